@@ -1,0 +1,99 @@
+"""The registered lines. Any change to one needs a new version suffix."""
+
+import os
+from pathlib import Path
+from typing import TypeAlias
+
+import gymnasium as gym
+
+from restime_gym.errors import InputError, suggest
+from restime_gym.families import failure_chances
+from restime_gym.line import Line
+from restime_gym.line_files import load_line
+
+Target: TypeAlias = Line | str | os.PathLike[str]
+EPISODE_CYCLES = 1000
+DEFAULT_ID = "ResidenceLine-v0"
+
+_EFFICIENCY = (0.62, 0.75, 0.85, 0.73, 0.68, 0.91, 0.81, 0.72)
+_REPAIR = (0.35, 0.44, 0.37, 0.24, 0.27, 0.35, 0.29, 0.46)
+
+LINES: dict[str, Line] = {
+    # Decomposition paper, eq. 34.
+    DEFAULT_ID: Line.bernoulli((0.9, 0.87, 0.85, 0.83, 0.8, 0.77, 0.75), 6, 8, 2, scrap_weight=1.3),
+    "ResidenceLineSmall-v0": Line.bernoulli((0.9, 0.85, 0.8), 6, 8, 2, scrap_weight=1.3),
+    # This one and C1 to C4 are the first of `random_lines` with seed 2026, rounded.
+    "ResidenceLineLong-v0": Line.bernoulli(
+        (0.93, 0.82, 0.76, 0.84, 0.89, 0.91, 0.87, 0.74, 0.77, 0.94, 0.85),
+        capacity=(5, 5, 6, 7, 5, 7, 7, 5, 6, 6),
+        max_residence=(6, 6, 8, 8, 6, 9, 10, 8, 9, 8),
+        min_residence=(2, 1, 2, 2, 2, 2, 2, 2, 1, 2),
+        scrap_weight=1.05,
+    ),
+    # Dissertation, Table 4.1.
+    "GeometricLine-v0": Line.geometric(
+        failure_chances(_EFFICIENCY, _REPAIR),
+        _REPAIR,
+        capacity=(5, 6, 7, 7, 7, 5, 6),
+        max_residence=(8, 8, 10, 10, 8, 7, 9),
+        min_residence=(1, 1, 2, 2, 1, 1, 2),
+        scrap_weight=0.7,
+    ),
+    # Dissertation, eq. 3.21.
+    "GeometricLineSmall-v0": Line.geometric((0.4, 0.5), (0.8, 0.55), 7, 10, 2, scrap_weight=0.7),
+    "ResidenceClassC1-v0": Line.bernoulli(
+        (0.85, 0.82, 0.76, 0.67, 0.63), (6, 5, 6, 6), (7, 6, 8, 7), scrap_weight=0.92
+    ),
+    "ResidenceClassC2-v0": Line.bernoulli(
+        (0.77, 0.76, 0.73, 0.55, 0.51), (7, 7, 5, 4), windows=[(1, 5, 25)], scrap_weight=1.05
+    ),
+    "ResidenceClassC3-v0": Line.bernoulli(
+        (0.97, 0.97, 0.66, 0.63, 0.61),
+        capacity=(4, 6, 7, 6),
+        windows=[(1, 5, 25), (2, 5, 22)],
+        scrap_weight=0.9,
+    ),
+    "ResidenceClassC4-v0": Line.bernoulli(
+        (0.74, 0.66, 0.61, 0.58, 0.5),
+        capacity=(6, 6, 5, 6),
+        windows=[(1, 3, 13), (2, 5, 19)],
+        scrap_weight=1.69,
+    ),
+    # Helper paper, section III.C.
+    "SharedHelpers-v0": Line.bernoulli((0.8, 0.8, 0.8), 5, helpers=(0.1, 0.15)),
+    "SharedHelpersLong-v0": Line.bernoulli(
+        (0.82, 0.81, 0.75, 0.85, 0.74, 0.8, 0.75, 0.78), 4, helpers=(0.05, 0.1, 0.15)
+    ),
+    "ResidenceHelpers-v0": Line.bernoulli(
+        (0.85, 0.82, 0.8, 0.76, 0.72), 5, 7, 1, helpers=(0.1, 0.15)
+    ),
+}
+
+
+def register() -> None:
+    for env_id in LINES:
+        gym.register(
+            env_id,
+            entry_point="restime_gym.env:LineEnv",
+            vector_entry_point="restime_gym.vector_env:LineVectorEnv",
+            max_episode_steps=EPISODE_CYCLES,
+            kwargs={"line": env_id},  # a name keeps the spec serialisable as JSON
+        )
+
+
+def as_line(target: Target) -> Line:
+    """The line that `target` is, names, or holds as a file."""
+    if isinstance(target, Line):
+        return target
+    if not isinstance(target, str | os.PathLike):
+        raise InputError(f"line is {target!r}; give a Line, a registered id or a line file.")
+    name = os.fspath(target).removeprefix("restime_gym:")
+    if name in LINES:
+        return LINES[name]
+    if not Path(name).suffix and not Path(name).exists():
+        raise InputError(f"{name!r} is neither a line's id nor a file. {suggest(name, LINES)}")
+    return load_line(name)
+
+
+def id_of(line: Line) -> str | None:
+    return next((env_id for env_id, known in LINES.items() if known == line), None)

@@ -1,0 +1,46 @@
+"""The errors that a user can cure, which the command line prints without a traceback."""
+
+import difflib
+import importlib.util
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message names the field and the cure."""
+
+
+class KeywordError(InputError, TypeError):
+    """An unknown keyword; also a `TypeError`, as Python's own is."""
+
+
+class TooLargeError(InputError):
+    """Work that is refused before it takes time or memory."""
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is absent. The message holds the install command."""
+
+
+def suggest(word: object, known: Iterable[str]) -> str:
+    """The cure for a word that is not among `known`."""
+    choices = list(known)
+    if not choices:
+        return "There are none to give."
+    close = difflib.get_close_matches(str(word), choices, n=1)
+    guess = f"Did you mean {close[0]!r}? " if close else ""
+    return f"{guess}Choose from: {', '.join(choices)}."
+
+
+def refuse_unknown(given: Iterable[object], known: Iterable[str], what: str = "keyword") -> None:
+    choices = list(known)
+    for word in given:
+        if word not in choices:
+            raise KeywordError(f"Unknown {what} {word!r}. {suggest(word, choices)}")
+
+
+def require_extra(extra: str, *modules: str) -> None:
+    for module in modules:
+        if importlib.util.find_spec(module) is None:
+            raise MissingExtraError(
+                f"This needs {module}. In a clone of restime-gym, run: pip install '.[{extra}]'"
+            )

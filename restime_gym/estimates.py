@@ -1,0 +1,45 @@
+"""Means with 95 % confidence intervals."""
+
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+T = TypeVar("T", float, NDArray[np.float64])
+
+
+@dataclass(frozen=True)
+class Estimate(Generic[T]):
+    """A mean over independent replications, and half the width of its 95 % t-interval."""
+
+    mean: T
+    half_width: T
+
+    def __format__(self, spec: str) -> str:
+        if np.ndim(self.mean):
+            return f"{np.round(self.mean, 4)} ± {np.round(self.half_width, 4)}"
+        spec = spec or ".4f"
+        return f"{self.mean:{spec}} ± {self.half_width:{spec.lstrip('+')}}"
+
+    def __str__(self) -> str:
+        return format(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        pairs = {"mean": self.mean, "half_width": self.half_width}
+        return {name: np.asarray(value).tolist() for name, value in pairs.items()}
+
+
+def from_moments(mean: Any, variance: Any, count: int) -> Estimate[Any]:
+    from scipy.special import stdtrit
+
+    half_width = stdtrit(count - 1, 0.975) * np.sqrt(np.maximum(variance, 0) / count)
+    if np.ndim(mean):
+        return Estimate(mean, half_width)
+    return Estimate(float(mean), float(half_width))
+
+
+def estimate(samples: ArrayLike) -> Estimate[Any]:
+    """From two or more independent samples along the last axis."""
+    values = np.asarray(samples, dtype=np.float64)
+    return from_moments(values.mean(axis=-1), values.var(axis=-1, ddof=1), values.shape[-1])

@@ -1,0 +1,109 @@
+"""The line as a PettingZoo parallel environment."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from restime_gym import checks
+from restime_gym.catalog import DEFAULT_ID, EPISODE_CYCLES, Target
+from restime_gym.env import METADATA, LineEnv
+from restime_gym.errors import InputError, require_extra
+from restime_gym.layout import Layout, layout_of
+
+require_extra("multiagent", "pettingzoo")
+
+from pettingzoo import ParallelEnv  # noqa: E402
+
+__all__ = ["parallel_env"]
+
+
+class LineParallelEnv(ParallelEnv):  # type: ignore[misc]
+    """One agent for each component of `LineEnv`'s action. All share its reward.
+
+    `machine_i` (from 1) runs (1) or stops (0) a controlled machine. It sees the buffer before
+    the machine, the buffers under the limits that start there, and the machines next to them.
+    `helper_j` picks a machine, from 0, and sees the whole line. `state()` is the whole line too.
+    Other arguments are those of `LineEnv`.
+    """
+
+    metadata = METADATA | {"name": "residence_line_v0", "is_parallelizable": True}
+
+    def __init__(
+        self, line: Target = DEFAULT_ID, max_cycles: int = EPISODE_CYCLES, **keywords: Any
+    ) -> None:
+        self._env = LineEnv(line, **keywords)
+        self.line = self._env.line
+        self.render_mode = self._env.render_mode
+        self.max_cycles = checks.whole("max_cycles", max_cycles, 1)
+        layout = layout_of(self.line)
+        self._rows = {f"machine_{m + 1}": _local_rows(layout, m) for m in self.line.controlled}
+        for helper in range(len(self.line.helpers)):
+            self._rows[f"helper_{helper + 1}"] = np.arange(layout.rows)
+        self.possible_agents = list(self._rows)
+        self.agents: list[str] = []
+        self.state_space = self._env.observation_space
+        self.observation_spaces = {
+            agent: spaces.Box(0.0, 1.0, rows.shape, np.float32) for agent, rows in self._rows.items()
+        }
+        self.action_spaces: dict[str, spaces.Space[Any]] = {
+            agent: spaces.Discrete(count)
+            for agent, count in zip(self._rows, layout.choices, strict=True)
+        }
+        self._state = layout.observe(layout.empty(1))[0]
+        self._cycle = 0
+
+    def observation_space(self, agent: str) -> spaces.Box:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> spaces.Space[Any]:
+        return self.action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        # PettingZoo's API test passes {"options": 1} and expects it to be ignored.
+        start = {key: value for key, value in (options or {}).items() if key != "options"}
+        self._state, info = self._env.reset(seed=seed, options=start)
+        self.agents, self._cycle = list(self.possible_agents), 0
+        return self._observations(), self._infos(info)
+
+    def step(self, actions: dict[str, Any]) -> tuple[dict[str, Any], ...]:
+        if not self.agents:
+            raise InputError("The episode is over or has not begun; call reset().")
+        if set(actions) != set(self.agents):
+            raise InputError(f"actions has {list(actions)}; give one for each of {self.agents}.")
+        self._state, reward, _, _, info = self._env.step([actions[a] for a in self.agents])
+        self._cycle += 1
+        over = self._cycle >= self.max_cycles
+        shared = [dict.fromkeys(self.agents, value) for value in (reward, False, over)]
+        if over:
+            self.agents = []
+        return self._observations(), *shared, self._infos(info)
+
+    def _observations(self) -> dict[str, Any]:
+        return {agent: self._state[rows] for agent, rows in self._rows.items()}
+
+    def _infos(self, info: dict[str, Any]) -> dict[str, Any]:
+        return {agent: dict(info) for agent in self._rows}
+
+    def state(self) -> NDArray[np.float32]:
+        return self._state.copy()
+
+    def render(self) -> Any:
+        return self._env.render()
+
+    def close(self) -> None:
+        self._env.close()
+
+
+parallel_env = LineParallelEnv
+
+
+def _local_rows(layout: Layout, machine: int) -> NDArray[np.intp]:
+    ends = [window.end - 1 for window in layout.line.limits if window.start - 1 == machine]
+    first, last = max(machine - 1, 0), max(ends, default=machine + 1)
+    seen = (layout.row_buffer >= first) & (layout.row_buffer < last)
+    seen[layout.up][first : last + 1] = True
+    return np.flatnonzero(seen)

@@ -1,0 +1,1 @@
+"""Drawing a line: as text, as a picture, or in a window."""

@@ -1,0 +1,115 @@
+"""A scene as an RGB picture. Pillow draws it, since a video needs many frames quickly."""
+
+import functools
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, ImageDraw, ImageFont
+
+from restime_gym.errors import TooLargeError
+from restime_gym.layout import STATUS_NAMES
+from restime_gym.rendering.scene import URGENCY_NAMES, Scene, bracket_levels
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+_STATUS_COLOURS = ("#009e73", "#c9ced6", "#e69f00", "#0072b2", "#d55e00")
+_URGENCY_COLOURS = ("#a8dcf7", "#f0e442", "#f2789f", "#d9dde3")
+_INK, _FAINT, _SCRAP, _HELPER = "#20242b", "#aab1bb", "#c2185b", "#7b3fa0"
+_PITCH, _MACHINE, _PLACE, _LEVEL, _MOST_PLACES = 104, 58, 17, 22, 12
+_MOST_PIXELS = 50_000_000
+
+
+@functools.cache
+def _font(size: int) -> ImageFont.FreeTypeFont:
+    return ImageFont.truetype(Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf"), size)
+
+
+@functools.lru_cache(maxsize=4096)
+def _glyphs(text: str, size: int, anchor: str) -> tuple[Image.Image, int, int]:
+    """Rendered once: setting type takes most of a frame's time."""
+    left, top, right, bottom = map(int, _font(size).getbbox(text, anchor=anchor))
+    mask = Image.new("L", (right - left, bottom - top))
+    ImageDraw.Draw(mask).text((-left, -top), text, 255, _font(size), anchor)
+    return mask, left, top
+
+
+class _Canvas:
+    def __init__(self, width: int, height: int) -> None:
+        if width * height > _MOST_PIXELS:
+            raise TooLargeError("This line is too large for a picture; use render_mode='ansi'.")
+        self.image = Image.new("RGB", (width, height), "white")
+        self.draw = ImageDraw.Draw(self.image)
+
+    def text(
+        self, x: int, y: int, text: str, size: int = 12, fill: str = _INK, anchor: str = "mm"
+    ) -> None:
+        mask, left, top = _glyphs(text, size, anchor)
+        self.image.paste(fill, (x + left, y + top), mask)
+
+    def box(self, x: int, y: int, width: int, height: int, **style: Any) -> None:
+        corners = (x - width // 2, y - height // 2, x + width // 2, y + height // 2)
+        self.draw.rounded_rectangle(corners, min(6, height // 4), **style)
+
+
+def draw_picture(scene: Scene) -> NDArray[np.uint8]:
+    line = scene.line
+    levels = bracket_levels(line)
+    top = 44 + _LEVEL * (max(levels, default=-1) + 1)
+    belt = top + 44 + _PLACE * max(2, min(max(line.capacity), _MOST_PLACES) - 1)
+    # Video codecs want sides that are multiples of 16.
+    width, height = (-(-n // 16) * 16 for n in (max(448, _PITCH * line.machines), belt + 118))
+    canvas = _Canvas(width, height)
+    xs = [(width - _PITCH * line.buffers) // 2 + _PITCH * m for m in range(line.machines)]
+    canvas.text(16, 20, scene.summary, 14, anchor="lm")
+    canvas.draw.line((xs[0] - 44, belt, xs[-1] + 44, belt), _FAINT, 2)
+    tip = xs[-1] + 48
+    canvas.draw.polygon([(tip, belt), (tip - 9, belt - 5), (tip - 9, belt + 5)], _FAINT)
+    for (start, end, limit), level in zip(line.limits, levels, strict=True):
+        left, right, y = xs[start - 1] + 5, xs[end - 1] - 5, top - _LEVEL * level
+        canvas.draw.line([(left, y + 8), (left, y), (right, y), (right, y + 8)], _INK)
+        canvas.text((left + right) // 2, y - 8, f"limit {limit}", 11)
+    for m, x in enumerate(xs):
+        _draw_machine(canvas, scene, m, x, belt)
+        if m < line.buffers:
+            _draw_buffer(canvas, scene, m, x + _PITCH // 2, belt)
+    _draw_key(canvas, height - 38, "machines:", STATUS_NAMES, _STATUS_COLOURS)
+    _draw_key(canvas, height - 18, "parts:", URGENCY_NAMES, _URGENCY_COLOURS)
+    return np.array(canvas.image)
+
+
+def _draw_machine(canvas: _Canvas, scene: Scene, machine: int, x: int, y: int) -> None:
+    status, name = scene.status[machine], scene.line.names[machine]
+    canvas.box(x, y, _MACHINE, 44, fill=_STATUS_COLOURS[status])
+    canvas.text(x, y, STATUS_NAMES[status], 12, _INK if status in (1, 2) else "white")
+    canvas.text(x, y + 34, name if len(name) <= 12 else name[:11] + "…")
+    if boost := scene.boosts[machine]:
+        canvas.box(x, y - 36, _MACHINE - 8, 18, fill=_HELPER)
+        canvas.text(x, y - 36, f"+{boost:.2g}", 11, "white")
+
+
+def _draw_buffer(canvas: _Canvas, scene: Scene, buffer: int, x: int, y: int) -> None:
+    """A stack of places, with the head on the belt."""
+    parts, capacity = scene.parts[buffer], scene.line.capacity[buffer]
+    for place in range(min(capacity, _MOST_PLACES)):
+        part, level = parts[place] if place < len(parts) else None, y - _PLACE * place
+        fill = _URGENCY_COLOURS[part.urgency] if part else "white"
+        canvas.box(x, level, 30, _PLACE - 2, fill=fill, outline=_INK if part else _FAINT)
+        if part and part.cycles_left:
+            canvas.text(x, level, str(part.cycles_left), 10)
+    if capacity > _MOST_PLACES:
+        canvas.text(x, y - _PLACE * _MOST_PLACES, f"{len(parts)}/{capacity}", 10)
+    if scene.scrapped[buffer]:
+        canvas.text(x, y + 52, "✗ scrap", 12, _SCRAP)
+
+
+def _draw_key(
+    canvas: _Canvas, y: int, title: str, names: tuple[str, ...], colours: tuple[str, ...]
+) -> None:
+    canvas.text(16, y, title, 10, anchor="lm")
+    x = 80
+    for name, colour in zip(names, colours, strict=True):
+        canvas.box(x, y, 10, 10, fill=colour)
+        canvas.text(x + 10, y, name, 10, anchor="lm")
+        x += 26 + int(_font(10).getlength(name))

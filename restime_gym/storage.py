@@ -1,0 +1,82 @@
+"""Atomic writes, and the checks that every stored format shares."""
+
+import contextlib
+import json
+import os
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, BinaryIO, TypeAlias
+
+from restime_gym.errors import InputError, TooLargeError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+@contextlib.contextmanager
+def atomic_file(path: PathLike) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once it is whole."""
+    target = Path(path)
+    if target.is_dir():
+        raise InputError(f"{target} is a folder; give the name of a file.")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}.partial")
+    try:
+        with partial.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with atomic_file(path) as file:
+        file.write(text.encode())
+
+
+def write_json(path: PathLike, content: Any) -> None:
+    write_text(path, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}); check the path.") from None
+    if len(data) > limit:
+        raise TooLargeError(f"{path} is over {limit // 10**6} MB; check that it is the right file.")
+    return data
+
+
+def parse_json(data: bytes | str, source: object) -> Any:
+    try:
+        return json.loads(data)
+    except RecursionError:
+        raise InputError(f"{source} is nested too deeply; check that it is the right file.") from None
+    except ValueError as error:
+        raise InputError(f"{source} is not valid JSON ({error}); mend it there.") from None
+
+
+def stamp(kind: str, version: int) -> dict[str, Any]:
+    """The first keys of every stored format."""
+    return {"format": f"restime-{kind}", "version": version}
+
+
+def check_stamp(content: Any, kind: str, newest: int, source: object) -> dict[str, Any]:
+    """`content`, if it has the stamp of `kind` in a version that this release reads."""
+    if not isinstance(content, dict) or content.get("format") != f"restime-{kind}":
+        raise InputError(f"{source} is not a restime-gym {kind}; check the path.")
+    version = content.get("version")
+    if type(version) is not int or not 1 <= version <= newest:
+        raise InputError(
+            f"{source} has format version {version!r}, and this release reads up to {newest}; "
+            "upgrade restime-gym."
+        )
+    return content
+
+
+def read_json(path: PathLike, kind: str, newest: int) -> dict[str, Any]:
+    return check_stamp(parse_json(read_bytes(path, 50_000_000), path), kind, newest, path)
