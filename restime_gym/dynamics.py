@@ -56,19 +56,30 @@ class Dynamics:
         if layout.line.is_geometric:
             state[layout.up] = up if layout.tables.idle else able
 
-        ready, expiring = layout.ready(state), self.expiring(state)
-        room = expiring | (state[layout.occupancy] < self._capacity)
-        willing = able & ready
-        worked = willing.copy()
-        for machine in reversed(range(len(room))):
-            worked[machine] &= room[machine] | worked[machine + 1]
-
-        np.greater(expiring, worked[1:], out=scrapped.view(np.bool_))
+        worked, scrapped.view(np.bool_)[:], willing = self.advance(state, able)
         status[:] = (willing ^ worked).view(np.int8) * np.int8(BLOCKED)
         status += (able ^ willing).view(np.int8) * np.int8(STARVED)
         status += (running ^ able).view(np.int8) * np.int8(DOWN)
         status += (~running).view(np.int8) * np.int8(STOPPED)
+
+    def advance(self, state: State, able: Flags) -> tuple[Flags, Flags, Flags]:
+        """Move the parts, given the machines that are up and running.
+
+        Returns the machines that worked, the buffers that scrapped, and the machines that
+        would have worked with room downstream.
+        """
+        expiring = self.expiring(state)
+        room = self.room(state, expiring)
+        willing = able & self.layout.ready(state)
+        worked = willing.copy()
+        for machine in reversed(range(len(room))):
+            worked[machine] &= room[machine] | worked[machine + 1]
         self.move(state, worked[:-1], worked[1:] | expiring)
+        return worked, expiring > worked[1:], willing
+
+    def room(self, state: State, expiring: Flags) -> Flags:
+        """Whether each buffer can take a part even if the next machine takes none."""
+        return expiring | (state[self.layout.occupancy] < self._capacity)
 
     def _draw_up(
         self, state: State, counters: NDArray[np.uint64], actions: NDArray[np.int16]

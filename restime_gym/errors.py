@@ -2,6 +2,7 @@
 
 import difflib
 import importlib.util
+import math
 from collections.abc import Iterable
 
 
@@ -29,6 +30,14 @@ def suggest(word: object, known: Iterable[str]) -> str:
     close = difflib.get_close_matches(str(word), choices, n=1)
     guess = f"Did you mean {close[0]!r}? " if close else ""
     return f"{guess}Choose from: {', '.join(choices)}."
+
+
+def count_in_words(count: int) -> str:
+    """Such as 61,009 or 2.3e14; a count of states may be too large for a float."""
+    if count < 10**9:
+        return f"{count:,}"
+    power, rest = divmod(math.log10(count), 1)
+    return f"{10**rest:.1f}e{power:.0f}"
 
 
 def refuse_unknown(given: Iterable[object], known: Iterable[str], what: str = "keyword") -> None:

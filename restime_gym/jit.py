@@ -26,5 +26,10 @@ def compiled(function: F) -> F:
 
 
 def compiled_loosely(function: F) -> F:
-    """Lets the compiler reorder floating-point sums, so that they vectorise."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz", "arcp"})
+    """Lets the compiler reorder floating-point sums, so that they vectorise.
+
+    The function may not allocate. In return Numba counts no references to its arrays, which
+    can otherwise take most of the time.
+    """
+    loose = {"reassoc", "contract", "nsz", "arcp"}
+    return _compile(function, fastmath=loose, _nrt=False, forceinline=True)

@@ -127,12 +127,16 @@ class Layout:
 
     @functools.cached_property
     def state_count(self) -> int:
+        return math.prod(self.buffer_state_counts) << (self.up.stop - self.up.start)
+
+    @functools.cached_property
+    def buffer_state_counts(self) -> list[int]:
         """Eq. 19 of the decomposition paper, extended to every kind of buffer."""
         keys = [
             (capacity, tuple((q.buffer - q.origin, q.ceiling, q.expiry) for q in queues))
             for capacity, queues in zip(self.line.capacity, self.queues_of, strict=True)
         ]
-        return math.prod(_buffer_states(*key) for key in keys) << (self.up.stop - self.up.start)
+        return [_buffer_states(*key) for key in keys]
 
     def empty(self, lines: int) -> State:
         """The state after a reset: no parts, and machines that were up."""

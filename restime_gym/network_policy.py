@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from restime_gym.actions import DiscreteActions, action_masks
 from restime_gym.errors import InputError, refuse_unknown
+from restime_gym.features import Features
 from restime_gym.layout import State
 from restime_gym.policy import Policy
 
@@ -14,7 +15,7 @@ _ACTIVATIONS = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0)}
 
 
 class NetworkPolicy(Policy):
-    """A multilayer perceptron on the observation, with arrays `weight_k` and `bias_k`.
+    """A multilayer perceptron on `Features`, with arrays `weight_k` and `bias_k`.
 
     Settings:
         activation: `tanh` or `relu`.
@@ -32,7 +33,8 @@ class NetworkPolicy(Policy):
         self._masked = bool(self.settings["masked"])
         self._joint = DiscreteActions(self.layout) if head == "joint" else None
         self._layers = []
-        width = self.layout.rows
+        self._features = Features(self.layout)
+        width = self._features.size
         for k in range(len(self.arrays) // 2):
             units = len(self.arrays[f"bias_{k}"])
             weight = self._array(f"weight_{k}", np.float32, (units, width))
@@ -43,7 +45,7 @@ class NetworkPolicy(Policy):
             raise InputError("the network's last layer does not match the line's actions.")
 
     def decide(self, state: State) -> NDArray[Any]:
-        scores = self.layout.observe(state)
+        scores = self._features(self.layout.observe(state))
         for k, (weight, bias) in enumerate(self._layers):
             inputs = _ACTIVATIONS[self.settings["activation"]](scores) if k else scores
             scores = inputs @ weight.T + bias

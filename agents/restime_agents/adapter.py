@@ -1,0 +1,38 @@
+"""`make_vec_env`, which imports Stable-Baselines3 only when it is called."""
+
+from typing import TYPE_CHECKING, Any
+
+from restime_gym import checks
+from restime_gym.catalog import DEFAULT_ID, EPISODE_CYCLES, Target
+from restime_gym.errors import require_extra
+from restime_gym.vector_env import LineVectorEnv
+
+if TYPE_CHECKING:
+    from restime_agents.vec_env import LineVecEnv
+
+
+def make_vec_env(
+    env_id: Target = DEFAULT_ID,
+    n_envs: int = 1,
+    seed: int | None = None,
+    *,
+    discrete: bool = False,
+    **keywords: Any,
+) -> "LineVecEnv":
+    """A Stable-Baselines3 `VecEnv` of one line, with episode statistics and action masks.
+
+    Args:
+        env_id: a registered id, a `Line` or a line file.
+        seed: environment i gets seed + i, so space the seeds of separate runs by `n_envs`.
+        discrete: use one `Discrete` action, as DQN needs.
+        keywords: those of `gym.make`, such as `line`, `backend` and `max_episode_steps`.
+    """
+    require_extra("agents", "stable_baselines3")
+    from restime_agents.vec_env import LineVecEnv
+
+    defaults = {"line": env_id, "max_episode_steps": EPISODE_CYCLES, "autoreset_mode": "SameStep"}
+    envs = LineVectorEnv(checks.whole("n_envs", n_envs, 1), **(defaults | keywords))
+    adapter = LineVecEnv(envs, discrete)
+    if seed is not None:
+        adapter.seed(checks.whole("seed", seed))
+    return adapter

@@ -1,0 +1,95 @@
+"""Stable-Baselines3 models as plain arrays: to run without torch, and to resume without pickle."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.vec_env import VecEnv
+
+from restime_agents.settings import Settings
+from restime_gym import draws
+from restime_gym.archive import Arrays
+from restime_gym.errors import TooLargeError
+from restime_gym.line import Line
+from restime_gym.network_policy import NetworkPolicy
+
+_CLASSES: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN, "maskable-ppo": MaskablePPO}
+_ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
+_RUN_LOGIT = 1.5
+_MOST_BUFFERED_VALUES = 1_000_000_000
+
+
+def build_model(settings: Settings, line: Line, envs: VecEnv, steps_done: int) -> Any:
+    keywords = settings.keywords
+    kept = keywords.get("buffer_size") or keywords["n_steps"] * settings.n_envs
+    if kept * np.prod(envs.observation_space.shape or 1) > _MOST_BUFFERED_VALUES:
+        raise TooLargeError("The buffer would pass 4 GB; lower n_envs, n_steps or buffer_size.")
+    # Far from the seeds of other runs and of evaluation, and fresh after a resume.
+    seed = draws.spaced_seed(settings.seed, f"train from {steps_done}")
+    rms_prop = keywords.get("use_rms_prop", False)
+    model = _CLASSES[settings.algorithm](
+        "MlpPolicy",
+        envs,
+        learning_rate=lambda remaining: settings.learning_rate * max(remaining, 0.0),
+        policy_kwargs={
+            "net_arch": settings.layers,
+            "activation_fn": _ACTIVATIONS[settings.activation],
+            "optimizer_kwargs": {"eps": 1e-5} | ({} if rms_prop else {"fused": True}),
+        },
+        seed=seed % 2**31,
+        device="cpu",
+        **keywords,
+    )
+    envs.seed(seed)
+    if not isinstance(model, DQN):
+        # Start out running most of the time: a line that is stopped at random starves.
+        logits = model.policy.action_net.bias.data
+        per_bit = 1 if len(logits) == len(line.controlled) else 2
+        logits[per_bit - 1 : per_bit * len(line.controlled) : per_bit] += _RUN_LOGIT
+    return model
+
+
+def to_network(model: Any, line: Line, name: str, notes: dict[str, Any]) -> NetworkPolicy:
+    """The deterministic policy of a model from `build_model`."""
+    policy, masked = model.policy, isinstance(model, MaskablePPO)
+    if isinstance(model, DQN):
+        modules = list(policy.q_net.q_net)
+    else:
+        modules = [*policy.mlp_extractor.policy_net, policy.action_net]
+    activation = next(k for k, kind in _ACTIVATIONS.items() if policy.activation_fn is kind)
+    arrays = {}
+    for k, layer in enumerate(m for m in modules if isinstance(m, torch.nn.Linear)):
+        arrays[f"weight_{k}"] = layer.weight.detach().cpu().numpy().copy()
+        arrays[f"bias_{k}"] = layer.bias.detach().cpu().numpy().copy()
+    head = "choices"
+    if isinstance(model.action_space, spaces.Discrete):
+        head = "joint"
+    elif isinstance(model.action_space, spaces.MultiBinary) and not masked:
+        head = "bits"
+    form = {"activation": activation, "head": head, "masked": masked}
+    return NetworkPolicy(line, name, arrays, form | notes)
+
+
+def training_state(model: Any) -> Arrays:
+    """The weights and the optimiser's moments."""
+    arrays = {f"weights/{k}": v.numpy().copy() for k, v in model.policy.state_dict().items()}
+    for index, moments in model.policy.optimizer.state_dict()["state"].items():
+        arrays |= {f"optimizer/{index}/{k}": v.numpy().copy() for k, v in moments.items()}
+    return arrays
+
+
+def restore_training_state(model: Any, arrays: Arrays) -> None:
+    weights: dict[str, Any] = {}
+    moments: dict[int, dict[str, Any]] = {}
+    for key, array in arrays.items():
+        group, *path = key.split("/")
+        if group == "weights":
+            weights[path[0]] = torch.tensor(array)
+        else:
+            moments.setdefault(int(path[0]), {})[path[1]] = torch.tensor(array)
+    model.policy.load_state_dict(weights)
+    optimizer = model.policy.optimizer
+    optimizer.load_state_dict(optimizer.state_dict() | {"state": moments})

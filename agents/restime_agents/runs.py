@@ -1,0 +1,67 @@
+"""A training run's folder. Every file in it is arrays, JSON or text, and is written atomically."""
+
+from dataclasses import asdict, dataclass, field
+from importlib import metadata
+from pathlib import Path
+from platform import python_version
+from typing import Any, Self
+
+from restime_agents.settings import Settings, choose_settings
+from restime_gym import storage
+from restime_gym.errors import InputError
+from restime_gym.line import Line
+
+RUN_VERSION = 1
+RECORD, POLICY, CHECKPOINT = "run.json", "policy.npz", "checkpoint.npz"
+_PACKAGES = ("restime-gym", "gymnasium", "numpy", "stable-baselines3", "sb3-contrib", "torch")
+
+
+@dataclass
+class Run:
+    """What `run.json` records.
+
+    Attributes:
+        curve: the deterministic policy's `reward` and its `half_width` after some `steps`.
+        seconds: the time spent training, over all resumes.
+    """
+
+    line: Line
+    settings: Settings
+    versions: dict[str, str]
+    steps_done: int = 0
+    seconds: float = 0.0
+    curve: list[dict[str, float]] = field(default_factory=list)
+
+    @classmethod
+    def new(cls, line: Line, settings: Settings) -> Self:
+        versions = {name: metadata.version(name) for name in _PACKAGES}
+        return cls(line, settings, {"python": python_version()} | versions)
+
+    @property
+    def finished(self) -> bool:
+        return self.steps_done >= self.settings.steps
+
+    def to_dict(self) -> dict[str, Any]:
+        return storage.stamp("run", RUN_VERSION) | asdict(self) | {"line": self.line.to_dict()}
+
+    @classmethod
+    def from_dict(cls, content: dict[str, Any], source: object) -> Self:
+        try:
+            stored = dict(content["settings"])
+            algorithm, seed, keywords = map(stored.pop, ("algorithm", "seed", "keywords"))
+            choose_settings(algorithm, None, seed, stored | keywords)  # only to check them
+            return cls(
+                Line.from_dict(content["line"]),
+                Settings(**content["settings"]),
+                dict(content["versions"]),
+                int(content["steps_done"]),
+                float(content["seconds"]),
+                list(content["curve"]),
+            )
+        except (LookupError, TypeError, ValueError) as error:
+            raise InputError(f"{source} is damaged ({error}); train in a new folder.") from None
+
+
+def read_run(folder: storage.PathLike) -> Run:
+    path = Path(folder, RECORD)
+    return Run.from_dict(storage.read_json(path, "run", RUN_VERSION), path)

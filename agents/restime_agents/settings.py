@@ -1,0 +1,94 @@
+"""A training run's settings: the tuned ones of `settings.toml`, and overrides."""
+
+import tomllib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from importlib import resources
+from typing import Any
+
+from restime_gym import checks
+from restime_gym.errors import InputError, refuse_unknown, suggest
+
+ALGORITHMS = ("ppo", "a2c", "dqn", "maskable-ppo")
+_OWN = ("steps", "n_envs", "learning_rate", "layers", "activation", "threads")
+_count = partial(checks.whole, low=1)
+_ON_POLICY: dict[str, Callable[[str, Any], Any]] = {
+    "n_steps": _count,
+    "gamma": checks.probability,
+    "gae_lambda": checks.probability,
+    "ent_coef": checks.number,
+    "vf_coef": checks.number,
+    "max_grad_norm": checks.number,
+    "normalize_advantage": checks.flag,
+}
+_PPO = _ON_POLICY | {
+    "batch_size": partial(checks.whole, low=2),
+    "n_epochs": _count,
+    "clip_range": checks.number,
+    "target_kl": checks.number,
+}
+_KEYWORDS: dict[str, dict[str, Callable[[str, Any], Any]]] = {
+    "ppo": _PPO,
+    "maskable-ppo": _PPO,
+    "a2c": _ON_POLICY | {"use_rms_prop": checks.flag},
+    "dqn": {
+        **dict.fromkeys(("buffer_size", "batch_size", "train_freq", "gradient_steps"), _count),
+        **dict.fromkeys(("target_update_interval", "n_steps"), _count),
+        **dict.fromkeys(("gamma", "tau", "exploration_fraction"), checks.probability),
+        **dict.fromkeys(("exploration_initial_eps", "exploration_final_eps"), checks.probability),
+        "learning_starts": checks.whole,
+        "max_grad_norm": checks.number,
+    },
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything that decides a run, but for the line.
+
+    Attributes:
+        steps: environment steps, rounded up to whole rollouts.
+        learning_rate: at the start; it falls linearly to 0.
+        layers: the widths of the hidden layers.
+        threads: torch's threads. Small networks gain little from more than one.
+        keywords: for the algorithm's constructor.
+    """
+
+    algorithm: str
+    seed: int
+    steps: int
+    n_envs: int
+    learning_rate: float
+    layers: list[int]
+    activation: str
+    threads: int
+    keywords: dict[str, Any]
+
+
+def choose_settings(
+    algorithm: str, env_id: str | None, seed: int, overrides: Mapping[str, Any]
+) -> Settings:
+    name = str(algorithm).lower().replace("_", "-").replace("maskableppo", "maskable-ppo")
+    if name not in ALGORITHMS:
+        raise InputError(f"algo is {algorithm!r}. {suggest(algorithm, ALGORITHMS)}")
+    text = resources.files("restime_agents").joinpath("settings.toml").read_text("utf-8")
+    table = tomllib.loads(text)[name]
+    values: dict[str, Any] = {"threads": 1}
+    for source in (table, table.get(env_id, {})):
+        values |= {key: source[key] for key in _OWN if key in source} | source.get("keywords", {})
+    refuse_unknown(overrides, (*_OWN, *_KEYWORDS[name]), "setting")
+    values |= overrides
+    refuse_unknown([values["activation"]], ("tanh", "relu"), "activation")
+    layers = checks.listed("layers", values["layers"], 16)
+    return Settings(
+        algorithm=name,
+        seed=checks.whole("seed", seed),
+        steps=checks.whole("steps", values["steps"], 1, 10**11),
+        n_envs=checks.whole("n_envs", values["n_envs"], 1, 100_000),
+        learning_rate=checks.number("learning_rate", values["learning_rate"], 1e-9, 1),
+        layers=[checks.whole("layers", width, 1, 4096) for width in layers],
+        activation=values["activation"],
+        threads=checks.whole("threads", values["threads"], 1, 256),
+        keywords={k: check(k, values[k]) for k, check in _KEYWORDS[name].items() if k in values},
+    )

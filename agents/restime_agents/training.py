@@ -1,0 +1,81 @@
+"""`train`: start or resume a run in a folder."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from restime_agents import runs
+from restime_agents.settings import Settings, choose_settings
+from restime_gym.archive import Arrays, read_archive
+from restime_gym.catalog import Target, as_line, id_of
+from restime_gym.errors import InputError, require_extra
+from restime_gym.line import Line
+from restime_gym.storage import PathLike
+from restime_gym.workers import Progress
+
+
+def train(
+    line: Target,
+    out: PathLike,
+    algo: str | None = None,
+    steps: int | None = None,
+    seed: int | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    resume: bool = False,
+    progress: Progress | None = None,
+) -> runs.Run:
+    """Train a Stable-Baselines3 agent into the folder `out`, which `load_agent` then reads.
+
+    Args:
+        algo: `ppo` (the default), `a2c`, `dqn` or `maskable-ppo`.
+        steps: environment steps; the tuned number if left out.
+        seed: 0 if left out.
+        settings: overrides of the tuned settings, such as `{"gamma": 0.99}`.
+        resume: go on from the checkpoint in `out`, if there is one. What is left out is taken
+            from that run, and what is given must match it.
+    """
+    line, folder = as_line(line), Path(out)
+    overrides = dict(settings or {}) | ({} if steps is None else {"steps": steps})
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"out is {folder}, which is a file; give a folder.")
+    if not resume and (folder / runs.RECORD).exists():
+        raise InputError(f"{folder} already holds a run; give another folder, or add --resume.")
+    run: runs.Run | None = None
+    saved: Arrays | None = None
+    if resume and (folder / runs.CHECKPOINT).exists():
+        header, saved = read_archive(folder / runs.CHECKPOINT, "run", runs.RUN_VERSION)
+        run = runs.Run.from_dict(header, folder / runs.CHECKPOINT)
+        _check_same(run, line, algo, seed, overrides)
+        if run.finished:
+            return run
+    elif resume and (folder / runs.RECORD).exists() and runs.read_run(folder).steps_done:
+        raise InputError(f"{folder} has lost its {runs.CHECKPOINT}; train in a new folder.")
+    chosen = choose_settings(algo or "ppo", id_of(line), seed or 0, {} if run else overrides)
+    require_extra("agents", "stable_baselines3", "sb3_contrib", "tensorboard")
+    from restime_agents.trainer import Trainer
+
+    run = run or runs.Run.new(line, chosen)
+    Trainer(run, folder, saved).learn(progress)
+    return run
+
+
+def _flat(settings: Settings) -> dict[str, Any]:
+    values = asdict(settings)
+    return dict(values.pop("keywords")) | values
+
+
+def _check_same(
+    run: runs.Run, line: Line, algo: str | None, seed: int | None, overrides: dict[str, Any]
+) -> None:
+    if run.line != line:
+        raise InputError("The run to resume is on another line; give that line, or a new folder.")
+    had = _flat(run.settings)
+    asked = _flat(choose_settings(algo or had["algorithm"], None, seed or 0, overrides))
+    for name in ["algorithm", *(["seed"] if seed is not None else []), *overrides]:
+        if asked[name] != had.get(name):
+            raise InputError(
+                f"{name} is {asked[name]!r}, but the run to resume has {had.get(name)!r}; leave "
+                "it out, or train in a new folder."
+            )

@@ -1,0 +1,37 @@
+"""The line as the agents of `train` see it."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from stable_baselines3.common.vec_env import VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from restime_agents.vec_env import LineVecEnv
+from restime_gym.features import Features
+from restime_gym.layout import layout_of
+
+
+class TrainingEnv(VecEnvWrapper):
+    """Gives `Features`, and the reward less its running mean, which has the same best policy.
+
+    A line never ends, so its values are a large constant plus the small differences that
+    matter. Without the constant, a critic resolves those differences sooner.
+    """
+
+    def __init__(self, venv: LineVecEnv) -> None:
+        self._features = Features(layout_of(venv.line))
+        super().__init__(venv, spaces.Box(-2, 2, (self._features.size,), np.float32))
+        self._mean, self._count = 0.0, 0
+
+    def reset(self) -> Any:
+        return self._features(np.asarray(self.venv.reset()))
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, dones, infos = self.venv.step_wait()
+        self._count = min(self._count + 1, 1000)
+        self._mean += (float(rewards.mean()) - self._mean) / self._count
+        for row in np.flatnonzero(dones):
+            infos[row]["terminal_observation"] = self._features(infos[row]["terminal_observation"])
+        centred = rewards - np.float32(self._mean)
+        return self._features(np.asarray(observations)), centred, dones, infos

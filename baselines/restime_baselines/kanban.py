@@ -1,0 +1,131 @@
+"""A cap on the parts under each limit, tuned by simulation."""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from restime_baselines.rules import resting_places
+from restime_baselines.trials import settling_cycles, trial
+from restime_gym import checks
+from restime_gym.errors import TooLargeError
+from restime_gym.layout import layout_of
+from restime_gym.line import Line, Window
+from restime_gym.table_policy import Table, TablePolicy
+from restime_gym.workers import Progress
+
+Caps = tuple[int, ...]
+_MOST_ENTRIES = 20_000_000
+_BUDGET = 5e9  # state values updated in one pass over the caps: about a second
+_FEWEST_REPLICATIONS = 32
+_MOST_PASSES = 6
+
+
+class KanbanPolicy(TablePolicy):
+    """Stops a limit's first machine while `caps[k]` or more parts are under `line.limits[k]`."""
+
+    kind = "kanban"
+
+    @property
+    def caps(self) -> list[int]:
+        return list(self.settings["caps"])
+
+    def in_words(self) -> list[str]:
+        """The rule, a sentence for each machine that it stops and each helper."""
+        line, names, sentences = self.line, self.line.names, []
+        for window, cap in zip(line.limits, self.caps, strict=True):
+            first, last = names[window.start - 1], names[window.end - 1]
+            if cap <= _room(line, window):
+                parts = "1 or more parts are" if cap == 1 else f"{cap} or more parts are"
+                place = "for" if window.end == window.start + 1 else "between it and"
+                rule = f" while {parts} waiting {place} {last}" if cap else " altogether"
+                sentences.append(f"Stop {first}{rule}.")
+        places = zip(line.helpers, resting_places(line), strict=True)
+        helpers = [f"Keep the +{boost:g} helper at {names[m]}." for boost, m in places]
+        return (sentences or ["Never stop a machine."]) + helpers
+
+    def __str__(self) -> str:
+        return "\n".join(self.in_words())
+
+
+def kanban(
+    line: Line,
+    *,
+    caps: Sequence[int] | int | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> KanbanPolicy:
+    """Tune the caps by coordinate search, with the same failures in every trial.
+
+    Args:
+        caps: use these, one for each of `line.limits`, and do not tune.
+    """
+    check_size(line, tuning=caps is None)
+    if caps is not None:
+        return _policy(line, checks.one_each("caps", caps, len(line.limits), "limit", checks.whole))
+    replications = int(np.clip(_BUDGET / _cost(line), _FEWEST_REPLICATIONS, 256))
+
+    @functools.cache
+    def reward(caps: Caps) -> float:
+        return trial(line, _policy(line, caps), replications, seed, "kanban").reward.mean
+
+    never = tuple(_room(line, window) + 1 for window in line.limits)
+    # Many small buffers lose nothing to a common share; the passes then tell them apart.
+    best = max((tuple(math.ceil(n * k / 10) for n in never) for k in range(10, -1, -1)), key=reward)
+    for done in range(_MOST_PASSES):
+        before = best
+        for k in range(len(never)):
+            best = _climb(reward, best, [k], never)
+            if progress:
+                progress(1 - 0.5 ** (done + (k + 1) / len(never)))
+        for k in range(len(never) - 1) if best == before else ():
+            best = _climb(reward, best, [k, k + 1], never)
+        if best == before:
+            break
+    return _policy(line, best)
+
+
+def _climb(reward: Callable[[Caps], float], best: Caps, which: list[int], never: Caps) -> Caps:
+    """Move some caps together for as long as that pays, in ever shorter steps."""
+    step = max(1, never[which[0]] // 4)
+    while step:
+        nearby = [best]
+        for signs in itertools.product((1, -1), repeat=len(which)):
+            caps = list(best)
+            for k, sign in zip(which, signs, strict=True):
+                caps[k] = min(max(caps[k] + sign * step, 0), never[k])
+            nearby.append(tuple(caps))
+        found = max(nearby, key=reward)
+        best, step = found, step // 2 if found == best else step
+    return best
+
+
+def _room(line: Line, window: Window) -> int:
+    return sum(line.capacity[window.start - 1 : window.end - 1])
+
+
+def _policy(line: Line, caps: Caps) -> KanbanPolicy:
+    tables = []
+    for machine in line.controlled:
+        own = [pair for pair in zip(line.limits, caps, strict=True) if pair[0].start == machine + 1]
+        below = [np.arange(_room(line, window) + 1) < cap for window, cap in own]
+        runs = functools.reduce(np.logical_and.outer, below, np.array(True))
+        tables.append(Table([range(machine, window.end - 1) for window, _ in own], runs))
+    tables += [Table([], np.array(place)) for place in resting_places(line)]
+    return KanbanPolicy.from_tables(line, "kanban", tables, {"caps": list(caps)})
+
+
+def _cost(line: Line) -> int:
+    """The state values that one replication of one pass updates."""
+    cycles = max(600, 3 * settling_cycles(line))
+    return 3 * max(len(line.limits), 1) * cycles * (layout_of(line).rows + 20 * line.machines)
+
+
+def check_size(line: Line, tuning: bool = True) -> None:
+    starts = itertools.groupby(line.limits, key=lambda window: window.start)
+    if sum(math.prod(_room(line, w) + 1 for w in own) for _, own in starts) > _MOST_ENTRIES:
+        raise TooLargeError("Too many long limits start at one machine; merge or drop some.")
+    if tuning and _cost(line) * _FEWEST_REPLICATIONS > 200 * _BUDGET:
+        raise TooLargeError("Tuning the caps would take hours; give caps, or shorten the line.")

@@ -1,0 +1,1 @@
+"""One step of lookahead on a learned value; see docs/lookahead.md."""

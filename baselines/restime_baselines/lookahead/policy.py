@@ -1,0 +1,75 @@
+"""The `lookahead` controller."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from restime_baselines import kanban
+from restime_baselines.lookahead.network import Weights, blank_model, scratch_for
+from restime_baselines.outlook import Forecaster
+from restime_baselines.trials import final_check
+from restime_gym import checks
+from restime_gym.errors import TooLargeError
+from restime_gym.layout import State, layout_of
+from restime_gym.line import Line
+from restime_gym.policy import Policy
+from restime_gym.workers import Progress, split
+
+_MOST_ROWS = 20_000
+_MOST_WORK = 10**10  # steps times rows; several hours
+
+
+class LookaheadPolicy(Policy):
+    """Picks the action with the best expected reward plus learned value of the next state."""
+
+    kind = "lookahead"
+
+    def _prepare(self) -> None:
+        model = blank_model(self.layout)
+        blanks = model.weights._asdict().items()
+        weights = Weights(*(self._array(name, np.float32, blank.shape) for name, blank in blanks))
+        self._model = model._replace(weights=weights)
+        self._forecast = Forecaster(self.layout)
+
+    def decide(self, state: State) -> NDArray[Any]:
+        from restime_baselines.lookahead.kernel import run
+
+        actions = np.zeros((state.shape[1], len(self.layout.choices)), dtype=np.int64)
+        model, work, none = self._model, scratch_for(self._model), np.empty((0, 0), "f4")
+        for part in split(state.shape[1], 256):  # to stay in the cache
+            now = np.ascontiguousarray(state[:, part])
+            run(model, work, now, self._forecast(now), actions[part], none, none.ravel(), none)
+        return actions
+
+
+def lookahead(
+    line: Line, *, steps: int = 40_000, seed: int = 0, progress: Progress | None = None
+) -> Policy:
+    """Learn the value, and keep the result only if it beats `kanban` on fresh seeds.
+
+    Otherwise the result is that kanban rule. `settings["gain_over_kanban"]` holds the check.
+
+    Args:
+        steps: updates, each from one cycle of 256 lines.
+    """
+    check_size(line)
+    steps = checks.whole("steps", steps, 1, _MOST_WORK // layout_of(line).rows)
+    from restime_baselines.lookahead.learning import learn
+
+    learned = LookaheadPolicy(line, "lookahead", learn(line, steps, seed, progress))
+    rule = kanban.kanban(line, seed=seed)
+    gain = final_check(line, learned, rule, 512, seed)
+    chosen = learned if gain.mean > gain.half_width else rule
+    chosen.name = "lookahead"
+    chosen.settings |= {"steps": steps, "seed": int(seed), "gain_over_kanban": gain.to_dict()}
+    return chosen
+
+
+def check_size(line: Line) -> None:
+    if (rows := layout_of(line).rows) > _MOST_ROWS:
+        raise TooLargeError(
+            f"Its state has {rows:,} values, past the limit of {_MOST_ROWS:,}; use kanban, or "
+            "count parts in batches."
+        )
+    kanban.check_size(line)

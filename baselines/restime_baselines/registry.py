@@ -1,0 +1,152 @@
+"""The controllers by name: which lines each fits, and how to make and load one."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from restime_baselines import decomposition, helper_mdp, kanban, linear_rl, rules, two_machine
+from restime_baselines.exact import optimal
+from restime_baselines.lookahead import policy as lookahead
+from restime_gym.catalog import Target, as_line
+from restime_gym.errors import InputError, TooLargeError, refuse_unknown
+from restime_gym.line import Line
+from restime_gym.network_policy import NetworkPolicy
+from restime_gym.policy import Policy, read_policy
+from restime_gym.storage import PathLike
+from restime_gym.table_policy import TablePolicy
+from restime_gym.workers import Progress
+
+_NEEDS: dict[str, Callable[[Line], bool]] = {
+    "Bernoulli machines": lambda line: not line.is_geometric,
+    "two machines": lambda line: line.machines == 2,
+    "a residence limit": lambda line: bool(line.limits),
+    "no window that spans several buffers": lambda line: not line.windows,
+    "helpers": lambda line: bool(line.helpers),
+    "no helpers": lambda line: not line.helpers,
+    "no maximum or minimum residence": lambda line: not (line.limits or any(line.min_residence)),
+}
+
+
+class Controller(NamedTuple):
+    make: Callable[..., Policy]
+    summary: str
+    needs: tuple[str, ...] = ()
+    check_size: Callable[[Line], object] | None = None
+
+
+_TWO_MACHINES = ("two machines", "a residence limit", "no helpers")
+CONTROLLERS = {
+    "none": Controller(rules.no_control, "stops nothing; helpers stay at the weakest machines"),
+    "kanban": Controller(
+        kanban.kanban, "a tuned cap on the parts under each limit", (), kanban.check_size
+    ),
+    "decomposition": Controller(
+        decomposition.decomposition,
+        "small MDPs coupled by aggregation (Wang and Ju)",
+        ("Bernoulli machines", "no window that spans several buffers", "no helpers"),
+        decomposition.check_size,
+    ),
+    "linear-rl": Controller(
+        linear_rl.linear_rl,
+        "policy iteration on a linear value (Wang and Ju)",
+        ("a residence limit", "no helpers"),
+        linear_rl.check_size,
+    ),
+    "two-machine-mdp": Controller(
+        two_machine.two_machine_mdp,
+        "value iteration on occupancy and head age (Wang)",
+        _TWO_MACHINES,
+        two_machine.check_size,
+    ),
+    "bayesian": Controller(
+        two_machine.bayesian,
+        "two-machine-mdp, corrected by data from a run (Wang)",
+        _TWO_MACHINES,
+        two_machine.check_size,
+    ),
+    "helper-mdp": Controller(
+        helper_mdp.helper_mdp,
+        "the best allocation of helpers, by policy iteration (Tu and Zhang)",
+        ("helpers", "Bernoulli machines", "no maximum or minimum residence"),
+        helper_mdp.check_size,
+    ),
+    "upstream-first": Controller(
+        rules.upstream_first, "helps the first machines that have room", ("helpers",)
+    ),
+    "downstream-first": Controller(
+        rules.downstream_first, "helps the last machines that have a part", ("helpers",)
+    ),
+    "optimal": Controller(optimal.optimal, "the exact optimum of a small line", (), optimal.plan),
+    "lookahead": Controller(
+        lookahead.lookahead, "one step ahead on a learned value", (), lookahead.check_size
+    ),
+}
+_KINDS = (
+    TablePolicy,
+    NetworkPolicy,
+    rules.PriorityPolicy,
+    kanban.KanbanPolicy,
+    decomposition.DecompositionPolicy,
+    linear_rl.LinearPolicy,
+    helper_mdp.HelperPolicy,
+    optimal.OptimalPolicy,
+    lookahead.LookaheadPolicy,
+)
+
+
+def _check_needs(name: str, line: Line) -> None:
+    if unmet := [need for need in CONTROLLERS[name].needs if not _NEEDS[need](line)]:
+        raise InputError(f"It needs {' and '.join(unmet)}.")
+
+
+def misfit(name: str, line: Line) -> InputError | None:
+    """Why a controller, with its default options, does not fit a line."""
+    try:
+        _check_needs(name, line)
+        if check_size := CONTROLLERS[name].check_size:
+            check_size(line)
+    except InputError as error:
+        return error
+    return None
+
+
+def fitting(line: Line) -> list[str]:
+    return [name for name in CONTROLLERS if misfit(name, line) is None]
+
+
+def refusal(name: str, line: Line, reason: InputError) -> InputError:
+    others = ", ".join(fitting(line))
+    return type(reason)(f"The policy {name!r} does not fit this line. {reason} These do: {others}.")
+
+
+def make_policy(
+    name: str, line: Target, *, seed: int = 0, progress: Progress | None = None, **options: Any
+) -> Policy:
+    """Build a controller for a line. `restime list` names them all.
+
+    Args:
+        seed: for the controllers that simulate; they never share draws with `evaluate`.
+        progress: called now and then with the share of the work that is done.
+        options: the controller's own, as docs/controllers.md lists them.
+    """
+    refuse_unknown([name], CONTROLLERS, "policy")
+    line, make = as_line(line), CONTROLLERS[name].make
+    accepted = list(inspect.signature(make).parameters)[1:]
+    refuse_unknown(options, accepted, f"option of {name}")
+    common = {key: v for key, v in {"seed": seed, "progress": progress}.items() if key in accepted}
+    try:
+        _check_needs(name, line)
+    except InputError as error:
+        raise refusal(name, line, error) from None
+    try:
+        return make(line, **options, **common)
+    except TooLargeError as error:
+        if options:
+            raise
+        raise refusal(name, line, error) from None
+
+
+def load_policy(path: PathLike) -> Policy:
+    """The policy that `policy.save` wrote, or that of a training run's folder. It runs no code."""
+    return read_policy(Path(path, "policy.npz") if Path(path).is_dir() else path, _KINDS)

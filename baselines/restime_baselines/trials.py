@@ -1,0 +1,27 @@
+"""Simulations that a controller runs for itself, on seeds that no user's evaluation shares."""
+
+from restime_gym import draws
+from restime_gym.estimates import Estimate, estimate
+from restime_gym.evaluation import evaluate
+from restime_gym.line import Line
+from restime_gym.policy import Predictor
+from restime_gym.results import Evaluation
+
+
+def settling_cycles(line: Line) -> int:
+    """About as long as an empty line takes to fill."""
+    return 60 + 2 * sum(line.capacity) + sum(line.min_residence)
+
+
+def trial(line: Line, policy: Predictor, replications: int, seed: int, purpose: str) -> Evaluation:
+    warmup = settling_cycles(line)
+    cycles = max(500, 2 * warmup)
+    return evaluate(line, policy, replications, cycles, warmup, draws.spaced_seed(seed, purpose))
+
+
+def final_check(
+    line: Line, policy: Predictor, rival: Predictor, replications: int, seed: int
+) -> Estimate[float]:
+    """The reward of `policy` less that of `rival`, paired, on fresh seeds."""
+    own, other = (trial(line, p, replications, seed, "final check") for p in (policy, rival))
+    return estimate(own.rewards - other.rewards)
