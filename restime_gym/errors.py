@@ -22,6 +22,10 @@ class MissingExtraError(ImportError):
     """An optional dependency is absent. The message holds the install command."""
 
 
+class ReadingNote(UserWarning):
+    """Something that reading a file had to round or assume."""
+
+
 def suggest(word: object, known: Iterable[str]) -> str:
     """The cure for a word that is not among `known`."""
     choices = list(known)

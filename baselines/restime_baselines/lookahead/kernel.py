@@ -25,12 +25,12 @@ _PASSES = 3
 
 @compiled_loosely
 def _activation(x: Any) -> Any:
-    return x + np.sqrt(x * x + _ONE)
+    return x + float32(0.125) * x * x
 
 
 @compiled_loosely
 def _slope(x: Any) -> Any:
-    return _ONE + x / np.sqrt(x * x + _ONE)
+    return _ONE + float32(0.25) * x
 
 
 @compiled_loosely

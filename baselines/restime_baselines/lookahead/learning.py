@@ -11,7 +11,7 @@ from restime_gym.core import Batch
 from restime_gym.line import Line
 from restime_gym.workers import Progress
 
-LINES = 256  # simulated side by side; each step learns from one cycle of each
+LINES = 250  # simulated side by side; each step learns from one cycle of each
 RATE = 0.01
 EXPLORATION = 0.03
 INIT = 0.5
@@ -21,6 +21,8 @@ PUSH = 0.3
 GAIN = 0.2
 OUTRATE = .2
 RESET = 16
+FLAG = 0
+BIAS = 0
 
 
 def learn(line: Line, steps: int, seed: int, progress: Progress | None) -> Arrays:
@@ -43,6 +45,8 @@ def learn(line: Line, steps: int, seed: int, progress: Progress | None) -> Array
     slopes, table, bias, output = np.split(values, sizes)
     by_slopes, *by_weights = np.split(gradient, sizes)
     slopes[:] = random.normal(0, INIT, len(slopes))
+    table[len(ramps) * WIDTH :] = random.normal(0, FLAG, len(model.flags) * WIDTH)
+    bias[:] = random.normal(0, BIAS, units)
     output[:] = random.normal(0, OUT, units)
     model, by = model._replace(weights=Weights(embedding, bias, output)), Weights(*by_weights)
 

@@ -1,0 +1,120 @@
+"""From a file's bytes to rows of text."""
+
+import codecs
+import csv
+import datetime
+import io
+import itertools
+import re
+import warnings
+import zipfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from restime_gym import storage
+from restime_gym.errors import InputError, ReadingNote, TooLargeError
+
+MAX_BYTES = 10_000_000
+MAX_ROWS = 100_000
+MAX_COLUMNS = 200
+_MARKS = {
+    "utf-8-sig": (codecs.BOM_UTF8,),
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
+# In Western European text, accents come singly or in pairs, and signs stay out of words.
+_NOT_WESTERN = re.compile(r"[À-ÿ]{3}|\ufffd|[A-Za-z][¡-¯±-´¶-¹»-¿ƒ†‡ˆ‰‹›˜‚„][A-Za-z]")
+
+
+class Grid(NamedTuple):
+    rows: list[list[str]]
+    point_is_decimal: bool  # as it is in a workbook's numbers and between commas
+
+
+def decode(data: bytes, path: object, encoding: str | None = None) -> str:
+    marked = next((name for name, marks in _MARKS.items() if data.startswith(marks)), None)
+    if not marked and data[:400].count(0) > len(data[:400]) // 4:
+        marked = "utf-16-be" if data[:400:2].count(0) > data[1:400:2].count(0) else "utf-16-le"
+    try:
+        return data.decode(marked or encoding or "utf-8").lstrip("\ufeff")
+    except LookupError:
+        raise InputError(f"encoding is {encoding!r}; give one such as cp1250 or utf-8.") from None
+    except UnicodeError:
+        if marked or encoding:
+            raise InputError(f"{path} is not {marked or encoding} text; save it as UTF-8.") from None
+    text = data.decode("cp1252", errors="replace")
+    if odd := _NOT_WESTERN.search(text):
+        row = text.count("\n", 0, odd.start()) + 1
+        raise InputError(
+            f"{path}, row {row}: {odd.group()!a} is neither UTF-8 nor Western European text. "
+            "Save the file as UTF-8, or give its code page, as in --encoding cp1251."
+        )
+    note = f"{path} was read as Western European (cp1252); if names look wrong, give --encoding."
+    warnings.warn(note, ReadingNote, stacklevel=2)
+    return text
+
+
+def read_grids(path: storage.PathLike, encoding: str | None) -> list[Grid]:
+    """The ways to read a file: each sheet of a workbook, or each separator of a text."""
+    data = storage.read_bytes(path, MAX_BYTES)
+    if data.startswith(b"PK\x03\x04") or Path(path).suffix.lower() in (".xlsx", ".xlsm"):
+        return _read_workbook(data, path)
+    text = decode(data, path, encoding).rstrip("\x1a")
+    if "\0" in text or data.startswith(b"\xd0\xcf"):
+        raise InputError(f"{path} is not text; save it as CSV or xlsx.")
+    grids, faults = [], []
+    for separator in [mark for mark in ",;\t|" if mark in text] or ",":
+        lines = io.StringIO(text, newline=None)
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        try:
+            rows = list(itertools.islice(reader, MAX_ROWS + 1))
+        except csv.Error:
+            faults.append(reader.line_num)
+            continue
+        if len(rows) > MAX_ROWS:
+            raise TooLargeError(f"{path} has over {MAX_ROWS:,} rows; check that it is the right one.")
+        grids.append(Grid(rows, separator == ","))
+    if not grids:
+        raise InputError(f"{path}, row {faults[0]}: a cell runs on and on; close its quote.")
+    return grids
+
+
+def _read_workbook(data: bytes, path: object) -> list[Grid]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(info.file_size for info in archive.infolist()) > 2 * MAX_BYTES:
+                raise TooLargeError(f"{path} unpacks to over 20 MB; keep only the table in it.")
+        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
+            sheets = zip(_sheets(data, path, True), _sheets(data, path, False), strict=True)
+        return [Grid([list(map(_text, *row)) for row in zip(*s, strict=True)], True) for s in sheets]
+    except InputError:
+        raise
+    except Exception:  # openpyxl lets a damaged file raise nearly anything
+        raise InputError(f"{path} is damaged or not an xlsx workbook; save it again.") from None
+
+
+def _sheets(data: bytes, path: object, values: bool) -> list[list[Any]]:
+    import openpyxl
+
+    sheets, cells = [], 0
+    for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values):
+        sheet.reset_dimensions()  # writers often state them wrongly
+        rows = []
+        for row in sheet.iter_rows() if sheet.sheet_state == "visible" else ():
+            rows.append(row)
+            cells += len(row) + 1
+            if len(rows) > MAX_ROWS or cells > 10 * MAX_ROWS:
+                raise TooLargeError(f"{path} has over a million cells; keep only the table in it.")
+        sheets.append(rows)
+    return sheets
+
+
+def _text(cell: Any, source: Any) -> str:
+    value = cell.value
+    if value is None:  # a formula that was never calculated must not pass for an empty cell
+        return str(source.value) if source.data_type == "f" and cell.data_type != "str" else ""
+    if isinstance(value, datetime.timedelta):
+        return f"{value.total_seconds():f} s"
+    if isinstance(value, int | float) and "%" in cell.number_format:
+        return f"{value * 100:.15g}%"
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)

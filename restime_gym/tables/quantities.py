@@ -1,0 +1,59 @@
+"""Numbers, shares and durations as people type them."""
+
+import re
+import unicodedata
+from decimal import Decimal
+from typing import NamedTuple
+
+from restime_gym.errors import InputError
+
+SECONDS = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
+    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
+    **dict.fromkeys(("d", "day", "days"), 86400),
+}
+CYCLES = ("cycle", "cycles")
+_QUANTITY = re.compile(r"([+-]?)([\d.,' ]*\d[.,]?)(e[+-]?\d{1,2})?\s*([a-z%]*)\.?", re.ASCII)
+_CLOCK = re.compile(r"(\d+):(\d\d):(\d\d)", re.ASCII)
+_GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*", re.ASCII)
+
+
+class Quantity(NamedTuple):
+    value: Decimal  # so that 95% is exactly what 0.95 is
+    unit: str
+
+
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold().replace("−", "-").replace("’", "'")
+
+
+def decimal_mark(text: str) -> str | None:
+    """The decimal mark that a number shows beyond doubt."""
+    found = _QUANTITY.fullmatch(_plain(text[:50]).strip())
+    marks = re.findall("[.,]", found[2]) if found and not _GROUPED.fullmatch(found[2]) else []
+    return marks[-1] if marks else None
+
+
+def parse_quantity(text: str, mark: str | None = ".") -> Quantity:
+    """`mark` is the file's decimal mark, if known; it decides between 1.234 and 1234."""
+    plain = _plain(text).strip() if len(text) < 50 else ""
+    if clock := _CLOCK.fullmatch(plain):
+        hours, minutes, seconds = map(int, clock.groups())
+        return Quantity(Decimal(3600 * hours + 60 * minutes + seconds), "s")
+    found = _QUANTITY.fullmatch(plain)
+    if not found:
+        raise InputError("is not a number; give one in digits")
+    sign, digits, exponent, unit = found.groups("")
+    own = decimal_mark(text)
+    if not own and len(re.findall("[.,]", digits)) == 1:
+        if mark is None:
+            whole, fraction = re.split("[.,]", digits)
+            raise InputError(f"is ambiguous; write {whole}{fraction} or {digits}0")
+        own = mark
+    whole, _, fraction = digits.partition(own or "/")
+    if _GROUPED.fullmatch(whole):
+        whole = re.sub(r"\D", "", whole)
+    if not (whole + fraction).isdecimal():
+        raise InputError("is not a number; give one in digits")
+    return Quantity(Decimal(f"{sign}{whole or 0}.{fraction}{exponent}"), unit)
