@@ -19,7 +19,7 @@ def action_space(layout: Layout) -> spaces.Space[Any]:
     return spaces.MultiBinary(len(layout.choices))
 
 
-def observation_space(layout: Layout) -> spaces.Box:
+def observation_space(layout: Layout) -> spaces.Space[Any]:
     return spaces.Box(0.0, 1.0, (layout.rows,), np.float32)
 
 
@@ -60,7 +60,7 @@ class DiscreteActions:
             np.all((given >= 0) & (given < self.count) & (given == np.floor(given)))
         )
         if not valid:
-            raise InputError(f"action is {numbers}; give a whole number, 0 to {self.count - 1}.")
+            raise InputError(f"action is {given}; give a whole number, 0 to {self.count - 1}.")
         return self._joint.take(given.astype(np.intp), axis=0)
 
     def masks(self, masks: NDArray[np.bool_]) -> NDArray[np.bool_]:

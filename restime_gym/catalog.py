@@ -14,6 +14,7 @@ from restime_gym.line_files import load_line
 Target: TypeAlias = Line | str | os.PathLike[str]
 EPISODE_CYCLES = 1000
 DEFAULT_ID = "ResidenceLine-v0"
+ASSEMBLY_ID = "AssemblyRecovery-v0"
 
 _EFFICIENCY = (0.62, 0.75, 0.85, 0.73, 0.68, 0.91, 0.81, 0.72)
 _REPAIR = (0.35, 0.44, 0.37, 0.24, 0.27, 0.35, 0.29, 0.46)
@@ -79,6 +80,7 @@ def register() -> None:
             max_episode_steps=EPISODE_CYCLES,
             kwargs={"line": env_id},  # a name keeps the spec serialisable as JSON
         )
+    gym.register(ASSEMBLY_ID, entry_point="restime_gym.assembly.env:AssemblyRecoveryEnv")
 
 
 def as_line(target: Target) -> Line:
@@ -90,6 +92,10 @@ def as_line(target: Target) -> Line:
     name = os.fspath(target).removeprefix("restime_gym:")
     if name in LINES:
         return LINES[name]
+    if name == ASSEMBLY_ID:
+        raise InputError(
+            f"{name} is not a serial line; of the commands, compare and reschedule take it."
+        )
     if not Path(name).suffix and not Path(name).exists():
         raise InputError(f"{name!r} is neither a line's id nor a file. {suggest(name, LINES)}")
     return load_line(name)

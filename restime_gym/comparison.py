@@ -33,9 +33,16 @@ class Comparison:
         refuse_unknown([name], self.results, "policy")
         return self.results[name]
 
-    def difference(self, name: str, other: str | None = None) -> Estimate[float]:
-        """The reward of `name` less that of `other` or the baseline, paired by replication."""
-        return estimate(self[name].rewards - self[other or self.baseline].rewards)
+    def rewards(self) -> dict[str, Estimate[float]]:
+        return {name: result.reward for name, result in self.results.items()}
+
+    def difference(
+        self, name: str, other: str | None = None, measure: str = "reward"
+    ) -> Estimate[float]:
+        """A measure of `name` less that of `other` or the baseline, paired by replication."""
+        own, rival = self[name].samples, self[other or self.baseline].samples
+        refuse_unknown([measure], own, "measure")
+        return estimate(own[measure] - rival[measure])
 
     def gap(self, name: str) -> Estimate[float] | None:
         """The optimum less the reward of `name`, if the optimum is known."""

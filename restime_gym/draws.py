@@ -46,7 +46,7 @@ def keys(seeds: NDArray[np.uint64], episodes: NDArray[np.uint64]) -> NDArray[np.
 
 def thresholds(chances: Sequence[float]) -> NDArray[np.int64]:
     """A machine is up if its draw is below this. Rounding up keeps a sum of 1 certain."""
-    return np.ceil(np.array(chances, dtype=np.float64) * 2**BITS).astype(np.int64)
+    return np.array(np.ceil(np.multiply(chances, 2**BITS)), dtype=np.int64)
 
 
 def consecutive(first: int, count: int) -> NDArray[np.uint64]:

@@ -52,6 +52,9 @@ class Driver:
         self._masked = "action_masks" in inspect.signature(policy.predict).parameters
 
     def step(self) -> None:
+        self.batch.step(self.decide())
+
+    def decide(self) -> Any:
         batch, extra = self.batch, {}
         if self._masked:
             masks = action_masks(batch.layout, batch.state)
@@ -64,7 +67,7 @@ class Driver:
             **extra,
         )
         self._starting = False
-        batch.step(self._joint.decode(actions) if self._joint else actions)
+        return self._joint.decode(actions) if self._joint else actions
 
     def run(self, cycles: int) -> tuple[NDArray[np.int8], NDArray[np.int8], NDArray[np.int16]]:
         """The status, scrap and occupancy of the next cycles, each (cycles, rows, lines)."""

@@ -44,7 +44,9 @@ class Clock:
             if rounded != exact:
                 raise InputError("is not a whole number of cycles; round it, or give a unit")
         else:
-            way = "" if rounded == exact else f", rounded {'up' if at_least else 'down'} to {rounded}"
+            way = (
+                "" if rounded == exact else f", rounded {'up' if at_least else 'down'} to {rounded}"
+            )
             given = f"{float(duration.value):g} {duration.unit}"
             note = f"{what}: {given} is {exact:.6g} cycles of {float(self.seconds or 0):g} s{way}."
             warnings.warn(note, ReadingNote, stacklevel=2)

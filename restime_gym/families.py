@@ -10,7 +10,7 @@ from restime_gym.errors import InputError, suggest
 from restime_gym.line import MAX_MACHINES, Line
 
 
-class _Draw:
+class Draw:
     """Built on `random()` alone, the one method that Python keeps stable across versions."""
 
     def __init__(self, key: str) -> None:
@@ -34,12 +34,12 @@ class _Draw:
         return capacity, [n + self.whole(1, 3) for n in capacity], self.wholes(1, 2, count)
 
 
-def _decomposition(draw: _Draw, machines: int) -> Line:
+def _decomposition(draw: Draw, machines: int) -> Line:
     p = [draw.real(0.85, 0.99), *draw.reals(0.65, 0.99, machines - 1)]
     return Line.bernoulli(p, *draw.buffers(5, 7, machines - 1), scrap_weight=draw.real(0.7, 1.7))
 
 
-def _constraint_class(name: str, draw: _Draw, machines: int) -> Line:
+def _constraint_class(name: str, draw: Draw, machines: int) -> Line:
     p = sorted(draw.reals(0.5, 0.99, machines), reverse=True)
     capacity = draw.wholes(4, 7, machines - 1)
     spans = [(1, machines)]
@@ -55,19 +55,19 @@ def _constraint_class(name: str, draw: _Draw, machines: int) -> Line:
     return Line.bernoulli(p, capacity, windows=windows, scrap_weight=draw.real(0.7, 1.7))
 
 
-def _helpers(draw: _Draw, machines: int) -> Line:
+def _helpers(draw: Draw, machines: int) -> Line:
     p = draw.reals(0.7, 0.9, machines)
     capacity = draw.wholes(2, 5, machines - 1)
     return Line.bernoulli(p, capacity, helpers=draw.reals(0.1, 1 - max(p), 2))
 
 
-def _two_machine(draw: _Draw, machines: int) -> Line:
+def _two_machine(draw: Draw, machines: int) -> Line:
     failure = sorted(draw.reals(0.4, 0.8, machines))
     repair = sorted(draw.reals(0.3, 0.8, machines), reverse=True)
     return Line.geometric(failure, repair, *draw.buffers(3, 7, machines - 1), scrap_weight=0.7)
 
 
-def _geometric(draw: _Draw, machines: int) -> Line:
+def _geometric(draw: Draw, machines: int) -> Line:
     efficiency, repair = draw.reals(0.6, 0.99, machines), draw.reals(0.2, 0.5, machines)
     failure = failure_chances(efficiency, repair)
     return Line.geometric(failure, repair, *draw.buffers(5, 7, machines - 1), scrap_weight=0.7)
@@ -78,7 +78,7 @@ def failure_chances(efficiency: Sequence[float], repair: Sequence[float]) -> lis
 
 
 class _Family(NamedTuple):
-    make: Callable[[_Draw, int], Line]
+    make: Callable[[Draw, int], Line]
     usual: tuple[int, int]  # the paper's range of machines
     fewest: int = 2
 
@@ -112,5 +112,5 @@ def random_lines(family: str, count: int, seed: int = 0, machines: int | None = 
         machines = checks.whole("machines", machines, fewest, MAX_MACHINES)
         usual = (machines, machines)
     count = checks.whole("count", count, 1, 1_000_000 // usual[1])
-    draws = (_Draw(f"{family}/{usual}/{seed}/{k}") for k in range(count))
+    draws = (Draw(f"{family}/{usual}/{seed}/{k}") for k in range(count))
     return [make(draw, draw.whole(*usual)) for draw in draws]

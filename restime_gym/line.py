@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple, Self, TypeAlias
 
-import numpy as np
 from numpy.typing import NDArray
 
 from restime_gym import checks

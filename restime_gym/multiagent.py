@@ -45,7 +45,8 @@ class LineParallelEnv(ParallelEnv):  # type: ignore[misc]
         self.agents: list[str] = []
         self.state_space = self._env.observation_space
         self.observation_spaces = {
-            agent: spaces.Box(0.0, 1.0, rows.shape, np.float32) for agent, rows in self._rows.items()
+            agent: spaces.Box(0.0, 1.0, rows.shape, np.float32)
+            for agent, rows in self._rows.items()
         }
         self.action_spaces: dict[str, spaces.Space[Any]] = {
             agent: spaces.Discrete(count)
@@ -89,7 +90,7 @@ class LineParallelEnv(ParallelEnv):  # type: ignore[misc]
         return {agent: dict(info) for agent in self._rows}
 
     def state(self) -> NDArray[np.float32]:
-        return self._state.copy()
+        return np.array(self._state)
 
     def render(self) -> Any:
         return self._env.render()

@@ -11,7 +11,7 @@ from restime_gym.features import Features
 from restime_gym.layout import State
 from restime_gym.policy import Policy
 
-_ACTIVATIONS = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0)}
+_ACTIVATIONS: dict[str, Any] = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0)}
 
 
 class NetworkPolicy(Policy):

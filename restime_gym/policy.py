@@ -20,7 +20,11 @@ class Predictor(Protocol):
     """Anything with Stable-Baselines3's `predict`, for one observation or a batch."""
 
     def predict(
-        self, observation: Any, state: Any = ..., episode_start: Any = ..., deterministic: bool = ...
+        self,
+        observation: Any,
+        state: Any = ...,
+        episode_start: Any = ...,
+        deterministic: bool = ...,
     ) -> tuple[Any, Any]: ...
 
 

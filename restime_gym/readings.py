@@ -28,7 +28,7 @@ def observe(
             geometric machines remember it.
     """
     layout = layout_of(line)
-    return layout.observe(_read_state(layout, residence, machine_up))[0]
+    return layout.observe(_read_state(layout, residence, machine_up)).ravel()
 
 
 def start_state(layout: Layout, options: Mapping[str, Any] | None) -> State | None:

@@ -52,7 +52,7 @@ class Evaluation(_ByBuffer):
             that enter, are taken from, are scrapped in, and wait in each buffer.
         worked, starved, blocked, stopped, down: each machine's shares of the cycles. They add up
             to 1: stopped comes before down, down before starved, and starved before blocked.
-        rewards: each replication's mean reward, for paired comparisons.
+        samples: each replication's mean of the first five, by name, for paired comparisons.
         trace: the measures cycle by cycle, if asked for.
     """
 
@@ -66,12 +66,15 @@ class Evaluation(_ByBuffer):
     blocked: Vector
     stopped: Vector
     down: Vector
-    rewards: NDArray[np.float64] = field(repr=False)
+    samples: dict[str, NDArray[np.float64]] = field(repr=False)
     trace: Trace | None = field(repr=False)
 
+    @property
+    def rewards(self) -> NDArray[np.float64]:
+        return self.samples["reward"]
+
     def __str__(self) -> str:
-        names = ("reward", "production_rate", "consumption_rate", "scrap_rate", "wip")
-        return "\n".join(f"{name:<17}{getattr(self, name)}" for name in names)
+        return "\n".join(f"{name:<17}{getattr(self, name)}" for name in self.samples)
 
 
 class Tally:
@@ -113,18 +116,20 @@ class Tally:
     def result(self, cycles: int) -> Evaluation:
         shares = self.status / cycles
         worked, scrap, wip = shares[WORKED], self.scrapped / cycles, self.occupancy / cycles
-        rewards = worked[-1] - self.line.scrap_weight * scrap.sum(axis=0)
+        samples = {
+            "reward": worked[-1] - self.line.scrap_weight * scrap.sum(axis=0),
+            "production_rate": worked[-1],
+            "consumption_rate": worked[0],
+            "scrap_rate": scrap.sum(axis=0),
+            "wip": wip.sum(axis=0),
+        }
         return Evaluation(
-            reward=estimate(rewards),
-            production_rate=estimate(worked[-1]),
-            consumption_rate=estimate(worked[0]),
-            scrap_rate=estimate(scrap.sum(axis=0)),
-            wip=estimate(wip.sum(axis=0)),
+            **{name: estimate(values) for name, values in samples.items()},
             consumption_by_buffer=estimate(worked[:-1]),
             production_by_buffer=estimate(worked[1:]),
             scrap_by_buffer=estimate(scrap),
             wip_by_buffer=estimate(wip),
-            rewards=rewards,
+            samples=samples,
             trace=self._trace() if self.moments.size else None,
             **{name: estimate(share) for name, share in zip(STATUS_NAMES, shares, strict=True)},
         )

@@ -55,7 +55,9 @@ def parse_json(data: bytes | str, source: object) -> Any:
     try:
         return json.loads(data)
     except RecursionError:
-        raise InputError(f"{source} is nested too deeply; check that it is the right file.") from None
+        raise InputError(
+            f"{source} is nested too deeply; check that it is the right file."
+        ) from None
     except ValueError as error:
         raise InputError(f"{source} is not valid JSON ({error}); mend it there.") from None
 

@@ -30,7 +30,11 @@ def make_vec_env(
     require_extra("agents", "stable_baselines3")
     from restime_agents.vec_env import LineVecEnv
 
-    defaults = {"line": env_id, "max_episode_steps": EPISODE_CYCLES, "autoreset_mode": "SameStep"}
+    defaults: dict[str, Any] = {
+        "line": env_id,
+        "max_episode_steps": EPISODE_CYCLES,
+        "autoreset_mode": "SameStep",
+    }
     envs = LineVectorEnv(checks.whole("n_envs", n_envs, 1), **(defaults | keywords))
     adapter = LineVecEnv(envs, discrete)
     if seed is not None:

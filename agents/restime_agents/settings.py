@@ -22,7 +22,8 @@ _ON_POLICY: dict[str, Callable[[str, Any], Any]] = {
     "max_grad_norm": checks.number,
     "normalize_advantage": checks.flag,
 }
-_PPO = _ON_POLICY | {
+_PPO: dict[str, Callable[[str, Any], Any]] = {
+    **_ON_POLICY,
     "batch_size": partial(checks.whole, low=2),
     "n_epochs": _count,
     "clip_range": checks.number,

@@ -60,7 +60,11 @@ class LineVecEnv(VecEnv):
             finals = self._split(info["final_info"], truncated=True)
             elapsed = round(time.time() - self._began, 6)
             for row in np.flatnonzero(truncated):
-                episode = {"r": float(self._returns[row]), "l": int(self._lengths[row]), "t": elapsed}
+                episode = {
+                    "r": float(self._returns[row]),
+                    "l": int(self._lengths[row]),
+                    "t": elapsed,
+                }
                 last = {"terminal_observation": info["final_obs"][row], "episode": episode}
                 infos[row] = finals[row] | last
             self._returns[truncated], self._lengths[truncated] = 0, 0

@@ -37,7 +37,9 @@ class Forecaster:
         due = np.tile(expiring, 4)
         if kernel := compiled_kernel():
             status = np.where(works, np.int8(WORKED), np.int8(DOWN))
-            kernel.move(layout.tables.buffers, layout.tables.queues, contents, status, due.view("i1"))
+            kernel.move(
+                layout.tables.buffers, layout.tables.queues, contents, status, due.view("i1")
+            )
         else:
             dynamics.move(contents, works[:-1], works[1:] | due)
         jammed = ~dynamics.room(state, expiring)

@@ -82,6 +82,16 @@ CONTROLLERS = {
         lookahead.lookahead, "one step ahead on a learned value", (), lookahead.check_size
     ),
 }
+# The papers' own controllers; the first that fits a line is the one to beat there.
+FROM_THE_PAPERS = (
+    "decomposition",
+    "bayesian",
+    "two-machine-mdp",
+    "helper-mdp",
+    "linear-rl",
+    "upstream-first",
+    "downstream-first",
+)
 _KINDS = (
     TablePolicy,
     NetworkPolicy,

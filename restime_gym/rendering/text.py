@@ -14,7 +14,9 @@ def _paint(text: str, colour: str) -> str:
 
 def _buffer(parts: list[Part], capacity: int) -> str:
     shown = parts[:_MOST_PARTS]
-    cells = [_paint(f"{part.cycles_left or 'o':>2}", _URGENCY_COLOURS[part.urgency]) for part in shown]
+    cells = [
+        _paint(f"{part.cycles_left or 'o':>2}", _URGENCY_COLOURS[part.urgency]) for part in shown
+    ]
     cells += [" ·"] * (min(capacity, _MOST_PARTS) - len(shown))
     more = f" {len(parts)}/{capacity}" if capacity > _MOST_PARTS else ""
     return f"[{' '.join(cells)} ]{more}"

@@ -41,7 +41,9 @@ def decode(data: bytes, path: object, encoding: str | None = None) -> str:
         raise InputError(f"encoding is {encoding!r}; give one such as cp1250 or utf-8.") from None
     except UnicodeError:
         if marked or encoding:
-            raise InputError(f"{path} is not {marked or encoding} text; save it as UTF-8.") from None
+            raise InputError(
+                f"{path} is not {marked or encoding} text; save it as UTF-8."
+            ) from None
     text = data.decode("cp1252", errors="replace")
     if odd := _NOT_WESTERN.search(text):
         row = text.count("\n", 0, odd.start()) + 1
@@ -72,7 +74,9 @@ def read_grids(path: storage.PathLike, encoding: str | None) -> list[Grid]:
             faults.append(reader.line_num)
             continue
         if len(rows) > MAX_ROWS:
-            raise TooLargeError(f"{path} has over {MAX_ROWS:,} rows; check that it is the right one.")
+            raise TooLargeError(
+                f"{path} has over {MAX_ROWS:,} rows; check that it is the right one."
+            )
         grids.append(Grid(rows, separator == ","))
     if not grids:
         raise InputError(f"{path}, row {faults[0]}: a cell runs on and on; close its quote.")
@@ -86,7 +90,9 @@ def _read_workbook(data: bytes, path: object) -> list[Grid]:
                 raise TooLargeError(f"{path} unpacks to over 20 MB; keep only the table in it.")
         with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
             sheets = zip(_sheets(data, path, True), _sheets(data, path, False), strict=True)
-        return [Grid([list(map(_text, *row)) for row in zip(*s, strict=True)], True) for s in sheets]
+        return [
+            Grid([list(map(_text, *row)) for row in zip(*s, strict=True)], True) for s in sheets
+        ]
     except InputError:
         raise
     except Exception:  # openpyxl lets a damaged file raise nearly anything

@@ -34,7 +34,9 @@ class Cell:
 
     def error(self, complaint: str) -> InputError:
         shown = reprlib.repr(self.text) if self.text else "an empty cell"
-        return InputError(f"{self.path}, row {self.row}, column {self.column}: {shown} {complaint}.")
+        return InputError(
+            f"{self.path}, row {self.row}, column {self.column}: {shown} {complaint}."
+        )
 
     def name(self) -> str:
         if not self.text or not self.text.isprintable() or len(self.text) > 200:

@@ -50,7 +50,9 @@ class Aggregation:
         up = 1 - machine_chain(self.line, machine)[:, DOWN]
         overall = (free @ up + _TINY) / (shares @ up + _TINY)
         by_case = (free + overall * _TINY) / (shares + _TINY)
-        return machine_chain(self.line, machine, np.clip(by_case if self._markov else overall, 0, 1))
+        return machine_chain(
+            self.line, machine, np.clip(by_case if self._markov else overall, 0, 1)
+        )
 
     def _pass_on(self, b: int, before: Floats, phi: Floats, forward: bool) -> None:
         """Update how the next chain, or the one before, sees the machine that they share."""
@@ -83,7 +85,7 @@ class Aggregation:
         ]
 
     def steady(self) -> tuple[Floats, int, bool]:
-        """The measures, the rounds of backward and forward aggregation, and whether they settled."""
+        """The measures, the rounds of aggregation, and whether they settled."""
         count, measures = self.line.buffers, np.zeros((len(MEASURES), self.line.buffers))
         sweeps = [(b, False) for b in range(count - 1, 0, -1)] + [(b, True) for b in range(count)]
         for rounds in range(1, 101):

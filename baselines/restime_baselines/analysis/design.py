@@ -34,7 +34,9 @@ def sweep(
     return {value: analyze(changed, **keywords) for value, changed in lines.items()}
 
 
-def lean_buffers(line: Target, share: float = 0.95, *, progress: Progress | None = None) -> Line:
+def lean_buffers(
+    line: Target, share: float = 0.95, *, coupling: str = "markov", progress: Progress | None = None
+) -> Line:
     """The line with the smallest buffers that keep `share` of its production.
 
     A common ceiling comes down first, and then each buffer in turn. No single buffer of the
@@ -44,7 +46,7 @@ def lean_buffers(line: Target, share: float = 0.95, *, progress: Progress | None
 
     @functools.cache
     def production(capacity: tuple[int, ...]) -> float:
-        return analyze(line.replace(capacity=capacity)).production_rate
+        return analyze(line.replace(capacity=capacity), coupling=coupling).production_rate
 
     best, needed = line.capacity, share * production(line.capacity) - 1e-9
 

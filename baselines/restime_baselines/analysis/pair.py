@@ -46,20 +46,24 @@ class Pair:
             u, d, k = np.nonzero(happens[:, :, before])
             case = 4 * (u + arrives) + d + taken
             moves.append(((3 * u + d) * size + before[k], case, after[k], entries[k]))
-        self._from, self._case, self._to, self._entry = map(np.concatenate, zip(*moves, strict=True))
+        self._from, self._case, self._to, self._entry = map(
+            np.concatenate, zip(*moves, strict=True)
+        )
 
     def _chances(self, phi: Floats) -> Floats:
-        return np.append(phi, 1.0)[self._entry]
+        return np.asarray(np.append(phi, 1.0)[self._entry])
 
     def move(self, before: Floats, phi: Floats) -> Floats:
         size = self.buffer.size
         flows = before.ravel()[self._from] * self._chances(phi)
-        return np.bincount(self._case * size + self._to, flows, 16 * size).reshape(4, 4, size)
+        after = np.bincount(self._case * size + self._to, flows, 16 * size)
+        return np.asarray(after, np.float64).reshape(4, 4, size)
 
     def expect(self, after: Floats, phi: Floats) -> Floats:
         """From values after a cycle to their expectation before it."""
         terms = after.reshape(16, -1)[self._case, self._to] * self._chances(phi)
-        return np.bincount(self._from, terms, self.taken.size).reshape(self.taken.shape)
+        before = np.bincount(self._from, terms, self.taken.size)
+        return np.asarray(before, np.float64).reshape(self.taken.shape)
 
     def steady(self, upstream: Floats, downstream: Floats, phi: Floats) -> Floats:
         """The long-run distribution before a cycle.

@@ -68,7 +68,7 @@ def cut(space: StateSpace) -> Halves:
     upper, lower = all_states(above), all_states(below)
     upper_next, upper_reward, _ = moves(upper, above, range(middle + 1))
     ready = np.flatnonzero(layout.ready(upper)[middle])
-    clocks = upper[np.ix_([0, *_carried_rows(layout, middle)], ready)]
+    clocks = upper[[0, *_carried_rows(layout, middle)]][:, ready]
     clocks[0] = 0  # so that there is one kind even if no clock is carried
     _, examples, kinds = np.unique(clocks, axis=1, return_index=True, return_inverse=True)
     offer = np.full(upper.shape[1], -1)
@@ -80,4 +80,6 @@ def cut(space: StateSpace) -> Halves:
         numbers, lower_reward, takes = moves(lower, below, range(middle, line.machines))
         lower_next.append(numbers.astype(np.uint32))
     upper_next = (upper_next * lower.shape[1]).astype(np.uint32)
-    return Halves(middle, upper_next, upper_reward, offer, np.array(lower_next), lower_reward, takes)
+    return Halves(
+        middle, upper_next, upper_reward, offer, np.array(lower_next), lower_reward, takes
+    )

@@ -58,7 +58,7 @@ class Iteration:
         follow: bool = False,
         progress: Progress | None = None,
     ) -> Bounds:
-        """Iterate until the bounds meet. With `follow`, evaluate `policy` instead of choosing it."""
+        """Iterate until the bounds meet. With `follow`, only evaluate `policy`."""
         noting = FOLLOW if follow else RECORD
         mode = BEST if self._all_flags_recur and not follow else noting
         done = 0.0

@@ -32,7 +32,9 @@ class OptimalPolicy(Policy):
     def _prepare(self) -> None:
         choices = self.layout.choices
         _check_states(self.line)
-        self._actions = self._array("actions", np.int64, (len(self.arrays["actions"]), len(choices)))
+        self._actions = self._array(
+            "actions", np.int64, (len(self.arrays["actions"]), len(choices))
+        )
         self._chosen = self._array("chosen", np.uint16, (self.line.state_count,))
         if self._chosen.max() >= len(self._actions):
             raise InputError("chosen must name rows of actions.")
@@ -43,7 +45,7 @@ class OptimalPolicy(Policy):
         return self.settings.get("optimum")
 
     def decide(self, state: State) -> NDArray[Any]:
-        return self._actions[self._chosen[state_space(self.layout).number(state)]]
+        return self._actions.take(self._chosen[state_space(self.layout).number(state)], axis=0)
 
 
 @dataclass(frozen=True)
@@ -129,7 +131,7 @@ def exact_reward(line: Line, policy: Policy, tolerance: float = 1e-6) -> float:
         numbers[part] = np.ravel_multi_index(tuple(decided.T.astype(np.intp)), choices)
     used, chosen = np.unique(numbers, return_inverse=True)
     iteration = Iteration(line, _program(line, np.stack(np.unravel_index(used, choices), axis=1)))
-    iteration.policy.flat = chosen
+    iteration.policy[:] = chosen.reshape(iteration.policy.shape)
     lower, upper, _ = iteration.run(tolerance, 100_000, follow=True)
     return (lower + upper) / 2
 

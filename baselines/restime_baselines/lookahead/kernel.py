@@ -153,7 +153,7 @@ def _reconsider(model: Model, work: Scratch, outlook: Outlook, e: int, m: int, o
     for u in band:
         unable = mean[u] - able * shift[u]
         worth += output[u] * (_activation(unable + shift[u]) - _activation(unable))
-    runs = float32(worth >= 0 or model.columns[m] < 0)
+    runs = float32(worth >= -model.margin or model.columns[m] < 0)
     move, changed = (runs - work.runs[m]) * work.up[m], runs != work.runs[m]
     for u in band:
         mean[u] += move * shift[u]

@@ -2,7 +2,7 @@
 
     V(s) = Σ_u output[u] · f(bias[u] + Σ_rows embedding[row, value of the row, u]),
 
-with f(x) = x + √(x² + 1). The sum inside is additive over buffers, so its expectation over the
+with f(x) = x + x²/8. The sum inside is additive over buffers, so its expectation over the
 next cycle needs only each buffer's own chances. A buffer feeds WIDTH neighbouring units, and on
 a long line that band slides along with the buffer.
 """
@@ -44,6 +44,7 @@ class Model(NamedTuple):
     helper_columns: Ints
     scrap_weight: float
     idle: bool
+    margin: float = 0.0  # what a stop must seem to gain
 
 
 class Scratch(NamedTuple):

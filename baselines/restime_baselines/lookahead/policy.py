@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from restime_baselines import kanban
 from restime_baselines.lookahead.network import Weights, blank_model, scratch_for
 from restime_baselines.outlook import Forecaster
-from restime_baselines.trials import final_check
+from restime_baselines.trials import final_check, trial
 from restime_gym import checks
 from restime_gym.errors import TooLargeError
 from restime_gym.layout import State, layout_of
@@ -16,6 +16,9 @@ from restime_gym.line import Line
 from restime_gym.policy import Policy
 from restime_gym.workers import Progress, split
 
+# Where a stop needs a repair, a wrong one costs far more than a missed one. So a stop must seem
+# to gain a margin there, which is chosen by simulation.
+_MARGINS = (0.02, 0.06)
 _MOST_ROWS = 20_000
 _MOST_WORK = 10**10  # steps times rows; several hours
 
@@ -29,7 +32,9 @@ class LookaheadPolicy(Policy):
         model = blank_model(self.layout)
         blanks = model.weights._asdict().items()
         weights = Weights(*(self._array(name, np.float32, blank.shape) for name, blank in blanks))
-        self._model = model._replace(weights=weights)
+        self._model = model._replace(
+            weights=weights, margin=checks.number("margin", self.settings["margin"])
+        )
         self._forecast = Forecaster(self.layout)
 
     def decide(self, state: State) -> NDArray[Any]:
@@ -44,22 +49,29 @@ class LookaheadPolicy(Policy):
 
 
 def lookahead(
-    line: Line, *, steps: int = 40_000, seed: int = 0, progress: Progress | None = None
+    line: Line, *, steps: int = 30_000, seed: int = 0, progress: Progress | None = None
 ) -> Policy:
     """Learn the value, and keep the result only if it beats `kanban` on fresh seeds.
 
     Otherwise the result is that kanban rule. `settings["gain_over_kanban"]` holds the check.
 
     Args:
-        steps: updates, each from one cycle of 256 lines.
+        steps: updates, each from one cycle of 250 lines.
     """
     check_size(line)
     steps = checks.whole("steps", steps, 1, _MOST_WORK // layout_of(line).rows)
     from restime_baselines.lookahead.learning import learn
 
-    learned = LookaheadPolicy(line, "lookahead", learn(line, steps, seed, progress))
+    weights, replications = learn(line, steps, seed, progress), min(max(steps // 16, 128), 2048)
+    learned = LookaheadPolicy(line, "lookahead", weights, {"margin": 0.0})
+    if line.is_geometric and line.controlled and not line.idle_when_stopped:
+        cautious = [LookaheadPolicy(line, "lookahead", weights, {"margin": m}) for m in _MARGINS]
+        learned = max(
+            [learned, *cautious],
+            key=lambda policy: trial(line, policy, replications // 2, seed, "margin").reward.mean,
+        )
     rule = kanban.kanban(line, seed=seed)
-    gain = final_check(line, learned, rule, 512, seed)
+    gain = final_check(line, learned, rule, replications, seed)
     chosen = learned if gain.mean > gain.half_width else rule
     chosen.name = "lookahead"
     chosen.settings |= {"steps": steps, "seed": int(seed), "gain_over_kanban": gain.to_dict()}

@@ -1,0 +1,67 @@
+"""The baselines of `AssemblyRecovery-v0`."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from restime_baselines.assembly.search import local_search
+from restime_gym.assembly.env import AssemblyRecoveryEnv
+from restime_gym.assembly.observations import Situation, decode
+from restime_gym.errors import refuse_unknown
+
+DISPATCHERS = {
+    "keep": "keeps each lot on its planned machine, in the planned order",
+    "edd": "of the lots that can start first, takes the one with the earliest due date",
+    "repair": "follows the local search of the schedule repair",
+}
+Plan = list[list[int]]  # each machine's actions, in order
+
+
+class Dispatcher:
+    """A policy with Stable-Baselines3's `predict`. `repair` keeps its plan in `state`."""
+
+    def __init__(self, name: str, env: AssemblyRecoveryEnv, seed: int) -> None:
+        self.name, self._lots, self._setups, self._seed = name, env.lots, env.tools[1], seed
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[NDArray[np.int64], list[Plan | None]]:
+        rows = np.atleast_2d(observation)
+        fresh = np.broadcast_to(False if episode_start is None else episode_start, len(rows))
+        plans, actions = list(state or [None] * len(rows)), []
+        for k, row in enumerate(rows):
+            situation = decode(row, self._lots, self._setups)
+            plans[k] = (None if fresh[k] else plans[k]) or self._plan(situation)
+            actions.append(self._choose(situation, plans[k]))
+        return np.array(actions if np.ndim(observation) > 1 else actions[0]), plans
+
+    def _plan(self, situation: Situation) -> Plan | None:
+        problem, slots, _ = situation
+        if self.name == "edd" or not len(slots):
+            return None
+        sequences: Plan = [[] for _ in problem.times]
+        for lot, k in enumerate(problem.machine):  # slots are in the planned order
+            sequences[k if problem.times[k, lot] else problem.times[:, lot].argmax()].append(lot)
+        if self.name == "repair":
+            sequences = local_search(problem, sequences, self._seed, rounds=3)
+        return [slots[own].tolist() for own in sequences]
+
+    def _choose(self, situation: Situation, plan: Plan | None) -> int:
+        problem, slots, k = situation
+        if plan:
+            return next((slot for slot in plan[k] if slot in slots), self._lots)
+        # Times count from when the machine is free, so every lot that has arrived ties at 0.
+        options = np.flatnonzero(problem.times[k])
+        order = np.lexsort((problem.due[options], np.maximum(problem.ready[options], 0)))
+        return int(slots[options[order[0]]]) if len(options) else self._lots
+
+
+def make_dispatcher(name: str, env: Any = None, *, seed: int = 0) -> Dispatcher:
+    """`keep`, `edd` or `repair`, for an `AssemblyRecovery-v0` environment or the default one."""
+    refuse_unknown([name], DISPATCHERS, "policy")
+    return Dispatcher(name, AssemblyRecoveryEnv() if env is None else env.unwrapped, seed)

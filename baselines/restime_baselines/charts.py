@@ -1,0 +1,195 @@
+"""Pictures of policies and of the analysis. Each function returns a Matplotlib figure."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from restime_baselines.analysis.performance import Analysis
+from restime_baselines.trials import settling_cycles
+from restime_gym import checks, draws, figures
+from restime_gym.core import Batch
+from restime_gym.errors import InputError
+from restime_gym.layout import Layout, State
+from restime_gym.policy import Policy
+from restime_gym.results import Evaluation
+
+__all__ = ["helper_map", "occupancy_map", "policy_map", "sweep_chart", "transient_chart"]
+
+_MEASURES = {
+    "production_rate": "production",
+    "consumption_rate": "consumption",
+    "scrap_rate": "scrap",
+    "wip": "parts waiting",
+}
+_MOST_PANELS = 24
+_MOST_CELLS = 60  # along an axis; larger values share cells
+Axis = tuple[str, NDArray[Any], int]  # a label, each sample's value, and the largest
+
+
+def _visits(policy: Policy, exploring: bool) -> tuple[State, NDArray[Any]]:
+    """Some of the states that the policy meets, and its actions there.
+
+    To explore, some lines often disobey, so that the map also covers what the policy avoids.
+    """
+    layout, random = policy.layout, np.random.default_rng(0)
+    batch, settling = Batch(policy.line, 256), settling_cycles(policy.line)
+    batch.seed(draws.consecutive(draws.spaced_seed(0, "map"), batch.size))
+    batch.reset()
+    kept, states, actions = max(1, min(400, 100_000 // layout.rows)), [], []
+    disobeys = np.linspace(0, 1, batch.size)[:, None] * exploring
+    other = np.where(np.arange(len(layout.choices)) < len(policy.line.controlled), 1, -1)
+    for cycle in range(settling + kept):
+        chosen = policy.decide(batch.state).astype(np.int64)
+        if cycle >= settling or (exploring and cycle % (settling // 20) == 0):
+            states.append(batch.state.copy())
+            actions.append(chosen)
+        instead = np.where(other > 0, 1, random.integers(layout.choices, size=chosen.shape))
+        batch.step(np.where(random.random(chosen.shape) < disobeys, instead, chosen))
+    return np.concatenate(states, axis=1), np.concatenate(actions)
+
+
+def _panels(count: int, width: float = 3.4) -> tuple[Figure, list[Axes]]:
+    columns = min(count, 3 if count < 10 else 4)
+    rows = -(-count // columns)
+    figure = Figure((columns * width + 1.2, rows * 3 + 0.2))
+    return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+
+
+def _sums(x: Axis, y: Axis, weights: Any = None) -> NDArray[np.float64]:
+    """The weights added up in each cell, with y down the rows."""
+    bins = [min(high + 1, _MOST_CELLS) for _, _, high in (y, x)]
+    spans = [(-0.5, high + 0.5) for _, _, high in (y, x)]
+    return np.asarray(np.histogram2d(y[1], x[1], bins, spans, weights=weights)[0])
+
+
+def _show(axes: Axes, x: Axis, y: Axis, values: Any, text: str = "", **style: Any) -> Any:
+    extent = (-0.5, x[2] + 0.5, -0.5, y[2] + 0.5)
+    image = axes.imshow(values, origin="lower", extent=extent, aspect="auto", **style)
+    axes.set(xlabel=x[0], ylabel=y[0])
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    for (row, column), value in np.ndenumerate(values) if text and max(values.shape) < 12 else ():
+        if np.isfinite(value):
+            axes.text(column, row, format(value, text), ha="center", va="center", size=8)
+    return image
+
+
+def _limit_axes(layout: Layout, state: State, machine: int) -> tuple[Axis, Axis]:
+    """The parts under the longest limit that starts at a machine, and the age of the first."""
+    line = layout.line
+    end = max((w.end for w in line.limits if w.start == machine + 1), default=machine + 2) - 1
+    heads = [queue for queue in layout.queues if queue.origin == machine and queue.buffer < end]
+    ages = np.maximum(state[[queue.row for queue in heads]].max(axis=0, initial=0) - 1, 0)
+    room = sum(line.capacity[machine:end])
+    oldest = max((queue.ceiling - 1 for queue in heads), default=0)
+    parts = state[machine:end].sum(axis=0)
+    return (f"parts waiting up to {line.names[end]}", parts, room), ("head age", ages, oldest)
+
+
+def _occupancy_axes(layout: Layout, state: State, buffers: Sequence[int]) -> tuple[Axis, Axis]:
+    line = layout.line
+    if line.buffers == 1:
+        return _limit_axes(layout, state, 0)
+    rows = [checks.whole("buffers", b, 1, line.buffers) - 1 for b in buffers]
+    x, y = ((f"parts after {line.names[b]}", state[b], line.capacity[b]) for b in rows)
+    return x, y
+
+
+@figures.styled
+def policy_map(policy: Policy) -> Figure:
+    """How often each machine is stopped, by the parts under its limit and their head's age.
+
+    A share between 0 and 1 means that the choice also depends on the rest of the line. Blank
+    cells did not occur in a simulation.
+    """
+    line = policy.line
+    if not line.controlled:
+        raise InputError("This line has no machine to stop; draw its helper_map.")
+    state, actions = _visits(policy, exploring=True)
+    figure, panels = _panels(min(len(line.controlled), _MOST_PANELS))
+    colours = LinearSegmentedColormap.from_list("stops", [figures.SKY, "#f0e442", figures.RED])
+    for axes, machine, runs in zip(panels, line.controlled, actions.T, strict=False):
+        x, y = _limit_axes(policy.layout, state, machine)
+        with np.errstate(invalid="ignore"):
+            stops = _sums(x, y, 1 - runs) / _sums(x, y)
+        image = _show(axes, x, y, stops, cmap=colours, vmin=0, vmax=1)
+        axes.set_title(line.names[machine])
+    bar = figure.colorbar(image, ax=panels, label="share of cycles", aspect=30)
+    bar.set_ticks([0, 0.5, 1], labels=["run", "either", "stop"])
+    figure.suptitle(policy.name)
+    return figure
+
+
+@figures.styled
+def helper_map(policy: Policy, buffers: Sequence[int] = (1, 2)) -> Figure:
+    """The machine, from 1, at which each helper most often is, by two buffers' occupancies."""
+    line = policy.line
+    if not line.helpers:
+        raise InputError("This line has no helpers; draw its policy_map.")
+    state, actions = _visits(policy, exploring=True)
+    x, y = _occupancy_axes(policy.layout, state, buffers)
+    figure, panels = _panels(min(len(line.helpers), _MOST_PANELS))
+    for axes, boost, places in zip(
+        panels, line.helpers, actions.T[len(line.controlled) :], strict=False
+    ):
+        counts = np.array([_sums(x, y, places == m) for m in range(line.machines)])
+        usual = np.where(counts.any(axis=0), counts.argmax(axis=0) + 1, np.nan)
+        _show(axes, x, y, usual, ".0f", cmap="YlGnBu", vmin=0.5, vmax=line.machines * 1.6)
+        axes.set_title(f"machine of the +{boost:g} helper")
+    figure.suptitle(policy.name)
+    return figure
+
+
+def decision_map(policy: object) -> Figure:
+    """The policy map, or the helper map on a line with no machine to stop."""
+    if not isinstance(policy, Policy):
+        raise InputError("Only this project's own policies and agents can be drawn as a map.")
+    return policy_map(policy) if policy.line.controlled else helper_map(policy)
+
+
+@figures.styled
+def occupancy_map(policies: Mapping[str, Policy], buffers: Sequence[int] = (1, 2)) -> Figure:
+    """The percentage of cycles at each pair of two buffers' occupancies, under each policy."""
+    figure, panels = _panels(len(policies), 4)
+    for axes, (name, policy) in zip(panels, policies.items(), strict=True):
+        x, y = _occupancy_axes(policy.layout, _visits(policy, exploring=False)[0], buffers)
+        shares = 100 * _sums(x, y) / len(x[1])
+        _show(axes, x, y, shares, ".1f", cmap="Blues", vmin=0, vmax=shares.max() * 1.5)
+        axes.set_title(f"{name}: % of cycles")
+    return figure
+
+
+@figures.styled
+def transient_chart(analysis: Analysis, simulation: Evaluation | None = None) -> Figure:
+    """`analyze(line, cycles)` against the 95 % band of `evaluate(…, warmup=0, trace=True)`."""
+    if analysis.transient is None or (simulation and simulation.trace is None):
+        raise InputError("Give analyze a number of cycles, and evaluate trace=True.")
+    figure = Figure((9, 5.5))
+    for axes, (name, label) in zip(figure.subplots(2, 2).flat, _MEASURES.items(), strict=True):
+        if simulation:
+            band = getattr(simulation.trace, name)
+            edges = (band.mean - band.half_width, band.mean + band.half_width)
+            cycles = np.arange(len(band.mean)) + 1
+            axes.fill_between(cycles, *edges, color=figures.SKY, label="simulation, 95 % band")
+        curve = getattr(analysis.transient, name)
+        axes.plot(np.arange(len(curve)) + 1, curve, "--", color="black", lw=1, label="analysis")
+        axes.set(xlabel="cycle", title=label)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return figure
+
+
+@figures.styled
+def sweep_chart(results: Mapping[int, Analysis], field: str) -> Figure:
+    """The result of `sweep`."""
+    figure = Figure((9, 5.5))
+    for axes, (name, label) in zip(figure.subplots(2, 2).flat, _MEASURES.items(), strict=True):
+        axes.plot(list(results), [getattr(result, name) for result in results.values()], "o-")
+        axes.set(xlabel=field, title=label)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure

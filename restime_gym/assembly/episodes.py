@@ -1,0 +1,85 @@
+"""Comparing dispatch policies on the same failures."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from restime_gym import checks, draws
+from restime_gym.assembly.env import AssemblyRecoveryEnv
+from restime_gym.estimates import Estimate, estimate
+from restime_gym.policy import Predictor
+from restime_gym.storage import stamp
+from restime_gym.workers import Progress
+
+_MEASURES = ("reward", "delay", "violations")
+
+
+@dataclass(frozen=True)
+class DispatchComparison:
+    """For each policy, each episode's reward, minutes of delay and broken windows."""
+
+    results: dict[str, NDArray[np.float64]]
+    baseline: str
+
+    def rewards(self) -> dict[str, Estimate[float]]:
+        return {name: estimate(totals[0]) for name, totals in self.results.items()}
+
+    def difference(self, name: str) -> Estimate[float]:
+        return estimate(self.results[name][0] - self.results[self.baseline][0])
+
+    def table(self) -> list[list[str]]:
+        rows = [["policy", "reward", f"gain over {self.baseline}", "delay (min)", "violations"]]
+        for name, totals in self.results.items():
+            reward, delay, violations = map(estimate, totals)
+            gain = "" if name == self.baseline else f"{self.difference(name):+.2f}"
+            rows.append([name, f"{reward:.2f}", gain, f"{delay:.0f}", f"{violations:.2f}"])
+        return rows
+
+    def to_dict(self) -> dict[str, Any]:
+        results = []
+        for name, totals in self.results.items():
+            own = {key: estimate(row).to_dict() for key, row in zip(_MEASURES, totals, strict=True)}
+            results.append({"policy": name, **own, "gain": self.difference(name).to_dict()})
+        return stamp("comparison", 1) | {"baseline": self.baseline, "results": results}
+
+
+def compare_dispatch(
+    env: AssemblyRecoveryEnv,
+    policies: Mapping[str, Predictor],
+    episodes: int = 100,
+    seed: int = 0,
+    baseline: str | None = None,
+    progress: Progress | None = None,
+) -> DispatchComparison:
+    episodes = checks.whole("replications", episodes, 2, 10**6)
+    first = draws.spaced_seed(seed, "evaluate")
+    results = {name: np.zeros((len(_MEASURES), episodes)) for name in policies}
+    for episode in range(episodes):
+        for name, policy in policies.items():
+            results[name][:, episode] = _run(env, policy, first + episode)
+        if progress:
+            progress((episode + 1) / episodes)
+    return DispatchComparison(results, baseline or next(iter(policies)))
+
+
+def _run(env: AssemblyRecoveryEnv, policy: Predictor, seed: int) -> NDArray[np.float64]:
+    observation, _ = env.reset(seed=seed)
+    masked = "action_masks" in inspect.signature(policy.predict).parameters
+    totals, memory, starting, over = np.zeros(len(_MEASURES)), None, True, False
+    while not over:
+        extra = {"action_masks": env.action_masks()} if masked else {}
+        action, memory = policy.predict(
+            observation,
+            state=memory,
+            episode_start=np.array([starting]),
+            deterministic=True,
+            **extra,
+        )
+        observation, reward, over, _, info = env.step(action)
+        totals += (reward, info["delay"], info["violations"])
+        starting = False
+    return totals

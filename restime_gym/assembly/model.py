@@ -1,0 +1,253 @@
+"""Lots, machines and the schedule that joins them. All times are in minutes."""
+
+import copy
+import graphlib
+import itertools
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
+
+from restime_gym import checks
+from restime_gym.errors import InputError, suggest
+
+TOLERANCE = 1e-6
+MAX_MINUTES = 1e8
+Conversions = Mapping[tuple[str, str, str], float]
+
+
+@dataclass(frozen=True)
+class Task:
+    """One lot at one operation.
+
+    Attributes:
+        ready: the earliest start (e_i).
+        due: the assigned finish (p_i). Finishing later is delay.
+        group: the product group (α_i), which decides the tool.
+        times: the process time on each qualified machine (o_ik). If empty, every machine of
+            the operation is qualified and takes finish − start.
+        transfer: the least time from the lot's last operation to this one.
+        deadline: the latest start (τ_i).
+        window: the longest time from the lot's finish at `window_from` to its start here.
+        window_from: an earlier operation; the lot's last one if empty.
+    """
+
+    lot: str
+    machine: str
+    ready: float
+    start: float
+    finish: float
+    due: float
+    operation: str = "1"
+    group: str = ""
+    times: Mapping[str, float] = field(default_factory=dict)
+    transfer: float = 0.0
+    deadline: float = math.inf
+    window: float = math.inf
+    window_from: str = ""
+
+    @property
+    def delay(self) -> float:
+        """d_i."""
+        return max(self.finish - self.due, 0.0)
+
+
+class Machine(NamedTuple):
+    """A machine is free from the start of its first listed lot, and holds that lot's tool."""
+
+    operation: str
+    free: float
+    tool: str
+
+
+@dataclass(frozen=True)
+class Failure:
+    """`machine` is down for `minutes` from `at`.
+
+    A lot that it interrupts goes on afterwards if `resumes`. Otherwise the lot is taken out and
+    must be processed again in full, on any qualified machine.
+    """
+
+    machine: str
+    at: float
+    minutes: float
+    resumes: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("at", "minutes"):
+            object.__setattr__(self, name, checks.number(name, getattr(self, name), 0, MAX_MINUTES))
+
+    @property
+    def end(self) -> float:
+        return self.at + self.minutes
+
+
+class TaskError(InputError):
+    """A fault in one field of one task, which a file's reader can turn into a row and column."""
+
+    def __init__(self, index: int, name: str, complaint: str) -> None:
+        super().__init__(f"{name} of task {index + 1} {complaint}.")
+        self.index, self.field, self.complaint = index, name, complaint
+
+
+class Schedule:
+    """Every lot's machine and times at each operation on its route.
+
+    Args:
+        conversions: the minutes to change tools (s), by (machine, from group, to group). An
+            empty text stands for any; the most specific entry counts.
+
+    Attributes:
+        operations: in the order in which lots visit them.
+        previous: for each task, the index of the same lot's task before it, or None.
+    """
+
+    def __init__(self, tasks: Iterable[Task], conversions: Conversions | None = None) -> None:
+        given = list(tasks)
+        if not given:
+            raise InputError("tasks is empty; give at least one.")
+        self.conversions = {
+            key: checks.number(f"conversions: {key}", minutes, 0, MAX_MINUTES)
+            for key, minutes in (conversions or {}).items()
+        }
+        _check_times(given)
+        self.machines = _machines(given)
+        self.previous, self.operations = _routes(given)
+        self.tasks = tuple(self._qualified(k, task) for k, task in enumerate(given))
+        self._window_source = [self._find_window_source(k) for k in range(len(given))]
+
+    def _qualified(self, index: int, task: Task) -> Task:
+        machines = self.machines_at(task.operation)
+        for name, minutes in task.times.items():
+            if name not in machines:
+                cure = suggest(name, machines)[:-1]
+                raise TaskError(index, "times", f"names an unknown machine, {name!r}. {cure}")
+            if not 0 < minutes <= MAX_MINUTES:
+                raise TaskError(index, "times", f"gives {name} no process time; give one above 0")
+        if task.times and task.machine not in task.times:
+            raise TaskError(index, "times", f"leaves out the lot's own machine; add {task.machine}")
+        usual = round(task.finish - task.start, 9)
+        return replace(task, times=dict(task.times) or dict.fromkeys(machines, usual))
+
+    def _find_window_source(self, index: int) -> int | None:
+        task, source = self.tasks[index], self.previous[index]
+        while source is not None and task.window_from not in ("", self.tasks[source].operation):
+            source = self.previous[source]
+        if source is None and task.window < math.inf:
+            raise TaskError(
+                index,
+                "window_from" if task.window_from else "window",
+                "needs an earlier operation of this lot to count from; give a deadline instead",
+            )
+        return source
+
+    def machines_at(self, operation: str) -> list[str]:
+        return [name for name, machine in self.machines.items() if machine.operation == operation]
+
+    def operation_of(self, machine: str) -> str:
+        if machine not in self.machines:
+            raise InputError(
+                f"The machine {machine!r} is not in the schedule. {suggest(machine, self.machines)}"
+            )
+        return self.machines[machine].operation
+
+    def conversion(self, machine: str, old: str, new: str) -> float:
+        keys = itertools.product((machine, ""), (old, ""), (new, "")) if old != new else ()
+        found = [key for key in keys if key in self.conversions]
+        return self.conversions[min(found, key=lambda key: key.count(""))] if found else 0.0
+
+    def queues(self, operation: str) -> dict[str, list[int]]:
+        """The tasks of each machine of an operation, in order."""
+        queues: dict[str, list[int]] = {name: [] for name in self.machines_at(operation)}
+        for index in sorted(range(len(self.tasks)), key=lambda k: self.tasks[k].start):
+            queues.get(self.tasks[index].machine, []).append(index)
+        return queues
+
+    def latest_start(self, index: int) -> float:
+        """τ_i, given where the lot stands upstream."""
+        task, source = self.tasks[index], self._window_source[index]
+        opened = math.inf if source is None else self.tasks[source].finish
+        return min(task.deadline, opened + task.window)
+
+    def earliest_finishes(self) -> list[float]:
+        """For each task, before when a finish would open a later window too soon for the plan."""
+        earliest = [0.0] * len(self.tasks)
+        for task, source in zip(self.tasks, self._window_source, strict=True):
+            if source is not None:
+                earliest[source] = max(earliest[source], task.start - task.window)
+        return earliest
+
+    def with_tasks(self, tasks: Iterable[Task]) -> Self:
+        """The same lots in the same order, with other machines and times; not checked."""
+        changed = copy.copy(self)
+        changed.tasks = tuple(tasks)
+        return changed
+
+    @property
+    def delay(self) -> float:
+        """The total over all lots and operations (eq. 6.1)."""
+        return round(math.fsum(task.delay for task in self.tasks), 6)
+
+    @property
+    def violations(self) -> list[Task]:
+        """The tasks that start after their window has closed."""
+        return [t for k, t in enumerate(self.tasks) if t.start > self.latest_start(k) + TOLERANCE]
+
+    def throughput(self, by: float) -> int:
+        """The lots that have finished their last operation by a time."""
+        followed = set(self.previous)
+        return sum(t.finish <= by and k not in followed for k, t in enumerate(self.tasks))
+
+
+def _check_times(tasks: list[Task]) -> None:
+    seen = set()
+    for k, task in enumerate(tasks):
+        for name in ("ready", "start", "finish", "due", "transfer", "deadline", "window"):
+            most = math.inf if name in ("deadline", "window") else MAX_MINUTES
+            if not 0 <= getattr(task, name) <= most:
+                raise TaskError(k, name, "is not a time; give minutes, from 0")
+        if (task.lot, task.operation) in seen:
+            raise TaskError(k, "lot", "is listed twice; list each lot once for each operation")
+        seen.add((task.lot, task.operation))
+        if task.finish <= task.start:
+            raise TaskError(k, "finish", f"is not after the start, {task.start:.10g}; correct one")
+        if task.ready > task.start + TOLERANCE:
+            raise TaskError(k, "ready", f"is after the start, {task.start:.10g}; correct one")
+
+
+def _machines(tasks: list[Task]) -> dict[str, Machine]:
+    first: dict[str, Task] = {}
+    last: dict[str, Task] = {}
+    for k, task in sorted(enumerate(tasks), key=lambda pair: pair[1].start):
+        if first.setdefault(task.machine, task).operation != task.operation:
+            raise TaskError(k, "machine", "serves two operations; give it a name for each")
+        if (busy := last.get(task.machine)) and busy.finish > task.start + TOLERANCE:
+            until = f"{busy.lot} until {busy.finish:.10g}"
+            raise TaskError(k, "start", f"is while {task.machine} runs {until}; correct one")
+        last[task.machine] = task
+    names = sorted(first, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(12), name))
+    return {n: Machine(first[n].operation, first[n].start, first[n].group) for n in names}
+
+
+def _routes(tasks: list[Task]) -> tuple[list[int | None], list[str]]:
+    previous: list[int | None] = [None] * len(tasks)
+    latest: dict[str, int] = {}
+    order: graphlib.TopologicalSorter[str] = graphlib.TopologicalSorter()
+    for k, task in sorted(enumerate(tasks), key=lambda pair: pair[1].start):
+        order.add(task.operation)
+        if task.lot in latest:
+            previous[k] = latest[task.lot]
+            before = tasks[latest[task.lot]]
+            if before.finish + task.transfer > task.start + TOLERANCE:
+                where = f"operation {before.operation}"
+                raise TaskError(k, "start", f"is before the lot arrives from {where}; correct it")
+            order.add(task.operation, before.operation)
+        latest[task.lot] = k
+    try:
+        return previous, list(order.static_order())
+    except graphlib.CycleError as error:
+        k = next(k for k, task in enumerate(tasks) if task.operation == error.args[1][0])
+        raise TaskError(
+            k, "operation", "has no fixed place in the routes; give one order"
+        ) from None

@@ -1,0 +1,68 @@
+"""The observation of `AssemblyRecovery-v0`, and reading it back."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from restime_gym.assembly.problem import Floats, Problem
+from restime_gym.errors import InputError
+
+_UNIT = 240.0
+_OWN = 8  # columns that do not belong to a machine
+
+
+class Situation(NamedTuple):
+    """What is left to decide. Times count from when `machine`, which chooses next, is free."""
+
+    problem: Problem  # of the lots that wait; a closed machine is qualified for none
+    slots: NDArray[np.intp]  # the action that picks each of those lots
+    machine: int
+
+
+def observation_size(lots: int, machines: int) -> int:
+    return machines + lots * (_OWN + 3 * machines)
+
+
+def _squash(minutes: Floats) -> Floats:
+    return np.sign(minutes) * (1 - 1 / (1 + np.abs(minutes) / _UNIT))
+
+
+def _unsquash(values: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.round(_UNIT * values / (1 - np.abs(values)), 2))
+
+
+def encode(situation: Situation, lots: int) -> NDArray[np.float32]:
+    problem, slots, k = situation
+    machines = np.eye(len(problem.times))
+    starts = np.maximum(problem.first[k], problem.ready)
+    late = starts + problem.times[k] - problem.due
+    times = [starts, late, problem.ready, problem.due, problem.deadline, problem.start]
+    table = np.zeros((lots, _OWN + 3 * len(machines)))
+    table[slots] = np.vstack(
+        [
+            problem.times[k] > 0,
+            (problem.group + 1) / problem.setups.shape[1],
+            _squash(np.vstack([*times, problem.times, problem.first])),
+            machines[:, problem.machine],
+        ]
+    ).T
+    return np.concatenate([machines[k], table.ravel()], dtype=np.float32)
+
+
+def decode(observation: ArrayLike, lots: int, setups: Floats) -> Situation:
+    values, machines = np.asarray(observation, dtype=np.float64), len(setups)
+    if values.shape != (size := (observation_size(lots, machines),)):
+        raise InputError(f"observation has shape {values.shape}; this policy reads {size}.")
+    table = values[machines:].reshape(lots, -1)
+    slots = np.flatnonzero(table[:, 1])
+    columns = np.ascontiguousarray(table[slots].T)
+    ready, due, deadline, start = _unsquash(columns[4:_OWN])
+    times, first, planned = np.split(columns[_OWN:], 3)
+    group = np.rint(columns[1] * setups.shape[1]).astype(np.int64) - 1
+    by_machine = (_unsquash(times), _unsquash(first), setups)
+    by_lot = (group, ready, due, deadline, planned.argmax(axis=0), start)
+    return Situation(
+        Problem(len(slots), *by_machine, *by_lot), slots, int(values[:machines].argmax())
+    )

@@ -1,0 +1,37 @@
+"""One run of a policy, frame by frame."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from PIL import Image
+
+from restime_gym import draws
+from restime_gym.core import Batch
+from restime_gym.drivers import Driver, check_policy
+from restime_gym.line import Line
+from restime_gym.policy import Predictor
+from restime_gym.rendering.viewer import Viewer
+from restime_gym.storage import PathLike, atomic_file
+
+
+def frames(line: Line, policy: Predictor, cycles: int, seed: int, mode: str) -> Iterator[Any]:
+    """The empty line, and then each cycle, as an environment with this seed would render them."""
+    check_policy(policy, line)
+    batch = Batch(line, 1)
+    batch.seed(draws.consecutive(seed, 1))
+    batch.reset()
+    viewer, driver = Viewer(batch, mode, 1), Driver(batch, policy)
+    yield viewer.render(0)
+    for _ in range(cycles):
+        driver.step()
+        viewer.record(batch.counts())
+        yield viewer.render(0)
+
+
+def write_gif(pictures: Iterable[Any], path: PathLike, frames_per_second: float) -> None:
+    images = (Image.fromarray(p).quantize(64, Image.Quantize.FASTOCTREE) for p in pictures)
+    duration = max(20, round(1000 / frames_per_second))
+    with atomic_file(path) as file:
+        next(images).save(
+            file, "GIF", save_all=True, append_images=images, duration=duration, loop=0
+        )

@@ -1,0 +1,78 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from restime_cli import console, options
+
+
+@click.command()
+@click.argument("targets", nargs=-1, metavar="[TARGET]...")
+@click.option(
+    "--policies",
+    help="As for compare, and train-ppo, train-a2c, train-dqn or train-maskable-ppo to train "
+    "afresh for each seed. By default every controller but optimal, and the shipped ppo.",
+)
+@click.option("--family", help="Use random lines of this family; see restime list.")
+@click.option("--lines", default=20, help="How many random lines.")
+@click.option("--machines", type=int, help="Their length; the paper's range by default.")
+@click.option("--line-seed", default=0, help="Of the random lines.")
+@click.option("--seeds", default="1", help="How many seeds, from 0; or a list such as 3,4,5.")
+@click.option("--steps", type=float, metavar="N", help="Training steps of the train- policies.")
+@options.simulation()
+@options.out("The folder for the results. Give it again to resume.", default="runs/benchmark")
+@options.workers
+@options.reading
+@options.as_json
+def benchmark(
+    targets: tuple[str, ...],
+    policies: str | None,
+    family: str | None,
+    lines: int,
+    machines: int | None,
+    line_seed: int,
+    seeds: str,
+    steps: Any,
+    replications: int,
+    cycles: int,
+    warmup: int,
+    out: Path,
+    workers: int | None,
+    scheduler: str | None,
+    as_json: bool,
+    **reading: Any,
+) -> None:
+    """Run policies × lines × seeds, into a CSV and an HTML report.
+
+    With no TARGET and no family, it runs every line id.
+    """
+    from restime_cli.experiments import benchmark_report, scores
+    from restime_cli.experiments.benchmark_plan import Plan
+    from restime_cli.experiments.jobs import finish, run_jobs
+    from restime_gym import random_lines
+    from restime_gym.catalog import LINES
+
+    named = {t: options.read_line(t, **reading) for t in targets or (() if family else LINES)}
+    drawn = random_lines(family, lines, line_seed, machines) if family else []
+    weight = {} if reading["scrap_weight"] is None else {"scrap_weight": reading["scrap_weight"]}
+    named |= {f"{family}-{k + 1}": line.replace(**weight) for k, line in enumerate(drawn)}
+    sizes = (replications, cycles, warmup)
+    plan = Plan.checked(named, options.split_names(policies), _read_seeds(seeds), sizes, steps)
+    results, failures = run_jobs(plan.jobs(), out, plan.settings(), workers, scheduler)
+    table = scores.Scores(plan, results, failures)
+    benchmark_report.write(table, out)
+    if as_json:
+        console.print_json({"results": table.rows, "summary": table.summary, "out": str(out)})
+    else:
+        console.print_table(benchmark_report.summary_table(table))
+    finish(out, failures)
+
+
+def _read_seeds(text: str) -> list[int]:
+    parts = [part.strip() for part in text.split(",") if part.strip()]
+    if parts and all(part.isdecimal() and len(part) < 19 for part in parts):
+        if "," in text:
+            return list(dict.fromkeys(map(int, parts)))
+        if 0 < int(text) <= 10_000:
+            return list(range(int(text)))
+    raise click.UsageError(f"--seeds is {text!r}; give a count up to 10,000, or a list as in 3,4.")

@@ -1,0 +1,1 @@
+"""Long experiments: jobs that resume, and their reports."""

@@ -1,0 +1,129 @@
+"""What a benchmark runs."""
+
+import hashlib
+import itertools
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from restime_agents import lookup, runs
+from restime_baselines.exact.known import known_optimum
+from restime_baselines.registry import CONTROLLERS
+from restime_cli.experiments.executors import Job
+from restime_gym import Line, checks, draws, evaluate
+from restime_gym.core import Batch
+from restime_gym.drivers import Driver
+from restime_gym.errors import TooLargeError
+from restime_gym.evaluation import check_size
+from restime_gym.layout import layout_of
+from restime_gym.policy import Predictor
+
+MEASURES = ("reward", "production_rate", "consumption_rate", "scrap_rate", "wip")
+_MOST_JOBS = 200_000
+_MOST_STORED_REWARDS = 50_000_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A seed builds the policy, and picks the failures that all policies meet."""
+
+    lines: dict[str, Line]
+    policies: list[str]
+    seeds: list[int]
+    sizes: tuple[int, int, int]  # replications, cycles, warm-up
+    steps: int | None
+
+    @classmethod
+    def checked(
+        cls,
+        lines: dict[str, Line],
+        policies: list[str],
+        seeds: list[int],
+        sizes: tuple[int, int, int],
+        steps: float | None,
+    ) -> Self:
+        policies = policies or [
+            *(name for name in CONTROLLERS if name != "optimal"),
+            lookup.SHIPPED,
+        ]
+        jobs = len(lines) * len(policies) * len(seeds)
+        if jobs > _MOST_JOBS or jobs * sizes[0] > _MOST_STORED_REWARDS:
+            raise TooLargeError(
+                f"This makes {jobs:,} jobs of {sizes[0]:,} replications; split it into smaller "
+                "benchmarks, with fewer lines or seeds."
+            )
+        for spec in policies:
+            lookup.check_spec(spec)
+        for line in lines.values():
+            check_size(layout_of(line), sizes[0], sizes[1] + sizes[2])
+        whole_steps = None if steps is None else checks.whole("steps", steps, 1)
+        return cls(lines, policies, seeds, sizes, whole_steps)
+
+    def settings(self) -> dict[str, Any]:
+        return {
+            "command": "benchmark",
+            "policies": self.policies,
+            "policy_files": {s: _digest(s) for s in self.policies if _is_stored(s)},
+            "seeds": self.seeds,
+            **dict(zip(("replications", "cycles", "warmup"), self.sizes, strict=True)),
+            "steps": self.steps,
+            "lines": {name: line.to_dict() for name, line in self.lines.items()},
+        }
+
+    def jobs(self) -> list[Job]:
+        jobs = [Job(optimum_key(name), known_optimum, (line,)) for name, line in self.lines.items()]
+        for name, seed, spec in itertools.product(self.lines, self.seeds, self.policies):
+            where = str(Path(spec).absolute()) if _is_stored(spec) else spec
+            arguments = (self.lines[name], where, seed, self.sizes, self.steps)
+            jobs.append(Job(job_key(name, spec, seed), _run, arguments))
+        return jobs
+
+
+def job_key(line: str, policy: str, seed: int) -> str:
+    return f"{policy} on {line}, seed {seed}"
+
+
+def optimum_key(line: str) -> str:
+    return f"the optimum of {line}"
+
+
+def _is_stored(spec: str) -> bool:
+    return spec not in lookup.NAMES and not lookup.is_factory(spec)
+
+
+def _digest(spec: str) -> str:
+    lookup.load_agent(Path(spec))
+    with (Path(spec, runs.POLICY) if Path(spec).is_dir() else Path(spec)).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _run(
+    line: Line, spec: str, seed: int, sizes: tuple[int, int, int], steps: int | None
+) -> dict[str, Any]:
+    if reason := lookup.misfit(spec, line):
+        return {"skipped": str(reason)}
+    began = time.perf_counter()
+    policy = lookup.get_policy(spec, line, seed, steps=steps)
+    seconds = time.perf_counter() - began
+    result = evaluate(line, policy, *sizes, seed)
+    return {name: getattr(result, name).to_dict() for name in MEASURES} | {
+        "rewards": result.rewards.tolist(),
+        "optimum": getattr(policy, "optimum", None) if spec == "optimal" else None,
+        "build_seconds": seconds,
+        "decision_seconds": decision_seconds(line, policy),
+    }
+
+
+def decision_seconds(line: Line, policy: Predictor) -> float:
+    """The median time of `predict` for one observation."""
+    batch, times = Batch(line, 1), []
+    batch.seed(draws.consecutive(0, 1))
+    batch.reset()
+    driver = Driver(batch, policy)
+    for _ in range(101):
+        began = time.perf_counter()
+        actions = driver.decide()
+        times.append(time.perf_counter() - began)
+        batch.step(actions)
+    return sorted(times)[50]

@@ -1,0 +1,99 @@
+"""A benchmark's CSV and HTML report."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from restime_cli.experiments.page import Page
+from restime_cli.experiments.scores import COLUMNS, Scores
+from restime_gym import figures
+from restime_gym.charts import reward_chart
+from restime_gym.tables.writer import write_csv
+
+_MOST_CHARTED_LINES = 15
+
+
+def write(scores: Scores, folder: Path) -> None:
+    write_csv(folder / "results.csv", COLUMNS, (list(row.values()) for row in scores.rows))
+    plan, page = scores.plan, Page("Benchmark")
+    replications, cycles, warmup = plan.sizes
+    page.text(
+        f"Lines: {len(plan.lines)}. Seeds: {', '.join(map(str, plan.seeds))}. Each run simulates "
+        f"{replications:,} replications of {cycles:,} cycles, after {warmup:,} of warm-up. Under "
+        "one seed, all policies meet the same failures. Rewards are per cycle; intervals are 95 %."
+    )
+    page.failures(scores.failures)
+    if scores.cells:
+        page.heading("Summary")
+        page.text(
+            "Each policy is summarised over the lines that it fits. IQM is the mean of the middle "
+            "half of the runs, with a bootstrap interval over lines and seeds. The baseline is "
+            "decomposition; on a line without it, the paper's own controller, or else no control. "
+            "A win or a loss is a line on which the paired interval excludes 0. Times are medians; "
+            "a first build may include compiling."
+        )
+        page.table(summary_table(scores))
+        page.figure(_gain_chart(scores), "Gain over the baseline: each line, and the IQM.")
+        page.heading("Each line")
+        page.table(_line_table(scores))
+    for line in plan.lines if len(plan.lines) <= _MOST_CHARTED_LINES else ():
+        if rewards := {p: cell.reward for (own, p), cell in scores.cells.items() if own == line}:
+            page.figure(reward_chart(rewards, line, scores.optima[line]), f"Rewards on {line}.")
+    skipped = {(r["policy"], r["line"]): r["note"] for r in scores.rows if r["status"] == "skipped"}
+    if skipped:
+        page.heading("Policies that do not fit")
+        rows = [[*pair, note.split(" These do:")[0]] for pair, note in skipped.items()]
+        page.table([["policy", "line", "why"], *rows])
+    page.write(folder / "report.html")
+
+
+def _interval(iqm: dict[str, float] | None, form: str) -> str:
+    if iqm is None:
+        return ""
+    span = f" [{iqm['low']:{form}}, {iqm['high']:{form}}]" if iqm["high"] > iqm["low"] else ""
+    return f"{iqm['mean']:{form}}{span}"
+
+
+def summary_table(scores: Scores) -> list[list[str]]:
+    header = ["policy", "lines", "reward, IQM", "gain, IQM", "wins/ties/losses", "gap to optimum"]
+    return [[*header, "build (s)", "decision (µs)"]] + [
+        [
+            own["policy"],
+            str(own["lines"]),
+            _interval(own["reward_iqm"], ".4f"),
+            _interval(own["gain_iqm"], "+.4f"),
+            f"{own['wins']}/{own['ties']}/{own['losses']}",
+            "" if own["gap"] is None else f"{own['gap']:.4f}",
+            f"{own['build_seconds']:.2f}",
+            f"{own['decision_seconds'] * 1e6:.0f}",
+        ]
+        for own in scores.summary
+    ]
+
+
+def _line_table(scores: Scores) -> list[list[str]]:
+    rows = [["line", "policy", "reward", "paired gain", "gap to optimum"]]
+    for (line, policy), (reward, gain, gap) in scores.cells.items():
+        gained = "baseline" if policy == scores.baselines[line] else f"{gain:+.4f}" if gain else ""
+        rows.append([line, policy, f"{reward}", gained, "" if gap is None else f"{gap:.4f}"])
+    return rows
+
+
+@figures.styled
+def _gain_chart(scores: Scores) -> Figure:
+    summary: list[dict[str, Any]] = [own for own in scores.summary if own["gain_iqm"]]
+    figure = Figure((8, 1.2 + 0.45 * len(summary)))
+    axes = figure.subplots()
+    for row, own in enumerate(summary):
+        cells = (cell for (_, policy), cell in scores.cells.items() if policy == own["policy"])
+        gains, iqm = [cell.gain.mean for cell in cells if cell.gain], own["gain_iqm"]
+        spread = row + np.linspace(-0.2, 0.2, len(gains) + 2)[1:-1]
+        axes.plot(gains, spread, ".", color=figures.GREY)
+        axes.plot([iqm["low"], iqm["high"]], [row, row], color=figures.BLUE, linewidth=3)
+        axes.plot(iqm["mean"], row, "o", color=figures.BLUE)
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.set_yticks(range(len(summary)), [own["policy"] for own in summary])
+    axes.set(xlabel="gain in reward per cycle", ylim=(len(summary) - 0.5, -0.5))
+    return figure

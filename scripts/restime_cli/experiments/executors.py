@@ -1,0 +1,141 @@
+"""Where jobs run: local processes, or a Dask cluster."""
+
+import contextlib
+import json
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Generator, Iterator, Sequence
+from multiprocessing.connection import wait
+from typing import Any, NamedTuple
+
+from restime_gym.errors import InputError, require_extra
+
+# With one thread each, sums are added in one order, so results do not depend on the workers.
+_ONE_THREAD = dict.fromkeys(
+    ("RESTIME_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
+)
+_CONNECT_SECONDS = 10
+
+
+class Job(NamedTuple):
+    key: str
+    function: Callable[..., Any]  # returns plain JSON values
+    arguments: tuple[Any, ...] = ()
+
+
+Outcome = tuple[str, Any, str]  # the key, and the result or why there is none
+
+
+def attempt(job: Job) -> Outcome:
+    try:
+        return job.key, json.loads(json.dumps(job.function(*job.arguments), allow_nan=False)), ""
+    except (Exception, SystemExit) as error:
+        return job.key, None, f"{type(error).__name__}: {error}"
+
+
+def on_processes(jobs: Sequence[Job], workers: int) -> Generator[Outcome, None, None]:
+    """A process that dies fails only the job that it held, which a shared pool cannot promise."""
+    waiting = list(reversed(jobs))
+    busy: dict[Any, tuple[Any, Job]] = {}
+    idle: list[tuple[Any, Any]] = []
+    try:
+        while waiting or busy:
+            while waiting and len(busy) < workers:
+                pipe, process = idle.pop() if idle else _start()
+                busy[pipe] = (process, waiting.pop())
+                with contextlib.suppress(OSError):  # a dead process shows when it is read
+                    pipe.send(busy[pipe][1])
+            finished: list[Any] = wait(list(busy))
+            for pipe in finished:
+                process, job = busy.pop(pipe)
+                try:
+                    outcome = pipe.recv()
+                    idle.append((pipe, process))
+                except (EOFError, OSError):
+                    process.join()
+                    outcome = (job.key, None, f"Its process died with code {process.exitcode}.")
+                yield outcome
+    finally:
+        for process in [*(process for process, _ in busy.values()), *(p for _, p in idle)]:
+            process.kill()
+            process.join()
+
+
+def _start() -> tuple[Any, Any]:
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe()
+    process = context.Process(target=_serve, args=(theirs,))
+    with _as_workers_inherit():
+        process.start()
+    theirs.close()
+    return ours, process
+
+
+@contextlib.contextmanager
+def _as_workers_inherit() -> Iterator[None]:
+    """One thread, and deaf to Ctrl-C from the first moment: the parent alone handles that."""
+    environment, main = dict(os.environ), threading.current_thread() is threading.main_thread()
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN) if main else None
+    os.environ.update(_ONE_THREAD)
+    try:
+        yield
+    finally:
+        os.environ.clear()
+        os.environ.update(environment)
+        if main:
+            signal.signal(signal.SIGINT, handler)
+
+
+def _serve(pipe: Any) -> None:
+    def end_with_parent() -> None:
+        parent: Any = multiprocessing.parent_process()
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    sys.stdout = sys.stderr  # what a user's policy prints must not get into the JSON
+    with contextlib.suppress(EOFError, OSError):
+        while True:
+            pipe.send(attempt(pipe.recv()))
+
+
+def on_cluster(jobs: Sequence[Job], address: str) -> Generator[Outcome, None, None]:
+    """Dask gives the jobs of a worker that dies to another."""
+    require_extra("cluster", "distributed")
+    import distributed
+
+    dask: Any = distributed
+    try:
+        client = dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(
+            f"scheduler is {address!r}, where no Dask scheduler answers; start one, and give its "
+            "address as in tcp://HOST:8786."
+        ) from None
+    with client:
+        if not client.nthreads():
+            print("Waiting for the cluster's first worker.", file=sys.stderr)
+        futures = {
+            client.submit(_attempt_packed, _Packed(job), pure=False): job.key for job in jobs
+        }
+        for future in dask.as_completed(futures, loop=client.loop):
+            try:
+                outcome = future.result()
+            except Exception as error:  # such as a job that killed one worker after another
+                outcome = (futures[future], None, f"{type(error).__name__}: {error}")
+            future.release()  # or Dask would run it again if its worker died
+            yield outcome
+
+
+class _Packed:
+    """Hides a job from Dask, which would look for tasks inside its tuples."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+
+def _attempt_packed(packed: _Packed) -> Outcome:
+    return attempt(packed.job)

@@ -1,0 +1,89 @@
+"""Jobs whose results are stored as they finish, so that a killed run resumes."""
+
+import contextlib
+import hashlib
+import json
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from restime_cli import console
+from restime_cli.experiments.executors import Job, on_cluster, on_processes
+from restime_gym import storage
+from restime_gym.errors import InputError
+from restime_gym.workers import cores
+
+EXPERIMENT_VERSION = 1
+RESULT_VERSION = 1
+Results = dict[str, Any]
+Failures = dict[str, str]
+
+
+def run_jobs(
+    jobs: Sequence[Job],
+    folder: Path,
+    settings: Mapping[str, Any],
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> tuple[Results, Failures]:
+    """Every job's result, or why it failed, by key. A failed job is tried again on a resume."""
+    _claim(folder, settings)
+    paths = {job.key: _result_path(folder, job.key) for job in jobs}
+    results = {key: _read_result(path) for key, path in paths.items() if path.exists()}
+    left = [job for job in jobs if job.key not in results]
+    failures: Failures = {}
+    if results:
+        console.say(f"Resuming {folder}: {len(results):,} of {len(jobs):,} jobs are done.")
+    if not left:
+        return results, failures
+    outcomes = on_cluster(left, scheduler) if scheduler else on_processes(left, workers or cores())
+    with contextlib.closing(outcomes), console.progress_bar(f"{len(left):,} jobs") as progress:
+        for done, (key, result, error) in enumerate(outcomes, start=1):
+            if error:
+                failures[key] = error
+                print(f"Failed: {key}: {error}", file=sys.stderr)  # above the progress bar
+            else:
+                stamp = storage.stamp("result", RESULT_VERSION)
+                storage.write_text(paths[key], json.dumps(stamp | {"job": key, "result": result}))
+                results[key] = result
+            progress(done / len(left))
+    return results, failures
+
+
+def finish(folder: Path, failures: Failures) -> None:
+    console.say(f"Wrote {folder / 'results.csv'} and {folder / 'report.html'}")
+    if failures:
+        raise click.ClickException(
+            f"{len(failures)} of the jobs failed; the report says why. The same command tries "
+            "them again."
+        )
+
+
+def _result_path(folder: Path, key: str) -> Path:
+    return folder / "jobs" / f"{hashlib.sha256(key.encode()).hexdigest()[:20]}.json"
+
+
+def _read_result(path: Path) -> Any:
+    try:
+        return storage.read_json(path, "result", RESULT_VERSION)["result"]
+    except (InputError, KeyError) as error:
+        raise InputError(f"{error} To run that job again, delete {path}.") from None
+
+
+def _claim(folder: Path, settings: Mapping[str, Any]) -> None:
+    """Record the settings of a new experiment, or check that they are those of the old one."""
+    path, given = folder / "settings.json", json.loads(json.dumps(settings))
+    if not path.exists():
+        if any((folder / name).exists() for name in ("jobs", "results.csv", "report.html")):
+            raise InputError(f"{folder} holds results but no settings.json; give another --out.")
+        storage.write_json(path, storage.stamp("experiment", EXPERIMENT_VERSION) | given)
+        return
+    stored = storage.read_json(path, "experiment", EXPERIMENT_VERSION)
+    if changed := [name for name in given if stored.get(name) != given[name]]:
+        raise InputError(
+            f"{folder} holds an experiment that differs in {' and '.join(changed)}. To resume it, "
+            f"give the settings in {path}; or give another --out."
+        )

@@ -1,0 +1,70 @@
+"""One self-contained HTML page. Every text that goes in is escaped."""
+
+import base64
+from collections.abc import Sequence
+from html import escape
+from importlib import metadata
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from restime_gym import storage
+from restime_gym.figures import as_svg
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto; padding: 0 1rem;
+  color: #1c2430; background: #fff }
+div { overflow-x: auto; margin: 1rem 0 }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .25rem .7rem; border-bottom: 1px solid #dde2e8; text-align: left }
+th { background: #f2f5f8; vertical-align: bottom }
+td.short { white-space: nowrap }
+img { max-width: 100% }
+figure { margin: 1.5rem 0 }
+figcaption, footer { color: #566070 }
+"""
+
+
+class Page:
+    def __init__(self, title: str) -> None:
+        self._title, self._parts = escape(title), [f"<h1>{escape(title)}</h1>"]
+
+    def heading(self, text: str) -> None:
+        self._parts.append(f"<h2>{escape(text)}</h2>")
+
+    def text(self, text: str) -> None:
+        self._parts.append(f"<p>{escape(text)}</p>")
+
+    def table(self, rows: Sequence[Sequence[str]]) -> None:
+        """The first row is the header."""
+        head = "".join(f"<th>{escape(cell)}</th>" for cell in rows[0])
+        body = "\n".join(f"<tr>{''.join(map(_cell, row))}</tr>" for row in rows[1:])
+        self._parts.append(f"<div><table><tr>{head}</tr>\n{body}</table></div>")
+
+    def figure(self, figure: Figure, caption: str) -> None:
+        source = "data:image/svg+xml;base64," + base64.b64encode(as_svg(figure)).decode()
+        image = f'<img src="{source}" alt="{escape(caption)}">'
+        self._parts.append(f"<figure>{image}<figcaption>{escape(caption)}</figcaption></figure>")
+
+    def failures(self, failures: dict[str, str]) -> None:
+        if failures:
+            self.heading("Failed jobs")
+            self.table([("job", "error"), *sorted(failures.items())])
+
+    def write(self, path: Path) -> None:
+        head = (
+            '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+            f"<title>{self._title}</title><style>{_STYLE}</style>"
+        )
+        footer = f"<footer>restime-gym {escape(metadata.version('restime-gym'))}</footer>"
+        body = "\n".join([*self._parts, footer])
+        storage.write_text(
+            path,
+            f'<!doctype html>\n<html lang="en"><head>{head}</head>\n<body>{body}</body></html>\n',
+        )
+
+
+def _cell(text: str) -> str:
+    return (
+        f'<td class="short">{escape(text)}</td>' if len(text) < 32 else f"<td>{escape(text)}</td>"
+    )

@@ -1,0 +1,146 @@
+"""A benchmark's statistics, after Agarwal et al., "…the Statistical Precipice" (NeurIPS 2021)."""
+
+import functools
+import itertools
+import statistics
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from restime_baselines.registry import FROM_THE_PAPERS
+from restime_cli.experiments.benchmark_plan import MEASURES, Plan, job_key, optimum_key
+from restime_cli.experiments.jobs import Failures, Results
+from restime_gym.estimates import Estimate, estimate
+
+COLUMNS = (
+    *("line", "policy", "seed", "status", "reward", "reward_half_width", "baseline", "gain"),
+    *(
+        "gain_half_width",
+        "optimum",
+        "gap",
+        *MEASURES[1:],
+        "build_seconds",
+        "decision_seconds",
+        "note",
+    ),
+)
+_RESAMPLES = 2000
+
+
+class Cell(NamedTuple):
+    """One policy on one line. Intervals are over the seeds, or with one, the replications."""
+
+    reward: Estimate[float]
+    gain: Estimate[float] | None
+    gap: float | None
+
+
+class Scores:
+    """`rows` has one entry per line, policy and seed; `cells` one per line and policy."""
+
+    def __init__(self, plan: Plan, results: Results, failures: Failures) -> None:
+        self.plan, self.failures = plan, failures
+        self.rows: list[dict[str, Any]] = []
+        self.cells: dict[tuple[str, str], Cell] = {}
+        self.baselines: dict[str, str] = {}
+        self.optima: dict[str, float | None] = {}
+        for line in plan.lines:
+            self._add_line(line, results)
+
+    def _add_line(self, line: str, results: Results) -> None:
+        plan = self.plan
+        pairs = list(itertools.product(plan.policies, plan.seeds))
+        found = {pair: results.get(job_key(line, *pair), {}) for pair in pairs}
+        rewards = {
+            pair: np.array(own["rewards"]) for pair, own in found.items() if "rewards" in own
+        }
+        ran = list(dict.fromkeys(policy for policy, _ in rewards))
+        baseline = next((name for name in (*FROM_THE_PAPERS, "none", *ran) if name in ran), "")
+        optima = [results.get(optimum_key(line)), *(own.get("optimum") for own in found.values())]
+        optimum = next((value for value in optima if value is not None), None)
+        self.baselines[line], self.optima[line] = baseline, optimum
+        gains = {
+            (policy, seed): own - rewards[baseline, seed]
+            for (policy, seed), own in rewards.items()
+            if (baseline, seed) in rewards
+        }
+        for pair, own in found.items():
+            row: dict[str, Any] = dict.fromkeys(COLUMNS)
+            row |= {"line": line, "policy": pair[0], "seed": pair[1]}
+            row["status"] = "ok" if pair in rewards else "skipped" if own else "failed"
+            row["note"] = own.get("skipped") or self.failures.get(job_key(line, *pair))
+            if pair in rewards:
+                row |= {name: own[name]["mean"] for name in MEASURES}
+                row |= {name: own[name] for name in ("build_seconds", "decision_seconds")}
+                row |= {"reward_half_width": own["reward"]["half_width"], "optimum": optimum}
+                row["gap"] = None if optimum is None else optimum - row["reward"]
+            if pair in gains:
+                gain = estimate(gains[pair])
+                row |= {"baseline": baseline, "gain": gain.mean, "gain_half_width": gain.half_width}
+            self.rows.append(row)
+        for policy in ran:
+            reward = _pooled([own for pair, own in rewards.items() if pair[0] == policy])
+            paired = [own for pair, own in gains.items() if pair[0] == policy]
+            gap = None if optimum is None else optimum - reward.mean
+            self.cells[line, policy] = Cell(reward, _pooled(paired) if paired else None, gap)
+
+    @functools.cached_property
+    def summary(self) -> list[dict[str, Any]]:
+        """For each policy, over the lines that it ran on."""
+        summaries = []
+        for policy in self.plan.policies:
+            rows = [row for row in self.rows if row["policy"] == policy and row["status"] == "ok"]
+            cells = [cell for (_, own), cell in self.cells.items() if own == policy]
+            gains = [cell.gain for cell in cells if cell.gain]
+            gaps = [cell.gap for cell in cells if cell.gap is not None]
+            wins = sum(gain.mean > gain.half_width for gain in gains)
+            losses = sum(gain.mean < -gain.half_width for gain in gains)
+            if rows:
+                summaries.append(
+                    {
+                        "policy": policy,
+                        "lines": len(cells),
+                        "reward_iqm": interquartile_mean(_by_line(rows, "reward")),
+                        "gain_iqm": interquartile_mean(_by_line(rows, "gain")),
+                        "wins": wins,
+                        "ties": len(gains) - wins - losses,
+                        "losses": losses,
+                        "gap": statistics.fmean(gaps) if gaps else None,
+                        "build_seconds": statistics.median(row["build_seconds"] for row in rows),
+                        "decision_seconds": statistics.median(r["decision_seconds"] for r in rows),
+                    }
+                )
+        return summaries
+
+
+def _pooled(by_seed: list[NDArray[np.float64]]) -> Estimate[float]:
+    return estimate(by_seed[0] if len(by_seed) == 1 else np.mean(by_seed, axis=1))
+
+
+def _by_line(rows: list[dict[str, Any]], column: str) -> list[list[float]]:
+    known = (row for row in rows if row[column] is not None)
+    return [[r[column] for r in own] for _, own in itertools.groupby(known, lambda r: r["line"])]
+
+
+def interquartile_mean(by_line: list[list[float]]) -> dict[str, float] | None:
+    """The mean of the middle half of all runs, with a 95 % bootstrap interval.
+
+    A resample draws lines, and then seeds within each.
+    """
+    if not by_line:
+        return None
+    random, counts = np.random.default_rng(0), np.array([len(own) for own in by_line])
+    values, first = np.concatenate(by_line), np.cumsum(counts) - counts
+    means = []
+    for _ in range(_RESAMPLES):
+        lines = random.integers(len(counts), size=len(counts))
+        lines = np.repeat(lines, counts[lines])
+        means.append(_middle(values[first[lines] + random.integers(counts[lines])]))
+    low, high = np.percentile(means, [2.5, 97.5]).tolist()
+    return {"mean": _middle(values), "low": low, "high": high}
+
+
+def _middle(values: NDArray[np.float64]) -> float:
+    cut = len(values) // 4
+    return float(np.sort(values)[cut : len(values) - cut].mean())

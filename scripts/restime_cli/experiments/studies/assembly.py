@@ -1,0 +1,84 @@
+"""The assembly line (Wang's dissertation, chapter 6).
+
+The example of Table 6.2, then random long failures on a synthetic schedule of the size of
+Table 6.1, after short failures have already disturbed it. Each repair has 5 s. Delay and broken
+windows are summed over all operations, less what the short failures cause alone.
+"""
+
+from collections.abc import Iterator
+from importlib import resources
+
+from restime_baselines.assembly import Repair, repair
+from restime_cli.experiments.executors import Job
+from restime_cli.experiments.findings import Finding
+from restime_cli.experiments.studies.common import Found, Groups, Pictures, column, histograms
+from restime_gym.assembly import Failure, load_schedule, play, synthetic_schedule
+from restime_gym.assembly.gantt import before_and_after
+from restime_gym.assembly.generator import long_failure, short_failures
+
+_OPERATIONS = ("1", "2")
+_WHEN = {"before": "left alone", "after": "repaired"}
+
+
+def jobs(quick: bool) -> Groups:
+    count, seconds = (3, 1) if quick else (30, 5)
+    return {"example": [Job("assembly example", _example_delays)]} | {
+        operation: [
+            Job(f"assembly/{operation}/{k}", _random_failure, (operation, k, seconds))
+            for k in range(count)
+        ]
+        for operation in _OPERATIONS
+    }
+
+
+def _example(seconds: float) -> Repair:
+    with resources.as_file(resources.files("restime_gym.assembly") / "example.csv") as path:
+        return repair(load_schedule(path), Failure("M62", 3167, 240), time_limit=seconds)
+
+
+def _example_delays() -> list[float]:
+    result = _example(5)
+    return [result.before.delay, result.after.delay]
+
+
+def _random_failure(operation: str, seed: int, seconds: float) -> dict[str, float]:
+    schedule = synthetic_schedule(1)
+    failure = long_failure(schedule, operation, seed)
+    past = [short for short in short_failures(schedule, seed) if short.at <= failure.at]
+    result, anyway = repair(schedule, failure, past=past, time_limit=seconds), play(schedule, past)
+    found = {}
+    for when in _WHEN:
+        played = getattr(result, when)
+        found[f"delay {when}"] = played.delay - anyway.delay
+        found[f"broken {when}"] = len(played.violations) - len(anyway.violations)
+    return found
+
+
+def findings(found: Found) -> Iterator[Finding]:
+    before, after = found["example"][0]
+    yield Finding.exact("example, delay left alone (min)", before, 1967.3, 0.5, form=".1f")
+    yield Finding.exact("example, delay repaired (min)", after, 572.9, 0.5, better=-1, form=".1f")
+    for operation in _OPERATIONS:
+        results, where = found[operation], f"operation {operation}"
+        for name, label, form in (
+            ("delay", "delay (min)", ".0f"),
+            ("broken", "broken windows", ".2f"),
+        ):
+            for when, words in _WHEN.items():
+                values = column(results, f"{name} {when}")
+                yield Finding.mean(f"{where}, {label} {words}", values, form=form)
+        unhelped = column(results, "delay after") >= column(results, "delay before")
+        yield Finding(f"{where}, failures whose delay is not cut", int(unhelped.sum()), form="d")
+
+
+def pictures(found: Found) -> Pictures:
+    result = _example(0)
+    chart = before_and_after(result.before, result.after, result.failure)
+    yield "example", "The example (Tables 6.3 and 6.4).", chart
+    delays = {
+        f"operation {op}": {
+            words: column(found[op], f"delay {when}") for when, words in _WHEN.items()
+        }
+        for op in _OPERATIONS
+    }
+    yield "delays", "Delay after a random long failure (Figure 6.9).", histograms(delays, "minutes")

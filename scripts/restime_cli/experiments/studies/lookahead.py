@@ -1,0 +1,95 @@
+"""Beyond the papers: lookahead.
+
+Paired gains on the first lines of each family, and the exact gap to the optimum on small lines.
+A class mean is linear-rl's over all its lines, plus lookahead's paired gain on the first ones.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from restime_baselines import make_policy, solve_optimal
+from restime_baselines.exact.optimal import exact_reward
+from restime_cli.experiments.executors import Job
+from restime_cli.experiments.findings import Finding
+from restime_cli.experiments.studies import classes
+from restime_cli.experiments.studies.common import (
+    Found,
+    Groups,
+    Pictures,
+    column,
+    histograms,
+    line_count,
+    policy_jobs,
+)
+from restime_gym import Line, random_lines
+
+_LONG = (5, 7, 9, 11)
+_SMALL = {"decomposition": 3, "C1": 3, "C2": 3, "helpers": 4, "two-machine": 2, "geometric": 3}
+
+
+def jobs(quick: bool) -> Groups:
+    count, options = (2, {"steps": 2000}) if quick else (15, {})
+    groups: Groups = {}
+    for machines in _LONG[:1] if quick else _LONG:
+        groups[machines, "decomposition"] = policy_jobs(
+            "decomposition", machines, count, "decomposition"
+        )
+        groups[machines, "lookahead"] = policy_jobs(
+            "decomposition", machines, count, "lookahead", **options
+        )
+    for family in list(classes.TABLE)[1:2] if quick else classes.TABLE:
+        groups[family, "linear-rl"] = policy_jobs(family, None, line_count(quick), "linear-rl")
+        groups[family, "kanban"] = policy_jobs(family, None, count, "kanban")
+        groups[family, "lookahead"] = policy_jobs(family, None, count, "lookahead", **options)
+    for family in ["two-machine"] if quick else _SMALL:
+        lines = random_lines(family, 2 if quick else 5, 0, _SMALL[family])
+        groups[family, "gap"] = [
+            Job(f"gap/{family}/{k}", _gap, (line, k, options)) for k, line in enumerate(lines)
+        ]
+    return groups
+
+
+def _gap(line: Line, seed: int, options: dict[str, Any]) -> float:
+    reward = exact_reward(line, make_policy("lookahead", line, seed=seed, **options))
+    return 1 - reward / solve_optimal(line).gain
+
+
+def _gains(found: Found) -> dict[str, dict[str, Any]]:
+    gains = {}
+    for key in (key for key, name in found if name == "lookahead"):
+        rival, title = (
+            ("kanban", key) if key in classes.TABLE else ("decomposition", f"{key} machines")
+        )
+        gains[title] = {
+            f"over {rival}": column(found[key, "lookahead"]) - column(found[key, rival])
+        }
+    return gains
+
+
+def findings(found: Found) -> Iterator[Finding]:
+    for title, series in _gains(found).items():
+        for rival, gains in series.items():
+            losses = f"behind on {np.sum(gains < 0)} of {len(gains)}"
+            yield Finding.mean(f"{title}, gain {rival} ({losses})", gains, form="+.4f")
+    for family in (family for family in classes.TABLE if (family, "lookahead") in found):
+        ours, linear = column(found[family, "lookahead"]), column(found[family, "linear-rl"])
+        base = Finding.mean("", linear, classes.TABLE[family][1])
+        extra = Finding.mean("", ours - linear[: len(ours)], published_count=10**9)
+        half_width = math.hypot(base.half_width or 0, extra.half_width or 0)
+        error = math.hypot(base.error or 0, extra.error or 0)
+        figure = f"{family}, mean reward (published: linear RL)"
+        yield Finding(figure, base.ours + extra.ours, base.published, half_width, error, better=1)
+    gaps = {family: own for (family, name), own in found.items() if name == "gap"}
+    for family, own in gaps.items():
+        figure = f"gap to the optimum, {family} with {_SMALL[family]} machines"
+        yield Finding.mean(figure, own, form=".2%")
+    every = np.concatenate(list(gaps.values()))
+    yield Finding.mean(f"gap to the optimum, all {len(every)} lines", every, form=".2%")
+    yield Finding("gap to the optimum, the largest", float(every.max()), form=".2%")
+
+
+def pictures(found: Found) -> Pictures:
+    yield "gains", "Paired gains of lookahead.", histograms(_gains(found), "gain in reward")

@@ -1,0 +1,66 @@
+"""The entry point: the commands, and errors as one line."""
+
+import io
+import sys
+import warnings
+from typing import Any
+
+import click
+
+from restime_cli.commands.analyze import analyze
+from restime_cli.commands.benchmark import benchmark
+from restime_cli.commands.compare import compare
+from restime_cli.commands.export import export
+from restime_cli.commands.listing import listing
+from restime_cli.commands.reproduce import reproduce
+from restime_cli.commands.reschedule import reschedule
+from restime_cli.commands.show import show
+from restime_cli.commands.train import train
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = _show_warning
+                return super().invoke(ctx)
+        except KeyboardInterrupt:
+            click.echo("\nInterrupted. What had finished is saved.", err=True)
+            raise SystemExit(130) from None
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            where = f"{error.filename}: " if error.filename else ""
+            raise click.ClickException(
+                f"{where}{error.strerror or error}; check the path."
+            ) from None
+        except (ValueError, ImportError) as error:
+            from restime_gym.errors import InputError, MissingExtraError
+
+            if isinstance(error, InputError | MissingExtraError):
+                raise click.ClickException(str(error)) from None
+            raise
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    click.echo(f"Note: {message}", err=True)
+
+
+@click.group(
+    cls=_Commands,
+    commands=[listing, compare, train, analyze, show, export, benchmark, reproduce, reschedule],
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
+)
+@click.version_option(package_name="restime-gym")
+def restime() -> None:
+    """Control production lines whose parts spoil if they wait too long.
+
+    TARGET is an id from `restime list`, or a line in a TOML, JSON, CSV or xlsx file.
+    Start with: restime compare ResidenceLine-v0
+    """
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a terminal that lacks ± must not stop a run
+    restime(prog_name="restime")

@@ -1,0 +1,103 @@
+"""The arguments and options that several commands share."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from restime_gym import Line
+
+Decorator = Callable[[Any], Any]
+
+
+def _together(*decorators: Decorator) -> Decorator:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def writable(_: click.Context, __: click.Parameter, path: Path | None) -> Path | None:
+    """Refuses a bad place for the output before the work, not after it."""
+    if path:
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        if not folder.is_dir() or not os.access(path if path.is_dir() else folder, os.W_OK):
+            raise click.BadParameter(f"{folder} is not a folder that you can write in.")
+    return path
+
+
+def _picture(ctx: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:
+    if path:
+        from restime_gym.figures import picture_format
+
+        picture_format(path)
+    return writable(ctx, parameter, path)
+
+
+def out(about: str, *, folder: bool | None = True, **keywords: Any) -> Decorator:
+    """`folder` is None where a file and a folder both do."""
+    kind = click.Path(file_okay=not folder, dir_okay=folder is not False, path_type=Path)
+    return click.option("--out", type=kind, callback=writable, help=about, **keywords)
+
+
+def plot(about: str, *names: str) -> Decorator:
+    kind = click.Path(dir_okay=False, path_type=Path)
+    about += " (.png, .svg or .pdf)."
+    return click.option("--plot", *names, type=kind, callback=_picture, help=about)
+
+
+def simulation(replications: int = 256, cycles: int = 2000) -> Decorator:
+    return _together(
+        click.option(
+            "--replications", default=replications, type=click.IntRange(2), help="Independent runs."
+        ),
+        click.option(
+            "--cycles", default=cycles, type=click.IntRange(1), help="Cycles measured in each."
+        ),
+        click.option(
+            "--warmup", default=200, type=click.IntRange(0), help="Cycles left out first."
+        ),
+    )
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON alone.")
+seed = click.option("--seed", default=0, type=click.IntRange(0), help="Of all random draws.")
+encoding = click.option("--encoding", help="A text file's code page, such as cp1250.")
+reading = _together(
+    click.option("--scrap-weight", type=float, help="What a scrapped part costs, in good parts."),
+    click.option("--cycle-time", help="Such as 30s, for a file with durations on the clock."),
+    encoding,
+)
+target = _together(click.argument("target"), reading)
+workers = _together(
+    click.option(
+        "--workers", type=click.IntRange(1, 256), help="Local processes; one per core by default."
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."),
+)
+
+
+def read_line(target: str, scrap_weight: float | None, **reading: str | None) -> "Line":
+    from restime_gym import load_line
+    from restime_gym.catalog import as_line
+
+    line = load_line(target, **reading) if Path(target).is_file() else as_line(target)  # type: ignore[arg-type]
+    return line if scrap_weight is None else line.replace(scrap_weight=scrap_weight)
+
+
+def split_names(text: str | None) -> list[str]:
+    names = list(dict.fromkeys(filter(None, map(str.strip, (text or "").split(",")))))
+    if text is not None and not names:
+        raise click.UsageError("--policies is empty; give names with commas between them.")
+    return names
+
+
+def refuse_overwriting(sources: list[Any], outputs: list[Path | None]) -> None:
+    for output in filter(None, outputs):
+        if output.exists() and any(s and Path(s).exists() and output.samefile(s) for s in sources):
+            raise click.UsageError(f"{output} is an input file; write to another name.")
