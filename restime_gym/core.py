@@ -38,6 +38,11 @@ def choose_backend(backend: str) -> str:
     return "numpy"
 
 
+def writable(saved: dict[str, Any]) -> dict[str, Any]:
+    """Unpickled attributes. Arrays from a cluster or a memory map may be read-only."""
+    return {k: v.copy() if isinstance(v, np.ndarray) else v for k, v in saved.items()}
+
+
 class Batch:
     """E copies of a line, each with its own seed.
 
@@ -66,12 +71,12 @@ class Batch:
         self._kernel: Any = compiled_kernel() if self.backend == "numba" else None
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_kernel": None}
+        return self.__dict__ | dict.fromkeys(("layout", "_dynamics", "_kernel"))
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        # Arrays from a cluster or a memory map may be read-only.
-        for name, value in saved.items():
-            setattr(self, name, value.copy() if isinstance(value, np.ndarray) else value)
+        self.__dict__ |= writable(saved)
+        self.layout = layout_of(self.line)
+        self._dynamics = Dynamics(self.layout)
         self._kernel = compiled_kernel() if self.backend == "numba" else None
 
     def seed(self, seeds: NDArray[np.uint64], which: Any = slice(None)) -> None:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from restime_gym import checks, draws
 from restime_gym.actions import action_masks, action_space, observation_space
 from restime_gym.catalog import DEFAULT_ID, Target, as_line
-from restime_gym.core import Batch
+from restime_gym.core import Batch, writable
 from restime_gym.env import KEYWORDS, METADATA, make_viewer
 from restime_gym.errors import InputError, refuse_unknown, suggest
 from restime_gym.layout import State
@@ -63,6 +63,9 @@ class LineVectorEnv(VectorEnv[Array, Any, Array]):
         self._cycles = np.zeros(self.num_envs, dtype=np.int64)
         self._ended: Array | None = None  # the rows that await a reset, if any do
         self._all = np.ones(self.num_envs, dtype=np.bool_)
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        self.__dict__ |= writable(saved)
 
     # Batched spaces hold several times the memory of the state, so they are made on demand.
     @functools.cached_property

@@ -152,12 +152,12 @@ class AssemblyRecoveryEnv(gym.Env[NDArray[np.float32], Any]):
         ready, due, deadline, start = (
             t[slots] - now for t in (p.ready, p.due, p.deadline, p.start)
         )
-        by_machine: tuple[Any, Any, Any] = (
+        by_machine = (
             self._times[:, slots],
             self._first[:, slots] - now,
             p.setups,
         )
-        by_lot = (p.group[slots], ready, due, deadline, p.machine[slots], start)
+        by_lot: tuple[Any, ...] = (p.group[slots], ready, due, deadline, p.machine[slots], start)
         return encode(Situation(Problem(len(slots), *by_machine, *by_lot), slots, k), self.lots)
 
     @property

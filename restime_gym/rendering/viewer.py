@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym.core import Batch
+from restime_gym.core import Batch, writable
 from restime_gym.rendering.scene import Scene, scene_of
 from restime_gym.rendering.text import draw_text
 
@@ -22,6 +22,9 @@ class Viewer:
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_window": None}
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        self.__dict__ |= writable(saved)
 
     def reset(self, which: Any = slice(None)) -> None:
         self._totals[:, which] = 0

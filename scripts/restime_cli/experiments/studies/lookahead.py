@@ -1,6 +1,7 @@
 """Beyond the papers: lookahead.
 
 Paired gains on the first lines of each family, and the exact gap to the optimum on small lines.
+To save time it trains for 8,000 steps, a quarter of its default.
 A class mean is linear-rl's over all its lines, plus lookahead's paired gain on the first ones.
 """
 
@@ -31,7 +32,7 @@ _SMALL = {"decomposition": 3, "C1": 3, "C2": 3, "helpers": 4, "two-machine": 2, 
 
 
 def jobs(quick: bool) -> Groups:
-    count, options = (2, {"steps": 2000}) if quick else (15, {})
+    count, options = (2, {"steps": 2000}) if quick else (15, {"steps": 8000})
     groups: Groups = {}
     for machines in _LONG[:1] if quick else _LONG:
         groups[machines, "decomposition"] = policy_jobs(

@@ -1,0 +1,1 @@
+"""The speed benchmark. Run it on a quiet machine: cd scripts && python -m speed."""

@@ -1,0 +1,27 @@
+import os
+import sys
+
+
+def main(parts: list[str]) -> None:
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads
+    from speed import environments, solvers
+
+    known = {
+        "steps": environments.steps,
+        "ids": environments.ids,
+        "evaluate": environments.evaluation,
+        "training": environments.training,
+        "memory": environments.memory,
+        "controllers": solvers.controllers,
+        "optimum": solvers.optimum,
+    }
+    if set(parts) - set(known):
+        sys.exit(f"Choose from: {', '.join(known)}.")
+    print("| what | ours | peer | ratio (quartiles) | target |\n|---|---|---|---|---|")
+    for part in parts or known:
+        for row in known[part]():
+            print("| " + " | ".join(row) + " |", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,105 @@
+"""Building the controllers, and the exact solver against QuantEcon."""
+
+import functools
+import itertools
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from restime_baselines import make_policy, solve_optimal
+from restime_baselines.exact.states import StateSpace, state_space
+from restime_cli.experiments.benchmark_plan import decision_seconds
+from restime_gym import Line, random_lines
+from restime_gym.catalog import DEFAULT_ID, LINES
+from restime_gym.dynamics import Dynamics
+from restime_gym.layout import layout_of
+from speed.timing import Rows, race, seconds
+
+
+def controllers() -> Rows:
+    default = LINES[DEFAULT_ID]
+    six = Line.bernoulli([0.8] * 6, 5, helpers=(0.1, 0.15))
+    make_policy("lookahead", default, steps=10)  # compile first
+    for name, where, line, target in (
+        ("decomposition", "7 machines", default, "about 1 s"),
+        ("kanban", "7 machines", default, "seconds"),
+        ("linear-rl", "7 machines", default, "a minute"),
+        ("linear-rl", "11 machines", LINES["ResidenceLineLong-v0"], ""),
+        ("helper-mdp", "the example", LINES["SharedHelpers-v0"], "1 s"),
+        ("helper-mdp", "6 machines", six, "seconds"),
+        ("lookahead", "7 machines", default, "a minute"),
+    ):
+        time = seconds(functools.partial(make_policy, name, line))
+        yield f"build {name}, {where}", f"{time:.2f} s", "", "", target
+    short, long = (functools.partial(make_policy, "decomposition", _repeated(n)) for n in (11, 101))
+    own, other, ratio = race(short, long, 2)
+    yield (
+        "decomposition, 101 machines over 11",
+        f"{other:.1f} s",
+        f"{own:.1f} s",
+        ratio,
+        "at most 15×",
+    )
+    line, built = random_lines("decomposition", 1, 0, 50)[0], []
+    time = seconds(lambda: built.append(make_policy("lookahead", line)))
+    gain = built[0].settings["gain_over_kanban"]["mean"]
+    yield (
+        "build lookahead, 50 machines",
+        f"{time:.0f} s",
+        f"kanban, beaten by {gain:.3f}",
+        "",
+        "minutes",
+    )
+    decision = f"{decision_seconds(line, built[0]) * 1000:.2f} ms"
+    yield "one decision of it", decision, "", "", "1 ms"
+
+
+def _repeated(machines: int) -> Line:
+    """The default line's machines, over and over."""
+    line = LINES[DEFAULT_ID]
+    p = np.resize(line.efficiency, machines)
+    return Line.bernoulli(p, 6, 8, 2, scrap_weight=line.scrap_weight)
+
+
+def optimum() -> Rows:
+    line = LINES["ResidenceLineSmall-v0"]
+
+    def ours() -> None:
+        state_space.cache_clear()
+        solve_optimal(line)
+
+    for method in ("modified_policy_iteration", "value_iteration"):
+        peer = functools.partial(_quantecon, line, method)
+        own, other, ratio = race(ours, peer, 7 if method.startswith("modified") else 1)
+        name = f"QuantEcon's {method.replace('_', ' ')}, {other:.2f} s"
+        yield "`solve_optimal`, 61,009 states", f"{own:.3f} s", name, ratio, "10×"
+
+
+def _quantecon(line: Line, method: str) -> Any:
+    """The sparse model, built with this project's vectorised core, and solved.
+
+    DiscreteDP has no average reward. A discount of 0.999 gives nearly the same policy, and its
+    `epsilon` of 0.001 in value is our tolerance of 1e-6 per cycle.
+    """
+    from quantecon.markov import DiscreteDP
+
+    space, p = StateSpace(layout_of(line)), np.array(line.efficiency)
+    states, dynamics = space.states(np.arange(space.contents)), Dynamics(space.layout)
+    patterns = np.array(list(itertools.product((False, True), repeat=line.machines)))
+    after, rewards = [], []
+    for able in patterns:
+        moved = states.copy()
+        worked, scrapped, _ = dynamics.advance(moved, able[:, None])
+        after.append(space.number(moved))
+        rewards.append(worked[-1] - line.scrap_weight * scrapped.sum(axis=0))
+    up = p * patterns[patterns[:, -1]]  # each action runs the last machine
+    chances = np.where(patterns, up[:, None], 1 - up[:, None]).prod(axis=2)
+    action, pattern = np.nonzero(chances)
+    count, actions = space.contents, len(chances)
+    rows = np.add.outer(np.arange(count) * actions, action).ravel()
+    entries = (np.tile(chances[action, pattern], count), (rows, np.array(after)[pattern].T.ravel()))
+    moves = sparse.csr_matrix(entries, shape=(count * actions, count))
+    pairs = np.divmod(np.arange(count * actions), actions)
+    problem = DiscreteDP((chances @ rewards).T.ravel(), moves, 0.999, *pairs)
+    return problem.solve(method, epsilon=1e-3, max_iter=100_000)

@@ -1,0 +1,25 @@
+"""Timing against a peer. The two take turns, so that both meet the same noise."""
+
+import time
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+Rows = Iterator[tuple[str, str, str, str, str]]  # what, ours, peer, ratio, target
+
+
+def seconds(work: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def race(
+    ours: Callable[[], object], peer: Callable[[], object], rounds: int, scale: float = 1.0
+) -> tuple[float, float, str]:
+    """Both median times, after compiling, and `scale` times the peer's time over ours."""
+    times = np.array([(seconds(ours), seconds(peer)) for _ in range(rounds + 1)])[1:]
+    low, middle, high = np.percentile(scale * times[:, 1] / times[:, 0], [25, 50, 75])
+    digits = 2 if middle < 10 else 1 if middle < 100 else 0
+    own, other = np.median(times, axis=0).tolist()
+    return own, other, f"{middle:,.{digits}f}× ({low:,.{digits}f}–{high:,.{digits}f})"

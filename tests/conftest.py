@@ -1,0 +1,25 @@
+import os
+
+import pytest
+
+# Tests run side by side, so the numerical libraries must not each take every core.
+for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(name, "1")
+os.environ["MPLBACKEND"] = "Agg"
+
+
+@pytest.fixture
+def restime(tmp_path, monkeypatch):
+    """Runs the command in an empty folder. A traceback fails the test, as does a wrong code."""
+    from click.testing import CliRunner
+
+    from restime_cli.main import restime as command
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, code=0):
+        result = CliRunner().invoke(command, list(map(str, arguments)), catch_exceptions=False)
+        assert result.exit_code == code, result.output
+        return result
+
+    return run

@@ -1,0 +1,46 @@
+import re
+import runpy
+import sys
+
+import pytest
+
+from plain_line import within
+from reference import EXACT, ROOT
+from restime_gym.estimates import estimate
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "expected"),
+    [
+        ("train_and_compare", ["1"], r"none .* -0\.09\d\d ±.*\nppo"),
+        ("own_policy", [], r"mine .* \+0\.0[23]\d\d ±"),
+        ("own_line", [], r"(?s)Stop Mixer while.*Mixer: stop\nDivider: run"),
+    ],
+)
+def test_the_examples_run(name, arguments, expected, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [name, *arguments])
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+    assert re.search(expected, capsys.readouterr().out)
+
+
+def test_the_example_policy_works_as_a_factory(restime, monkeypatch):
+    monkeypatch.chdir(ROOT / "examples")
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    policies = ("--policies", "none,own_policy:make", "--cycles", 100)
+    assert "own_policy:make" in restime("compare", "ResidenceLine-v0", *policies).stdout
+
+
+def test_the_speed_benchmarks_simpy_peer_is_the_same_line():
+    simulate = runpy.run_path(str(ROOT / "scripts" / "speed" / "simpy_line.py"))["simulate"]
+    rewards = [simulate(EXACT["small"].line, 5000, seed) for seed in range(10)]
+    assert within(estimate(rewards), EXACT["small"].reward)
+
+
+def test_links_in_the_manual_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            path = page.parent / target if target else page
+            assert path.exists(), f"{page.name}: {target}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text("utf-8").lower(), re.M)
+                assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
