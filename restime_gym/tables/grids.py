@@ -23,7 +23,7 @@ _MARKS = {
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
 }
 # In Western European text, accents come singly or in pairs, and signs stay out of words.
-_NOT_WESTERN = re.compile(r"[À-ÿ]{3}|\ufffd|[A-Za-z][¡-¯±-´¶-¹»-¿ƒ†‡ˆ‰‹›˜‚„][A-Za-z]")
+_NOT_WESTERN = re.compile(r"[¡-ÿ]{3}|Ã[¡-¿]|\ufffd|[A-Za-z][¡-¯±-´¶-¹»-¿ƒ†‡ˆ‰‹›˜‚„][A-Za-z]")
 
 
 class Grid(NamedTuple):

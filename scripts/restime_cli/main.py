@@ -49,7 +49,11 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 @click.group(
     cls=_Commands,
     commands=[listing, compare, train, analyze, show, export, benchmark, reproduce, reschedule],
-    context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
+    context_settings={
+        "help_option_names": ["-h", "--help"],
+        "show_default": True,
+        "max_content_width": 100,
+    },
 )
 @click.version_option(package_name="restime-gym")
 def restime() -> None:

@@ -69,11 +69,24 @@ def optimum() -> Rows:
         state_space.cache_clear()
         solve_optimal(line)
 
-    for method in ("modified_policy_iteration", "value_iteration"):
-        peer = functools.partial(_quantecon, line, method)
-        own, other, ratio = race(ours, peer, 7 if method.startswith("modified") else 1)
-        name = f"QuantEcon's {method.replace('_', ' ')}, {other:.2f} s"
-        yield "`solve_optimal`, 61,009 states", f"{own:.3f} s", name, ratio, "10×"
+    what = "`solve_optimal`, 61,009 states"
+    own, other, ratio = race(ours, lambda: _quantecon(line, "modified_policy_iteration"), 9)
+    yield (
+        what,
+        f"{own:.3f} s",
+        f"QuantEcon's modified policy iteration, {other:.2f} s",
+        ratio,
+        "10×",
+    )
+    for method in ("policy_iteration", "value_iteration"):  # too slow to repeat
+        other = seconds(functools.partial(_quantecon, line, method))
+        yield (
+            "the same",
+            "",
+            f"its {method.replace('_', ' ')}, {other:.0f} s",
+            f"{other / own:,.0f}×",
+            "10×",
+        )
 
 
 def _quantecon(line: Line, method: str) -> Any:

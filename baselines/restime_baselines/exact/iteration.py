@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import breadth_first_order
 
-from restime_baselines.exact import halves
+from restime_baselines.exact import extrapolation, halves
 from restime_baselines.exact.program import Ints, Program
 from restime_baselines.exact.states import state_space
 from restime_baselines.exact.sweep import BEST, FOLLOW, RECORD, sweep
@@ -61,13 +61,16 @@ class Iteration:
         """Iterate until the bounds meet. With `follow`, only evaluate `policy`."""
         noting = FOLLOW if follow else RECORD
         mode = BEST if self._all_flags_recur and not follow else noting
-        done = 0.0
+        jumping = self._all_flags_recur and self.values.size <= extrapolation.MAX_STATES
+        done, jumps = 0.0, extrapolation.Extrapolation(self.values.size) if jumping else None
         for sweeps in range(1, most_sweeps + 1):
             lower, upper = self._backup(discount, noting if sweeps == most_sweeps else mode)
             if upper - lower <= tolerance:
                 break
             self._change *= self._step
             self.values += self._change
+            if jumps:
+                jumps.advance(self.values, self._change, upper - lower)
             if progress:
                 done = max(done, math.log(upper - lower) / math.log(tolerance))
                 progress(done)
