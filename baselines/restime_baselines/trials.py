@@ -9,8 +9,9 @@ from restime_gym.results import Evaluation
 
 
 def settling_cycles(line: Line) -> int:
-    """About as long as an empty line takes to fill."""
-    return 60 + 2 * sum(line.capacity) + sum(line.min_residence)
+    """About as long as an empty line takes to fill, and its first parts to spoil."""
+    filling = 60 + 2 * sum(line.capacity) + sum(line.min_residence)
+    return max([filling, *(2 * window.limit for window in line.limits)])
 
 
 def trial(line: Line, policy: Predictor, replications: int, seed: int, purpose: str) -> Evaluation:

@@ -25,7 +25,7 @@ class _Commands(click.Group):
                 warnings.showwarning = _show_warning
                 return super().invoke(ctx)
         except KeyboardInterrupt:
-            click.echo("\nInterrupted. What had finished is saved.", err=True)
+            click.echo("Interrupted.", err=True)
             raise SystemExit(130) from None
         except BrokenPipeError:
             raise

@@ -51,20 +51,15 @@ def plot(about: str, *names: str) -> Decorator:
     return click.option("--plot", *names, type=kind, callback=_picture, help=about)
 
 
-def simulation(replications: int = 256, cycles: int = 2000) -> Decorator:
-    return _together(
-        click.option(
-            "--replications", default=replications, type=click.IntRange(2), help="Independent runs."
-        ),
-        click.option(
-            "--cycles", default=cycles, type=click.IntRange(1), help="Cycles measured in each."
-        ),
-        click.option(
-            "--warmup", default=200, type=click.IntRange(0), help="Cycles left out first."
-        ),
-    )
-
-
+simulation = _together(
+    click.option("--replications", default=256, type=click.IntRange(2), help="Independent runs."),
+    click.option("--cycles", default=2000, type=click.IntRange(1), help="Cycles measured in each."),
+    click.option(
+        "--warmup",
+        type=click.IntRange(0),
+        help="Cycles left out first; 200, or more on a line that fills slowly.",
+    ),
+)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON alone.")
 seed = click.option("--seed", default=0, type=click.IntRange(0), help="Of all random draws.")
 encoding = click.option("--encoding", help="A text file's code page, such as cp1250.")
@@ -88,6 +83,12 @@ def read_line(target: str, scrap_weight: float | None, **reading: str | None) ->
 
     line = load_line(target, **reading) if Path(target).is_file() else as_line(target)  # type: ignore[arg-type]
     return line if scrap_weight is None else line.replace(scrap_weight=scrap_weight)
+
+
+def choose_warmup(given: int | None, *lines: "Line") -> int:
+    from restime_baselines.trials import settling_cycles
+
+    return max(200, *map(settling_cycles, lines)) if given is None else given
 
 
 def split_names(text: str | None) -> list[str]:

@@ -19,7 +19,7 @@ from restime_cli import console, options
 @click.option("--line-seed", default=0, help="Of the random lines.")
 @click.option("--seeds", default="1", help="How many seeds, from 0; or a list such as 3,4,5.")
 @click.option("--steps", type=float, metavar="N", help="Training steps of the train- policies.")
-@options.simulation()
+@options.simulation
 @options.out("The folder for the results. Give it again to resume.", default="runs/benchmark")
 @options.workers
 @options.reading
@@ -35,7 +35,7 @@ def benchmark(
     steps: Any,
     replications: int,
     cycles: int,
-    warmup: int,
+    warmup: int | None,
     out: Path,
     workers: int | None,
     scheduler: str | None,
@@ -56,7 +56,7 @@ def benchmark(
     drawn = random_lines(family, lines, line_seed, machines) if family else []
     weight = {} if reading["scrap_weight"] is None else {"scrap_weight": reading["scrap_weight"]}
     named |= {f"{family}-{k + 1}": line.replace(**weight) for k, line in enumerate(drawn)}
-    sizes = (replications, cycles, warmup)
+    sizes = (replications, cycles, options.choose_warmup(warmup, *named.values()))
     plan = Plan.checked(named, options.split_names(policies), _read_seeds(seeds), sizes, steps)
     results, failures = run_jobs(plan.jobs(), out, plan.settings(), workers, scheduler)
     table = scores.Scores(plan, results, failures)

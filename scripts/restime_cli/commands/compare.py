@@ -17,7 +17,7 @@ _EPISODES = 100
     "the baselines that are quick to build, and the shipped ppo.",
 )
 @click.option("--baseline", help="What gains are measured against; decomposition, or the first.")
-@options.simulation()
+@options.simulation
 @options.seed
 @options.as_json
 @options.plot("Draw the rewards")
@@ -27,7 +27,7 @@ def compare(
     baseline: str | None,
     replications: int,
     cycles: int,
-    warmup: int,
+    warmup: int | None,
     seed: int,
     as_json: bool,
     plot: Path | None,
@@ -44,8 +44,12 @@ def compare(
         method = f"{episodes} episodes"
     else:
         line = options.read_line(target, **reading)
+        warmup = options.choose_warmup(warmup, line)
         result, unit = _line(line, specs, baseline, (replications, cycles, warmup, seed)), "cycle"
-        optimum, method = result.optimum, f"{replications} runs of {cycles:,} cycles"
+        optimum, method = (
+            result.optimum,
+            f"{replications} runs of {cycles:,} cycles, after {warmup:,}",
+        )
     if as_json:
         console.print_json({"target": target} | result.to_dict())
     else:

@@ -18,7 +18,7 @@ _MEASURES = {
 @click.option("--policy", default="kanban", help="A table policy, by name or as a file.")
 @options.out("The lookup table: a CSV file, or a folder for it.", folder=None, default="rule.csv")
 @options.plot("The policy's map; beside the table by default")
-@options.simulation()
+@options.simulation
 @options.seed
 @options.as_json
 def export(
@@ -28,7 +28,7 @@ def export(
     plot: Path | None,
     replications: int,
     cycles: int,
-    warmup: int,
+    warmup: int | None,
     seed: int,
     as_json: bool,
     **reading: Any,
@@ -48,6 +48,7 @@ def export(
     plot = plot or out.with_suffix(".png")
     options.refuse_overwriting([target], [out])
     line = options.read_line(target, **reading)
+    warmup = options.choose_warmup(warmup, line)
     policies = build_policies(["none", policy], line, seed)
     rule: Any = policies[policy]
     table = lookup_table(rule)
@@ -71,5 +72,5 @@ def export(
         rows.append([label, f"{before:.4f}", f"{after:.4f}", f"{changes[name]:+.4f}", share])
     console.print_table(rows)
     click.echo(
-        f"\nA scrapped part costs {line.scrap_weight:g} good parts; --scrap-weight changes that."
+        f"\nReward is output − {line.scrap_weight:g} × scrap; --scrap-weight sets that weight."
     )

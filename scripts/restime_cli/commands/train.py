@@ -54,7 +54,7 @@ def train(
             }
             run = training.train(line, out, algo, steps, seed, **keywords)
     except KeyboardInterrupt:
-        console.say("\nTo go on, give the same command with --resume.")
+        console.say("To go on, give the same command with --resume.")
         raise
     levels = _levels(line)
     for path in filter(None, (out / "curve.png", plot)):
