@@ -23,7 +23,7 @@ _MOST_BUFFERED_VALUES = 1_000_000_000
 
 
 def build_model(settings: Settings, line: Line, envs: VecEnv, steps_done: int) -> Any:
-    keywords = settings.keywords
+    keywords = {k: v for k, v in settings.keywords.items() if k != "final_ent_coef"}
     kept = keywords.get("buffer_size") or keywords["n_steps"] * settings.n_envs
     if kept * np.prod(envs.observation_space.shape or 1) > _MOST_BUFFERED_VALUES:
         raise TooLargeError("The buffer would pass 4 GB; lower n_envs, n_steps or buffer_size.")

@@ -18,6 +18,7 @@ _ON_POLICY: dict[str, Callable[[str, Any], Any]] = {
     "gamma": checks.probability,
     "gae_lambda": checks.probability,
     "ent_coef": checks.number,
+    "final_ent_coef": checks.number,
     "vf_coef": checks.number,
     "max_grad_norm": checks.number,
     "normalize_advantage": checks.flag,
@@ -53,7 +54,8 @@ class Settings:
         learning_rate: at the start; it falls linearly to 0.
         layers: the widths of the hidden layers.
         threads: torch's threads. Small networks gain little from more than one.
-        keywords: for the algorithm's constructor.
+        keywords: for the algorithm's constructor, but for `final_ent_coef`: if that is given,
+            `ent_coef` moves linearly towards it.
     """
 
     algorithm: str

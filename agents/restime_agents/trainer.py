@@ -72,8 +72,12 @@ class Trainer(BaseCallback):
     def _on_rollout_start(self) -> None:
         run = self.run
         run.steps_done = self.model.num_timesteps
+        share, keywords = run.steps_done / run.settings.steps, run.settings.keywords
+        if "final_ent_coef" in keywords:
+            first, last = keywords["ent_coef"], keywords["final_ent_coef"]
+            self.model.ent_coef = first + share * (last - first)
         if self._progress:
-            self._progress(run.steps_done / run.settings.steps)
+            self._progress(share)
         if run.steps_done * CURVE_POINTS >= len(run.curve) * run.settings.steps:
             self._add_to_curve()
         if time.monotonic() - self._saved_at > CHECKPOINT_SECONDS:
