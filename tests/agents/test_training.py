@@ -4,7 +4,7 @@ import pytest
 from plain_line import within
 from reference import EXACT
 from restime_agents import load_agent, make_vec_env, models, train
-from restime_agents.runs import read_run
+from restime_agents.runs import Run, read_run
 from restime_agents.settings import ALGORITHMS, choose_settings
 from restime_agents.training_env import TrainingEnv
 from restime_baselines import make_policy
@@ -40,6 +40,19 @@ def test_ppo_learns_to_beat_no_control(tmp_path):
     assert exact_reward(LINE, load_agent(tmp_path)) > EXACT["limit"].reward + 0.015
     assert read_run(tmp_path) == run and run.finished and "torch" in run.versions
     assert list(tmp_path.glob("tensorboard/events.*"))
+
+
+def test_the_entropy_bonus_moves_to_its_final_value(tmp_path):
+    from restime_agents.trainer import Trainer
+
+    overrides = {"steps": 2048, "n_envs": 16, "batch_size": 128}
+    overrides |= {"ent_coef": 0.04, "final_ent_coef": 0.0}
+    trainer, seen = (
+        Trainer(Run.new(LINE, choose_settings("ppo", None, 0, overrides)), tmp_path, None),
+        [],
+    )
+    trainer.learn(lambda _: seen.append(trainer.model.ent_coef))
+    assert seen == pytest.approx([0.04, 0.03, 0.02, 0.01])
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
