@@ -8,10 +8,11 @@ from importlib import resources
 from typing import Any
 
 from restime_gym import checks
+from restime_gym.catalog import EPISODE_CYCLES
 from restime_gym.errors import InputError, refuse_unknown, suggest
 
 ALGORITHMS = ("ppo", "a2c", "dqn", "maskable-ppo")
-_OWN = ("steps", "n_envs", "learning_rate", "layers", "activation", "threads")
+_OWN = ("steps", "n_envs", "learning_rate", "layers", "activation", "threads", "episode_cycles")
 _count = partial(checks.whole, low=1)
 _ON_POLICY: dict[str, Callable[[str, Any], Any]] = {
     "n_steps": _count,
@@ -56,6 +57,7 @@ class Settings:
         threads: torch's threads. Small networks gain little from more than one.
         keywords: for the algorithm's constructor, but for `final_ent_coef`: if that is given,
             `ent_coef` moves linearly towards it.
+        episode_cycles: how long a training episode runs from an empty line.
     """
 
     algorithm: str
@@ -67,6 +69,7 @@ class Settings:
     activation: str
     threads: int
     keywords: dict[str, Any]
+    episode_cycles: int = EPISODE_CYCLES
 
 
 def choose_settings(
@@ -77,7 +80,7 @@ def choose_settings(
         raise InputError(f"algo is {algorithm!r}. {suggest(algorithm, ALGORITHMS)}")
     text = resources.files("restime_agents").joinpath("settings.toml").read_text("utf-8")
     table = tomllib.loads(text)[name]
-    values: dict[str, Any] = {"threads": 1}
+    values: dict[str, Any] = {"threads": 1, "episode_cycles": EPISODE_CYCLES}
     for source in (table, table.get(env_id, {})):
         values |= {key: source[key] for key in _OWN if key in source} | source.get("keywords", {})
     refuse_unknown(overrides, (*_OWN, *_KEYWORDS[name]), "setting")
@@ -94,4 +97,5 @@ def choose_settings(
         activation=values["activation"],
         threads=checks.whole("threads", values["threads"], 1, 256),
         keywords={k: check(k, values[k]) for k, check in _KEYWORDS[name].items() if k in values},
+        episode_cycles=checks.whole("episode_cycles", values["episode_cycles"], 1),
     )

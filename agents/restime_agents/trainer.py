@@ -29,7 +29,12 @@ class Trainer(BaseCallback):
         super().__init__()
         self.run, self.folder = run, folder
         settings = run.settings
-        envs = make_vec_env(run.line, settings.n_envs, discrete=settings.algorithm == "dqn")
+        envs = make_vec_env(
+            run.line,
+            settings.n_envs,
+            discrete=settings.algorithm == "dqn",
+            max_episode_steps=settings.episode_cycles,
+        )
         self.model: Any = models.build_model(settings, run.line, TrainingEnv(envs), run.steps_done)
         self.model.num_timesteps = run.steps_done
         if saved:

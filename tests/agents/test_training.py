@@ -55,6 +55,15 @@ def test_the_entropy_bonus_moves_to_its_final_value(tmp_path):
     assert seen == pytest.approx([0.04, 0.03, 0.02, 0.01])
 
 
+def test_training_episodes_have_the_chosen_length(tmp_path):
+    from restime_agents.trainer import Trainer
+
+    settings = choose_settings("a2c", None, 0, {"steps": 64, "n_envs": 4, "episode_cycles": 5})
+    trainer = Trainer(Run.new(LINE, settings), tmp_path, None)
+    trainer.learn(None)
+    assert [episode["l"] for episode in trainer.model.ep_info_buffer] == [5] * 12
+
+
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_an_interrupted_run_resumes(algorithm, tmp_path):
     def interrupt(share):
