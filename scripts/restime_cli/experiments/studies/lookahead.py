@@ -3,6 +3,8 @@
 Paired gains on the first lines of each family, and the exact gap to the optimum on small lines.
 To save time it trains for 8,000 steps, a quarter of its default.
 A class mean is linear-rl's over all its lines, plus lookahead's paired gain on the first ones.
+Five-machine lines can be solved exactly with eq. 39's smallest buffers; there the optimal policy
+is simulated on the same failures.
 """
 
 import math
@@ -25,22 +27,18 @@ from restime_cli.experiments.studies.common import (
     line_count,
     policy_jobs,
 )
-from restime_gym import Line, random_lines
+from restime_gym import Line, compare, random_lines
 
-_LONG = (5, 7, 9, 11)
+_LONG = {5: 100, 7: 30, 9: 30, 11: 30}  # lines, by machines
 _SMALL = {"decomposition": 3, "C1": 3, "C2": 3, "helpers": 4, "two-machine": 2, "geometric": 3}
 
 
 def jobs(quick: bool) -> Groups:
     count, options = (2, {"steps": 2000}) if quick else (15, {"steps": 8000})
     groups: Groups = {}
-    for machines in _LONG[:1] if quick else _LONG:
-        groups[machines, "decomposition"] = policy_jobs(
-            "decomposition", machines, count, "decomposition"
-        )
-        groups[machines, "lookahead"] = policy_jobs(
-            "decomposition", machines, count, "lookahead", **options
-        )
+    for machines, many in ({5: count} if quick else _LONG).items():
+        for name, own in (("decomposition", {}), ("lookahead", options)):
+            groups[machines, name] = policy_jobs("decomposition", machines, many, name, **own)
     for family in list(classes.TABLE)[1:2] if quick else classes.TABLE:
         groups[family, "linear-rl"] = policy_jobs(family, None, line_count(quick), "linear-rl")
         groups[family, "kanban"] = policy_jobs(family, None, count, "kanban")
@@ -50,7 +48,20 @@ def jobs(quick: bool) -> Groups:
         groups[family, "gap"] = [
             Job(f"gap/{family}/{k}", _gap, (line, k, options)) for k, line in enumerate(lines)
         ]
+    if not quick:
+        groups[5, "headroom"] = [
+            Job(f"headroom/{k}", _headroom, (line.replace(capacity=5, max_residence=6), k, options))
+            for k, line in enumerate(random_lines("decomposition", 4, 0, 5))
+        ]
     return groups
+
+
+def _headroom(line: Line, seed: int, options: dict[str, Any]) -> float:
+    policies = {
+        "lookahead": make_policy("lookahead", line, seed=seed, **options),
+        "optimal": make_policy("optimal", line, tolerance=1e-4),
+    }
+    return compare(line, policies, 400, 1000, seed=seed).difference("optimal").mean
 
 
 def _gap(line: Line, seed: int, options: dict[str, Any]) -> float:
@@ -90,6 +101,9 @@ def findings(found: Found) -> Iterator[Finding]:
     every = np.concatenate(list(gaps.values()))
     yield Finding.mean(f"gap to the optimum, all {len(every)} lines", every, form=".2%")
     yield Finding("gap to the optimum, the largest", float(every.max()), form=".2%")
+    if headroom := found.get((5, "headroom")):
+        figure = f"5 machines, gain of the optimum over lookahead, {len(headroom)} lines"
+        yield Finding.mean(figure, headroom, form="+.4f")
 
 
 def pictures(found: Found) -> Pictures:
