@@ -78,15 +78,9 @@ def optimum() -> Rows:
         ratio,
         "10×",
     )
-    for method in ("policy_iteration", "value_iteration"):  # too slow to repeat
-        other = seconds(functools.partial(_quantecon, line, method))
-        yield (
-            "the same",
-            "",
-            f"its {method.replace('_', ' ')}, {other:.0f} s",
-            f"{other / own:,.0f}×",
-            "10×",
-        )
+    # Its default, policy iteration, is left out: that takes longer still.
+    other = seconds(lambda: _quantecon(line, "value_iteration"))
+    yield "the same", "", f"its value iteration, {other:.0f} s", f"{other / own:,.0f}×", "10×"
 
 
 def _quantecon(line: Line, method: str) -> Any:
