@@ -1,7 +1,7 @@
 """Beyond the papers: lookahead.
 
 Paired gains on the first lines of each family, and the exact gap to the optimum on small lines.
-To save time it trains for 8,000 steps, a quarter of its default.
+It has its default settings, except that a quick run trains it for only 2,000 steps.
 A class mean is linear-rl's over all its lines, plus lookahead's paired gain on the first ones.
 Five-machine lines can be solved exactly with eq. 39's smallest buffers; there the optimal policy
 is simulated on the same failures.
@@ -34,7 +34,7 @@ _SMALL = {"decomposition": 3, "C1": 3, "C2": 3, "helpers": 4, "two-machine": 2, 
 
 
 def jobs(quick: bool) -> Groups:
-    count, options = (2, {"steps": 2000}) if quick else (15, {"steps": 8000})
+    count, options = (2, {"steps": 2000}) if quick else (15, {})
     groups: Groups = {}
     for machines, many in ({5: count} if quick else _LONG).items():
         for name, own in (("decomposition", {}), ("lookahead", options)):
