@@ -1,4 +1,4 @@
-"""Solve the lines that take minutes, and store their optima: python scripts/store_optima.py."""
+"""Store the optima that are too slow to find on demand: python scripts/store_optima.py."""
 
 import resource
 import time
