@@ -1,16 +1,19 @@
 """Gymnasium environments for production lines whose parts spoil. Importing registers the ids."""
 
-from restime_gym import catalog
-from restime_gym.comparison import Comparison, compare
+import functools
+import typing
+
+from restime_gym import catalog, moved
+from restime_gym.cycles.families import random_lines
+from restime_gym.cycles.line import Line
+from restime_gym.cycles.readings import observe
+from restime_gym.cycles.tally import Evaluation
+from restime_gym.envs.wrappers import DiscreteAction
 from restime_gym.errors import InputError
-from restime_gym.estimates import Estimate
-from restime_gym.evaluation import evaluate
-from restime_gym.families import random_lines
-from restime_gym.line import Line
-from restime_gym.line_files import load_line, save_line
-from restime_gym.readings import observe
-from restime_gym.results import Evaluation
-from restime_gym.wrappers import DiscreteAction
+from restime_gym.evaluation.comparison import Comparison, compare
+from restime_gym.evaluation.simulation import evaluate
+from restime_gym.files.lines import load_line, save_line
+from restime_gym.support.estimates import Estimate
 
 __all__ = [
     "Comparison",
@@ -28,3 +31,7 @@ __all__ = [
 ]
 
 catalog.register()
+moved.register()
+
+if not typing.TYPE_CHECKING:  # a type checker would then take any misspelt name
+    __getattr__ = functools.partial(moved.old_module, __name__)

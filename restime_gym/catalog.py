@@ -6,10 +6,10 @@ from typing import TypeAlias
 
 import gymnasium as gym
 
+from restime_gym.cycles.families import failure_chances
+from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, suggest
-from restime_gym.families import failure_chances
-from restime_gym.line import Line
-from restime_gym.line_files import load_line
+from restime_gym.files.lines import load_line
 
 Target: TypeAlias = Line | str | os.PathLike[str]
 EPISODE_CYCLES = 1000
@@ -75,8 +75,8 @@ def register() -> None:
     for env_id in LINES:
         gym.register(
             env_id,
-            entry_point="restime_gym.env:LineEnv",
-            vector_entry_point="restime_gym.vector_env:LineVectorEnv",
+            entry_point="restime_gym.envs.single:LineEnv",
+            vector_entry_point="restime_gym.envs.vector:LineVectorEnv",
             max_episode_steps=EPISODE_CYCLES,
             kwargs={"line": env_id},  # a name keeps the spec serialisable as JSON
         )

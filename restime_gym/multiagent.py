@@ -6,11 +6,11 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from restime_gym import checks
 from restime_gym.catalog import DEFAULT_ID, EPISODE_CYCLES, Target
-from restime_gym.env import METADATA, LineEnv
+from restime_gym.cycles.layout import Layout, layout_of
+from restime_gym.envs.single import METADATA, LineEnv
 from restime_gym.errors import InputError, require_extra
-from restime_gym.layout import Layout, layout_of
+from restime_gym.support import checks
 
 require_extra("multiagent", "pettingzoo")
 

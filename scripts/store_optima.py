@@ -6,8 +6,9 @@ from pathlib import Path
 
 from restime_baselines import solve_optimal
 from restime_baselines.exact.known import OPTIMA_VERSION
-from restime_gym import Line, storage
+from restime_gym import Line
 from restime_gym.catalog import LINES
+from restime_gym.support import storage
 
 TARGET = Path(__file__).resolve().parents[1] / "baselines/restime_baselines/exact/optima.json"
 SLOW = {

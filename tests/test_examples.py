@@ -6,7 +6,7 @@ import pytest
 
 from plain_line import within
 from reference import EXACT, ROOT
-from restime_gym.estimates import estimate
+from restime_gym.support.estimates import estimate
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from restime_agents import train
 from restime_agents.runs import read_run
 from restime_baselines import load_policy, registry
 from restime_gym import InputError, Line, evaluate, load_line
-from restime_gym.archive import read_archive, write_archive
+from restime_gym.support.archive import read_archive, write_archive
 
 V1 = SAMPLES / "v1"
 REWARDS = json.loads((V1 / "rewards.json").read_text())

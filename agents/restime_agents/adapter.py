@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
-from restime_gym import checks
 from restime_gym.catalog import DEFAULT_ID, EPISODE_CYCLES, Target
+from restime_gym.envs.vector import LineVectorEnv
 from restime_gym.errors import require_extra
-from restime_gym.vector_env import LineVectorEnv
+from restime_gym.support import checks
 
 if TYPE_CHECKING:
     from restime_agents.vec_env import LineVecEnv

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from restime_agents.runs import Run
-from restime_gym import figures
+from restime_gym.support import plotting
 
 
-@figures.styled
+@plotting.styled
 def learning_curve(run: Run, levels: Mapping[str, float]) -> Figure:
     """The deterministic agent's reward as it trained, against the baselines' `levels`."""
     steps, reward, half_width = np.array(

@@ -16,12 +16,12 @@ from restime_agents.training import train
 from restime_baselines import registry
 from restime_baselines.exact.known import solves_quickly
 from restime_gym.catalog import LINES, id_of
+from restime_gym.cycles.layout import layout_of
+from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, ReadingNote, suggest
-from restime_gym.layout import layout_of
-from restime_gym.line import Line
-from restime_gym.policy import Policy, Predictor
-from restime_gym.storage import PathLike
-from restime_gym.workers import Progress
+from restime_gym.policies.base import Policy, Predictor
+from restime_gym.support.storage import PathLike
+from restime_gym.support.workers import Progress
 
 SHIPPED = "ppo"
 TRAINED = {f"train-{algorithm}": algorithm for algorithm in ALGORITHMS}

@@ -10,11 +10,11 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.vec_env import VecEnv
 
 from restime_agents.settings import Settings
-from restime_gym import draws
-from restime_gym.archive import Arrays
+from restime_gym.cycles.line import Line
 from restime_gym.errors import TooLargeError
-from restime_gym.line import Line
-from restime_gym.network_policy import NetworkPolicy
+from restime_gym.policies.network import NetworkPolicy
+from restime_gym.support import draws
+from restime_gym.support.archive import Arrays
 
 _CLASSES: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN, "maskable-ppo": MaskablePPO}
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}

@@ -7,9 +7,9 @@ from platform import python_version
 from typing import Any, Self
 
 from restime_agents.settings import Settings, choose_settings
-from restime_gym import storage
+from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError
-from restime_gym.line import Line
+from restime_gym.support import storage
 
 RUN_VERSION = 1
 RECORD, POLICY, CHECKPOINT = "run.json", "policy.npz", "checkpoint.npz"

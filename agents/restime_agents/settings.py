@@ -7,9 +7,9 @@ from functools import partial
 from importlib import resources
 from typing import Any
 
-from restime_gym import checks
 from restime_gym.catalog import EPISODE_CYCLES
 from restime_gym.errors import InputError, refuse_unknown, suggest
+from restime_gym.support import checks
 
 ALGORITHMS = ("ppo", "a2c", "dqn", "maskable-ppo")
 _OWN = ("steps", "n_envs", "learning_rate", "layers", "activation", "threads", "episode_cycles")

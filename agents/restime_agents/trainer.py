@@ -11,12 +11,12 @@ from stable_baselines3.common.logger import configure
 from restime_agents import models, runs
 from restime_agents.adapter import make_vec_env
 from restime_agents.training_env import TrainingEnv
-from restime_gym import draws, storage
-from restime_gym.archive import Arrays, write_archive
 from restime_gym.errors import InputError
-from restime_gym.evaluation import evaluate
-from restime_gym.network_policy import NetworkPolicy
-from restime_gym.workers import Progress
+from restime_gym.evaluation.simulation import evaluate
+from restime_gym.policies.network import NetworkPolicy
+from restime_gym.support import draws, storage
+from restime_gym.support.archive import Arrays, write_archive
+from restime_gym.support.workers import Progress
 
 CURVE_POINTS = 20
 CHECKPOINT_SECONDS = 30

@@ -7,12 +7,12 @@ from typing import Any
 
 from restime_agents import runs
 from restime_agents.settings import Settings, choose_settings
-from restime_gym.archive import Arrays, read_archive
 from restime_gym.catalog import Target, as_line, id_of
+from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, require_extra
-from restime_gym.line import Line
-from restime_gym.storage import PathLike
-from restime_gym.workers import Progress
+from restime_gym.support.archive import Arrays, read_archive
+from restime_gym.support.storage import PathLike
+from restime_gym.support.workers import Progress
 
 
 def train(

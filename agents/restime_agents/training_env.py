@@ -8,8 +8,8 @@ from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from restime_agents.vec_env import LineVecEnv
-from restime_gym.features import Features
-from restime_gym.layout import layout_of
+from restime_gym.cycles.features import Features
+from restime_gym.cycles.layout import layout_of
 
 
 class TrainingEnv(VecEnvWrapper):

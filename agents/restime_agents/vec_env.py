@@ -12,10 +12,10 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from restime_gym.actions import DiscreteActions
+from restime_gym.cycles.actions import DiscreteActions
+from restime_gym.cycles.layout import layout_of
+from restime_gym.envs.vector import LineVectorEnv
 from restime_gym.errors import InputError
-from restime_gym.layout import layout_of
-from restime_gym.vector_env import LineVectorEnv
 
 _DETAILS = ("machine_up", "worked", "scrapped_by_buffer", "occupancy")
 

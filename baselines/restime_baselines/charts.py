@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from restime_baselines.analysis.performance import Analysis
 from restime_baselines.trials import settling_cycles
-from restime_gym import checks, draws, figures
-from restime_gym.core import Batch
+from restime_gym.cycles.batch import Batch
+from restime_gym.cycles.layout import Layout, State
+from restime_gym.cycles.tally import Evaluation
 from restime_gym.errors import InputError
-from restime_gym.layout import Layout, State
-from restime_gym.policy import Policy
-from restime_gym.results import Evaluation
+from restime_gym.policies.base import Policy
+from restime_gym.support import checks, draws, plotting
 
 __all__ = ["helper_map", "occupancy_map", "policy_map", "sweep_chart", "transient_chart"]
 
@@ -101,7 +101,7 @@ def _occupancy_axes(layout: Layout, state: State, buffers: Sequence[int]) -> tup
     return x, y
 
 
-@figures.styled
+@plotting.styled
 def policy_map(policy: Policy) -> Figure:
     """How often each machine is stopped, by the parts under its limit and their head's age.
 
@@ -113,7 +113,7 @@ def policy_map(policy: Policy) -> Figure:
         raise InputError("This line has no machine to stop; draw its helper_map.")
     state, actions = _visits(policy, exploring=True)
     figure, panels = _panels(min(len(line.controlled), _MOST_PANELS))
-    colours = LinearSegmentedColormap.from_list("stops", [figures.SKY, "#f0e442", figures.RED])
+    colours = LinearSegmentedColormap.from_list("stops", [plotting.SKY, "#f0e442", plotting.RED])
     for axes, machine, runs in zip(panels, line.controlled, actions.T, strict=False):
         x, y = _limit_axes(policy.layout, state, machine)
         with np.errstate(invalid="ignore"):
@@ -126,7 +126,7 @@ def policy_map(policy: Policy) -> Figure:
     return figure
 
 
-@figures.styled
+@plotting.styled
 def helper_map(policy: Policy, buffers: Sequence[int] = (1, 2)) -> Figure:
     """The machine, from 1, at which each helper most often is, by two buffers' occupancies."""
     line = policy.line
@@ -153,7 +153,7 @@ def decision_map(policy: object) -> Figure:
     return policy_map(policy) if policy.line.controlled else helper_map(policy)
 
 
-@figures.styled
+@plotting.styled
 def occupancy_map(policies: Mapping[str, Policy], buffers: Sequence[int] = (1, 2)) -> Figure:
     """The percentage of cycles at each pair of two buffers' occupancies, under each policy."""
     figure, panels = _panels(len(policies), 4)
@@ -165,7 +165,7 @@ def occupancy_map(policies: Mapping[str, Policy], buffers: Sequence[int] = (1, 2
     return figure
 
 
-@figures.styled
+@plotting.styled
 def transient_chart(analysis: Analysis, simulation: Evaluation | None = None) -> Figure:
     """`analyze(line, cycles)` against the 95 % band of `evaluate(…, warmup=0, trace=True)`."""
     if analysis.transient is None or (simulation and simulation.trace is None):
@@ -176,7 +176,7 @@ def transient_chart(analysis: Analysis, simulation: Evaluation | None = None) ->
             band = getattr(simulation.trace, name)
             edges = (band.mean - band.half_width, band.mean + band.half_width)
             cycles = np.arange(len(band.mean)) + 1
-            axes.fill_between(cycles, *edges, color=figures.SKY, label="simulation, 95 % band")
+            axes.fill_between(cycles, *edges, color=plotting.SKY, label="simulation, 95 % band")
         curve = getattr(analysis.transient, name)
         axes.plot(np.arange(len(curve)) + 1, curve, "--", color="black", lw=1, label="analysis")
         axes.set(xlabel="cycle", title=label)
@@ -184,7 +184,7 @@ def transient_chart(analysis: Analysis, simulation: Evaluation | None = None) ->
     return figure
 
 
-@figures.styled
+@plotting.styled
 def sweep_chart(results: Mapping[int, Analysis], field: str) -> Figure:
     """The result of `sweep`."""
     figure = Figure((9, 5.5))

@@ -9,12 +9,12 @@ import numpy as np
 
 from restime_baselines.rules import resting_places
 from restime_baselines.trials import settling_cycles, trial
-from restime_gym import checks
+from restime_gym.cycles.layout import layout_of
+from restime_gym.cycles.line import Line, Window
 from restime_gym.errors import TooLargeError
-from restime_gym.layout import layout_of
-from restime_gym.line import Line, Window
-from restime_gym.table_policy import Table, TablePolicy
-from restime_gym.workers import Progress
+from restime_gym.policies.lookup import Table, TablePolicy
+from restime_gym.support import checks
+from restime_gym.support.workers import Progress
 
 Caps = tuple[int, ...]
 _MOST_ENTRIES = 20_000_000

@@ -6,10 +6,10 @@ import numpy as np
 
 from restime_baselines.exact.optimal import OptimalPolicy
 from restime_baselines.exact.states import state_space
+from restime_gym.cycles.layout import Layout
 from restime_gym.errors import InputError, TooLargeError
-from restime_gym.layout import Layout
-from restime_gym.policy import Policy
-from restime_gym.table_policy import Table, TablePolicy
+from restime_gym.policies.base import Policy
+from restime_gym.policies.lookup import Table, TablePolicy
 
 MAX_ROWS = 1_000_000  # what a spreadsheet opens
 Rows = Iterator[list[object]]

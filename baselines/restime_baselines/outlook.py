@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym.core import compiled_kernel
-from restime_gym.dynamics import Dynamics, Flags
-from restime_gym.layout import DOWN, WORKED, Layout, State
+from restime_gym.cycles.batch import compiled_kernel
+from restime_gym.cycles.dynamics import Dynamics, Flags
+from restime_gym.cycles.layout import DOWN, WORKED, Layout, State
 
 
 class Outlook(NamedTuple):

@@ -5,17 +5,18 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from restime_baselines import decomposition, helper_mdp, kanban, linear_rl, rules, two_machine
+from restime_baselines import kanban, rules
 from restime_baselines.exact import optimal
 from restime_baselines.lookahead import policy as lookahead
+from restime_baselines.papers import decomposition, helper_mdp, linear_rl, two_machine
 from restime_gym.catalog import Target, as_line
+from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, TooLargeError, refuse_unknown
-from restime_gym.line import Line
-from restime_gym.network_policy import NetworkPolicy
-from restime_gym.policy import Policy, read_policy
-from restime_gym.storage import PathLike
-from restime_gym.table_policy import TablePolicy
-from restime_gym.workers import Progress
+from restime_gym.policies.base import Policy, read_policy
+from restime_gym.policies.lookup import TablePolicy
+from restime_gym.policies.network import NetworkPolicy
+from restime_gym.support.storage import PathLike
+from restime_gym.support.workers import Progress
 
 _NEEDS: dict[str, Callable[[Line], bool]] = {
     "Bernoulli machines": lambda line: not line.is_geometric,

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym.layout import State
-from restime_gym.line import Line
-from restime_gym.policy import Policy
-from restime_gym.table_policy import Table, TablePolicy
+from restime_gym.cycles.layout import State
+from restime_gym.cycles.line import Line
+from restime_gym.policies.base import Policy
+from restime_gym.policies.lookup import Table, TablePolicy
 
 
 def helpers_by_boost(line: Line) -> NDArray[np.intp]:

@@ -8,7 +8,6 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym import checks
 from restime_gym.assembly.files import load_schedule
 from restime_gym.assembly.generator import long_failure, synthetic_schedule
 from restime_gym.assembly.model import TOLERANCE, Failure, Schedule, Task
@@ -16,7 +15,8 @@ from restime_gym.assembly.observations import Situation, encode, observation_siz
 from restime_gym.assembly.problem import Problem, problem_of, tool_setups, waiting
 from restime_gym.assembly.simulator import play
 from restime_gym.errors import InputError, refuse_unknown
-from restime_gym.storage import PathLike
+from restime_gym.support import checks
+from restime_gym.support.storage import PathLike
 
 _KEYWORDS = ("schedule", "operation", "lots", "violation_minutes", "render_mode")
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym import checks, draws
 from restime_gym.assembly.env import AssemblyRecoveryEnv
-from restime_gym.estimates import Estimate, estimate
-from restime_gym.policy import Predictor
-from restime_gym.storage import stamp
-from restime_gym.workers import Progress
+from restime_gym.policies.base import Predictor
+from restime_gym.support import checks, draws
+from restime_gym.support.estimates import Estimate, estimate
+from restime_gym.support.storage import stamp
+from restime_gym.support.workers import Progress
 
 _MEASURES = ("reward", "delay", "violations")
 

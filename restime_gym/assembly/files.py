@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from restime_gym.assembly.model import Conversions, Schedule, Task, TaskError
-from restime_gym.storage import PathLike
+from restime_gym.support.storage import PathLike
 from restime_gym.tables.reader import Cell, Row, read_table
 from restime_gym.tables.writer import write_csv
 

@@ -9,15 +9,15 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from restime_gym import figures
 from restime_gym.assembly.model import TOLERANCE, Failure, Schedule, Task
+from restime_gym.support import plotting
 
-_COLOURS = {"on time": figures.SKY, "late": figures.ORANGE, "window broken": figures.PINK}
+_COLOURS = {"on time": plotting.SKY, "late": plotting.ORANGE, "window broken": plotting.PINK}
 _INCHES = 13
 _MOST_MACHINES = 60
 
 
-@figures.styled
+@plotting.styled
 def before_and_after(before: Schedule, after: Schedule, failure: Failure) -> Figure:
     """The failed operation and any that the repair changed, over the span of the changes."""
     pairs = zip(before.tasks, after.tasks, strict=True)
@@ -34,7 +34,7 @@ def before_and_after(before: Schedule, after: Schedule, failure: Failure) -> Fig
         _draw(axes, machines, schedule.tasks, broken, failure, end)
         axes.set_title(f"{name}: delay {schedule.delay:,.1f} min, broken windows {len(broken)}")
     axes.set_xlabel("minutes")
-    keys = [Patch(color=c, label=name) for name, c in (_COLOURS | {"down": figures.GREY}).items()]
+    keys = [Patch(color=c, label=name) for name, c in (_COLOURS | {"down": plotting.GREY}).items()]
     figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
     return figure
 
@@ -42,7 +42,7 @@ def before_and_after(before: Schedule, after: Schedule, failure: Failure) -> Fig
 def dispatch_picture(
     machines: Sequence[str], tasks: Sequence[Task], failure: Failure
 ) -> NDArray[np.uint8]:
-    @figures.styled
+    @plotting.styled
     def draw() -> Figure:
         figure = Figure((_INCHES, 1 + 0.4 * len(machines)), dpi=80)
         end = max([failure.at + 1440, *(task.finish for task in tasks)])
@@ -70,7 +70,7 @@ def _draw(
             axes.barh(row, right - left, 0.8, left, color=colour, edgecolor="white")
             if (right - left) / (end - begin) * _INCHES > 0.065 * len(task.lot):
                 axes.text((left + right) / 2, row, task.lot, ha="center", va="center", size=7)
-    axes.barh(rows[failure.machine], failure.minutes, 0.8, failure.at, color=figures.GREY)
+    axes.barh(rows[failure.machine], failure.minutes, 0.8, failure.at, color=plotting.GREY)
     axes.axvline(failure.at, color="black", linewidth=0.8)
     axes.set_yticks(range(len(machines)), machines)
     axes.set(xlim=(begin, end), ylim=(len(machines) - 0.5, -0.5))

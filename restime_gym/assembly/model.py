@@ -9,8 +9,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
-from restime_gym import checks
 from restime_gym.errors import InputError, suggest
+from restime_gym.support import checks
 
 TOLERANCE = 1e-6
 MAX_MINUTES = 1e8

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
+from restime_gym.cycles.layout import STATUS_NAMES
 from restime_gym.errors import TooLargeError
-from restime_gym.layout import STATUS_NAMES
 from restime_gym.rendering.scene import URGENCY_NAMES, Scene, bracket_levels
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.

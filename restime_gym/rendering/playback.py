@@ -5,13 +5,13 @@ from typing import Any
 
 from PIL import Image
 
-from restime_gym import draws
-from restime_gym.core import Batch
-from restime_gym.drivers import Driver, check_policy
-from restime_gym.line import Line
-from restime_gym.policy import Predictor
+from restime_gym.cycles.batch import Batch
+from restime_gym.cycles.line import Line
+from restime_gym.policies.base import Predictor
+from restime_gym.policies.driver import Driver, check_policy
 from restime_gym.rendering.viewer import Viewer
-from restime_gym.storage import PathLike, atomic_file
+from restime_gym.support import draws
+from restime_gym.support.storage import PathLike, atomic_file
 
 
 def frames(line: Line, policy: Predictor, cycles: int, seed: int, mode: str) -> Iterator[Any]:

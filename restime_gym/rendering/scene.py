@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from restime_gym.core import Batch
-from restime_gym.layout import NEVER
-from restime_gym.line import Line
+from restime_gym.cycles.batch import Batch
+from restime_gym.cycles.layout import NEVER
+from restime_gym.cycles.line import Line
 
 URGENCY_NAMES = ("fresh", "half its time left", "about to spoil", "no limit")
 FRESH, AGEING, URGENT, UNLIMITED = range(4)

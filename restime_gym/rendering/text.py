@@ -1,6 +1,6 @@
 """A scene as coloured text. The line runs down the page, so any length fits a terminal."""
 
-from restime_gym.layout import STATUS_NAMES
+from restime_gym.cycles.layout import STATUS_NAMES
 from restime_gym.rendering.scene import Part, Scene, bracket_levels
 
 _STATUS_COLOURS = ("32", "37", "33", "34", "31")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym.core import Batch, writable
+from restime_gym.cycles.batch import Batch, writable
 from restime_gym.rendering.scene import Scene, scene_of
 from restime_gym.rendering.text import draw_text
 

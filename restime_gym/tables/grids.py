@@ -11,8 +11,8 @@ import zipfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from restime_gym import storage
 from restime_gym.errors import InputError, ReadingNote, TooLargeError
+from restime_gym.support import storage
 
 MAX_BYTES = 10_000_000
 MAX_ROWS = 100_000

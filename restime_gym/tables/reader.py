@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from restime_gym.errors import InputError, suggest
-from restime_gym.storage import PathLike
+from restime_gym.support.storage import PathLike
 from restime_gym.tables.grids import MAX_COLUMNS, Grid, read_grids
 from restime_gym.tables.quantities import CYCLES, SECONDS, Quantity, decimal_mark, parse_quantity
 

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterable, Sequence
 
-from restime_gym import storage
+from restime_gym.support import storage
 
 
 def write_csv(

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from restime_agents import lookup
 from restime_cli.console import progress_bar
 from restime_gym import Line
-from restime_gym.policy import Predictor
+from restime_gym.policies.base import Predictor
 
 
 def build_policies(specs: Sequence[str], line: Line, seed: int) -> dict[str, Predictor]:

@@ -42,7 +42,7 @@ def say(text: str) -> None:
 
 
 def save(figure: "Figure", path: Path) -> None:
-    from restime_gym.figures import save_figure
+    from restime_gym.support.plotting import save_figure
 
     save_figure(figure, path)
     say(f"Wrote {path}")

@@ -33,7 +33,7 @@ def writable(_: click.Context, __: click.Parameter, path: Path | None) -> Path |
 
 def _picture(ctx: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:
     if path:
-        from restime_gym.figures import picture_format
+        from restime_gym.support.plotting import picture_format
 
         picture_format(path)
     return writable(ctx, parameter, path)

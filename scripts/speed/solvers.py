@@ -12,8 +12,8 @@ from restime_baselines.exact.states import StateSpace, state_space
 from restime_cli.experiments.benchmark_plan import decision_seconds
 from restime_gym import Line, random_lines
 from restime_gym.catalog import DEFAULT_ID, LINES
-from restime_gym.dynamics import Dynamics
-from restime_gym.layout import layout_of
+from restime_gym.cycles.dynamics import Dynamics
+from restime_gym.cycles.layout import layout_of
 from speed.timing import Rows, race, seconds
 
 

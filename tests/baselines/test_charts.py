@@ -2,7 +2,7 @@ import numpy as np
 
 from restime_baselines import charts, make_policy
 from restime_gym import Line
-from restime_gym.figures import as_svg
+from restime_gym.support.plotting import as_svg
 
 
 def test_a_policy_map_shows_the_rule_and_keeps_names_as_text():

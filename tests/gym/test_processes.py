@@ -34,7 +34,7 @@ def test_without_numba_it_falls_back_to_the_same_trajectory():
 
 def test_a_second_process_compiles_nothing():
     python(STEP)
-    misses = "from restime_gym import kernel; print(len(kernel.step.stats.cache_misses))"
+    misses = "from restime_gym.cycles import kernel; print(len(kernel.step.stats.cache_misses))"
     assert python(STEP + misses)[-1] == "0"
 
 
@@ -43,7 +43,7 @@ def test_it_compiles_with_no_writable_cache():
 from numba.core import caching
 caching.CacheImpl._locator_classes = []
 import numpy as np
-from restime_gym import kernel
+from restime_gym.cycles import kernel
 out = np.zeros((1, 1), np.float32)
 kernel.observe(np.full((1, 1), 4, np.int16), np.array([0.5], np.float32), out)
 print(out.item(), kernel.observe.stats.cache_path)

@@ -8,7 +8,8 @@ come in spells. The coupling `markov` passes on a probability for each case of t
 
 import numpy as np
 
-from restime_baselines.analysis.pair import (
+from restime_baselines.markov.buffer_model import Floats, buffer_model
+from restime_baselines.markov.pair import (
     ABLE,
     DOWN,
     HELD,
@@ -18,9 +19,8 @@ from restime_baselines.analysis.pair import (
     machine_chain,
     next_statuses,
 )
-from restime_baselines.buffer_model import Floats, buffer_model
-from restime_gym.line import Line
-from restime_gym.workers import Progress
+from restime_gym.cycles.line import Line
+from restime_gym.support.workers import Progress
 
 COUPLINGS = ("markov", "independent")
 MEASURES = ("consumption", "production", "scrap", "wip", "starved", "blocked")

@@ -6,11 +6,11 @@ from collections.abc import Iterable
 from typing import Any
 
 from restime_baselines.analysis.performance import Analysis, analyze
-from restime_gym import checks
 from restime_gym.catalog import Target, as_line
+from restime_gym.cycles.line import Line
 from restime_gym.errors import refuse_unknown
-from restime_gym.line import Line
-from restime_gym.workers import Progress
+from restime_gym.support import checks
+from restime_gym.support.workers import Progress
 
 FIELDS = ("capacity", "max_residence", "min_residence")
 

@@ -6,13 +6,13 @@ from typing import Any, Generic
 import numpy as np
 
 from restime_baselines.analysis.aggregation import COUPLINGS, Aggregation
-from restime_baselines.buffer_model import Floats, state_count
-from restime_gym import checks
+from restime_baselines.markov.buffer_model import Floats, state_count
 from restime_gym.catalog import Target, as_line
+from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, TooLargeError, refuse_unknown
-from restime_gym.estimates import T
-from restime_gym.line import Line
-from restime_gym.workers import Progress
+from restime_gym.support import checks
+from restime_gym.support.estimates import T
+from restime_gym.support.workers import Progress
 
 MAX_BUFFER_STATES = 3_000
 MAX_STATES = 100_000

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from restime_gym.assembly.model import TOLERANCE
-from restime_gym.jit import compiled
+from restime_gym.support.jit import compiled
 
 Array = NDArray[Any]
 MOVE_MINUTES = 1e-3  # among equally good schedules, the one that moves fewer lots is better

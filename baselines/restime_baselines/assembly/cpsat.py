@@ -14,7 +14,7 @@ from ortools.sat.python import cp_model
 
 from restime_baselines.assembly.search import TAIL, Sequences
 from restime_gym.assembly.problem import Problem
-from restime_gym.workers import cores
+from restime_gym.support.workers import cores
 
 MOST_PAIRS = 30_000  # of lots on a machine; a larger model takes seconds just to build
 _TICKS = 10  # per minute

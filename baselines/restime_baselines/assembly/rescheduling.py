@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from restime_baselines.assembly.search import Sequences, cost, local_search
-from restime_gym import checks
 from restime_gym.assembly.model import TOLERANCE, Failure, Schedule
 from restime_gym.assembly.problem import Floats, Problem, problem_of, tool_setups, waiting
 from restime_gym.assembly.simulator import play
 from restime_gym.errors import InputError, TooLargeError, require_extra
-from restime_gym.storage import stamp
+from restime_gym.support import checks
+from restime_gym.support.storage import stamp
 
 MAX_MOVABLE = 1_000
 

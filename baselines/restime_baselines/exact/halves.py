@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from restime_baselines.exact.states import StateSpace
-from restime_gym.dynamics import Dynamics
-from restime_gym.layout import Layout, State
+from restime_gym.cycles.dynamics import Dynamics
+from restime_gym.cycles.layout import Layout, State
 
 
 class Halves(NamedTuple):

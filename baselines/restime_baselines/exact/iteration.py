@@ -15,9 +15,9 @@ from restime_baselines.exact import extrapolation, halves
 from restime_baselines.exact.program import Ints, Program
 from restime_baselines.exact.states import state_space
 from restime_baselines.exact.sweep import BEST, FOLLOW, RECORD, sweep
-from restime_gym.layout import layout_of
-from restime_gym.line import Line
-from restime_gym.workers import Progress, cores, in_threads, split
+from restime_gym.cycles.layout import layout_of
+from restime_gym.cycles.line import Line
+from restime_gym.support.workers import Progress, cores, in_threads, split
 
 _THREADED_FROM = 5_000_000  # row updates per sweep
 

@@ -3,9 +3,9 @@
 from importlib import resources
 
 from restime_baselines.exact.optimal import solve_optimal, work_per_sweep
-from restime_gym import storage
+from restime_gym.cycles.line import Line
 from restime_gym.errors import TooLargeError
-from restime_gym.line import Line
+from restime_gym.support import storage
 
 OPTIMA_VERSION = 1
 _QUICK_WORK = 10_000_000  # row updates per sweep

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 from restime_baselines.exact.halves import choose_middle
 from restime_baselines.exact.program import Ints, Program, compile_program, distinct_actions
 from restime_baselines.exact.states import state_space
-from restime_gym import checks
 from restime_gym.catalog import Target, as_line
+from restime_gym.cycles.layout import State, layout_of
+from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, TooLargeError, count_in_words
-from restime_gym.layout import State, layout_of
-from restime_gym.line import Line
-from restime_gym.policy import Policy
-from restime_gym.workers import Progress, split
+from restime_gym.policies.base import Policy
+from restime_gym.support import checks
+from restime_gym.support.workers import Progress, split
 
 MAX_STATES = 50_000_000
 MAX_WORK = 5_000_000_000  # row updates per sweep

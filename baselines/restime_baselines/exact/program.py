@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym.line import Line
+from restime_gym.cycles.line import Line
 
 Ints = NDArray[np.int64]
 _DOWN, _ABLE, _IDLE = range(3)

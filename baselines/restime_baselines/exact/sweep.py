@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym.jit import compiled, compiled_loosely
+from restime_gym.support.jit import compiled, compiled_loosely
 
 Array = NDArray[Any]
 BEST, RECORD, FOLLOW = range(3)  # take the best action; also note it; take the noted one

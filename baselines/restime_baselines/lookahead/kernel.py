@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from restime_baselines.lookahead.network import WIDTH, Model, Scratch, Weights
 from restime_baselines.outlook import Outlook
-from restime_gym.jit import compiled_loosely
+from restime_gym.support.jit import compiled_loosely
 
 Array = NDArray[Any]
 _BASE, _ARRIVES, _TAKEN, _BOTH = range(4)

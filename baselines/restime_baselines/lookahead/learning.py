@@ -5,11 +5,11 @@ import numpy as np
 from restime_baselines.lookahead import kernel
 from restime_baselines.lookahead.network import WIDTH, Weights, blank_model, scratch_for
 from restime_baselines.outlook import Forecaster
-from restime_gym import draws
-from restime_gym.archive import Arrays
-from restime_gym.core import Batch
-from restime_gym.line import Line
-from restime_gym.workers import Progress
+from restime_gym.cycles.batch import Batch
+from restime_gym.cycles.line import Line
+from restime_gym.support import draws
+from restime_gym.support.archive import Arrays
+from restime_gym.support.workers import Progress
 
 LINES = 250  # simulated side by side; each step learns from one cycle of each
 _RATE = 0.0025

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from restime_baselines.rules import helpers_by_boost
-from restime_gym.layout import Layout
+from restime_gym.cycles.layout import Layout
 
 WIDTH = 64
 _SHARED_UP_TO = 6  # buffers that all feed the same units

@@ -9,12 +9,12 @@ from restime_baselines import kanban
 from restime_baselines.lookahead.network import Weights, blank_model, scratch_for
 from restime_baselines.outlook import Forecaster
 from restime_baselines.trials import final_check, trial
-from restime_gym import checks
+from restime_gym.cycles.layout import State, layout_of
+from restime_gym.cycles.line import Line
 from restime_gym.errors import TooLargeError
-from restime_gym.layout import State, layout_of
-from restime_gym.line import Line
-from restime_gym.policy import Policy
-from restime_gym.workers import Progress, split
+from restime_gym.policies.base import Policy
+from restime_gym.support import checks
+from restime_gym.support.workers import Progress, split
 
 # Where a stop needs a repair, a wrong one costs far more than a missed one. So a stop must seem
 # to gain a margin there, which is chosen by simulation.

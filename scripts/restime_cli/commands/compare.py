@@ -56,7 +56,7 @@ def compare(
         console.print_table(result.table())
         click.echo(f"\nPer {unit}, with 95 % intervals over {method}.")
     if plot:
-        from restime_gym.charts import reward_chart
+        from restime_gym.evaluation.charts import reward_chart
 
         console.save(reward_chart(result.rewards(), target, optimum, f"reward per {unit}"), plot)
 
@@ -69,9 +69,9 @@ def _line(
     from restime_cli.building import build_policies
     from restime_gym import compare
     from restime_gym.catalog import id_of
+    from restime_gym.cycles.layout import layout_of
     from restime_gym.errors import refuse_unknown
-    from restime_gym.evaluation import check_size
-    from restime_gym.layout import layout_of
+    from restime_gym.evaluation.simulation import check_size
 
     replications, cycles, warmup, seed = sizes
     check_size(layout_of(line), replications, cycles + warmup)

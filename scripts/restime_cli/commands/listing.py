@@ -11,8 +11,8 @@ def listing(as_json: bool) -> None:
     from restime_baselines.assembly.dispatch import DISPATCHERS
     from restime_baselines.registry import CONTROLLERS
     from restime_gym.catalog import ASSEMBLY_ID, LINES
+    from restime_gym.cycles.families import FAMILIES
     from restime_gym.errors import count_in_words
-    from restime_gym.families import FAMILIES
 
     lines = [
         {

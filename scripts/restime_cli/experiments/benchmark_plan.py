@@ -11,13 +11,14 @@ from restime_agents import lookup, runs
 from restime_baselines.exact.known import known_optimum
 from restime_baselines.registry import CONTROLLERS
 from restime_cli.experiments.executors import Job
-from restime_gym import Line, checks, draws, evaluate
-from restime_gym.core import Batch
-from restime_gym.drivers import Driver
+from restime_gym import Line, evaluate
+from restime_gym.cycles.batch import Batch
+from restime_gym.cycles.layout import layout_of
 from restime_gym.errors import TooLargeError
-from restime_gym.evaluation import check_size
-from restime_gym.layout import layout_of
-from restime_gym.policy import Predictor
+from restime_gym.evaluation.simulation import check_size
+from restime_gym.policies.base import Predictor
+from restime_gym.policies.driver import Driver
+from restime_gym.support import checks, draws
 
 MEASURES = ("reward", "production_rate", "consumption_rate", "scrap_rate", "wip")
 _MOST_JOBS = 200_000

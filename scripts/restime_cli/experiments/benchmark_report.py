@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from restime_cli.experiments.page import Page
 from restime_cli.experiments.scores import COLUMNS, Scores
-from restime_gym import figures
-from restime_gym.charts import reward_chart
+from restime_gym.evaluation.charts import reward_chart
+from restime_gym.support import plotting
 from restime_gym.tables.writer import write_csv
 
 _MOST_CHARTED_LINES = 15
@@ -81,7 +81,7 @@ def _line_table(scores: Scores) -> list[list[str]]:
     return rows
 
 
-@figures.styled
+@plotting.styled
 def _gain_chart(scores: Scores) -> Figure:
     summary: list[dict[str, Any]] = [own for own in scores.summary if own["gain_iqm"]]
     figure = Figure((8, 1.2 + 0.45 * len(summary)))
@@ -90,9 +90,9 @@ def _gain_chart(scores: Scores) -> Figure:
         cells = (cell for (_, policy), cell in scores.cells.items() if policy == own["policy"])
         gains, iqm = [cell.gain.mean for cell in cells if cell.gain], own["gain_iqm"]
         spread = row + np.linspace(-0.2, 0.2, len(gains) + 2)[1:-1]
-        axes.plot(gains, spread, ".", color=figures.GREY)
-        axes.plot([iqm["low"], iqm["high"]], [row, row], color=figures.BLUE, linewidth=3)
-        axes.plot(iqm["mean"], row, "o", color=figures.BLUE)
+        axes.plot(gains, spread, ".", color=plotting.GREY)
+        axes.plot([iqm["low"], iqm["high"]], [row, row], color=plotting.BLUE, linewidth=3)
+        axes.plot(iqm["mean"], row, "o", color=plotting.BLUE)
     axes.axvline(0, color="black", linewidth=0.8)
     axes.set_yticks(range(len(summary)), [own["policy"] for own in summary])
     axes.set(xlabel="gain in reward per cycle", ylim=(len(summary) - 0.5, -0.5))

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from restime_gym.estimates import estimate
+from restime_gym.support.estimates import estimate
 
 COLUMNS = ("figure", "published", "ours", "half_width", "z", "verdict")
 METHOD = (

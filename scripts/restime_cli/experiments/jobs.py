@@ -12,9 +12,9 @@ import click
 
 from restime_cli import console
 from restime_cli.experiments.executors import Job, on_cluster, on_processes
-from restime_gym import storage
 from restime_gym.errors import InputError
-from restime_gym.workers import cores
+from restime_gym.support import storage
+from restime_gym.support.workers import cores
 
 EXPERIMENT_VERSION = 1
 RESULT_VERSION = 1

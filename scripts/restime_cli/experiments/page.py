@@ -8,8 +8,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from restime_gym import storage
-from restime_gym.figures import as_svg
+from restime_gym.support import storage
+from restime_gym.support.plotting import as_svg
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto; padding: 0 1rem;

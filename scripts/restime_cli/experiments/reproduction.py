@@ -17,7 +17,7 @@ from restime_cli.experiments.studies import (
     lookahead,
 )
 from restime_gym.errors import refuse_unknown
-from restime_gym.figures import save_figure
+from restime_gym.support.plotting import save_figure
 from restime_gym.tables.writer import write_csv
 
 _MODULES = (decomposition, classes, helpers, geometric, assembly, lookahead)

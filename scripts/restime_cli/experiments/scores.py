@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from restime_baselines.registry import FROM_THE_PAPERS
 from restime_cli.experiments.benchmark_plan import MEASURES, Plan, job_key, optimum_key
 from restime_cli.experiments.jobs import Failures, Results
-from restime_gym.estimates import Estimate, estimate
+from restime_gym.support.estimates import Estimate, estimate
 
 COLUMNS = (
     *("line", "policy", "seed", "status", "reward", "reward_half_width", "baseline", "gain"),

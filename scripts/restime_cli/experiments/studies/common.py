@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from restime_baselines import make_policy
 from restime_cli.experiments.executors import Job
-from restime_gym import Line, evaluate, figures, random_lines
+from restime_gym import Line, evaluate, random_lines
+from restime_gym.support import plotting
 
 Groups = dict[Any, list[Job]]
 Found = dict[Any, list[Any]]
@@ -45,7 +46,7 @@ def column(results: list[Any], name: str = "reward") -> NDArray[np.float64]:
     return np.array([result[name] for result in results], dtype=float)
 
 
-@figures.styled
+@plotting.styled
 def histograms(panels: Mapping[str, Mapping[str, Any]], label: str) -> Figure:
     figure = Figure((10, 2.6 * -(-len(panels) // 2)))
     for k, (title, series) in enumerate(panels.items()):

@@ -18,8 +18,8 @@ from restime_cli.experiments.studies.common import (
     line_count,
     policy_jobs,
 )
-from restime_gym import figures
 from restime_gym.catalog import DEFAULT_ID
+from restime_gym.support import plotting
 
 # By machines: the reward with no control, decomposition, and linear RL.
 _TABLE = {5: (0.525, 0.648, 0.588), 7: (0.464, 0.608, 0.506), 9: (0.403, 0.563), 11: (0.385, 0.543)}
@@ -70,7 +70,7 @@ def pictures(found: Found) -> Pictures:
     yield "policy", "The policy on the line of eq. 34.", charts.policy_map(policy)
 
 
-@figures.styled
+@plotting.styled
 def _convergence(history: list[dict[str, float]]) -> Figure:
     figure = Figure((10, 2.6))
     names = ("reward", "production_rate", "consumption_rate", "scrap_rate")

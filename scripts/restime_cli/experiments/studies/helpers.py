@@ -8,8 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from restime_baselines import chains, charts, make_policy
-from restime_baselines.helper_mdp import HelperChain, helper_mdp
+from restime_baselines import charts, make_policy
+from restime_baselines.markov import chains
+from restime_baselines.papers.helper_mdp import HelperChain, helper_mdp
 from restime_cli.experiments.executors import Job
 from restime_cli.experiments.findings import Finding
 from restime_cli.experiments.studies.common import Found, Groups, Pictures, column, line_count

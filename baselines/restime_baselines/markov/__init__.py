@@ -1,0 +1,1 @@
+"""The Markov chains that the papers' controllers share with the analysis."""

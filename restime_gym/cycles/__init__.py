@@ -1,0 +1,1 @@
+"""The papers' line, whose machines move in lockstep from cycle to cycle."""

@@ -1,0 +1,308 @@
+"""The serial production line: an immutable, validated description."""
+
+import itertools
+import reprlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple, Self, TypeAlias
+
+from numpy.typing import NDArray
+
+from restime_gym.errors import InputError, TooLargeError, refuse_unknown
+from restime_gym.support import checks
+
+MAX_MACHINES = 1_000
+MAX_CAPACITY = 10_000
+MAX_RESIDENCE = 30_000  # clocks are 16-bit
+MAX_WINDOWS = 1_000
+MAX_SLOTS = 200_000
+
+Floats: TypeAlias = Sequence[float] | NDArray[Any]
+PerBuffer: TypeAlias = int | Sequence[int] | NDArray[Any]
+Limits: TypeAlias = int | Sequence[int | None] | NDArray[Any] | None
+
+
+class Window(NamedTuple):
+    """A limit T_ij on the cycles from machine `start` to machine `end`, numbered from 1."""
+
+    start: int
+    end: int
+    limit: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Line:
+    """A line of D machines and D − 1 buffers. Build it with `bernoulli` or `geometric`.
+
+    Attributes:
+        p: each Bernoulli machine's chance to be up (p_i); None on a geometric line.
+        failure: each geometric machine's chance to go down; None on a Bernoulli line.
+        repair: each geometric machine's chance to come up (r_i); None on a Bernoulli line.
+        capacity: each buffer's capacity (N_i).
+        max_residence: each buffer's limit in cycles (T_max), or None for no limit.
+        min_residence: the cycles that a part must wait in each buffer (T_min).
+        windows: the limits that span several buffers. A window over one buffer is stored in
+            `max_residence`, so both spellings give equal lines.
+        scrap_weight: the cost of a scrapped part, in finished parts (ω).
+        helpers: each shared helper's boost (Δp_j).
+        idle_when_stopped: whether a stopped geometric machine keeps its failure process,
+            instead of needing a repair to come back.
+        names: the machines' names.
+    """
+
+    p: tuple[float, ...] | None = None
+    failure: tuple[float, ...] | None = None
+    repair: tuple[float, ...] | None = None
+    capacity: tuple[int, ...]
+    max_residence: tuple[int | None, ...]
+    min_residence: tuple[int, ...]
+    windows: tuple[Window, ...] = ()
+    scrap_weight: float = 1.0
+    helpers: tuple[float, ...] = ()
+    idle_when_stopped: bool = False
+    names: tuple[str, ...] = ()
+
+    @classmethod
+    def bernoulli(
+        cls,
+        p: Floats,
+        capacity: PerBuffer,
+        max_residence: Limits = None,
+        min_residence: PerBuffer = 0,
+        windows: Sequence[Sequence[int]] = (),
+        scrap_weight: float = 1.0,
+        helpers: Floats = (),
+        *,
+        names: Sequence[str] = (),
+        **unknown: object,
+    ) -> Self:
+        """A line whose machine i is up in each cycle with probability `p[i]`."""
+        refuse_unknown(unknown, ("p", *_SHARED_KEYWORDS))
+        shared = (capacity, max_residence, min_residence, windows, scrap_weight, helpers, names)
+        return cls.from_dict({"p": p, **dict(zip(_SHARED_KEYWORDS, shared, strict=True))})
+
+    @classmethod
+    def geometric(
+        cls,
+        failure: Floats | float,
+        repair: Floats | float,
+        capacity: PerBuffer,
+        max_residence: Limits = None,
+        min_residence: PerBuffer = 0,
+        windows: Sequence[Sequence[int]] = (),
+        scrap_weight: float = 1.0,
+        helpers: Floats = (),
+        *,
+        names: Sequence[str] = (),
+        idle_when_stopped: bool = False,
+        **unknown: object,
+    ) -> Self:
+        """A line whose machines fail and are repaired with the given chances per cycle."""
+        own = {"failure": failure, "repair": repair, "idle_when_stopped": idle_when_stopped}
+        refuse_unknown(unknown, (*own, *_SHARED_KEYWORDS))
+        shared = (capacity, max_residence, min_residence, windows, scrap_weight, helpers, names)
+        return cls.from_dict(own | dict(zip(_SHARED_KEYWORDS, shared, strict=True)))
+
+    @classmethod
+    def from_dict(cls, keywords: Mapping[str, Any]) -> Self:
+        """The line that the keywords of `bernoulli` or `geometric` describe."""
+        refuse_unknown(keywords, (field.name for field in fields(cls)))
+        if "capacity" not in keywords:
+            raise InputError("capacity is missing; give one value, or one per buffer.")
+        defaults: dict[str, Any] = {"max_residence": None, "min_residence": 0}
+        return cls(**(defaults | dict(keywords)))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keywords of this line, as plain JSON values."""
+        skipped = ("p",) if self.is_geometric else ("failure", "repair", "idle_when_stopped")
+        values = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in skipped}
+        plain = {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}
+        return plain | {"windows": [list(window) for window in self.windows]}
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some keywords changed, validated again."""
+        refuse_unknown(changes, (field.name for field in fields(self)))
+        return replace(self, **changes)
+
+    def __post_init__(self) -> None:
+        machines = _checked_machines(self)
+        count = len(machines.get("p") or machines["failure"])
+        checked = machines | _checked_buffers(self, count)
+        checked["scrap_weight"] = checks.number("scrap_weight", self.scrap_weight, 0, 1e6)
+        checked["names"] = _checked_names(self.names, count)
+        checked["helpers"] = tuple(
+            checks.probability(f"helpers: boost {i + 1}", boost)
+            for i, boost in enumerate(checks.listed("helpers", self.helpers, MAX_MACHINES))
+        )
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        _check_limits(self)
+        _check_boosts(self)
+
+    @property
+    def machines(self) -> int:
+        """D."""
+        return len(self.capacity) + 1
+
+    @property
+    def buffers(self) -> int:
+        return len(self.capacity)
+
+    @property
+    def is_geometric(self) -> bool:
+        return self.p is None
+
+    @property
+    def up_after_up(self) -> tuple[float, ...]:
+        """Each machine's chance to be up in a cycle, if it was up in the one before."""
+        return self.p or tuple(1 - failure for failure in self.failure or ())
+
+    @property
+    def up_after_down(self) -> tuple[float, ...]:
+        """Each machine's chance to be up in a cycle, if it was down in the one before."""
+        return self.p or self.repair or ()
+
+    @property
+    def efficiency(self) -> tuple[float, ...]:
+        """The long-run share of cycles in which each machine is up (e_i), left alone."""
+        pairs = zip(self.failure or (), self.repair or (), strict=True)
+        return self.p or tuple(r / (r + f) if f else 1.0 for f, r in pairs)
+
+    @property
+    def limits(self) -> tuple[Window, ...]:
+        """Every limit as a window, those of single buffers included, in line order."""
+        single = (Window(b + 1, b + 2, t) for b, t in enumerate(self.max_residence) if t)
+        return tuple(sorted((*single, *self.windows)))
+
+    @property
+    def controlled(self) -> tuple[int, ...]:
+        """The machines that have a run bit in the action, numbered from 0."""
+        if limits := self.limits:
+            return tuple(sorted({window.start - 1 for window in limits}))
+        return () if self.helpers else tuple(range(self.buffers))
+
+    @property
+    def constraint_class(self) -> str | None:
+        """C1 (single buffers), C2 (spanning), C3 (nested), C4 (overlapping), or None."""
+        if not self.windows:
+            return "C1" if self.limits else None
+        sharing = [(a, b) for a, b in itertools.combinations(self.limits, 2) if b.start < a.end]
+        if any(a.start < b.start and a.end < b.end for a, b in sharing):
+            return "C4"
+        return "C3" if sharing else "C2"
+
+    @property
+    def state_count(self) -> int:
+        """The size of the state space (M); an upper bound if a window spans buffers."""
+        from restime_gym.cycles.layout import layout_of
+
+        return layout_of(self).state_count
+
+
+_SHARED_KEYWORDS = (
+    "capacity",
+    "max_residence",
+    "min_residence",
+    "windows",
+    "scrap_weight",
+    "helpers",
+    "names",
+)
+
+
+def _checked_machines(line: Line) -> dict[str, Any]:
+    chances: dict[str, Any] = {"p": line.p, "failure": line.failure, "repair": line.repair}
+    given = {name: value for name, value in chances.items() if value is not None}
+    if list(given) not in (["p"], ["failure", "repair"]):
+        raise InputError("Give either p (Bernoulli machines) or failure and repair (geometric).")
+    field = next((name for name in given if checks.is_list(given[name])), next(iter(given)))
+    if not checks.is_list(given[field]) or len(given[field]) < 2:
+        raise InputError(f"{field} needs a list with one value per machine, and at least two.")
+    count = len(checks.listed(field, given[field], MAX_MACHINES))
+    checked: dict[str, Any] = {
+        name: checks.one_each(name, value, count, "machine", checks.probability)
+        for name, value in given.items()
+    }
+    idle = checks.flag("idle_when_stopped", line.idle_when_stopped)
+    return checked | {"idle_when_stopped": idle and "p" not in given}
+
+
+def _checked_buffers(line: Line, machines: int) -> dict[str, Any]:
+    def each(field: str, low: int, high: int, optional: bool = False) -> tuple[Any, ...]:
+        def check(name: str, value: object) -> int | None:
+            return None if optional and value is None else checks.whole(name, value, low, high)
+
+        return checks.one_each(field, getattr(line, field), machines - 1, "buffer", check)
+
+    longest = list(each("max_residence", 1, MAX_RESIDENCE, optional=True))
+    spanning: dict[tuple[int, int], int] = {}
+    for item in checks.listed("windows", line.windows, MAX_WINDOWS):
+        start, end, limit = _checked_window(item, machines)
+        if end == start + 1:
+            longest[start - 1] = min(limit, longest[start - 1] or limit)
+        else:
+            spanning[start, end] = min(limit, spanning.get((start, end), limit))
+    return {
+        "capacity": each("capacity", 1, MAX_CAPACITY),
+        "min_residence": each("min_residence", 0, MAX_RESIDENCE),
+        "max_residence": tuple(longest),
+        "windows": tuple(Window(*ends, limit) for ends, limit in sorted(spanning.items())),
+    }
+
+
+def _checked_window(item: Any, machines: int) -> Window:
+    field = f"windows: {reprlib.repr(item)}"
+    if not checks.is_list(item) or len(item) != 3:
+        raise InputError(f"{field} is not a window; give a list of (from, to, cycles) triples.")
+    start = checks.whole(f"{field}: its first machine", item[0], 1)
+    end = checks.whole(f"{field}: its last machine", item[1], 1)
+    if not start < end <= machines:
+        raise InputError(f"{field} must lead from a machine to a later one, 1 to {machines}.")
+    return Window(start, end, checks.whole(f"{field}: its limit", item[2], 1, MAX_RESIDENCE))
+
+
+def _checked_names(names: object, machines: int) -> tuple[str, ...]:
+    given = checks.listed("names", names, MAX_MACHINES)
+    if not given:
+        return tuple(f"M{i + 1}" for i in range(machines))
+    printable = all(isinstance(n, str) and n.strip() and n.isprintable() for n in given)
+    if not printable or len(set(given)) != len(given) or len(given) != machines:
+        raise InputError(
+            f"names is {reprlib.repr(names)}; give {machines} different one-line texts, "
+            "one per machine."
+        )
+    return tuple(map(str, given))
+
+
+def _check_limits(line: Line) -> None:
+    reach: dict[int, int] = {}
+    for start, end, limit in line.limits:
+        reach[start] = end
+        waits = line.min_residence[start - 1 : end - 1]
+        needed = sum(waits) + len(waits)
+        if limit < needed and len(waits) == 1:
+            raise InputError(
+                f"min_residence of buffer {start} is {waits[0]}, which is not below its "
+                f"max_residence of {limit}; lower it, or raise max_residence to {needed}."
+            )
+        if limit < needed:
+            raise InputError(
+                f"windows: {(start, end, limit)} is too short to cross; give it at least {needed} "
+                "cycles: one per buffer, plus their min_residence."
+            )
+    slots = sum(line.capacity) + sum(sum(line.capacity[s : e - 1]) for s, e in reach.items())
+    if slots > MAX_SLOTS:
+        raise TooLargeError(
+            f"capacity adds up to {slots:,} places, counting each again for every window that "
+            f"enters it; give at most {MAX_SLOTS:,}, or count parts in batches."
+        )
+
+
+def _check_boosts(line: Line) -> None:
+    boost = max(line.helpers, default=0.0)
+    for machine, chances in enumerate(zip(line.up_after_up, line.up_after_down, strict=True)):
+        if max(chances) + boost > 1 + 1e-12:
+            raise InputError(
+                f"helpers: a boost of {boost:g} lifts machine {machine + 1}'s chance to be up "
+                f"from {max(chances):g} past 1; give boosts of at most {1 - max(chances):g}."
+            )

@@ -1,0 +1,163 @@
+"""What `evaluate` counts, and the estimates that it returns."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from restime_gym.cycles.layout import STATUS_NAMES, WORKED
+from restime_gym.cycles.line import Line
+from restime_gym.support.estimates import Estimate, estimate, from_moments
+
+Vector: TypeAlias = Estimate[NDArray[np.float64]]
+CHUNK = 250  # cycles counted at a time; below 256, so that sums of flags fit in a byte
+
+
+@dataclass(frozen=True)
+class _ByBuffer:
+    consumption_by_buffer: Vector
+    production_by_buffer: Vector
+    scrap_by_buffer: Vector
+    wip_by_buffer: Vector
+
+    def to_dict(self) -> dict[str, Any]:
+        values = ((f.name, getattr(self, f.name)) for f in fields(self))
+        plain = {name: value.to_dict() for name, value in values if hasattr(value, "to_dict")}
+        return dict(sorted(plain.items(), key=lambda item: item[0].endswith("_by_buffer")))
+
+
+@dataclass(frozen=True)
+class Trace(_ByBuffer):
+    """The measures of `Evaluation` in each cycle after the warm-up; cycles are the first axis."""
+
+    reward: Vector
+    production_rate: Vector
+    consumption_rate: Vector
+    scrap_rate: Vector
+    wip: Vector
+
+
+@dataclass(frozen=True)
+class Evaluation(_ByBuffer):
+    """Means per cycle, after the warm-up, each with a 95 % interval over the replications.
+
+    Attributes:
+        reward: production − scrap_weight × scrap.
+        production_rate: parts that the last machine finishes (PR).
+        consumption_rate: parts that the first machine takes in (CR).
+        scrap_rate: parts scrapped (SR).
+        wip: parts in the buffers at the end of a cycle (WIP).
+        consumption_by_buffer, production_by_buffer, scrap_by_buffer, wip_by_buffer: the parts
+            that enter, are taken from, are scrapped in, and wait in each buffer.
+        worked, starved, blocked, stopped, down: each machine's shares of the cycles. They add up
+            to 1: stopped comes before down, down before starved, and starved before blocked.
+        samples: each replication's mean of the first five, by name, for paired comparisons.
+        trace: the measures cycle by cycle, if asked for.
+    """
+
+    reward: Estimate[float]
+    production_rate: Estimate[float]
+    consumption_rate: Estimate[float]
+    scrap_rate: Estimate[float]
+    wip: Estimate[float]
+    worked: Vector
+    starved: Vector
+    blocked: Vector
+    stopped: Vector
+    down: Vector
+    samples: dict[str, NDArray[np.float64]] = field(repr=False)
+    trace: Trace | None = field(repr=False)
+
+    @property
+    def rewards(self) -> NDArray[np.float64]:
+        return self.samples["reward"]
+
+    def __str__(self) -> str:
+        return "\n".join(f"{name:<17}{getattr(self, name)}" for name in self.samples)
+
+
+class Tally:
+    """Integer sums, so that the result does not depend on how replications are split up."""
+
+    def __init__(self, line: Line, replications: int, traced_cycles: int) -> None:
+        self.line = line
+        self.status = np.zeros((len(STATUS_NAMES), line.machines, replications), dtype=np.int64)
+        self.scrapped = np.zeros((line.buffers, replications), dtype=np.int64)
+        self.occupancy = np.zeros_like(self.scrapped)
+        # Sums and sums of squares over the replications; `trace_sums` lists the columns.
+        self.moments = np.zeros((2, traced_cycles, self.trace_width(line)), dtype=np.int64)
+
+    @staticmethod
+    def trace_width(line: Line) -> int:
+        return line.machines + 2 * line.buffers + 3
+
+    def add(
+        self, which: slice, status: NDArray[Any], scrapped: NDArray[Any], occupancy: NDArray[Any]
+    ) -> None:
+        """Count up to CHUNK cycles of some replications; arrays are (cycles, rows, lines)."""
+        for code, total in enumerate(self.status):
+            total[:, which] += (status == code).view(np.uint8).sum(axis=0, dtype=np.uint8)
+        self.scrapped[:, which] += scrapped.view(np.uint8).sum(axis=0, dtype=np.uint8)
+        self.occupancy[:, which] += occupancy.sum(axis=0, dtype=np.int32)
+
+    @staticmethod
+    def trace_sums(
+        status: NDArray[Any], scrapped: NDArray[Any], occupancy: NDArray[Any]
+    ) -> NDArray[np.int64]:
+        worked = status == WORKED
+        lost = scrapped.sum(axis=1, keepdims=True, dtype=np.int32)
+        waiting = occupancy.sum(axis=1, keepdims=True, dtype=np.int32)
+        columns = (worked, scrapped, occupancy, lost, waiting, worked[:, -1:] * lost)
+        values = np.concatenate(columns, axis=1, dtype=np.float64)  # exact, and sums faster
+        squares = np.einsum("ijk,ijk->ij", values, values)
+        return np.stack([values.sum(axis=2), squares]).astype(np.int64)
+
+    def result(self, cycles: int) -> Evaluation:
+        shares = self.status / cycles
+        worked, scrap, wip = shares[WORKED], self.scrapped / cycles, self.occupancy / cycles
+        samples = {
+            "reward": worked[-1] - self.line.scrap_weight * scrap.sum(axis=0),
+            "production_rate": worked[-1],
+            "consumption_rate": worked[0],
+            "scrap_rate": scrap.sum(axis=0),
+            "wip": wip.sum(axis=0),
+        }
+        return Evaluation(
+            **{name: estimate(values) for name, values in samples.items()},
+            consumption_by_buffer=estimate(worked[:-1]),
+            production_by_buffer=estimate(worked[1:]),
+            scrap_by_buffer=estimate(scrap),
+            wip_by_buffer=estimate(wip),
+            samples=samples,
+            trace=self._trace() if self.moments.size else None,
+            **{name: estimate(share) for name, share in zip(STATUS_NAMES, shares, strict=True)},
+        )
+
+    def _trace(self) -> Trace:
+        count, weight = self.status.shape[-1], self.line.scrap_weight
+        machines, buffers = self.line.machines, self.line.buffers
+        mean, square = self.moments / count
+        unbiased = count / (count - 1)
+        variance = (square - mean**2) * unbiased
+        made, lost = machines - 1, -3
+        covariance = (mean[:, -1] - mean[:, made] * mean[:, lost]) * unbiased
+
+        def column(which: int | slice) -> Vector:
+            return from_moments(mean[:, which], variance[:, which], count)
+
+        return Trace(
+            reward=from_moments(
+                mean[:, made] - weight * mean[:, lost],
+                variance[:, made] + weight**2 * variance[:, lost] - 2 * weight * covariance,
+                count,
+            ),
+            production_rate=column(made),
+            consumption_rate=column(0),
+            scrap_rate=column(lost),
+            wip=column(-2),
+            consumption_by_buffer=column(slice(0, buffers)),
+            production_by_buffer=column(slice(1, machines)),
+            scrap_by_buffer=column(slice(machines, machines + buffers)),
+            wip_by_buffer=column(slice(machines + buffers, lost)),
+        )

@@ -1,0 +1,140 @@
+"""The single environment."""
+
+from typing import TYPE_CHECKING, Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from restime_gym.catalog import DEFAULT_ID, Target, as_line
+from restime_gym.cycles import actions
+from restime_gym.cycles.batch import Batch
+from restime_gym.cycles.readings import start_state
+from restime_gym.errors import InputError, refuse_unknown, suggest
+from restime_gym.support import checks, draws
+
+if TYPE_CHECKING:
+    from restime_gym.rendering.viewer import Viewer
+
+KEYWORDS = ("line", "backend", "render_mode", "details", "max_episode_steps")
+METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 4}
+
+
+def make_viewer(batch: Batch, render_mode: str | None) -> "Viewer | None":
+    if render_mode is None:
+        return None
+    if render_mode not in METADATA["render_modes"]:
+        cure = suggest(render_mode, METADATA["render_modes"])
+        raise InputError(f"render_mode is {render_mode!r}. {cure}")
+    from restime_gym.rendering.viewer import Viewer
+
+    return Viewer(batch, render_mode, METADATA["render_fps"])
+
+
+class LineEnv(gym.Env[NDArray[np.float32], Any]):
+    """A serial production line whose parts spoil if they wait too long. One step is one cycle.
+
+    ## Actions
+    One bit (1 = run, 0 = stop for this cycle) for each machine at which a limit starts, in line
+    order: `MultiBinary`. With no limits and no helpers, one for each machine but the last. With
+    helpers, those bits, if any, and then each helper's machine, from 0: `MultiDiscrete`.
+
+    ## Observation
+    The whole state, each value divided by its largest: a float32 `Box` in [0, 1]. It holds each
+    buffer's occupancy, then each buffer's head age, then on geometric lines whether each
+    machine was up, then every part's clocks. `observation_labels` names each entry.
+
+    ## Start
+    Empty buffers, and machines that were up. `reset(options={"residence": …, "machine_up": …})`
+    starts elsewhere; the two are the arguments of `restime_gym.observe`.
+
+    ## Reward
+    Parts finished − `scrap_weight` × parts scrapped.
+
+    ## End
+    It never terminates. The registered ids truncate after 1,000 cycles.
+
+    ## Info
+    `produced` and `scrapped`, the cycle's counts. With `details`, also the arrays `machine_up`
+    (false if stopped), `worked`, `scrapped_by_buffer` and `occupancy`.
+
+    ## Arguments
+    - `line`: a `Line`, a registered id or a line file.
+    - `backend`: `"numpy"`, `"numba"`, or `"auto"` for Numba where it imports.
+    - `render_mode`: `"ansi"`, `"rgb_array"` or `"human"`.
+    - `details`: whether `info` holds the arrays.
+    """
+
+    metadata = METADATA
+
+    def __init__(
+        self,
+        line: Target = DEFAULT_ID,
+        backend: str = "auto",
+        render_mode: str | None = None,
+        details: bool = False,
+        **unknown: object,
+    ) -> None:
+        refuse_unknown(unknown, KEYWORDS[:-1])
+        self.line = as_line(line)
+        self.render_mode = render_mode
+        self.details = checks.flag("details", details)
+        self._batch = Batch(self.line, 1, backend)
+        self._viewer = make_viewer(self._batch, render_mode)
+        self._started = False
+        self.observation_space = actions.observation_space(self._batch.layout)
+        self.action_space = actions.action_space(self._batch.layout)
+
+    @property
+    def observation_labels(self) -> list[str]:
+        return self._batch.layout.labels
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[NDArray[np.float32], dict[str, Any]]:
+        start = start_state(self._batch.layout, options)
+        seed = None if seed is None else checks.whole("seed", seed)
+        super().reset(seed=seed)
+        if seed is None and not self._started:
+            seed = int(self.np_random.integers(2**63))
+        if seed is not None:
+            self._batch.seed(draws.consecutive(seed, 1))
+        self._batch.reset(start=start)
+        self._started = True
+        if self._viewer:
+            self._viewer.reset()
+            self._viewer.show_if_human()
+        return self._batch.observe()[0], self._info(0, 0)
+
+    def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
+        if not self._started:
+            raise gym.error.ResetNeeded("Call reset() before step().")
+        batch = self._batch
+        batch.step(action[None] if isinstance(action, np.ndarray) else [action])
+        counts = batch.counts()
+        produced, scrapped = counts.item(0), counts.item(1)
+        if self._viewer:
+            self._viewer.record(counts)
+            self._viewer.show_if_human()
+        reward = produced - self.line.scrap_weight * scrapped
+        return batch.observe()[0], reward, False, False, self._info(produced, scrapped)
+
+    def _info(self, produced: int, scrapped: int) -> dict[str, Any]:
+        info: dict[str, Any] = {"produced": produced, "scrapped": scrapped}
+        if self.details:
+            info |= {name: rows[0] for name, rows in self._batch.details().items()}
+        return info
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """For MaskablePPO: false for choices that make no difference or cannot help."""
+        return np.asarray(actions.action_masks(self._batch.layout, self._batch.state)[0])
+
+    def render(self) -> Any:
+        if not self._viewer:
+            gym.logger.warn("render() needs a render_mode, as in gym.make(id, render_mode='ansi').")
+            return None
+        return self._viewer.render(0)
+
+    def close(self) -> None:
+        if self._viewer:
+            self._viewer.close()

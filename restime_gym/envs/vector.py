@@ -1,0 +1,190 @@
+"""The batched environment behind `gym.make_vec`."""
+
+import functools
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
+
+from restime_gym.catalog import DEFAULT_ID, Target, as_line
+from restime_gym.cycles.actions import action_masks, action_space, observation_space
+from restime_gym.cycles.batch import Batch, writable
+from restime_gym.cycles.layout import State
+from restime_gym.cycles.readings import start_state
+from restime_gym.envs.single import KEYWORDS, METADATA, make_viewer
+from restime_gym.errors import InputError, refuse_unknown, suggest
+from restime_gym.support import checks, draws
+
+Array = NDArray[Any]
+
+
+class LineVectorEnv(VectorEnv[Array, Any, Array]):
+    """`num_envs` copies of `LineEnv` in one batch; it matches `SyncVectorEnv` step for step.
+
+    It takes the arguments of `LineEnv`, `max_episode_steps` (None or −1 for no limit) and
+    `autoreset_mode`. Row i of a batch seeded s equals a single environment seeded s + i.
+    """
+
+    metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        line: Target = DEFAULT_ID,
+        backend: str = "auto",
+        render_mode: str | None = None,
+        details: bool = False,
+        max_episode_steps: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        **unknown: object,
+    ) -> None:
+        refuse_unknown(unknown, (*KEYWORDS, "autoreset_mode"))
+        try:
+            self.autoreset_mode = AutoresetMode(autoreset_mode)
+        except ValueError:
+            cure = suggest(autoreset_mode, (mode.value for mode in AutoresetMode))
+            raise InputError(f"autoreset_mode is {autoreset_mode!r}. {cure}") from None
+        self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
+        self.max_episode_steps = None
+        if max_episode_steps not in (None, -1):
+            self.max_episode_steps = checks.whole("max_episode_steps", max_episode_steps, 1)
+        self.line = as_line(line)
+        self.render_mode = render_mode
+        self.details = checks.flag("details", details)
+        self._batch = Batch(self.line, num_envs, backend)
+        self._viewer = make_viewer(self._batch, render_mode)
+        self.num_envs = self._batch.size
+        self.single_observation_space = observation_space(self._batch.layout)
+        self.single_action_space = action_space(self._batch.layout)
+        self._started = False
+        self._cycles = np.zeros(self.num_envs, dtype=np.int64)
+        self._ended: Array | None = None  # the rows that await a reset, if any do
+        self._all = np.ones(self.num_envs, dtype=np.bool_)
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        self.__dict__ |= writable(saved)
+
+    # Batched spaces hold several times the memory of the state, so they are made on demand.
+    @functools.cached_property
+    def observation_space(self) -> gym.Space[Any]:  # type: ignore[override]
+        return batch_space(self.single_observation_space, self.num_envs)
+
+    @functools.cached_property
+    def action_space(self) -> gym.Space[Any]:  # type: ignore[override]
+        return batch_space(self.single_action_space, self.num_envs)
+
+    def reset(
+        self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        options = dict(options or {})
+        which = self._reset_mask(options.pop("reset_mask", self._all))
+        start = start_state(self._batch.layout, options)
+        self._seed(seed, which)
+        self._restart(which, start)
+        self._started = True
+        if self._ended is not None:
+            left = self._ended & ~which
+            self._ended = left if left.any() else None
+        if self._viewer:
+            self._viewer.show_if_human()
+        zeros = np.zeros((2, self.num_envs), dtype=np.int64)
+        return self._batch.observe(), self._info(zeros, which)
+
+    def _reset_mask(self, mask: Any) -> Array:
+        fits = isinstance(mask, np.ndarray) and mask.dtype == bool
+        if not (fits and mask.shape == self._all.shape and mask.any()):
+            raise InputError(
+                f"reset_mask must be a NumPy array of {self.num_envs} bools, at least one true."
+            )
+        if not self._started and not mask.all():
+            raise gym.error.ResetNeeded("Reset every environment once before using reset_mask.")
+        return np.asarray(mask)
+
+    def _seed(self, seed: Any, which: Array) -> None:
+        given = np.zeros_like(which)
+        seeds = np.zeros(self.num_envs, dtype=np.uint64)
+        if checks.is_list(seed):
+            if len(seed) != self.num_envs:
+                raise InputError(f"seed has {len(seed)} values; give one, or {self.num_envs}.")
+            given[:] = [one is not None for one in seed]
+            seeds[given] = [checks.whole("seed", one) % 2**64 for one in seed if one is not None]
+        elif seed is not None:
+            seed = checks.whole("seed", seed)
+            super().reset(seed=seed)
+            given[:], seeds = True, draws.consecutive(seed, self.num_envs)
+        if not self._started and not given.all():
+            self._batch.seed(self.np_random.integers(2**63, size=self.num_envs, dtype=np.uint64))
+        self._batch.seed(seeds[given & which], given & which)
+
+    def _restart(self, which: Array, start: State | None = None) -> None:
+        self._batch.reset(which, start)
+        self._cycles[which] = 0
+        if self._viewer:
+            self._viewer.reset(which)
+
+    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        batch, ended = self._batch, self._ended
+        if not self._started:
+            raise gym.error.ResetNeeded("Call reset() before step().")
+        if ended is not None and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise gym.error.ResetNeeded("Reset the truncated rows, by options['reset_mask'].")
+        batch.step(actions)
+        counts = batch.counts()
+        self._cycles += 1
+        if self._viewer:
+            self._viewer.record(counts)
+        if ended is not None:
+            self._restart(ended)
+            counts[:, ended] = 0
+        rewards = counts[0] - self.line.scrap_weight * counts[1]
+        terminated = np.zeros(self.num_envs, dtype=np.bool_)
+        limit = self.max_episode_steps
+        truncated = self._cycles >= limit if limit else terminated.copy()
+        self._ended = truncated.copy() if np.count_nonzero(truncated) else None
+        final: dict[str, Any] = {}
+        if self._ended is not None and self.autoreset_mode is AutoresetMode.SAME_STEP:
+            final = self._final(counts, truncated)
+            self._restart(truncated)
+            counts[:, truncated] = 0
+            self._ended = None
+        if self._viewer:
+            self._viewer.show_if_human()
+        return batch.observe(), rewards, terminated, truncated, self._info(counts) | final
+
+    def _info(self, counts: Array, which: Array | None = None) -> dict[str, Any]:
+        values = {"produced": counts[0], "scrapped": counts[1]}
+        if self.details:
+            values |= self._batch.details()
+        info = {}
+        for name, rows in values.items():
+            info[name] = rows if which is None else (rows.T * which).T
+            info["_" + name] = (self._all if which is None else which).copy()
+        return info
+
+    def _final(self, counts: Array, which: Array) -> dict[str, Any]:
+        observations = self._batch.observe()
+        final = np.full(self.num_envs, None, dtype=object)
+        for row in np.flatnonzero(which):
+            final[row] = observations[row].copy()
+        return {
+            "final_obs": final,
+            "_final_obs": which.copy(),
+            "final_info": self._info(counts, which),
+            "_final_info": which.copy(),
+        }
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """`LineEnv.action_masks`, with a row per environment."""
+        return action_masks(self._batch.layout, self._batch.state)
+
+    def render(self) -> tuple[Any, ...] | None:
+        if not self._viewer or self.render_mode == "human":
+            return None
+        return tuple(self._viewer.render(row) for row in range(self.num_envs))
+
+    def close_extras(self, **kwargs: Any) -> None:
+        if viewer := getattr(self, "_viewer", None):  # absent if __init__ raised
+            viewer.close()

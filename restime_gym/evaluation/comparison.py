@@ -1,0 +1,115 @@
+"""Comparing policies on the same failures."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from restime_gym.catalog import Target, as_line
+from restime_gym.cycles.tally import Evaluation
+from restime_gym.errors import InputError, refuse_unknown
+from restime_gym.evaluation.simulation import evaluate
+from restime_gym.policies.base import Predictor
+from restime_gym.policies.driver import check_policy
+from restime_gym.support.estimates import Estimate, estimate
+from restime_gym.support.storage import stamp
+from restime_gym.support.workers import Progress
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Each policy's evaluation, by name. Printing it gives a table.
+
+    Attributes:
+        baseline: the policy that gains are measured against.
+        optimum: the best possible reward per cycle, if it is known.
+    """
+
+    results: dict[str, Evaluation]
+    baseline: str
+    optimum: float | None = None
+
+    def __getitem__(self, name: str) -> Evaluation:
+        refuse_unknown([name], self.results, "policy")
+        return self.results[name]
+
+    def rewards(self) -> dict[str, Estimate[float]]:
+        return {name: result.reward for name, result in self.results.items()}
+
+    def difference(
+        self, name: str, other: str | None = None, measure: str = "reward"
+    ) -> Estimate[float]:
+        """A measure of `name` less that of `other` or the baseline, paired by replication."""
+        own, rival = self[name].samples, self[other or self.baseline].samples
+        refuse_unknown([measure], own, "measure")
+        return estimate(own[measure] - rival[measure])
+
+    def gap(self, name: str) -> Estimate[float] | None:
+        """The optimum less the reward of `name`, if the optimum is known."""
+        return None if self.optimum is None else estimate(self.optimum - self[name].rewards)
+
+    def table(self) -> list[list[str]]:
+        """The header and a row per policy."""
+        rows = [["policy", "reward", f"gain over {self.baseline}", "production", "scrap", "wip"]]
+        for name, result in self.results.items():
+            gain = "" if name == self.baseline else f"{self.difference(name):+.4f}"
+            rates = (f"{result.production_rate.mean:.4f}", f"{result.scrap_rate.mean:.4f}")
+            rows.append([name, f"{result.reward}", gain, *rates, f"{result.wip.mean:.1f}"])
+        if self.optimum is not None:
+            gaps = ["gap to optimum", *(f"{self.gap(name)}" for name in self.results)]
+            rows = [[*row, gap] for row, gap in zip(rows, gaps, strict=True)]
+        return rows
+
+    def __str__(self) -> str:
+        rows = self.table()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+    def to_dict(self) -> dict[str, Any]:
+        results = []
+        for name, result in self.results.items():
+            gap = self.gap(name)
+            paired = {"gain": self.difference(name).to_dict(), "gap": gap and gap.to_dict()}
+            results.append({"policy": name} | result.to_dict() | paired)
+        about = {"baseline": self.baseline, "optimum": self.optimum}
+        return stamp("comparison", 1) | about | {"results": results}
+
+
+def compare(
+    line: Target,
+    policies: Mapping[str, Predictor],
+    replications: int = 256,
+    cycles: int = 2000,
+    warmup: int = 200,
+    seed: int = 0,
+    *,
+    baseline: str | None = None,
+    optimum: float | None = None,
+    progress: Progress | None = None,
+    **keywords: Any,
+) -> Comparison:
+    """`evaluate` each policy on the same failures; other keywords go to `evaluate`.
+
+    Args:
+        baseline: the name of the policy that gains are measured against; the first by default.
+        optimum: the best possible reward. An `optimal` policy made for this line supplies it.
+    """
+    line = as_line(line)
+    if not isinstance(policies, Mapping) or not policies:
+        raise InputError("policies must be a dict from names to policies, with at least one.")
+    baseline = baseline or next(iter(policies))
+    refuse_unknown([baseline], policies, "baseline")
+    for policy in policies.values():
+        check_policy(policy, line)
+        if optimum is None and getattr(policy, "line", None) == line:
+            optimum = getattr(policy, "optimum", None)
+
+    def report(finished: int, share: float) -> None:
+        if progress:
+            progress((finished + share) / len(policies))
+
+    results = {}
+    for k, (name, policy) in enumerate(policies.items()):
+        keywords["progress"] = functools.partial(report, k)
+        results[name] = evaluate(line, policy, replications, cycles, warmup, seed, **keywords)
+    return Comparison(results, baseline, optimum)

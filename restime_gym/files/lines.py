@@ -1,0 +1,115 @@
+"""Lines in files: TOML or JSON with the keywords of `Line`, or a table. See docs/files.md."""
+
+import math
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from restime_gym.cycles.line import Line
+from restime_gym.errors import InputError
+from restime_gym.files.sheets import read_line_table
+from restime_gym.support import storage
+from restime_gym.tables.durations import Clock
+from restime_gym.tables.grids import decode
+from restime_gym.tables.quantities import parse_quantity
+
+LINE_VERSION = 1
+_KEYWORD_FILES = (".toml", ".json")
+_TABLE_FILES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
+_NO_LIMIT = "none"  # TOML has no null
+
+
+def load_line(
+    path: storage.PathLike,
+    *,
+    scrap_weight: float | None = None,
+    cycle_time: float | str | None = None,
+    encoding: str | None = None,
+) -> Line:
+    """The line in a TOML, JSON, CSV or xlsx file. Each rounding to cycles comes as a warning.
+
+    Args:
+        scrap_weight: in place of the file's, or of 1 if it has none.
+        cycle_time: such as "30 s", for a file that gives durations on the clock.
+        encoding: the code page of a text file that is neither Unicode nor Western European.
+    """
+    if _suffix(path, _KEYWORD_FILES + _TABLE_FILES) in _TABLE_FILES:
+        keywords = read_line_table(path, Clock(cycle_time), encoding)
+    else:
+        keywords = _read_keywords(path, encoding)
+    try:
+        own_cycle_time = keywords.pop("cycle_time", None)
+        _count_cycles(keywords, Clock(own_cycle_time if cycle_time is None else cycle_time))
+        line = Line.from_dict(keywords)
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None
+    return line if scrap_weight is None else line.replace(scrap_weight=scrap_weight)
+
+
+def save_line(line: Line, path: storage.PathLike) -> None:
+    """Write a `.toml` or `.json` file that loads as an equal line."""
+    content = storage.stamp("line", LINE_VERSION) | line.to_dict()
+    if _suffix(path, _KEYWORD_FILES) == ".json":
+        storage.write_json(path, content)
+    else:
+        content["max_residence"] = [limit or _NO_LIMIT for limit in line.max_residence]
+        storage.write_text(path, tomli_w.dumps(content))
+
+
+def _suffix(path: storage.PathLike, allowed: tuple[str, ...]) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in allowed:
+        raise InputError(f"{path} is not a line file; its name must end in {', '.join(allowed)}.")
+    return suffix
+
+
+def _read_keywords(path: storage.PathLike, encoding: str | None) -> dict[str, Any]:
+    text = decode(storage.read_bytes(path, 1_000_000), path, encoding)
+    is_json = Path(path).suffix.lower() == ".json"
+    content = storage.parse_json(text, path) if is_json else _parse_toml(text, path)
+    if not isinstance(content, dict):
+        raise InputError(f"{path} must hold the keywords of a line, such as p and capacity.")
+    stamped = storage.stamp("line", LINE_VERSION) | content
+    keywords = storage.check_stamp(stamped, "line", LINE_VERSION, path)
+    del keywords["format"], keywords["version"]
+    return keywords
+
+
+def _parse_toml(text: str, path: storage.PathLike) -> Any:
+    text = re.sub("\r\n?", "\n", text)
+    too_deep = InputError(f"{path} is nested too deeply; check that it is a line.")
+    # The parser's time grows with the square of a dotted key's depth. Numbers have commas between.
+    if any(piece.count(".") > 100 for piece in re.split("[,\n]", text)):
+        raise too_deep
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:
+        raise InputError(f"{path} is not valid TOML ({error}); mend it there.") from None
+
+
+def _count_cycles(keywords: dict[str, Any], clock: Clock) -> None:
+    """Turn the durations that are given as text into cycles, in place."""
+
+    def one(field: str, value: Any) -> Any:
+        if field == "max_residence" and value in (_NO_LIMIT, math.inf):
+            return None
+        if not isinstance(value, str):
+            return value
+        try:
+            return clock.whole_cycles(field, parse_quantity(value), field == "min_residence")
+        except InputError as error:
+            raise InputError(f"{field}: {value[:30]!r} {error}.") from None
+
+    for field in {"min_residence", "max_residence"} & set(keywords):
+        given = keywords[field]
+        is_list = isinstance(given, list)
+        keywords[field] = [one(field, value) for value in given] if is_list else one(field, given)
+    windows = keywords.get("windows")
+    for window in windows if isinstance(windows, list) else ():
+        if isinstance(window, list) and len(window) == 3:
+            window[2] = one("windows", window[2])

@@ -1,0 +1,121 @@
+"""What a policy is, and the base of the policies that this project makes and stores."""
+
+import abc
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from restime_gym.cycles.layout import State, layout_of
+from restime_gym.cycles.line import Line
+from restime_gym.errors import InputError
+from restime_gym.support.archive import Arrays, read_archive, write_archive
+from restime_gym.support.storage import PathLike, stamp
+
+POLICY_VERSION = 1
+
+
+class Predictor(Protocol):
+    """Anything with Stable-Baselines3's `predict`, for one observation or a batch."""
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = ...,
+        episode_start: Any = ...,
+        deterministic: bool = ...,
+    ) -> tuple[Any, Any]: ...
+
+
+class Policy(abc.ABC):
+    """A deterministic policy for one line, held as arrays plus JSON.
+
+    Attributes:
+        line: the line that it was made for. It also runs on lines of the same shape.
+        name: the method that made it.
+        arrays: its tables or weights.
+        settings: how it was made, and what the method found on the way.
+    """
+
+    kind: ClassVar[str]
+
+    def __init__(
+        self,
+        line: Line,
+        name: str,
+        arrays: Arrays | None = None,
+        settings: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.line = line
+        self.layout = layout_of(line)
+        self.name = name
+        self.arrays = dict(arrays or {})
+        self.settings = dict(settings or {})
+        self._prepare()
+
+    def _prepare(self) -> None:  # noqa: B027
+        """Check the arrays against the line: compiled code reads them without bounds checks."""
+
+    def _array(self, name: str, dtype: type, shape: tuple[int, ...]) -> NDArray[Any]:
+        array = self.arrays[name]
+        if array.shape != shape or not np.isfinite(array).all():
+            raise InputError(f"{name} must be finite with shape {shape}, not {array.shape}.")
+        return np.require(array, dtype, ["C", "W"])
+
+    @abc.abstractmethod
+    def decide(self, state: State) -> NDArray[Any]:
+        """The actions, shape (E, A), for states of shape (rows, E)."""
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[NDArray[Any], None]:
+        """The action for one observation, or the actions for a batch."""
+        actions = self.decide(self.layout.decode(observation))
+        actions = actions.astype(np.int64 if self.line.helpers else np.int8)
+        return (actions[0] if np.ndim(observation) == 1 else actions), None
+
+    def check_fits(self, line: Line) -> None:
+        if layout_of(line).shape != self.layout.shape:
+            raise InputError(
+                f"The policy {self.name!r} was made for a line of another shape "
+                f"({_shape_in_words(self.line)}; this one has {_shape_in_words(line)}). "
+                "Build or train it again for this line."
+            )
+
+    def save(self, path: PathLike) -> None:
+        """Write one `.npz` file, which `load_policy` reads."""
+        about = {"kind": self.kind, "name": self.name, "line": self.line.to_dict()}
+        header = stamp("policy", POLICY_VERSION) | about | {"settings": self.settings}
+        write_archive(path, header, self.arrays)
+
+    def __repr__(self) -> str:
+        return f"<{self.name} policy for {self.line.machines} machines>"
+
+
+def read_policy(path: PathLike, kinds: Iterable[type[Policy]]) -> Policy:
+    """The policy in a file, if it is of one of `kinds`."""
+    header, arrays = read_archive(path, "policy", POLICY_VERSION)
+    kind = next((kind for kind in kinds if kind.kind == header.get("kind")), None)
+    if kind is None:
+        raise InputError(
+            f"{path} holds a policy of the unknown kind {header.get('kind')!r}; "
+            "upgrade restime-gym."
+        )
+    try:
+        return kind(Line.from_dict(header["line"]), str(header["name"]), arrays, header["settings"])
+    except (LookupError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is damaged ({error}); save the policy again.") from None
+
+
+def _shape_in_words(line: Line) -> str:
+    kind = "geometric" if line.is_geometric else "Bernoulli"
+    return (
+        f"{line.machines} {kind} machines, capacity {list(line.capacity)}, "
+        f"min_residence {list(line.min_residence)}, limits {[tuple(w) for w in line.limits]}, "
+        f"{len(line.helpers)} helpers"
+    )

@@ -1,0 +1,1 @@
+"""What knows nothing of lines: checks, files, compiling, threads, draws and statistics."""

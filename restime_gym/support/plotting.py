@@ -1,0 +1,75 @@
+"""What every chart shares: one style, names that stay plain text, and atomic files."""
+
+import functools
+import io
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import IO, Any, ParamSpec
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from restime_gym.errors import InputError
+from restime_gym.support.storage import PathLike, atomic_file
+
+P = ParamSpec("P")
+# Okabe and Ito's colours, which people with colour blindness can tell apart.
+BLUE, ORANGE, GREEN, RED, SKY, PINK = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#d55e00",
+    "#56b4e9",
+    "#cc79a7",
+)
+GREY = "#b8bec6"
+_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
+_STYLE: Any = {
+    "text.parse_math": False,  # a machine may be called $x$
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+    "axes.prop_cycle": f"cycler('color', {[BLUE, ORANGE, GREEN, RED, SKY, PINK, '#555555']})",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": "medium",
+    "figure.constrained_layout.use": True,
+    "legend.frameon": False,
+    "savefig.dpi": 130,
+    "svg.hashsalt": "restime",
+}
+
+
+def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
+    @functools.wraps(draw)
+    def in_style(*args: P.args, **keywords: P.kwargs) -> Figure:
+        with matplotlib.rc_context(_STYLE):
+            return draw(*args, **keywords)
+
+    return in_style
+
+
+def picture_format(path: PathLike) -> str:
+    suffix = Path(path).suffix.lower()[1:]
+    if suffix not in _FORMATS:
+        raise InputError(f"{path} is not a picture's name; end it in .png, .svg, .pdf or .jpg.")
+    return suffix
+
+
+def save_figure(figure: Figure, path: PathLike) -> None:
+    kind = picture_format(path)
+    with atomic_file(path) as file:
+        _write(figure, file, kind)
+
+
+def as_svg(figure: Figure) -> bytes:
+    file = io.BytesIO()
+    _write(figure, file, "svg")
+    return file.getvalue()
+
+
+def _write(figure: Figure, file: IO[bytes], kind: str) -> None:
+    # Tick labels are made while drawing, so the style is needed here too.
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(file, format=kind, metadata={"Date": None} if kind == "svg" else None)

@@ -1,0 +1,53 @@
+"""From durations on the clock to cycles."""
+
+import math
+import warnings
+from decimal import Decimal
+from typing import Any
+
+from restime_gym.errors import InputError, ReadingNote
+from restime_gym.support import checks
+from restime_gym.tables.quantities import CYCLES, SECONDS, Quantity, parse_quantity
+
+
+class Clock:
+    """A cycle time, such as "30 s" or "1.5 min"; a bare number is in seconds."""
+
+    def __init__(self, cycle_time: Any) -> None:
+        self.seconds: Decimal | None = None
+        if isinstance(cycle_time, str):
+            try:
+                value, unit = parse_quantity(cycle_time)
+                self.seconds = value * SECONDS[unit or "s"]
+            except (InputError, KeyError):
+                self.seconds = Decimal(0)
+        elif cycle_time is not None:
+            self.seconds = Decimal(str(checks.number("cycle_time", cycle_time)))
+        if self.seconds is not None and self.seconds <= 0:
+            raise InputError(f"cycle_time is {cycle_time!r}; give a time such as 30s or 1.5min.")
+
+    def cycles(self, duration: Quantity) -> Decimal:
+        """A bare number is in cycles already."""
+        if not duration.unit or duration.unit in CYCLES:
+            return duration.value
+        if duration.unit not in SECONDS:
+            raise InputError(f"has the unit {duration.unit!r}; give cycles, s, min or h")
+        if self.seconds is None:
+            raise InputError("is a time; give the cycle time too, as in --cycle-time 30s")
+        return duration.value * SECONDS[duration.unit] / self.seconds
+
+    def whole_cycles(self, what: str, duration: Quantity, at_least: bool) -> int:
+        """Rounds a minimum up and a limit down, so that no part breaks either; and says so."""
+        exact = round(float(self.cycles(duration)), 9)
+        rounded = math.ceil(exact) if at_least else math.floor(exact)
+        if duration.unit not in SECONDS:
+            if rounded != exact:
+                raise InputError("is not a whole number of cycles; round it, or give a unit")
+        else:
+            way = (
+                "" if rounded == exact else f", rounded {'up' if at_least else 'down'} to {rounded}"
+            )
+            given = f"{float(duration.value):g} {duration.unit}"
+            note = f"{what}: {given} is {exact:.6g} cycles of {float(self.seconds or 0):g} s{way}."
+            warnings.warn(note, ReadingNote, stacklevel=2)
+        return rounded
