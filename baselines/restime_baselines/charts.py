@@ -14,8 +14,8 @@ from restime_baselines.analysis.performance import Analysis
 from restime_baselines.trials import settling_cycles
 from restime_gym.cycles.batch import Batch
 from restime_gym.cycles.layout import Layout, State
-from restime_gym.cycles.tally import Evaluation
 from restime_gym.errors import InputError
+from restime_gym.interface.measures import Evaluation
 from restime_gym.policies.base import Policy
 from restime_gym.support import checks, draws, plotting
 

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from restime_baselines.rules import resting_places
 from restime_baselines.trials import settling_cycles, trial
+from restime_baselines.uncontrolled import resting_places
 from restime_gym.cycles.layout import layout_of
 from restime_gym.cycles.line import Line, Window
 from restime_gym.errors import TooLargeError

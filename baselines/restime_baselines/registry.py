@@ -5,10 +5,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from restime_baselines import kanban, rules
+from restime_baselines import kanban, uncontrolled
 from restime_baselines.exact import optimal
 from restime_baselines.lookahead import policy as lookahead
-from restime_baselines.papers import decomposition, helper_mdp, linear_rl, two_machine
+from restime_baselines.papers import decomposition, helper_mdp, linear_rl, priority, two_machine
 from restime_gym.catalog import Target, as_line
 from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, TooLargeError, refuse_unknown
@@ -38,7 +38,9 @@ class Controller(NamedTuple):
 
 _TWO_MACHINES = ("two machines", "a residence limit", "no helpers")
 CONTROLLERS = {
-    "none": Controller(rules.no_control, "stops nothing; helpers stay at the weakest machines"),
+    "none": Controller(
+        uncontrolled.no_control, "stops nothing; helpers stay at the weakest machines"
+    ),
     "kanban": Controller(
         kanban.kanban, "a tuned cap on the parts under each limit", (), kanban.check_size
     ),
@@ -73,10 +75,10 @@ CONTROLLERS = {
         helper_mdp.check_size,
     ),
     "upstream-first": Controller(
-        rules.upstream_first, "helps the first machines that have room", ("helpers",)
+        priority.upstream_first, "helps the first machines that have room", ("helpers",)
     ),
     "downstream-first": Controller(
-        rules.downstream_first, "helps the last machines that have a part", ("helpers",)
+        priority.downstream_first, "helps the last machines that have a part", ("helpers",)
     ),
     "optimal": Controller(optimal.optimal, "the exact optimum of a small line", (), optimal.plan),
     "lookahead": Controller(
@@ -96,7 +98,7 @@ FROM_THE_PAPERS = (
 _KINDS = (
     TablePolicy,
     NetworkPolicy,
-    rules.PriorityPolicy,
+    priority.PriorityPolicy,
     kanban.KanbanPolicy,
     decomposition.DecompositionPolicy,
     linear_rl.LinearPolicy,

@@ -1,8 +1,8 @@
 """Simulations that a controller runs for itself, on seeds that no user's evaluation shares."""
 
 from restime_gym.cycles.line import Line
-from restime_gym.cycles.tally import Evaluation
 from restime_gym.evaluation.simulation import evaluate
+from restime_gym.interface.measures import Evaluation
 from restime_gym.policies.base import Predictor
 from restime_gym.support import draws
 from restime_gym.support.estimates import Estimate, estimate

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from restime_gym.catalog import Target, as_line
-from restime_gym.cycles.tally import Evaluation
 from restime_gym.errors import InputError, refuse_unknown
 from restime_gym.evaluation.simulation import evaluate
+from restime_gym.interface.measures import Evaluation
 from restime_gym.policies.base import Predictor
 from restime_gym.policies.driver import check_policy
 from restime_gym.support.estimates import Estimate, estimate

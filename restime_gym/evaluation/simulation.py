@@ -8,8 +8,9 @@ from restime_gym.catalog import Target, as_line
 from restime_gym.cycles.batch import Batch, choose_backend
 from restime_gym.cycles.layout import Layout, layout_of
 from restime_gym.cycles.readings import start_state
-from restime_gym.cycles.tally import CHUNK, Evaluation, Tally
+from restime_gym.cycles.tally import CHUNK, Tally
 from restime_gym.errors import TooLargeError, refuse_unknown
+from restime_gym.interface.measures import Evaluation
 from restime_gym.policies.base import Predictor
 from restime_gym.policies.driver import Driver, check_policy, runs_compiled
 from restime_gym.support import checks, draws

@@ -7,6 +7,7 @@ import numpy as np
 
 from restime_baselines.analysis.aggregation import COUPLINGS, Aggregation
 from restime_baselines.markov.buffer_model import Floats, state_count
+from restime_baselines.markov.pair import MAX_BUFFER_STATES
 from restime_gym.catalog import Target, as_line
 from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, TooLargeError, refuse_unknown
@@ -14,7 +15,6 @@ from restime_gym.support import checks
 from restime_gym.support.estimates import T
 from restime_gym.support.workers import Progress
 
-MAX_BUFFER_STATES = 3_000
 MAX_STATES = 100_000
 _MOST_TRANSIENT_WORK = 10**9  # states times cycles
 

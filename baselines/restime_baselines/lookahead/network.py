@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_baselines.rules import helpers_by_boost
+from restime_baselines.uncontrolled import helpers_by_boost
 from restime_gym.cycles.layout import Layout
 
 WIDTH = 64

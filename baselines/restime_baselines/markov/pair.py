@@ -17,6 +17,7 @@ from restime_baselines.markov.buffer_model import BufferModel, Floats
 from restime_gym.cycles.line import Line
 
 DOWN, HELD, ABLE, WORKED = range(4)
+MAX_BUFFER_STATES = 3_000
 
 
 def machine_chain(line: Line, machine: int, free: Floats | float = 1.0) -> Floats:

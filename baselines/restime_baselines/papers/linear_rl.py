@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from restime_baselines.outlook import Forecaster, Outlook
-from restime_baselines.rules import no_control
 from restime_baselines.trials import final_check, settling_cycles
+from restime_baselines.uncontrolled import no_control
 from restime_gym.cycles.batch import Batch
 from restime_gym.cycles.dynamics import Dynamics
 from restime_gym.cycles.layout import Layout, State

@@ -10,9 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_baselines.analysis.performance import MAX_BUFFER_STATES
 from restime_baselines.markov.buffer_model import Floats, buffer_model, state_count
-from restime_baselines.markov.pair import ABLE, DOWN, Pair, arrival_phi, machine_chain
+from restime_baselines.markov.pair import (
+    ABLE,
+    DOWN,
+    MAX_BUFFER_STATES,
+    Pair,
+    arrival_phi,
+    machine_chain,
+)
 from restime_gym.cycles.batch import Batch
 from restime_gym.cycles.layout import WORKED, layout_of
 from restime_gym.cycles.line import Line

@@ -1,0 +1,1 @@
+"""All that environments, evaluation, training and the benchmark know of a line."""
