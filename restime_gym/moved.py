@@ -34,7 +34,7 @@ MOVED = {
     "restime_gym.figures": "restime_gym.support.plotting",
     "restime_gym.jit": "restime_gym.support.jit",
     "restime_gym.kernel": "restime_gym.cycles.kernel",
-    "restime_gym.layout": "restime_gym.cycles.layout",
+    "restime_gym.layout": "restime_gym.cycles.layout restime_gym.cycles.queues",
     "restime_gym.line": "restime_gym.cycles.line",
     "restime_gym.line_files": "restime_gym.files.lines",
     "restime_gym.line_tables": "restime_gym.files.sheets",

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym.cycles.layout import BLOCKED, DOWN, NEVER, STARVED, STOPPED, Layout, State
+from restime_gym.cycles.layout import BLOCKED, DOWN, STARVED, STOPPED, Layout, State
+from restime_gym.cycles.queues import NEVER
 from restime_gym.support import draws
 
 Flags = NDArray[np.bool_]

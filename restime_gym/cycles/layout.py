@@ -13,32 +13,19 @@ place to the observation anyway, and a shift vectorises across the batch where a
 """
 
 import functools
-import math
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from restime_gym.cycles.line import Line
+from restime_gym.cycles.queues import Queue, content_counts, plan_queues
 from restime_gym.errors import InputError
 from restime_gym.support import draws
 
 State: TypeAlias = NDArray[np.int16]
-NEVER = 32_767  # a queue value that no clock reaches
 WORKED, STARVED, BLOCKED, STOPPED, DOWN = range(5)
 STATUS_NAMES = ("worked", "starved", "blocked", "stopped", "down")
-
-
-class Queue(NamedTuple):
-    """The clocks of one buffer's parts since machine `origin`; both are numbered from 0."""
-
-    buffer: int
-    origin: int
-    row: int  # of the head
-    places: int
-    expiry: int  # the value at which a head that stays is scrapped
-    ceiling: int  # the largest value; clocks that only serve min_residence stop here
-    source: int  # the row that an arriving part's clock comes from, or -1 if it starts here
 
 
 class Tables(NamedTuple):
@@ -60,7 +47,7 @@ class Layout:
         self.occupancy = slice(0, count)
         self.head_age = slice(count, 2 * count)
         self.up = slice(2 * count, 2 * count + line.machines * line.is_geometric)
-        self.queues_of = _plan_queues(line, self.up.stop)
+        self.queues_of = plan_queues(line.capacity, line.min_residence, line.limits, self.up.stop)
         self.queues = [queue for queues in self.queues_of for queue in queues]
         highs = [*line.capacity]
         highs += [queues[0].ceiling - 1 if queues else 0 for queues in self.queues_of]
@@ -127,16 +114,11 @@ class Layout:
 
     @functools.cached_property
     def state_count(self) -> int:
-        return math.prod(self.buffer_state_counts) << (self.up.stop - self.up.start)
+        return self.line.state_count
 
     @functools.cached_property
     def buffer_state_counts(self) -> list[int]:
-        """Eq. 19 of the decomposition paper, extended to every kind of buffer."""
-        keys = [
-            (capacity, tuple((q.buffer - q.origin, q.ceiling, q.expiry) for q in queues))
-            for capacity, queues in zip(self.line.capacity, self.queues_of, strict=True)
-        ]
-        return [_buffer_states(*key) for key in keys]
+        return content_counts(self.line.capacity, self.queues_of)
 
     def empty(self, lines: int) -> State:
         """The state after a reset: no parts, and machines that were up."""
@@ -174,42 +156,3 @@ class Layout:
 @functools.lru_cache(maxsize=64)
 def layout_of(line: Line) -> Layout:
     return Layout(line)
-
-
-def _plan_queues(line: Line, row: int) -> list[list[Queue]]:
-    """Each buffer's queues, oldest clock first."""
-    expiries: list[dict[int, int]] = [{} for _ in line.capacity]
-    for start, end, limit in line.limits:
-        for b in range(start - 1, end - 1):
-            expiry = limit - (end - 1 - b) + 1
-            expiries[b][start - 1] = min(expiry, expiries[b].get(start - 1, NEVER))
-    planned: list[list[Queue]] = []
-    heads: dict[int, int] = {}
-    for b, by_origin in enumerate(expiries):
-        # Clocks differ from part to part, so a short limit leaves some places unused.
-        places = min([line.capacity[b], *(e - (b - origin) for origin, e in by_origin.items())])
-        if line.min_residence[b]:
-            by_origin.setdefault(b, NEVER)
-        planned.append([])
-        for origin, expiry in sorted(by_origin.items()):
-            ceiling = line.min_residence[b] + 1 if expiry == NEVER else expiry
-            planned[b].append(Queue(b, origin, row, places, expiry, ceiling, heads.get(origin, -1)))
-            heads[origin] = row
-            row += places
-    return planned
-
-
-@functools.lru_cache(maxsize=256)
-def _buffer_states(capacity: int, clocks: tuple[tuple[int, int, int], ...]) -> int:
-    # ways[k]: the sets of n different values of clock k. One that stops at its ceiling may
-    # repeat that value, so it has any number up to n of the values below.
-    values = [ceiling - travel - (expiry == NEVER) for travel, ceiling, expiry in clocks]
-    exact, up_to = [1] * len(clocks), [1] * len(clocks)
-    total = 1
-    for n in range(1, capacity + 1):
-        exact = [ways * (v - n + 1) // n for ways, v in zip(exact, values, strict=True)]
-        up_to = [a + b for a, b in zip(up_to, exact, strict=True)]
-        total += math.prod(
-            up_to[k] if clock[2] == NEVER else exact[k] for k, clock in enumerate(clocks)
-        )
-    return total

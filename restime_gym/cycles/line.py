@@ -1,6 +1,7 @@
 """The serial production line: an immutable, validated description."""
 
 import itertools
+import math
 import reprlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple, Self, TypeAlias
 
 from numpy.typing import NDArray
 
+from restime_gym.cycles.queues import content_counts, plan_queues
 from restime_gym.errors import InputError, TooLargeError, refuse_unknown
 from restime_gym.support import checks
 
@@ -194,9 +196,8 @@ class Line:
     @property
     def state_count(self) -> int:
         """The size of the state space (M); an upper bound if a window spans buffers."""
-        from restime_gym.cycles.layout import layout_of
-
-        return layout_of(self).state_count
+        queues = plan_queues(self.capacity, self.min_residence, self.limits)
+        return math.prod(content_counts(self.capacity, queues)) << self.machines * self.is_geometric
 
 
 _SHARED_KEYWORDS = (

@@ -7,8 +7,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym.cycles.layout import Layout, Queue, State, layout_of
+from restime_gym.cycles.layout import Layout, State, layout_of
 from restime_gym.cycles.line import MAX_MACHINES, Line
+from restime_gym.cycles.queues import Queue
 from restime_gym.errors import InputError, refuse_unknown
 from restime_gym.support import checks
 

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from restime_gym.cycles.batch import Batch
-from restime_gym.cycles.layout import NEVER
 from restime_gym.cycles.line import Line
+from restime_gym.cycles.queues import NEVER
 
 URGENCY_NAMES = ("fresh", "half its time left", "about to spoil", "no limit")
 FRESH, AGEING, URGENT, UNLIMITED = range(4)

@@ -10,7 +10,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym.cycles.layout import NEVER, Layout, Queue, State
+from restime_gym.cycles.layout import Layout, State
+from restime_gym.cycles.queues import NEVER, Queue
 from restime_gym.support import draws
 
 Numbers = NDArray[np.int64]
