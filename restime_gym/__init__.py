@@ -1,6 +1,5 @@
 """Gymnasium environments for production lines whose parts spoil. Importing registers the ids."""
 
-import functools
 import typing
 
 from restime_gym import catalog, moved
@@ -34,4 +33,4 @@ catalog.register()
 moved.register()
 
 if not typing.TYPE_CHECKING:  # a type checker would then take any misspelt name
-    __getattr__ = functools.partial(moved.old_module, __name__)
+    __getattr__ = moved.old_names(__name__)

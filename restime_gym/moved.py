@@ -2,9 +2,11 @@
 
 import importlib
 import sys
+from collections.abc import Callable
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
+from typing import Any
 
 # A module that was split has several homes, with spaces between.
 MOVED = {
@@ -22,13 +24,14 @@ MOVED = {
     "restime_gym.charts": "restime_gym.evaluation.charts",
     "restime_gym.checks": "restime_gym.support.checks",
     "restime_gym.comparison": "restime_gym.evaluation.comparison",
-    "restime_gym.core": "restime_gym.cycles.batch",
+    "restime_gym.core": "restime_gym.cycles.batch restime_gym.interface.batch",
     "restime_gym.draws": "restime_gym.support.draws",
     "restime_gym.drivers": "restime_gym.policies.driver",
     "restime_gym.durations": "restime_gym.tables.durations",
     "restime_gym.dynamics": "restime_gym.cycles.dynamics",
     "restime_gym.env": "restime_gym.envs.single",
     "restime_gym.estimates": "restime_gym.support.estimates",
+    "restime_gym.evaluation": "restime_gym.evaluation.simulation restime_gym.cycles.tally",
     "restime_gym.families": "restime_gym.cycles.families",
     "restime_gym.features": "restime_gym.cycles.features",
     "restime_gym.figures": "restime_gym.support.plotting",
@@ -55,19 +58,31 @@ class _OldPaths(MetaPathFinder, Loader):
         return ModuleSpec(name, self) if name in MOVED else None
 
     def exec_module(self, module: ModuleType) -> None:
-        homes = [importlib.import_module(home) for home in MOVED[module.__name__].split()]
+        homes = _homes(module.__name__)
         if len(homes) == 1:
             sys.modules[module.__name__] = homes[0]
         for home in homes:
             vars(module).update({k: v for k, v in vars(home).items() if not k.startswith("__")})
 
 
-def old_module(package: str, name: str) -> ModuleType:
-    """For a package's `__getattr__`, so that `restime_gym.line` needs no import of its own."""
-    if f"{package}.{name}" not in MOVED:
+def old_names(package: str) -> Callable[[str], Any]:
+    """A package's `__getattr__`, for its old modules, or its names from when it was a module."""
+
+    def find(name: str) -> Any:
+        if f"{package}.{name}" in MOVED:
+            return importlib.import_module(f"{package}.{name}")
+        for home in _homes(package) if not name.startswith("__") else ():
+            if hasattr(home, name):
+                return getattr(home, name)
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
-    return importlib.import_module(f"{package}.{name}")
+
+    return find
+
+
+def _homes(path: str) -> list[ModuleType]:
+    return [importlib.import_module(home) for home in MOVED.get(path, "").split()]
 
 
 def register() -> None:
+    # Last, so that a package which has taken an old module's path is found first.
     sys.meta_path.append(_OldPaths())

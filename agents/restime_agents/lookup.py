@@ -16,9 +16,9 @@ from restime_agents.training import train
 from restime_baselines import registry
 from restime_baselines.exact.known import solves_quickly
 from restime_gym.catalog import LINES, id_of
-from restime_gym.cycles.layout import layout_of
 from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, ReadingNote, suggest
+from restime_gym.interface.model import model_of
 from restime_gym.policies.base import Policy, Predictor
 from restime_gym.support.storage import PathLike
 from restime_gym.support.workers import Progress
@@ -37,8 +37,8 @@ def load_agent(source: PathLike) -> Policy:
 
 
 def _shipped_id(line: Line) -> str:
-    shape = layout_of(line).shape
-    found = id_of(line) or next((k for k, v in LINES.items() if layout_of(v).shape == shape), None)
+    shape = model_of(line).shape
+    found = id_of(line) or next((k for k, v in LINES.items() if model_of(v).shape == shape), None)
     if not found:
         raise InputError(
             "No shipped ppo agent fits a line of this shape. Train one with `restime train`, and "

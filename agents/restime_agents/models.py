@@ -12,6 +12,8 @@ from stable_baselines3.common.vec_env import VecEnv
 from restime_agents.settings import Settings
 from restime_gym.cycles.line import Line
 from restime_gym.errors import TooLargeError
+from restime_gym.interface.line import AnyLine
+from restime_gym.interface.model import model_of
 from restime_gym.policies.network import NetworkPolicy
 from restime_gym.support import draws
 from restime_gym.support.archive import Arrays
@@ -22,7 +24,7 @@ _RUN_LOGIT = 1.5
 _MOST_BUFFERED_VALUES = 1_000_000_000
 
 
-def build_model(settings: Settings, line: Line, envs: VecEnv, steps_done: int) -> Any:
+def build_model(settings: Settings, line: AnyLine, envs: VecEnv, steps_done: int) -> Any:
     keywords = {k: v for k, v in settings.keywords.items() if k != "final_ent_coef"}
     kept = keywords.get("buffer_size") or keywords["n_steps"] * settings.n_envs
     if kept * np.prod(envs.observation_space.shape or 1) > _MOST_BUFFERED_VALUES:
@@ -46,9 +48,9 @@ def build_model(settings: Settings, line: Line, envs: VecEnv, steps_done: int) -
     envs.seed(seed)
     if not isinstance(model, DQN):
         # Start out running most of the time: a line that is stopped at random starves.
-        logits = model.policy.action_net.bias.data
-        per_bit = 1 if len(logits) == len(line.controlled) else 2
-        logits[per_bit - 1 : per_bit * len(line.controlled) : per_bit] += _RUN_LOGIT
+        logits, bits = model.policy.action_net.bias.data, model_of(line).run_bits
+        per_bit = 1 if len(logits) == bits else 2
+        logits[per_bit - 1 : per_bit * bits : per_bit] += _RUN_LOGIT
     return model
 
 

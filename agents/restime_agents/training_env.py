@@ -8,8 +8,7 @@ from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from restime_agents.vec_env import LineVecEnv
-from restime_gym.cycles.features import Features
-from restime_gym.cycles.layout import layout_of
+from restime_gym.interface.model import model_of
 
 
 class TrainingEnv(VecEnvWrapper):
@@ -20,7 +19,7 @@ class TrainingEnv(VecEnvWrapper):
     """
 
     def __init__(self, venv: LineVecEnv) -> None:
-        self._features = Features(layout_of(venv.line))
+        self._features = model_of(venv.line).features()
         super().__init__(venv, spaces.Box(-2, 2, (self._features.size,), np.float32))
         self._mean, self._count = 0.0, 0
 

@@ -12,12 +12,11 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from restime_gym.cycles.actions import DiscreteActions
-from restime_gym.cycles.layout import layout_of
 from restime_gym.envs.vector import LineVectorEnv
 from restime_gym.errors import InputError
+from restime_gym.interface.model import model_of
 
-_DETAILS = ("machine_up", "worked", "scrapped_by_buffer", "occupancy")
+_COUNTS = ("produced", "scrapped")
 
 
 class LineVecEnv(VecEnv):
@@ -28,7 +27,7 @@ class LineVecEnv(VecEnv):
             raise InputError("autoreset_mode must be SameStep for Stable-Baselines3.")
         self._envs = envs
         self.line = envs.line
-        self._joint = DiscreteActions(layout_of(envs.line)) if discrete else None
+        self._joint = model_of(envs.line).joint_actions() if discrete else None
         space = gym.spaces.Discrete(self._joint.count) if self._joint else envs.single_action_space
         super().__init__(envs.num_envs, envs.single_observation_space, space)
         self.metadata = dict(envs.metadata)
@@ -76,7 +75,8 @@ class LineVecEnv(VecEnv):
             {"produced": made, "scrapped": lost, "TimeLimit.truncated": truncated}
             for made, lost in counts
         ]
-        for name in _DETAILS if self._envs.details else ():
+        arrays = (key[1:] for key in info if key[0] == "_" and "final" not in key)
+        for name in (name for name in arrays if name not in _COUNTS):
             for one, row in zip(infos, info[name], strict=True):
                 one[name] = row
         return infos

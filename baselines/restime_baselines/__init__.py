@@ -1,6 +1,5 @@
 """Model-based controllers, the exact optimum, and analysis without simulation."""
 
-import functools
 import typing
 
 from restime_baselines.analysis.design import lean_buffers, sweep
@@ -12,4 +11,4 @@ from restime_gym import moved
 __all__ = ["analyze", "lean_buffers", "load_policy", "make_policy", "solve_optimal", "sweep"]
 
 if not typing.TYPE_CHECKING:  # a type checker would then take any misspelt name
-    __getattr__ = functools.partial(moved.old_module, __name__)
+    __getattr__ = moved.old_names(__name__)

@@ -1,50 +1,37 @@
-"""A batch of lines and its state. Every environment, and `evaluate`, steps one of these."""
+"""A batch of lines that move in cycles, and its state."""
 
 import functools
 import reprlib
+from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from restime_gym.cycles.actions import action_masks
 from restime_gym.cycles.dynamics import Dynamics
 from restime_gym.cycles.layout import DOWN, STARVED, STOPPED, WORKED, State, layout_of
 from restime_gym.cycles.line import Line
-from restime_gym.errors import InputError, TooLargeError, suggest
-from restime_gym.support import checks, draws
+from restime_gym.cycles.tally import CHUNK
+from restime_gym.errors import InputError
+from restime_gym.interface.batch import AnyBatch, numba_imports, writable
 
-BACKENDS = ("auto", "numba", "numpy")
 MAX_CELLS = 250_000_000
 _COMPILED_ACTION_TYPES = frozenset(map(np.dtype, (np.int8, np.int64, np.float32)))
 
 
 @functools.cache
 def compiled_kernel() -> ModuleType | None:
-    try:
-        from restime_gym.cycles import kernel
-    except ImportError:
+    if not numba_imports():
         return None
+    from restime_gym.cycles import kernel
+
     return kernel
 
 
-def choose_backend(backend: str) -> str:
-    if backend not in BACKENDS:
-        raise InputError(f"backend is {backend!r}. {suggest(backend, BACKENDS)}")
-    if backend != "numpy" and compiled_kernel():
-        return "numba"
-    if backend == "numba":
-        raise InputError("backend is 'numba', which does not import; install it or use 'numpy'.")
-    return "numpy"
-
-
-def writable(saved: dict[str, Any]) -> dict[str, Any]:
-    """Unpickled attributes. Arrays from a cluster or a memory map may be read-only."""
-    return {k: v.copy() if isinstance(v, np.ndarray) else v for k, v in saved.items()}
-
-
-class Batch:
-    """E copies of a line, each with its own seed.
+class Batch(AnyBatch):
+    """E copies of a `Line`. A step is one cycle.
 
     Attributes:
         state: int16 (rows, E), as `layout` describes.
@@ -52,21 +39,17 @@ class Batch:
         scrapped: int8 (D − 1, E), the parts that each buffer lost in the last cycle.
     """
 
+    line: Line
+
     def __init__(self, line: Line, size: int, backend: str = "auto") -> None:
-        self.line = line
         self.layout = layout_of(line)
-        self.size = size = checks.whole("num_envs", size, 1)
-        most = MAX_CELLS // (self.layout.rows + 4 * line.machines)
-        if size > most:
-            raise TooLargeError(f"num_envs is {size:,}; this line allows at most {most:,}.")
-        self.backend = choose_backend(backend)
+        super().__init__(line, size, backend, MAX_CELLS // (self.layout.rows + 4 * line.machines))
+        size = self.size
         self.state = self.layout.empty(size)
         self.status = np.full((line.machines, size), STARVED, dtype=np.int8)
         self.scrapped = np.zeros((line.buffers, size), dtype=np.int8)
         self.actions = np.zeros((len(self.layout.choices), size), dtype=np.int16)
         self.counters = np.zeros(size, dtype=np.uint64)
-        self._seeds = np.zeros(size, dtype=np.uint64)
-        self._episodes = np.zeros(size, dtype=np.uint64)
         self._dynamics = Dynamics(self.layout)
         self._kernel: Any = compiled_kernel() if self.backend == "numba" else None
 
@@ -79,15 +62,8 @@ class Batch:
         self._dynamics = Dynamics(self.layout)
         self._kernel = compiled_kernel() if self.backend == "numba" else None
 
-    def seed(self, seeds: NDArray[np.uint64], which: Any = slice(None)) -> None:
-        """Give some lines new seeds; their next reset starts episode 0."""
-        self._seeds[which] = seeds
-        self._episodes[which] = 0
-
     def reset(self, which: Any = slice(None), start: State | None = None) -> None:
-        """Start the next episode of some lines, empty or from `start`."""
-        self.counters[which] = draws.keys(self._seeds[which], self._episodes[which])
-        self._episodes[which] += np.uint64(1)
+        self.counters[which] = self._next_keys(which)
         self.state[:, which] = self.layout.empty(1) if start is None else start
         self.status[:, which] = STARVED
         if start is not None and self.line.is_geometric:
@@ -95,7 +71,6 @@ class Batch:
         self.scrapped[:, which] = 0
 
     def step(self, actions: ArrayLike) -> None:
-        """Run one cycle under `actions`, shape (E, A). Invalid actions change nothing."""
         self._read_actions(actions)
         arrays = (self.state, self.counters, self.actions, self.status, self.scrapped)
         if self._kernel:
@@ -131,7 +106,6 @@ class Batch:
         return " and then ".join(parts) + each
 
     def observe(self) -> NDArray[np.float32]:
-        """New observations, shape (E, rows)."""
         if not self._kernel:
             return self.layout.observe(self.state)
         observations = np.empty(self.state.shape, dtype=np.float32)
@@ -139,7 +113,6 @@ class Batch:
         return observations.T
 
     def counts(self) -> NDArray[np.int64]:
-        """The parts that each line finished and scrapped in the last cycle, shape (2, E)."""
         counts = np.empty((2, self.size), dtype=np.int64)
         if self._kernel:
             self._kernel.count(self.status, self.scrapped, counts)
@@ -149,10 +122,31 @@ class Batch:
         return counts
 
     def details(self) -> dict[str, NDArray[Any]]:
-        """The last cycle's arrays for `info`, each with a row per line."""
         return {
             "machine_up": self.status.T < STOPPED,
             "worked": self.status.T == WORKED,
             "scrapped_by_buffer": self.scrapped.T.astype(np.int64),
             "occupancy": self.state[self.layout.occupancy].T.astype(np.int64),
         }
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        return action_masks(self.layout, self.state)
+
+    @property
+    def stride(self) -> int:
+        return max(1, min(CHUNK, 2**21 // (self.size * self.line.machines)))
+
+    def run(self, length: int, decide: Callable[[], Any], rule: Any = None) -> tuple[Any, ...]:
+        """The status, scrap and occupancy of the next cycles, each (cycles, rows, lines)."""
+        status = np.empty((length, *self.status.shape), dtype=np.int8)
+        scrapped = np.empty((length, *self.scrapped.shape), dtype=np.int8)
+        occupancy = np.empty(scrapped.shape, dtype=np.int16)
+        if rule is not None and self._kernel:
+            line = (*self.layout.tables, self.state, self.counters, self.actions)
+            self._kernel.run_tables(*line, *rule, status, scrapped, occupancy)
+        else:
+            for cycle in range(length):
+                self.step(decide())
+                status[cycle], scrapped[cycle] = self.status, self.scrapped
+                occupancy[cycle] = self.state[self.layout.occupancy]
+        return status, scrapped, occupancy

@@ -1,15 +1,19 @@
 """What `evaluate` counts on a line that moves in cycles."""
 
+import threading
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym.cycles.layout import STATUS_NAMES, WORKED
+from restime_gym.cycles.layout import STATUS_NAMES, WORKED, Layout
 from restime_gym.cycles.line import Line
+from restime_gym.errors import TooLargeError
 from restime_gym.interface.measures import Evaluation, Trace, Vector
 from restime_gym.support.estimates import estimate, from_moments
 
+MAX_COUNTERS = 50_000_000
+MAX_WORK = 10**14  # state values updated; hours on a compiled policy
 CHUNK = 250  # cycles counted at a time; below 256, so that sums of flags fit in a byte
 
 
@@ -23,6 +27,7 @@ class Tally:
         self.occupancy = np.zeros_like(self.scrapped)
         # Sums and sums of squares over the replications; `trace_sums` lists the columns.
         self.moments = np.zeros((2, traced_cycles, self.trace_width(line)), dtype=np.int64)
+        self._lock = threading.Lock()
 
     @staticmethod
     def trace_width(line: Line) -> int:
@@ -36,6 +41,11 @@ class Tally:
             total[:, which] += (status == code).view(np.uint8).sum(axis=0, dtype=np.uint8)
         self.scrapped[:, which] += scrapped.view(np.uint8).sum(axis=0, dtype=np.uint8)
         self.occupancy[:, which] += occupancy.sum(axis=0, dtype=np.int32)
+
+    def add_to_trace(self, first: int, *record: NDArray[Any]) -> None:
+        sums = self.trace_sums(*record)
+        with self._lock:
+            self.moments[:, first : first + sums.shape[1]] += sums
 
     @staticmethod
     def trace_sums(
@@ -97,3 +107,18 @@ class Tally:
             scrap_by_buffer=column(slice(machines, machines + buffers)),
             wip_by_buffer=column(slice(machines + buffers, lost)),
         )
+
+
+def check_size(layout: Layout, replications: int, cycles: int, traced_cycles: int = 0) -> None:
+    most = MAX_COUNTERS // (7 * layout.line.machines)
+    if replications > most:
+        raise TooLargeError(f"replications is {replications:,}; give at most {most:,}.")
+    most = MAX_WORK // (layout.rows * max(replications, 256))
+    if cycles > most:
+        raise TooLargeError(
+            f"cycles and warmup add up to {cycles:,}, which would take too long; with "
+            f"{replications:,} replications give at most {most:,}."
+        )
+    most = MAX_COUNTERS // (4 * Tally.trace_width(layout.line))
+    if traced_cycles > most:
+        raise TooLargeError(f"cycles is {traced_cycles:,}; a trace holds at most {most:,}.")

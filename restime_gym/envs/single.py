@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from restime_gym.catalog import DEFAULT_ID, Target, as_line
-from restime_gym.cycles import actions
-from restime_gym.cycles.batch import Batch
-from restime_gym.cycles.readings import start_state
 from restime_gym.errors import InputError, refuse_unknown, suggest
+from restime_gym.interface.batch import AnyBatch
+from restime_gym.interface.model import model_of
 from restime_gym.support import checks, draws
 
 if TYPE_CHECKING:
@@ -20,7 +19,7 @@ KEYWORDS = ("line", "backend", "render_mode", "details", "max_episode_steps")
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 4}
 
 
-def make_viewer(batch: Batch, render_mode: str | None) -> "Viewer | None":
+def make_viewer(batch: AnyBatch, render_mode: str | None) -> "Viewer | None":
     if render_mode is None:
         return None
     if render_mode not in METADATA["render_modes"]:
@@ -79,20 +78,21 @@ class LineEnv(gym.Env[NDArray[np.float32], Any]):
         self.line = as_line(line)
         self.render_mode = render_mode
         self.details = checks.flag("details", details)
-        self._batch = Batch(self.line, 1, backend)
+        model = model_of(self.line)
+        self._batch = model.batch(1, backend)
         self._viewer = make_viewer(self._batch, render_mode)
         self._started = False
-        self.observation_space = actions.observation_space(self._batch.layout)
-        self.action_space = actions.action_space(self._batch.layout)
+        self.observation_space = model.observation_space()
+        self.action_space = model.action_space()
 
     @property
     def observation_labels(self) -> list[str]:
-        return self._batch.layout.labels
+        return model_of(self.line).observation_labels()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[np.float32], dict[str, Any]]:
-        start = start_state(self._batch.layout, options)
+        start = model_of(self.line).start_state(options)
         seed = None if seed is None else checks.whole("seed", seed)
         super().reset(seed=seed)
         if seed is None and not self._started:
@@ -127,7 +127,7 @@ class LineEnv(gym.Env[NDArray[np.float32], Any]):
 
     def action_masks(self) -> NDArray[np.bool_]:
         """For MaskablePPO: false for choices that make no difference or cannot help."""
-        return np.asarray(actions.action_masks(self._batch.layout, self._batch.state)[0])
+        return np.asarray(self._batch.action_masks()[0])
 
     def render(self) -> Any:
         if not self._viewer:

@@ -10,12 +10,10 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from restime_gym.catalog import DEFAULT_ID, Target, as_line
-from restime_gym.cycles.actions import action_masks, action_space, observation_space
-from restime_gym.cycles.batch import Batch, writable
-from restime_gym.cycles.layout import State
-from restime_gym.cycles.readings import start_state
 from restime_gym.envs.single import KEYWORDS, METADATA, make_viewer
 from restime_gym.errors import InputError, refuse_unknown, suggest
+from restime_gym.interface.batch import writable
+from restime_gym.interface.model import model_of
 from restime_gym.support import checks, draws
 
 Array = NDArray[Any]
@@ -54,11 +52,12 @@ class LineVectorEnv(VectorEnv[Array, Any, Array]):
         self.line = as_line(line)
         self.render_mode = render_mode
         self.details = checks.flag("details", details)
-        self._batch = Batch(self.line, num_envs, backend)
+        model = model_of(self.line)
+        self._batch = model.batch(num_envs, backend)
         self._viewer = make_viewer(self._batch, render_mode)
         self.num_envs = self._batch.size
-        self.single_observation_space = observation_space(self._batch.layout)
-        self.single_action_space = action_space(self._batch.layout)
+        self.single_observation_space = model.observation_space()
+        self.single_action_space = model.action_space()
         self._started = False
         self._cycles = np.zeros(self.num_envs, dtype=np.int64)
         self._ended: Array | None = None  # the rows that await a reset, if any do
@@ -81,7 +80,7 @@ class LineVectorEnv(VectorEnv[Array, Any, Array]):
     ) -> tuple[Array, dict[str, Any]]:
         options = dict(options or {})
         which = self._reset_mask(options.pop("reset_mask", self._all))
-        start = start_state(self._batch.layout, options)
+        start = model_of(self.line).start_state(options)
         self._seed(seed, which)
         self._restart(which, start)
         self._started = True
@@ -119,7 +118,7 @@ class LineVectorEnv(VectorEnv[Array, Any, Array]):
             self._batch.seed(self.np_random.integers(2**63, size=self.num_envs, dtype=np.uint64))
         self._batch.seed(seeds[given & which], given & which)
 
-    def _restart(self, which: Array, start: State | None = None) -> None:
+    def _restart(self, which: Array, start: Any = None) -> None:
         self._batch.reset(which, start)
         self._cycles[which] = 0
         if self._viewer:
@@ -178,7 +177,7 @@ class LineVectorEnv(VectorEnv[Array, Any, Array]):
 
     def action_masks(self) -> NDArray[np.bool_]:
         """`LineEnv.action_masks`, with a row per environment."""
-        return action_masks(self._batch.layout, self._batch.state)
+        return self._batch.action_masks()
 
     def render(self) -> tuple[Any, ...] | None:
         if not self._viewer or self.render_mode == "human":

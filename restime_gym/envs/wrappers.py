@@ -6,8 +6,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym.cycles.actions import DiscreteActions
-from restime_gym.cycles.layout import layout_of
+from restime_gym.interface.model import model_of
 
 
 class DiscreteAction(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -20,7 +19,7 @@ class DiscreteAction(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstruct
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.ActionWrapper.__init__(self, env)
-        self._joint = DiscreteActions(layout_of(env.get_wrapper_attr("line")))
+        self._joint = model_of(env.get_wrapper_attr("line")).joint_actions()
         self.action_space = gym.spaces.Discrete(self._joint.count)
 
     def action(self, action: Any) -> NDArray[np.int64]:

@@ -1,5 +1,8 @@
 """Measuring and comparing policies."""
 
-from restime_gym.evaluation.simulation import MAX_COUNTERS, MAX_WORK, check_size, evaluate
+import typing
 
-__all__ = ["MAX_COUNTERS", "MAX_WORK", "check_size", "evaluate"]
+from restime_gym import moved
+
+if not typing.TYPE_CHECKING:
+    __getattr__ = moved.old_names(__name__)

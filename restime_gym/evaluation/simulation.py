@@ -5,19 +5,15 @@ from collections.abc import Mapping
 from typing import Any
 
 from restime_gym.catalog import Target, as_line
-from restime_gym.cycles.batch import Batch, choose_backend
-from restime_gym.cycles.layout import Layout, layout_of
-from restime_gym.cycles.readings import start_state
-from restime_gym.cycles.tally import CHUNK, Tally
-from restime_gym.errors import TooLargeError, refuse_unknown
+from restime_gym.errors import refuse_unknown
+from restime_gym.interface.batch import choose_backend
 from restime_gym.interface.measures import Evaluation
+from restime_gym.interface.model import model_of
 from restime_gym.policies.base import Predictor
 from restime_gym.policies.driver import Driver, check_policy, runs_compiled
 from restime_gym.support import checks, draws
 from restime_gym.support.workers import Progress, cores, in_threads, split
 
-MAX_COUNTERS = 50_000_000
-MAX_WORK = 10**14  # state values updated; hours on a compiled policy
 _KEYWORDS = ("replications", "cycles", "warmup", "seed", "trace", "start", "backend", "progress")
 
 
@@ -49,41 +45,38 @@ def evaluate(
         progress: called now and then with the share of the work that is done.
     """
     refuse_unknown(unknown, _KEYWORDS)
-    line = as_line(line)
-    layout = layout_of(line)
+    model = model_of(as_line(line))
     replications = checks.whole("replications", replications, 2)
     cycles, warmup = checks.whole("cycles", cycles, 1), checks.whole("warmup", warmup)
-    check_size(layout, replications, cycles + warmup, cycles * checks.flag("trace", trace))
-    check_policy(policy, line)
+    model.check_run(replications, cycles + warmup, cycles * checks.flag("trace", trace))
+    check_policy(policy, model.line)
     backend = choose_backend(backend)
-    first_seed, first_state = draws.spaced_seed(seed, "evaluate"), start_state(layout, start)
-    tally = Tally(line, replications, cycles * trace)
+    first_seed, first_state = draws.spaced_seed(seed, "evaluate"), model.start_state(start)
+    tally = model.tally(replications, cycles * trace)
     lock, abort = threading.Lock(), threading.Event()
     done = 0
 
     def run(which: slice) -> None:
         nonlocal done
-        batch = Batch(line, which.stop - which.start, backend)
+        batch = model.batch(which.stop - which.start, backend)
         batch.seed(draws.consecutive(first_seed + which.start, batch.size))
         batch.reset(start=first_state)
         driver = Driver(batch, policy)
-        chunk = max(1, min(CHUNK, 2**21 // (batch.size * line.machines)))
         cycle = -warmup
         while cycle < cycles and not abort.is_set():
-            count = min(chunk, -cycle if cycle < 0 else cycles - cycle)
+            count = min(batch.stride, -cycle if cycle < 0 else cycles - cycle)
             record = driver.run(count)
             if cycle >= 0:
                 tally.add(which, *record)
-            sums = tally.trace_sums(*record) if trace and cycle >= 0 else None
+                if trace:
+                    tally.add_to_trace(cycle, *record)
             with lock:
-                if sums is not None:
-                    tally.moments[:, cycle : cycle + count] += sums
                 done += count * batch.size
                 if progress:
                     progress(done / (replications * (cycles + warmup)))
             cycle += count
 
-    widest = max(1, 2**23 // layout.rows)
+    widest = max(1, 2**23 // model.cost)
     if runs_compiled(policy, backend):
         # Whole vector registers, and few enough lines to stay in the cache.
         share = -(-replications // (32 * cores())) * 32
@@ -92,18 +85,3 @@ def evaluate(
         for which in split(replications, min(4096, widest)):
             run(which)
     return tally.result(cycles)
-
-
-def check_size(layout: Layout, replications: int, cycles: int, traced_cycles: int = 0) -> None:
-    most = MAX_COUNTERS // (7 * layout.line.machines)
-    if replications > most:
-        raise TooLargeError(f"replications is {replications:,}; give at most {most:,}.")
-    most = MAX_WORK // (layout.rows * max(replications, 256))
-    if cycles > most:
-        raise TooLargeError(
-            f"cycles and warmup add up to {cycles:,}, which would take too long; with "
-            f"{replications:,} replications give at most {most:,}."
-        )
-    most = MAX_COUNTERS // (4 * Tally.trace_width(layout.line))
-    if traced_cycles > most:
-        raise TooLargeError(f"cycles is {traced_cycles:,}; a trace holds at most {most:,}.")

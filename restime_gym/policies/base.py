@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Iterable, Mapping
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,10 +10,14 @@ from numpy.typing import ArrayLike, NDArray
 from restime_gym.cycles.layout import State, layout_of
 from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError
+from restime_gym.interface.line import AnyLine
+from restime_gym.interface.model import model_of
 from restime_gym.support.archive import Arrays, read_archive, write_archive
 from restime_gym.support.storage import PathLike, stamp
 
 POLICY_VERSION = 1
+L = TypeVar("L", bound=AnyLine)
+P = TypeVar("P", bound="AnyPolicy[Any]")
 
 
 class Predictor(Protocol):
@@ -28,7 +32,7 @@ class Predictor(Protocol):
     ) -> tuple[Any, Any]: ...
 
 
-class Policy(abc.ABC):
+class AnyPolicy(abc.ABC, Generic[L]):
     """A deterministic policy for one line, held as arrays plus JSON.
 
     Attributes:
@@ -39,22 +43,22 @@ class Policy(abc.ABC):
     """
 
     kind: ClassVar[str]
+    line_type: ClassVar[Any]
 
     def __init__(
         self,
-        line: Line,
+        line: L,
         name: str,
         arrays: Arrays | None = None,
         settings: Mapping[str, Any] | None = None,
     ) -> None:
         self.line = line
-        self.layout = layout_of(line)
         self.name = name
         self.arrays = dict(arrays or {})
         self.settings = dict(settings or {})
         self._prepare()
 
-    def _prepare(self) -> None:  # noqa: B027
+    def _prepare(self) -> None:
         """Check the arrays against the line: compiled code reads them without bounds checks."""
 
     def _array(self, name: str, dtype: type, shape: tuple[int, ...]) -> NDArray[Any]:
@@ -64,9 +68,6 @@ class Policy(abc.ABC):
         return np.require(array, dtype, ["C", "W"])
 
     @abc.abstractmethod
-    def decide(self, state: State) -> NDArray[Any]:
-        """The actions, shape (E, A), for states of shape (rows, E)."""
-
     def predict(
         self,
         observation: ArrayLike,
@@ -75,15 +76,17 @@ class Policy(abc.ABC):
         deterministic: bool = True,
     ) -> tuple[NDArray[Any], None]:
         """The action for one observation, or the actions for a batch."""
-        actions = self.decide(self.layout.decode(observation))
-        actions = actions.astype(np.int64 if self.line.helpers else np.int8)
-        return (actions[0] if np.ndim(observation) == 1 else actions), None
 
-    def check_fits(self, line: Line) -> None:
-        if layout_of(line).shape != self.layout.shape:
+    def compiled_rule(self) -> Any:
+        """What `AnyBatch.run` can follow without asking, if that says all that `predict` does."""
+        return None
+
+    def check_fits(self, line: AnyLine) -> None:
+        own, other = model_of(self.line), model_of(line)
+        if own.shape != other.shape:
             raise InputError(
                 f"The policy {self.name!r} was made for a line of another shape "
-                f"({_shape_in_words(self.line)}; this one has {_shape_in_words(line)}). "
+                f"({own.shape_in_words}; this one has {other.shape_in_words}). "
                 "Build or train it again for this line."
             )
 
@@ -97,7 +100,38 @@ class Policy(abc.ABC):
         return f"<{self.name} policy for {self.line.machines} machines>"
 
 
-def read_policy(path: PathLike, kinds: Iterable[type[Policy]]) -> Policy:
+class Policy(AnyPolicy[Line]):
+    """A policy for a `Line`, which decides from the state behind the observation."""
+
+    line_type = Line
+
+    def __init__(
+        self,
+        line: Line,
+        name: str,
+        arrays: Arrays | None = None,
+        settings: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.layout = layout_of(line)
+        super().__init__(line, name, arrays, settings)
+
+    @abc.abstractmethod
+    def decide(self, state: State) -> NDArray[Any]:
+        """The actions, shape (E, A), for states of shape (rows, E)."""
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[NDArray[Any], None]:
+        actions = self.decide(self.layout.decode(observation))
+        actions = actions.astype(np.int64 if self.line.helpers else np.int8)
+        return (actions[0] if np.ndim(observation) == 1 else actions), None
+
+
+def read_policy(path: PathLike, kinds: Iterable[type[P]]) -> P:
     """The policy in a file, if it is of one of `kinds`."""
     header, arrays = read_archive(path, "policy", POLICY_VERSION)
     kind = next((kind for kind in kinds if kind.kind == header.get("kind")), None)
@@ -107,15 +141,7 @@ def read_policy(path: PathLike, kinds: Iterable[type[Policy]]) -> Policy:
             "upgrade restime-gym."
         )
     try:
-        return kind(Line.from_dict(header["line"]), str(header["name"]), arrays, header["settings"])
+        line = kind.line_type.from_dict(header["line"])
+        return kind(line, str(header["name"]), arrays, header["settings"])
     except (LookupError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged ({error}); save the policy again.") from None
-
-
-def _shape_in_words(line: Line) -> str:
-    kind = "geometric" if line.is_geometric else "Bernoulli"
-    return (
-        f"{line.machines} {kind} machines, capacity {list(line.capacity)}, "
-        f"min_residence {list(line.min_residence)}, limits {[tuple(w) for w in line.limits]}, "
-        f"{len(line.helpers)} helpers"
-    )

@@ -63,6 +63,11 @@ class TablePolicy(Policy):
             np.concatenate([table.actions.ravel() for table in self.tables]),
         )
 
+    def compiled_rule(self) -> Any:
+        predict = getattr(self.predict, "__func__", None)
+        plain = type(self).decide is TablePolicy.decide and predict is Policy.predict
+        return self.packed if plain else None
+
     def decide(self, state: State) -> NDArray[Any]:
         terms, starts, entries = self.packed
         index = np.repeat(starts[:, None], state.shape[1], axis=1)

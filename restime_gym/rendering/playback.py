@@ -5,8 +5,8 @@ from typing import Any
 
 from PIL import Image
 
-from restime_gym.cycles.batch import Batch
-from restime_gym.cycles.line import Line
+from restime_gym.interface.line import AnyLine
+from restime_gym.interface.model import model_of
 from restime_gym.policies.base import Predictor
 from restime_gym.policies.driver import Driver, check_policy
 from restime_gym.rendering.viewer import Viewer
@@ -14,10 +14,10 @@ from restime_gym.support import draws
 from restime_gym.support.storage import PathLike, atomic_file
 
 
-def frames(line: Line, policy: Predictor, cycles: int, seed: int, mode: str) -> Iterator[Any]:
+def frames(line: AnyLine, policy: Predictor, cycles: int, seed: int, mode: str) -> Iterator[Any]:
     """The empty line, and then each cycle, as an environment with this seed would render them."""
     check_policy(policy, line)
-    batch = Batch(line, 1)
+    batch = model_of(line).batch(1)
     batch.seed(draws.consecutive(seed, 1))
     batch.reset()
     viewer, driver = Viewer(batch, mode, 1), Driver(batch, policy)

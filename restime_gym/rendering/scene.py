@@ -1,10 +1,12 @@
 """What there is to draw of one line at the end of a cycle."""
 
+import functools
 from typing import NamedTuple
 
 from restime_gym.cycles.batch import Batch
 from restime_gym.cycles.line import Line
 from restime_gym.cycles.queues import NEVER
+from restime_gym.interface.batch import AnyBatch
 
 URGENCY_NAMES = ("fresh", "half its time left", "about to spoil", "no limit")
 FRESH, AGEING, URGENT, UNLIMITED = range(4)
@@ -24,7 +26,13 @@ class Scene(NamedTuple):
     summary: str
 
 
-def scene_of(batch: Batch, row: int, cycle: int, produced: int, scrapped: int) -> Scene:
+@functools.singledispatch
+def scene_of(batch: AnyBatch, row: int, cycle: int, produced: int, scrapped: int) -> Scene:
+    raise NotImplementedError(f"{type(batch).__name__} registers no scene.")
+
+
+@scene_of.register
+def _of_cycles(batch: Batch, row: int, cycle: int, produced: int, scrapped: int) -> Scene:
     line, state = batch.line, batch.state[:, row].tolist()
     parts: list[list[Part]] = []
     for b, queues in enumerate(batch.layout.queues_of):

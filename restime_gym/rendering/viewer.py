@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym.cycles.batch import Batch, writable
+from restime_gym.interface.batch import AnyBatch, writable
 from restime_gym.rendering.scene import Scene, scene_of
 from restime_gym.rendering.text import draw_text
 
@@ -15,7 +15,7 @@ from restime_gym.rendering.text import draw_text
 class Viewer:
     """`human` shows the first line in a window, or in the terminal where there is no screen."""
 
-    def __init__(self, batch: Batch, mode: str, frames_per_second: float) -> None:
+    def __init__(self, batch: AnyBatch, mode: str, frames_per_second: float) -> None:
         self._batch, self._mode, self._pause = batch, mode, 1 / frames_per_second
         self._totals = np.zeros((3, batch.size), dtype=np.int64)  # cycles, produced, scrapped
         self._window: Any = None

@@ -69,12 +69,11 @@ def _line(
     from restime_cli.building import build_policies
     from restime_gym import compare
     from restime_gym.catalog import id_of
-    from restime_gym.cycles.layout import layout_of
     from restime_gym.errors import refuse_unknown
-    from restime_gym.evaluation.simulation import check_size
+    from restime_gym.interface.model import model_of
 
     replications, cycles, warmup, seed = sizes
-    check_size(layout_of(line), replications, cycles + warmup)
+    model_of(line).check_run(replications, cycles + warmup)
     specs = specs or lookup.quick_baselines(line) + [lookup.SHIPPED] * bool(id_of(line))
     baseline = baseline or ("decomposition" if "decomposition" in specs else specs[0])
     refuse_unknown([baseline], specs, "baseline")

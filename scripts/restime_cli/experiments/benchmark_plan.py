@@ -12,10 +12,8 @@ from restime_baselines.exact.known import known_optimum
 from restime_baselines.registry import CONTROLLERS
 from restime_cli.experiments.executors import Job
 from restime_gym import Line, evaluate
-from restime_gym.cycles.batch import Batch
-from restime_gym.cycles.layout import layout_of
 from restime_gym.errors import TooLargeError
-from restime_gym.evaluation.simulation import check_size
+from restime_gym.interface.model import model_of
 from restime_gym.policies.base import Predictor
 from restime_gym.policies.driver import Driver
 from restime_gym.support import checks, draws
@@ -57,7 +55,7 @@ class Plan:
         for spec in policies:
             lookup.check_spec(spec)
         for line in lines.values():
-            check_size(layout_of(line), sizes[0], sizes[1] + sizes[2])
+            model_of(line).check_run(sizes[0], sizes[1] + sizes[2])
         whole_steps = None if steps is None else checks.whole("steps", steps, 1)
         return cls(lines, policies, seeds, sizes, whole_steps)
 
@@ -118,7 +116,7 @@ def _run(
 
 def decision_seconds(line: Line, policy: Predictor) -> float:
     """The median time of `predict` for one observation."""
-    batch, times = Batch(line, 1), []
+    batch, times = model_of(line).batch(1), []
     batch.seed(draws.consecutive(0, 1))
     batch.reset()
     driver = Driver(batch, policy)

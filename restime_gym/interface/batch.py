@@ -1,0 +1,100 @@
+"""A batch of lines of any kind. Every environment, and `evaluate`, steps one of these."""
+
+import abc
+import functools
+import importlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from restime_gym.errors import InputError, TooLargeError, suggest
+from restime_gym.interface.line import AnyLine
+from restime_gym.support import checks, draws
+
+BACKENDS = ("auto", "numba", "numpy")
+
+
+@functools.cache
+def numba_imports() -> bool:
+    try:
+        importlib.import_module("numba")
+    except ImportError:
+        return False
+    return True
+
+
+def choose_backend(backend: str) -> str:
+    if backend not in BACKENDS:
+        raise InputError(f"backend is {backend!r}. {suggest(backend, BACKENDS)}")
+    if backend != "numpy" and numba_imports():
+        return "numba"
+    if backend == "numba":
+        raise InputError("backend is 'numba', which does not import; install it or use 'numpy'.")
+    return "numpy"
+
+
+def writable(saved: dict[str, Any]) -> dict[str, Any]:
+    """Unpickled attributes. Arrays from a cluster or a memory map may be read-only."""
+    return {k: v.copy() if isinstance(v, np.ndarray) else v for k, v in saved.items()}
+
+
+class AnyBatch(abc.ABC):
+    """E copies of a line, each with its own seed. `which` picks some, as a NumPy index does."""
+
+    def __init__(self, line: AnyLine, size: int, backend: str, most: int) -> None:
+        self.line = line
+        self.size = size = checks.whole("num_envs", size, 1)
+        if size > most:
+            raise TooLargeError(f"num_envs is {size:,}; this line allows at most {most:,}.")
+        self.backend = choose_backend(backend)
+        self._seeds = np.zeros(size, dtype=np.uint64)
+        self._episodes = np.zeros(size, dtype=np.uint64)
+
+    def seed(self, seeds: NDArray[np.uint64], which: Any = slice(None)) -> None:
+        """Give some lines new seeds; their next reset starts episode 0."""
+        self._seeds[which] = seeds
+        self._episodes[which] = 0
+
+    def _next_keys(self, which: Any) -> NDArray[np.uint64]:
+        """The keys of the draws in these lines' next episodes."""
+        keys = draws.keys(self._seeds[which], self._episodes[which])
+        self._episodes[which] += np.uint64(1)
+        return keys
+
+    @abc.abstractmethod
+    def reset(self, which: Any = slice(None), start: Any = None) -> None:
+        """Start the next episode of some lines, empty or from `Model.start_state`."""
+
+    @abc.abstractmethod
+    def step(self, actions: ArrayLike) -> None:
+        """Run one step under `actions`, shape (E, A). Invalid actions change nothing."""
+
+    @abc.abstractmethod
+    def observe(self) -> NDArray[np.float32]:
+        """New observations, a row per line."""
+
+    @abc.abstractmethod
+    def counts(self) -> NDArray[np.int64]:
+        """The parts that each line finished and scrapped in the last step, shape (2, E)."""
+
+    @abc.abstractmethod
+    def details(self) -> dict[str, NDArray[Any]]:
+        """The last step's arrays for `info`, each with a row per line."""
+
+    @abc.abstractmethod
+    def action_masks(self) -> NDArray[np.bool_]:
+        """The choices worth making, a row per line."""
+
+    @property
+    @abc.abstractmethod
+    def stride(self) -> int:
+        """The longest `run`: short enough for its memory, and for an interrupt to get through."""
+
+    @abc.abstractmethod
+    def run(self, length: int, decide: Callable[[], Any], rule: Any = None) -> tuple[Any, ...]:
+        """Go on for `length` on the model's clock, and return a record for its tally.
+
+        `decide` gives each step's actions, unless `rule` is a policy's compiled form.
+        """
