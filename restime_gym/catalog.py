@@ -1,8 +1,9 @@
 """The registered lines. Any change to one needs a new version suffix."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import gymnasium as gym
 
@@ -11,7 +12,7 @@ from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, suggest
 from restime_gym.files.lines import load_line
 
-Target: TypeAlias = Line | str | os.PathLike[str]
+Target: TypeAlias = Line | Mapping[str, Any] | str | os.PathLike[str]
 EPISODE_CYCLES = 1000
 DEFAULT_ID = "ResidenceLine-v0"
 ASSEMBLY_ID = "AssemblyRecovery-v0"
@@ -83,10 +84,17 @@ def register() -> None:
     gym.register(ASSEMBLY_ID, entry_point="restime_gym.assembly.env:AssemblyRecoveryEnv")
 
 
+def line_from_dict(keywords: Mapping[str, Any]) -> Line:
+    """The line whose `to_dict` gave `keywords`."""
+    return Line.from_dict(keywords)
+
+
 def as_line(target: Target) -> Line:
-    """The line that `target` is, names, or holds as a file."""
+    """The line that `target` is, names, or holds as a dict or a file."""
     if isinstance(target, Line):
         return target
+    if isinstance(target, Mapping):
+        return line_from_dict(target)
     if not isinstance(target, str | os.PathLike):
         raise InputError(f"line is {target!r}; give a Line, a registered id or a line file.")
     name = os.fspath(target).removeprefix("restime_gym:")

@@ -70,6 +70,9 @@ class Batch(AnyBatch):
             self.status[:, which] = np.where(start[self.layout.up], STARVED, DOWN)
         self.scrapped[:, which] = 0
 
+    def redraw(self, keys: NDArray[np.uint64], which: Any = slice(None)) -> None:
+        self.counters[which] = keys
+
     def step(self, actions: ArrayLike) -> None:
         self._read_actions(actions)
         arrays = (self.state, self.counters, self.actions, self.status, self.scrapped)

@@ -68,6 +68,13 @@ class AnyBatch(abc.ABC):
         """Start the next episode of some lines, empty or from `Model.start_state`."""
 
     @abc.abstractmethod
+    def redraw(self, keys: NDArray[np.uint64], which: Any = slice(None)) -> None:
+        """Give some lines new luck for the rest of the episode, from one key each.
+
+        What can be observed stays. Whatever was drawn ahead and is still hidden is drawn again.
+        """
+
+    @abc.abstractmethod
     def step(self, actions: ArrayLike) -> None:
         """Run one step under `actions`, shape (E, A). Invalid actions change nothing."""
 
