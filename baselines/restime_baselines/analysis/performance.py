@@ -78,6 +78,18 @@ def analyze(
         up_at_first: whether every machine is up in cycle 1, as in the dissertation. Otherwise
             they were up in the cycle before, as in the environments.
     """
+    return approximate(line, cycles, coupling=coupling, up_at_first=up_at_first, progress=progress)
+
+
+def approximate(
+    line: Target,
+    cycles: int | None = None,
+    *,
+    coupling: str = "markov",
+    up_at_first: bool = False,
+    progress: Progress | None = None,
+) -> Analysis:
+    """The dissertation's aggregation alone, with no check; the arguments are `analyze`'s."""
     line = as_line(line)
     refuse_unknown([coupling], COUPLINGS, "coupling")
     states = check_covered(line)

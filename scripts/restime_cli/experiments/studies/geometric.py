@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from restime_baselines import analyze, charts, make_policy, solve_optimal
+from restime_baselines import charts, make_policy, solve_optimal
 from restime_baselines.analysis.aggregation import COUPLINGS
+from restime_baselines.analysis.performance import approximate
 from restime_baselines.exact.optimal import exact_reward
 from restime_cli.experiments.executors import Job
 from restime_cli.experiments.findings import Finding
@@ -51,7 +52,7 @@ def jobs(quick: bool) -> Groups:
 def _two_machine_errors(line: Line, seed: int) -> dict[str, float]:
     """Eqs. 3.17 to 3.20."""
     simulated = evaluate(line, make_policy("none", line), 10_000, 200, 0, seed, trace=True).trace
-    analysed, errors = analyze(line, 200).transient, {}
+    analysed, errors = approximate(line, 200).transient, {}
     for name in _NAMES:
         true = getattr(simulated, name).mean
         scale = 1 if name == "scrap_rate" else true[100:].mean()
@@ -65,7 +66,7 @@ def _aggregation_errors(line: Line, seed: int) -> dict[str, float]:
     steady = evaluate(line, none, 1000, 2000, 400, seed)
     trace, errors = evaluate(line, none, 10_000, 400, 0, seed, trace=True).trace, {}
     for coupling in COUPLINGS:
-        analysed = analyze(line, 400 if coupling == COUPLINGS[0] else None, coupling=coupling)
+        analysed = approximate(line, 400 if coupling == COUPLINGS[0] else None, coupling=coupling)
         for name in _NAMES:
             true = getattr(steady, name).mean
             errors[f"{coupling} steady {name}"] = abs(getattr(analysed, name) / true - 1)
@@ -109,7 +110,7 @@ def findings(found: Found) -> Iterator[Finding]:
 def _lean() -> Iterator[Finding]:
     """Section 3.3.4: capacity 4 against 10, in cycle 100."""
     small, large = (
-        analyze(_LEAN.replace(capacity=n), 100, up_at_first=True).to_dict()["transient"]
+        approximate(_LEAN.replace(capacity=n), 100, up_at_first=True).to_dict()["transient"]
         for n in (4, 10)
     )
     ratio = {name: small[name][-1] / large[name][-1] for name in _NAMES}
@@ -130,7 +131,7 @@ def pictures(found: Found) -> Pictures:
     ):
         line = LINES[env_id]
         simulated = evaluate(line, make_policy("none", line), 4000, cycles, 0, trace=True)
-        chart = charts.transient_chart(analyze(line, cycles), simulated)
+        chart = charts.transient_chart(approximate(line, cycles), simulated)
         yield f"transient-{stem}", f"The analysis against simulation on {env_id}.", chart
     policy = make_policy("bayesian", _CONTROLLED)
     yield "policy", "The Bayesian policy on the line of eq. 3.38.", charts.policy_map(policy)
