@@ -23,7 +23,8 @@ _MOST_PIXELS = 50_000_000
 
 @functools.cache
 def _font(size: int) -> ImageFont.FreeTypeFont:
-    return ImageFont.truetype(Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf"), size)
+    path = Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf")
+    return ImageFont.truetype(str(path), size)  # Pillow 10.1 takes no Path
 
 
 @functools.lru_cache(maxsize=4096)

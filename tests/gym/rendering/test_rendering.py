@@ -45,3 +45,12 @@ def test_record_video(tmp_path):
         env.step(np.ones(6))
     env.close()
     assert [video.stat().st_size > 1000 for video in tmp_path.glob("videos/*.mp4")] == [True]
+
+
+def test_the_font_is_named_as_the_oldest_pillow_needs(monkeypatch):
+    from PIL import ImageFont
+
+    from restime_gym.rendering import picture
+
+    monkeypatch.setattr(ImageFont, "truetype", lambda font, size: font)
+    assert type(picture._font.__wrapped__(12)) is str
