@@ -5,20 +5,60 @@ compiled functions of its own file. Kernels release the GIL and are run on plain
 Numba's own thread pool can hang in a forked child.
 """
 
+import contextlib
+import pickle
+import zlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import caching, serialize
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+class _CheckedEntries(caching.CompileResultCacheImpl):  # type: ignore[misc]
+    """Entries with a checksum: damaged machine code would crash the process, or be run."""
+
+    def get_filename_base(self, *parts: Any) -> str:
+        return f"{super().get_filename_base(*parts)}.checked"  # apart from Numba's plain entries
+
+    def reduce(self, result: Any) -> tuple[int, bytes]:
+        data = serialize.dumps(super().reduce(result))
+        return zlib.crc32(data), data
+
+    def rebuild(self, context: Any, entry: tuple[int, bytes]) -> Any:
+        checksum, data = entry
+        return (
+            super().rebuild(context, pickle.loads(data)) if zlib.crc32(data) == checksum else None
+        )
+
+
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    """A cache whose faults cost only a compilation."""
+
+    _impl_class = _CheckedEntries
+
+    def load_overload(self, *key: Any) -> Any:
+        try:
+            return super().load_overload(*key)
+        except Exception:  # unpickling a damaged file can raise nearly anything
+            try:
+                self.flush()
+            except OSError:
+                self.disable()
+            return None
+
+    def save_overload(self, *entry: Any) -> None:
+        with contextlib.suppress(OSError):  # such as a full disk
+            super().save_overload(*entry)
+
+
 def _compile(function: F, **options: Any) -> F:
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no writable folder for the cache
-        return cast(F, numba.njit(**options)(function))
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    with contextlib.suppress(RuntimeError):  # no writable folder for the cache
+        dispatcher._cache = _Cache(function)  # as `cache=True` does
+    return cast(F, dispatcher)
 
 
 def compiled(function: F) -> F:

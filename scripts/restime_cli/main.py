@@ -2,6 +2,7 @@
 
 import io
 import sys
+import traceback
 import warnings
 from typing import Any
 
@@ -29,6 +30,12 @@ class _Commands(click.Group):
             raise SystemExit(130) from None
         except BrokenPipeError:
             raise
+        except EOFError as error:  # which click would take for the user's Ctrl-D
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            raise click.ClickException(
+                f"Data ended early ({error!r} in {place.filename}, line {place.lineno}). A file "
+                "that is read there may be empty or cut short; restore it, or write it again."
+            ) from None
         except OSError as error:
             where = f"{error.filename}: " if error.filename else ""
             raise click.ClickException(

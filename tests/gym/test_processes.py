@@ -67,3 +67,41 @@ print(len(envs.step(envs.action_space.sample())[1]))
 envs.close()
 """
     assert python(code) == ["True", "2"]
+
+
+def test_a_damaged_cache_is_compiled_and_written_again(tmp_path):
+    (tmp_path / "sums.py").write_text("def add(a):\n    return a + 0x1122334455667788\n")
+    code = f"""
+import pathlib, sys
+sys.path.insert(0, {str(tmp_path)!r})
+from sums import add
+from restime_gym.support.jit import compiled
+
+def misses():
+    function = compiled(add)
+    assert function(1) == add(1)
+    return len(function.stats.cache_misses)
+
+constant = (0x1122334455667788).to_bytes(8, sys.byteorder)
+damages = [
+    lambda data: b"",
+    lambda data: data[: len(data) // 2],
+    lambda data: b"garbage" * 50,
+    lambda data: bytes(len(data)),
+]
+cases = [(suffix, damage) for suffix in ("nbi", "nbc") for damage in damages]
+misses()
+for suffix, damage in [*cases, ("nbc", lambda data: data.replace(constant, bytes(8)))]:
+    [path] = pathlib.Path(compiled(add).stats.cache_path).glob("sums.*." + suffix)
+    before = path.read_bytes()
+    path.write_bytes(damage(before))
+    print(misses() == (damage(before) != before), misses())
+"""
+    assert python(code) == ["True", "0"] * 9
+
+
+def test_data_that_ends_early_is_not_taken_for_an_abort(restime, tmp_path, monkeypatch):
+    (tmp_path / "cut_short.py").write_text("import pickle\ndef make(line):\n    pickle.loads(b'')")
+    monkeypatch.syspath_prepend(tmp_path)
+    said = restime("show", "ResidenceLineSmall-v0", "--policy", "cut_short:make", code=1).stderr
+    assert "cut_short.py, line 3" in said and "Aborted" not in said
