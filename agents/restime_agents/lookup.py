@@ -18,6 +18,7 @@ from restime_baselines.exact.known import solves_quickly
 from restime_gym.catalog import LINES, id_of
 from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, ReadingNote, suggest
+from restime_gym.files.stops import other_stops
 from restime_gym.interface.model import model_of
 from restime_gym.policies.base import Policy, Predictor
 from restime_gym.support.storage import PathLike
@@ -80,6 +81,13 @@ def check_spec(spec: str) -> None:
         )
 
 
+def _check_fits(spec: str, policy: Policy, line: Line) -> None:
+    if cure := other_stops(policy.line, line):
+        policy.check_fits(line.replace(idle_when_stopped=policy.line.idle_when_stopped))
+        raise InputError(f"The policy {spec} does not fit this line. {cure}")
+    policy.check_fits(line)
+
+
 def misfit(spec: str, line: Line) -> InputError | None:
     """Why a policy does not fit a line, as far as is known without building it."""
     check_spec(spec)
@@ -90,7 +98,7 @@ def misfit(spec: str, line: Line) -> InputError | None:
         return None
     stored = None if spec == SHIPPED else registry.load_policy(spec)
     try:
-        stored.check_fits(line) if stored else _shipped_id(line)
+        _check_fits(spec, stored, line) if stored else _shipped_id(line)
     except InputError as error:
         return error
     return None
@@ -110,7 +118,7 @@ def get_policy(
     if is_factory(spec):
         return call_factory(spec, line, seed)  # type: ignore[no-any-return]
     policy = load_agent(_shipped_id(line) if spec == SHIPPED else Path(spec))
-    policy.check_fits(line)
+    _check_fits(spec, policy, line)
     if policy.line.replace(names=line.names) != line:
         note = f"{spec} was made for {id_of(policy.line) or 'a line'} with other rates or weights."
         warnings.warn(note, ReadingNote, stacklevel=2)

@@ -10,6 +10,7 @@ from restime_agents.settings import Settings, choose_settings
 from restime_gym.catalog import Target, as_line, id_of
 from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, require_extra
+from restime_gym.files.stops import other_stops
 from restime_gym.support.archive import Arrays, read_archive
 from restime_gym.support.storage import PathLike
 from restime_gym.support.workers import Progress
@@ -70,7 +71,8 @@ def _check_same(
     run: runs.Run, line: Line, algo: str | None, seed: int | None, overrides: dict[str, Any]
 ) -> None:
     if run.line != line:
-        raise InputError("The run to resume is on another line; give that line, or a new folder.")
+        cure = other_stops(run.line, line) or "Give that line, or a new folder."
+        raise InputError(f"The run to resume is on another line. {cure}")
     had = _flat(run.settings)
     asked = _flat(choose_settings(algo or had["algorithm"], None, seed or 0, overrides))
     for name in ["algorithm", *(["seed"] if seed is not None else []), *overrides]:

@@ -3,6 +3,7 @@
 import math
 import re
 import tomllib
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import tomli_w
 from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError
 from restime_gym.files.sheets import read_line_table
+from restime_gym.files.stops import StopNote, stop_note
 from restime_gym.support import storage
 from restime_gym.tables.durations import Clock
 from restime_gym.tables.grids import decode
@@ -28,24 +30,32 @@ def load_line(
     scrap_weight: float | None = None,
     cycle_time: float | str | None = None,
     encoding: str | None = None,
+    idle_when_stopped: bool | None = None,
 ) -> Line:
-    """The line in a TOML, JSON, CSV or xlsx file. Each rounding to cycles comes as a warning.
+    """The line in a TOML, JSON, CSV or xlsx file. What is rounded or assumed comes as a warning.
 
     Args:
         scrap_weight: in place of the file's, or of 1 if it has none.
         cycle_time: such as "30 s", for a file that gives durations on the clock.
         encoding: the code page of a text file that is neither Unicode nor Western European.
+        idle_when_stopped: whether a paused geometric machine restarts at once, or needs a repair.
+            It restarts at once if a table has the column `mttr`, or if TOML or JSON says so.
     """
-    if _suffix(path, _KEYWORD_FILES + _TABLE_FILES) in _TABLE_FILES:
+    if is_table := _suffix(path, _KEYWORD_FILES + _TABLE_FILES) in _TABLE_FILES:
         keywords = read_line_table(path, Clock(cycle_time), encoding)
     else:
         keywords = _read_keywords(path, encoding)
+    stated = not is_table and "idle_when_stopped" in keywords
+    if idle_when_stopped is not None:
+        keywords["idle_when_stopped"], stated = idle_when_stopped, True
     try:
         own_cycle_time = keywords.pop("cycle_time", None)
         _count_cycles(keywords, Clock(own_cycle_time if cycle_time is None else cycle_time))
         line = Line.from_dict(keywords)
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
+    if line.is_geometric and not stated:
+        warnings.warn(stop_note(line, path), StopNote, stacklevel=2)
     return line if scrap_weight is None else line.replace(scrap_weight=scrap_weight)
 
 

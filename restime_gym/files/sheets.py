@@ -64,7 +64,7 @@ def _reliability(rows: list[Row], clock: Clock, path: object) -> dict[str, Any]:
         )
     if given == ("mtbf", "mttr"):
         failure, repair = ([_chance(row[column], clock) for row in rows] for column in given)
-        return {"failure": failure, "repair": repair}
+        return {"failure": failure, "repair": repair, "idle_when_stopped": True}
     values = {column: [row[column].probability() for row in rows] for column in given}
     if given == ("efficiency",):
         return {"p": values["efficiency"]}

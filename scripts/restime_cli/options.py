@@ -1,6 +1,7 @@
 """The arguments and options that several commands share."""
 
 import os
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -66,6 +67,12 @@ encoding = click.option("--encoding", help="A text file's code page, such as cp1
 reading = _together(
     click.option("--scrap-weight", type=float, help="What a scrapped part costs, in good parts."),
     click.option("--cycle-time", help="Such as 30s, for a file with durations on the clock."),
+    click.option(
+        "--idle-when-stopped/--repair-when-stopped",
+        default=None,
+        help="Whether a paused geometric machine restarts at once, as it does by default in a "
+        "table with MTTR, or is down until it is repaired.",
+    ),
     encoding,
 )
 target = _together(click.argument("target"), reading)
@@ -77,11 +84,17 @@ workers = _together(
 )
 
 
-def read_line(target: str, scrap_weight: float | None, **reading: str | None) -> "Line":
+def read_line(target: str, scrap_weight: float | None, **reading: Any) -> "Line":
     from restime_gym import load_line
     from restime_gym.catalog import as_line
+    from restime_gym.files.stops import StopNote, stop_note
 
-    line = load_line(target, **reading) if Path(target).is_file() else as_line(target)  # type: ignore[arg-type]
+    is_file, idle = Path(target).is_file(), reading.get("idle_when_stopped")
+    with warnings.catch_warnings(action="ignore", category=StopNote):  # said below, assumed or not
+        line = load_line(target, **reading) if is_file else as_line(target)
+    line = line if idle is None else line.replace(idle_when_stopped=idle)
+    if line.is_geometric and (is_file or idle is not None):
+        warnings.warn(stop_note(line, target), StopNote, stacklevel=2)
     return line if scrap_weight is None else line.replace(scrap_weight=scrap_weight)
 
 

@@ -12,7 +12,9 @@ import click
 
 from restime_cli import console
 from restime_cli.experiments.executors import Job, on_cluster, on_processes
+from restime_gym import Line
 from restime_gym.errors import InputError
+from restime_gym.files.stops import other_stops
 from restime_gym.support import storage
 from restime_gym.support.workers import cores
 
@@ -83,7 +85,16 @@ def _claim(folder: Path, settings: Mapping[str, Any]) -> None:
         return
     stored = storage.read_json(path, "experiment", EXPERIMENT_VERSION)
     if changed := [name for name in given if stored.get(name) != given[name]]:
+        cure = _other_stops(stored.get("lines"), given.get("lines"))
+        cure = cure or f"To resume it, give the settings in {path}; or give another --out."
         raise InputError(
-            f"{folder} holds an experiment that differs in {' and '.join(changed)}. To resume it, "
-            f"give the settings in {path}; or give another --out."
+            f"{folder} holds an experiment that differs in {' and '.join(changed)}. {cure}"
         )
+
+
+def _other_stops(stored: Any, given: Any) -> str:
+    with contextlib.suppress(InputError, LookupError, TypeError):  # other lines altogether
+        for name in given:
+            if cure := other_stops(Line.from_dict(stored[name]), Line.from_dict(given[name])):
+                return f"{cure} Or give another --out."
+    return ""

@@ -116,7 +116,8 @@ def test_durations_on_the_clock_are_rounded_safely_and_reported(tmp_path):
     path = written(tmp_path, table + "A,1,5 min,4,40 s,2.9 min\nB,0.5,0:02:00,,,\n")
     with pytest.warns(ReadingNote) as notes:
         line = load_line(path, cycle_time="30s")
-    assert line == Line.geometric((1 / 120, 1 / 60), (0.1, 0.25), 4, 5, 2, names=["A", "B"])
+    own = {"names": ["A", "B"], "idle_when_stopped": True}
+    assert line == Line.geometric((1 / 120, 1 / 60), (0.1, 0.25), 4, 5, 2, **own)
     assert "rounded up to 2" in str(notes[0].message) and "down to 5" in str(notes[1].message)
     with pytest.raises(InputError, match=r"row 2, column mtbf.*--cycle-time"):
         load_line(path)

@@ -1,0 +1,33 @@
+"""What pausing a geometric machine means, in words for the user; see docs/files.md."""
+
+from restime_gym.cycles.line import Line
+from restime_gym.errors import ReadingNote
+
+_MEANING = {True: "restarts at once", False: "is down until it is repaired"}
+_OPTION = {
+    True: "--idle-when-stopped (in Python, idle_when_stopped=True to load_line)",
+    False: "--repair-when-stopped (in Python, idle_when_stopped=False to load_line)",
+}
+
+
+class StopNote(ReadingNote):
+    """Which meaning of a pause is in force."""
+
+
+def stop_note(line: Line, source: object) -> str:
+    idle = line.idle_when_stopped
+    return (
+        f"{source}: a paused machine {_MEANING[idle]}. If it {_MEANING[not idle]}, give "
+        f"{_OPTION[not idle]}."
+    )
+
+
+def other_stops(stored: Line, line: Line) -> str:
+    """How to go on with work that was stored under the other meaning; empty if it was not."""
+    idle = stored.idle_when_stopped
+    if not (stored.is_geometric and line.is_geometric) or idle == line.idle_when_stopped:
+        return ""
+    return (
+        f"It was made for a line whose paused machine {_MEANING[idle]}; here it "
+        f"{_MEANING[not idle]}. To go on with it, give {_OPTION[idle]}."
+    )
