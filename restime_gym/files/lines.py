@@ -10,7 +10,7 @@ from typing import Any
 import tomli_w
 
 from restime_gym.cycles.line import Line
-from restime_gym.errors import InputError
+from restime_gym.errors import InputError, ReadingNote
 from restime_gym.files.sheets import read_line_table
 from restime_gym.files.stops import StopNote, stop_note
 from restime_gym.support import storage
@@ -50,12 +50,21 @@ def load_line(
         keywords["idle_when_stopped"], stated = idle_when_stopped, True
     try:
         own_cycle_time = keywords.pop("cycle_time", None)
-        _count_cycles(keywords, Clock(own_cycle_time if cycle_time is None else cycle_time))
+        clock = Clock(own_cycle_time if cycle_time is None else cycle_time)
+        _count_cycles(keywords, clock)
         line = Line.from_dict(keywords)
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
     if line.is_geometric and not stated:
         warnings.warn(stop_note(line, path), StopNote, stacklevel=2)
+    if clock.seconds and min(line.p or [1]) < 1:
+        cure = "add the column MTTR" if is_table else "give failure and repair in place of p"
+        note = (
+            f"{path}: an efficiency alone means stops of about one cycle "
+            f"({float(clock.seconds):g} s). Longer stops give other output, scrap and rules; if "
+            f"yours are longer, {cure}."
+        )
+        warnings.warn(note, ReadingNote, stacklevel=2)
     return line if scrap_weight is None else line.replace(scrap_weight=scrap_weight)
 
 

@@ -1,5 +1,6 @@
 """A line from a table with a row per machine; see docs/files.md."""
 
+import math
 import warnings
 from typing import Any
 
@@ -13,7 +14,14 @@ from restime_gym.tables.reader import Cell, Row, read_table
 
 _RELIABILITY = ("efficiency", "failure", "repair", "mtbf", "mttr")
 _BUFFER = ("capacity", "min_residence", "max_residence")
-_WAYS = (("efficiency",), ("failure", "repair"), ("mtbf", "mttr"), ("efficiency", "repair"))
+_WAYS = (
+    ("efficiency",),
+    ("failure", "repair"),
+    ("mtbf", "mttr"),
+    ("efficiency", "repair"),
+    ("efficiency", "mttr"),
+)
+_CHANCE_OF = {"mtbf": "failure", "mttr": "repair"}
 _ALIASES = {"name": "machine", "machine_name": "machine", "p": "efficiency", "buffer": "capacity"}
 _NO_LIMIT = ("inf", "infinity", "∞", "no limit", "unlimited")
 _UNITS = (*SECONDS, *CYCLES)
@@ -60,12 +68,17 @@ def _reliability(rows: list[Row], clock: Clock, path: object) -> dict[str, Any]:
     if given not in _WAYS:
         raise InputError(
             f"{path} gives reliability as {' and '.join(given) or 'nothing'}; give the column "
-            "efficiency, or failure and repair, or mtbf and mttr."
+            "efficiency, or efficiency and mttr, or mtbf and mttr, or failure and repair."
         )
-    if given == ("mtbf", "mttr"):
-        failure, repair = ([_chance(row[column], clock) for row in rows] for column in given)
-        return {"failure": failure, "repair": repair, "idle_when_stopped": True}
-    values = {column: [row[column].probability() for row in rows] for column in given}
+    values: dict[str, Any] = {
+        _CHANCE_OF.get(column, column): [
+            _chance(row[column], clock) if column in _CHANCE_OF else row[column].probability()
+            for row in rows
+        ]
+        for column in given
+    }
+    if "efficiency" in values:
+        _note_product(rows[-1]["efficiency"], values["efficiency"])
     if given == ("efficiency",):
         return {"p": values["efficiency"]}
     if efficiency := values.pop("efficiency", None):
@@ -73,7 +86,15 @@ def _reliability(rows: list[Row], clock: Clock, path: object) -> dict[str, Any]:
             if e * (1 + r) < r or not e:
                 raise row["efficiency"].error("is too low for so quick a repair; check both")
         values["failure"] = failure_chances(efficiency, values["repair"])
-    return values
+    return values | {"idle_when_stopped": "mttr" in given}
+
+
+def _note_product(last: Cell, shares: list[float]) -> None:
+    """A totals row gives itself away by its figure, whatever it is called."""
+    product = math.prod(shares[:-1])
+    if len(shares) > 3 and abs(shares[-1] - product) < 0.0006 and product < min(shares[:-1]) - 0.01:
+        doubt = "is the product of those above; if this is a totals row and no machine, delete it"
+        warnings.warn(str(last.error(doubt)), ReadingNote, stacklevel=2)
 
 
 def _chance(cell: Cell, clock: Clock) -> float:

@@ -2,17 +2,17 @@
 
 import codecs
 import csv
-import datetime
 import io
 import itertools
 import re
 import warnings
-import zipfile
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from restime_gym.errors import InputError, ReadingNote, TooLargeError
 from restime_gym.support import storage
+from restime_gym.tables.workbooks import Merge, read_sheets
 
 MAX_BYTES = 10_000_000
 MAX_ROWS = 100_000
@@ -29,6 +29,9 @@ _NOT_WESTERN = re.compile(r"[¡-ÿ]{3}|Ã[¡-¿]|\ufffd|[A-Za-z][¡-¯±-´¶-¹
 class Grid(NamedTuple):
     rows: list[list[str]]
     point_is_decimal: bool  # as it is in a workbook's numbers and between commas
+    merges: Sequence[Merge] = ()
+    hidden: frozenset[int] = frozenset()
+    is_workbook: bool = False
 
 
 def decode(data: bytes, path: object, encoding: str | None = None) -> str:
@@ -60,7 +63,8 @@ def read_grids(path: storage.PathLike, encoding: str | None) -> list[Grid]:
     """The ways to read a file: each sheet of a workbook, or each separator of a text."""
     data = storage.read_bytes(path, MAX_BYTES)
     if data.startswith(b"PK\x03\x04") or Path(path).suffix.lower() in (".xlsx", ".xlsm"):
-        return _read_workbook(data, path)
+        sheets = read_sheets(data, path, MAX_ROWS)
+        return [Grid(s.rows, True, s.merges, s.hidden, is_workbook=True) for s in sheets]
     text = decode(data, path, encoding).rstrip("\x1a")
     if "\0" in text or data.startswith(b"\xd0\xcf"):
         raise InputError(f"{path} is not text; save it as CSV or xlsx.")
@@ -81,46 +85,3 @@ def read_grids(path: storage.PathLike, encoding: str | None) -> list[Grid]:
     if not grids:
         raise InputError(f"{path}, row {faults[0]}: a cell runs on and on; close its quote.")
     return grids
-
-
-def _read_workbook(data: bytes, path: object) -> list[Grid]:
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(info.file_size for info in archive.infolist()) > 2 * MAX_BYTES:
-                raise TooLargeError(f"{path} unpacks to over 20 MB; keep only the table in it.")
-        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
-            sheets = zip(_sheets(data, path, True), _sheets(data, path, False), strict=True)
-        return [
-            Grid([list(map(_text, *row)) for row in zip(*s, strict=True)], True) for s in sheets
-        ]
-    except InputError:
-        raise
-    except Exception:  # openpyxl lets a damaged file raise nearly anything
-        raise InputError(f"{path} is damaged or not an xlsx workbook; save it again.") from None
-
-
-def _sheets(data: bytes, path: object, values: bool) -> list[list[Any]]:
-    import openpyxl
-
-    sheets, cells = [], 0
-    for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values):
-        sheet.reset_dimensions()  # writers often state them wrongly
-        rows = []
-        for row in sheet.iter_rows() if sheet.sheet_state == "visible" else ():
-            rows.append(row)
-            cells += len(row) + 1
-            if len(rows) > MAX_ROWS or cells > 10 * MAX_ROWS:
-                raise TooLargeError(f"{path} has over a million cells; keep only the table in it.")
-        sheets.append(rows)
-    return sheets
-
-
-def _text(cell: Any, source: Any) -> str:
-    value = cell.value
-    if value is None:  # a formula that was never calculated must not pass for an empty cell
-        return str(source.value) if source.data_type == "f" and cell.data_type != "str" else ""
-    if isinstance(value, datetime.timedelta):
-        return f"{value.total_seconds():f} s"
-    if isinstance(value, int | float) and "%" in cell.number_format:
-        return f"{value * 100:.15g}%"
-    return str(int(value) if isinstance(value, float) and value.is_integer() else value)

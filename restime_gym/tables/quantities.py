@@ -14,9 +14,14 @@ SECONDS = {
     **dict.fromkeys(("d", "day", "days"), 86400),
 }
 CYCLES = ("cycle", "cycles")
+UNITS = (*SECONDS, *CYCLES, "%")
 _QUANTITY = re.compile(r"([+-]?)([\d.,' ]*\d[.,]?)(e[+-]?\d{1,2})?\s*([a-z%]*)\.?", re.ASCII)
 _CLOCK = re.compile(r"(\d+):(\d\d):(\d\d)", re.ASCII)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*", re.ASCII)
+
+
+class Number(str):
+    """A number that a workbook stores as one. Its point is decimal, whatever text cells use."""
 
 
 class Quantity(NamedTuple):
@@ -28,11 +33,22 @@ def _plain(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold().replace("−", "-").replace("’", "'")
 
 
+def is_quantity(text: str) -> bool:
+    plain = _plain(text[:50]).strip()
+    return bool(_CLOCK.fullmatch(plain) or _QUANTITY.fullmatch(plain))
+
+
 def decimal_mark(text: str) -> str | None:
     """The decimal mark that a number shows beyond doubt."""
     found = _QUANTITY.fullmatch(_plain(text[:50]).strip())
     marks = re.findall("[.,]", found[2]) if found and not _GROUPED.fullmatch(found[2]) else []
     return marks[-1] if marks else None
+
+
+def is_ambiguous(text: str) -> bool:
+    """Whether a number's one mark may be decimal or group the thousands, as in 1.234."""
+    found = _QUANTITY.fullmatch(_plain(text[:50]).strip())
+    return bool(found and len(re.findall("[.,]", found[2])) == 1 and not decimal_mark(text))
 
 
 def parse_quantity(text: str, mark: str | None = ".") -> Quantity:
@@ -46,7 +62,7 @@ def parse_quantity(text: str, mark: str | None = ".") -> Quantity:
         raise InputError("is not a number; give one in digits")
     sign, digits, exponent, unit = found.groups("")
     own = decimal_mark(text)
-    if not own and len(re.findall("[.,]", digits)) == 1:
+    if is_ambiguous(text):
         if mark is None:
             whole, fraction = re.split("[.,]", digits)
             raise InputError(f"is ambiguous; write {whole}{fraction} or {digits}0")

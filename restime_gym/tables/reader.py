@@ -3,19 +3,27 @@
 import re
 import reprlib
 import unicodedata
+import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 
-from restime_gym.errors import InputError, suggest
+from restime_gym.errors import InputError, ReadingNote, suggest
 from restime_gym.support.storage import PathLike
+from restime_gym.tables.body import NOTHING, read_body, tidy
 from restime_gym.tables.grids import MAX_COLUMNS, Grid, read_grids
-from restime_gym.tables.quantities import CYCLES, SECONDS, Quantity, decimal_mark, parse_quantity
+from restime_gym.tables.quantities import (
+    SECONDS,
+    UNITS,
+    Number,
+    Quantity,
+    decimal_mark,
+    is_ambiguous,
+    parse_quantity,
+)
 
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
-_NOTHING = ("", "-", "–", "—", "none", "n/a", "na", "null")
 _HEADER_WITHIN = 50
-_UNITS = (*SECONDS, *CYCLES, "%")
 
 
 @dataclass(frozen=True)
@@ -28,9 +36,10 @@ class Cell:
     text: str
     unit: str
     mark: str | None
+    mark_in_doubt: bool = False
 
     def __bool__(self) -> bool:
-        return self.text.casefold() not in _NOTHING
+        return self.text.casefold() not in NOTHING
 
     def error(self, complaint: str) -> InputError:
         shown = reprlib.repr(self.text) if self.text else "an empty cell"
@@ -48,6 +57,14 @@ class Cell:
             value, unit = parse_quantity(self.text, self.mark)
         except InputError as error:
             raise self.error(str(error)) from None
+        if self.mark_in_doubt and is_ambiguous(self.text):
+            like = "1,500" if "," in self.text else "1.500"
+            note = (
+                f"{self.path}, column {self.column}: text like {like} is read as "
+                f"{1.5 if like[1] == self.mark else 1500}. If that is wrong, write it as "
+                f"{1500 if like[1] == self.mark else 1.5}."
+            )
+            warnings.warn(note, ReadingNote, stacklevel=1)
         unit = unit or self.unit
         if unit and unit not in units:
             raise self.error(f"has the unit {unit!r}, which does not fit here; check it")
@@ -92,14 +109,15 @@ def read_table(
     columns = _read_header(grid.rows[top], known, f"{path}, row {top + 1}")
     if missing := [name for name in required if name not in columns]:
         raise InputError(f"{path}, row {top + 1}: the column {missing[0]} is missing; add it.")
-    named = {k for k, heading in enumerate(grid.rows[top]) if _tidy(heading)}
-    body = [(n, list(map(_tidy, row))) for n, row in enumerate(grid.rows[top + 1 :], top + 2)]
-    body = [(number, row) for number, row in body if any(row)]
-    used = [k for k, _ in columns.values()]
-    marks = {decimal_mark(row[k]) for _, row in body for k in used if k < len(row)} - {None}
-    mark = marks.pop() if len(marks) == 1 else None
+    named = {k for k, heading in enumerate(grid.rows[top]) if tidy(heading)}
+    used = {k: name for name, (k, _) in columns.items()}
+    body = read_body(grid, top, used, path)
+    texts = [row[k] for row in body.values() for k in used if k < len(row)]
+    typed = {decimal_mark(text) for text in texts if not isinstance(text, Number)} - {None}
+    marks = typed or set(map(decimal_mark, texts)) - {None}
+    mark = next(iter(marks)) if len(marks) == 1 else None
     rows = []
-    for number, row in body:
+    for number, row in body.items():
         if stray := [k for k, text in enumerate(row) if text and k not in named]:
             raise InputError(
                 f"{path}, row {number}, column {stray[0] + 1}: {reprlib.repr(row[stray[0]])} has "
@@ -110,23 +128,20 @@ def read_table(
             k, unit = columns.get(name, (len(row), ""))
             text = row[k] if k < len(row) else ""
             own = mark or ("." if grid.point_is_decimal and "," not in text else None)
-            cells[name] = Cell(path, number, name, text, unit, own)
+            doubt = (own or ".") not in text or (grid.is_workbook and typed != {own})
+            if isinstance(text, Number):
+                own, doubt = ".", False
+            cells[name] = Cell(path, number, name, str(text), unit, own, doubt)
         rows.append(cells)
     if not rows:
         raise InputError(f"{path} has no rows below its header in row {top + 1}; add them.")
     return rows
 
 
-def _tidy(text: str) -> str:
-    text = unicodedata.normalize("NFC", re.sub("[\u200b\u2060\ufeff]", "", text))
-    text = " ".join(text.split()) if "\n" not in text.strip() else text.strip()
-    return text[1:] if re.match("'+[=+@-]", text) else text  # as `write_csv` guards it
-
-
 def _heading(text: str, known: Collection[str]) -> tuple[str, str]:
     """A heading's letters, and its unit as in "MTBF (min)" or "mtbf_min"."""
     words = re.findall(r"[^\W_]+|%", unicodedata.normalize("NFKC", text[:100]).casefold())
-    if "".join(words) not in known and len(words) > 1 and words[-1] in _UNITS:
+    if "".join(words) not in known and len(words) > 1 and words[-1] in UNITS:
         return "".join(word for word in words[:-1] if word != "in"), words[-1]
     return "".join(words), ""
 
@@ -154,7 +169,7 @@ def _read_header(row: list[str], known: dict[str, str], place: str) -> dict[str,
     columns: dict[str, tuple[int, str]] = {}
     for k, text in enumerate(row):
         letters, unit = _heading(text, known)
-        if not _tidy(text) or letters in _REMARKS:
+        if not tidy(text) or letters in _REMARKS:
             continue
         where = f"{place}, column {k + 1}: {reprlib.repr(text.strip())}"
         if letters not in known:

@@ -1,0 +1,112 @@
+"""From an xlsx workbook to the text that its cells show."""
+
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+from xml.etree import ElementTree
+
+from restime_gym.errors import InputError, TooLargeError
+from restime_gym.tables.quantities import UNITS, Number
+
+_MOST_BYTES = 20_000_000
+_MOST_CELLS = 1_000_000
+# The pieces of a number format: quoted or escaped text, padding, a [colour], or one sign.
+_FORMAT = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]|.')
+
+
+class Merge(NamedTuple):
+    """Cells that show as one, numbered from 0."""
+
+    rows: range
+    columns: range
+
+
+class Sheet(NamedTuple):
+    rows: list[list[str]]
+    merges: Sequence[Merge]
+    hidden: frozenset[int]  # rows, numbered from 0
+
+
+def read_sheets(data: bytes, path: object, most_rows: int) -> list[Sheet]:
+    """The visible sheets."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(info.file_size for info in archive.infolist()) > _MOST_BYTES:
+                raise TooLargeError(f"{path} unpacks to over 20 MB; keep only the table in it.")
+        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
+            values, formulas = (_cells(data, path, own, most_rows) for own in (True, False))
+        return [
+            Sheet([list(map(_text, *row)) for row in zip(rows, sources, strict=True)], *_layout(s))
+            for (s, rows), (_, sources) in zip(values, formulas, strict=True)
+        ]
+    except InputError:
+        raise
+    except Exception:  # openpyxl lets a damaged file raise nearly anything
+        raise InputError(f"{path} is damaged or not an xlsx workbook; save it again.") from None
+
+
+def _cells(data: bytes, path: object, values: bool, most_rows: int) -> list[tuple[Any, list[Any]]]:
+    import openpyxl
+
+    sheets, cells = [], 0
+    for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values):
+        if sheet.sheet_state != "visible":
+            continue
+        sheet.reset_dimensions()  # writers often state them wrongly
+        rows = []
+        for row in sheet.iter_rows():
+            rows.append(row)
+            cells += len(row) + 1
+            if len(rows) > most_rows or cells > _MOST_CELLS:
+                raise TooLargeError(f"{path} has over a million cells; keep only the table in it.")
+        sheets.append((sheet, rows))
+    return sheets
+
+
+def _layout(sheet: Any) -> tuple[list[Merge], frozenset[int]]:
+    """Merged cells and hidden rows. openpyxl gives them only by building every cell they cover."""
+    from openpyxl.utils import range_boundaries
+
+    merges, hidden, row = [], set(), 0
+    with sheet._get_source() as source:
+        for _, element in ElementTree.iterparse(source):
+            if element.tag.endswith("}mergeCell"):
+                left, top, right, bottom = range_boundaries(element.get("ref"))
+                merges.append(Merge(range(top - 1, bottom), range(left - 1, right)))
+            elif element.tag.endswith("}row"):
+                row = int(float(element.get("r", row + 1)))
+                if element.get("hidden") in ("1", "true"):
+                    hidden.add(row - 1)
+            element.clear()
+    return merges, frozenset(hidden)
+
+
+def _text(cell: Any, source: Any) -> str:
+    value = cell.value
+    if value is None:  # a formula that was never calculated must not pass for an empty cell
+        return str(source.value) if source.data_type == "f" and cell.data_type != "str" else ""
+    if isinstance(value, datetime.timedelta):
+        return Number(f"{value.total_seconds():f} s")
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return str(value)
+    pieces = _FORMAT.findall(cell.number_format)
+    pieces = pieces[: [*pieces, ";"].index(";")]  # the section for positive numbers
+    if "%" in pieces:
+        return Number(f"{value * 100:.15g}%")
+    digits = str(int(value) if isinstance(value, float) and value.is_integer() else value)
+    return Number(f"{digits} {_unit(pieces)}".strip())
+
+
+def _unit(pieces: list[str]) -> str:
+    """The unit that a format such as `0.0 "min"` shows after the number, which it leaves as is."""
+    shown = "".join(
+        piece[2:-1].partition("-")[0] if piece.startswith("[$") else piece.strip('"\\')
+        for piece in pieces
+        if piece[0] in '"\\' or piece.startswith("[$")
+    )
+    unit = shown.strip().rstrip(".").casefold()
+    return unit if unit in UNITS else ""
