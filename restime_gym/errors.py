@@ -26,6 +26,10 @@ class ReadingNote(UserWarning):
     """Something that reading a file had to round or assume."""
 
 
+class ResultWarning(UserWarning):
+    """A reason to doubt a figure or a policy, such as a run that has not settled."""
+
+
 def suggest(word: object, known: Iterable[str]) -> str:
     """The cure for a word that is not among `known`."""
     choices = list(known)

@@ -11,10 +11,10 @@ from stable_baselines3.common.logger import configure
 from restime_agents import models, runs
 from restime_agents.adapter import make_vec_env
 from restime_agents.training_env import TrainingEnv
+from restime_baselines.trials import trial
 from restime_gym.errors import InputError
-from restime_gym.evaluation.simulation import evaluate
 from restime_gym.policies.network import NetworkPolicy
-from restime_gym.support import draws, storage
+from restime_gym.support import storage
 from restime_gym.support.archive import Arrays, write_archive
 from restime_gym.support.workers import Progress
 
@@ -94,8 +94,7 @@ class Trainer(BaseCallback):
 
     def _add_to_curve(self) -> None:
         run = self.run
-        seed = draws.spaced_seed(run.settings.seed, "curve")
-        reward = evaluate(run.line, self._policy(), 256, 400, 100, seed).reward
+        reward = trial(run.line, self._policy(), 256, run.settings.seed, "curve").reward
         point = {"steps": run.steps_done, "reward": reward.mean, "half_width": reward.half_width}
         run.curve = [*(old for old in run.curve if old["steps"] < run.steps_done), point]
         self.model.logger.record("eval/reward_per_cycle", reward.mean)

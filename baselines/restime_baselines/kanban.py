@@ -7,11 +7,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from restime_baselines.trials import settling_cycles, trial
+from restime_baselines.trials import first_lengths, trial, trial_lengths, trial_notes
 from restime_baselines.uncontrolled import resting_places
 from restime_gym.cycles.layout import layout_of
 from restime_gym.cycles.line import Line, Window
 from restime_gym.errors import TooLargeError
+from restime_gym.evaluation.lengths import Lengths
 from restime_gym.policies.lookup import Table, TablePolicy
 from restime_gym.support import checks
 from restime_gym.support.workers import Progress
@@ -65,7 +66,9 @@ def kanban(
     check_size(line, tuning=caps is None)
     if caps is not None:
         return _policy(line, checks.one_each("caps", caps, len(line.limits), "limit", checks.whole))
-    replications = int(np.clip(_BUDGET / _cost(line), _FEWEST_REPLICATIONS, 256))
+    replications = int(
+        np.clip(_BUDGET / _cost(line, trial_lengths(line)), _FEWEST_REPLICATIONS, 256)
+    )
 
     @functools.cache
     def reward(caps: Caps) -> float:
@@ -84,7 +87,9 @@ def kanban(
             best = _climb(reward, best, [k, k + 1], never)
         if best == before:
             break
-    return _policy(line, best)
+    policy = _policy(line, best)
+    policy.settings["notes"] = trial_notes(line)
+    return policy
 
 
 def _climb(reward: Callable[[Caps], float], best: Caps, which: list[int], never: Caps) -> Caps:
@@ -117,9 +122,9 @@ def _policy(line: Line, caps: Caps) -> KanbanPolicy:
     return KanbanPolicy.from_tables(line, "kanban", tables, {"caps": list(caps)})
 
 
-def _cost(line: Line) -> int:
+def _cost(line: Line, lengths: Lengths) -> int:
     """The state values that one replication of one pass updates."""
-    cycles = max(600, 3 * settling_cycles(line))
+    cycles = max(600, 3 * lengths.warmup, lengths.measured)
     return 3 * max(len(line.limits), 1) * cycles * (layout_of(line).rows + 20 * line.machines)
 
 
@@ -127,5 +132,5 @@ def check_size(line: Line, tuning: bool = True) -> None:
     starts = itertools.groupby(line.limits, key=lambda window: window.start)
     if sum(math.prod(_room(line, w) + 1 for w in own) for _, own in starts) > _MOST_ENTRIES:
         raise TooLargeError("Too many long limits start at one machine; merge or drop some.")
-    if tuning and _cost(line) * _FEWEST_REPLICATIONS > 200 * _BUDGET:
+    if tuning and _cost(line, first_lengths(line)) * _FEWEST_REPLICATIONS > 200 * _BUDGET:
         raise TooLargeError("Tuning the caps would take hours; give caps, or shorten the line.")

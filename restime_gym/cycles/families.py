@@ -1,4 +1,4 @@
-"""Seeded generators for the papers' random families of lines."""
+"""Seeded generators for random families of lines."""
 
 import functools
 import random
@@ -73,6 +73,27 @@ def _geometric(draw: Draw, machines: int) -> Line:
     return Line.geometric(failure, repair, *draw.buffers(5, 7, machines - 1), scrap_weight=0.7)
 
 
+def _far(draw: Draw, machines: int) -> Line:
+    """Each line has long repairs, large buffers or long minimum waits, or several of them."""
+    traits = draw.whole(1, 7)
+    slow, large, waiting = (traits >> bit & 1 for bit in range(3))
+    efficiency = draw.reals(0.6, 0.99, machines)
+    capacity = [
+        round(3 * 40 ** draw.real(0.3, 1) if large else draw.real(1, 6)) for _ in efficiency
+    ]
+    shortest = [draw.whole(3, 10 + n) * waiting for n in capacity]
+    longest = [
+        t + round(n * draw.real(0.5, 2)) + 2 for n, t in zip(capacity, shortest, strict=True)
+    ]
+    shared = (capacity[1:], longest[1:], shortest[1:], (), draw.real(0, 10))
+    if not slow:
+        return Line.bernoulli(efficiency, *shared)
+    mean = 10 * 100 ** draw.real(0, 1)
+    repair = [1 / (mean * factor) for factor in draw.reals(0.5, 2, machines)]
+    failure = failure_chances(efficiency, repair)
+    return Line.geometric(failure, repair, *shared, idle_when_stopped=draw.real(0, 1) < 0.7)
+
+
 def failure_chances(efficiency: Sequence[float], repair: Sequence[float]) -> list[float]:
     return [r / e - r for e, r in zip(efficiency, repair, strict=True)]
 
@@ -92,16 +113,17 @@ FAMILIES = {
     "helpers": _Family(_helpers, (3, 4), 3),
     "two-machine": _Family(_two_machine, (2, 2)),
     "geometric": _Family(_geometric, (4, 10)),
+    "far": _Family(_far, (2, 5)),
 }
 
 
 def random_lines(family: str, count: int, seed: int = 0, machines: int | None = None) -> list[Line]:
-    """Lines from one of the papers' families. Asking for more keeps the first ones the same.
+    """Lines from a family. Asking for more keeps the first ones the same.
 
     Args:
         family: `decomposition` (decomposition paper, eq. 39), `C1` to `C4` (constraint classes,
             eqs. 16 to 22), `helpers` (helper paper, eq. 7), `two-machine` (dissertation
-            eq. 3.12) or `geometric` (dissertation eq. 4.19).
+            eq. 3.12), `geometric` (dissertation eq. 4.19), or `far`, which is far from them all.
         machines: the length of each line; drawn from the paper's range if left out.
     """
     if family not in FAMILIES:

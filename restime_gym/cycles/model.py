@@ -13,7 +13,10 @@ from restime_gym.cycles.layout import State, layout_of
 from restime_gym.cycles.line import Line
 from restime_gym.cycles.readings import start_state
 from restime_gym.cycles.tally import Tally, check_size
-from restime_gym.interface.model import Model, model_of
+from restime_gym.interface.model import Model, TimeScales, model_of
+from restime_gym.support import checks
+
+_NEGLIGIBLE = 1e-5
 
 
 class CycleModel(Model):
@@ -51,6 +54,29 @@ class CycleModel(Model):
 
     def batch(self, size: int, backend: str = "auto") -> Batch:
         return Batch(self.line, size, backend)
+
+    def time_scales(self) -> TimeScales:
+        line = self.line
+        chances = zip(line.up_after_up, line.up_after_down, strict=True)
+        changing = [(1 - stays, repair) for stays, repair in chances if stays < 1]
+        memory = max((1 / (f + r) for f, r in changing), default=0)
+        # A machine that is all but always up, or always down, need not be seen to change.
+        cycles = [1 / f + 1 / r for f, r in changing if min(f, r) > _NEGLIGIBLE * (f + r)]
+        crossing = 60 + 2 * sum(line.capacity) + sum(line.min_residence)
+        # A limit far beyond any likely wait does not slow the line.
+        wait = 2 * crossing / max(min(line.efficiency), 1e-9) + 10 * memory
+        spoiling = max((2 * min(window.limit, wait) for window in line.limits), default=0)
+        filling = max(crossing, spoiling, 6 * memory)
+        return TimeScales(round(filling), round(max(cycles, default=0)), 2000)
+
+    def length_for(self, work: float) -> int:
+        return int(work / (self.cost + 20 * self.line.machines))
+
+    def read_length(self, field: str, value: object, low: int) -> int:
+        return checks.whole(field, value, low)
+
+    def show_length(self, length: int) -> int:
+        return length
 
     def check_run(self, replications: int, length: int, traced: int = 0) -> None:
         check_size(self._layout, replications, length, traced)

@@ -10,7 +10,7 @@ from restime_gym.cycles.layout import STATUS_NAMES, WORKED, Layout
 from restime_gym.cycles.line import Line
 from restime_gym.errors import TooLargeError
 from restime_gym.interface.measures import Evaluation, Trace, Vector
-from restime_gym.support.estimates import estimate, from_moments
+from restime_gym.support.estimates import from_moments
 
 MAX_COUNTERS = 50_000_000
 MAX_WORK = 10**14  # state values updated; hours on a compiled policy
@@ -42,6 +42,10 @@ class Tally:
         self.scrapped[:, which] += scrapped.view(np.uint8).sum(axis=0, dtype=np.uint8)
         self.occupancy[:, which] += occupancy.sum(axis=0, dtype=np.int32)
 
+    def levels(self, which: slice) -> NDArray[np.float64]:
+        totals = (self.status[WORKED, -1, which], self.scrapped[:, which].sum(axis=0))
+        return np.vstack([*totals, self.occupancy[:, which]], dtype=np.float64)
+
     def add_to_trace(self, first: int, *record: NDArray[Any]) -> None:
         sums = self.trace_sums(*record)
         with self._lock:
@@ -69,16 +73,14 @@ class Tally:
             "scrap_rate": scrap.sum(axis=0),
             "wip": wip.sum(axis=0),
         }
-        return Evaluation(
-            **{name: estimate(values) for name, values in samples.items()},
-            consumption_by_buffer=estimate(worked[:-1]),
-            production_by_buffer=estimate(worked[1:]),
-            scrap_by_buffer=estimate(scrap),
-            wip_by_buffer=estimate(wip),
-            samples=samples,
-            trace=self._trace() if self.moments.size else None,
-            **{name: estimate(share) for name, share in zip(STATUS_NAMES, shares, strict=True)},
-        )
+        by_part = {
+            "consumption_by_buffer": worked[:-1],
+            "production_by_buffer": worked[1:],
+            "scrap_by_buffer": scrap,
+            "wip_by_buffer": wip,
+            **dict(zip(STATUS_NAMES, shares, strict=True)),
+        }
+        return Evaluation.of(samples, by_part, trace=self._trace() if self.moments.size else None)
 
     def _trace(self) -> Trace:
         count, weight = self.status.shape[-1], self.line.scrap_weight

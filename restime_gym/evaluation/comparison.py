@@ -1,16 +1,14 @@
 """Comparing policies on the same failures."""
 
-import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from restime_gym.catalog import Target, as_line
 from restime_gym.errors import InputError, refuse_unknown
-from restime_gym.evaluation.simulation import evaluate
+from restime_gym.evaluation.simulation import Simulation
 from restime_gym.interface.measures import Evaluation
 from restime_gym.policies.base import Predictor
-from restime_gym.policies.driver import check_policy
 from restime_gym.support.estimates import Estimate, estimate
 from restime_gym.support.storage import stamp
 from restime_gym.support.workers import Progress
@@ -60,10 +58,19 @@ class Comparison:
             rows = [[*row, gap] for row, gap in zip(rows, gaps, strict=True)]
         return rows
 
+    def notes(self) -> list[str]:
+        """Each reason to doubt a row of the table, with the policies that it concerns."""
+        concerned: dict[str, list[str]] = {}
+        for name, result in self.results.items():
+            for note in result.notes:
+                concerned.setdefault(note, []).append(name)
+        return [f"Note on {', '.join(names)}: {note}" for note, names in concerned.items()]
+
     def __str__(self) -> str:
         rows = self.table()
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+        table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        return "\n".join([*table, *self.notes()])
 
     def to_dict(self) -> dict[str, Any]:
         results = []
@@ -79,8 +86,8 @@ def compare(
     line: Target,
     policies: Mapping[str, Predictor],
     replications: int = 256,
-    cycles: int = 2000,
-    warmup: int = 200,
+    cycles: int | str | None = None,
+    warmup: int | str | None = None,
     seed: int = 0,
     *,
     baseline: str | None = None,
@@ -88,7 +95,7 @@ def compare(
     progress: Progress | None = None,
     **keywords: Any,
 ) -> Comparison:
-    """`evaluate` each policy on the same failures; other keywords go to `evaluate`.
+    """`evaluate` each policy on the same failures and for as long; other keywords go to `evaluate`.
 
     Args:
         baseline: the name of the policy that gains are measured against; the first by default.
@@ -100,16 +107,8 @@ def compare(
     baseline = baseline or next(iter(policies))
     refuse_unknown([baseline], policies, "baseline")
     for policy in policies.values():
-        check_policy(policy, line)
         if optimum is None and getattr(policy, "line", None) == line:
             optimum = getattr(policy, "optimum", None)
-
-    def report(finished: int, share: float) -> None:
-        if progress:
-            progress((finished + share) / len(policies))
-
-    results = {}
-    for k, (name, policy) in enumerate(policies.items()):
-        keywords["progress"] = functools.partial(report, k)
-        results[name] = evaluate(line, policy, replications, cycles, warmup, seed, **keywords)
-    return Comparison(results, baseline, optimum)
+    simulation = Simulation.checked(line, replications, seed, **keywords)
+    results = simulation.evaluate(list(policies.values()), cycles, warmup, progress)
+    return Comparison(dict(zip(policies, results, strict=True)), baseline, optimum)

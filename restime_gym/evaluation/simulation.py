@@ -1,28 +1,34 @@
 """Estimating a policy's long-run performance by simulation."""
 
 import threading
-from collections.abc import Mapping
-from typing import Any
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
 
 from restime_gym.catalog import Target, as_line
-from restime_gym.errors import refuse_unknown
+from restime_gym.errors import ResultWarning, refuse_unknown
+from restime_gym.evaluation.lengths import WORK, Lengths
 from restime_gym.interface.batch import choose_backend
 from restime_gym.interface.measures import Evaluation
-from restime_gym.interface.model import model_of
-from restime_gym.policies.base import Predictor
+from restime_gym.interface.model import Model, model_of
+from restime_gym.policies.base import AnyPolicy, Predictor
 from restime_gym.policies.driver import Driver, check_policy, runs_compiled
 from restime_gym.support import checks, draws
 from restime_gym.support.workers import Progress, cores, in_threads, split
 
 _KEYWORDS = ("replications", "cycles", "warmup", "seed", "trace", "start", "backend", "progress")
+_UNCOMPILED = 8  # about how much slower a policy is that must be asked in each step
 
 
 def evaluate(
     line: Target,
     policy: Predictor,
     replications: int = 256,
-    cycles: int = 2000,
-    warmup: int = 200,
+    cycles: int | str | None = None,
+    warmup: int | str | None = None,
     seed: int = 0,
     *,
     trace: bool = False,
@@ -32,6 +38,9 @@ def evaluate(
     **unknown: object,
 ) -> Evaluation:
     """Simulate `policy` for `warmup` + `cycles` cycles, and measure the last `cycles`.
+
+    A length that is left out follows from how slow the line is, and grows until the run has
+    settled. If it has not, the result says so, and there is a warning unless `trace` is on.
 
     With one `seed`, every policy meets the same failures. Different seeds are independent of
     each other and of the seeds of any environment.
@@ -44,44 +53,126 @@ def evaluate(
         start: the options of `reset`, to start from a given state.
         progress: called now and then with the share of the work that is done.
     """
-    refuse_unknown(unknown, _KEYWORDS)
-    model = model_of(as_line(line))
-    replications = checks.whole("replications", replications, 2)
-    cycles, warmup = checks.whole("cycles", cycles, 1), checks.whole("warmup", warmup)
-    model.check_run(replications, cycles + warmup, cycles * checks.flag("trace", trace))
-    check_policy(policy, model.line)
-    backend = choose_backend(backend)
-    first_seed, first_state = draws.spaced_seed(seed, "evaluate"), model.start_state(start)
-    tally = model.tally(replications, cycles * trace)
-    lock, abort = threading.Lock(), threading.Event()
-    done = 0
+    simulation = Simulation.checked(
+        line, replications, seed, trace=trace, start=start, backend=backend, **unknown
+    )
+    return simulation.evaluate([policy], cycles, warmup, progress)[0]
 
-    def run(which: slice) -> None:
-        nonlocal done
-        batch = model.batch(which.stop - which.start, backend)
-        batch.seed(draws.consecutive(first_seed + which.start, batch.size))
-        batch.reset(start=first_state)
-        driver = Driver(batch, policy)
-        cycle = -warmup
-        while cycle < cycles and not abort.is_set():
-            count = min(batch.stride, -cycle if cycle < 0 else cycles - cycle)
-            record = driver.run(count)
-            if cycle >= 0:
-                tally.add(which, *record)
-                if trace:
-                    tally.add_to_trace(cycle, *record)
-            with lock:
-                done += count * batch.size
-                if progress:
-                    progress(done / (replications * (cycles + warmup)))
-            cycle += count
 
-    widest = max(1, 2**23 // model.cost)
-    if runs_compiled(policy, backend):
-        # Whole vector registers, and few enough lines to stay in the cache.
-        share = -(-replications // (32 * cores())) * 32
-        in_threads(run, split(replications, min(share, 512, widest)), abort.set)
-    else:
-        for which in split(replications, min(4096, widest)):
-            run(which)
-    return tally.result(cycles)
+@dataclass(frozen=True)
+class Simulation:
+    """Replications of one line, in which every policy meets the same failures."""
+
+    model: Model
+    replications: int
+    first_seed: int
+    trace: bool
+    start: Any
+    backend: str
+
+    @classmethod
+    def checked(
+        cls,
+        line: Target,
+        replications: int,
+        seed: int,
+        *,
+        trace: bool = False,
+        start: Mapping[str, Any] | None = None,
+        backend: str = "auto",
+        **unknown: object,
+    ) -> Self:
+        refuse_unknown(unknown, _KEYWORDS)
+        model = model_of(as_line(line))
+        return cls(
+            model,
+            checks.whole("replications", replications, 2),
+            draws.spaced_seed(seed, "evaluate"),
+            checks.flag("trace", trace),
+            model.start_state(start),
+            choose_backend(backend),
+        )
+
+    def evaluate(
+        self,
+        policies: Sequence[Predictor],
+        cycles: object,
+        warmup: object,
+        progress: Progress | None = None,
+    ) -> list[Evaluation]:
+        """As `restime_gym.evaluate`, with the same lengths for all."""
+        compiled = all(runs_compiled(policy, self.backend) for policy in policies)
+        lengths = Lengths.choose(
+            self.model, cycles, warmup, WORK / (1 if compiled else _UNCOMPILED)
+        )
+        results, lengths = self.settle(policies, lengths, progress)
+        if not self.trace and not all(result.settled for result in results):
+            warnings.warn(lengths.unsettled_note(self.model), ResultWarning, stacklevel=3)
+        return results
+
+    def settle(
+        self, policies: Sequence[Predictor], lengths: Lengths, progress: Progress | None = None
+    ) -> tuple[list[Evaluation], Lengths]:
+        """Start over with longer runs until all have settled, or may grow no more."""
+        total = lengths.warmup + lengths.measured
+        self.model.check_run(self.replications, total, lengths.measured * self.trace)
+        for policy in policies:
+            check_policy(policy, self.model.line)
+        results: list[Evaluation] = []
+
+        def report(share: float) -> None:
+            if progress:
+                progress((len(results) + share) / len(policies))
+
+        for policy in policies:
+            results.append(self._run(policy, lengths, report))
+            if not results[-1].settled and (longer := lengths.longer()):
+                return self.settle(policies, longer, progress)
+        return results, lengths
+
+    def _run(self, policy: Predictor, lengths: Lengths, progress: Progress) -> Evaluation:
+        model, count, marks = self.model, self.replications, lengths.marks
+        tally, early = model.tally(count, lengths.measured * self.trace), model.tally(count)
+        sums = np.zeros((len(marks) - 1, *early.levels(slice(None)).shape))
+        lock, abort = threading.Lock(), threading.Event()
+        done = 0
+
+        def run(which: slice) -> None:
+            nonlocal done
+            batch = model.batch(which.stop - which.start, self.backend)
+            batch.seed(draws.consecutive(self.first_seed + which.start, batch.size))
+            batch.reset(start=self.start)
+            driver, now = Driver(batch, policy), -lengths.warmup
+            for stage, mark in enumerate(marks):
+                counting = tally if stage > 1 else early
+                while now < mark and not abort.is_set():
+                    length = min(batch.stride, mark - now)
+                    record = driver.run(length)
+                    if stage:
+                        counting.add(which, *record)
+                    if self.trace and now >= 0:
+                        tally.add_to_trace(now, *record)
+                    now += length
+                    with lock:
+                        done += length * batch.size
+                        progress(done / (count * (lengths.warmup + lengths.measured)))
+                if stage:
+                    sums[stage - 1, :, which] = counting.levels(which)
+
+        widest = max(1, 2**23 // model.cost)
+        if runs_compiled(policy, self.backend):
+            # Whole vector registers, and few enough lines to stay in the cache.
+            share = -(-count // (32 * cores())) * 32
+            in_threads(run, split(count, min(share, 512, widest)), abort.set)
+        else:
+            for which in split(count, min(4096, widest)):
+                run(which)
+        settled = lengths.has_settled(model, sums)
+        notes = policy.settings.get("notes", ()) if isinstance(policy, AnyPolicy) else ()
+        return replace(
+            tally.result(lengths.measured),
+            cycles=model.show_length(lengths.measured),
+            warmup=model.show_length(lengths.warmup),
+            settled=settled,
+            notes=(*notes, *([] if settled else [lengths.unsettled_note(model)])),
+        )

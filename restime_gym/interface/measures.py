@@ -1,13 +1,14 @@
 """The estimates that `evaluate` returns."""
 
 from dataclasses import dataclass, field, fields
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym.support.estimates import Estimate
+from restime_gym.support.estimates import Estimate, estimate
 
+Samples: TypeAlias = dict[str, NDArray[np.float64]]
 Vector: TypeAlias = Estimate[NDArray[np.float64]]
 
 
@@ -51,6 +52,9 @@ class Evaluation(_ByBuffer):
             to 1: stopped comes before down, down before starved, and starved before blocked.
         samples: each replication's mean of the first five, by name, for paired comparisons.
         trace: the measures cycle by cycle, if asked for.
+        cycles, warmup: the lengths that were measured and left out, as `evaluate` takes them.
+        settled: false if the run was seen to be too short for long-run figures.
+        notes: reasons to doubt the figures or the policy, in words.
     """
 
     reward: Estimate[float]
@@ -63,12 +67,27 @@ class Evaluation(_ByBuffer):
     blocked: Vector
     stopped: Vector
     down: Vector
-    samples: dict[str, NDArray[np.float64]] = field(repr=False)
+    samples: Samples = field(repr=False)
     trace: Trace | None = field(repr=False)
+    cycles: int | str | None = None
+    warmup: int | str | None = None
+    settled: bool = True
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, samples: Samples, others: Samples, **rest: Any) -> Self:
+        """From each measure's values, with the replications on the last axis."""
+        estimates: Any = {name: estimate(values) for name, values in (samples | others).items()}
+        return cls(**estimates, samples=samples, **rest)
 
     @property
     def rewards(self) -> NDArray[np.float64]:
         return self.samples["reward"]
 
     def __str__(self) -> str:
-        return "\n".join(f"{name:<17}{getattr(self, name)}" for name in self.samples)
+        rows = [f"{name:<17}{getattr(self, name)}" for name in self.samples]
+        return "\n".join([*rows, *(f"Note: {note}" for note in self.notes)])
+
+    def to_dict(self) -> dict[str, Any]:
+        run = {name: getattr(self, name) for name in ("cycles", "warmup", "settled")}
+        return super().to_dict() | run | {"notes": list(self.notes)}

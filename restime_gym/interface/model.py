@@ -3,7 +3,7 @@
 import abc
 import functools
 from collections.abc import Hashable, Mapping
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from gymnasium import spaces
@@ -13,6 +13,20 @@ from restime_gym.errors import InputError
 from restime_gym.interface.batch import AnyBatch
 from restime_gym.interface.line import AnyLine
 from restime_gym.interface.measures import Evaluation
+
+
+class TimeScales(NamedTuple):
+    """How slow a line is, on its model's clock.
+
+    Attributes:
+        filling: about as long as an empty line takes to forget its start.
+        recurrence: the mean time from one to the next of its rarest event that matters.
+        usual: the length of a run on a line that is not slow. Its warm-up is a tenth.
+    """
+
+    filling: int
+    recurrence: int
+    usual: int
 
 
 class JointActions(Protocol):
@@ -39,6 +53,9 @@ class AnyTally(Protocol):
     def add(self, which: slice, *record: Any) -> None: ...
 
     def add_to_trace(self, first: int, *record: Any) -> None: ...
+
+    def levels(self, which: slice) -> NDArray[np.float64]:
+        """Sums so far that grow steadily once a line has settled, shape (sums, replications)."""
 
     def result(self, length: int, /) -> Evaluation: ...
 
@@ -79,6 +96,21 @@ class Model(abc.ABC):
 
     @abc.abstractmethod
     def batch(self, size: int, backend: str = "auto") -> AnyBatch: ...
+
+    @abc.abstractmethod
+    def time_scales(self) -> TimeScales: ...
+
+    @abc.abstractmethod
+    def length_for(self, work: float) -> int:
+        """How long one line can run for so much work; a core does some 3e9 in a second."""
+
+    @abc.abstractmethod
+    def read_length(self, field: str, value: object, low: int) -> int:
+        """A length that a user gave, on this model's clock."""
+
+    @abc.abstractmethod
+    def show_length(self, length: int) -> int | str:
+        """A length as a user would give it."""
 
     @abc.abstractmethod
     def check_run(self, replications: int, length: int, traced: int = 0) -> None:

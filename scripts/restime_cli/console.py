@@ -12,6 +12,8 @@ import click
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from restime_gym import Comparison
+
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:
     """The first row is the header."""
@@ -30,6 +32,14 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
     with console.capture() as captured:
         console.print(table)
     click.echo("\n".join(row.rstrip() for row in captured.get().splitlines()))
+
+
+def print_method(result: "Comparison") -> None:
+    """What stands under a table of simulated figures."""
+    first = result[result.baseline]
+    cycles, warmup = (n if isinstance(n, str) else f"{n:,}" for n in (first.cycles, first.warmup))
+    runs = f"{len(first.rewards):,} runs of {cycles} cycles, after {warmup}"
+    click.echo("\n".join([f"\nPer cycle, with 95 % intervals over {runs}.", *result.notes()]))
 
 
 def print_json(content: Any) -> None:

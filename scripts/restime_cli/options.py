@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from restime_gym import Line
 
 Decorator = Callable[[Any], Any]
+_CHOSEN = "by default as many as the line needs to settle."
 
 
 def _together(*decorators: Decorator) -> Decorator:
@@ -54,12 +55,8 @@ def plot(about: str, *names: str) -> Decorator:
 
 simulation = _together(
     click.option("--replications", default=256, type=click.IntRange(2), help="Independent runs."),
-    click.option("--cycles", default=2000, type=click.IntRange(1), help="Cycles measured in each."),
-    click.option(
-        "--warmup",
-        type=click.IntRange(0),
-        help="Cycles left out first; 200, or more on a line that fills slowly.",
-    ),
+    click.option("--cycles", type=click.IntRange(1), help=f"Cycles measured in each; {_CHOSEN}"),
+    click.option("--warmup", type=click.IntRange(0), help=f"Cycles left out first; {_CHOSEN}"),
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON alone.")
 seed = click.option("--seed", default=0, type=click.IntRange(0), help="Of all random draws.")

@@ -5,6 +5,7 @@ import numpy as np
 from restime_baselines.lookahead import kernel
 from restime_baselines.lookahead.network import WIDTH, Weights, blank_model, scratch_for
 from restime_baselines.outlook import Forecaster
+from restime_baselines.trials import settling_cycles
 from restime_gym.cycles.batch import Batch
 from restime_gym.cycles.line import Line
 from restime_gym.support import draws
@@ -46,6 +47,8 @@ def learn(line: Line, steps: int, seed: int, progress: Progress | None) -> Array
     errors, totals = np.empty(LINES, np.float32), np.empty((LINES, units), np.float32)
     # Some lines often run when told to stop, so that the value also learns the crowded states.
     pushing = np.linspace(0, 1, LINES) ** 2
+    # A slow line must run for longer between resets, or it is never seen full or broken down.
+    reset_every = _RESET_EVERY * max(1, round(settling_cycles(line) / 200))
     for step in range(steps):
         kernel.spread(embedding, table, slopes, ramps, owner)
         uniform = random.random((LINES, line.machines), dtype=np.float32)
@@ -62,7 +65,7 @@ def learn(line: Line, steps: int, seed: int, progress: Progress | None) -> Array
         pushed = random.random(LINES) < pushing * max(0.3, 1 - done / 0.3)
         actions[pushed, : len(line.controlled)] = 1
         batch.step(actions)
-        if step % _RESET_EVERY == 0:
+        if step % reset_every == 0:
             batch.reset(random.integers(LINES, size=8))
         if progress and step % 100 == 0:
             progress(done)

@@ -34,7 +34,7 @@ def benchmark(
     seeds: str,
     steps: Any,
     replications: int,
-    cycles: int,
+    cycles: int | None,
     warmup: int | None,
     out: Path,
     workers: int | None,
@@ -48,15 +48,20 @@ def benchmark(
     """
     from restime_cli.experiments import benchmark_report, scores
     from restime_cli.experiments.benchmark_plan import Plan
-    from restime_cli.experiments.jobs import finish, run_jobs
+    from restime_cli.experiments.jobs import EXPERIMENT_VERSION, finish, run_jobs
     from restime_gym import random_lines
     from restime_gym.catalog import LINES
+    from restime_gym.support import storage
 
     named = {t: options.read_line(t, **reading) for t in targets or (() if family else LINES)}
     drawn = random_lines(family, lines, line_seed, machines) if family else []
     weight = {} if reading["scrap_weight"] is None else {"scrap_weight": reading["scrap_weight"]}
     named |= {f"{family}-{k + 1}": line.replace(**weight) for k, line in enumerate(drawn)}
-    sizes = (replications, cycles, options.choose_warmup(warmup, *named.values()))
+    # A run that is resumed keeps the lengths that it began with.
+    path = out / "settings.json"
+    began = storage.read_json(path, "experiment", EXPERIMENT_VERSION) if path.exists() else {}
+    warmup = began.get("warmup") if warmup is None else warmup
+    sizes = (replications, cycles or began.get("cycles"), warmup)
     plan = Plan.checked(named, options.split_names(policies), _read_seeds(seeds), sizes, steps)
     results, failures = run_jobs(plan.jobs(), out, plan.settings(), workers, scheduler)
     table = scores.Scores(plan, results, failures)

@@ -26,7 +26,7 @@ def compare(
     policies: str | None,
     baseline: str | None,
     replications: int,
-    cycles: int,
+    cycles: int | None,
     warmup: int | None,
     seed: int,
     as_json: bool,
@@ -41,20 +41,18 @@ def compare(
         source = click.get_current_context().get_parameter_source("replications")
         episodes = _EPISODES if source is ParameterSource.DEFAULT else replications
         result, unit = _assembly(specs, baseline, episodes, seed), "episode"
-        method = f"{episodes} episodes"
     else:
         line = options.read_line(target, **reading)
-        warmup = options.choose_warmup(warmup, line)
         result, unit = _line(line, specs, baseline, (replications, cycles, warmup, seed)), "cycle"
-        optimum, method = (
-            result.optimum,
-            f"{replications} runs of {cycles:,} cycles, after {warmup:,}",
-        )
+        optimum = result.optimum
     if as_json:
         console.print_json({"target": target} | result.to_dict())
     else:
         console.print_table(result.table())
-        click.echo(f"\nPer {unit}, with 95 % intervals over {method}.")
+        if unit == "episode":
+            click.echo(f"\nPer episode, with 95 % intervals over {episodes} episodes.")
+        else:
+            console.print_method(result)
     if plot:
         from restime_gym.evaluation.charts import reward_chart
 
@@ -62,7 +60,7 @@ def compare(
 
 
 def _line(
-    line: Any, specs: list[str], baseline: str | None, sizes: tuple[int, int, int, int]
+    line: Any, specs: list[str], baseline: str | None, sizes: tuple[int, Any, Any, int]
 ) -> Any:
     from restime_agents import lookup
     from restime_baselines.exact.known import known_optimum
@@ -70,10 +68,10 @@ def _line(
     from restime_gym import compare
     from restime_gym.catalog import id_of
     from restime_gym.errors import refuse_unknown
-    from restime_gym.interface.model import model_of
+    from restime_gym.evaluation.lengths import check_lengths
 
     replications, cycles, warmup, seed = sizes
-    model_of(line).check_run(replications, cycles + warmup)
+    check_lengths(line, replications, cycles, warmup)
     specs = specs or lookup.quick_baselines(line) + [lookup.SHIPPED] * bool(id_of(line))
     baseline = baseline or ("decomposition" if "decomposition" in specs else specs[0])
     refuse_unknown([baseline], specs, "baseline")

@@ -27,7 +27,7 @@ def export(
     out: Path,
     plot: Path | None,
     replications: int,
-    cycles: int,
+    cycles: int | None,
     warmup: int | None,
     seed: int,
     as_json: bool,
@@ -39,6 +39,7 @@ def export(
     from restime_baselines.lookup_tables import lookup_table
     from restime_cli.building import build_policies
     from restime_gym import compare
+    from restime_gym.evaluation.lengths import check_lengths
     from restime_gym.tables.writer import write_csv
 
     if out.suffix.lower() != ".csv":
@@ -48,7 +49,7 @@ def export(
     plot = plot or out.with_suffix(".png")
     options.refuse_overwriting([target], [out])
     line = options.read_line(target, **reading)
-    warmup = options.choose_warmup(warmup, line)
+    check_lengths(line, replications, cycles, warmup)
     policies = build_policies(["none", policy], line, seed)
     rule: Any = policies[policy]
     table = lookup_table(rule)
@@ -71,6 +72,7 @@ def export(
         share = f"{after / before - 1:+.1%}" if before > 0 else ""
         rows.append([label, f"{before:.4f}", f"{after:.4f}", f"{changes[name]:+.4f}", share])
     console.print_table(rows)
+    console.print_method(result)
     click.echo(
-        f"\nReward is output − {line.scrap_weight:g} × scrap; --scrap-weight sets that weight."
+        f"Reward is output − {line.scrap_weight:g} × scrap; --scrap-weight sets that weight."
     )

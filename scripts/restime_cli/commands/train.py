@@ -40,6 +40,7 @@ def train(
     """Train a Stable-Baselines3 agent."""
     from restime_agents import training
     from restime_agents.curve import learning_curve
+    from restime_baselines.trials import trial_notes
 
     line = options.read_line(target, **reading)
     name = Path(target.removeprefix("restime_gym:")).stem
@@ -57,6 +58,8 @@ def train(
         console.say("To go on, give the same command with --resume.")
         raise
     levels = _levels(line)
+    if trial_notes(line):
+        console.say("Note: the curve's runs are too short for this line; check it with compare.")
     for path in filter(None, (out / "curve.png", plot)):
         console.save(learning_curve(run, levels), path)
     if as_json:
@@ -93,4 +96,4 @@ def _levels(line: Any) -> dict[str, float]:
     names: list[str] = [name for name in ("none", "kanban") if name in quick]
     names += [name for name in FROM_THE_PAPERS if name in quick][:1]
     policies = build_policies(names, line, 0)
-    return {name: evaluate(line, p, cycles=1000).reward.mean for name, p in policies.items()}
+    return {name: evaluate(line, p).reward.mean for name, p in policies.items()}

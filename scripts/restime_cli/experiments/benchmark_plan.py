@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import time
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -12,13 +13,15 @@ from restime_baselines.exact.known import known_optimum
 from restime_baselines.registry import CONTROLLERS
 from restime_cli.experiments.executors import Job
 from restime_gym import Line, evaluate
-from restime_gym.errors import TooLargeError
+from restime_gym.errors import ResultWarning, TooLargeError
+from restime_gym.evaluation.lengths import check_lengths
 from restime_gym.interface.model import model_of
 from restime_gym.policies.base import Predictor
 from restime_gym.policies.driver import Driver
 from restime_gym.support import checks, draws
 
 MEASURES = ("reward", "production_rate", "consumption_rate", "scrap_rate", "wip")
+Sizes = tuple[int, Any, Any]  # replications, cycles and warm-up; None where each job chooses
 _MOST_JOBS = 200_000
 _MOST_STORED_REWARDS = 50_000_000
 
@@ -30,7 +33,7 @@ class Plan:
     lines: dict[str, Line]
     policies: list[str]
     seeds: list[int]
-    sizes: tuple[int, int, int]  # replications, cycles, warm-up
+    sizes: Sizes
     steps: int | None
 
     @classmethod
@@ -39,7 +42,7 @@ class Plan:
         lines: dict[str, Line],
         policies: list[str],
         seeds: list[int],
-        sizes: tuple[int, int, int],
+        sizes: Sizes,
         steps: float | None,
     ) -> Self:
         policies = policies or [
@@ -55,7 +58,7 @@ class Plan:
         for spec in policies:
             lookup.check_spec(spec)
         for line in lines.values():
-            model_of(line).check_run(sizes[0], sizes[1] + sizes[2])
+            check_lengths(line, *sizes)
         whole_steps = None if steps is None else checks.whole("steps", steps, 1)
         return cls(lines, policies, seeds, sizes, whole_steps)
 
@@ -97,18 +100,18 @@ def _digest(spec: str) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _run(
-    line: Line, spec: str, seed: int, sizes: tuple[int, int, int], steps: int | None
-) -> dict[str, Any]:
+def _run(line: Line, spec: str, seed: int, sizes: Sizes, steps: int | None) -> dict[str, Any]:
     if reason := lookup.misfit(spec, line):
         return {"skipped": str(reason)}
-    began = time.perf_counter()
-    policy = lookup.get_policy(spec, line, seed, steps=steps)
-    seconds = time.perf_counter() - began
-    result = evaluate(line, policy, *sizes, seed)
+    with warnings.catch_warnings(action="ignore", category=ResultWarning):  # they are in `notes`
+        began = time.perf_counter()
+        policy = lookup.get_policy(spec, line, seed, steps=steps)
+        seconds = time.perf_counter() - began
+        result = evaluate(line, policy, *sizes, seed)
     return {name: getattr(result, name).to_dict() for name in MEASURES} | {
         "rewards": result.rewards.tolist(),
         "optimum": getattr(policy, "optimum", None) if spec == "optimal" else None,
+        **{name: getattr(result, name) for name in ("cycles", "warmup", "settled", "notes")},
         "build_seconds": seconds,
         "decision_seconds": decision_seconds(line, policy),
     }

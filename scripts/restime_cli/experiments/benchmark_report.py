@@ -18,10 +18,11 @@ _MOST_CHARTED_LINES = 15
 def write(scores: Scores, folder: Path) -> None:
     write_csv(folder / "results.csv", COLUMNS, (list(row.values()) for row in scores.rows))
     plan, page = scores.plan, Page("Benchmark")
-    replications, cycles, warmup = plan.sizes
+    replications = plan.sizes[0]
+    cycles, warmup = ("chosen for each run" if n is None else n for n in plan.sizes[1:])
     page.text(
         f"Lines: {len(plan.lines)}. Seeds: {', '.join(map(str, plan.seeds))}. Each run simulates "
-        f"{replications:,} replications of {cycles:,} cycles, after {warmup:,} of warm-up. Under "
+        f"{replications:,} replications. Cycles: {cycles}. Warm-up: {warmup}. Under "
         "one seed, all policies meet the same failures. Rewards are per cycle; intervals are 95 %."
     )
     page.failures(scores.failures)

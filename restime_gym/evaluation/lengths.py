@@ -1,0 +1,124 @@
+"""How long to simulate, and whether a run has settled. docs/training.md gives the method."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from restime_gym.interface.line import AnyLine
+from restime_gym.interface.model import Model, model_of
+
+WORK = 4e8  # for each replication, when we choose the lengths: under a minute for 256
+_GROWTH = 3
+_FALSE_ALARMS = 1e-4
+_FEWEST_EVENTS = 30
+_NEGLIGIBLE = 2e-4  # a bias, as a share of its measure
+
+
+@dataclass(frozen=True)
+class Lengths:
+    """A run's lengths, on the model's clock.
+
+    Attributes:
+        given: whether the user fixed the measured length, and the warm-up.
+        most: the longest run that we would choose.
+    """
+
+    measured: int
+    warmup: int
+    given: tuple[bool, bool] = (True, True)
+    most: int = 0
+
+    @classmethod
+    def choose(
+        cls,
+        model: Model,
+        cycles: object = None,
+        warmup: object = None,
+        work: float = WORK,
+        brief: bool = False,
+    ) -> Self:
+        """What is not given follows from the line's time scales. `brief` is for tuning."""
+        filling, recurrence, usual = model.time_scales()
+        least = usual // 4 if brief else usual
+        most = max(model.length_for(work), least + usual // 10)
+        before = filling if brief else _rounded(max(filling, usual // 10))
+        measured = max(least, (2 if brief else 4) * before, _rounded(2 * recurrence))
+        if before + measured > most:
+            before = min(before, _rounded(most // 3))
+            measured = max(least, _rounded(most - before))
+        return cls(
+            measured if cycles is None else model.read_length("cycles", cycles, 1),
+            before if warmup is None else model.read_length("warmup", warmup, 0),
+            (cycles is not None, warmup is not None),
+            most,
+        )
+
+    def longer(self) -> Self | None:
+        """The lengths to try after these have not settled, if we may choose any."""
+        warmup = _rounded(min(_GROWTH * self.warmup, self.most // 3))
+        if self.given[1] or warmup < 1.5 * self.warmup:
+            return None
+        measured = self.measured if self.given[0] else max(self.measured, 2 * warmup)
+        return replace(self, measured=measured, warmup=warmup)
+
+    @property
+    def marks(self) -> tuple[int, ...]:
+        """The times, from the end of the warm-up, at which `has_settled` needs the sums."""
+        ours = 0 if self.given[1] else self.warmup // 2
+        return (-ours, 0, self.measured // 16, self.measured // 2, self.measured)
+
+    def has_settled(self, model: Model, sums: NDArray[np.float64]) -> bool:
+        """Whether the early parts of a run agree with its second half.
+
+        Args:
+            sums: a tally's levels, shape (4, sums, replications): over the end of the warm-up,
+                and from there up to each later mark.
+        """
+        from scipy.special import stdtrit
+
+        (filling, recurrence, _), count = model.time_scales(), sums.shape[-1]
+        if self.warmup + self.measured < filling:
+            return False
+        if count * self.measured < _FEWEST_EVENTS * recurrence:
+            return False
+        before, _, start, half, end = self.marks
+        late, whole = (sums[3] - sums[2]) / (end - half), sums[3] / end
+        critical = -stdtrit(count - 1, _FALSE_ALARMS / (6 * len(late)))
+        tolerance = np.maximum(_error(whole) / 2, _NEGLIGIBLE * np.abs(whole.mean(axis=1)))
+        # Of an excess late in the warm-up, only a small part lasts into the measured run.
+        for early, span, lasting in zip(sums, (-before, start, half), (0.1, 1, 1), strict=False):
+            apart = early / span - late if span else np.zeros_like(late)
+            excess = np.abs(apart.mean(axis=1))
+            bias = excess * lasting * span / end
+            if np.any((excess > critical * _error(apart)) & (bias > tolerance)):
+                return False
+        return True
+
+    def unsettled_note(self, model: Model) -> str:
+        cycles, warmup = (model.show_length(n) for n in (self.measured, self.warmup))
+        cure = "Give a longer warmup and more cycles; the line is too slow for the default."
+        if any(self.given):
+            cure = "Give a longer warmup and more cycles, or leave both out to have them chosen."
+        return (
+            f"The run (warmup {warmup}, cycles {cycles}) has not settled, so its intervals may "
+            f"miss the long-run values. {cure}"
+        )
+
+
+def check_lengths(line: AnyLine, replications: int, cycles: object, warmup: object) -> None:
+    """Refuse a simulation that is too large, before its policies are built."""
+    model = model_of(line)
+    lengths = Lengths.choose(model, cycles, warmup)
+    model.check_run(replications, lengths.warmup + lengths.measured)
+
+
+def _error(samples: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.asarray(samples.std(axis=1, ddof=1) / math.sqrt(samples.shape[1]))
+
+
+def _rounded(length: int) -> int:
+    """To two digits."""
+    return round(length, min(0, 2 - len(str(length))))

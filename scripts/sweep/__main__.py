@@ -1,0 +1,17 @@
+import importlib
+import sys
+
+PARTS = [
+    "coverage",
+]
+
+
+def main(parts: list[str]) -> None:
+    if set(parts) - set(PARTS):
+        sys.exit(f"Choose from: {', '.join(PARTS)}.")
+    for part in parts or PARTS:
+        importlib.import_module(f"sweep.{part}").main()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
