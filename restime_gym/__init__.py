@@ -6,7 +6,7 @@ from restime_gym import catalog, moved
 from restime_gym.cycles.families import random_lines
 from restime_gym.cycles.line import Line
 from restime_gym.cycles.readings import observe
-from restime_gym.envs.wrappers import DiscreteAction
+from restime_gym.envs.wrappers import DiscreteAction, FloatBits
 from restime_gym.errors import InputError
 from restime_gym.evaluation.comparison import Comparison, compare
 from restime_gym.evaluation.simulation import evaluate
@@ -19,6 +19,7 @@ __all__ = [
     "DiscreteAction",
     "Estimate",
     "Evaluation",
+    "FloatBits",
     "InputError",
     "Line",
     "compare",

@@ -14,6 +14,10 @@ class KeywordError(InputError, TypeError):
     """An unknown keyword; also a `TypeError`, as Python's own is."""
 
 
+class FixedError(InputError, AttributeError):
+    """An assignment that could not take full effect."""
+
+
 class TooLargeError(InputError):
     """Work that is refused before it takes time or memory."""
 
@@ -28,6 +32,10 @@ class ReadingNote(UserWarning):
 
 class ResultWarning(UserWarning):
     """A reason to doubt a figure or a policy, such as a run that has not settled."""
+
+
+class WrapperNote(UserWarning):
+    """A model that may not be run as it was trained."""
 
 
 def suggest(word: object, known: Iterable[str]) -> str:
@@ -53,6 +61,12 @@ def refuse_unknown(given: Iterable[object], known: Iterable[str], what: str = "k
     for word in given:
         if word not in choices:
             raise KeywordError(f"Unknown {what} {word!r}. {suggest(word, choices)}")
+
+
+def refuse_keywords(given: Iterable[str], known: Iterable[str]) -> None:
+    """For an environment's arguments. TorchRL offers some, and retries on Python's own words."""
+    for word in given:
+        raise KeywordError(f"Got an unexpected keyword argument {word!r}. {suggest(word, known)}")
 
 
 def require_extra(extra: str, *modules: str) -> None:

@@ -11,6 +11,7 @@ from restime_gym.cycles.layout import Layout, layout_of
 from restime_gym.envs.single import METADATA, LineEnv
 from restime_gym.errors import InputError, require_extra
 from restime_gym.support import checks
+from restime_gym.support.attributes import Argument
 
 require_extra("multiagent", "pettingzoo")
 
@@ -26,17 +27,31 @@ class LineParallelEnv(ParallelEnv):  # type: ignore[misc]
     the machine, the buffers under the limits that start there, and the machines next to them.
     `helper_j` picks a machine, from 0, and sees the whole line. `state()` is the whole line too.
     Other arguments are those of `LineEnv`.
+
+    With `equal_spaces`, agents can share a network. Each view is padded with zeros to the widest,
+    and followed by the agent's place, one-hot. All have the most choices that any has, and a
+    machine runs on any but 0.
     """
 
     metadata = METADATA | {"name": "residence_line_v0", "is_parallelizable": True}
+    _width = 0  # of every observation, with equal spaces
 
     def __init__(
-        self, line: Target = DEFAULT_ID, max_cycles: int = EPISODE_CYCLES, **keywords: Any
+        self,
+        line: Target = DEFAULT_ID,
+        max_cycles: int = EPISODE_CYCLES,
+        *,
+        equal_spaces: bool = False,
+        **keywords: Any,
     ) -> None:
         self._env = LineEnv(line, **keywords)
-        self.line = self._env.line
-        self.render_mode = self._env.render_mode
-        self.max_cycles = checks.whole("max_cycles", max_cycles, 1)
+        if self._env.discrete:
+            raise InputError("discrete is for one agent; these have Discrete actions already.")
+        self.__dict__.update(
+            line=self._env.line,
+            render_mode=self._env.render_mode,
+            max_cycles=self._take_limit(max_cycles),
+        )
         layout = layout_of(self.line)
         self._rows = {f"machine_{m + 1}": _local_rows(layout, m) for m in self.line.controlled}
         for helper in range(len(self.line.helpers)):
@@ -44,16 +59,46 @@ class LineParallelEnv(ParallelEnv):  # type: ignore[misc]
         self.possible_agents = list(self._rows)
         self.agents: list[str] = []
         self.state_space = self._env.observation_space
+        widths, choices = [len(rows) for rows in self._rows.values()], layout.choices.tolist()
+        if checks.flag("equal_spaces", equal_spaces):
+            self._width = max(widths) + len(widths)
+            widths, choices = [self._width] * len(widths), [max(choices)] * len(widths)
         self.observation_spaces = {
-            agent: spaces.Box(0.0, 1.0, rows.shape, np.float32)
-            for agent, rows in self._rows.items()
+            agent: spaces.Box(0.0, 1.0, (width,), np.float32)
+            for agent, width in zip(self._rows, widths, strict=True)
         }
-        self.action_spaces: dict[str, spaces.Space[Any]] = {
-            agent: spaces.Discrete(count)
-            for agent, count in zip(self._rows, layout.choices, strict=True)
+        self.action_spaces: dict[str, spaces.Discrete[Any]] = {
+            agent: spaces.Discrete(count) for agent, count in zip(self._rows, choices, strict=True)
         }
         self._state = layout.observe(layout.empty(1))[0]
         self._cycle = 0
+
+    def _take_line(self, line: Target) -> Any:
+        self._env.line = line
+        return self._env.line
+
+    def _take_limit(self, cycles: int) -> int:
+        return checks.whole("max_cycles", cycles, 1)
+
+    line = Argument(_take_line)
+    max_cycles = Argument(_take_limit)
+    render_mode: Any = Argument()
+
+    @property
+    def equal_spaces(self) -> bool:
+        return self._width > 0
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        return self._env.np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._env.np_random = generator
+
+    @property
+    def np_random_seed(self) -> int:
+        return self._env.np_random_seed
 
     def observation_space(self, agent: str) -> spaces.Box:
         return self.observation_spaces[agent]
@@ -75,7 +120,14 @@ class LineParallelEnv(ParallelEnv):  # type: ignore[misc]
             raise InputError("The episode is over or has not begun; call reset().")
         if set(actions) != set(self.agents):
             raise InputError(f"actions has {list(actions)}; give one for each of {self.agents}.")
-        self._state, reward, _, _, info = self._env.step([actions[a] for a in self.agents])
+        joint = [actions[agent] for agent in self.agents]
+        if self._width:
+            count = len(self.line.controlled)
+            for k, agent in enumerate(self.agents[:count]):
+                last = self.action_spaces[agent].n - 1
+                if not isinstance(joint[k], bool | np.bool_):
+                    joint[k] = min(checks.whole(f"action of {agent}", joint[k], 0, last), 1)
+        self._state, reward, _, _, info = self._env.step(joint)
         self._cycle += 1
         over = self._cycle >= self.max_cycles
         shared = [dict.fromkeys(self.agents, value) for value in (reward, False, over)]
@@ -84,7 +136,13 @@ class LineParallelEnv(ParallelEnv):  # type: ignore[misc]
         return self._observations(), *shared, self._infos(info)
 
     def _observations(self) -> dict[str, Any]:
-        return {agent: self._state[rows] for agent, rows in self._rows.items()}
+        if not self._width:
+            return {agent: self._state[rows] for agent, rows in self._rows.items()}
+        views = {}
+        for place, (agent, rows) in enumerate(self._rows.items(), -len(self._rows)):
+            views[agent] = view = np.zeros(self._width, dtype=np.float32)
+            view[: len(rows)], view[place] = self._state[rows], 1
+        return views
 
     def _infos(self, info: dict[str, Any]) -> dict[str, Any]:
         return {agent: dict(info) for agent in self._rows}

@@ -1,7 +1,8 @@
 """`AssemblyRecovery-v0`."""
 
 import functools
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import asdict, replace
 from typing import Any
 
 import gymnasium as gym
@@ -14,8 +15,10 @@ from restime_gym.assembly.model import TOLERANCE, Failure, Schedule, Task
 from restime_gym.assembly.observations import Situation, encode, observation_size
 from restime_gym.assembly.problem import Problem, problem_of, tool_setups, waiting
 from restime_gym.assembly.simulator import play
-from restime_gym.errors import InputError, refuse_unknown
+from restime_gym.errors import InputError, refuse_keywords, refuse_unknown
+from restime_gym.interface.batch import writable
 from restime_gym.support import checks
+from restime_gym.support.attributes import Argument, PlainSpec
 from restime_gym.support.storage import PathLike
 
 _KEYWORDS = ("schedule", "operation", "lots", "violation_minutes", "render_mode")
@@ -26,7 +29,17 @@ def _default_schedule() -> Schedule:
     return synthetic_schedule(2026, lots=120, machines=(11, 3))
 
 
-class AssemblyRecoveryEnv(gym.Env[NDArray[np.float32], Any]):
+def _as_schedule(given: Schedule | Mapping[str, Any] | PathLike) -> Schedule:
+    if not isinstance(given, Mapping):
+        return given if isinstance(given, Schedule) else load_schedule(given)
+    try:  # as a spec holds it
+        tasks = [Task(**task) for task in given["tasks"]]
+        return Schedule(tasks, {tuple(key): minutes for key, minutes in given["conversions"]})
+    except (KeyError, TypeError) as error:
+        raise InputError(f"schedule is damaged ({error}); give a Schedule or its file.") from None
+
+
+class AssemblyRecoveryEnv(PlainSpec, gym.Env[NDArray[np.float32], Any]):
     """Dispatch the next lots of one operation, after one of its machines has failed for hours.
 
     ## Actions
@@ -67,28 +80,63 @@ class AssemblyRecoveryEnv(gym.Env[NDArray[np.float32], Any]):
 
     def __init__(
         self,
-        schedule: Schedule | PathLike | None = None,
+        schedule: Schedule | Mapping[str, Any] | PathLike | None = None,
         operation: str | None = None,
         lots: int = 24,
         violation_minutes: float = 600.0,
         render_mode: str | None = None,
         **unknown: object,
     ) -> None:
-        refuse_unknown(unknown, _KEYWORDS)
-        refuse_unknown(filter(None, [render_mode]), self.metadata["render_modes"], "render_mode")
-        schedule = schedule or _default_schedule()
-        self.schedule = schedule if isinstance(schedule, Schedule) else load_schedule(schedule)
-        self.operation = str(operation or self.schedule.operations[:2][-1])
-        refuse_unknown([self.operation], self.schedule.operations, "operation")
-        self.lots = checks.whole("lots", lots, 1, 500)
-        self.violation_minutes = checks.number("violation_minutes", violation_minutes)
-        self.render_mode = render_mode
-        self.tools = tool_setups(self.schedule, self.operation)
+        refuse_keywords(unknown, _KEYWORDS)
+        schedule = _as_schedule(schedule or _default_schedule())
+        operation = str(operation or schedule.operations[:2][-1])
+        refuse_unknown([operation], schedule.operations, "operation")
+        vars(self).update(
+            schedule=schedule,
+            operation=operation,
+            lots=checks.whole("lots", lots, 1, 500),
+            violation_minutes=self._take_minutes(violation_minutes),
+            render_mode=self._take_mode(render_mode),
+            tools=tool_setups(schedule, operation),
+        )
         self._machines = self.schedule.machines_at(self.operation)
         size = observation_size(self.lots, len(self._machines))
         self.observation_space = gym.spaces.Box(-1.0, 1.0, (size,), np.float32)
         self.action_space = gym.spaces.Discrete(self.lots + 1)
         self._times = np.zeros((len(self._machines), 0))  # 0 for closed machines and placed lots
+
+    def _take_minutes(self, minutes: float) -> float:
+        return checks.number("violation_minutes", minutes)
+
+    def _take_mode(self, mode: str | None) -> str | None:
+        refuse_unknown(filter(None, [mode]), self.metadata["render_modes"], "render_mode")
+        return mode
+
+    schedule = Argument[Schedule]()
+    operation = Argument[str]()
+    lots = Argument[int]()
+    violation_minutes = Argument(_take_minutes)
+    render_mode: Any = Argument(_take_mode)
+
+    @property
+    def tools(self) -> Any:
+        return vars(self)["tools"]
+
+    @property
+    def failure(self) -> Failure:
+        """This episode's; `reset(options={"failure": …})` chooses one."""
+        if "failure" not in vars(self):
+            raise AttributeError("There is no failure before reset().")
+        return vars(self)["failure"]  # type: ignore[no-any-return]
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        self.__dict__ |= writable(saved)
+
+    def _plain(self, name: str, value: Any) -> Any:
+        if name != "schedule" or not value:
+            return super()._plain(name, value)
+        conversions = [[list(key), minutes] for key, minutes in self.schedule.conversions.items()]
+        return {"tasks": list(map(asdict, self.schedule.tasks)), "conversions": conversions}
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -105,7 +153,7 @@ class AssemblyRecoveryEnv(gym.Env[NDArray[np.float32], Any]):
             raise InputError(
                 f"failure is at {failure.at:g}, after the last lot; give an earlier one."
             )
-        self.failure, self._tasks = failure, [forecast.tasks[index] for index in tasks]
+        vars(self)["failure"], self._tasks = failure, [forecast.tasks[index] for index in tasks]
         self._problem = problem = problem_of(
             self.schedule, forecast, [failure], failure.at, tasks, len(tasks), self.tools
         )

@@ -6,8 +6,9 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym.catalog import DEFAULT_ID, Target, as_line
-from restime_gym.errors import InputError, refuse_unknown, suggest
+from restime_gym.catalog import DEFAULT_ID, Target
+from restime_gym.envs.base import OnBatch
+from restime_gym.errors import InputError, refuse_keywords, suggest
 from restime_gym.interface.batch import AnyBatch
 from restime_gym.interface.model import model_of
 from restime_gym.support import checks, draws
@@ -15,7 +16,7 @@ from restime_gym.support import checks, draws
 if TYPE_CHECKING:
     from restime_gym.rendering.viewer import Viewer
 
-KEYWORDS = ("line", "backend", "render_mode", "details", "max_episode_steps")
+KEYWORDS = ("line", "backend", "render_mode", "details", "discrete", "max_episode_steps")
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 4}
 
 
@@ -30,7 +31,7 @@ def make_viewer(batch: AnyBatch, render_mode: str | None) -> "Viewer | None":
     return Viewer(batch, render_mode, METADATA["render_fps"])
 
 
-class LineEnv(gym.Env[NDArray[np.float32], Any]):
+class LineEnv(OnBatch, gym.Env[NDArray[np.float32], Any]):
     """A serial production line whose parts spoil if they wait too long. One step is one cycle.
 
     ## Actions
@@ -58,10 +59,11 @@ class LineEnv(gym.Env[NDArray[np.float32], Any]):
     (false if stopped), `worked`, `scrapped_by_buffer` and `occupancy`.
 
     ## Arguments
-    - `line`: a `Line`, a registered id or a line file.
+    - `line`: a `Line`, its `to_dict()`, a registered id or a line file.
     - `backend`: `"numpy"`, `"numba"`, or `"auto"` for Numba where it imports.
     - `render_mode`: `"ansi"`, `"rgb_array"` or `"human"`.
     - `details`: whether `info` holds the arrays.
+    - `discrete`: whether the action is one `Discrete` number, as under `DiscreteAction`.
     """
 
     metadata = METADATA
@@ -72,22 +74,15 @@ class LineEnv(gym.Env[NDArray[np.float32], Any]):
         backend: str = "auto",
         render_mode: str | None = None,
         details: bool = False,
+        *,
+        discrete: bool = False,
         **unknown: object,
     ) -> None:
-        refuse_unknown(unknown, KEYWORDS[:-1])
-        self.line = as_line(line)
-        self.render_mode = render_mode
+        refuse_keywords(unknown, KEYWORDS[:-1])
         self.details = checks.flag("details", details)
-        model = model_of(self.line)
-        self._batch = model.batch(1, backend)
+        spaces = self._build(line, 1, backend, render_mode, discrete)
+        self.observation_space, self.action_space = spaces
         self._viewer = make_viewer(self._batch, render_mode)
-        self._started = False
-        self.observation_space = model.observation_space()
-        self.action_space = model.action_space()
-
-    @property
-    def observation_labels(self) -> list[str]:
-        return model_of(self.line).observation_labels()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -96,7 +91,8 @@ class LineEnv(gym.Env[NDArray[np.float32], Any]):
         seed = None if seed is None else checks.whole("seed", seed)
         super().reset(seed=seed)
         if seed is None and not self._started:
-            seed = int(self.np_random.integers(2**63))
+            known = self.np_random_seed >= 0
+            seed = self.np_random_seed if known else int(self.np_random.integers(2**63))
         if seed is not None:
             self._batch.seed(draws.consecutive(seed, 1))
         self._batch.reset(start=start)
@@ -110,13 +106,15 @@ class LineEnv(gym.Env[NDArray[np.float32], Any]):
         if not self._started:
             raise gym.error.ResetNeeded("Call reset() before step().")
         batch = self._batch
+        if self._joint:
+            action = self._joint.decode(action)
         batch.step(action[None] if isinstance(action, np.ndarray) else [action])
         counts = batch.counts()
         produced, scrapped = counts.item(0), counts.item(1)
         if self._viewer:
             self._viewer.record(counts)
             self._viewer.show_if_human()
-        reward = produced - self.line.scrap_weight * scrapped
+        reward = produced - batch.line.scrap_weight * scrapped
         return batch.observe()[0], reward, False, False, self._info(produced, scrapped)
 
     def _info(self, produced: int, scrapped: int) -> dict[str, Any]:
@@ -127,7 +125,7 @@ class LineEnv(gym.Env[NDArray[np.float32], Any]):
 
     def action_masks(self) -> NDArray[np.bool_]:
         """For MaskablePPO: false for choices that make no difference or cannot help."""
-        return np.asarray(self._batch.action_masks()[0])
+        return np.asarray(self._masks()[0])
 
     def render(self) -> Any:
         if not self._viewer:

@@ -1,6 +1,7 @@
 """The batched environment behind `gym.make_vec`."""
 
 import functools
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -9,17 +10,19 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from restime_gym.catalog import DEFAULT_ID, Target, as_line
+from restime_gym.catalog import DEFAULT_ID, Target
+from restime_gym.envs.base import OnBatch
 from restime_gym.envs.single import KEYWORDS, METADATA, make_viewer
-from restime_gym.errors import InputError, refuse_unknown, suggest
+from restime_gym.errors import InputError, refuse_keywords, suggest
 from restime_gym.interface.batch import writable
 from restime_gym.interface.model import model_of
 from restime_gym.support import checks, draws
+from restime_gym.support.attributes import Argument
 
 Array = NDArray[Any]
 
 
-class LineVectorEnv(VectorEnv[Array, Any, Array]):
+class LineVectorEnv(OnBatch, VectorEnv[Array, Any, Array]):
     """`num_envs` copies of `LineEnv` in one batch; it matches `SyncVectorEnv` step for step.
 
     It takes the arguments of `LineEnv`, `max_episode_steps` (None or −1 for no limit) and
@@ -37,31 +40,37 @@ class LineVectorEnv(VectorEnv[Array, Any, Array]):
         details: bool = False,
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        *,
+        discrete: bool = False,
         **unknown: object,
     ) -> None:
-        refuse_unknown(unknown, (*KEYWORDS, "autoreset_mode"))
-        try:
-            self.autoreset_mode = AutoresetMode(autoreset_mode)
-        except ValueError:
-            cure = suggest(autoreset_mode, (mode.value for mode in AutoresetMode))
-            raise InputError(f"autoreset_mode is {autoreset_mode!r}. {cure}") from None
-        self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
-        self.max_episode_steps = None
-        if max_episode_steps not in (None, -1):
-            self.max_episode_steps = checks.whole("max_episode_steps", max_episode_steps, 1)
-        self.line = as_line(line)
-        self.render_mode = render_mode
+        refuse_keywords(unknown, (*KEYWORDS, "autoreset_mode"))
+        vars(self)["autoreset_mode"] = self._take_mode(autoreset_mode)
+        vars(self)["max_episode_steps"] = self._take_limit(max_episode_steps)
         self.details = checks.flag("details", details)
-        model = model_of(self.line)
-        self._batch = model.batch(num_envs, backend)
+        spaces = self._build(line, num_envs, backend, render_mode, discrete)
+        self.single_observation_space, self.single_action_space = spaces
         self._viewer = make_viewer(self._batch, render_mode)
-        self.num_envs = self._batch.size
-        self.single_observation_space = model.observation_space()
-        self.single_action_space = model.action_space()
-        self._started = False
+        vars(self)["num_envs"] = self._batch.size
         self._cycles = np.zeros(self.num_envs, dtype=np.int64)
         self._ended: Array | None = None  # the rows that await a reset, if any do
         self._all = np.ones(self.num_envs, dtype=np.bool_)
+
+    def _take_mode(self, given: AutoresetMode | str) -> AutoresetMode:
+        try:
+            mode = AutoresetMode(given)
+        except ValueError:
+            cure = suggest(given, (mode.value for mode in AutoresetMode))
+            raise InputError(f"autoreset_mode is {given!r}. {cure}") from None
+        self.metadata = METADATA | {"autoreset_mode": mode}
+        return mode
+
+    def _take_limit(self, steps: int | None) -> int | None:
+        return None if steps in (None, -1) else checks.whole("max_episode_steps", steps, 1)
+
+    autoreset_mode = Argument(_take_mode)
+    max_episode_steps = Argument(_take_limit)
+    num_envs: Any = Argument()
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         self.__dict__ |= writable(saved)
@@ -75,6 +84,15 @@ class LineVectorEnv(VectorEnv[Array, Any, Array]):
     def action_space(self) -> gym.Space[Any]:  # type: ignore[override]
         return batch_space(self.single_action_space, self.num_envs)
 
+    @property
+    def np_random_seed(self) -> Any:
+        """The `seed` that replays the rows: one each if they are not consecutive; −1 if unknown."""
+        seed, rows = super().np_random_seed, self._batch.seeds
+        if seed is None or seed < 0 or not self._started:
+            return seed
+        in_order = np.array_equal(rows, draws.consecutive(seed, self.num_envs))
+        return seed if in_order else tuple(rows.tolist())
+
     def reset(
         self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
@@ -83,6 +101,25 @@ class LineVectorEnv(VectorEnv[Array, Any, Array]):
         start = model_of(self.line).start_state(options)
         self._seed(seed, which)
         self._restart(which, start)
+        return self._begin(which)
+
+    def reset_each(
+        self, seed: int | list[int | None] | None, options: Sequence[Mapping[str, Any] | None]
+    ) -> tuple[Array, dict[str, Any]]:
+        """`reset`, with each row's own options."""
+        if len(options) != self.num_envs:
+            raise InputError(f"options has {len(options)} values; give {self.num_envs}.")
+        model = model_of(self.line)
+        starts = {row: model.start_state(own) for row, own in enumerate(options) if own}
+        self._seed(seed, self._all)
+        rows = np.arange(self.num_envs)
+        if len(starts) < self.num_envs:
+            self._restart(~np.isin(rows, list(starts)))
+        for row, start in starts.items():
+            self._restart(rows == row, start)
+        return self._begin(self._all)
+
+    def _begin(self, which: Array) -> tuple[Array, dict[str, Any]]:
         self._started = True
         if self._ended is not None:
             left = self._ended & ~which
@@ -110,12 +147,17 @@ class LineVectorEnv(VectorEnv[Array, Any, Array]):
                 raise InputError(f"seed has {len(seed)} values; give one, or {self.num_envs}.")
             given[:] = [one is not None for one in seed]
             seeds[given] = [checks.whole("seed", one) % 2**64 for one in seed if one is not None]
+            if (given & which).all():
+                super().reset(seed=int(seed[0]))
         elif seed is not None:
             seed = checks.whole("seed", seed)
             super().reset(seed=seed)
             given[:], seeds = True, draws.consecutive(seed, self.num_envs)
         if not self._started and not given.all():
-            self._batch.seed(self.np_random.integers(2**63, size=self.num_envs, dtype=np.uint64))
+            if self.np_random_seed >= 0:
+                self._batch.seed(draws.consecutive(self.np_random_seed, self.num_envs))
+            else:
+                self._batch.seed(self.np_random.integers(2**63, size=len(seeds), dtype=np.uint64))
         self._batch.seed(seeds[given & which], given & which)
 
     def _restart(self, which: Array, start: Any = None) -> None:
@@ -130,7 +172,7 @@ class LineVectorEnv(VectorEnv[Array, Any, Array]):
             raise gym.error.ResetNeeded("Call reset() before step().")
         if ended is not None and self.autoreset_mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded("Reset the truncated rows, by options['reset_mask'].")
-        batch.step(actions)
+        batch.step(self._joint.decode(actions) if self._joint else actions)
         counts = batch.counts()
         self._cycles += 1
         if self._viewer:
@@ -138,8 +180,8 @@ class LineVectorEnv(VectorEnv[Array, Any, Array]):
         if ended is not None:
             self._restart(ended)
             counts[:, ended] = 0
-        rewards = counts[0] - self.line.scrap_weight * counts[1]
-        terminated = np.zeros(self.num_envs, dtype=np.bool_)
+        rewards = counts[0] - batch.line.scrap_weight * counts[1]
+        terminated = np.zeros(batch.size, dtype=np.bool_)
         limit = self.max_episode_steps
         truncated = self._cycles >= limit if limit else terminated.copy()
         self._ended = truncated.copy() if np.count_nonzero(truncated) else None
@@ -177,7 +219,7 @@ class LineVectorEnv(VectorEnv[Array, Any, Array]):
 
     def action_masks(self) -> NDArray[np.bool_]:
         """`LineEnv.action_masks`, with a row per environment."""
-        return self._batch.action_masks()
+        return self._masks()
 
     def render(self) -> tuple[Any, ...] | None:
         if not self._viewer or self.render_mode == "human":

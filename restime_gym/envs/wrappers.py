@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
+from restime_gym.errors import InputError
 from restime_gym.interface.model import model_of
 
 
@@ -17,6 +18,10 @@ class DiscreteAction(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstruct
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
+        if isinstance(env, gym.vector.VectorEnv):
+            raise InputError("env is a vector environment; give make_vec discrete=True instead.")
+        if isinstance(env.action_space, gym.spaces.Discrete):
+            raise InputError("env already has a Discrete action; use it without this wrapper.")
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.ActionWrapper.__init__(self, env)
         self._joint = model_of(env.get_wrapper_attr("line")).joint_actions()
@@ -27,3 +32,22 @@ class DiscreteAction(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstruct
 
     def action_masks(self) -> NDArray[np.bool_]:
         return self._joint.masks(self.env.get_wrapper_attr("action_masks")())
+
+
+class FloatBits(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Declares a `MultiBinary` action as float32, as RecurrentPPO needs. Nothing else changes."""
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        gym.Wrapper.__init__(self, env)
+        self.action_space = float_bits(env.action_space)
+
+
+def float_bits(space: gym.Space[Any]) -> gym.Space[Any]:
+    """An equal space. RecurrentPPO stores actions in its dtype, and cannot learn from int8 bits."""
+    if not isinstance(space, gym.spaces.MultiBinary):
+        return space
+    # No subclass: a saved model holds its space, and must load where this package is absent.
+    floats, bits = gym.spaces.MultiBinary(space.n), gym.spaces.MultiBinary(space.n)
+    vars(floats).update(dtype=np.dtype(np.float32), sample=bits.sample, seed=bits.seed)
+    return floats

@@ -57,6 +57,10 @@ class AnyBatch(abc.ABC):
         self._seeds[which] = seeds
         self._episodes[which] = 0
 
+    @property
+    def seeds(self) -> NDArray[np.uint64]:
+        return self._seeds.copy()
+
     def _next_keys(self, which: Any) -> NDArray[np.uint64]:
         """The keys of the draws in these lines' next episodes."""
         keys = draws.keys(self._seeds[which], self._episodes[which])

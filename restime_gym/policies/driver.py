@@ -11,6 +11,7 @@ from restime_gym.interface.batch import AnyBatch
 from restime_gym.interface.line import AnyLine
 from restime_gym.interface.model import model_of
 from restime_gym.policies.base import AnyPolicy, Predictor
+from restime_gym.policies.wrapped import Replay, check_observations
 
 
 def check_policy(policy: Any, line: AnyLine) -> None:
@@ -21,12 +22,7 @@ def check_policy(policy: Any, line: AnyLine) -> None:
         )
     if isinstance(policy, AnyPolicy):
         policy.check_fits(line)
-    space, own = getattr(policy, "observation_space", None), model_of(line).observation_space()
-    if isinstance(space, spaces.Box) and space.shape != own.shape:
-        raise InputError(
-            f"policy reads observations of shape {space.shape}, and this line's are {own.shape}; "
-            "train it on this line."
-        )
+    check_observations(policy, model_of(line).observation_space())
 
 
 def runs_compiled(policy: Predictor, backend: str) -> bool:
@@ -44,6 +40,7 @@ class Driver:
         self.batch, self.policy = batch, policy
         self._memory: Any = None  # of a recurrent policy
         self._starting = True
+        self._as_trained = Replay(policy)
         discrete = isinstance(getattr(policy, "action_space", None), spaces.Discrete)
         self._joint = model_of(batch.line).joint_actions() if discrete else None
         self._masked = "action_masks" in inspect.signature(policy.predict).parameters
@@ -57,7 +54,7 @@ class Driver:
             masks = batch.action_masks()
             extra["action_masks"] = self._joint.masks(masks) if self._joint else masks
         actions, self._memory = self.policy.predict(
-            batch.observe(),
+            self._as_trained(batch.observe()),
             state=self._memory,
             episode_start=np.full(batch.size, self._starting),
             deterministic=True,

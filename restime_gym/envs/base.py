@@ -1,0 +1,89 @@
+"""What the single and the batched environment share: their line, action form and luck."""
+
+import contextlib
+import dataclasses
+import json
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from restime_gym.catalog import LINES, Target, as_line
+from restime_gym.errors import FixedError, InputError
+from restime_gym.interface.batch import AnyBatch
+from restime_gym.interface.model import JointActions, model_of
+from restime_gym.support import checks
+from restime_gym.support.attributes import Argument, PlainSpec
+
+
+class OnBatch(PlainSpec):
+    """The part of an environment that holds its batch."""
+
+    _np_random: np.random.Generator | None
+    _np_random_seed: int | None
+    _joint: JointActions | None = None  # absent from the first release's pickles
+
+    def _build(
+        self, line: Target, size: int, backend: str, render_mode: str | None, discrete: bool
+    ) -> tuple[gym.Space[Any], gym.Space[Any]]:
+        """Make the batch, and return one line's observation and action space."""
+        vars(self).update(line=as_line(line), render_mode=render_mode)
+        model = model_of(self.line)
+        self._batch: AnyBatch = model.batch(size, backend)
+        self._joint = model.joint_actions() if checks.flag("discrete", discrete) else None
+        self._started = False
+        actions = gym.spaces.Discrete(self._joint.count) if self._joint else model.action_space()
+        return model.observation_space(), actions
+
+    def _reweigh(self, target: Target) -> Any:
+        line = as_line(target)
+        if line.replace(scrap_weight=self.line.scrap_weight) != self.line:
+            raise FixedError(
+                "line can only be changed in its scrap_weight; make a new environment with it."
+            )
+        self._batch.line = line
+        return line
+
+    line = Argument(_reweigh)
+    render_mode: Any = Argument()
+
+    @property
+    def discrete(self) -> bool:
+        return self._joint is not None
+
+    @property
+    def observation_labels(self) -> list[str]:
+        return model_of(self.line).observation_labels()
+
+    def _masks(self) -> NDArray[np.bool_]:
+        masks = self._batch.action_masks()
+        return self._joint.masks(masks) if self._joint else masks
+
+    def _plain(self, name: str, value: Any) -> Any:
+        if name != "line" or (isinstance(value, str) and value in LINES):
+            return super()._plain(name, value)
+        # Gymnasium writes a dataclass field by field, which may do.
+        with contextlib.suppress(TypeError, ValueError):
+            if as_line(json.loads(json.dumps(dataclasses.asdict(value)))) == self.line:
+                return value
+        return self.line.to_dict()  # for a file too, which may move or change
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Assigning a generator draws from it the rest of this episode, and the later ones."""
+        if self._np_random is None:
+            self._np_random, self._np_random_seed = gym.utils.seeding.np_random()
+        return self._np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        if not isinstance(generator, np.random.Generator | np.random.RandomState | None):
+            raise InputError(f"np_random is {generator!r}; give np.random.default_rng(seed).")
+        self._np_random = generator = generator or np.random.default_rng()
+        self._np_random_seed = -1  # Gymnasium's mark of an unknown seed
+        if self._started:
+            drawn = np.frombuffer(generator.bytes(16 * self._batch.size), "<u8")
+            keys, seeds = drawn.astype(np.uint64).reshape(2, -1)
+            self._batch.redraw(keys)
+            self._batch.seed(seeds)

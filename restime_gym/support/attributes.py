@@ -1,0 +1,66 @@
+"""The attributes of an environment that are also its arguments."""
+
+import dataclasses
+import enum
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+
+from restime_gym.errors import FixedError
+
+T = TypeVar("T")
+
+
+class Argument(Generic[T]):
+    """An attribute whose assignment takes full effect or raises.
+
+    `change(env, value)` checks and applies a new value, and returns what to keep. Without it the
+    attribute is fixed. `__init__` writes the first value into `vars(env)`, where pickles hold it.
+    """
+
+    def __init__(self, change: Callable[[Any, Any], T] | None = None) -> None:
+        self._change = change
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, env: Any, owner: type | None = None) -> T:
+        if env is None:
+            return self  # type: ignore[return-value]
+        try:
+            return env.__dict__[self._name]  # type: ignore[no-any-return]
+        except KeyError:
+            raise AttributeError(f"{self._name} is not set yet.") from None
+
+    def __set__(self, env: Any, value: Any) -> None:
+        own, name = vars(env), self._name
+        if name not in own:  # by a subclass, ahead of our `__init__`
+            own[name] = value
+        elif self._change:
+            own[name] = self._change(env, value)
+            if spec := own.get("spec"):
+                env.spec = dataclasses.replace(spec, kwargs=spec.kwargs | {name: own[name]})
+        elif value is not own[name] and not np.array_equal(value, own[name]):
+            raise FixedError(f"{name} cannot be changed; make a new environment with it.")
+
+
+class PlainSpec:
+    """Keeps an environment's `spec` in values that survive JSON, as Minari needs."""
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return vars(self).get("spec")
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        if isinstance(spec, EnvSpec):
+            plain = {name: self._plain(name, value) for name, value in spec.kwargs.items()}
+            spec = dataclasses.replace(spec, kwargs=plain)
+        vars(self)["spec"] = spec
+
+    def _plain(self, name: str, value: Any) -> Any:
+        if isinstance(value, enum.Enum):
+            return value.value
+        return value.item() if isinstance(value, np.generic) else value
