@@ -1,5 +1,7 @@
 """`train`: start or resume a run in a folder."""
 
+import os
+import threading
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -15,6 +17,18 @@ from restime_gym.support.archive import Arrays, read_archive
 from restime_gym.support.storage import PathLike
 from restime_gym.support.workers import Progress
 
+# Stable-Baselines3 seeds and draws from the generators of the whole process, so runs take turns.
+_turn = threading.RLock()
+
+
+def _free_turn() -> None:
+    global _turn
+    _turn = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):  # the thread whose turn it was is not in the child
+    os.register_at_fork(after_in_child=_free_turn)
+
 
 def train(
     line: Target,
@@ -28,6 +42,8 @@ def train(
     progress: Progress | None = None,
 ) -> runs.Run:
     """Train a Stable-Baselines3 agent into the folder `out`, which `load_agent` then reads.
+
+    Calls from several threads run one after another; use processes to train side by side.
 
     Args:
         algo: `ppo` (the default), `a2c`, `dqn` or `maskable-ppo`.
@@ -55,10 +71,11 @@ def train(
         raise InputError(f"{folder} has lost its {runs.CHECKPOINT}; train in a new folder.")
     chosen = choose_settings(algo or "ppo", id_of(line), seed or 0, {} if run else overrides)
     require_extra("agents", "stable_baselines3", "sb3_contrib", "tensorboard")
-    from restime_agents.trainer import Trainer
-
     run = run or runs.Run.new(line, chosen)
-    Trainer(run, folder, saved).learn(progress)
+    with _turn:
+        from restime_agents.trainer import Trainer
+
+        Trainer(run, folder, saved).learn(progress)
     return run
 
 

@@ -16,7 +16,7 @@ from reference import EXACT, ROOT
 from restime_baselines import make_policy
 from restime_cli.experiments.findings import Finding
 from restime_cli.experiments.scores import interquartile_mean
-from restime_gym import compare
+from restime_gym import compare, evaluate
 
 SMALL = "ResidenceLineSmall-v0"
 SHORT = ("--replications", 16, "--cycles", 300)
@@ -121,7 +121,7 @@ def test_a_killed_run_resumes_without_loss_or_repetition(restime, start):
     assert [row["status"] for row in results("b")] == ["ok"] * 6
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_local_results(restime, start):
+def start_cluster(start, workers, threads):
     local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
     start(
         "distributed.cli.dask_scheduler", *local, "--port", 0, "--scheduler-file", "scheduler.json"
@@ -131,24 +131,70 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(restime, start):
             r"tcp://[\d.:]+(?=\")", "".join(p.read_text() for p in Path().glob("scheduler.json"))
         )
     )
-    for _ in range(2):
+    for _ in range(workers):
         start(
             "distributed.cli.dask_worker",
             found[0],
             *local,
             "--no-nanny",
             "--nthreads",
-            1,
+            threads,
             "--local-directory",
             "dask",
         )
-    run = start("restime_cli", *GATED, "--out", "cluster", "--scheduler", found[0])
+    return found[0]
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_results(restime, start):
+    address = start_cluster(start, workers=2, threads=1)
+    run = start("restime_cli", *GATED, "--out", "cluster", "--scheduler", address)
     waiting_worker().kill()
     Path("open").touch()
     assert run.wait(200) == 0
     assert Path("starts").read_text().split().count("1") == 2
     restime(*GATED, "--out", "local", "--workers", 1)
     assert results("cluster") == results("local")
+
+
+@pytest.fixture
+def rule(restime, tmp_path, monkeypatch):
+    """Writes the policy `my_rule:make`, whose cap is in a module that it imports late."""
+    monkeypatch.syspath_prepend(tmp_path)
+    Path("my_rule.py").write_text(
+        "from restime_baselines import make_policy\n"
+        "def make(line):\n"
+        "    from my_cap import CAP\n"
+        "    return make_policy('kanban', line, caps=CAP)\n"
+    )
+    # Python takes a file of the same size and second for the one that it has compiled.
+    yield lambda cap: Path("my_cap.py").write_text(f"CAP = {cap}" + " " * cap)
+    sys.modules.pop("my_rule", None)
+
+
+MINE = ("benchmark", "GeometricLineSmall-v0", "--policies", "none,my_rule:make", *SHORT)
+
+
+def test_a_living_cluster_never_scores_stale_code(restime, start, rule):
+    import distributed
+
+    address = start_cluster(start, workers=1, threads=2)
+    command = (*MINE, "--scheduler", address, "--out", "b")
+    rule(1)
+    restime(*command)
+    first = results("b")
+    rule(4)
+    said = restime(*command, code=1).stderr
+    assert "still runs the module my_cap as it was" in said and "restart" in said
+    with distributed.Client(address, set_as_default=False) as client:
+        client.upload_file("my_cap.py")
+    said = restime(*command).stderr
+    assert "code has changed, so 1 of" in said and "2 of 3 jobs are done" in said
+    assert "one job at a time" in said
+    line = "GeometricLineSmall-v0"
+    direct = evaluate(line, make_policy("kanban", line, caps=4), 16, 300)
+    assert float(results("b")[1]["reward"]) == direct.reward.mean != float(first[1]["reward"])
+    rule(1)
+    assert "3 of 3 jobs are done" in restime(*command).stderr and results("b") == first
 
 
 def test_the_interquartile_mean_and_its_interval():

@@ -1,9 +1,12 @@
 """Where jobs run: local processes, or a Dask cluster."""
 
 import contextlib
+import functools
+import importlib
 import json
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -11,6 +14,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from multiprocessing.connection import wait
 from typing import Any, NamedTuple
 
+from restime_cli.experiments import guard, sources
 from restime_gym.errors import InputError, require_extra
 
 # With one thread each, sums are added in one order, so results do not depend on the workers.
@@ -24,6 +28,8 @@ class Job(NamedTuple):
     key: str
     function: Callable[..., Any]  # returns plain JSON values
     arguments: tuple[Any, ...] = ()
+    modules: guard.Digests | None = None  # the user's code that it runs
+    files: guard.Digests | None = None  # and the files that it reads
 
 
 Outcome = tuple[str, Any, str]  # the key, and the result or why there is none
@@ -52,12 +58,13 @@ def on_processes(jobs: Sequence[Job], workers: int) -> Generator[Outcome, None, 
             for pipe in finished:
                 process, job = busy.pop(pipe)
                 try:
-                    outcome = pipe.recv()
+                    outcome, fault = pipe.recv()
                     idle.append((pipe, process))
                 except (EOFError, OSError):
                     process.join()
-                    outcome = (job.key, None, f"Its process died with code {process.exitcode}.")
-                yield outcome
+                    died = f"Its process died with code {process.exitcode}."
+                    outcome, fault = (job.key, None, died), ""
+                yield _accepted(outcome, fault)
     finally:
         for process in [*(process for process, _ in busy.values()), *(p for _, p in idle)]:
             process.kill()
@@ -99,7 +106,9 @@ def _serve(pipe: Any) -> None:
     sys.stdout = sys.stderr  # what a user's policy prints must not get into the JSON
     with contextlib.suppress(EOFError, OSError):
         while True:
-            pipe.send(attempt(pipe.recv()))
+            job = pipe.recv()
+            call = pickle.dumps(functools.partial(attempt, job))
+            pipe.send(guard.run(call, {}, job.modules or {}, job.files or {}))
 
 
 def on_cluster(jobs: Sequence[Job], address: str) -> Generator[Outcome, None, None]:
@@ -116,26 +125,50 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Generator[Outcome, None, No
             "address as in tcp://HOST:8786."
         ) from None
     with client:
-        if not client.nthreads():
+        if not (threads := client.nthreads()):
             print("Waiting for the cluster's first worker.", file=sys.stderr)
+        elif max(threads.values()) > 1:
+            print(
+                "Note: a worker runs one job at a time, since its threads share random generators. "
+                "For speed, start a worker for each core, with --nthreads 1.",
+                file=sys.stderr,
+            )
+        ours = sources.own_code()
         futures = {
-            client.submit(_attempt_packed, _Packed(job), pure=False): job.key for job in jobs
+            client.submit(pickle.loads, _packed(job, ours), pure=False): job.key for job in jobs
         }
         for future in dask.as_completed(futures, loop=client.loop):
             try:
-                outcome = future.result()
+                outcome, fault = future.result()
             except Exception as error:  # such as a job that killed one worker after another
-                outcome = (futures[future], None, f"{type(error).__name__}: {error}")
+                outcome, fault = (futures[future], None, f"{type(error).__name__}: {error}"), ""
             future.release()  # or Dask would run it again if its worker died
-            yield outcome
+            yield _accepted(outcome, fault)
 
 
-class _Packed:
-    """Hides a job from Dask, which would look for tasks inside its tuples."""
+class _Call(NamedTuple):
+    """Makes the call when it is unpickled."""
 
-    def __init__(self, job: Job) -> None:
-        self.job = job
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.function, self.arguments
 
 
-def _attempt_packed(packed: _Packed) -> Outcome:
-    return attempt(packed.job)
+def _packed(job: Job, packages: guard.Digests) -> bytes:
+    """A job with its guard, as bytes that only a worker opens: the scheduler needs none of ours."""
+    cloudpickle = importlib.import_module("cloudpickle")
+    call = cloudpickle.dumps(functools.partial(attempt, job))
+    cloudpickle.register_pickle_by_value(guard)
+    try:
+        arguments = (call, packages, job.modules or {}, job.files or {})
+        return bytes(cloudpickle.dumps(_Call(guard.run, arguments)))
+    finally:
+        cloudpickle.unregister_pickle_by_value(guard)
+
+
+def _accepted(outcome: Outcome, fault: str) -> Outcome:
+    if fault:
+        raise InputError(f"{fault} The jobs that have finished are kept.")
+    return outcome

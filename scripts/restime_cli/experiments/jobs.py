@@ -33,7 +33,7 @@ def run_jobs(
 ) -> tuple[Results, Failures]:
     """Every job's result, or why it failed, by key. A failed job is tried again on a resume."""
     _claim(folder, settings)
-    paths = {job.key: _result_path(folder, job.key) for job in jobs}
+    paths = _result_paths(folder, jobs)
     results = {key: _read_result(path) for key, path in paths.items() if path.exists()}
     left = [job for job in jobs if job.key not in results]
     failures: Failures = {}
@@ -64,8 +64,35 @@ def finish(folder: Path, failures: Failures) -> None:
         )
 
 
-def _result_path(folder: Path, key: str) -> Path:
-    return folder / "jobs" / f"{hashlib.sha256(key.encode()).hexdigest()[:20]}.json"
+def _result_paths(folder: Path, jobs: Sequence[Job]) -> dict[str, Path]:
+    """A result is filed under its job and the user's code behind it, so versions never mix."""
+    stored = {path.stem for path in folder.glob("jobs/*.json")}
+    ever_run = {stem.partition("-")[0] for stem in stored}
+    paths, changed, unrecorded = {}, [], []
+    for job in jobs:
+        stem = plain = _short_digest(job.key)
+        if job.modules and plain in stored:
+            unrecorded.append(job.key)
+        elif job.modules:
+            stem += f"-{_short_digest(json.dumps(job.modules, sort_keys=True))}"
+            if stem not in stored and plain in ever_run:
+                changed.append(job.key)
+        paths[job.key] = folder / "jobs" / f"{stem}.json"
+    if changed:
+        console.say(
+            f"Note: a policy's code has changed, so {len(changed):,} of the finished jobs run "
+            f"again ({changed[0]} is the first). Restoring the code brings their results back."
+        )
+    if unrecorded:
+        console.say(
+            f"Note: {len(unrecorded):,} of the results were stored with no record of the policy's "
+            f"code ({unrecorded[0]} is the first). If it has changed since, give another --out."
+        )
+    return paths
+
+
+def _short_digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
 def _read_result(path: Path) -> Any:
