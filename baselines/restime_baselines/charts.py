@@ -1,6 +1,6 @@
 """Pictures of policies and of the analysis. Each function returns a Matplotlib figure."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from restime_baselines.analysis.performance import Analysis
+from restime_baselines.analysis.measures import Analysis, Measures
 from restime_baselines.trials import settling_cycles
 from restime_gym.cycles.batch import Batch
 from restime_gym.cycles.layout import Layout, State
@@ -21,6 +21,7 @@ from restime_gym.support import checks, draws, plotting
 
 __all__ = ["helper_map", "occupancy_map", "policy_map", "sweep_chart", "transient_chart"]
 
+_MARKERS = {"exact": "o", "aggregation": "s", "simulation": "D"}
 _MEASURES = {
     "production_rate": "production",
     "consumption_rate": "consumption",
@@ -178,18 +179,38 @@ def transient_chart(analysis: Analysis, simulation: Evaluation | None = None) ->
             cycles = np.arange(len(band.mean)) + 1
             axes.fill_between(cycles, *edges, color=plotting.SKY, label="simulation, 95 % band")
         curve = getattr(analysis.transient, name)
-        axes.plot(np.arange(len(curve)) + 1, curve, "--", color="black", lw=1, label="analysis")
+        cycles, method = np.arange(len(curve)) + 1, f"analysis ({analysis.transient.method})"
+        axes.plot(cycles, curve, "--", color="black", lw=1, label=method)
+        if widths := analysis.transient.half_widths:
+            edges = (curve - widths[name], curve + widths[name])
+            axes.fill_between(cycles, *edges, color="black", alpha=0.2, lw=0)
         axes.set(xlabel="cycle", title=label)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    _flag_failures(figure, [analysis.transient])
     return figure
 
 
 @plotting.styled
 def sweep_chart(results: Mapping[int, Analysis], field: str) -> Figure:
-    """The result of `sweep`."""
+    """The result of `sweep`, with each point's method, and 95 % intervals where it has them."""
     figure = Figure((9, 5.5))
     for axes, (name, label) in zip(figure.subplots(2, 2).flat, _MEASURES.items(), strict=True):
-        axes.plot(list(results), [getattr(result, name) for result in results.values()], "o-")
+        axes.plot(
+            list(results), [getattr(result, name) for result in results.values()], color="grey"
+        )
+        for method, marker in _MARKERS.items():
+            if own := {value: r for value, r in results.items() if r.method == method}:
+                heights = [getattr(r, name) for r in own.values()]
+                widths = [r.half_widths[name] if r.half_widths else 0 for r in own.values()]
+                axes.errorbar(list(own), heights, widths, fmt=marker, label=method)
         axes.set(xlabel=field, title=label)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    _flag_failures(figure, results.values())
     return figure
+
+
+def _flag_failures(figure: Figure, results: Iterable[Measures[Any]]) -> None:
+    """A picture is passed on without the warnings that came with it."""
+    if any(result.notes and result.method == "aggregation" for result in results):
+        figure.suptitle("An approximation that no simulation has confirmed")

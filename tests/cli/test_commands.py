@@ -63,11 +63,17 @@ def test_compare_on_the_assembly_line(restime):
 
 def test_analyze(restime):
     result = json.loads(restime("analyze", SMALL, "--lean", 0.9, "--cycles", 20, "--json").stdout)
-    assert result["production_rate"] == pytest.approx(EXACT["small"].production, rel=0.01)
+    assert result["production_rate"] == pytest.approx(EXACT["small"].production, abs=1e-6)
+    assert (result["method"], result["notes"], result["lean"]["chosen_by"]) == (
+        "exact",
+        [],
+        "exact",
+    )
     assert len(result["transient"]["wip"]) == 20 and max(result["lean"]["capacity"]) < 6
     assert "Proofer" in restime("analyze", BAKERY, "--plot", "transient.svg").stdout
     swept = restime("analyze", BAKERY, "--sweep", "capacity=1..4", "--plot", "sweep.pdf").stdout
-    assert len(swept.splitlines()) == 6 and Path("sweep.pdf").read_bytes().startswith(b"%PDF")
+    assert len(swept.split("\n\n")[0].splitlines()) == 6
+    assert Path("sweep.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_show(restime):

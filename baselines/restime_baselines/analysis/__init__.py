@@ -1,1 +1,1 @@
-"""Performance without simulation (Wang's dissertation, chapters 3 and 4)."""
+"""A line's performance with no control: exact, or by Wang's aggregation with a check."""

@@ -1,4 +1,5 @@
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,11 @@ _TOTALS = {
     "consumption_rate": "consumption",
     "scrap_rate": "scrap",
     "wip": "wip",
+}
+_METHODS = {
+    "exact": "the line's full Markov chain.",
+    "aggregation": "the dissertation's approximation, checked against a simulation.",
+    "simulation": "with 95 % intervals.",
 }
 _MOST_VALUES = 200
 
@@ -31,7 +37,16 @@ _MOST_VALUES = 200
     metavar="SHARE",
     help="Find the smallest buffers that keep this share of the output, such as 0.95.",
 )
-@click.option("--coupling", default="markov", help="markov, or the dissertation's independent.")
+@click.option(
+    "--method",
+    default="auto",
+    help="exact, aggregation or simulation; auto takes the first that fits and passes its check.",
+)
+@click.option(
+    "--coupling",
+    default="markov",
+    help="markov, or the dissertation's independent, which implies --method aggregation.",
+)
 @options.as_json
 @options.plot("Draw the sweep, or the transient against a simulation")
 def analyze(
@@ -40,45 +55,55 @@ def analyze(
     sweep: str | None,
     buffer: int | None,
     lean: float | None,
+    method: str,
     coupling: str,
     as_json: bool,
     plot: Path | None,
     **reading: Any,
 ) -> None:
-    """Estimate a line's performance with no control, without simulation."""
+    """Estimate a line's performance with no control, and size its buffers."""
     import restime_baselines as baselines
+    from restime_baselines.analysis.design import design_lean
+    from restime_gym.errors import ResultWarning
 
     if sweep and (lean is not None or cycles):
         raise click.UsageError("--sweep goes with neither --lean nor --cycles; give one.")
     if buffer is not None and not sweep:
         raise click.UsageError("--buffer needs --sweep.")
     line = options.read_line(target, **reading)
+    how: dict[str, Any] = {"method": method, "coupling": coupling}
+    # The notes stand under the figures instead.
+    quiet = warnings.catch_warnings(action="ignore", category=ResultWarning)
     if sweep:
         field, values = _read_sweep(sweep)
-        _show_sweep(
-            field, baselines.sweep(line, field, values, buffer, coupling=coupling), as_json, plot
-        )
+        with quiet:
+            results = baselines.sweep(line, field, values, buffer, **how)
+        _show_sweep(field, results, as_json, plot)
         return
-    cycles = cycles or (100 if plot else None)
-    with console.progress_bar("Analysing") as progress:
-        result = baselines.analyze(line, cycles, coupling=coupling, progress=progress)
-        content, rows = result.to_dict(), {"this line": result}
+    cycles, design = cycles or (100 if plot else None), None
+    with quiet, console.progress_bar("Analysing") as progress:
+        result = baselines.analyze(line, cycles, **how, progress=progress)
+        content, notes = result.to_dict(), list(result.notes)
+        rows: dict[str, Any] = {"this line": result}
         if lean is not None:
-            leaner = baselines.lean_buffers(line, lean, coupling=coupling, progress=progress)
-            rows["lean"] = baselines.analyze(leaner, coupling=coupling)
-            content["lean"] = {"capacity": leaner.capacity} | rows["lean"].to_dict()
-    if not result.converged:
-        console.say("Note: the aggregation did not settle; check it with restime compare.")
+            design = design_lean(line, lean, method, coupling, progress)
+            rows["lean"] = baselines.analyze(design.line, **how)
+            own = [*design.notes, *rows["lean"].notes]
+            notes += [f"With lean buffers: {note}" for note in own]
+            content["lean"] = {"capacity": design.line.capacity} | rows["lean"].to_dict()
+            content["lean"] |= {"kept": design.kept.to_dict(), "chosen_by": design.method}
+            content["lean"]["notes"] = own
     if as_json:
         console.print_json(content)
     else:
         if result.transient:
-            rows[f"cycle {cycles}"] = result.transient  # type: ignore[assignment]
+            rows[f"cycle {cycles}"] = result.transient
         _print_totals("per cycle", rows)
         _print_machines(line, result)
-        if lean is not None:
-            sizes = (", ".join(map(str, own.capacity)) for own in (leaner, line))
-            click.echo("\nLean capacities: {} (now {}).".format(*sizes))
+        if design:
+            _print_lean(line, design)
+        _print_methods(rows)
+    _print_notes(notes, as_json)
     if plot and cycles:
         from restime_baselines.charts import transient_chart
         from restime_gym import evaluate
@@ -102,6 +127,8 @@ def _show_sweep(field: str, results: dict[int, Any], as_json: bool, plot: Path |
         console.print_json({"sweep": [{field: v} | r.to_dict() for v, r in results.items()]})
     else:
         _print_totals(field, results)
+        _print_methods(results)
+    _print_notes([f"At {field} {v}: {n}" for v, r in results.items() for n in r.notes], as_json)
     if plot:
         from restime_baselines.charts import sweep_chart
 
@@ -109,22 +136,39 @@ def _show_sweep(field: str, results: dict[int, Any], as_json: bool, plot: Path |
 
 
 def _print_totals(heading: str, results: dict[Any, Any]) -> None:
-    import numpy as np
-
     rows = [
-        [str(name), *(f"{np.ravel(getattr(result, total))[-1]:.4f}" for total in _TOTALS)]
+        [str(name), *(result.show(total) for total in _TOTALS), result.method]
         for name, result in results.items()
     ]
-    console.print_table([[heading, *_TOTALS.values()], *rows])
+    console.print_table([[heading, *_TOTALS.values(), "method"], *rows])
 
 
 def _print_machines(line: Any, result: Any) -> None:
-    columns = (result.starved, result.blocked, result.scrap_by_buffer, result.wip_by_buffer)
+    columns = ("starved", "blocked", "scrap_by_buffer", "wip_by_buffer")
     rows = [
-        [name, *(f"{column[m]:.4f}" for column in columns if m < len(column))]
+        [name, *(result.show(column, m) for column in columns if m < len(getattr(result, column)))]
         for m, name in enumerate(line.names)
     ]
     click.echo()
     console.print_table(
         [["machine", "starved", "blocked", "scrap after it", "wip after it"], *rows]
     )
+
+
+def _print_lean(line: Any, design: Any) -> None:
+    sizes = (", ".join(map(str, own.capacity)) for own in (design.line, line))
+    click.echo("\nLean capacities: {} (now {}).".format(*sizes))
+    kept = f"{design.kept.mean:.2%}" if design.method == "exact" else f"{design.kept:.2%}"
+    source = "the exact chain" if design.method == "exact" else "a simulation"
+    click.echo(f"By {source}, they keep {kept} of the production.")
+
+
+def _print_methods(results: dict[Any, Any]) -> None:
+    click.echo()
+    for method in dict.fromkeys(result.method for result in results.values()):
+        click.echo(f"{method}: {_METHODS[method]}")
+
+
+def _print_notes(notes: list[str], as_json: bool) -> None:
+    for note in notes:
+        click.echo(f"Note: {note}", err=as_json)

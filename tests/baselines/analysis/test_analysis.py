@@ -1,3 +1,5 @@
+"""The aggregation alone."""
+
 import itertools
 import math
 
@@ -5,7 +7,8 @@ import numpy as np
 import pytest
 
 from reference import EXACT
-from restime_baselines import analyze, lean_buffers, make_policy, sweep
+from restime_baselines import make_policy, sweep
+from restime_baselines.analysis.performance import approximate
 from restime_baselines.markov.buffer_model import BufferModel
 from restime_gym import InputError, Line, evaluate, random_lines
 from restime_gym.catalog import LINES
@@ -45,14 +48,14 @@ def test_phi_by_recursion_equals_phi_by_listing_sequences():
 
 @pytest.mark.parametrize("name", ["bernoulli", "geometric"])
 def test_two_machines_with_no_limit_are_exact(name):
-    assert analyze(EXACT[name].line).production_rate == pytest.approx(
+    assert approximate(EXACT[name].line).production_rate == pytest.approx(
         EXACT[name].production, abs=1e-6
     )
 
 
 @pytest.mark.parametrize("name", ["limit", "small", "eq. 3.21"])
 def test_the_approximation_is_close_to_the_exact_values(name):
-    result = analyze(EXACT[name].line)
+    result = approximate(EXACT[name].line)
     assert result.production_rate == pytest.approx(EXACT[name].production, rel=0.015)
     assert result.scrap_rate == pytest.approx(EXACT[name].scrap, abs=0.012)
     assert result.consumption_rate == pytest.approx(
@@ -63,7 +66,7 @@ def test_the_approximation_is_close_to_the_exact_values(name):
 @pytest.mark.parametrize("name", ["four", "eq. 3.38"])
 def test_scrap_is_overestimated_where_small_buffers_block_often(name):
     """Φ assumes that the machine before a buffer is never blocked; see docs/analysis.md."""
-    result = analyze(EXACT[name].line)
+    result = approximate(EXACT[name].line)
     assert result.production_rate == pytest.approx(EXACT[name].production, rel=0.015)
     assert 1 < result.scrap_rate / EXACT[name].scrap < 1.2
 
@@ -72,7 +75,7 @@ def test_scrap_is_overestimated_where_small_buffers_block_often(name):
     "line", [LINES["GeometricLine-v0"], *random_lines("decomposition", 1, 5, 5)]
 )
 def test_aggregation_follows_a_simulation(line):
-    result, none = analyze(line, 100), make_policy("none", line)
+    result, none = approximate(line, 100), make_policy("none", line)
     steady, early = evaluate(line, none), evaluate(line, none, 4000, 100, 0, trace=True)
     for name, tolerance in {"production_rate": 0.015, "scrap_rate": 0.015, "wip": 0.6}.items():
         assert getattr(result, name) == pytest.approx(getattr(steady, name).mean, abs=tolerance)
@@ -87,7 +90,9 @@ def test_aggregation_follows_a_simulation(line):
 def test_the_lean_buffer_study_of_section_3_3_4():
     small, large = (
         r.transient
-        for r in sweep(SMALL, "capacity", (4, 10), cycles=100, up_at_first=True).values()
+        for r in sweep(
+            SMALL, "capacity", (4, 10), cycles=100, up_at_first=True, method="aggregation"
+        ).values()
     )
     ratios = [
         getattr(small, n)[-1] / getattr(large, n)[-1]
@@ -99,13 +104,26 @@ def test_the_lean_buffer_study_of_section_3_3_4():
     )
 
 
-def test_lean_buffers_are_minimal():
-    line = Line.bernoulli((0.9, 0.7, 0.85, 0.8), 6, 8)
-    lean, needed = lean_buffers(line, 0.95), 0.95 * analyze(line).production_rate
-    assert analyze(lean).production_rate >= needed
-    for b in (b for b, n in enumerate(lean.capacity) if n > 1):
-        smaller = [n - (k == b) for k, n in enumerate(lean.capacity)]
-        assert analyze(line.replace(capacity=smaller)).production_rate < needed
+def test_the_independent_coupling_misses_that_breakdowns_come_in_spells():
+    line = Line.geometric([0.03] * 4, 0.15, 3)
+    true = evaluate(line, make_policy("none", line)).production_rate.mean
+    early = evaluate(line, make_policy("none", line), 4000, 100, 0, trace=True).trace
+    errors = {}
+    for coupling in ("markov", "independent"):
+        result = approximate(line, 100, coupling=coupling)
+        late = result.transient.production_rate[50:].mean() / early.production_rate.mean[50:].mean()
+        errors[coupling] = np.abs([result.production_rate / true - 1, late - 1])
+    assert errors["markov"].max() < 0.02 and errors["independent"].min() > 0.05
+
+
+def test_the_study_measures_the_approximation_where_analyze_would_not_use_it():
+    from restime_cli.experiments.studies import geometric
+
+    errors = geometric._aggregation_errors(Line.geometric([0.01] * 3, 0.1, 2, 9, 2), 0)
+    assert min(errors["markov steady scrap_rate"], errors["markov transient scrap_rate"]) > 0.3
+    assert (
+        errors["independent steady production_rate"] > 2 * errors["markov steady production_rate"]
+    )
 
 
 @pytest.mark.parametrize(
@@ -113,4 +131,4 @@ def test_lean_buffers_are_minimal():
 )
 def test_a_line_that_is_not_covered_points_to_simulation(line):
     with pytest.raises(InputError, match="Simulate it instead"):
-        analyze(line)
+        approximate(line)
