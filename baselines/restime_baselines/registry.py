@@ -1,17 +1,18 @@
 """The controllers by name: which lines each fits, and how to make and load one."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from restime_baselines import kanban, uncontrolled
+from restime_baselines import kanban, notes, uncontrolled
 from restime_baselines.exact import optimal
 from restime_baselines.lookahead import policy as lookahead
 from restime_baselines.papers import decomposition, helper_mdp, linear_rl, priority, two_machine
 from restime_gym.catalog import Target, as_line
 from restime_gym.cycles.line import Line
-from restime_gym.errors import InputError, TooLargeError, refuse_unknown
+from restime_gym.errors import InputError, ResultWarning, TooLargeError, refuse_unknown
 from restime_gym.policies.base import Policy, read_policy
 from restime_gym.policies.lookup import TablePolicy
 from restime_gym.policies.network import NetworkPolicy
@@ -85,7 +86,6 @@ CONTROLLERS = {
         lookahead.lookahead, "one step ahead on a learned value", (), lookahead.check_size
     ),
 }
-# The papers' own controllers; the first that fits a line is the one to beat there.
 FROM_THE_PAPERS = (
     "decomposition",
     "bayesian",
@@ -128,6 +128,13 @@ def fitting(line: Line) -> list[str]:
     return [name for name in CONTROLLERS if misfit(name, line) is None]
 
 
+def paper_controllers(line: Line) -> list[str]:
+    """The papers' controllers for a line. The strongest, or else no control, is the one to beat."""
+    # linear-rl runs on geometric machines too, but its papers have only Bernoulli ones.
+    offered = (name for name in FROM_THE_PAPERS if name != "linear-rl" or not line.is_geometric)
+    return [name for name in offered if misfit(name, line) is None]
+
+
 def refusal(name: str, line: Line, reason: InputError) -> InputError:
     others = ", ".join(fitting(line))
     return type(reason)(f"The policy {name!r} does not fit this line. {reason} These do: {others}.")
@@ -137,6 +144,9 @@ def make_policy(
     name: str, line: Target, *, seed: int = 0, progress: Progress | None = None, **options: Any
 ) -> Policy:
     """Build a controller for a line. `restime list` names them all.
+
+    A `ResultWarning` says if it has not converged, has fallen back to another controller, or
+    loses to no control in a short simulation. `policy.settings["notes"]` keeps those sentences.
 
     Args:
         seed: for the controllers that simulate; they never share draws with `evaluate`.
@@ -153,11 +163,15 @@ def make_policy(
     except InputError as error:
         raise refusal(name, line, error) from None
     try:
-        return make(line, **options, **common)
+        policy = make(line, **options, **common)
     except TooLargeError as error:
         if options:
             raise
         raise refusal(name, line, error) from None
+    notes.check_against_none(policy, seed if "seed" in accepted else 0)
+    for note in policy.settings.setdefault("notes", []):
+        warnings.warn(note, ResultWarning, stacklevel=2)
+    return policy
 
 
 def load_policy(path: PathLike) -> Policy:

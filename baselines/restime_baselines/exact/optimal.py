@@ -1,5 +1,6 @@
 """The exact optimum of a small line, and the exact reward of any policy on one."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +10,11 @@ from numpy.typing import NDArray
 from restime_baselines.exact.halves import choose_middle
 from restime_baselines.exact.program import Ints, Program, compile_program, distinct_actions
 from restime_baselines.exact.states import state_space
+from restime_baselines.notes import add_note
 from restime_gym.catalog import Target, as_line
 from restime_gym.cycles.layout import State, layout_of
 from restime_gym.cycles.line import Line
-from restime_gym.errors import InputError, TooLargeError, count_in_words
+from restime_gym.errors import InputError, ResultWarning, TooLargeError, count_in_words
 from restime_gym.policies.base import Policy
 from restime_gym.support import checks
 from restime_gym.support.workers import Progress, split
@@ -22,6 +24,7 @@ MAX_WORK = 5_000_000_000  # row updates per sweep
 _MAX_TABLE_VALUES = 200_000_000
 _MAX_CASES = 50_000  # pairs of up flags and action
 _MAX_ROWS = 200_000
+_MOST_SWEEPS = 100_000
 
 
 class OptimalPolicy(Policy):
@@ -55,7 +58,7 @@ class Solution:
     Attributes:
         gain: the long-run reward per cycle of `policy` from an empty line; midway between
             `lower` and `upper`. With no discount, these bound the best possible gain too.
-        converged: whether the bounds met the tolerance.
+        converged: whether the bounds met the tolerance. If not, the policy has a note.
         value: with a discount, the best expected discounted reward from an empty line.
     """
 
@@ -74,7 +77,7 @@ def solve_optimal(
     *,
     discount: float | None = None,
     tolerance: float = 1e-6,
-    max_sweeps: int = 100_000,
+    max_sweeps: int = _MOST_SWEEPS,
     progress: Progress | None = None,
 ) -> Solution:
     """The best policy of a line with up to 50 million states, by value iteration.
@@ -96,6 +99,7 @@ def solve_optimal(
     if discount is not None:
         value = float(iteration.values[-1, 0] + (lower + upper) / 2 / (1 - factor))
         lower, upper, _ = iteration.run(tolerance, max_sweeps, follow=True)
+        converged = converged and upper - lower <= tolerance
     gain = (lower + upper) / 2
     settings = {
         "discount": None if discount is None else factor,
@@ -104,6 +108,12 @@ def solve_optimal(
     }
     arrays = {"actions": actions, "chosen": iteration.policy.ravel()}
     policy = OptimalPolicy(line, "optimal", arrays, settings)
+    if not converged:
+        add_note(
+            policy,
+            f"has not converged in {max_sweeps:,} sweeps, and may not be the best policy; its "
+            f"reward is between {lower:.6f} and {upper:.6f}. Give solve_optimal more max_sweeps.",
+        )
     return Solution(gain, lower, upper, policy, line.state_count, sweeps, converged, value)
 
 
@@ -132,7 +142,10 @@ def exact_reward(line: Line, policy: Policy, tolerance: float = 1e-6) -> float:
     used, chosen = np.unique(numbers, return_inverse=True)
     iteration = Iteration(line, _program(line, np.stack(np.unravel_index(used, choices), axis=1)))
     iteration.policy[:] = chosen.reshape(iteration.policy.shape)
-    lower, upper, _ = iteration.run(tolerance, 100_000, follow=True)
+    lower, upper, _ = iteration.run(tolerance, _MOST_SWEEPS, follow=True)
+    if upper - lower > tolerance:
+        remark = f"The reward of {policy.name} is known only to lie in [{lower:.6f}, {upper:.6f}]."
+        warnings.warn(remark, ResultWarning, stacklevel=2)
     return (lower + upper) / 2
 
 

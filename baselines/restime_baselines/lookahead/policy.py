@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from restime_baselines import kanban
 from restime_baselines.lookahead.network import Weights, blank_model, scratch_for
+from restime_baselines.notes import add_note
 from restime_baselines.outlook import Forecaster
 from restime_baselines.trials import final_check, trial
 from restime_gym.cycles.layout import State, layout_of
@@ -75,6 +76,8 @@ def lookahead(
     chosen = learned if gain.mean > gain.half_width else rule
     chosen.name = "lookahead"
     chosen.settings |= {"steps": steps, "seed": int(seed), "gain_over_kanban": gain.to_dict()}
+    if chosen is rule:
+        add_note(chosen, f"fell back to kanban, over which what it learned gained {gain:+.4f}.")
     return chosen
 
 

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from restime_baselines.markov.buffer_model import state_count
+from restime_baselines.notes import add_note
 from restime_baselines.papers.subsystem import Rates, Subsystem
 from restime_gym.cycles.layout import layout_of
 from restime_gym.cycles.line import Line
@@ -26,6 +27,7 @@ from restime_gym.support.workers import Progress
 MAX_SUBSYSTEM_STATES = 50_000
 MAX_STATES = 2_000_000
 _TOLERANCE = 1e-5
+_MOST_AGGREGATIONS = 200
 
 
 class DecompositionPolicy(TablePolicy):
@@ -74,7 +76,7 @@ def decomposition(
     check_size(line, subsystem_machines)
     parts = [Subsystem(line, *ends) for ends in _cuts(line, subsystem_machines)]
     coupling = np.zeros((2, len(parts)))  # p^s and p^b
-    rates = _aggregate(parts, coupling)
+    _aggregate(parts, coupling)
     history = []
     solved_at = np.full_like(coupling, np.inf)
     for iteration in range(iterations):
@@ -82,7 +84,7 @@ def decomposition(
         for k in np.flatnonzero(np.abs(coupling - solved_at).max(axis=0) > 10 * _TOLERANCE):
             parts[k].improve(coupling[0, k], coupling[1, k], discount)
             solved_at[:, k] = coupling[:, k]
-        rates = _aggregate(parts, coupling)
+        rates, aggregated = _aggregate(parts, coupling)
         moved = ((coupling - before) ** 2).sum(axis=1)
         distances = {"starvation_distance": float(moved[0]), "blockage_distance": float(moved[1])}
         history.append(_totals(line, rates) | distances)
@@ -91,6 +93,12 @@ def decomposition(
             progress(1.0 if converged else (iteration + 1) / iterations)
         if converged:
             break
+    caps = {
+        f"its policies still changed in iteration {iterations}, the last allowed": converged,
+        "the aggregation of its subsystems did not settle": aggregated,
+        "a subsystem's steady state did not settle": all(part.rates_settled for part in parts),
+        "a subsystem's values did not settle; lower discount": all(p.values_settled for p in parts),
+    }
     subsystems = [
         {"machines": list(range(part.first + 1, part.last + 2)), "starved": s, "blocked": b}
         | own._asdict()
@@ -99,13 +107,16 @@ def decomposition(
     settings = {
         "discount": discount,
         "subsystem_machines": subsystem_machines,
-        "converged": converged,
+        "converged": all(caps.values()),
         "rates": _totals(line, rates),
         "subsystems": subsystems,
         "history": history,
     }
     tables = [table for part in parts for table in _tables(line, part)]
-    return DecompositionPolicy.from_tables(line, "decomposition", tables, settings)
+    policy = DecompositionPolicy.from_tables(line, "decomposition", tables, settings)
+    for fault in (fault for fault, met in caps.items() if not met):
+        add_note(policy, f"has not converged: {fault}.")
+    return policy
 
 
 def check_size(line: Line, subsystem_machines: int = 3) -> None:
@@ -126,22 +137,22 @@ def _cuts(line: Line, machines: int) -> list[tuple[int, int]]:
     return [(first, min(first + machines - 1, line.buffers)) for first in firsts]
 
 
-def _aggregate(parts: list[Subsystem], coupling: Any) -> list[Rates]:
-    """Settle p^s and p^b, in place, under the present policies."""
+def _aggregate(parts: list[Subsystem], coupling: Any) -> tuple[list[Rates], bool]:
+    """Settle p^s and p^b, in place, under the present policies, and say whether they did."""
     starved, blocked = coupling
 
     def rates(k: int) -> Rates:
         return parts[k].rates(starved[k], blocked[k], _TOLERANCE)
 
-    for _ in range(200):
+    for _ in range(_MOST_AGGREGATIONS):
         before = coupling.copy()
         for k in reversed(range(1, len(parts))):
             blocked[k - 1] = rates(k).blockage
         for k in range(len(parts) - 1):
             starved[k + 1] = rates(k).starvation
-        if np.abs(coupling - before).max() < _TOLERANCE:
+        if settled := bool(np.abs(coupling - before).max() < _TOLERANCE):
             break
-    return [rates(k) for k in range(len(parts))]
+    return [rates(k) for k in range(len(parts))], settled
 
 
 def _totals(line: Line, rates: list[Rates]) -> dict[str, float]:

@@ -17,6 +17,7 @@ from scipy import sparse
 from restime_baselines.exact.program import boosts_of, distinct_actions
 from restime_baselines.exact.states import state_space
 from restime_baselines.markov import chains
+from restime_baselines.notes import add_note
 from restime_baselines.uncontrolled import helpers_by_boost
 from restime_gym.cycles.dynamics import Dynamics
 from restime_gym.cycles.layout import layout_of
@@ -28,6 +29,7 @@ from restime_gym.support.workers import Progress, split
 
 MAX_TRANSITIONS = 5_000_000
 MAX_ALLOCATIONS = 20_000
+_MOST_ITERATIONS = 200
 
 
 class HelperChain:
@@ -102,14 +104,14 @@ def helper_mdp(
     chain, actions = HelperChain(line), distinct_actions(line)
     chances, size = chain.chances(actions), chain.states.shape[1]
     chosen, values = np.zeros(size, dtype=np.intp), np.zeros(size)
-    for iteration in range(200):
+    for iteration in range(_MOST_ITERATIONS):
         before = chosen.copy()
         for part in split(size, max(1, 2**22 // len(actions))):
             scores = chances @ (chain.output[:, part] + factor * values[chain.next[:, part]])
             good = scores >= scores.max(axis=0) - 1e-9 * max(1, np.abs(values).max())
             keep = good[chosen[part], np.arange(good.shape[1])]  # so that ties cannot cycle
             chosen[part] = np.where(keep, chosen[part], good.argmax(axis=0))
-        if iteration and np.array_equal(before, chosen):
+        if converged := iteration > 0 and np.array_equal(before, chosen):
             break
         transitions, production = chain.under(actions[chosen])
         values = chains.relative_values(transitions, production, factor)
@@ -124,7 +126,10 @@ def helper_mdp(
     inputs = [[buffer] for buffer in range(line.buffers)]
     tables = [Table(inputs, places.reshape(chain.shape)) for places in actions[chosen].T]
     arrays = {"stationary": shares.reshape(chain.shape)}
-    return HelperPolicy.from_tables(line, "helper-mdp", tables, settings, arrays)
+    policy = HelperPolicy.from_tables(line, "helper-mdp", tables, settings, arrays)
+    if not converged:
+        add_note(policy, f"has not converged in {_MOST_ITERATIONS} iterations; use optimal.")
+    return policy
 
 
 def check_size(line: Line) -> None:

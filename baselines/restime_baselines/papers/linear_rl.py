@@ -7,6 +7,7 @@ The policy takes the action with the best expected reward plus discounted next v
 
 The papers do not give the numbers of rounds, runs and cycles, nor how they draw a start. Here
 a start is where a line with random efficiencies stands after a while, so it is always feasible.
+The rounds do not settle, but swing between better and worse policies, so the best one is kept.
 """
 
 import functools
@@ -15,10 +16,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from restime_baselines.notes import add_note
 from restime_baselines.outlook import Forecaster, Outlook
-from restime_baselines.trials import final_check, settling_cycles
+from restime_baselines.trials import final_check, settling_cycles, trial
 from restime_baselines.uncontrolled import no_control
-from restime_gym.cycles.batch import Batch
+from restime_gym.cycles.batch import Batch, compiled_kernel
 from restime_gym.cycles.dynamics import Dynamics
 from restime_gym.cycles.layout import Layout, State
 from restime_gym.cycles.line import Line, Window
@@ -55,6 +57,19 @@ class LinearPolicy(Policy):
         self._discount = checks.discount_factor(self.settings["discount"])
         self._segments = [_segment(self.layout, window) for window in self.line.limits]
         self._forecast = Forecaster(self.layout)
+        line = self.line
+        self._up = np.array([line.up_after_down, line.up_after_up], dtype=np.float32).T
+        self._bits = line.buffers - np.array(line.controlled, dtype=np.int64)
+        self._for_kernel = (
+            np.array([pair for own in self._segments for pair in own], np.int64).reshape(-1, 2),
+            np.cumsum([0, *map(len, self._segments)]),
+            self._beta * self._discount,
+            np.isin(range(line.machines), line.controlled),
+        )
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        self.__dict__ |= saved
+        self._prepare()  # an earlier release pickled fewer attributes
 
     def features(self, state: State) -> Floats:
         """φ, shape (E, 3 · limits + 1), with the constant last."""
@@ -65,7 +80,22 @@ class LinearPolicy(Policy):
 
     def decide(self, state: State) -> NDArray[Any]:
         parts = split(state.shape[1], max(64, 2**17 >> self.line.machines))
-        return np.concatenate([self._decide(np.ascontiguousarray(state[:, p])) for p in parts])
+        decide = self._decide_compiled if compiled_kernel() else self._decide
+        return np.concatenate([decide(np.ascontiguousarray(state[:, p])) for p in parts])
+
+    def _chances(self, state: State, outlook: Outlook) -> Floats:
+        """Of each machine being up and having a part, shape (D, E)."""
+        was_up = state[self.layout.up] if self.line.is_geometric else True
+        return np.asarray(np.where(was_up, self._up[:, 1:], self._up[:, :1]) * outlook.ready)
+
+    def _decide_compiled(self, state: State) -> NDArray[Any]:
+        from restime_baselines.papers.linear_kernel import best_runs
+
+        outlook = self._forecast(state)
+        losses = np.float32(self.line.scrap_weight) * outlook.expiring
+        chances = self._chances(state, outlook)
+        best = best_runs(outlook.contents, outlook.jammed, losses, chances, *self._for_kernel)
+        return np.asarray(best[:, None] >> self._bits & 1)
 
     def _spread(self, first: int, array: Any) -> Any:
         """An array whose leading axes belong to the machines from `first` on, given all D axes."""
@@ -95,10 +125,8 @@ class LinearPolicy(Policy):
     def _decide(self, state: State) -> NDArray[Any]:
         line, outlook = self.line, self._forecast(state)
         values = self._outcomes(outlook)
-        up = np.array([line.up_after_down, line.up_after_up], dtype=np.float32).T
         # Machine by machine, an axis turns from "works" into "runs". A stop equals not working.
-        for m in range(line.machines):
-            chance = up[m, state[self.layout.up][m] if line.is_geometric else 1] * outlook.ready[m]
+        for m, chance in enumerate(self._chances(state, outlook)):
             if m < line.buffers:
                 chance = self._spread(m + 1, np.stack([chance * ~outlook.jammed[m], chance]))
             idle, works = np.split(values, 2, axis=m)
@@ -122,7 +150,10 @@ def linear_rl(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Policy:
-    """Train by policy iteration; if the result does not beat no control, return no control.
+    """Train by policy iteration, and keep the round that does best in a trial of them all.
+
+    If that does not beat no control on fresh seeds, the result is no control.
+    `settings["trial_rewards"]` and `settings["gain_over_none"]` hold the two tests.
 
     Args:
         discount: λ.
@@ -140,6 +171,7 @@ def linear_rl(
     random, group = np.random.default_rng(first_seed), np.arange(runs) // shared
     batch.seed(draws.consecutive(first_seed, runs)[group])
     acting: Policy = no_control(line)
+    rounds, rewards = [], []
     for iteration in range(iterations):
         batch.reset(start=_random_states(batch.layout, runs, random))
         data = np.column_stack([policy.features(batch.state), np.zeros(runs)])
@@ -152,13 +184,17 @@ def linear_rl(
             data -= (sums / np.bincount(group)[:, None])[group]
         beta = np.linalg.lstsq(data[:, :-1], data[:, -1])[0][:-1].reshape(-1, 3)
         acting = policy = LinearPolicy(line, "linear-rl", {"beta": beta}, settings)
+        rounds.append(policy)
+        rewards.append(trial(line, policy, 64, seed, "linear-rl rounds").reward.mean)
         if progress:
             progress((iteration + 1) / (iterations + 1))
-    uncontrolled = no_control(line)
+    policy, uncontrolled = rounds[int(np.argmax(rewards))], no_control(line)
     gain = final_check(line, policy, uncontrolled, 128, seed)
     chosen = policy if gain.mean > 0 else uncontrolled
     chosen.name = "linear-rl"
-    chosen.settings["gain_over_none"] = gain.to_dict()
+    chosen.settings |= {"trial_rewards": rewards, "gain_over_none": gain.to_dict()}
+    if chosen is uncontrolled:
+        add_note(chosen, f"fell back to no control, over which its best round gained {gain:+.4f}.")
     return chosen
 
 

@@ -32,6 +32,7 @@ class Subsystem:
 
     Attributes:
         policy: in each state, the index into `actions`; 0 runs every machine.
+        rates_settled, values_settled: whether the last `rates` and `improve` met their tolerances.
     """
 
     def __init__(self, line: Line, first: int, last: int) -> None:
@@ -63,6 +64,7 @@ class Subsystem:
         )
         self._outcome_axes = (0, 1, 3)[: len(self._p)]
         self._known: tuple[float, float, Rates] | None = None
+        self.rates_settled = self.values_settled = True
 
     def _spread(self, by_state: Any) -> Any:
         """An array over states, lined up with the axes of an outcome."""
@@ -106,7 +108,8 @@ class Subsystem:
         for _ in range(_MOST_SWEEPS):
             change = self._push(chances * self._spread(self._shares)) - self._shares
             self._shares += 0.95 * change  # less than all of it, or a periodic chain would cycle
-            if np.abs(change).sum() < tolerance / 20:
+            self.rates_settled = bool(np.abs(change).sum() < tolerance / 20)
+            if self.rates_settled:
                 break
         shares = self._spread(self._shares)
         flows = chances * shares
@@ -133,7 +136,8 @@ class Subsystem:
             scores = rewards + np.einsum(rule, chances, expected)
             change = scores.max(axis=0) - self._values
             self._values += change
-            if np.ptp(change) < 1e-7:  # a constant shift changes no choice
+            self.values_settled = bool(np.ptp(change) < 1e-7)  # a constant shift changes no choice
+            if self.values_settled:
                 break
         # Ties go to running: a needless stop would count as blockage upstream.
         policy = (scores >= self._values - 1e-9).argmax(axis=0)

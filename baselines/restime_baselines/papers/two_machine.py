@@ -19,6 +19,7 @@ from restime_baselines.markov.pair import (
     arrival_phi,
     machine_chain,
 )
+from restime_baselines.notes import add_note
 from restime_gym.cycles.batch import Batch
 from restime_gym.cycles.layout import WORKED, layout_of
 from restime_gym.cycles.line import Line
@@ -28,6 +29,7 @@ from restime_gym.support import checks, draws
 from restime_gym.support.workers import Progress
 
 Runs = NDArray[np.bool_]  # (4, 4, buffer states): by the two machines' cases
+_MOST_SWEEPS = 20_000
 
 
 class _Model:
@@ -41,17 +43,20 @@ class _Model:
         stopped = machine_chain(line, 0, 0.0) if line.idle_when_stopped else np.eye(3)[[DOWN] * 4]
         self._first = np.array([stopped, running])  # eq. 3.24
         self.prior = arrival_phi(self.buffer, running)
+        self._settled = True
 
     def solve(self, phi: Floats) -> Runs:
         """Value iteration (eq. 3.28)."""
         values = np.zeros((4, 4, self.buffer.size))
-        for _ in range(20_000):
+        for _ in range(_MOST_SWEEPS):
             before = self._rewards + self.discount * self._pair.expect(values, phi)
             scores = np.tensordot(self._first, self._second @ before, 1)
             change = scores.max(axis=0) - values
             values += change
             if np.ptp(change) < 1e-8:  # a constant shift changes no choice
                 break
+        else:
+            self._settled = False
         return np.asarray(scores[1] >= scores[0] - 1e-9)
 
     def reward(self, runs: Runs, phi: Floats) -> float:
@@ -59,14 +64,17 @@ class _Model:
         first = np.where(runs[:, :, None], *self._first[::-1, :, None, :, None])
         return float((self._pair.steady(first, self._second, phi) * self._rewards).sum())
 
-    def policy(self, name: str, runs: Runs, phi: Floats, **notes: Any) -> TablePolicy:
+    def policy(self, name: str, runs: Runs, phi: Floats, **found: Any) -> TablePolicy:
         layout = layout_of(self.line)
         states = self.buffer.index(*np.ix_(range(layout.highs[0] + 1), range(layout.highs[1] + 1)))
         by_flags = runs[np.ix_([DOWN, ABLE], [DOWN, ABLE])].transpose(2, 0, 1)[states]
         table = by_flags if self.line.is_geometric else by_flags[..., 1, 1]
-        settings = {"discount": self.discount, "estimated_reward": self.reward(runs, phi)} | notes
+        settings = {"discount": self.discount, "estimated_reward": self.reward(runs, phi)} | found
         tables = [Table([[row] for row in range(table.ndim)], table)]
-        return TablePolicy.from_tables(self.line, name, tables, settings, {"phi": phi})
+        policy = TablePolicy.from_tables(self.line, name, tables, settings, {"phi": phi})
+        if not self._settled:
+            add_note(policy, f"has not converged in {_MOST_SWEEPS:,} sweeps; lower discount.")
+        return policy
 
 
 def two_machine_mdp(line: Line, *, discount: float = 0.99) -> TablePolicy:
@@ -108,14 +116,17 @@ def bayesian(
         proposed, reward = model.solve(phi), model.reward(runs, phi)
         changed = not np.array_equal(proposed, runs)
         history.append({"cycle": cycle, "estimated_reward": reward, "changed": changed})
-        if changed and reward <= best:
+        if final := changed and reward <= best:
             runs = earlier
             break
         if changed:
             counts, earlier, best, runs = weight * phi, runs, reward, proposed
         if progress:
             progress(cycle / total)
-    return model.policy("bayesian", runs, phi, history=history)
+    policy = model.policy("bayesian", runs, phi, history=history)
+    if changed and not final:
+        add_note(policy, "has not converged: its last update changed it; raise total_cycles.")
+    return policy
 
 
 def _second_ages(batch: Batch, model: _Model, policy: TablePolicy, cycles: int) -> Floats:

@@ -6,6 +6,7 @@ from restime_baselines.exact.optimal import exact_reward
 from restime_baselines.lookahead import learning
 from restime_gym import compare
 from restime_gym.catalog import LINES
+from restime_gym.errors import ResultWarning
 
 DEFAULT = LINES["ResidenceLine-v0"]
 
@@ -34,6 +35,7 @@ def test_lookahead_falls_back_to_kanban(monkeypatch):
     monkeypatch.setattr(
         learning, "learn", lambda *given: {k: 0 * v for k, v in learn(*given).items()}
     )
-    policy = make_policy("lookahead", line, steps=1)
+    with pytest.warns(ResultWarning, match="lookahead fell back to kanban"):
+        policy = make_policy("lookahead", line, steps=1)
     assert policy.caps == make_policy("kanban", line).caps
     assert policy.settings["gain_over_kanban"]["mean"] < 0

@@ -4,6 +4,7 @@ from plain_line import within
 from reference import EQ_3_38, EXACT
 from restime_baselines import make_policy, solve_optimal
 from restime_baselines.exact.optimal import exact_reward
+from restime_baselines.papers.two_machine import two_machine_mdp
 from restime_gym import Line, compare, evaluate, observe, random_lines
 from restime_gym.catalog import LINES
 
@@ -75,3 +76,10 @@ def test_where_the_simple_rules_put_helpers():
         for n in ("none", "upstream-first", "downstream-first")
     ]
     assert places == [[2, 1], [3, 1], [1, 3]]
+
+
+def test_two_machine_mdp_knows_when_a_stop_needs_no_repair():
+    line = Line.geometric((0.002, 0.2), (0.01, 0.4), 4, 5, scrap_weight=2, idle_when_stopped=True)
+    unaware = two_machine_mdp(line.replace(idle_when_stopped=False))
+    reward = exact_reward(line, make_policy("two-machine-mdp", line))
+    assert reward > 0.98 * solve_optimal(line).gain > exact_reward(line, unaware) + 0.01
