@@ -10,7 +10,7 @@ from restime_agents.training_env import TrainingEnv
 from restime_baselines import make_policy
 from restime_baselines.exact.known import known_optimum
 from restime_baselines.exact.optimal import exact_reward
-from restime_baselines.registry import FROM_THE_PAPERS, fitting
+from restime_baselines.registry import paper_controllers
 from restime_gym import InputError, compare, evaluate
 from restime_gym.catalog import LINES
 
@@ -112,8 +112,9 @@ def test_each_shipped_agent_meets_its_target(env_id):
         reward = evaluate(line, agent, 256, 1000).reward
         assert reward.mean > 0.99 * optimum or within(reward, 0.99 * optimum, errors=2)
     else:
-        rival = make_policy(next(name for name in FROM_THE_PAPERS if name in fitting(line)), line)
-        assert compare(line, {"paper": rival, "ppo": agent}, 256, 1000).difference("ppo").mean > 0
+        rivals = {name: make_policy(name, line) for name in ("none", *paper_controllers(line))}
+        result = compare(line, rivals | {"ppo": agent}, 256, 1000)
+        assert [name for name in rivals if result.difference("ppo", name).mean <= 0] == []
 
 
 def test_an_agent_refuses_a_line_of_another_shape():

@@ -30,13 +30,17 @@ def write(scores: Scores, folder: Path) -> None:
         page.heading("Summary")
         page.text(
             "Each policy is summarised over the lines that it fits. IQM is the mean of the middle "
-            "half of the runs, with a bootstrap interval over lines and seeds. The baseline is "
-            "decomposition; on a line without it, the paper's own controller, or else no control. "
+            "half of the runs, with a bootstrap interval over lines and seeds. A line's baseline "
+            "is the strongest of no control and the papers' controllers that ran on it. "
             "A win or a loss is a line on which the paired interval excludes 0. Times are medians; "
             "a first build may include compiling."
         )
         page.table(summary_table(scores))
         page.figure(_gain_chart(scores), "Gain over the baseline: each line, and the IQM.")
+        if noted := [row for row in scores.rows if row["status"] == "ok" and row["note"]]:
+            page.heading("Notes on the results")
+            header = ["policy", "line", "seed", "note"]
+            page.table([header, *([str(row[name]) for name in header] for row in noted)])
         page.heading("Each line")
         page.table(_line_table(scores))
     for line in plan.lines if len(plan.lines) <= _MOST_CHARTED_LINES else ():
@@ -75,10 +79,11 @@ def summary_table(scores: Scores) -> list[list[str]]:
 
 
 def _line_table(scores: Scores) -> list[list[str]]:
-    rows = [["line", "policy", "reward", "paired gain", "gap to optimum"]]
+    rows = [["line", "policy", "reward", "paired gain", "over", "gap to optimum"]]
     for (line, policy), (reward, gain, gap) in scores.cells.items():
         gained = "baseline" if policy == scores.baselines[line] else f"{gain:+.4f}" if gain else ""
-        rows.append([line, policy, f"{reward}", gained, "" if gap is None else f"{gap:.4f}"])
+        behind = "" if gap is None else f"{gap:.4f}"
+        rows.append([line, policy, f"{reward}", gained, scores.baselines[line], behind])
     return rows
 
 

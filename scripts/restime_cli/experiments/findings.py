@@ -12,9 +12,9 @@ from restime_gym.support.estimates import estimate
 
 COLUMNS = ("figure", "published", "ours", "half_width", "z", "verdict")
 METHOD = (
-    "Our figures come with 95 % intervals over the random lines. z is ours less the published "
-    "figure, in standard errors of that difference; the papers' own lines are unknown, so their "
-    "error is taken from the spread of ours. Within three, a figure is reproduced."
+    "Our figures come with 95 % intervals over the random lines or seeds. z is ours less the "
+    "published figure, in standard errors of that difference; the papers' own lines are unknown, "
+    "so their error is taken from the spread of ours. Within three, a figure is reproduced."
 )
 
 

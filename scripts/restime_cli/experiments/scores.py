@@ -1,5 +1,6 @@
 """A benchmark's statistics, after Agarwal et al., "…the Statistical Precipice" (NeurIPS 2021)."""
 
+import dataclasses
 import functools
 import itertools
 import statistics
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_baselines.registry import FROM_THE_PAPERS
+from restime_baselines.registry import paper_controllers
 from restime_cli.experiments.benchmark_plan import MEASURES, Plan, job_key, optimum_key
 from restime_cli.experiments.jobs import Failures, Results
 from restime_gym.support.estimates import Estimate, estimate
@@ -26,6 +27,8 @@ COLUMNS = (
     ),
 )
 _RESAMPLES = 2000
+Rewards = NDArray[np.float64]  # one for each replication
+BySeed = dict[int, Rewards]
 
 
 class Cell(NamedTuple):
@@ -56,20 +59,21 @@ class Scores:
             pair: np.array(own["rewards"]) for pair, own in found.items() if "rewards" in own
         }
         ran = list(dict.fromkeys(policy for policy, _ in rewards))
-        baseline = next((name for name in (*FROM_THE_PAPERS, "none", *ran) if name in ran), "")
+        baseline, levels = self._baseline(line, rewards)
         optima = [results.get(optimum_key(line)), *(own.get("optimum") for own in found.values())]
         optimum = next((value for value in optima if value is not None), None)
         self.baselines[line], self.optima[line] = baseline, optimum
         gains = {
-            (policy, seed): own - rewards[baseline, seed]
+            (policy, seed): own - levels[seed]
             for (policy, seed), own in rewards.items()
-            if (baseline, seed) in rewards
+            if seed in levels
         }
         for pair, own in found.items():
             row: dict[str, Any] = dict.fromkeys(COLUMNS)
             row |= {"line": line, "policy": pair[0], "seed": pair[1]}
             row["status"] = "ok" if pair in rewards else "skipped" if own else "failed"
-            row["note"] = own.get("skipped") or self.failures.get(job_key(line, *pair))
+            notes = " ".join(own.get("notes", ())) or None
+            row["note"] = own.get("skipped") or self.failures.get(job_key(line, *pair)) or notes
             if pair in rewards:
                 row |= {name: own[name]["mean"] for name in MEASURES}
                 row |= {name: own[name] for name in ("build_seconds", "decision_seconds")}
@@ -84,6 +88,23 @@ class Scores:
             paired = [own for pair, own in gains.items() if pair[0] == policy]
             gap = None if optimum is None else optimum - reward.mean
             self.cells[line, policy] = Cell(reward, _pooled(paired) if paired else None, gap)
+
+    def _baseline(self, line: str, rewards: dict[tuple[str, int], Rewards]) -> tuple[str, BySeed]:
+        """The strongest of no control and the papers' controllers, and its rewards.
+
+        If none of those was asked for, the first policy stands in for the papers'.
+        """
+        by_policy: dict[str, BySeed] = {}
+        for (policy, seed), own in rewards.items():
+            by_policy.setdefault(policy, {})[seed] = own
+        if not by_policy:
+            return "", {}
+        known = ("none", *paper_controllers(self.plan.lines[line]))
+        names = [name for name in known if name in by_policy] or list(by_policy)[:1]
+        rivals = {name: by_policy[name] for name in names}
+        if "none" not in self.plan.policies:
+            rivals = {"none": _uncontrolled(self.plan, line)} | rivals
+        return max(rivals.items(), key=lambda rival: np.mean(list(rival[1].values())))
 
     @functools.cached_property
     def summary(self) -> list[dict[str, Any]]:
@@ -114,7 +135,15 @@ class Scores:
         return summaries
 
 
-def _pooled(by_seed: list[NDArray[np.float64]]) -> Estimate[float]:
+def _uncontrolled(plan: Plan, line: str) -> BySeed:
+    """The jobs of no control, for a plan without them. They are quick, and are not stored."""
+    alone = dataclasses.replace(plan, lines={line: plan.lines[line]}, policies=["none"])
+    jobs = {job.key: job for job in alone.jobs()}
+    own = {seed: jobs[job_key(line, "none", seed)] for seed in plan.seeds}
+    return {seed: np.array(job.function(*job.arguments)["rewards"]) for seed, job in own.items()}
+
+
+def _pooled(by_seed: list[Rewards]) -> Estimate[float]:
     return estimate(by_seed[0] if len(by_seed) == 1 else np.mean(by_seed, axis=1))
 
 

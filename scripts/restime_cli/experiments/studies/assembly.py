@@ -2,11 +2,15 @@
 
 The example of Table 6.2, then random long failures on a synthetic schedule of the size of
 Table 6.1, after short failures have already disturbed it. Each repair has 5 s. Delay and broken
-windows are summed over all operations, less what the short failures cause alone.
+windows are summed over all operations, less what the short failures cause alone. The chapter
+reports no broken window after a repair in 6,000 cases, on the factory's schedule and for the window
+between the first two operations. Our repairs leave some.
 """
 
 from collections.abc import Iterator
 from importlib import resources
+
+import numpy as np
 
 from restime_baselines.assembly import Repair, repair
 from restime_cli.experiments.executors import Job
@@ -69,6 +73,9 @@ def findings(found: Found) -> Iterator[Finding]:
                 yield Finding.mean(f"{where}, {label} {words}", values, form=form)
         unhelped = column(results, "delay after") >= column(results, "delay before")
         yield Finding(f"{where}, failures whose delay is not cut", int(unhelped.sum()), form="d")
+    broken = np.concatenate([column(found[op], "broken after") for op in _OPERATIONS])
+    figure = f"windows still broken after all {len(broken)} repairs (published: none in 6,000)"
+    yield Finding.exact(figure, broken.sum(), 0, 0.5, form=".0f")
 
 
 def pictures(found: Found) -> Pictures:

@@ -1,6 +1,8 @@
 """Decomposition control (Wang and Ju, 2021).
 
 Table 1 on random lines of eq. 39, and the convergence of section 4.7 on the nine-machine lines.
+The paper's lead of decomposition over RL, 0.06 to 0.10, does not reproduce: our linear-rl, which
+shares failures between runs and keeps its best round, does far better than the paper's.
 """
 
 from collections.abc import Iterator
@@ -45,6 +47,8 @@ def findings(found: Found) -> Iterator[Finding]:
         for reward in published[2:]:
             linear = column(found[machines, "linear-rl"])
             yield Finding.mean(f"{machines} machines, linear-rl", linear, reward, better=1)
+            figure = f"{machines} machines, lead of decomposition over linear-rl"
+            yield Finding.mean(figure, ours - linear, published[1] - reward, form="+.4f")
     for name, share in (("starvation", 0.9995), ("blockage", 1.0)):
         last = [result["history"][:8][-1] for result in found[9, "decomposition"]]
         settled = column(last, f"{name}_distance") < 1e-3

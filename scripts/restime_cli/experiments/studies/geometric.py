@@ -2,7 +2,10 @@
 
 Errors are those of the analysis against simulation, on random lines of eqs. 3.12 and 4.19.
 Transient errors are means over the cycles, with 10,000 replications, so they include the
-simulation's own noise. `independent` is the dissertation's coupling; `markov` is our default.
+simulation's own noise. The noise floor is the error that an exact analysis would show. The
+two-machine errors in the rates, published and ours, are at that floor, so they measure the
+simulation and not the analysis. `independent` is the dissertation's coupling; `markov` is our
+default. `bayesian` learns from one short run, so its result depends on the seed.
 """
 
 from collections.abc import Iterator
@@ -35,17 +38,22 @@ _TWO_MACHINES = {
 _MEDIANS = {"steady": (None, 0.0081, 0.041, None), "transient": (None, 0.0081, 0.039, None)}
 _LEAN = LINES["GeometricLineSmall-v0"]
 _CONTROLLED = Line.geometric((0.1, 0.65), (0.45, 0.35), 3, 5, 1, scrap_weight=0.7)  # eq. 3.38
+_BAYESIAN_SEEDS = 20
 
 
 def jobs(quick: bool) -> Groups:
-    def each(family: str, work: Any) -> list[Job]:
+    def each(family: str, work: Any, kind: str = "accuracy") -> list[Job]:
         lines = random_lines(family, line_count(quick))
-        return [Job(f"accuracy/{family}/{k}", work, (line, k)) for k, line in enumerate(lines)]
+        return [Job(f"{kind}/{family}/{k}", work, (line, k)) for k, line in enumerate(lines)]
 
     return {
         "two": each("two-machine", _two_machine_errors),
+        "noise": each("two-machine", _noise_floor, "noise"),
         "long": each("geometric", _aggregation_errors),
         "control": [Job("control of eq. 3.38", _control)],
+        "bayesian": [
+            Job(f"bayesian on eq. 3.38, seed {k}", _bayesian, (k,)) for k in range(_BAYESIAN_SEEDS)
+        ],
     }
 
 
@@ -58,6 +66,17 @@ def _two_machine_errors(line: Line, seed: int) -> dict[str, float]:
         scale = 1 if name == "scrap_rate" else true[100:].mean()
         errors[name] = float(np.abs(true - getattr(analysed, name)).mean() / scale)
     return errors
+
+
+def _noise_floor(line: Line, seed: int) -> dict[str, float]:
+    """The same errors, for an exact analysis: a normal mean is off by √(2/π) standard errors."""
+    simulated = evaluate(line, make_policy("none", line), 10_000, 200, 0, seed, trace=True).trace
+    floors = {}
+    for name in _NAMES:
+        own = getattr(simulated, name)
+        scale = 1 if name == "scrap_rate" else own.mean[100:].mean()
+        floors[name] = float(np.sqrt(2 / np.pi) * own.half_width.mean() / 1.96 / scale)
+    return floors
 
 
 def _aggregation_errors(line: Line, seed: int) -> dict[str, float]:
@@ -77,9 +96,13 @@ def _aggregation_errors(line: Line, seed: int) -> dict[str, float]:
 
 
 def _control() -> dict[str, float]:
-    names = ("none", "two-machine-mdp", "bayesian")
+    names = ("none", "two-machine-mdp")
     rewards = {name: exact_reward(_CONTROLLED, make_policy(name, _CONTROLLED)) for name in names}
     return rewards | {"optimum": solve_optimal(_CONTROLLED).gain}
+
+
+def _bayesian(seed: int) -> float:
+    return exact_reward(_CONTROLLED, make_policy("bayesian", _CONTROLLED, seed=seed))
 
 
 def findings(found: Found) -> Iterator[Finding]:
@@ -87,6 +110,8 @@ def findings(found: Found) -> Iterator[Finding]:
         form = ".4f" if name == "scrap_rate" else ".2%"
         figure, errors = f"two machines, mean error in {_NAMES[name]}", column(found["two"], name)
         yield Finding.mean(figure, errors, published, 1000, better=-1, form=form)
+        figure = f"two machines, the simulation's noise floor in {_NAMES[name]}"
+        yield Finding.mean(figure, column(found["noise"], name), form=form)
     for coupling, phase in (
         ("markov", "steady"),
         ("markov", "transient"),
@@ -103,8 +128,13 @@ def findings(found: Found) -> Iterator[Finding]:
             )
             yield Finding(figure, float(within.mean()), form=".1%")
     yield from _lean()
-    for name, reward in found["control"][0].items():
-        yield Finding(f"eq. 3.38, exact reward of {name}", reward)
+    for name in ("none", "two-machine-mdp", "optimum"):
+        yield Finding(f"eq. 3.38, exact reward of {name}", found["control"][0][name])
+    rewards = np.array(found["bayesian"])
+    yield Finding.mean(f"eq. 3.38, exact reward of bayesian, mean of {len(rewards)} seeds", rewards)
+    for word, reward in (("worst", rewards.min()), ("best", rewards.max())):
+        figure = f"eq. 3.38, bayesian at its {word} ({np.isclose(rewards, reward).sum()} seeds)"
+        yield Finding(figure, float(reward))
 
 
 def _lean() -> Iterator[Finding]:
@@ -134,4 +164,8 @@ def pictures(found: Found) -> Pictures:
         chart = charts.transient_chart(approximate(line, cycles), simulated)
         yield f"transient-{stem}", f"The analysis against simulation on {env_id}.", chart
     policy = make_policy("bayesian", _CONTROLLED)
-    yield "policy", "The Bayesian policy on the line of eq. 3.38.", charts.policy_map(policy)
+    yield (
+        "policy",
+        "The Bayesian policy of seed 0 on the line of eq. 3.38.",
+        charts.policy_map(policy),
+    )

@@ -11,6 +11,7 @@ import numpy as np
 from restime_baselines import charts, make_policy
 from restime_baselines.markov import chains
 from restime_baselines.papers.helper_mdp import HelperChain, helper_mdp
+from restime_baselines.registry import CONTROLLERS
 from restime_cli.experiments.executors import Job
 from restime_cli.experiments.findings import Finding
 from restime_cli.experiments.studies.common import Found, Groups, Pictures, column, line_count
@@ -38,7 +39,7 @@ def jobs(quick: bool) -> Groups:
 def _production(line: Line) -> dict[str, float]:
     chain, rates = HelperChain(line), {}
     for name in (*_TABLE, "downstream-first"):
-        transitions, production = chain.under(make_policy(name, line).decide(chain.states))
+        transitions, production = chain.under(CONTROLLERS[name].make(line).decide(chain.states))
         rates[name] = float(chains.long_run(transitions) @ production)
     return rates
 
