@@ -1,7 +1,8 @@
 """A plain part-by-part simulator, written from docs/model.md. It shares no code with the core."""
 
-import math
 import random
+
+import numpy as np
 
 from restime_gym import Line
 
@@ -131,6 +132,5 @@ def random_action(line, draw):
 
 def within(estimate, expected, errors=4, slack=0.0):
     """Whether a simulated estimate is within some standard errors of a value."""
-    return math.isclose(
-        estimate.mean, expected, abs_tol=errors * estimate.half_width / 1.96 + slack
-    )
+    allowed = errors * estimate.half_width / 1.96 + slack + 1e-9 * np.abs(expected)
+    return bool(np.all(np.abs(estimate.mean - np.asarray(expected)) <= allowed))

@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from restime_gym.catalog import Target, as_line, id_of
 from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, require_extra
 from restime_gym.files.stops import other_stops
+from restime_gym.interface.model import model_of
 from restime_gym.support.archive import Arrays, read_archive
 from restime_gym.support.storage import PathLike
 from restime_gym.support.workers import Progress
@@ -70,6 +71,10 @@ def train(
     elif resume and (folder / runs.RECORD).exists() and runs.read_run(folder).steps_done:
         raise InputError(f"{folder} has lost its {runs.CHECKPOINT}; train in a new folder.")
     chosen = choose_settings(algo or "ppo", id_of(line), seed or 0, {} if run else overrides)
+    if not run and "episode_cycles" not in overrides:
+        # An agent must see the line full, and broken down for long.
+        slowness = max(1, round(model_of(line).time_scales().filling / 250))
+        chosen = replace(chosen, episode_cycles=chosen.episode_cycles * slowness)
     require_extra("agents", "stable_baselines3", "sb3_contrib", "tensorboard")
     run = run or runs.Run.new(line, chosen)
     with _turn:

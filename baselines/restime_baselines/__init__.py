@@ -1,4 +1,4 @@
-"""Model-based controllers, the exact optimum, and analysis without simulation."""
+"""Model-based controllers, the exact optimum, and the analysis of a line."""
 
 import typing
 

@@ -168,7 +168,8 @@ def make_policy(
         if options:
             raise
         raise refusal(name, line, error) from None
-    notes.check_against_none(policy, seed if "seed" in accepted else 0)
+    if options.get("caps") is None:  # a given rule is built at once, with no simulation
+        notes.check_against_none(policy, seed if "seed" in accepted else 0)
     for note in policy.settings.setdefault("notes", []):
         warnings.warn(note, ResultWarning, stacklevel=2)
     return policy

@@ -13,7 +13,7 @@ from restime_gym.cycles.layout import State, layout_of
 from restime_gym.cycles.line import Line
 from restime_gym.cycles.readings import start_state
 from restime_gym.cycles.tally import Tally, check_size
-from restime_gym.interface.model import Model, TimeScales, model_of
+from restime_gym.interface.model import Model, TimeScales, buffer_memory, model_of
 from restime_gym.support import checks
 
 _NEGLIGIBLE = 1e-5
@@ -66,7 +66,7 @@ class CycleModel(Model):
         # A limit far beyond any likely wait does not slow the line.
         wait = 2 * crossing / max(min(line.efficiency), 1e-9) + 10 * memory
         spoiling = max((2 * min(window.limit, wait) for window in line.limits), default=0)
-        filling = max(crossing, spoiling, 6 * memory)
+        filling = max(crossing, spoiling, 6 * memory, 3 * _wandering(line))
         return TimeScales(round(filling), round(max(cycles, default=0)), 2000)
 
     def length_for(self, work: float) -> int:
@@ -86,3 +86,14 @@ class CycleModel(Model):
 
 
 model_of.register(Line, functools.lru_cache(maxsize=64)(CycleModel))
+
+
+def _wandering(line: Line) -> float:
+    """The longest that a buffer remembers its occupancy."""
+    rates, chances = line.efficiency, zip(line.up_after_up, line.up_after_down, strict=True)
+    variances = [
+        e * (1 - e) * (2 / max(1 - stays + repair, _NEGLIGIBLE) - 1)
+        for e, (stays, repair) in zip(rates, chances, strict=True)
+    ]
+    room = [min(n, t or n) for n, t in zip(line.capacity, line.max_residence, strict=True)]
+    return buffer_memory(room, rates, variances)

@@ -56,8 +56,13 @@ class Lengths:
             most,
         )
 
-    def longer(self) -> Self | None:
-        """The lengths to try after these have not settled, if we may choose any."""
+    def sees_rare_events(self, model: Model, replications: int) -> bool:
+        return replications * self.measured >= _FEWEST_EVENTS * model.time_scales().recurrence
+
+    def longer(self, model: Model, replications: int) -> Self | None:
+        """The lengths to try after these have not settled, if we may choose any that can."""
+        if self.given[0] and not self.sees_rare_events(model, replications):
+            return None
         warmup = _rounded(min(_GROWTH * self.warmup, self.most // 3))
         if self.given[1] or warmup < 1.5 * self.warmup:
             return None
@@ -79,10 +84,8 @@ class Lengths:
         """
         from scipy.special import stdtrit
 
-        (filling, recurrence, _), count = model.time_scales(), sums.shape[-1]
-        if self.warmup + self.measured < filling:
-            return False
-        if count * self.measured < _FEWEST_EVENTS * recurrence:
+        filling, count = model.time_scales().filling, sums.shape[-1]
+        if self.warmup + self.measured < filling or not self.sees_rare_events(model, count):
             return False
         before, _, start, half, end = self.marks
         late, whole = (sums[3] - sums[2]) / (end - half), sums[3] / end

@@ -126,7 +126,9 @@ class Simulation:
 
         for policy in policies:
             results.append(self._run(policy, lengths, report))
-            if not results[-1].settled and (longer := lengths.longer()):
+            if not results[-1].settled and (
+                longer := lengths.longer(self.model, self.replications)
+            ):
                 return self.settle(policies, longer, progress)
         return results, lengths
 

@@ -2,7 +2,8 @@
 
 import abc
 import functools
-from collections.abc import Hashable, Mapping
+import math
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -27,6 +28,23 @@ class TimeScales(NamedTuple):
     filling: int
     recurrence: int
     usual: int
+
+
+def buffer_memory(
+    room: Sequence[float], rates: Sequence[float], variances: Sequence[float]
+) -> float:
+    """The longest relaxation time of a buffer, taken as Brownian motion between two walls.
+
+    `rates` and `variances` are those of each machine's output in a unit of time, left alone.
+    """
+    longest = 0.0
+    for b, size in enumerate(room):
+        drift = min(rates[: b + 1]) - min(rates[b + 1 :])
+        variance = variances[b] + variances[b + 1]
+        if size and variance > 1e-4 * min(rates):  # less moves no figure
+            speed = drift**2 / (2 * variance) + variance * (math.pi / size) ** 2 / 2
+            longest = max(longest, 1 / speed)
+    return longest
 
 
 class JointActions(Protocol):

@@ -1,9 +1,7 @@
 import importlib
 import sys
 
-PARTS = [
-    "coverage",
-]
+PARTS = ["coverage", "analysis", "controllers"]
 
 
 def main(parts: list[str]) -> None:

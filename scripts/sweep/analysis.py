@@ -4,13 +4,13 @@ import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
-from restime_gym.evaluation.lengths import Lengths
 
 from restime_baselines import analyze, make_policy
 from restime_baselines.analysis.design import design_lean
 from restime_baselines.analysis.performance import aggregates_quickly, approximate
 from restime_gym import Evaluation, Line, evaluate, random_lines
 from restime_gym.errors import ResultWarning
+from restime_gym.evaluation.lengths import Lengths
 from restime_gym.interface.model import model_of
 from restime_gym.support.estimates import estimate
 

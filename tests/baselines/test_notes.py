@@ -22,7 +22,6 @@ FOUR, HELPERS = EXACT["four"].line, EXACT["helpers"].line
         ("decomposition", Line.bernoulli([0.9] * 5, 5, 14, 10, scrap_weight=2), {}, 0.337 - 0.422),
         ("two-machine-mdp", Line.geometric([0.01, 0.02], 0.05, 5, 10, 2), {}, 0.453 - 0.501),
         ("upstream-first", LINES["ResidenceHelpers-v0"], {}, 0.6619 - 0.7215),
-        ("kanban", FOUR, {"caps": 0}, -EXACT["four"].reward),
     ],
 )
 def test_a_loss_to_no_control_is_warned_of_and_stored(name, line, options, gain, tmp_path):
@@ -81,7 +80,7 @@ def test_the_exact_solver_says_when_its_bounds_have_not_met(monkeypatch):
 def test_a_check_that_would_take_too_long_is_left_out_and_noted(monkeypatch):
     monkeypatch.setattr(notes, "_BUDGET", 1)
     with pytest.warns(ResultWarning, match="not checked against no control"):
-        assert "gain_over_none" not in make_policy("kanban", FOUR, caps=0).settings
+        assert "gain_over_none" not in make_policy("kanban", FOUR).settings
 
 
 def test_the_papers_controllers_for_a_line():

@@ -80,8 +80,8 @@ def _failure(gap: Gap, when: str, keep: bool, which: str = "long-run") -> str:
     if keep:
         result = "Leave out the method and the coupling to get the simulated figures."
     return (
-        f"The aggregation does not pass its check: for {gap.what}{when} it gives {gap.given:.4f}, and a "
-        f"simulation {gap.simulated}. {result}"
+        f"The aggregation does not pass its check: for {gap.what}{when} it gives "
+        f"{gap.given:.4f}, and a simulation {gap.simulated}. {result}"
     )
 
 

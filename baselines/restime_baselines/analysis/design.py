@@ -7,8 +7,6 @@ import warnings
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from restime_gym.evaluation.lengths import Lengths
-
 from restime_baselines.analysis import simulated
 from restime_baselines.analysis.measures import Analysis
 from restime_baselines.analysis.performance import (
@@ -22,6 +20,7 @@ from restime_baselines.exact import chain
 from restime_gym.catalog import Target, as_line
 from restime_gym.cycles.line import Line
 from restime_gym.errors import ResultWarning, TooLargeError, refuse_unknown
+from restime_gym.evaluation.lengths import Lengths
 from restime_gym.support import checks
 from restime_gym.support.estimates import Estimate, estimate
 from restime_gym.support.workers import Progress

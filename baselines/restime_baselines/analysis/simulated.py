@@ -4,7 +4,6 @@ import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
-from restime_gym.evaluation.lengths import Lengths
 
 from restime_baselines.analysis.measures import NAMES, Figures, figures
 from restime_baselines.analysis.tolerances import MARGIN, Estimates, looseness, widest_gap
@@ -14,6 +13,7 @@ from restime_gym.cycles.batch import Batch
 from restime_gym.cycles.dynamics import Dynamics
 from restime_gym.cycles.layout import BLOCKED, STARVED, WORKED
 from restime_gym.cycles.line import Line
+from restime_gym.evaluation.lengths import Lengths
 from restime_gym.evaluation.simulation import Simulation
 from restime_gym.interface.measures import Evaluation
 from restime_gym.interface.model import model_of

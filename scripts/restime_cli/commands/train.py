@@ -86,14 +86,15 @@ def _setting(text: str) -> tuple[str, Any]:
 
 
 def _levels(line: Any) -> dict[str, float]:
-    """No control, the simple rule, and the paper's own controller."""
+    """No control, the simple rule, and the strongest of the papers' controllers."""
     from restime_agents.lookup import quick_baselines
-    from restime_baselines.registry import FROM_THE_PAPERS
+    from restime_baselines.registry import paper_controllers
     from restime_cli.building import build_policies
     from restime_gym import evaluate
 
     quick = quick_baselines(line)
     names: list[str] = [name for name in ("none", "kanban") if name in quick]
-    names += [name for name in FROM_THE_PAPERS if name in quick][:1]
-    policies = build_policies(names, line, 0)
-    return {name: evaluate(line, p).reward.mean for name, p in policies.items()}
+    papers = [name for name in paper_controllers(line) if name in quick]
+    policies = build_policies(names + papers, line, 0)
+    levels = {name: evaluate(line, p).reward.mean for name, p in policies.items()}
+    return {name: levels[name] for name in names + sorted(papers, key=levels.__getitem__)[-1:]}

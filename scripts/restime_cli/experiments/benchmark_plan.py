@@ -1,6 +1,5 @@
 """What a benchmark runs."""
 
-import hashlib
 import itertools
 import time
 import warnings
@@ -11,6 +10,7 @@ from typing import Any, Self
 from restime_agents import lookup, runs
 from restime_baselines.exact.known import known_optimum
 from restime_baselines.registry import CONTROLLERS
+from restime_cli.experiments import guard, sources
 from restime_cli.experiments.executors import Job
 from restime_gym import Line, evaluate
 from restime_gym.errors import ResultWarning, TooLargeError
@@ -75,10 +75,11 @@ class Plan:
 
     def jobs(self) -> list[Job]:
         jobs = [Job(optimum_key(name), known_optimum, (line,)) for name, line in self.lines.items()]
+        watched = {spec: _watched(spec) for spec in self.policies}
         for name, seed, spec in itertools.product(self.lines, self.seeds, self.policies):
             where = str(Path(spec).absolute()) if _is_stored(spec) else spec
             arguments = (self.lines[name], where, seed, self.sizes, self.steps)
-            jobs.append(Job(job_key(name, spec, seed), _run, arguments))
+            jobs.append(Job(job_key(name, spec, seed), _run, arguments, *watched[spec]))
         return jobs
 
 
@@ -96,8 +97,17 @@ def _is_stored(spec: str) -> bool:
 
 def _digest(spec: str) -> str:
     lookup.load_agent(Path(spec))
-    with (Path(spec, runs.POLICY) if Path(spec).is_dir() else Path(spec)).open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    return guard.file_digest(_policy_file(spec))
+
+
+def _policy_file(spec: str) -> str:
+    return str((Path(spec, runs.POLICY) if Path(spec).is_dir() else Path(spec)).absolute())
+
+
+def _watched(spec: str) -> tuple[guard.Digests, guard.Digests]:
+    """The user's modules and files, which a worker must have as they are here."""
+    modules = sources.policy_code(spec.partition(":")[0]) if lookup.is_factory(spec) else {}
+    return modules, {_policy_file(spec): _digest(spec)} if _is_stored(spec) else {}
 
 
 def _run(line: Line, spec: str, seed: int, sizes: Sizes, steps: int | None) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """`analyze`, `sweep` and `lean_buffers` where the aggregation is wrong."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -122,7 +123,8 @@ def test_lean_buffers_that_miss_the_share_are_warned_of():
 def test_the_command_prints_the_method_the_intervals_and_the_notes(restime):
     save_line(BLOCKING, "line.json")
     printed = restime("analyze", "line.json", "--lean", 0.97, "--cycles", 40).stdout
-    assert "simulation: with 95 % intervals" in printed and "they keep 9" in printed
+    assert "simulation: with 95 % intervals" in printed
+    assert re.search(r"they keep (9[7-9]|100)\.", printed)
     assert "Note: With lean buffers: The aggregation" in printed and "transient figures" in printed
     assert (
         "Note: At capacity 3:" in restime("analyze", "line.json", "--sweep", "capacity=3..3").stdout
