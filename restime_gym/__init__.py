@@ -3,7 +3,6 @@
 import typing
 
 from restime_gym import catalog, moved
-from restime_gym.cycles.families import random_lines
 from restime_gym.cycles.line import Line
 from restime_gym.cycles.readings import observe
 from restime_gym.envs.wrappers import DiscreteAction, FloatBits
@@ -11,8 +10,10 @@ from restime_gym.errors import InputError
 from restime_gym.evaluation.comparison import Comparison, compare
 from restime_gym.evaluation.simulation import evaluate
 from restime_gym.files.lines import load_line, save_line
+from restime_gym.interface.families import random_lines
 from restime_gym.interface.measures import Evaluation
 from restime_gym.support.estimates import Estimate
+from restime_gym.timed.line import TimedLine
 
 __all__ = [
     "Comparison",
@@ -22,6 +23,7 @@ __all__ = [
     "FloatBits",
     "InputError",
     "Line",
+    "TimedLine",
     "compare",
     "evaluate",
     "load_line",

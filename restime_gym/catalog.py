@@ -10,9 +10,10 @@ import gymnasium as gym
 from restime_gym.cycles.families import failure_chances
 from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, suggest
-from restime_gym.files.lines import load_line
+from restime_gym.files.lines import SomeLine, line_from_dict, load_line
+from restime_gym.timed.line import TimedLine
 
-Target: TypeAlias = Line | Mapping[str, Any] | str | os.PathLike[str]
+Target: TypeAlias = SomeLine | Mapping[str, Any] | str | os.PathLike[str]
 EPISODE_CYCLES = 1000
 DEFAULT_ID = "ResidenceLine-v0"
 ASSEMBLY_ID = "AssemblyRecovery-v0"
@@ -70,10 +71,55 @@ LINES: dict[str, Line] = {
         (0.85, 0.82, 0.8, 0.76, 0.72), 5, 7, 1, helpers=(0.1, 0.15)
     ),
 }
+# These are synthetic; docs/timed.md credits the sources of their figures.
+TIMED_LINES: dict[str, TimedLine] = {
+    "FabSegment-v0": TimedLine(
+        names=("Etch", "Clean", "Inspect", "Furnace"),
+        process_time=("48 min", "22 min", "17 min", "410 min"),
+        parallel=(11, 5, 4, 14),
+        batch=(1, 1, 1, 6),
+        min_batch=(1, 1, 1, 3),
+        process_cv=0.03,
+        mtbf="168 h",
+        mttr=("232 min", "222 min", "706 min", "151 min"),
+        capacity=(30, 30, 40),
+        max_residence=("2 h", None, None),
+        windows=[(2, 4, "2 h")],
+        scrap_weight=3,
+    ),
+    "Bakery-v0": TimedLine(
+        names=("Mixer", "Moulder", "Oven", "Packer"),
+        process_time=("9 min", "50 s", "24 min", "40 s"),
+        parallel=(1, 1, 2, 1),
+        batch=(10, 1, 12, 1),
+        min_batch=(10, 1, 8, 1),
+        process_cv=(0.1, 0.1, 0.05, 0.2),
+        good_share=(1, 0.99, 0.98, 1),
+        mtbf=("8 h", "3 h", "10 h", "2 h"),
+        mttr=("15 min", "8 min", "40 min", "5 min"),
+        capacity=(30, 80, 48),
+        min_residence=("5 min", "45 min", "15 min"),
+        max_residence=("30 min", "70 min", None),
+        scrap_weight=2,
+    ),
+    "Bottling-v0": TimedLine(
+        names=("Filler", "Capper", "Labeller", "Packer"),
+        process_time=(2.0, 1.9, 1.8, 20),
+        batch=(1, 1, 1, 12),
+        good_share=(0.995, 1, 1, 1),
+        mtbf=("90 min", "60 min", "45 min", "60 min"),
+        mttr=342,
+        repair_cv=3.5,
+        capacity=(600, 1200, 500),
+        max_residence=("15 min", "30 min", None),
+        scrap_weight=1,
+    ),
+}
+ALL_LINES: dict[str, SomeLine] = {**LINES, **TIMED_LINES}
 
 
 def register() -> None:
-    for env_id in LINES:
+    for env_id in ALL_LINES:
         gym.register(
             env_id,
             entry_point="restime_gym.envs.single:LineEnv",
@@ -84,30 +130,37 @@ def register() -> None:
     gym.register(ASSEMBLY_ID, entry_point="restime_gym.assembly.env:AssemblyRecoveryEnv")
 
 
-def line_from_dict(keywords: Mapping[str, Any]) -> Line:
-    """The line whose `to_dict` gave `keywords`."""
-    return Line.from_dict(keywords)
-
-
-def as_line(target: Target) -> Line:
+def as_line(target: Target) -> SomeLine:
     """The line that `target` is, names, or holds as a dict or a file."""
-    if isinstance(target, Line):
+    if isinstance(target, Line | TimedLine):
         return target
     if isinstance(target, Mapping):
         return line_from_dict(target)
     if not isinstance(target, str | os.PathLike):
-        raise InputError(f"line is {target!r}; give a Line, a registered id or a line file.")
+        raise InputError(
+            f"line is {target!r}; give a Line, a TimedLine, a registered id or a line file."
+        )
     name = os.fspath(target).removeprefix("restime_gym:")
-    if name in LINES:
-        return LINES[name]
+    if name in ALL_LINES:
+        return ALL_LINES[name]
     if name == ASSEMBLY_ID:
         raise InputError(
             f"{name} is not a serial line; of the commands, compare and reschedule take it."
         )
     if not Path(name).suffix and not Path(name).exists():
-        raise InputError(f"{name!r} is neither a line's id nor a file. {suggest(name, LINES)}")
+        raise InputError(f"{name!r} is neither a line's id nor a file. {suggest(name, ALL_LINES)}")
     return load_line(name)
 
 
-def id_of(line: Line) -> str | None:
-    return next((env_id for env_id, known in LINES.items() if known == line), None)
+def as_cycle_line(target: Target, what: str) -> Line:
+    """`as_line`, for `what` cannot take a timed line."""
+    if isinstance(line := as_line(target), TimedLine):
+        raise InputError(
+            f"{what} needs a line that moves in cycles, and this one is timed. Of the commands, "
+            "compare, train, benchmark and show take it."
+        )
+    return line
+
+
+def id_of(line: object) -> str | None:
+    return next((env_id for env_id, known in ALL_LINES.items() if known == line), None)

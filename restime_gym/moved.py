@@ -32,7 +32,7 @@ MOVED = {
     "restime_gym.env": "restime_gym.envs.single",
     "restime_gym.estimates": "restime_gym.support.estimates",
     "restime_gym.evaluation": "restime_gym.evaluation.simulation restime_gym.cycles.tally",
-    "restime_gym.families": "restime_gym.cycles.families",
+    "restime_gym.families": "restime_gym.cycles.families restime_gym.interface.families",
     "restime_gym.features": "restime_gym.cycles.features",
     "restime_gym.figures": "restime_gym.support.plotting",
     "restime_gym.jit": "restime_gym.support.jit",

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from restime_gym.catalog import DEFAULT_ID, EPISODE_CYCLES, Target
+from restime_gym.catalog import DEFAULT_ID, EPISODE_CYCLES, Target, as_cycle_line
 from restime_gym.cycles.layout import Layout, layout_of
 from restime_gym.envs.single import METADATA, LineEnv
 from restime_gym.errors import InputError, require_extra
@@ -44,7 +44,7 @@ class LineParallelEnv(ParallelEnv):  # type: ignore[misc]
         equal_spaces: bool = False,
         **keywords: Any,
     ) -> None:
-        self._env = LineEnv(line, **keywords)
+        self._env = LineEnv(as_cycle_line(line, "parallel_env"), **keywords)
         if self._env.discrete:
             raise InputError("discrete is for one agent; these have Discrete actions already.")
         self.__dict__.update(

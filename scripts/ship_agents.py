@@ -7,13 +7,13 @@ from pathlib import Path
 from restime_agents.runs import POLICY
 from restime_agents.training import train
 from restime_baselines import load_policy
-from restime_gym.catalog import LINES
+from restime_gym.catalog import ALL_LINES
 
 SHIPPED = Path(__file__).resolve().parents[1] / "agents" / "restime_agents" / "shipped"
 
 
 def main(ids: list[str]) -> None:
-    for env_id in ids or LINES:
+    for env_id in ids or ALL_LINES:
         with tempfile.TemporaryDirectory() as folder:
             run = train(env_id, folder, "ppo", seed=0)
             agent = load_policy(Path(folder, POLICY))

@@ -16,7 +16,7 @@ LAYERS = [
     "restime_gym.evaluation",
     "restime_gym.catalog restime_gym.rendering restime_gym.assembly",
     "restime_gym.files restime_gym.policies",
-    "restime_gym.cycles",
+    "restime_gym.cycles restime_gym.timed",
     "restime_gym.interface restime_gym.tables",
     "restime_gym.support restime_gym.errors restime_gym.moved",
 ]
@@ -68,6 +68,7 @@ def test_the_shared_code_sees_a_line_only_through_the_interface():
         (module, name)
         for module in filter(lambda module: module.startswith(shared), GRAPH)
         for name in GRAPH[module]
-        if name.startswith("restime_gym.cycles") and not name.endswith(".line")
+        if name.startswith(("restime_gym.cycles", "restime_gym.timed"))
+        and not name.endswith(".line")
     ]
     assert inside == []

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from restime_agents.runs import Run
+from restime_gym.interface.model import model_of
 from restime_gym.support import plotting
 
 
@@ -21,6 +22,8 @@ def learning_curve(run: Run, levels: Mapping[str, float]) -> Figure:
     axes.fill_between(steps / 1e6, reward - half_width, reward + half_width, alpha=0.25)
     for k, (name, level) in enumerate(levels.items()):
         axes.axhline(level, color=f"C{k + 1}", linestyle="--", linewidth=1, label=name)
-    axes.set(xlabel="million steps", ylabel="reward per cycle, with a 95 % band")
+    axes.set(
+        xlabel="million steps", ylabel=f"reward per {model_of(run.line).per}, with a 95 % band"
+    )
     figure.legend(loc="outside right center")
     return figure

@@ -1,5 +1,6 @@
 """Stable-Baselines3 models as plain arrays: to run without torch, and to resume without pickle."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,18 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.vec_env import VecEnv
 
 from restime_agents.settings import Settings
-from restime_gym.cycles.line import Line
-from restime_gym.errors import TooLargeError
+from restime_baselines import make_policy
+from restime_gym.errors import ResultWarning, TooLargeError
 from restime_gym.interface.line import AnyLine
 from restime_gym.interface.model import model_of
-from restime_gym.policies.network import NetworkPolicy
+from restime_gym.policies.base import AnyPolicy
+from restime_gym.policies.network import NetworkPolicy, TimedNetworkPolicy
 from restime_gym.support import draws
 from restime_gym.support.archive import Arrays
 
 _CLASSES: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN, "maskable-ppo": MaskablePPO}
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
-_RUN_LOGIT = 1.5
+_RUN_LOGIT, _LOG_SPREAD = 1.5, -1.5
 _MOST_BUFFERED_VALUES = 1_000_000_000
 
 
@@ -46,7 +48,10 @@ def build_model(settings: Settings, line: AnyLine, envs: VecEnv, steps_done: int
         **keywords,
     )
     envs.seed(seed)
-    if not isinstance(model, DQN):
+    if isinstance(model.action_space, spaces.Box):
+        if not steps_done:
+            _start_near_kanban(model.policy, line, settings.seed)
+    elif not isinstance(model, DQN):
         # Start out running most of the time: a line that is stopped at random starves.
         logits, bits = model.policy.action_net.bias.data, model_of(line).run_bits
         per_bit = 1 if len(logits) == bits else 2
@@ -54,7 +59,16 @@ def build_model(settings: Settings, line: AnyLine, envs: VecEnv, steps_done: int
     return model
 
 
-def to_network(model: Any, line: Line, name: str, notes: dict[str, Any]) -> NetworkPolicy:
+def _start_near_kanban(policy: Any, line: Any, seed: int) -> None:
+    """Most caps starve the line or hold nothing back, and neither shows which way to go."""
+    with warnings.catch_warnings(action="ignore", category=ResultWarning):
+        rule = make_policy("kanban", line, seed=seed)
+    all_up = np.ones(len(model_of(line).observation_labels()))
+    policy.action_net.bias.data[:] = torch.tensor(np.minimum(rule.predict(all_up)[0], 0.8))
+    policy.log_std.data[:] = _LOG_SPREAD
+
+
+def to_network(model: Any, line: Any, name: str, notes: dict[str, Any]) -> AnyPolicy[Any]:
     """The deterministic policy of a model from `build_model`."""
     policy, masked = model.policy, isinstance(model, MaskablePPO)
     if isinstance(model, DQN):
@@ -66,6 +80,8 @@ def to_network(model: Any, line: Line, name: str, notes: dict[str, Any]) -> Netw
     for k, layer in enumerate(m for m in modules if isinstance(m, torch.nn.Linear)):
         arrays[f"weight_{k}"] = layer.weight.detach().cpu().numpy().copy()
         arrays[f"bias_{k}"] = layer.bias.detach().cpu().numpy().copy()
+    if isinstance(model.action_space, spaces.Box):
+        return TimedNetworkPolicy(line, name, arrays, {"activation": activation} | notes)
     head = "choices"
     if isinstance(model.action_space, spaces.Discrete):
         head = "joint"

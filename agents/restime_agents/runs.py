@@ -7,8 +7,8 @@ from platform import python_version
 from typing import Any, Self
 
 from restime_agents.settings import Settings, choose_settings
-from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError
+from restime_gym.files.lines import SomeLine, line_from_dict
 from restime_gym.support import storage
 
 RUN_VERSION = 1
@@ -25,7 +25,7 @@ class Run:
         seconds: the time spent training, over all resumes.
     """
 
-    line: Line
+    line: SomeLine
     settings: Settings
     versions: dict[str, str]
     steps_done: int = 0
@@ -33,7 +33,7 @@ class Run:
     curve: list[dict[str, float]] = field(default_factory=list)
 
     @classmethod
-    def new(cls, line: Line, settings: Settings) -> Self:
+    def new(cls, line: SomeLine, settings: Settings) -> Self:
         versions = {name: metadata.version(name) for name in _PACKAGES}
         return cls(line, settings, {"python": python_version()} | versions)
 
@@ -51,7 +51,7 @@ class Run:
             algorithm, seed, keywords = map(stored.pop, ("algorithm", "seed", "keywords"))
             choose_settings(algorithm, None, seed, stored | keywords)  # only to check them
             return cls(
-                Line.from_dict(content["line"]),
+                line_from_dict(content["line"]),
                 Settings(**content["settings"]),
                 dict(content["versions"]),
                 int(content["steps_done"]),

@@ -73,15 +73,20 @@ class Settings:
 
 
 def choose_settings(
-    algorithm: str, env_id: str | None, seed: int, overrides: Mapping[str, Any]
+    algorithm: str,
+    env_id: str | tuple[str | None, ...] | None,
+    seed: int,
+    overrides: Mapping[str, Any],
 ) -> Settings:
+    """`env_id` names the tables of `settings.toml` that change the defaults, in order."""
     name = str(algorithm).lower().replace("_", "-").replace("maskableppo", "maskable-ppo")
     if name not in ALGORITHMS:
         raise InputError(f"algo is {algorithm!r}. {suggest(algorithm, ALGORITHMS)}")
     text = resources.files("restime_agents").joinpath("settings.toml").read_text("utf-8")
     table = tomllib.loads(text)[name]
     values: dict[str, Any] = {"threads": 1, "episode_cycles": EPISODE_CYCLES}
-    for source in (table, table.get(env_id, {})):
+    tables = env_id if isinstance(env_id, tuple) else (env_id,)
+    for source in (table, *(table.get(name, {}) for name in tables)):
         values |= {key: source[key] for key in _OWN if key in source} | source.get("keywords", {})
     refuse_unknown(overrides, (*_OWN, *_KEYWORDS[name]), "setting")
     values |= overrides

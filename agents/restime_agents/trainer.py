@@ -11,9 +11,9 @@ from stable_baselines3.common.logger import configure
 from restime_agents import models, runs
 from restime_agents.adapter import make_vec_env
 from restime_agents.training_env import TrainingEnv
-from restime_baselines.trials import trial
+from restime_baselines.trials import affordable, trial
 from restime_gym.errors import InputError
-from restime_gym.policies.network import NetworkPolicy
+from restime_gym.policies.base import AnyPolicy
 from restime_gym.support import storage
 from restime_gym.support.archive import Arrays, write_archive
 from restime_gym.support.workers import Progress
@@ -88,16 +88,18 @@ class Trainer(BaseCallback):
         if time.monotonic() - self._saved_at > CHECKPOINT_SECONDS:
             self._save()
 
-    def _policy(self) -> NetworkPolicy:
+    def _policy(self) -> AnyPolicy[Any]:
         notes = {"training": self.run.to_dict()["settings"], "steps": self.run.steps_done}
         return models.to_network(self.model, self.run.line, self.run.settings.algorithm, notes)
 
     def _add_to_curve(self) -> None:
         run = self.run
-        reward = trial(run.line, self._policy(), 256, run.settings.seed, "curve").reward
+        count = min(affordable(run.line, CURVE_POINTS), 256)
+        result = trial(run.line, self._policy(), count, run.settings.seed, "curve")
+        reward = result.reward
         point = {"steps": run.steps_done, "reward": reward.mean, "half_width": reward.half_width}
         run.curve = [*(old for old in run.curve if old["steps"] < run.steps_done), point]
-        self.model.logger.record("eval/reward_per_cycle", reward.mean)
+        self.model.logger.record(f"eval/reward_per_{result.per}", reward.mean)
         self.model.logger.dump(run.steps_done)
 
     def _save(self) -> None:

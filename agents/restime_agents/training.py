@@ -7,11 +7,13 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from gymnasium import spaces
+
 from restime_agents import runs
 from restime_agents.settings import Settings, choose_settings
 from restime_gym.catalog import Target, as_line, id_of
-from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, require_extra
+from restime_gym.files.lines import SomeLine
 from restime_gym.files.stops import other_stops
 from restime_gym.interface.model import model_of
 from restime_gym.support.archive import Arrays, read_archive
@@ -70,10 +72,12 @@ def train(
             return run
     elif resume and (folder / runs.RECORD).exists() and runs.read_run(folder).steps_done:
         raise InputError(f"{folder} has lost its {runs.CHECKPOINT}; train in a new folder.")
-    chosen = choose_settings(algo or "ppo", id_of(line), seed or 0, {} if run else overrides)
+    chosen = choose_settings(algo or "ppo", _tuned_for(line), seed or 0, {} if run else overrides)
+    check_algorithm(chosen.algorithm, line)
     if not run and "episode_cycles" not in overrides:
         # An agent must see the line full, and broken down for long.
-        slowness = max(1, round(model_of(line).time_scales().filling / 250))
+        model = model_of(line)
+        slowness = max(1, round(model.time_scales().filling / model.step_length / 250))
         chosen = replace(chosen, episode_cycles=chosen.episode_cycles * slowness)
     require_extra("agents", "stable_baselines3", "sb3_contrib", "tensorboard")
     run = run or runs.Run.new(line, chosen)
@@ -84,13 +88,26 @@ def train(
     return run
 
 
+def _tuned_for(line: SomeLine) -> tuple[str | None, ...]:
+    return ("box" if _acts_in_a_box(line) else None, id_of(line))
+
+
+def _acts_in_a_box(line: SomeLine) -> bool:
+    return isinstance(model_of(line).action_space(), spaces.Box)
+
+
+def check_algorithm(algorithm: str, line: SomeLine) -> None:
+    if algorithm in ("dqn", "maskable-ppo") and _acts_in_a_box(line):
+        raise InputError(f"algo is {algorithm}, and this line's action is a Box; use ppo or a2c.")
+
+
 def _flat(settings: Settings) -> dict[str, Any]:
     values = asdict(settings)
     return dict(values.pop("keywords")) | values
 
 
 def _check_same(
-    run: runs.Run, line: Line, algo: str | None, seed: int | None, overrides: dict[str, Any]
+    run: runs.Run, line: SomeLine, algo: str | None, seed: int | None, overrides: dict[str, Any]
 ) -> None:
     if run.line != line:
         cure = other_stops(run.line, line) or "Give that line, or a new folder."

@@ -19,7 +19,8 @@ class TrainingEnv(VecEnvWrapper):
     """
 
     def __init__(self, venv: LineVecEnv) -> None:
-        self._features = model_of(venv.line).features()
+        model = model_of(venv.line)
+        self._features, self._scale = model.features(), np.float32(1 / model.reward_scale)
         super().__init__(venv, spaces.Box(-2, 2, (self._features.size,), np.float32))
         self._mean, self._count = 0.0, 0
 
@@ -32,5 +33,5 @@ class TrainingEnv(VecEnvWrapper):
         self._mean += (float(rewards.mean()) - self._mean) / self._count
         for row in np.flatnonzero(dones):
             infos[row]["terminal_observation"] = self._features(infos[row]["terminal_observation"])
-        centred = rewards - np.float32(self._mean)
+        centred = (rewards - np.float32(self._mean)) * self._scale
         return self._features(np.asarray(observations)), centred, dones, infos

@@ -150,7 +150,7 @@ def helper_map(policy: Policy, buffers: Sequence[int] = (1, 2)) -> Figure:
 def decision_map(policy: object) -> Figure:
     """The policy map, or the helper map on a line with no machine to stop."""
     if not isinstance(policy, Policy):
-        raise InputError("Only this project's own policies and agents can be drawn as a map.")
+        raise InputError("Only this project's own policies for lines in cycles have a map.")
     return policy_map(policy) if policy.line.controlled else helper_map(policy)
 
 

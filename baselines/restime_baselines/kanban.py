@@ -3,11 +3,12 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from restime_baselines.trials import first_lengths, trial, trial_lengths, trial_notes
+from restime_baselines.tuning import Caps, search
 from restime_baselines.uncontrolled import resting_places
 from restime_gym.cycles.layout import layout_of
 from restime_gym.cycles.line import Line, Window
@@ -17,11 +18,9 @@ from restime_gym.policies.lookup import Table, TablePolicy
 from restime_gym.support import checks
 from restime_gym.support.workers import Progress
 
-Caps = tuple[int, ...]
 _MOST_ENTRIES = 20_000_000
 _BUDGET = 5e9  # state values updated in one pass over the caps: about a second
 _FEWEST_REPLICATIONS = 32
-_MOST_PASSES = 6
 
 
 class KanbanPolicy(TablePolicy):
@@ -39,16 +38,19 @@ class KanbanPolicy(TablePolicy):
         for window, cap in zip(line.limits, self.caps, strict=True):
             first, last = names[window.start - 1], names[window.end - 1]
             if cap <= _room(line, window):
-                parts = "1 or more parts are" if cap == 1 else f"{cap} or more parts are"
-                place = "for" if window.end == window.start + 1 else "between it and"
-                rule = f" while {parts} waiting {place} {last}" if cap else " altogether"
-                sentences.append(f"Stop {first}{rule}.")
+                sentences.append(f"Stop {first} {holding(cap, window, last)}.")
         places = zip(line.helpers, resting_places(line), strict=True)
         helpers = [f"Keep the +{boost:g} helper at {names[m]}." for boost, m in places]
         return (sentences or ["Never stop a machine."]) + helpers
 
     def __str__(self) -> str:
         return "\n".join(self.in_words())
+
+
+def holding(cap: int, limit: Window, last: str) -> str:
+    """When a cap stops its machine, as in "while 3 or more parts are waiting for Oven"."""
+    place = "for" if limit.end == limit.start + 1 else "between it and"
+    return f"while {cap} or more parts are waiting {place} {last}" if cap else "altogether"
 
 
 def kanban(
@@ -75,36 +77,9 @@ def kanban(
         return trial(line, _policy(line, caps), replications, seed, "kanban").reward.mean
 
     never = tuple(_room(line, window) + 1 for window in line.limits)
-    # Many small buffers lose nothing to a common share; the passes then tell them apart.
-    best = max((tuple(math.ceil(n * k / 10) for n in never) for k in range(10, -1, -1)), key=reward)
-    for done in range(_MOST_PASSES):
-        before = best
-        for k in range(len(never)):
-            best = _climb(reward, best, [k], never)
-            if progress:
-                progress(1 - 0.5 ** (done + (k + 1) / len(never)))
-        for k in range(len(never) - 1) if best == before else ():
-            best = _climb(reward, best, [k, k + 1], never)
-        if best == before:
-            break
-    policy = _policy(line, best)
+    policy = _policy(line, search(reward, never, progress))
     policy.settings["notes"] = trial_notes(line)
     return policy
-
-
-def _climb(reward: Callable[[Caps], float], best: Caps, which: list[int], never: Caps) -> Caps:
-    """Move some caps together for as long as that pays, in ever shorter steps."""
-    step = max(1, never[which[0]] // 4)
-    while step:
-        nearby = [best]
-        for signs in itertools.product((1, -1), repeat=len(which)):
-            caps = list(best)
-            for k, sign in zip(which, signs, strict=True):
-                caps[k] = min(max(caps[k] + sign * step, 0), never[k])
-            nearby.append(tuple(caps))
-        found = max(nearby, key=reward)
-        best, step = found, step // 2 if found == best else step
-    return best
 
 
 def _room(line: Line, window: Window) -> int:

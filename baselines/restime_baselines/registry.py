@@ -6,21 +6,24 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from restime_baselines import kanban, notes, uncontrolled
+from restime_baselines import kanban, notes, timed_rules, uncontrolled
 from restime_baselines.exact import optimal
 from restime_baselines.lookahead import policy as lookahead
 from restime_baselines.papers import decomposition, helper_mdp, linear_rl, priority, two_machine
 from restime_gym.catalog import Target, as_line
 from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, ResultWarning, TooLargeError, refuse_unknown
-from restime_gym.policies.base import Policy, read_policy
+from restime_gym.files.lines import SomeLine
+from restime_gym.policies.base import AnyPolicy, read_policy
+from restime_gym.policies.caps import CapPolicy
 from restime_gym.policies.lookup import TablePolicy
-from restime_gym.policies.network import NetworkPolicy
+from restime_gym.policies.network import NetworkPolicy, TimedNetworkPolicy
 from restime_gym.support.storage import PathLike
 from restime_gym.support.workers import Progress
 
 _NEEDS: dict[str, Callable[[Line], bool]] = {
     "Bernoulli machines": lambda line: not line.is_geometric,
+    "a timed line": lambda line: False,
     "two machines": lambda line: line.machines == 2,
     "a residence limit": lambda line: bool(line.limits),
     "no window that spans several buffers": lambda line: not line.windows,
@@ -31,19 +34,34 @@ _NEEDS: dict[str, Callable[[Line], bool]] = {
 
 
 class Controller(NamedTuple):
-    make: Callable[..., Policy]
+    """`make`, `needs` and `check_size` are for a `Line`, and `timed` makes it for a `TimedLine`."""
+
+    make: Callable[..., Any]
     summary: str
     needs: tuple[str, ...] = ()
     check_size: Callable[[Line], object] | None = None
+    timed: Callable[..., AnyPolicy[Any]] | None = None
 
 
 _TWO_MACHINES = ("two machines", "a residence limit", "no helpers")
 CONTROLLERS = {
     "none": Controller(
-        uncontrolled.no_control, "stops nothing; helpers stay at the weakest machines"
+        uncontrolled.no_control,
+        "stops nothing; helpers stay at the weakest machines",
+        timed=timed_rules.no_control,
     ),
     "kanban": Controller(
-        kanban.kanban, "a tuned cap on the parts under each limit", (), kanban.check_size
+        kanban.kanban,
+        "a tuned cap on the parts under each limit",
+        (),
+        kanban.check_size,
+        timed_rules.kanban,
+    ),
+    "workload": Controller(
+        timed_rules.workload,
+        "releases while the work ahead fits in the limit; untuned",
+        ("a timed line",),
+        timed=timed_rules.workload,
     ),
     "decomposition": Controller(
         decomposition.decomposition,
@@ -95,7 +113,7 @@ FROM_THE_PAPERS = (
     "upstream-first",
     "downstream-first",
 )
-_KINDS = (
+_KINDS: tuple[type[AnyPolicy[Any]], ...] = (
     TablePolicy,
     NetworkPolicy,
     priority.PriorityPolicy,
@@ -105,44 +123,54 @@ _KINDS = (
     helper_mdp.HelperPolicy,
     optimal.OptimalPolicy,
     lookahead.LookaheadPolicy,
+    CapPolicy,
+    timed_rules.TimedRule,
+    TimedNetworkPolicy,
 )
 
 
-def _check_needs(name: str, line: Line) -> None:
-    if unmet := [need for need in CONTROLLERS[name].needs if not _NEEDS[need](line)]:
+def _maker(name: str, line: SomeLine) -> Callable[..., AnyPolicy[Any]]:
+    controller = CONTROLLERS[name]
+    if not isinstance(line, Line):
+        if not controller.timed:
+            raise InputError("It needs a line that moves in cycles, and this one is timed.")
+        return controller.timed
+    if unmet := [need for need in controller.needs if not _NEEDS[need](line)]:
         raise InputError(f"It needs {' and '.join(unmet)}.")
+    return controller.make
 
 
-def misfit(name: str, line: Line) -> InputError | None:
+def misfit(name: str, line: SomeLine) -> InputError | None:
     """Why a controller, with its default options, does not fit a line."""
     try:
-        _check_needs(name, line)
-        if check_size := CONTROLLERS[name].check_size:
+        _maker(name, line)
+        if (check_size := CONTROLLERS[name].check_size) and isinstance(line, Line):
             check_size(line)
     except InputError as error:
         return error
     return None
 
 
-def fitting(line: Line) -> list[str]:
+def fitting(line: SomeLine) -> list[str]:
     return [name for name in CONTROLLERS if misfit(name, line) is None]
 
 
-def paper_controllers(line: Line) -> list[str]:
+def paper_controllers(line: SomeLine) -> list[str]:
     """The papers' controllers for a line. The strongest, or else no control, is the one to beat."""
     # linear-rl runs on geometric machines too, but its papers have only Bernoulli ones.
-    offered = (name for name in FROM_THE_PAPERS if name != "linear-rl" or not line.is_geometric)
+    geometric = isinstance(line, Line) and line.is_geometric
+    offered = (name for name in FROM_THE_PAPERS if name != "linear-rl" or not geometric)
     return [name for name in offered if misfit(name, line) is None]
 
 
-def refusal(name: str, line: Line, reason: InputError) -> InputError:
+def refusal(name: str, line: SomeLine, reason: InputError) -> InputError:
     others = ", ".join(fitting(line))
     return type(reason)(f"The policy {name!r} does not fit this line. {reason} These do: {others}.")
 
 
 def make_policy(
     name: str, line: Target, *, seed: int = 0, progress: Progress | None = None, **options: Any
-) -> Policy:
+) -> Any:
     """Build a controller for a line. `restime list` names them all.
 
     A `ResultWarning` says if it has not converged, has fallen back to another controller, or
@@ -154,14 +182,14 @@ def make_policy(
         options: the controller's own, as docs/controllers.md lists them.
     """
     refuse_unknown([name], CONTROLLERS, "policy")
-    line, make = as_line(line), CONTROLLERS[name].make
+    line = as_line(line)
+    try:
+        make = _maker(name, line)
+    except InputError as error:
+        raise refusal(name, line, error) from None
     accepted = list(inspect.signature(make).parameters)[1:]
     refuse_unknown(options, accepted, f"option of {name}")
     common = {key: v for key, v in {"seed": seed, "progress": progress}.items() if key in accepted}
-    try:
-        _check_needs(name, line)
-    except InputError as error:
-        raise refusal(name, line, error) from None
     try:
         policy = make(line, **options, **common)
     except TooLargeError as error:
@@ -175,6 +203,6 @@ def make_policy(
     return policy
 
 
-def load_policy(path: PathLike) -> Policy:
+def load_policy(path: PathLike) -> Any:
     """The policy that `policy.save` wrote, or that of a training run's folder. It runs no code."""
     return read_policy(Path(path, "policy.npz") if Path(path).is_dir() else path, _KINDS)

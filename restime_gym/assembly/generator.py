@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from restime_gym.assembly.model import Failure, Schedule, Task
-from restime_gym.cycles.families import Draw
 from restime_gym.errors import InputError, refuse_unknown
+from restime_gym.interface.families import Draw
 from restime_gym.support import checks
 
 _RELEASE_GAP = 50  # minutes between lots, at which 528 of them take three weeks

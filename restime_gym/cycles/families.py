@@ -1,37 +1,10 @@
-"""Seeded generators for random families of lines."""
+"""The random families of lines that move in cycles."""
 
 import functools
-import random
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
-from restime_gym.cycles.line import MAX_MACHINES, Line
-from restime_gym.errors import InputError, suggest
-from restime_gym.support import checks
-
-
-class Draw:
-    """Built on `random()` alone, the one method that Python keeps stable across versions."""
-
-    def __init__(self, key: str) -> None:
-        self._next = random.Random(key).random
-
-    def real(self, low: float, high: float) -> float:
-        return low + (high - low) * self._next()
-
-    def reals(self, low: float, high: float, count: int) -> list[float]:
-        return [self.real(low, high) for _ in range(count)]
-
-    def whole(self, low: int, high: int) -> int:
-        return low + int(self._next() * (high - low + 1))
-
-    def wholes(self, low: int, high: int, count: int) -> list[int]:
-        return [self.whole(low, high) for _ in range(count)]
-
-    def buffers(self, low: int, high: int, count: int) -> tuple[list[int], list[int], list[int]]:
-        """Capacities, maximum and minimum residences."""
-        capacity = self.wholes(low, high, count)
-        return capacity, [n + self.whole(1, 3) for n in capacity], self.wholes(1, 2, count)
+from restime_gym.cycles.line import Line
+from restime_gym.interface.families import FAMILIES, Draw, Family
 
 
 def _decomposition(draw: Draw, machines: int) -> Line:
@@ -98,41 +71,14 @@ def failure_chances(efficiency: Sequence[float], repair: Sequence[float]) -> lis
     return [r / e - r for e, r in zip(efficiency, repair, strict=True)]
 
 
-class _Family(NamedTuple):
-    make: Callable[[Draw, int], Line]
-    usual: tuple[int, int]  # the paper's range of machines
-    fewest: int = 2
-
-
-FAMILIES = {
-    "decomposition": _Family(_decomposition, (7, 7)),
-    "C1": _Family(functools.partial(_constraint_class, "C1"), (4, 6)),
-    "C2": _Family(functools.partial(_constraint_class, "C2"), (4, 6), 3),
-    "C3": _Family(functools.partial(_constraint_class, "C3"), (4, 6), 3),
-    "C4": _Family(functools.partial(_constraint_class, "C4"), (4, 6), 4),
-    "helpers": _Family(_helpers, (3, 4), 3),
-    "two-machine": _Family(_two_machine, (2, 2)),
-    "geometric": _Family(_geometric, (4, 10)),
-    "far": _Family(_far, (2, 5)),
+FAMILIES |= {
+    "decomposition": Family(_decomposition, (7, 7)),
+    "C1": Family(functools.partial(_constraint_class, "C1"), (4, 6)),
+    "C2": Family(functools.partial(_constraint_class, "C2"), (4, 6), 3),
+    "C3": Family(functools.partial(_constraint_class, "C3"), (4, 6), 3),
+    "C4": Family(functools.partial(_constraint_class, "C4"), (4, 6), 4),
+    "helpers": Family(_helpers, (3, 4), 3),
+    "two-machine": Family(_two_machine, (2, 2)),
+    "geometric": Family(_geometric, (4, 10)),
+    "far": Family(_far, (2, 5)),
 }
-
-
-def random_lines(family: str, count: int, seed: int = 0, machines: int | None = None) -> list[Line]:
-    """Lines from a family. Asking for more keeps the first ones the same.
-
-    Args:
-        family: `decomposition` (decomposition paper, eq. 39), `C1` to `C4` (constraint classes,
-            eqs. 16 to 22), `helpers` (helper paper, eq. 7), `two-machine` (dissertation
-            eq. 3.12), `geometric` (dissertation eq. 4.19), or `far`, which is far from them all.
-        machines: the length of each line; drawn from the paper's range if left out.
-    """
-    if family not in FAMILIES:
-        raise InputError(f"family is {family!r}. {suggest(family, FAMILIES)}")
-    make, usual, fewest = FAMILIES[family]
-    seed = checks.whole("seed", seed)
-    if machines is not None:
-        machines = checks.whole("machines", machines, fewest, MAX_MACHINES)
-        usual = (machines, machines)
-    count = checks.whole("count", count, 1, 1_000_000 // usual[1])
-    draws = (Draw(f"{family}/{usual}/{seed}/{k}") for k in range(count))
-    return [make(draw, draw.whole(*usual)) for draw in draws]

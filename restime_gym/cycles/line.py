@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import reprlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple, Self, TypeAlias
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 
 from restime_gym.cycles.queues import content_counts, plan_queues
 from restime_gym.errors import InputError, TooLargeError, refuse_unknown
+from restime_gym.interface.line import checked_limits, checked_names
 from restime_gym.support import checks
 
 MAX_MACHINES = 1_000
@@ -131,7 +131,7 @@ class Line:
         count = len(machines.get("p") or machines["failure"])
         checked = machines | _checked_buffers(self, count)
         checked["scrap_weight"] = checks.number("scrap_weight", self.scrap_weight, 0, 1e6)
-        checked["names"] = _checked_names(self.names, count)
+        checked["names"] = checked_names(self.names, count, "machine")
         checked["helpers"] = tuple(
             checks.probability(f"helpers: boost {i + 1}", boost)
             for i, boost in enumerate(checks.listed("helpers", self.helpers, MAX_MACHINES))
@@ -235,44 +235,18 @@ def _checked_buffers(line: Line, machines: int) -> dict[str, Any]:
 
         return checks.one_each(field, getattr(line, field), machines - 1, "buffer", check)
 
-    longest = list(each("max_residence", 1, MAX_RESIDENCE, optional=True))
-    spanning: dict[tuple[int, int], int] = {}
-    for item in checks.listed("windows", line.windows, MAX_WINDOWS):
-        start, end, limit = _checked_window(item, machines)
-        if end == start + 1:
-            longest[start - 1] = min(limit, longest[start - 1] or limit)
-        else:
-            spanning[start, end] = min(limit, spanning.get((start, end), limit))
+    longest, spanning = checked_limits(
+        each("max_residence", 1, MAX_RESIDENCE, optional=True),
+        checks.listed("windows", line.windows, MAX_WINDOWS),
+        "machine",
+        lambda field, cycles: checks.whole(field, cycles, 1, MAX_RESIDENCE),
+    )
     return {
         "capacity": each("capacity", 1, MAX_CAPACITY),
         "min_residence": each("min_residence", 0, MAX_RESIDENCE),
-        "max_residence": tuple(longest),
-        "windows": tuple(Window(*ends, limit) for ends, limit in sorted(spanning.items())),
+        "max_residence": longest,
+        "windows": tuple(Window(*window) for window in spanning),
     }
-
-
-def _checked_window(item: Any, machines: int) -> Window:
-    field = f"windows: {reprlib.repr(item)}"
-    if not checks.is_list(item) or len(item) != 3:
-        raise InputError(f"{field} is not a window; give a list of (from, to, cycles) triples.")
-    start = checks.whole(f"{field}: its first machine", item[0], 1)
-    end = checks.whole(f"{field}: its last machine", item[1], 1)
-    if not start < end <= machines:
-        raise InputError(f"{field} must lead from a machine to a later one, 1 to {machines}.")
-    return Window(start, end, checks.whole(f"{field}: its limit", item[2], 1, MAX_RESIDENCE))
-
-
-def _checked_names(names: object, machines: int) -> tuple[str, ...]:
-    given = checks.listed("names", names, MAX_MACHINES)
-    if not given:
-        return tuple(f"M{i + 1}" for i in range(machines))
-    printable = all(isinstance(n, str) and n.strip() and n.isprintable() for n in given)
-    if not printable or len(set(given)) != len(given) or len(given) != machines:
-        raise InputError(
-            f"names is {reprlib.repr(names)}; give {machines} different one-line texts, "
-            "one per machine."
-        )
-    return tuple(map(str, given))
 
 
 def _check_limits(line: Line) -> None:

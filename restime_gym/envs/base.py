@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym.catalog import LINES, Target, as_line
+from restime_gym.catalog import ALL_LINES, Target, as_line
 from restime_gym.errors import FixedError, InputError
 from restime_gym.interface.batch import AnyBatch
 from restime_gym.interface.model import JointActions, model_of
@@ -25,10 +25,17 @@ class OnBatch(PlainSpec):
     _joint: JointActions | None = None  # absent from the first release's pickles
 
     def _build(
-        self, line: Target, size: int, backend: str, render_mode: str | None, discrete: bool
+        self,
+        line: Target,
+        size: int,
+        backend: str,
+        render_mode: str | None,
+        discrete: bool,
+        interval: Any,
     ) -> tuple[gym.Space[Any], gym.Space[Any]]:
         """Make the batch, and return one line's observation and action space."""
-        vars(self).update(line=as_line(line), render_mode=render_mode)
+        line = as_line(line) if interval is None else as_line(line).replace(interval=interval)
+        vars(self).update(line=line, render_mode=render_mode)
         model = model_of(self.line)
         self._batch: AnyBatch = model.batch(size, backend)
         self._joint = model.joint_actions() if checks.flag("discrete", discrete) else None
@@ -61,7 +68,9 @@ class OnBatch(PlainSpec):
         return self._joint.masks(masks) if self._joint else masks
 
     def _plain(self, name: str, value: Any) -> Any:
-        if name != "line" or (isinstance(value, str) and value in LINES):
+        if name == "interval":
+            return self.line.to_dict().get(name)
+        if name != "line" or (isinstance(value, str) and value in ALL_LINES):
             return super()._plain(name, value)
         # Gymnasium writes a dataclass field by field, which may do.
         with contextlib.suppress(TypeError, ValueError):

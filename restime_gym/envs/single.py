@@ -16,7 +16,15 @@ from restime_gym.support import checks, draws
 if TYPE_CHECKING:
     from restime_gym.rendering.viewer import Viewer
 
-KEYWORDS = ("line", "backend", "render_mode", "details", "discrete", "max_episode_steps")
+KEYWORDS = (
+    "line",
+    "backend",
+    "render_mode",
+    "details",
+    "discrete",
+    "interval",
+    "max_episode_steps",
+)
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 4}
 
 
@@ -64,6 +72,13 @@ class LineEnv(OnBatch, gym.Env[NDArray[np.float32], Any]):
     - `render_mode`: `"ansi"`, `"rgb_array"` or `"human"`.
     - `details`: whether `info` holds the arrays.
     - `discrete`: whether the action is one `Discrete` number, as under `DiscreteAction`.
+
+    ## A timed line
+    With a `TimedLine`, one step is `interval` on the clock: the line's own, or this argument. The
+    action is a cap for each limit: a `Box` in [−1, 1], from "start nothing" to "never hold back".
+    The observation is a summary in [0, 1] whose size does not depend on the capacities. With
+    `details`, `info` has `machines_up`, `machines_busy`, `scrapped_by_buffer`, `occupancy` and
+    `caps`. It always starts empty.
     """
 
     metadata = METADATA
@@ -76,11 +91,12 @@ class LineEnv(OnBatch, gym.Env[NDArray[np.float32], Any]):
         details: bool = False,
         *,
         discrete: bool = False,
+        interval: float | str | None = None,
         **unknown: object,
     ) -> None:
         refuse_keywords(unknown, KEYWORDS[:-1])
         self.details = checks.flag("details", details)
-        spaces = self._build(line, 1, backend, render_mode, discrete)
+        spaces = self._build(line, 1, backend, render_mode, discrete, interval)
         self.observation_space, self.action_space = spaces
         self._viewer = make_viewer(self._batch, render_mode)
 

@@ -42,13 +42,14 @@ class LineVectorEnv(OnBatch, VectorEnv[Array, Any, Array]):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         *,
         discrete: bool = False,
+        interval: float | str | None = None,
         **unknown: object,
     ) -> None:
         refuse_keywords(unknown, (*KEYWORDS, "autoreset_mode"))
         vars(self)["autoreset_mode"] = self._take_mode(autoreset_mode)
         vars(self)["max_episode_steps"] = self._take_limit(max_episode_steps)
         self.details = checks.flag("details", details)
-        spaces = self._build(line, num_envs, backend, render_mode, discrete)
+        spaces = self._build(line, num_envs, backend, render_mode, discrete, interval)
         self.single_observation_space, self.single_action_space = spaces
         self._viewer = make_viewer(self._batch, render_mode)
         vars(self)["num_envs"] = self._batch.size

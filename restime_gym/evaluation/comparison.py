@@ -9,7 +9,7 @@ from restime_gym.errors import InputError, refuse_unknown
 from restime_gym.evaluation.simulation import Simulation
 from restime_gym.interface.measures import Evaluation
 from restime_gym.policies.base import Predictor
-from restime_gym.support.estimates import Estimate, estimate
+from restime_gym.support.estimates import Estimate, estimate, rate_format
 from restime_gym.support.storage import stamp
 from restime_gym.support.workers import Progress
 
@@ -49,10 +49,13 @@ class Comparison:
     def table(self) -> list[list[str]]:
         """The header and a row per policy."""
         rows = [["policy", "reward", f"gain over {self.baseline}", "production", "scrap", "wip"]]
+        form = rate_format(max(result.consumption_rate.mean for result in self.results.values()))
         for name, result in self.results.items():
-            gain = "" if name == self.baseline else f"{self.difference(name):+.4f}"
-            rates = (f"{result.production_rate.mean:.4f}", f"{result.scrap_rate.mean:.4f}")
-            rows.append([name, f"{result.reward}", gain, *rates, f"{result.wip.mean:.1f}"])
+            gain = "" if name == self.baseline else f"{self.difference(name):+{form}}"
+            rates = (f"{result.production_rate.mean:{form}}", f"{result.scrap_rate.mean:{form}}")
+            rows.append([name, f"{result.reward:{form}}", gain, *rates, f"{result.wip.mean:.1f}"])
+            rows[-1] += result.more_columns().values()
+        rows[0] += self[self.baseline].more_columns()
         if self.optimum is not None:
             gaps = ["gap to optimum", *(f"{self.gap(name)}" for name in self.results)]
             rows = [[*row, gap] for row, gap in zip(rows, gaps, strict=True)]

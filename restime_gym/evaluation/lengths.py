@@ -44,11 +44,11 @@ class Lengths:
         filling, recurrence, usual = model.time_scales()
         least = usual // 4 if brief else usual
         most = max(model.length_for(work), least + usual // 10)
-        before = filling if brief else _rounded(max(filling, usual // 10))
-        measured = max(least, (2 if brief else 4) * before, _rounded(2 * recurrence))
+        before = filling if brief else model.round_length(max(filling, usual // 10))
+        measured = max(least, (2 if brief else 4) * before, model.round_length(2 * recurrence))
         if before + measured > most:
-            before = min(before, _rounded(most // 3))
-            measured = max(least, _rounded(most - before))
+            before = min(before, model.round_length(most // 3))
+            measured = max(least, model.round_length(most - before))
         return cls(
             measured if cycles is None else model.read_length("cycles", cycles, 1),
             before if warmup is None else model.read_length("warmup", warmup, 0),
@@ -63,7 +63,7 @@ class Lengths:
         """The lengths to try after these have not settled, if we may choose any that can."""
         if self.given[0] and not self.sees_rare_events(model, replications):
             return None
-        warmup = _rounded(min(_GROWTH * self.warmup, self.most // 3))
+        warmup = model.round_length(min(_GROWTH * self.warmup, self.most // 3))
         if self.given[1] or warmup < 1.5 * self.warmup:
             return None
         measured = self.measured if self.given[0] else max(self.measured, 2 * warmup)
@@ -120,8 +120,3 @@ def check_lengths(line: AnyLine, replications: int, cycles: object, warmup: obje
 
 def _error(samples: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.asarray(samples.std(axis=1, ddof=1) / math.sqrt(samples.shape[1]))
-
-
-def _rounded(length: int) -> int:
-    """To two digits."""
-    return round(length, min(0, 2 - len(str(length))))

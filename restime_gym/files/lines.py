@@ -1,11 +1,12 @@
-"""Lines in files: TOML or JSON with the keywords of `Line`, or a table. See docs/files.md."""
+"""Lines in files: TOML or JSON with the keywords of a line, or a table. See docs/files.md."""
 
 import math
 import re
 import tomllib
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import tomli_w
 
@@ -17,11 +18,18 @@ from restime_gym.support import storage
 from restime_gym.tables.durations import Clock
 from restime_gym.tables.grids import decode
 from restime_gym.tables.quantities import parse_quantity
+from restime_gym.timed.line import TimedLine
 
+SomeLine: TypeAlias = Line | TimedLine
 LINE_VERSION = 1
 _KEYWORD_FILES = (".toml", ".json")
 _TABLE_FILES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
 _NO_LIMIT = "none"  # TOML has no null
+
+
+def line_from_dict(keywords: Mapping[str, Any]) -> SomeLine:
+    """The line whose `to_dict` gave `keywords`."""
+    return (TimedLine if "process_time" in keywords else Line).from_dict(keywords)
 
 
 def load_line(
@@ -31,7 +39,7 @@ def load_line(
     cycle_time: float | str | None = None,
     encoding: str | None = None,
     idle_when_stopped: bool | None = None,
-) -> Line:
+) -> SomeLine:
     """The line in a TOML, JSON, CSV or xlsx file. What is rounded or assumed comes as a warning.
 
     Args:
@@ -45,6 +53,16 @@ def load_line(
         keywords = read_line_table(path, Clock(cycle_time), encoding)
     else:
         keywords = _read_keywords(path, encoding)
+    if "process_time" in keywords:
+        if cycle_time is not None or idle_when_stopped is False:
+            raise InputError(
+                f"{path} is a timed line; leave out the cycle time and the stops' flag."
+            )
+        try:
+            timed = TimedLine.from_dict(keywords)
+        except InputError as error:
+            raise type(error)(f"{path}: {error}") from None
+        return timed if scrap_weight is None else timed.replace(scrap_weight=scrap_weight)
     stated = not is_table and "idle_when_stopped" in keywords
     if idle_when_stopped is not None:
         keywords["idle_when_stopped"], stated = idle_when_stopped, True
@@ -68,14 +86,19 @@ def load_line(
     return line if scrap_weight is None else line.replace(scrap_weight=scrap_weight)
 
 
-def save_line(line: Line, path: storage.PathLike) -> None:
+def save_line(line: SomeLine, path: storage.PathLike) -> None:
     """Write a `.toml` or `.json` file that loads as an equal line."""
     content = storage.stamp("line", LINE_VERSION) | line.to_dict()
     if _suffix(path, _KEYWORD_FILES) == ".json":
         storage.write_json(path, content)
     else:
-        content["max_residence"] = [limit or _NO_LIMIT for limit in line.max_residence]
-        storage.write_text(path, tomli_w.dumps(content))
+        storage.write_text(path, tomli_w.dumps({k: _no_null(v) for k, v in content.items()}))
+
+
+def _no_null(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_no_null, value))
+    return _NO_LIMIT if value is None else value
 
 
 def _suffix(path: storage.PathLike, allowed: tuple[str, ...]) -> str:

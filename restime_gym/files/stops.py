@@ -22,8 +22,10 @@ def stop_note(line: Line, source: object) -> str:
     )
 
 
-def other_stops(stored: Line, line: Line) -> str:
+def other_stops(stored: object, line: object) -> str:
     """How to go on with work that was stored under the other meaning; empty if it was not."""
+    if not (isinstance(stored, Line) and isinstance(line, Line)):
+        return ""
     idle = stored.idle_when_stopped
     if not (stored.is_geometric and line.is_geometric) or idle == line.idle_when_stopped:
         return ""

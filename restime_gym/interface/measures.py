@@ -1,7 +1,7 @@
 """The estimates that `evaluate` returns."""
 
 from dataclasses import dataclass, field, fields
-from typing import Any, Self, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,6 +57,7 @@ class Evaluation(_ByBuffer):
         notes: reasons to doubt the figures or the policy, in words.
     """
 
+    per: ClassVar[str] = "cycle"
     reward: Estimate[float]
     production_rate: Estimate[float]
     consumption_rate: Estimate[float]
@@ -84,10 +85,14 @@ class Evaluation(_ByBuffer):
     def rewards(self) -> NDArray[np.float64]:
         return self.samples["reward"]
 
+    def more_columns(self) -> dict[str, str]:
+        """What a comparison's table shows beyond the measures of every line."""
+        return {}
+
     def __str__(self) -> str:
         rows = [f"{name:<17}{getattr(self, name)}" for name in self.samples]
         return "\n".join([*rows, *(f"Note: {note}" for note in self.notes)])
 
     def to_dict(self) -> dict[str, Any]:
-        run = {name: getattr(self, name) for name in ("cycles", "warmup", "settled")}
+        run = {name: getattr(self, name) for name in ("per", "cycles", "warmup", "settled")}
         return super().to_dict() | run | {"notes": list(self.notes)}

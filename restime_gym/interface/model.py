@@ -4,7 +4,7 @@ import abc
 import functools
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from gymnasium import spaces
@@ -85,6 +85,9 @@ class Model(abc.ABC):
         shape: equal for two lines if a policy made for one can read and drive the other.
         run_bits: how many of an action's first components run or stop a machine.
         cost: about the values that one step of one line updates.
+        per: the time that its rates refer to.
+        step_length: a step, on its clock.
+        reward_scale: about the parts that a step finishes.
     """
 
     line: AnyLine
@@ -92,6 +95,9 @@ class Model(abc.ABC):
     shape_in_words: str
     run_bits: int
     cost: int
+    per: ClassVar[str] = "cycle"
+    step_length = 1
+    reward_scale = 1.0
 
     @abc.abstractmethod
     def observation_space(self) -> spaces.Space[Any]: ...
@@ -122,6 +128,10 @@ class Model(abc.ABC):
     def length_for(self, work: float) -> int:
         """How long one line can run for so much work; a core does some 3e9 in a second."""
 
+    def round_length(self, length: int) -> int:
+        """To two digits, as `show_length` gives it."""
+        return round(length, min(0, 2 - len(str(length))))
+
     @abc.abstractmethod
     def read_length(self, field: str, value: object, low: int) -> int:
         """A length that a user gave, on this model's clock."""
@@ -140,4 +150,4 @@ class Model(abc.ABC):
 
 @functools.singledispatch
 def model_of(line: AnyLine) -> Model:
-    raise InputError(f"line is {line!r}; give a Line, a registered id or a line file.")
+    raise InputError(f"line is {line!r}; give a Line, a TimedLine, a registered id or a line file.")

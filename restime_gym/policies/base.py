@@ -14,6 +14,8 @@ from restime_gym.interface.line import AnyLine
 from restime_gym.interface.model import model_of
 from restime_gym.support.archive import Arrays, read_archive, write_archive
 from restime_gym.support.storage import PathLike, stamp
+from restime_gym.timed.line import TimedLine
+from restime_gym.timed.model import timed_model
 
 POLICY_VERSION = 1
 L = TypeVar("L", bound=AnyLine)
@@ -129,6 +131,30 @@ class Policy(AnyPolicy[Line]):
         actions = self.decide(self.layout.decode(observation))
         actions = actions.astype(np.int64 if self.line.helpers else np.int8)
         return (actions[0] if np.ndim(observation) == 1 else actions), None
+
+
+class TimedPolicy(AnyPolicy[TimedLine]):
+    """A policy for a `TimedLine`, which decides from the observation."""
+
+    line_type = TimedLine
+
+    @abc.abstractmethod
+    def decide(self, observations: NDArray[np.float32]) -> NDArray[Any]:
+        """The actions, shape (E, A), for observations of shape (E, entries)."""
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[NDArray[Any], None]:
+        rows = np.asarray(observation, dtype=np.float32)
+        entries = len(timed_model(self.line).summary.labels)
+        if rows.ndim not in (1, 2) or rows.shape[-1] != entries or not np.isfinite(rows).all():
+            raise InputError(f"observation has shape {rows.shape}; give {entries} finite values.")
+        actions = self.decide(rows.reshape(-1, entries)).astype(np.float32)
+        return (actions[0] if rows.ndim == 1 else actions), None
 
 
 def read_policy(path: PathLike, kinds: Iterable[type[P]]) -> P:

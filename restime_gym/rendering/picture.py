@@ -9,15 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
-from restime_gym.cycles.layout import STATUS_NAMES
 from restime_gym.errors import TooLargeError
-from restime_gym.rendering.scene import URGENCY_NAMES, Scene, bracket_levels
+from restime_gym.rendering.scene import MOST_PLACES, URGENCY_NAMES, Scene, bracket_levels
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _STATUS_COLOURS = ("#009e73", "#c9ced6", "#e69f00", "#0072b2", "#d55e00")
 _URGENCY_COLOURS = ("#a8dcf7", "#f0e442", "#f2789f", "#d9dde3")
 _INK, _FAINT, _SCRAP, _HELPER = "#20242b", "#aab1bb", "#c2185b", "#7b3fa0"
-_PITCH, _MACHINE, _PLACE, _LEVEL, _MOST_PLACES = 104, 58, 17, 22, 12
+_PITCH, _MACHINE, _PLACE, _LEVEL = 104, 58, 17, 22
 _MOST_PIXELS = 50_000_000
 
 
@@ -58,11 +57,11 @@ def draw_picture(scene: Scene) -> NDArray[np.uint8]:
     line = scene.line
     levels = bracket_levels(line)
     top = 44 + _LEVEL * (max(levels, default=-1) + 1)
-    belt = top + 44 + _PLACE * max(2, min(max(line.capacity), _MOST_PLACES) - 1)
+    belt = top + 44 + _PLACE * max(2, min(max(line.capacity), MOST_PLACES) - 1)
     # Video codecs want sides that are multiples of 16.
-    width, height = (-(-n // 16) * 16 for n in (max(448, _PITCH * line.machines), belt + 118))
+    width, height = (-(-n // 16) * 16 for n in (max(448, _PITCH * len(line.names)), belt + 118))
     canvas = _Canvas(width, height)
-    xs = [(width - _PITCH * line.buffers) // 2 + _PITCH * m for m in range(line.machines)]
+    xs = [(width - _PITCH * line.buffers) // 2 + _PITCH * m for m in range(len(line.names))]
     canvas.text(16, 20, scene.summary, 14, anchor="lm")
     canvas.draw.line((xs[0] - 44, belt, xs[-1] + 44, belt), _FAINT, 2)
     tip = xs[-1] + 48
@@ -70,20 +69,29 @@ def draw_picture(scene: Scene) -> NDArray[np.uint8]:
     for (start, end, limit), level in zip(line.limits, levels, strict=True):
         left, right, y = xs[start - 1] + 5, xs[end - 1] - 5, top - _LEVEL * level
         canvas.draw.line([(left, y + 8), (left, y), (right, y), (right, y + 8)], _INK)
-        canvas.text((left + right) // 2, y - 8, f"limit {limit}", 11)
+        canvas.text((left + right) // 2, y - 8, f"limit {scene.limit_in_words(limit)}", 11)
     for m, x in enumerate(xs):
         _draw_machine(canvas, scene, m, x, belt)
         if m < line.buffers:
             _draw_buffer(canvas, scene, m, x + _PITCH // 2, belt)
-    _draw_key(canvas, height - 38, "machines:", STATUS_NAMES, _STATUS_COLOURS)
+    _draw_key(canvas, height - 38, "machines:", scene.status_names, _STATUS_COLOURS)
     _draw_key(canvas, height - 18, "parts:", URGENCY_NAMES, _URGENCY_COLOURS)
     return np.array(canvas.image)
 
 
 def _draw_machine(canvas: _Canvas, scene: Scene, machine: int, x: int, y: int) -> None:
     status, name = scene.status[machine], scene.line.names[machine]
-    canvas.box(x, y, _MACHINE, 44, fill=_STATUS_COLOURS[status])
-    canvas.text(x, y, STATUS_NAMES[status], 12, _INK if status in (1, 2) else "white")
+    counts = scene.machines[machine] if scene.machines else [1]
+    if sum(counts) == 1:
+        canvas.box(x, y, _MACHINE, 44, fill=_STATUS_COLOURS[status])
+        canvas.text(x, y, scene.status_names[status], 12, _INK if status in (1, 2) else "white")
+    else:  # a band for each status, with its count
+        bands = [(k, n) for k, n in enumerate(counts) if n]
+        height = max(13, 44 // len(bands))
+        for place, (k, n) in enumerate(reversed(bands)):
+            level, ink = y + 22 - height * place - height // 2, _INK if k in (1, 2) else "white"
+            canvas.box(x, level, _MACHINE + 6, height - 1, fill=_STATUS_COLOURS[k])
+            canvas.text(x, level, f"{n} {scene.status_names[k]}", 10, ink)
     canvas.text(x, y + 34, name if len(name) <= 12 else name[:11] + "…")
     if boost := scene.boosts[machine]:
         canvas.box(x, y - 36, _MACHINE - 8, 18, fill=_HELPER)
@@ -93,14 +101,15 @@ def _draw_machine(canvas: _Canvas, scene: Scene, machine: int, x: int, y: int) -
 def _draw_buffer(canvas: _Canvas, scene: Scene, buffer: int, x: int, y: int) -> None:
     """A stack of places, with the head on the belt."""
     parts, capacity = scene.parts[buffer], scene.line.capacity[buffer]
-    for place in range(min(capacity, _MOST_PLACES)):
+    for place in range(min(capacity, MOST_PLACES)):
         part, level = parts[place] if place < len(parts) else None, y - _PLACE * place
         fill = _URGENCY_COLOURS[part.urgency] if part else "white"
         canvas.box(x, level, 30, _PLACE - 2, fill=fill, outline=_INK if part else _FAINT)
         if part and part.cycles_left:
             canvas.text(x, level, str(part.cycles_left), 10)
-    if capacity > _MOST_PLACES:
-        canvas.text(x, y - _PLACE * _MOST_PLACES, f"{len(parts)}/{capacity}", 10)
+    if capacity > MOST_PLACES or scene.waiting:
+        count = scene.waiting[buffer] if scene.waiting else len(parts)
+        canvas.text(x, y - _PLACE * min(capacity or 1, MOST_PLACES), f"{count}/{capacity}", 10)
     if scene.scrapped[buffer]:
         canvas.text(x, y + 52, "✗ scrap", 12, _SCRAP)
 

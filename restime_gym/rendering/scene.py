@@ -1,29 +1,41 @@
-"""What there is to draw of one line at the end of a cycle."""
+"""What there is to draw of one line at the end of a step."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from restime_gym.cycles.batch import Batch
-from restime_gym.cycles.line import Line
+from restime_gym.cycles.layout import STATUS_NAMES
 from restime_gym.cycles.queues import NEVER
 from restime_gym.interface.batch import AnyBatch
+from restime_gym.tables.durations import in_words, natural_unit
+from restime_gym.timed import layout as timed
+from restime_gym.timed.batch import TimedBatch
 
 URGENCY_NAMES = ("fresh", "half its time left", "about to spoil", "no limit")
+MOST_PLACES = 12
 FRESH, AGEING, URGENT, UNLIMITED = range(4)
 
 
 class Part(NamedTuple):
-    cycles_left: int | None  # in which it can still be taken from its buffer
+    cycles_left: int | str | None  # in which it can still be taken from its buffer; or a time
     urgency: int
 
 
 class Scene(NamedTuple):
-    line: Line
+    """A timed line's scene has the last three, and a part may then stand for several."""
+
+    line: Any
     status: list[int]
     parts: list[list[Part]]  # per buffer, head first
     scrapped: list[int]
     boosts: list[float]  # of the helper at each machine
     summary: str
+    machines: list[list[int]] | None = None  # each station's, by status
+    waiting: list[int] | None = None
+    status_names: tuple[str, ...] = STATUS_NAMES
+
+    def limit_in_words(self, limit: float) -> str:
+        return in_words(limit) if self.machines else str(limit)
 
 
 @functools.singledispatch
@@ -57,7 +69,44 @@ def _part(left: int, longest: int) -> Part:
     return Part(left, URGENT if urgent else AGEING if left <= longest / 2 else FRESH)
 
 
-def bracket_levels(line: Line) -> list[int]:
+@scene_of.register
+def _of_timed(batch: TimedBatch, row: int, cycle: int, produced: int, scrapped: int) -> Scene:
+    line, stations = batch.line, batch.plants.stations[row]
+    machines = stations["count"].copy()
+    machines[:, timed.IDLE] -= machines[:, timed.HELD]
+    waiting = stations["waiting"][1:].tolist()
+    parts = [_timed_parts(batch, row, b + 1, count) for b, count in enumerate(waiting)]
+    now = int(batch.plants.clock["now"][row]) // timed.TICKS
+    clock = f"{now // 3600}:{now // 60 % 60:02}:{now % 60:02}"
+    reward = produced - line.scrap_weight * scrapped
+    summary = f"time {clock}   produced {produced}   scrapped {scrapped}   reward {reward:.1f}"
+    lost, status = batch.scrapped_by_buffer()[row].tolist(), machines.argmax(axis=1).tolist()
+    shown = (machines.tolist(), waiting, timed.STATUS_NAMES)
+    return Scene(line, status, parts, lost, [0.0] * line.stations, summary, *shown)
+
+
+def _timed_parts(batch: TimedBatch, row: int, s: int, count: int) -> list[Part]:
+    """A large buffer is shown to scale, by every so many parts."""
+    links, limits = batch.plants.links[row], batch.plants.limits["time"][row]
+    following, now = links["next"][:, 0], batch.plants.clock["now"][row]
+    each, number = max(1, batch.line.capacity[s - 1] / MOST_PLACES), s
+    parts: list[Part] = []
+    for place in range(count):
+        number = following[number]
+        if place >= each * len(parts) and len(parts) < MOST_PLACES:
+            own = links[number, 1:]
+            clocks = [(int(t - now), int(limits[k])) for t, k in own[["time", "limit"]] if k >= 0]
+            if clocks and batch.line.limits:
+                left, longest = min(clocks)
+                unit, size = natural_unit(left / timed.TICKS)
+                words = f"{left // timed.TICKS // size}{unit[0]}"
+                parts.append(Part(words, _part(left, longest).urgency))
+            else:
+                parts.append(Part(None, UNLIMITED))
+    return parts
+
+
+def bracket_levels(line: Any) -> list[int]:
     """A level for each of `line.limits`, so that brackets on one level share no buffer."""
     taken: list[set[int]] = []
     levels = {}

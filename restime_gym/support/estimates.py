@@ -43,3 +43,8 @@ def estimate(samples: ArrayLike) -> Estimate[Any]:
     """From two or more independent samples along the last axis."""
     values = np.asarray(samples, dtype=np.float64)
     return from_moments(values.mean(axis=-1), values.var(axis=-1, ddof=1), values.shape[-1])
+
+
+def rate_format(largest: float) -> str:
+    """Four decimals up to 1, and fewer for larger rates."""
+    return f",.{4 - sum(largest > size for size in (1.5, 15, 150, 1500))}f"

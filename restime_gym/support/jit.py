@@ -9,6 +9,7 @@ import contextlib
 import pickle
 import zlib
 from collections.abc import Callable
+from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -73,3 +74,17 @@ def compiled_loosely(function: F) -> F:
     """
     loose = {"reassoc", "contract", "nsz", "arcp"}
     return _compile(function, fastmath=loose, _nrt=False, forceinline=True)
+
+
+def compiled_copy(module: ModuleType) -> dict[str, Any]:
+    """A module's functions by name, compiled to call each other. The module stays plain Python.
+
+    They may not allocate. Those named with an underscore are inlined.
+    """
+    scope, copies = dict(vars(module)), {}
+    for name, own in vars(module).items():
+        if isinstance(own, FunctionType) and own.__module__ == module.__name__:
+            twin, inner = FunctionType(own.__code__, scope), name.startswith("_")
+            copies[name] = _compile(twin, _nrt=False, forceinline=inner, no_cpython_wrapper=inner)
+    scope |= copies
+    return copies

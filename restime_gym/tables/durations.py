@@ -1,13 +1,47 @@
-"""From durations on the clock to cycles."""
+"""Durations: from text to seconds and cycles, and back to words."""
 
 import math
+import reprlib
 import warnings
+from datetime import timedelta
 from decimal import Decimal
 from typing import Any
+
+import numpy as np
 
 from restime_gym.errors import InputError, ReadingNote
 from restime_gym.support import checks
 from restime_gym.tables.quantities import CYCLES, SECONDS, Quantity, parse_quantity
+
+
+def seconds(field: str, value: object, low: float, high: float) -> float:
+    """Text such as "22 min", a `timedelta` or a number of seconds, to the microsecond."""
+    found = value.total_seconds() if isinstance(value, timedelta) else value
+    try:
+        if isinstance(value, str):
+            number, unit = parse_quantity(value)
+            found = float(number * SECONDS[unit or "s"])
+        return round(checks.number(field, found, low, high), 6)
+    except (InputError, KeyError):
+        raise InputError(
+            f"{field} is {reprlib.repr(value)}; give a time such as '90 s' or '2.5 h', from "
+            f"{in_words(low)} to {in_words(high)}."
+        ) from None
+
+
+def natural_unit(time: float) -> tuple[str, int]:
+    """The unit in which to say so many seconds, and its seconds."""
+    units = (("days", 86400, 10), ("h", 3600, 2), ("min", 60, 2))
+    return next(((name, size) for name, size, fewest in units if time >= fewest * size), ("s", 1))
+
+
+def in_words(time: float, exact: bool = False) -> str:
+    """Seconds as in "22 min". With `exact`, `seconds` reads it back as it was."""
+    name, size = natural_unit(time)
+    text = np.format_float_positional(time / size, 4, fractional=False, trim="-")
+    if exact and round(float(text) * size, 6) != time:
+        return f"{np.format_float_positional(time, 6, trim='-')} s"
+    return f"{text} {name}"
 
 
 class Clock:

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 from restime_agents import lookup
 from restime_cli.console import progress_bar
-from restime_gym import Line
+from restime_gym.files.lines import SomeLine
 from restime_gym.policies.base import Predictor
 
 
-def build_policies(specs: Sequence[str], line: Line, seed: int) -> dict[str, Predictor]:
+def build_policies(specs: Sequence[str], line: SomeLine, seed: int) -> dict[str, Predictor]:
     for spec in specs:  # all of them, before the first slow one
         if reason := lookup.misfit(spec, line):
             raise reason

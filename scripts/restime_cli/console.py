@@ -37,9 +37,11 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
 def print_method(result: "Comparison") -> None:
     """What stands under a table of simulated figures."""
     first = result[result.baseline]
-    cycles, warmup = (n if isinstance(n, str) else f"{n:,}" for n in (first.cycles, first.warmup))
-    runs = f"{len(first.rewards):,} runs of {cycles} cycles, after {warmup}"
-    click.echo("\n".join([f"\nPer cycle, with 95 % intervals over {runs}.", *result.notes()]))
+    cycles, warmup = first.cycles, first.warmup
+    if isinstance(cycles, int):
+        cycles, warmup = f"{cycles:,} cycles", f"{warmup:,}"
+    runs = f"{len(first.rewards):,} runs of {cycles}, after {warmup}"
+    click.echo("\n".join([f"\nPer {first.per}, with 95 % intervals over {runs}.", *result.notes()]))
 
 
 def print_json(content: Any) -> None:

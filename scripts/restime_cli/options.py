@@ -1,6 +1,7 @@
 """The arguments and options that several commands share."""
 
 import os
+import re
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -10,9 +11,10 @@ import click
 
 if TYPE_CHECKING:
     from restime_gym import Line
+    from restime_gym.files.lines import SomeLine
 
 Decorator = Callable[[Any], Any]
-_CHOSEN = "by default as many as the line needs to settle."
+_CHOSEN = "on a timed line, a time such as 100h. By default enough for the line to settle."
 
 
 def _together(*decorators: Decorator) -> Decorator:
@@ -53,10 +55,16 @@ def plot(about: str, *names: str) -> Decorator:
     return click.option("--plot", *names, type=kind, callback=_picture, help=about)
 
 
+def _length(_: click.Context, __: click.Parameter, text: str | None) -> int | str | None:
+    """The line's model checks it."""
+    return int(text) if text and re.fullmatch(r"\s*[+-]?\d{1,30}\s*", text) else text
+
+
+_LENGTH: dict[str, Any] = {"callback": _length, "metavar": "LENGTH"}
 simulation = _together(
     click.option("--replications", default=256, type=click.IntRange(2), help="Independent runs."),
-    click.option("--cycles", type=click.IntRange(1), help=f"Cycles measured in each; {_CHOSEN}"),
-    click.option("--warmup", type=click.IntRange(0), help=f"Cycles left out first; {_CHOSEN}"),
+    click.option("--cycles", **_LENGTH, help=f"Cycles measured in each; {_CHOSEN}"),
+    click.option("--warmup", **_LENGTH, help=f"Cycles left out first; {_CHOSEN}"),
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON alone.")
 seed = click.option("--seed", default=0, type=click.IntRange(0), help="Of all random draws.")
@@ -81,17 +89,18 @@ workers = _together(
 )
 
 
-def read_line(target: str, scrap_weight: float | None, **reading: Any) -> "Line":
-    from restime_gym import load_line
+def read_line(target: str, scrap_weight: float | None, **reading: Any) -> "SomeLine":
+    from restime_gym import Line, load_line
     from restime_gym.catalog import as_line
     from restime_gym.files.stops import StopNote, stop_note
 
     is_file, idle = Path(target).is_file(), reading.get("idle_when_stopped")
     with warnings.catch_warnings(action="ignore", category=StopNote):  # said below, assumed or not
         line = load_line(target, **reading) if is_file else as_line(target)
-    line = line if idle is None else line.replace(idle_when_stopped=idle)
-    if line.is_geometric and (is_file or idle is not None):
-        warnings.warn(stop_note(line, target), StopNote, stacklevel=2)
+    if isinstance(line, Line):
+        line = line if idle is None else line.replace(idle_when_stopped=idle)
+        if line.is_geometric and (is_file or idle is not None):
+            warnings.warn(stop_note(line, target), StopNote, stacklevel=2)
     return line if scrap_weight is None else line.replace(scrap_weight=scrap_weight)
 
 

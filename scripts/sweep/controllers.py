@@ -18,7 +18,7 @@ from restime_gym.support.estimates import estimate
 _MOST_STATES = 20_000
 _TOLERANCE = 1e-5
 _LOSS = 1e-3  # per cycle; less does not count
-_LOOKAHEAD_LINES, _LOOKAHEAD_STEPS = 12, 3000
+_LOOKAHEAD_LINES, _LOOKAHEAD_STEPS = 6, 3000
 
 
 class _Outcome(NamedTuple):
@@ -31,7 +31,11 @@ def _lines(count: int, seed: int) -> list[Line]:
     """The family has no helpers, so every fourth line gets one."""
     small = (own for own in random_lines("far", 50 * count, seed) if own.state_count < _MOST_STATES)
     lines = enumerate(itertools.islice(small, count))
-    return [line.replace(helpers=[0.1]) if k % 4 == 3 else line for k, line in lines]
+    return [_helped(line) if k % 4 == 3 else line for k, line in lines]
+
+
+def _helped(line: Line) -> Line:
+    return line.replace(helpers=[min(0.1, 1 - max(line.up_after_up + line.up_after_down))])
 
 
 def _reward(line: Line, policy: Policy) -> float:

@@ -31,7 +31,7 @@ def _covered(line: Line, seed: int) -> tuple[list[list[bool]], bool]:
     return [[covers(run, name) for name in _MEASURES] for run in (chosen, fixed)], chosen.settled
 
 
-def main(count: int = 120, seed: int = 1) -> None:
+def main(count: int = 500, seed: int = 1) -> None:
     with warnings.catch_warnings(action="ignore", category=ResultWarning):
         found = [_covered(line, k) for k, line in enumerate(random_lines("far", count, seed))]
     shares = np.mean([covered for covered, _ in found], axis=0)

@@ -17,7 +17,7 @@ from restime_baselines.analysis.performance import (
 )
 from restime_baselines.analysis.tolerances import MARGIN
 from restime_baselines.exact import chain
-from restime_gym.catalog import Target, as_line
+from restime_gym.catalog import Target, as_cycle_line
 from restime_gym.cycles.line import Line
 from restime_gym.errors import ResultWarning, TooLargeError, refuse_unknown
 from restime_gym.evaluation.lengths import Lengths
@@ -41,7 +41,7 @@ def sweep(
         field: `capacity`, `max_residence` or `min_residence`.
         buffer: the one to change, from 1; all of them if None.
     """
-    line = as_line(line)
+    line = as_cycle_line(line, "The analysis")
     refuse_unknown([field], FIELDS, "field")
     which = None if buffer is None else checks.whole("buffer", buffer, 1, line.buffers)
     lines = {}
@@ -93,7 +93,7 @@ def design_lean(
     line: Target, share: float, method: str, coupling: str, progress: Progress | None
 ) -> Lean:
     """`lean_buffers`, for a caller that passes the notes on itself."""
-    line, share = as_line(line), checks.probability("share", share)
+    line, share = as_cycle_line(line, "The analysis"), checks.probability("share", share)
     method = checked_method(line, method, coupling)
     attempt = contextlib.suppress(TooLargeError) if method == "auto" else contextlib.nullcontext()
     if method == "exact" or (method == "auto" and chain.fits(line, QUICK_MOVES)):

@@ -10,7 +10,7 @@ from restime_baselines.analysis.measures import Analysis, Measures, figures
 from restime_baselines.exact import chain
 from restime_baselines.markov.buffer_model import Floats, state_count
 from restime_baselines.markov.pair import MAX_BUFFER_STATES
-from restime_gym.catalog import Target, as_line
+from restime_gym.catalog import Target, as_cycle_line
 from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, ResultWarning, TooLargeError, refuse_unknown
 from restime_gym.support import checks
@@ -69,7 +69,7 @@ def analyze_quietly(
     progress: Progress | None = None,
 ) -> Analysis:
     """`analyze`, for a caller that passes the notes on itself."""
-    line = as_line(line)
+    line = as_cycle_line(line, "The analysis")
     method = checked_method(line, method, coupling)
     if cycles is not None:
         cycles = checks.whole("cycles", cycles, 1, _MOST_TRANSIENT_WORK // 1000)
@@ -113,7 +113,7 @@ def approximate(
     progress: Progress | None = None,
 ) -> Analysis:
     """The dissertation's aggregation alone, with no check; the arguments are `analyze`'s."""
-    line = as_line(line)
+    line = as_cycle_line(line, "The analysis")
     refuse_unknown([coupling], COUPLINGS, "coupling")
     states, course = check_covered(line), None
     if cycles is not None:

@@ -12,14 +12,16 @@ _QUICK_WORK = 10_000_000  # row updates per sweep
 _QUICK_SWEEPS = 5_000
 
 
-def solves_quickly(line: Line) -> bool:
+def solves_quickly(line: object) -> bool:
+    if not isinstance(line, Line):
+        return False
     try:
         return line.state_count < _QUICK_WORK / 20 and work_per_sweep(line) < _QUICK_WORK
     except TooLargeError:
         return False
 
 
-def known_optimum(line: Line) -> float | None:
+def known_optimum(line: object) -> float | None:
     """Solved now if that takes seconds, or one that scripts/store_optima.py has stored."""
     stored = resources.files("restime_baselines.exact").joinpath("optima.json").read_bytes()
     content = storage.check_stamp(
@@ -28,6 +30,6 @@ def known_optimum(line: Line) -> float | None:
     for entry in content["optima"]:
         if Line.from_dict(entry["line"]) == line:
             return float(entry["gain"])
-    if not solves_quickly(line):
+    if not (isinstance(line, Line) and solves_quickly(line)):
         return None
     return solve_optimal(line, max_sweeps=_QUICK_SWEEPS).policy.optimum

@@ -11,7 +11,7 @@ from restime_baselines.exact.halves import choose_middle
 from restime_baselines.exact.program import Ints, Program, compile_program, distinct_actions
 from restime_baselines.exact.states import state_space
 from restime_baselines.notes import add_note
-from restime_gym.catalog import Target, as_line
+from restime_gym.catalog import Target, as_cycle_line
 from restime_gym.cycles.layout import State, layout_of
 from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, ResultWarning, TooLargeError, count_in_words
@@ -86,7 +86,7 @@ def solve_optimal(
         discount: maximise the discounted reward with this factor, not the long-run average.
         tolerance: the width at which the bounds count as met.
     """
-    line = as_line(line)
+    line = as_cycle_line(line, "The exact solver")
     factor = 1.0 if discount is None else checks.discount_factor(discount)
     tolerance = checks.number("tolerance", tolerance, 1e-10, 0.1)
     max_sweeps = checks.whole("max_sweeps", max_sweeps, 1)

@@ -9,7 +9,7 @@ from restime_baselines import kanban
 from restime_baselines.lookahead.network import Weights, blank_model, scratch_for
 from restime_baselines.notes import add_note
 from restime_baselines.outlook import Forecaster
-from restime_baselines.trials import final_check, trial
+from restime_baselines.trials import final_check, trial, trial_lengths
 from restime_gym.cycles.layout import State, layout_of
 from restime_gym.cycles.line import Line
 from restime_gym.errors import TooLargeError
@@ -19,6 +19,7 @@ from restime_gym.support.workers import Progress, split
 
 # Where a stop needs a repair, a wrong one costs far more than a missed one. So a stop must seem
 # to gain a margin there, which is chosen by simulation.
+_CHECKED_CYCLES = 2_000_000
 _MARGINS = (0.02, 0.06)
 _MOST_ROWS = 20_000
 _MOST_WORK = 10**10  # steps times rows; several hours
@@ -64,6 +65,8 @@ def lookahead(
     from restime_baselines.lookahead.learning import learn
 
     weights, replications = learn(line, steps, seed, progress), min(max(steps // 16, 128), 2048)
+    cycles = trial_lengths(line).measured  # a slow line has long runs, and so needs fewer
+    replications = min(replications, max(_CHECKED_CYCLES // cycles, 32))
     learned = LookaheadPolicy(line, "lookahead", weights, {"margin": 0.0})
     if line.is_geometric and line.controlled and not line.idle_when_stopped:
         cautious = [LookaheadPolicy(line, "lookahead", weights, {"margin": m}) for m in _MARGINS]

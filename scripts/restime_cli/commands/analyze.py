@@ -64,13 +64,14 @@ def analyze(
     """Estimate a line's performance with no control, and size its buffers."""
     import restime_baselines as baselines
     from restime_baselines.analysis.design import design_lean
+    from restime_gym.catalog import as_cycle_line
     from restime_gym.errors import ResultWarning
 
     if sweep and (lean is not None or cycles):
         raise click.UsageError("--sweep goes with neither --lean nor --cycles; give one.")
     if buffer is not None and not sweep:
         raise click.UsageError("--buffer needs --sweep.")
-    line = options.read_line(target, **reading)
+    line = as_cycle_line(options.read_line(target, **reading), "analyze")
     how: dict[str, Any] = {"method": method, "coupling": coupling}
     # The notes stand under the figures instead.
     quiet = warnings.catch_warnings(action="ignore", category=ResultWarning)

@@ -5,6 +5,10 @@ import click
 
 from restime_cli import console, options
 
+# Added since the first release, whose benchmarks resume without them.
+_LATER_IDS = {"FabSegment-v0", "Bakery-v0", "Bottling-v0"}
+_LATER_POLICIES = {"workload"}
+
 
 @click.command()
 @click.argument("targets", nargs=-1, metavar="[TARGET]...")
@@ -34,8 +38,8 @@ def benchmark(
     seeds: str,
     steps: Any,
     replications: int,
-    cycles: int | None,
-    warmup: int | None,
+    cycles: int | str | None,
+    warmup: int | str | None,
     out: Path,
     workers: int | None,
     scheduler: str | None,
@@ -47,22 +51,26 @@ def benchmark(
     With no TARGET and no family, it runs every line id.
     """
     from restime_cli.experiments import benchmark_report, scores
-    from restime_cli.experiments.benchmark_plan import Plan
+    from restime_cli.experiments.benchmark_plan import DEFAULT_POLICIES, Plan
     from restime_cli.experiments.jobs import EXPERIMENT_VERSION, finish, run_jobs
     from restime_gym import random_lines
-    from restime_gym.catalog import LINES
+    from restime_gym.catalog import ALL_LINES
     from restime_gym.support import storage
 
-    named = {t: options.read_line(t, **reading) for t in targets or (() if family else LINES)}
+    # A run that is resumed keeps the defaults that it began with.
+    path = out / "settings.json"
+    began = storage.read_json(path, "experiment", EXPERIMENT_VERSION) if path.exists() else {}
+    ids = () if family else _default(began.get("lines"), list(ALL_LINES), _LATER_IDS)
+    named = {t: options.read_line(t, **reading) for t in targets or ids}
     drawn = random_lines(family, lines, line_seed, machines) if family else []
     weight = {} if reading["scrap_weight"] is None else {"scrap_weight": reading["scrap_weight"]}
     named |= {f"{family}-{k + 1}": line.replace(**weight) for k, line in enumerate(drawn)}
-    # A run that is resumed keeps the lengths that it began with.
-    path = out / "settings.json"
-    began = storage.read_json(path, "experiment", EXPERIMENT_VERSION) if path.exists() else {}
     warmup = began.get("warmup") if warmup is None else warmup
-    sizes = (replications, cycles or began.get("cycles"), warmup)
-    plan = Plan.checked(named, options.split_names(policies), _read_seeds(seeds), sizes, steps)
+    sizes = (replications, began.get("cycles") if cycles is None else cycles, warmup)
+    specs = options.split_names(policies) or _default(
+        began.get("policies"), DEFAULT_POLICIES, _LATER_POLICIES
+    )
+    plan = Plan.checked(named, specs, _read_seeds(seeds), sizes, steps)
     results, failures = run_jobs(plan.jobs(), out, plan.settings(), workers, scheduler)
     table = scores.Scores(plan, results, failures)
     benchmark_report.write(table, out)
@@ -71,6 +79,11 @@ def benchmark(
     else:
         console.print_table(benchmark_report.summary_table(table))
     finish(out, failures)
+
+
+def _default(stored: Any, today: list[str], later: set[str]) -> list[str]:
+    first = [name for name in today if name not in later]
+    return first if list(stored or ()) == first else today
 
 
 def _read_seeds(text: str) -> list[int]:

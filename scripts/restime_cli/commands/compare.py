@@ -26,8 +26,8 @@ def compare(
     policies: str | None,
     baseline: str | None,
     replications: int,
-    cycles: int | None,
-    warmup: int | None,
+    cycles: int | str | None,
+    warmup: int | str | None,
     seed: int,
     as_json: bool,
     plot: Path | None,
@@ -43,8 +43,8 @@ def compare(
         result, unit = _assembly(specs, baseline, episodes, seed), "episode"
     else:
         line = options.read_line(target, **reading)
-        result, unit = _line(line, specs, baseline, (replications, cycles, warmup, seed)), "cycle"
-        optimum = result.optimum
+        result = _line(line, specs, baseline, (replications, cycles, warmup, seed))
+        optimum, unit = result.optimum, result[result.baseline].per
     if as_json:
         console.print_json({"target": target} | result.to_dict())
     else:

@@ -27,8 +27,8 @@ def export(
     out: Path,
     plot: Path | None,
     replications: int,
-    cycles: int | None,
-    warmup: int | None,
+    cycles: int | str | None,
+    warmup: int | str | None,
     seed: int,
     as_json: bool,
     **reading: Any,
@@ -39,6 +39,7 @@ def export(
     from restime_baselines.lookup_tables import lookup_table
     from restime_cli.building import build_policies
     from restime_gym import compare
+    from restime_gym.catalog import as_cycle_line
     from restime_gym.evaluation.lengths import check_lengths
     from restime_gym.tables.writer import write_csv
 
@@ -48,7 +49,7 @@ def export(
         out /= "rule.csv"
     plot = plot or out.with_suffix(".png")
     options.refuse_overwriting([target], [out])
-    line = options.read_line(target, **reading)
+    line = as_cycle_line(options.read_line(target, **reading), "export")
     check_lengths(line, replications, cycles, warmup)
     policies = build_policies(["none", policy], line, seed)
     rule: Any = policies[policy]

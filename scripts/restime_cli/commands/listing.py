@@ -10,9 +10,9 @@ def listing(as_json: bool) -> None:
     from restime_agents.lookup import SHIPPED
     from restime_baselines.assembly.dispatch import DISPATCHERS
     from restime_baselines.registry import CONTROLLERS
-    from restime_gym.catalog import ASSEMBLY_ID, LINES
-    from restime_gym.cycles.families import FAMILIES
+    from restime_gym.catalog import ASSEMBLY_ID, LINES, TIMED_LINES
     from restime_gym.errors import count_in_words
+    from restime_gym.interface.families import FAMILIES
 
     lines = [
         {
@@ -25,11 +25,12 @@ def listing(as_json: bool) -> None:
         }
         for env_id, line in LINES.items()
     ]
+    timed = [{"id": k, "machines": v.machines, "kind": "timed"} for k, v in TIMED_LINES.items()]
     policies = {name: controller.summary for name, controller in CONTROLLERS.items()}
     policies[SHIPPED] = "the trained agent that ships for each line id"
     policies |= {name: f"{ASSEMBLY_ID}: {summary}" for name, summary in DISPATCHERS.items()}
     if as_json:
-        environments = [*lines, {"id": ASSEMBLY_ID, "kind": "assembly"}]
+        environments = [*lines, *timed, {"id": ASSEMBLY_ID, "kind": "assembly"}]
         named = [{"name": name, "summary": summary} for name, summary in policies.items()]
         console.print_json(
             {"environments": environments, "policies": named, "families": [*FAMILIES]}
@@ -39,6 +40,7 @@ def listing(as_json: bool) -> None:
         [*(str(value or "") for value in list(row.values())[:-1]), count_in_words(line.state_count)]
         for row, line in zip(lines, LINES.values(), strict=True)
     ]
+    rows += [list(map(str, row.values())) for row in timed]
     console.print_table([list(lines[0]), *rows, [ASSEMBLY_ID, "", "assembly"]])
     click.echo()
     console.print_table([("policy", "what it does"), *policies.items()])

@@ -41,6 +41,7 @@ def train(
     from restime_agents import training
     from restime_agents.curve import learning_curve
     from restime_baselines.trials import trial_notes
+    from restime_gym.interface.model import model_of
 
     line = options.read_line(target, **reading)
     name = Path(target.removeprefix("restime_gym:")).stem
@@ -70,7 +71,8 @@ def train(
     click.echo(
         f"Trained {run.settings.algorithm} for {run.steps_done:,} steps in {run.seconds:.0f} s."
     )
-    click.echo(f"Reward per cycle: {last['reward']:.4f} ± {last['half_width']:.4f} ({rivals}).")
+    reward = f"{last['reward']:.4f} ± {last['half_width']:.4f}"
+    click.echo(f"Reward per {model_of(line).per}: {reward} ({rivals}).")
     click.echo(f"Next: restime compare {target} --policies {','.join([*levels, str(out)])}")
 
 

@@ -12,15 +12,17 @@ from restime_baselines.exact.known import known_optimum
 from restime_baselines.registry import CONTROLLERS
 from restime_cli.experiments import guard, sources
 from restime_cli.experiments.executors import Job
-from restime_gym import Line, evaluate
+from restime_gym import evaluate
 from restime_gym.errors import ResultWarning, TooLargeError
 from restime_gym.evaluation.lengths import check_lengths
+from restime_gym.files.lines import SomeLine
 from restime_gym.interface.model import model_of
 from restime_gym.policies.base import Predictor
 from restime_gym.policies.driver import Driver
 from restime_gym.support import checks, draws
 
 MEASURES = ("reward", "production_rate", "consumption_rate", "scrap_rate", "wip")
+DEFAULT_POLICIES = [*(name for name in CONTROLLERS if name != "optimal"), lookup.SHIPPED]
 Sizes = tuple[int, Any, Any]  # replications, cycles and warm-up; None where each job chooses
 _MOST_JOBS = 200_000
 _MOST_STORED_REWARDS = 50_000_000
@@ -30,7 +32,7 @@ _MOST_STORED_REWARDS = 50_000_000
 class Plan:
     """A seed builds the policy, and picks the failures that all policies meet."""
 
-    lines: dict[str, Line]
+    lines: dict[str, SomeLine]
     policies: list[str]
     seeds: list[int]
     sizes: Sizes
@@ -39,16 +41,13 @@ class Plan:
     @classmethod
     def checked(
         cls,
-        lines: dict[str, Line],
+        lines: dict[str, SomeLine],
         policies: list[str],
         seeds: list[int],
         sizes: Sizes,
         steps: float | None,
     ) -> Self:
-        policies = policies or [
-            *(name for name in CONTROLLERS if name != "optimal"),
-            lookup.SHIPPED,
-        ]
+        policies = policies or DEFAULT_POLICIES
         jobs = len(lines) * len(policies) * len(seeds)
         if jobs > _MOST_JOBS or jobs * sizes[0] > _MOST_STORED_REWARDS:
             raise TooLargeError(
@@ -110,7 +109,7 @@ def _watched(spec: str) -> tuple[guard.Digests, guard.Digests]:
     return modules, {_policy_file(spec): _digest(spec)} if _is_stored(spec) else {}
 
 
-def _run(line: Line, spec: str, seed: int, sizes: Sizes, steps: int | None) -> dict[str, Any]:
+def _run(line: SomeLine, spec: str, seed: int, sizes: Sizes, steps: int | None) -> dict[str, Any]:
     if reason := lookup.misfit(spec, line):
         return {"skipped": str(reason)}
     with warnings.catch_warnings(action="ignore", category=ResultWarning):  # they are in `notes`
@@ -127,7 +126,7 @@ def _run(line: Line, spec: str, seed: int, sizes: Sizes, steps: int | None) -> d
     }
 
 
-def decision_seconds(line: Line, policy: Predictor) -> float:
+def decision_seconds(line: SomeLine, policy: Predictor) -> float:
     """The median time of `predict` for one observation."""
     batch, times = model_of(line).batch(1), []
     batch.seed(draws.consecutive(0, 1))

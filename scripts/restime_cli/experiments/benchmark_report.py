@@ -1,7 +1,6 @@
 """A benchmark's CSV and HTML report."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -12,7 +11,7 @@ from restime_gym.evaluation.charts import reward_chart
 from restime_gym.support import plotting
 from restime_gym.tables.writer import write_csv
 
-_MOST_CHARTED_LINES = 15
+_MOST_CHARTED_LINES = 20
 
 
 def write(scores: Scores, folder: Path) -> None:
@@ -23,7 +22,8 @@ def write(scores: Scores, folder: Path) -> None:
     page.text(
         f"Lines: {len(plan.lines)}. Seeds: {', '.join(map(str, plan.seeds))}. Each run simulates "
         f"{replications:,} replications. Cycles: {cycles}. Warm-up: {warmup}. Under "
-        "one seed, all policies meet the same failures. Rewards are per cycle; intervals are 95 %."
+        "one seed, all policies meet the same failures. Intervals are 95 %. Rewards are per cycle, "
+        "and on timed lines per hour."
     )
     page.failures(scores.failures)
     if scores.cells:
@@ -36,7 +36,8 @@ def write(scores: Scores, folder: Path) -> None:
             "a first build may include compiling."
         )
         page.table(summary_table(scores))
-        page.figure(_gain_chart(scores), "Gain over the baseline: each line, and the IQM.")
+        for per in dict.fromkeys(own["per"] for own in scores.summary):
+            page.figure(_gain_chart(scores, per), "Gain over the baseline: each line, and the IQM.")
         if noted := [row for row in scores.rows if row["status"] == "ok" and row["note"]]:
             page.heading("Notes on the results")
             header = ["policy", "line", "seed", "note"]
@@ -45,7 +46,10 @@ def write(scores: Scores, folder: Path) -> None:
         page.table(_line_table(scores))
     for line in plan.lines if len(plan.lines) <= _MOST_CHARTED_LINES else ():
         if rewards := {p: cell.reward for (own, p), cell in scores.cells.items() if own == line}:
-            page.figure(reward_chart(rewards, line, scores.optima[line]), f"Rewards on {line}.")
+            chart = reward_chart(
+                rewards, line, scores.optima[line], f"reward per {scores.per[line]}"
+            )
+            page.figure(chart, f"Rewards on {line}.")
     skipped = {(r["policy"], r["line"]): r["note"] for r in scores.rows if r["status"] == "skipped"}
     if skipped:
         page.heading("Policies that do not fit")
@@ -65,7 +69,7 @@ def summary_table(scores: Scores) -> list[list[str]]:
     header = ["policy", "lines", "reward, IQM", "gain, IQM", "wins/ties/losses", "gap to optimum"]
     return [[*header, "build (s)", "decision (µs)"]] + [
         [
-            own["policy"],
+            own["policy"] + (", per hour" if own["per"] == "hour" else ""),
             str(own["lines"]),
             _interval(own["reward_iqm"], ".4f"),
             _interval(own["gain_iqm"], "+.4f"),
@@ -88,12 +92,16 @@ def _line_table(scores: Scores) -> list[list[str]]:
 
 
 @plotting.styled
-def _gain_chart(scores: Scores) -> Figure:
-    summary: list[dict[str, Any]] = [own for own in scores.summary if own["gain_iqm"]]
+def _gain_chart(scores: Scores, per: str) -> Figure:
+    summary = [own for own in scores.summary if own["gain_iqm"] and own["per"] == per]
     figure = Figure((8, 1.2 + 0.45 * len(summary)))
     axes = figure.subplots()
     for row, own in enumerate(summary):
-        cells = (cell for (_, policy), cell in scores.cells.items() if policy == own["policy"])
+        cells = (
+            cell
+            for (line, policy), cell in scores.cells.items()
+            if (policy, scores.per[line]) == (own["policy"], per)
+        )
         gains, iqm = [cell.gain.mean for cell in cells if cell.gain], own["gain_iqm"]
         spread = row + np.linspace(-0.2, 0.2, len(gains) + 2)[1:-1]
         axes.plot(gains, spread, ".", color=plotting.GREY)
@@ -101,5 +109,5 @@ def _gain_chart(scores: Scores) -> Figure:
         axes.plot(iqm["mean"], row, "o", color=plotting.BLUE)
     axes.axvline(0, color="black", linewidth=0.8)
     axes.set_yticks(range(len(summary)), [own["policy"] for own in summary])
-    axes.set(xlabel="gain in reward per cycle", ylim=(len(summary) - 0.5, -0.5))
+    axes.set(xlabel=f"gain in reward per {per}", ylim=(len(summary) - 0.5, -0.5))
     return figure

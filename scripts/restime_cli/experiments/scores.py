@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from restime_baselines.registry import paper_controllers
 from restime_cli.experiments.benchmark_plan import MEASURES, Plan, job_key, optimum_key
 from restime_cli.experiments.jobs import Failures, Results
+from restime_gym.interface.model import model_of
 from restime_gym.support.estimates import Estimate, estimate
 
 COLUMNS = (
@@ -24,6 +25,7 @@ COLUMNS = (
         "build_seconds",
         "decision_seconds",
         "note",
+        "per",
     ),
 )
 _RESAMPLES = 2000
@@ -48,6 +50,7 @@ class Scores:
         self.cells: dict[tuple[str, str], Cell] = {}
         self.baselines: dict[str, str] = {}
         self.optima: dict[str, float | None] = {}
+        self.per = {name: model_of(line).per for name, line in plan.lines.items()}
         for line in plan.lines:
             self._add_line(line, results)
 
@@ -70,7 +73,7 @@ class Scores:
         }
         for pair, own in found.items():
             row: dict[str, Any] = dict.fromkeys(COLUMNS)
-            row |= {"line": line, "policy": pair[0], "seed": pair[1]}
+            row |= {"line": line, "policy": pair[0], "seed": pair[1], "per": self.per[line]}
             row["status"] = "ok" if pair in rewards else "skipped" if own else "failed"
             notes = " ".join(own.get("notes", ())) or None
             row["note"] = own.get("skipped") or self.failures.get(job_key(line, *pair)) or notes
@@ -108,11 +111,13 @@ class Scores:
 
     @functools.cached_property
     def summary(self) -> list[dict[str, Any]]:
-        """For each policy, over the lines that it ran on."""
+        """For each policy, over the lines that it ran on; rates per cycle and per hour apart."""
         summaries = []
-        for policy in self.plan.policies:
-            rows = [row for row in self.rows if row["policy"] == policy and row["status"] == "ok"]
-            cells = [cell for (_, own), cell in self.cells.items() if own == policy]
+        for per, policy in itertools.product(sorted(set(self.per.values())), self.plan.policies):
+            rows = [
+                r for r in self.rows if (r["policy"], r["per"], r["status"]) == (policy, per, "ok")
+            ]
+            cells = [self.cells[line, policy] for line in dict.fromkeys(r["line"] for r in rows)]
             gains = [cell.gain for cell in cells if cell.gain]
             gaps = [cell.gap for cell in cells if cell.gap is not None]
             wins = sum(gain.mean > gain.half_width for gain in gains)
@@ -121,6 +126,7 @@ class Scores:
                 summaries.append(
                     {
                         "policy": policy,
+                        "per": per,
                         "lines": len(cells),
                         "reward_iqm": interquartile_mean(_by_line(rows, "reward")),
                         "gain_iqm": interquartile_mean(_by_line(rows, "gain")),

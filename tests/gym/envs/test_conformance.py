@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
-from restime_gym.catalog import LINES
+from restime_gym.catalog import ALL_LINES
 
 IDS = [name for name, spec in gym.registry.items() if "restime_gym" in str(spec.entry_point)]
 
@@ -20,7 +20,7 @@ def rollout(env, steps, seed=0):
 
 
 def test_all_ids_are_registered():
-    assert len(IDS) == 13 and set(IDS) == {*LINES, "AssemblyRecovery-v0"}
+    assert len(IDS) == 16 and set(IDS) == {*ALL_LINES, "AssemblyRecovery-v0"}
 
 
 @pytest.mark.parametrize("env_id", IDS)
@@ -28,7 +28,7 @@ def test_both_checkers_pass_with_no_warning(env_id):
     from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
     with warnings.catch_warnings(action="error"):
-        check_env(gym.make(env_id).unwrapped, skip_render_check=env_id not in (IDS[0], IDS[-1]))
+        check_env(gym.make(env_id).unwrapped, skip_render_check=env_id not in (IDS[0], *IDS[-2:]))
         sb3_check_env(gym.make(env_id))
 
 
@@ -55,7 +55,7 @@ def test_a_copy_goes_on_identically(env_id, clone):
     assert data_equivalence(env.reset(), twin.reset(), exact=True)
 
 
-@pytest.mark.parametrize("env_id", LINES)
+@pytest.mark.parametrize("env_id", ALL_LINES)
 def test_batch_equals_single_and_numpy_equals_numba(env_id):
     keywords = {"details": True, "max_episode_steps": 25}
     batches = [gym.make_vec(env_id, 3, backend=b, **keywords) for b in ("numpy", "numba")]

@@ -1,0 +1,138 @@
+"""`TimedLine` behind the interface that the rest of the project uses."""
+
+import functools
+import itertools
+import operator
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from restime_gym.errors import InputError, TooLargeError
+from restime_gym.interface.model import JointActions, Model, TimeScales, buffer_memory, model_of
+from restime_gym.support import checks
+from restime_gym.tables.durations import in_words, natural_unit, seconds
+from restime_gym.timed.batch import TimedBatch, line_bytes
+from restime_gym.timed.caps import CapScale
+from restime_gym.timed.layout import TICKS, layout_of, ticks
+from restime_gym.timed.line import TimedLine
+from restime_gym.timed.observations import Features, Summary
+from restime_gym.timed.tally import TimedTally
+
+_LONGEST_RUN = 2**58  # ticks: some 9,000 years
+_WORK_OF_AN_EVENT = 150
+_MOST_EVENTS = 1e12  # about a day on one core
+_NEGLIGIBLE = 1e-5
+
+
+class TimedModel(Model):
+    """Its clock counts ticks."""
+
+    line: TimedLine
+    per = "hour"
+
+    def __init__(self, line: TimedLine) -> None:
+        self.line, self.layout = line, layout_of(line)
+        self.scale, self.summary = CapScale(self.layout), Summary(self.layout)
+        self.step_length, self.run_bits = self.layout.interval, 0
+        self.reward_scale = min(line.rates) * line.step_time
+        self.cost = line_bytes(self.layout) // 16
+        sizes = ("process_time", "parallel", "batch", "capacity", "min_residence", "limits")
+        self.shape = tuple(getattr(line, name) for name in sizes)
+        listed = (f"{n} {np.array(own).tolist()}" for n, own in zip(sizes, self.shape, strict=True))
+        self.shape_in_words = f"{line.stations} timed stations, {', '.join(listed)}"
+
+    def observation_space(self) -> spaces.Space[Any]:
+        return spaces.Box(0.0, 1.0, (len(self.summary.labels),), np.float32)
+
+    def observation_labels(self) -> list[str]:
+        return list(self.summary.labels)
+
+    def action_space(self) -> spaces.Space[Any]:
+        return spaces.Box(-1.0, 1.0, self.scale.top.shape, np.float32)
+
+    def joint_actions(self) -> JointActions:
+        raise InputError("A timed line's action is a Box, with no Discrete form; use PPO or SAC.")
+
+    def features(self) -> Features:
+        return Features(self.summary)
+
+    def start_state(self, options: Mapping[str, Any] | None) -> None:
+        if options:
+            raise InputError(f"options has {list(options)}; give none: a timed line starts empty.")
+
+    def batch(self, size: int, backend: str = "auto") -> TimedBatch:
+        return TimedBatch(self.line, size, backend)
+
+    def time_scales(self) -> TimeScales:
+        return self._time_scales
+
+    @functools.cached_property
+    def _time_scales(self) -> TimeScales:
+        line, memory, recurrence = self.line, 0.0, 0.0
+        # Rates and room count in parts that entered the line, since rejects thin the flow.
+        left = [1.0, *itertools.accumulate(line.good_share[:-1], operator.mul)]
+        left = [max(share, 1e-6) for share in left]
+        rates = [rate / share for rate, share in zip(line.rates, left, strict=True)]
+        variances = []
+        for s, rate in enumerate(rates):
+            up, down, away = line.mtbf[s], line.mttr[s], 1 - line.availability[s]
+            spread = line.batch[s] * line.process_cv[s] ** 2 + 1 - line.good_share[s]
+            variances.append(rate * spread / left[s])
+            if up and down and away > _NEGLIGIBLE:
+                tail = (1 + line.repair_cv[s] ** 2) / 2  # uneven repairs last longer, and are rarer
+                memory = max(memory, down * tail)
+                recurrence = max(recurrence, (up + down) * max(tail, 1) / line.parallel[s])
+                variances[s] += 2 * tail * down * away * rate**2 / line.parallel[s]
+        slowest = min(rates)
+        room = [self.layout.likely_parts(s, s + 1) / left[s] for s in range(1, line.stations)]
+        wandering = 3 * buffer_memory(room, rates, variances)
+        crossing = sum(line.process_time) + sum(line.min_residence) + sum(line.batch) / slowest
+        piling = 0.0  # the buffers before the bottleneck fill one after another
+        for b in range(rates.index(slowest)):
+            drift = min(rates[: b + 1]) - slowest
+            noise = (variances[b] + variances[b + 1]) / room[b]
+            piling += room[b] / max(drift, noise) if drift > _NEGLIGIBLE * slowest else 0
+        wait = 2 * sum(room) / slowest + 10 * memory  # a limit beyond this is as good as none
+        spoiling = max((2 * min(limit, wait) for *_, limit in line.limits), default=0)
+        filling = max(3 * crossing, 1.5 * piling + crossing, spoiling, 6 * memory, wandering)
+        usual = max(2000 / slowest, 30 * crossing)
+        scales = (min(ticks(time), _LONGEST_RUN // 16) for time in (filling, recurrence, usual))
+        return TimeScales(*map(self.round_length, scales))
+
+    def length_for(self, work: float) -> int:
+        length = work / (_WORK_OF_AN_EVENT * self.line.event_rate)
+        return min(ticks(length), _LONGEST_RUN // 2)
+
+    def round_length(self, length: int) -> int:
+        unit = natural_unit(length / TICKS)[1] * TICKS
+        return round(float(f"{length / unit:.2g}") * unit)
+
+    def read_length(self, field: str, value: object, low: int) -> int:
+        """A bare number counts steps."""
+        if isinstance(value, Real):
+            return checks.whole(field, value, low) * self.step_length
+        return ticks(seconds(field, value, low / 1000, _LONGEST_RUN / TICKS))
+
+    def show_length(self, length: int) -> str:
+        return in_words(length / TICKS, exact=True)
+
+    def check_run(self, replications: int, length: int, traced: int = 0) -> None:
+        if traced:
+            raise InputError(
+                "trace is for lines in cycles; step a timed line's environment instead."
+            )
+        if replications * (self.line.stations + len(self.layout.spans)) > 5_000_000:
+            raise TooLargeError(f"replications is {replications:,}; give fewer and longer runs.")
+        events = replications * (length / TICKS) * self.line.event_rate
+        if events > _MOST_EVENTS or length > _LONGEST_RUN:
+            raise TooLargeError("This run would take days; give fewer replications or cycles.")
+
+    def tally(self, replications: int, traced: int = 0) -> TimedTally:
+        return TimedTally(self.layout, replications)
+
+
+timed_model = functools.lru_cache(maxsize=64)(TimedModel)
+model_of.register(TimedLine, timed_model)

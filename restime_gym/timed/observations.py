@@ -1,0 +1,102 @@
+"""What a policy sees of a timed line. Stored agents depend on every constant here."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from restime_gym.timed.layout import BLOCKED, BUSY, DOWN, NEVER, NONE, Layout, Plant, ticks
+
+BANDS = 8
+
+
+class Summary:
+    """The entries of an observation, each in [0, 1].
+
+    Attributes:
+        scales: what `observe` multiplies by: each limit's parts, each queue's, and its time left.
+        up: where each station's share of machines that are up stands.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        line, names = layout.line, layout.line.names
+        self.labels = [f"parts from {names[i - 1]} to {names[j - 1]}" for i, j, _ in layout.spans]
+        self.up: list[int] = []
+        by_queue, by_time = np.zeros((2, line.stations))
+        for s, name in enumerate(names):
+            if s:
+                by_queue[s] = 1 / layout.likely_parts(s, s + 1)
+                self.labels.append(f"parts waiting for {name}")
+                if line.min_residence[s - 1]:
+                    self.labels.append(f"parts not yet ready for {name}")
+            if limits := [time for start, end, time in line.limits if start <= s < end]:
+                by_time[s] = BANDS / ticks(min(limits))
+                self.labels += [
+                    f"parts waiting for {name} with {k} to {k + 1} eighths of the limit left"
+                    for k in range(BANDS)
+                ]
+            self.up.append(len(self.labels))
+            self.labels += [f"{name}: {what}" for what in ("up", "busy", "blocked", "time down")]
+            if line.batch[s] > 1:
+                self.labels.append(f"{name}: progress of its furthest load")
+        by_limit = np.array([1 / layout.likely_parts(i, j) for i, j, _ in layout.spans])
+        self.scales = (by_limit, by_queue, by_time)
+
+
+def observe(plants: Plant, by_limit: Any, by_queue: Any, by_time: Any, out: Any) -> None:
+    """Fill `out`, which holds zeros, in the order of `Summary.labels`."""
+    for e in range(len(out)):
+        row, links, now = out[e], plants.links[e], plants.clock[e].now
+        for k in range(len(by_limit)):
+            row[k] = min(plants.limits[e, k].parts * by_limit[k], 1.0)
+        at = len(by_limit)
+        for s in range(len(by_queue)):
+            station = plants.stations[e, s]
+            if s:
+                row[at] = min(station.waiting * by_queue[s], 1.0)
+                at += 1
+            if station.min_residence:
+                young, number = station.young, station.first_young
+                while links[number, 0].time + station.min_residence <= now:
+                    young, number = young - 1, links[number, 0].next
+                row[at] = min(young * by_queue[s], 1.0)
+                at += 1
+            if by_time[s]:
+                number = links[s, 0].next
+                for _ in range(station.waiting):
+                    deadline = NEVER
+                    for lane in range(1, links.shape[1]):
+                        if links[number, lane].limit != NONE:
+                            deadline = min(deadline, links[number, lane].time)
+                    row[at + min(int((deadline - now) * by_time[s]), BANDS - 1)] += 1
+                    number = links[number, 0].next
+                for band in range(BANDS if station.waiting else 0):
+                    row[at + band] = min(row[at + band] * by_queue[s], 1.0)
+                at += BANDS
+            down, each = station.count[DOWN], 1 / station.parallel
+            row[at] = (station.parallel - down) * each
+            row[at + 1], row[at + 2] = station.count[BUSY] * each, station.count[BLOCKED] * each
+            if down:
+                time = max(now - station.down_since / down, 0.0)
+                row[at + 3] = time / (time + station.mttr)
+            at += 4
+            if station.batch > 1:
+                done = 0
+                for m in range(station.first_machine, station.first_machine + station.parallel):
+                    machine = plants.machines[e, m]
+                    if machine.status == BUSY:
+                        done = max(done, machine.work - (machine.finish - now))
+                row[at] = min(done / station.process_time, 1.0)
+                at += 1
+
+
+class Features:
+    """The observation, centred, and its square root, which sets a few apart from none."""
+
+    def __init__(self, summary: Summary) -> None:
+        self._up, self.size = summary.up, 2 * len(summary.labels)
+
+    def __call__(self, observations: NDArray[np.float32]) -> NDArray[np.float32]:
+        rare = np.array(observations, dtype=np.float32)
+        rare[..., self._up] = 1 - rare[..., self._up]
+        return np.concatenate([(rare - 0.35) * 3, 2 * np.sqrt(rare)], axis=-1, dtype=np.float32)

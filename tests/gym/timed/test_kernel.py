@@ -1,0 +1,222 @@
+"""The timed line against SimPy, closed forms and computed values."""
+
+import functools
+import math
+import random
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from plain_line import within
+from plain_timed import STATUSES, Luck, PlainTimed, random_timed, ticks
+from restime_baselines import make_policy
+from restime_gym import TimedLine, evaluate
+from restime_gym.interface.model import model_of
+from restime_gym.policies.caps import CapPolicy, Clause
+from restime_gym.policies.driver import Driver
+from restime_gym.support import draws
+from restime_gym.support.estimates import estimate
+from restime_gym.timed import batch as batches
+from restime_gym.timed import kernel
+from restime_gym.timed.layout import ticks as in_ticks
+
+EXAMPLE = TimedLine(
+    process_time=["22 min", "48 min", "410 min"],
+    parallel=[2, 3, 5],
+    batch=[1, 1, 4],
+    process_cv=0.03,
+    mtbf="168 h",
+    mttr=["222 min", "706 min", "151 min"],
+    capacity=30,
+    max_residence=["2 h", "4 h"],
+    scrap_weight=3,
+)
+
+
+def started(line, size=1, seed=0, backend="auto"):
+    batch = model_of(line).batch(size, backend)
+    batch.seed(draws.consecutive(seed, size))
+    batch.reset()
+    return batch
+
+
+def uncontrolled(line, *sizes, **keywords):
+    return evaluate(line, make_policy("none", line), *sizes, **keywords)
+
+
+class SameLuck:
+    """The draws that a batch is about to make, so that the two must agree to the tick."""
+
+    def __init__(self, batch):
+        self.line, self.streams, self.began = batch.line, batch.plants.machines[0].copy(), set()
+
+    @np.errstate(over="ignore")
+    def time(self, stream, m, mean, cv):
+        self.streams[stream][m], time = kernel.draw_time(self.streams[stream][m], ticks(mean), cv)
+        return time
+
+    def work(self, m, s):
+        return self.time("work_luck", m, self.line.process_time[s], self.line.process_cv[s])
+
+    def up(self, m, s):
+        if m in self.began:
+            return self.time("spell_luck", m, self.line.mtbf[s], 1)
+        self.began.add(m)
+        return int(self.streams["change"][m])
+
+    def down(self, m, s):
+        return self.time("spell_luck", m, self.line.mttr[s], self.line.repair_cv[s])
+
+    def good(self, m, s):
+        self.streams["part_luck"][m : m + 1] += draws.GAMMA
+        return (
+            int(draws.mix(self.streams["part_luck"][m : m + 1])[0])
+            < self.line.good_share[s] * 2**64
+        )
+
+
+def random_rule(line, seed):
+    """As a policy, and as a plain function."""
+    draw, limits = random.Random(seed), range(len(line.limits))
+    clauses = [Clause(k, 0, 0, draw.choice((3, 6, 9, 1000))) for k in limits]
+    clauses += [
+        Clause(k, draw.randrange(line.stations), draw.randint(1, 2), seed % 3) for k in limits
+    ]
+
+    def caps(down):
+        return [
+            min(c.cap for c in clauses if c.limit == k and down[c.station] >= c.down)
+            for k in limits
+        ]
+
+    return CapPolicy.from_clauses(line, "random", clauses), caps
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_it_agrees_with_simpy_to_the_tick_and_conserves_parts(seed):
+    line, seconds = random_timed(seed), 420
+    batch, (policy, caps) = started(line, seed=seed), random_rule(line, seed)
+    plain = PlainTimed(line, SameLuck(batch), caps).run(seconds + 0.25)
+    tally = model_of(line).tally(2)
+    tally.add(slice(None), *Driver(batch, policy).run(ticks(seconds + 0.25)))
+    own, hours = tally.result(ticks(seconds + 0.25)), (seconds + 0.25) / 3600
+    rates = (own.consumption_rate, own.production_rate, own.reject_rate)
+    counts = [*(rate.mean for rate in rates), *own.scrap_by_limit.mean]
+    expected = [plain.entered, plain.produced, plain.rejected, *plain.scrapped]
+    assert np.multiply(counts, hours) == pytest.approx(expected)
+    assert expected[0] - sum(expected[1:]) == batch.plants.clock["parts"][0]
+    assert own.scrap_by_buffer.mean.sum() * hours == pytest.approx(sum(plain.scrapped))
+    for name in STATUSES:
+        assert getattr(own, name).mean == pytest.approx(
+            plain.shares[name] / plain.env.now, abs=1e-9
+        )
+    assert own.wip_by_buffer.mean == pytest.approx(plain.waiting[1:] / plain.env.now)
+    if plain.produced:
+        assert own.lead_time.mean == pytest.approx(plain.lead_time / plain.produced / 1e6)
+
+
+@pytest.mark.parametrize("seed", [1, 5, 8])
+def test_it_agrees_with_simpy_on_luck_of_its_own(seed):
+    line = random_timed(seed)
+    policy, caps = random_rule(line, seed)
+    runs = [PlainTimed(line, Luck(line, k), caps).run(360) for k in range(24)]
+    own = evaluate(line, policy, 2000, "360 s", 0)
+    assert within(estimate([10 * run.produced for run in runs]), own.production_rate.mean)
+    assert within(estimate([10 * sum(run.scrapped) for run in runs]), own.scrap_rate.mean, slack=3)
+
+
+@pytest.mark.parametrize("cv", [0.03, 0.5, 1, 1.5, 3.5])
+def test_times_are_gamma(cv):
+    draw, counter, times = batches._functions(True)["draw_time"], 1, []
+    for _ in range(20_000):
+        counter, time = draw(np.uint64(counter), 1e15, float(cv))
+        times.append(time / 1e15)
+    true = stats.gamma(cv**-2, scale=cv**2)
+    edges = true.ppf([0, 0.2, 0.3, 0.5, 0.7, 0.9, 0.97, 0.99, 1])
+    assert (
+        stats.chisquare(np.histogram(times, edges)[0], 20_000 * np.diff(true.cdf(edges)))[1] > 1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("capacity", "rates"),
+    [(0, (0.6667, 0.5641, 0.5148, 0.4858)), (1, (0.7500, 0.6705, 0.6312, 0.6076))],
+)
+def test_equal_exponential_stations(capacity, rates):
+    for count, rate in enumerate(rates, 2):
+        assert within(uncontrolled(TimedLine(["1 h"] * count, capacity, process_cv=1)).reward, rate)
+
+
+def test_the_share_that_an_exponential_queue_loses():
+    line = TimedLine([4000, 3600], 10**6, process_cv=1, max_residence="3 h")
+    e = math.exp(-0.1 * 3)
+    assert within(uncontrolled(line).scrap_rate, 0.9 * 0.1 * 0.9 * e / (1 - 0.81 * e))
+
+
+@pytest.mark.parametrize(
+    ("caps", "production", "scrap"),
+    [(1000, (2.845, 0.009), (2.499, 0.013)), ([2, 10], (2.822, 0.013), (0.025, 0.002))],
+)
+def test_the_computed_example(caps, production, scrap):
+    result = evaluate(EXAMPLE, make_policy("kanban", EXAMPLE, caps=caps))
+    assert result.per == "hour" and result.settled
+    assert within(result.production_rate, production[0], slack=production[1])
+    assert within(result.scrap_rate, scrap[0], slack=scrap[1])
+
+
+def test_breakdowns_rejects_and_littles_law():
+    line = TimedLine([60, 1], 50, parallel=[3, 1], mtbf=["1 h", None], mttr=900, good_share=0.9)
+    result = uncontrolled(line)
+    assert within(result.down, [0.2, 0]) and within(result.production_rate, 180 * 0.8 * 0.81)
+    assert within(result.rejects_by_station, [14.4, 12.96])
+    assert within(result.lead_time, 60 / 0.8 + 1, slack=0.1)
+
+
+@pytest.mark.parametrize(("limit", "spoils"), [(6, False), (5.999999, True)])
+def test_a_start_at_the_very_limit_is_in_time(limit, spoils):
+    line = TimedLine([1, 7], 0, max_residence=limit)
+    assert (uncontrolled(line, 2).scrap_rate.mean > 0) is spoils
+
+
+def test_results_do_not_depend_on_the_batch_the_threads_or_the_interval(monkeypatch):
+    def run(line, count, threads=1, **keywords):
+        monkeypatch.setenv("RESTIME_THREADS", str(threads))
+        policy = make_policy("kanban", line, caps=[3, 9])
+        if keywords.pop("asked", False):
+            policy.predict = functools.partial(policy.predict)
+        samples = evaluate(line, policy, count, "90 h", "80 h", **keywords).samples
+        return {name: own[:2].tolist() for name, own in samples.items() if name != "lead_time"}
+
+    first = run(EXAMPLE, 2)
+    assert first == run(EXAMPLE, 100, threads=3) == run(EXAMPLE, 2, backend="numpy")
+    for interval in ("7 min", "13 h"):
+        assert first == run(EXAMPLE.replace(interval=interval), 2, asked=True)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_rule_acts_alike_compiled_and_asked(seed):
+    line = random_timed(seed + 100)
+    policy, _ = random_rule(line, seed)
+    compiled = evaluate(line, policy, 4, "10 min", "5 min").to_dict()
+    policy.predict = functools.partial(policy.predict)
+    assert evaluate(line, policy, 4, "10 min", "5 min").to_dict() == compiled
+
+
+def test_all_policies_meet_the_same_breakdowns():
+    results = [
+        evaluate(EXAMPLE, make_policy("kanban", EXAMPLE, caps=n), 8, 9000, 900) for n in (0, 5)
+    ]
+    assert results[0].down.mean == pytest.approx(results[1].down.mean)
+    assert results[0].lead_time is None and results[0].held.mean[0] > 0.9
+
+
+def test_memory_follows_the_parts_and_days_of_limit_run():
+    line = TimedLine([1, 1], 5_000_000, min_residence="2 days", max_residence="3 days")
+    batch, policy = started(line), make_policy("none", line)
+    sizes = [batch.plants.parts.size]
+    for _ in range(2):
+        Driver(batch, policy).run(in_ticks(4 * 86400))
+        sizes.append(batch.plants.parts.size)
+    assert sizes[0] < 100 and 172_800 < sizes[1] == sizes[2] < 2 * 172_800
+    assert batch.plants.clock["produced"][0] == 6 * 86400 - 1
