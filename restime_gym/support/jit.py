@@ -8,7 +8,8 @@ Numba's own thread pool can hang in a forked child.
 import contextlib
 import pickle
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
+from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
@@ -39,6 +40,10 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
     """A cache whose faults cost only a compilation."""
 
     _impl_class = _CheckedEntries
+    edition = 0  # of the other files that the function depends on
+
+    def _index_key(self, *parts: Any) -> Any:
+        return super()._index_key(*parts), self.edition
 
     def load_overload(self, *key: Any) -> Any:
         try:
@@ -55,10 +60,11 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
             super().save_overload(*entry)
 
 
-def _compile(function: F, **options: Any) -> F:
+def _compile(function: F, edition: int = 0, **options: Any) -> F:
     dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
     with contextlib.suppress(RuntimeError):  # no writable folder for the cache
         dispatcher._cache = _Cache(function)  # as `cache=True` does
+        dispatcher._cache.edition = edition
     return cast(F, dispatcher)
 
 
@@ -76,15 +82,22 @@ def compiled_loosely(function: F) -> F:
     return _compile(function, fastmath=loose, _nrt=False, forceinline=True)
 
 
-def compiled_copy(module: ModuleType) -> dict[str, Any]:
-    """A module's functions by name, compiled to call each other. The module stays plain Python.
+def compiled_copy(modules: Sequence[ModuleType], entries: Collection[str]) -> dict[str, Any]:
+    """The `entries` of some modules, compiled with all that they call in them inlined.
 
-    They may not allocate. Those named with an underscore are inlined.
+    The modules stay plain Python, and their functions may not allocate. An edit to any of them
+    renews the cache.
     """
-    scope, copies = dict(vars(module)), {}
-    for name, own in vars(module).items():
-        if isinstance(own, FunctionType) and own.__module__ == module.__name__:
-            twin, inner = FunctionType(own.__code__, scope), name.startswith("_")
-            copies[name] = _compile(twin, _nrt=False, forceinline=inner, no_cpython_wrapper=inner)
-    scope |= copies
-    return copies
+    edition = zlib.crc32(b"".join(Path(module.__file__ or "").read_bytes() for module in modules))
+    scopes, copies = {module.__name__: dict(vars(module)) for module in modules}, {}
+    for scope in scopes.values():
+        for name, own in scope.items():
+            if isinstance(own, FunctionType) and own.__module__ in scopes:
+                if own not in copies:
+                    twin = FunctionType(own.__code__, scopes[own.__module__])
+                    flags = dict.fromkeys(
+                        ("forceinline", "no_cpython_wrapper"), name not in entries
+                    )
+                    copies[own] = _compile(twin, edition, _nrt=False, **flags)
+                scope[name] = copies[own]
+    return {own.__name__: copy for own, copy in copies.items() if own.__name__ in entries}

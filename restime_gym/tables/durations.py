@@ -37,11 +37,11 @@ def natural_unit(time: float) -> tuple[str, int]:
 
 def in_words(time: float, exact: bool = False) -> str:
     """Seconds as in "22 min". With `exact`, `seconds` reads it back as it was."""
-    name, size = natural_unit(time)
-    text = np.format_float_positional(time / size, 4, fractional=False, trim="-")
-    if exact and round(float(text) * size, 6) != time:
-        return f"{np.format_float_positional(time, 6, trim='-')} s"
-    return f"{text} {name}"
+    for name, size in (natural_unit(time), ("h", 3600), ("min", 60)):
+        text = np.format_float_positional(time / size, 4, fractional=False, trim="-")
+        if not exact or round(float(text) * size, 6) == time:
+            return f"{text} {name}"
+    return f"{np.format_float_positional(time, 6, trim='-')} s"
 
 
 class Clock:

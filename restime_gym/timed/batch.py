@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from restime_gym.errors import InputError, TooLargeError
 from restime_gym.interface.batch import AnyBatch, numba_imports, writable
 from restime_gym.support import draws
-from restime_gym.timed import kernel, observations
+from restime_gym.timed import kernel, layout, luck, observations
 from restime_gym.timed.caps import CapScale
 from restime_gym.timed.layout import BUSY, DOWN, NONE, TICKS, Layout, Plant, layout_of
 from restime_gym.timed.line import TimedLine
@@ -23,22 +23,20 @@ _EVENTS_IN_A_STRIDE = 10_000
 
 @functools.cache
 def _functions(compiled: bool) -> dict[str, Any]:
-    if not compiled:
-        return {
-            function.__name__: np.errstate(over="ignore")(function)  # the streams wrap around
-            for function in (kernel.run, kernel.deal, observations.observe)
-        }
+    entries = {own.__name__: own for own in (kernel.run, kernel.deal, observations.observe)}
+    if not compiled:  # the streams wrap around
+        return {name: np.errstate(over="ignore")(own) for name, own in entries.items()}
     from restime_gym.support.jit import compiled_copy
 
-    return compiled_copy(kernel) | compiled_copy(observations)
+    return compiled_copy((kernel, layout, luck, observations), entries)
 
 
-def line_bytes(layout: Layout) -> int:
+def line_bytes(of: Layout) -> int:
     """About the memory of one line when it is full."""
-    line = layout.line
-    parts = sum(layout.likely_parts(s, s + 1) for s in range(1, line.stations))
-    parts += line.parallel[-1] * line.batch[-1] + layout.first_loads
-    return parts * layout.part_bytes + sum(array.nbytes for array in layout.empty)
+    line = of.line
+    parts = sum(of.likely_parts(s, s + 1) for s in range(1, line.stations))
+    parts += line.parallel[-1] * line.batch[-1] + of.first_loads
+    return parts * of.part_bytes + sum(array.nbytes for array in of.empty)
 
 
 class TimedBatch(AnyBatch):
@@ -96,17 +94,17 @@ class TimedBatch(AnyBatch):
         machines, now = self.plants.machines[rows], self.plants.clock["now"][rows, None]
         own = self.layout.empty.stations[self.layout.empty.machines["station"]]
         steps = np.arange(1, 2 * len(own) + 1, dtype=np.uint64) * draws.GAMMA
-        luck = ((draws.top_bits(keys[:, None] - steps) + 0.5) / 2**draws.BITS).reshape(
+        odds = ((draws.top_bits(keys[:, None] - steps) + 0.5) / 2**draws.BITS).reshape(
             -1, 2, len(own)
         )
         left = machines["finish"] - np.where(machines["status"] == BUSY, now, 0)
         done, loaded = machines["work"] - left, machines["load"] > 0
-        work = _beyond(done * loaded, own["process_time"], own["process_cv"], luck[:, 0])
+        work = _beyond(done * loaded, own["process_time"], own["process_cv"], odds[:, 0])
         machines["finish"] += (work - machines["work"]) * loaded
         machines["work"] = np.where(loaded, work, machines["work"])
         down = machines["status"] == DOWN
         repair = _beyond(
-            (now - machines["since"]) * down, own["mttr"], own["repair_cv"], luck[:, 1]
+            (now - machines["since"]) * down, own["mttr"], own["repair_cv"], odds[:, 1]
         )
         machines["change"] = np.where(down, machines["since"] + repair, machines["change"])
         self.plants.machines[rows] = machines

@@ -3,56 +3,13 @@
 No event looks through a queue, so a part costs the same in a buffer of any size.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 
-from restime_gym.support.draws import FIRST, GAMMA, SECOND
+from restime_gym.support.draws import GAMMA
 from restime_gym.timed.layout import BLOCKED, BUSY, DOWN, HELD, IDLE, NEVER, NONE, Plant
-
-_LONGEST = NEVER / 64
-
-
-def _mix(counter: Any) -> Any:
-    """`draws.mix`."""
-    mixed = (counter ^ (counter >> np.uint64(30))) * FIRST
-    mixed = (mixed ^ (mixed >> np.uint64(27))) * SECOND
-    return mixed ^ (mixed >> np.uint64(31))
-
-
-def _uniform(counter: Any) -> Any:
-    return (np.int64(_mix(counter) >> np.uint64(12)) + 0.5) * 2.0**-52
-
-
-def draw_time(counter: Any, mean: float, cv: float) -> tuple[Any, int]:
-    """A stream's next counter, and a gamma time (Marsaglia and Tsang, ACM TOMS 26, 2000)."""
-    if cv < 1e-6:
-        return counter, int(mean)
-    counter += GAMMA
-    if cv == 1:
-        share = -math.log(_uniform(counter))
-    else:
-        shape = 1 / (cv * cv)
-        d = shape - 1 / 3 if cv < 1 else shape + 2 / 3
-        c = 1 / math.sqrt(9 * d)
-        while True:
-            x, y = 2 * _uniform(counter) - 1, 2 * _uniform(counter + GAMMA) - 1
-            counter += GAMMA + GAMMA
-            square = x * x + y * y
-            if square < 1:  # the polar method for a normal x
-                x *= math.sqrt(-2 * math.log(square) / square)
-                v, u = (1 + c * x) * (1 + c * x) * (1 + c * x), _uniform(counter)
-                counter += GAMMA
-                if v > 0 and (
-                    u < 1 - 0.0331 * (x * x) * (x * x)
-                    or math.log(u) < x * x / 2 + d * (1 - v + math.log(v))
-                ):
-                    break
-        share = d * v * (cv * cv)
-        if cv > 1:
-            share *= _uniform(counter) ** (cv * cv)
-    return counter, max(1, int(min(mean * share + 0.5, _LONGEST)))
+from restime_gym.timed.luck import draw_time, mix, uniform
 
 
 def _set_timer(timers: Any, leaf: int, time: int) -> None:
@@ -243,7 +200,7 @@ def _finish_load(p: Plant, m: int) -> None:
         good = True
         if station.good_share < 1:
             machine.part_luck += GAMMA
-            good = _uniform(machine.part_luck) < station.good_share
+            good = uniform(machine.part_luck) < station.good_share
         if p.parts[number].spoilt != NONE:
             _count_scrap(p, s, p.parts[number].spoilt)
         elif not good:
@@ -398,8 +355,8 @@ def deal(plants: Plant, rows: Any, keys: Any) -> None:
         e, counter = rows[r], keys[r]
         for m in range(plants.machines.shape[1]):
             machine = plants.machines[e, m]
-            machine.work_luck, machine.part_luck = _mix(counter), _mix(counter + GAMMA)
-            machine.spell_luck = _mix(counter + GAMMA + GAMMA)
+            machine.work_luck, machine.part_luck = mix(counter), mix(counter + GAMMA)
+            machine.spell_luck = mix(counter + GAMMA + GAMMA)
             counter += GAMMA + GAMMA + GAMMA
             if machine.status != DOWN:
                 mtbf = plants.stations[e, machine.station].mtbf

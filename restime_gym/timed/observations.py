@@ -68,10 +68,10 @@ def observe(plants: Plant, by_limit: Any, by_queue: Any, by_time: Any, out: Any)
                     for lane in range(1, links.shape[1]):
                         if links[number, lane].limit != NONE:
                             deadline = min(deadline, links[number, lane].time)
-                    row[at + min(int((deadline - now) * by_time[s]), BANDS - 1)] += 1
+                    row[at + min(int((deadline - now) * by_time[s]), BANDS - 1)] += by_queue[s]
                     number = links[number, 0].next
-                for band in range(BANDS if station.waiting else 0):
-                    row[at + band] = min(row[at + band] * by_queue[s], 1.0)
+                for band in range(BANDS if station.waiting * by_queue[s] > 0.5 else 0):
+                    row[at + band] = min(row[at + band], 1.0)
                 at += BANDS
             down, each = station.count[DOWN], 1 / station.parallel
             row[at] = (station.parallel - down) * each
@@ -84,8 +84,9 @@ def observe(plants: Plant, by_limit: Any, by_queue: Any, by_time: Any, out: Any)
                 done = 0
                 for m in range(station.first_machine, station.first_machine + station.parallel):
                     machine = plants.machines[e, m]
-                    if machine.status == BUSY:
-                        done = max(done, machine.work - (machine.finish - now))
+                    done = max(
+                        done, (machine.work - machine.finish + now) * (machine.status == BUSY)
+                    )
                 row[at] = min(done / station.process_time, 1.0)
                 at += 1
 

@@ -4,12 +4,13 @@ import sys
 
 def main(parts: list[str]) -> None:
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads
-    from speed import environments, solvers
+    from speed import environments, solvers, timed
 
     known = {
         "steps": environments.steps,
         "ids": environments.ids,
         "evaluate": environments.evaluation,
+        "timed": timed.timed,
         "training": environments.training,
         "memory": environments.memory,
         "controllers": solvers.controllers,

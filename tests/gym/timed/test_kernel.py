@@ -3,6 +3,7 @@
 import functools
 import math
 import random
+import runpy
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from scipy import stats
 
 from plain_line import within
 from plain_timed import STATUSES, Luck, PlainTimed, random_timed, ticks
+from reference import ROOT
 from restime_baselines import make_policy
 from restime_gym import TimedLine, evaluate
 from restime_gym.interface.model import model_of
@@ -17,8 +19,8 @@ from restime_gym.policies.caps import CapPolicy, Clause
 from restime_gym.policies.driver import Driver
 from restime_gym.support import draws
 from restime_gym.support.estimates import estimate
-from restime_gym.timed import batch as batches
-from restime_gym.timed import kernel
+from restime_gym.support.jit import compiled_copy
+from restime_gym.timed import luck
 from restime_gym.timed.layout import ticks as in_ticks
 
 EXAMPLE = TimedLine(
@@ -53,7 +55,7 @@ class SameLuck:
 
     @np.errstate(over="ignore")
     def time(self, stream, m, mean, cv):
-        self.streams[stream][m], time = kernel.draw_time(self.streams[stream][m], ticks(mean), cv)
+        self.streams[stream][m], time = luck.draw_time(self.streams[stream][m], ticks(mean), cv)
         return time
 
     def work(self, m, s):
@@ -128,14 +130,14 @@ def test_it_agrees_with_simpy_on_luck_of_its_own(seed):
 
 @pytest.mark.parametrize("cv", [0.03, 0.5, 1, 1.5, 3.5])
 def test_times_are_gamma(cv):
-    draw, counter, times = batches._functions(True)["draw_time"], 1, []
-    for _ in range(20_000):
+    draw, counter, times = compiled_copy([luck], ["draw_time"])["draw_time"], 1, []
+    for _ in range(200_000):
         counter, time = draw(np.uint64(counter), 1e15, float(cv))
         times.append(time / 1e15)
     true = stats.gamma(cv**-2, scale=cv**2)
-    edges = true.ppf([0, 0.2, 0.3, 0.5, 0.7, 0.9, 0.97, 0.99, 1])
+    edges = true.ppf([0, *[1e-4, 0.01] * (cv < 1), 0.2, 0.3, 0.5, 0.7, 0.9, 0.97, 0.99, 0.9999, 1])
     assert (
-        stats.chisquare(np.histogram(times, edges)[0], 20_000 * np.diff(true.cdf(edges)))[1] > 1e-3
+        stats.chisquare(np.histogram(times, edges)[0], 200_000 * np.diff(true.cdf(edges)))[1] > 1e-3
     )
 
 
@@ -220,3 +222,13 @@ def test_memory_follows_the_parts_and_days_of_limit_run():
         sizes.append(batch.plants.parts.size)
     assert sizes[0] < 100 and 172_800 < sizes[1] == sizes[2] < 2 * 172_800
     assert batch.plants.clock["produced"][0] == 6 * 86400 - 1
+
+
+def test_the_benchmarks_peer_models_the_same_line():
+    peer = runpy.run_path(str(ROOT / "scripts" / "speed" / "simpy_timed.py"))["SimpyLine"]
+    runs = [peer(EXAMPLE, (4, 14), seed) for seed in range(16)]
+    for run in runs:
+        run.env.run(600 * 3600)
+    own = evaluate(EXAMPLE, make_policy("kanban", EXAMPLE, caps=(4, 14)), 1000, "600 h", 0)
+    assert within(estimate([run.produced / 600 for run in runs]), own.production_rate.mean)
+    assert within(estimate([run.scrapped / 600 for run in runs]), own.scrap_rate.mean)
