@@ -9,7 +9,8 @@ from restime_gym.tables.quantities import SECONDS, UNITS
 # Other names for each field. Those after a bar give way to a column with a plainer name.
 _NAMES = {
     "machine": "name, machine name, station, station name, workstation, work centre, work center, "
-    "equipment, process, process step, step, stage, operation, resource, maschine",
+    "equipment, process, process step, step, stage, operation, resource, maschine "
+    "| machine id, machine no, station id, station no, asset",
     "efficiency": "p, availability, avail, technical availability, machine availability, "
     "machine efficiency, verfügbarkeit | uptime",
     "failure": "failure probability",
@@ -25,7 +26,7 @@ _NAMES = {
     "rate": "production rate, run rate, speed, machine speed, nominal speed, rated speed "
     "| throughput, output",
     "parallel": "machines, number of machines, no of machines, nr of machines, num machines, "
-    "machine count, parallel machines, machines in parallel | no machines, qty, quantity",
+    "machine count, parallel machines, machines in parallel, no machines",
     "batch": "batch size, load size, parts per cycle, parts per load, max batch, max batch size",
     "min_batch": "minimum batch, min batch size, minimum batch size, min load",
     "good_share": "yield, first pass yield, fpy, quality rate, ausbeute | quality",
@@ -38,6 +39,7 @@ _NAMES = {
     "ends at, end station, to station",
 }
 FIELDS = tuple(_NAMES)
+NAMING = ("machine", "until")
 _WAITS = ("wait", "waiting", "residence", "dwell", "hold", "holding", "queue time", "rest")
 _PARTS = (
     r"pcs?|pieces?|parts?|units?|items?|ea|bottles|cans|boards|panels|packs|loaves|jobs|stk|stück"
@@ -61,7 +63,7 @@ def words_of(text: str) -> list[str]:
 
 
 def _known() -> dict[str, tuple[str, bool]]:
-    known = {}
+    known: dict[str, tuple[str, bool]] = {}
     for field, names in _NAMES.items():
         plain, _, weak = names.partition("|")
         for is_weak, own in ((False, f"{field},{plain}"), (True, weak)):
@@ -101,7 +103,7 @@ def read_heading(text: str) -> Heading | None:
     outside, *inside = re.split(r"[(\[{<]", unicodedata.normalize("NFKC", text[:100]), maxsplit=1)
     if inside and (found := read_heading(outside)):
         is_long_form = KNOWN.get("".join(words_of(inside[0]))) == (found.field, False)
-        return found if is_long_form else Heading(found.field, None, True)
+        return found if is_long_form or found.field in NAMING else Heading(found.field, None, True)
     return None
 
 

@@ -39,30 +39,42 @@ def load_line(
     cycle_time: float | str | None = None,
     encoding: str | None = None,
     idle_when_stopped: bool | None = None,
+    timed: bool | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> SomeLine:
     """The line in a TOML, JSON, CSV or xlsx file. What is rounded or assumed comes as a warning.
 
     Args:
         scrap_weight: in place of the file's, or of 1 if it has none.
-        cycle_time: such as "30 s", for a file that gives durations on the clock.
+        cycle_time: such as "30 s", for a file that gives durations on the clock but no cycle
+            times of its own.
         encoding: the code page of a text file that is neither Unicode nor Western European.
         idle_when_stopped: whether a paused geometric machine restarts at once, or needs a repair.
             It restarts at once if a table has the column `mttr`, or if TOML or JSON says so.
+        timed: whether to read a table as a `TimedLine`. By default it is one only if a `Line`
+            cannot hold it.
+        columns: for a table's heading, the field that it gives, or "skip".
     """
     if is_table := _suffix(path, _KEYWORD_FILES + _TABLE_FILES) in _TABLE_FILES:
-        keywords = read_line_table(path, Clock(cycle_time), encoding)
+        keywords = read_line_table(path, Clock(cycle_time), encoding, timed, columns)
     else:
         keywords = _read_keywords(path, encoding)
+        if columns:
+            raise InputError(f"{path} is not a table; leave out --column.")
+        if timed is not None and timed != ("process_time" in keywords):
+            cure = "give a table, or process_time" if timed else "give one that moves in cycles"
+            raise InputError(f"{path} is {'not ' if timed else ''}a timed line; {cure}.")
     if "process_time" in keywords:
-        if cycle_time is not None or idle_when_stopped is False:
+        if (cycle_time is not None and not is_table) or idle_when_stopped is False:
             raise InputError(
-                f"{path} is a timed line; leave out the cycle time and the stops' flag."
+                f"{path} is a timed line; leave out {'' if is_table else 'the cycle time and '}"
+                "the stops' flag."
             )
         try:
-            timed = TimedLine.from_dict(keywords)
+            found = TimedLine.from_dict(keywords)
         except InputError as error:
             raise type(error)(f"{path}: {error}") from None
-        return timed if scrap_weight is None else timed.replace(scrap_weight=scrap_weight)
+        return found if scrap_weight is None else found.replace(scrap_weight=scrap_weight)
     stated = not is_table and "idle_when_stopped" in keywords
     if idle_when_stopped is not None:
         keywords["idle_when_stopped"], stated = idle_when_stopped, True

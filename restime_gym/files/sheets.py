@@ -2,91 +2,144 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 from restime_gym.cycles.families import failure_chances
 from restime_gym.cycles.line import MAX_CAPACITY, MAX_MACHINES, MAX_RESIDENCE
 from restime_gym.errors import InputError, ReadingNote, TooLargeError
+from restime_gym.files.columns import read_sheet
+from restime_gym.files.sheet import BUFFER, RELIABILITY, TIME_UNITS, Sheet, filled, has_limit
+from restime_gym.files.timed_sheets import timed_keywords
 from restime_gym.support import storage
 from restime_gym.tables.durations import Clock
-from restime_gym.tables.quantities import CYCLES, SECONDS
-from restime_gym.tables.reader import Cell, Row, read_table
+from restime_gym.tables.reader import Cell, Row
 
-_RELIABILITY = ("efficiency", "failure", "repair", "mtbf", "mttr")
-_BUFFER = ("capacity", "min_residence", "max_residence")
 _WAYS = (
     ("efficiency",),
     ("failure", "repair"),
     ("mtbf", "mttr"),
     ("efficiency", "repair"),
     ("efficiency", "mttr"),
+    ("efficiency", "mtbf"),
+    ("efficiency", "mtbf", "mttr"),
 )
 _CHANCE_OF = {"mtbf": "failure", "mttr": "repair"}
-_ALIASES = {"name": "machine", "machine_name": "machine", "p": "efficiency", "buffer": "capacity"}
-_NO_LIMIT = ("inf", "infinity", "∞", "no limit", "unlimited")
-_UNITS = (*SECONDS, *CYCLES)
+_IN_CYCLES = dict.fromkeys(("parallel", "batch", "min_batch", "good_share", "repair_cv"), 1)
+_IN_CYCLES |= {"reject_share": 0, "process_cv": 0}
 
 
-def read_line_table(path: storage.PathLike, clock: Clock, encoding: str | None) -> dict[str, Any]:
-    """The keywords of `Line`."""
-    optional = ("machine", *_RELIABILITY, *_BUFFER[1:])
-    rows = read_table(path, _BUFFER[:1], optional, _ALIASES, encoding)
-    if len(rows) > MAX_MACHINES:
-        raise TooLargeError(f"{path} has {len(rows):,} machines; give at most {MAX_MACHINES:,}.")
-    if len(rows) < 2:
-        raise InputError(f"{path} has one machine; give a row for each of at least two.")
-    names = _names(rows)
-    keywords = _reliability(rows, clock, path) | {"names": names}
-    if cell := next((rows[-1][column] for column in _BUFFER if _filled(rows[-1][column])), None):
-        raise cell.error("describes a buffer after the last machine, which has none; clear it")
-    limits = [_limits(row, clock) for row in rows[:-1]]
-    keywords["capacity"] = [row["capacity"].whole(1, MAX_CAPACITY) for row in rows[:-1]]
-    keywords["min_residence"], keywords["max_residence"] = map(list, zip(*limits, strict=True))
-    durations = (row[column] for row in rows for column in ("mtbf", "mttr", *_BUFFER[1:]))
-    bare = (cell for cell in durations if _filled(cell) and not cell.quantity(_UNITS).unit)
-    if clock.seconds and (cell := next(bare, None)):
-        note = f"{path}: {cell.column} has numbers with no unit, which count cycles."
-        warnings.warn(note, ReadingNote, stacklevel=2)
+def read_line_table(
+    path: storage.PathLike,
+    clock: Clock,
+    encoding: str | None,
+    timed: bool | None = None,
+    columns: Mapping[str, str] | None = None,
+) -> dict[str, Any]:
+    """The keywords of `Line` or `TimedLine`."""
+    sheet = read_sheet(path, columns or {}, encoding)
+    if len(sheet.rows) > MAX_MACHINES:
+        raise TooLargeError(
+            f"{path} has {len(sheet.rows):,} machines; give at most {MAX_MACHINES:,}."
+        )
+    if len(sheet.stations) < 2:
+        sheet.faults.add(f"{path} has one machine; give a row for each of at least two.")
+        sheet.faults.report()
+    beyond = None if timed else _beyond_cycles(sheet, clock)
+    if beyond is not None and timed is False:
+        sheet.faults.add(beyond.error("needs a timed line; leave it out, or read the sheet as one"))
+        sheet.faults.report()
+    keywords = (timed_keywords if timed or beyond is not None else _keywords)(sheet, clock)
+    sheet.faults.report()
+    if shares := [
+        sheet.faults.read(row["efficiency"].probability) for row in sheet.rows if row["efficiency"]
+    ]:
+        _note_product(sheet.rows[-1]["efficiency"], [share or 0 for share in shares])
     return keywords
 
 
-def _filled(cell: Cell) -> bool:
-    return bool(cell) and cell.text.casefold() not in (*_NO_LIMIT, "0")
+def _beyond_cycles(sheet: Sheet, clock: Clock) -> Cell | None:
+    """A cell that only a timed line can hold."""
+
+    def is_beyond(field: str, cell: Cell) -> bool:
+        try:
+            if field in _IN_CYCLES:
+                value, unit = cell.quantity(["%"])
+                return value != _IN_CYCLES[field] * (100 if unit else 1)
+            if field == "capacity":
+                return not 0 < cell.quantity().value <= MAX_CAPACITY
+            if field in BUFFER and clock.seconds:
+                return clock.cycles(cell.quantity(TIME_UNITS)) > MAX_RESIDENCE
+        except InputError:
+            return False  # it is reported when the cell is read
+        return field in ("process_time", "rate")
+
+    for row in sheet.rows:
+        for field, cell in row.items():
+            if cell and not (row is sheet.rows[-1] and field in BUFFER) and is_beyond(field, cell):
+                return cell
+    return next((rows[1]["machine"] for rows in sheet.stations if rows[1:]), None)
 
 
-def _names(rows: list[Row]) -> list[str]:
-    names: list[str] = []
-    for row in rows if any(row["machine"].text for row in rows) else ():
-        if row["machine"].name() in names:
-            raise row["machine"].error("is listed twice; give each machine its own name")
-        names.append(row["machine"].name())
-    return names
-
-
-def _reliability(rows: list[Row], clock: Clock, path: object) -> dict[str, Any]:
-    given = tuple(column for column in _RELIABILITY if any(row[column] for row in rows))
-    if given not in _WAYS:
-        raise InputError(
-            f"{path} gives reliability as {' and '.join(given) or 'nothing'}; give the column "
-            "efficiency, or efficiency and mttr, or mtbf and mttr, or failure and repair."
+def _keywords(sheet: Sheet, clock: Clock) -> dict[str, Any]:
+    rows, read = sheet.rows, sheet.faults.read
+    keywords = _reliability(sheet, clock) | {"names": sheet.names}
+    if cell := next((rows[-1][column] for column in BUFFER if filled(rows[-1][column])), None):
+        sheet.faults.add(
+            cell.error("describes a buffer after the last machine, which has none; clear it")
         )
+    limits = [_limits(sheet, row, clock) for row in rows[:-1]]
+    keywords["capacity"] = [sheet.capacity(row, 1, MAX_CAPACITY) for row in rows[:-1]]
+    keywords["min_residence"] = [low for low, _ in limits]
+    keywords |= sheet.limits(rows, [high for _, high in limits])
+    durations = (row[column] for row in rows for column in ("mtbf", "mttr", *BUFFER[1:]))
+    for cell in filter(filled, durations) if clock.seconds else ():
+        if (found := read(cell.quantity, TIME_UNITS)) and not found.unit:
+            sheet.note(f"{cell.column} has numbers with no unit, which count cycles.")
+            break
+    return keywords
+
+
+def _reliability(sheet: Sheet, clock: Clock) -> dict[str, Any]:
+    rows, read = sheet.rows, sheet.faults.read
+    given = tuple(column for column in RELIABILITY if any(row[column] for row in rows))
     values: dict[str, Any] = {
         _CHANCE_OF.get(column, column): [
-            _chance(row[column], clock) if column in _CHANCE_OF else row[column].probability()
+            read(_chance, row[column], clock)
+            if column in _CHANCE_OF
+            else read(row[column].probability)
             for row in rows
         ]
         for column in given
     }
-    if "efficiency" in values:
-        _note_product(rows[-1]["efficiency"], values["efficiency"])
+    if given not in _WAYS and not sheet.doubted & set(RELIABILITY):
+        sheet.faults.add(
+            f"{sheet.path} gives reliability as {' and '.join(given) or 'nothing'}; give the "
+            "column efficiency, or efficiency and mttr, or mtbf and mttr, or failure and repair."
+        )
+    if given not in _WAYS or any(None in own for own in values.values()):
+        return {}
     if given == ("efficiency",):
         return {"p": values["efficiency"]}
-    if efficiency := values.pop("efficiency", None):
+    efficiency = values.pop("efficiency", None)
+    if len(given) == 3:
+        pairs = zip(values["failure"], values["repair"], strict=True)
+        sheet.compare_efficiency(
+            zip(sheet.labels, efficiency, (r / (f + r) for f, r in pairs), strict=True)
+        )
+    elif efficiency and "mtbf" in given:
+        pairs = zip(efficiency, values["failure"], strict=True)
+        values["repair"] = [f * e / (1 - e) if e < 1 else math.inf for e, f in pairs]
+        for row in (row for row, r in zip(rows, values["repair"], strict=True) if not 0 < r <= 1):
+            sheet.faults.add(row["efficiency"].error("does not fit this mtbf; give the mttr"))
+    elif efficiency:
         for row, e, r in zip(rows, efficiency, values["repair"], strict=True):
             if e * (1 + r) < r or not e:
-                raise row["efficiency"].error("is too low for so quick a repair; check both")
-        values["failure"] = failure_chances(efficiency, values["repair"])
-    return values | {"idle_when_stopped": "mttr" in given}
+                sheet.faults.add(
+                    row["efficiency"].error("is too low for so quick a repair; check both")
+                )
+        values["failure"] = failure_chances(efficiency, values["repair"]) if all(efficiency) else []
+    return values | {"idle_when_stopped": "repair" not in given}
 
 
 def _note_product(last: Cell, shares: list[float]) -> None:
@@ -99,7 +152,7 @@ def _note_product(last: Cell, shares: list[float]) -> None:
 
 def _chance(cell: Cell, clock: Clock) -> float:
     """The chance per cycle that a spell with this mean length ends."""
-    duration = cell.quantity(_UNITS)
+    duration = cell.quantity(TIME_UNITS)
     try:
         cycles = clock.cycles(duration)
     except InputError as error:
@@ -109,9 +162,9 @@ def _chance(cell: Cell, clock: Clock) -> float:
     return float(1 / cycles)
 
 
-def _limits(row: Row, clock: Clock) -> tuple[int, int | None]:
+def _limits(sheet: Sheet, row: Row, clock: Clock) -> tuple[int, int | None]:
     def cycles(cell: Cell) -> int:
-        duration, what = cell.quantity(_UNITS), f"row {cell.row}, {cell.column}"
+        duration, what = cell.quantity(TIME_UNITS), f"row {cell.row}, {cell.column}"
         try:
             found = clock.whole_cycles(what, duration, at_least=cell is shortest)
         except InputError as error:
@@ -121,11 +174,13 @@ def _limits(row: Row, clock: Clock) -> tuple[int, int | None]:
         return found
 
     shortest, longest = row["min_residence"], row["max_residence"]
-    low = cycles(shortest) if shortest else 0
-    high = cycles(longest) if longest and longest.text.casefold() not in _NO_LIMIT else None
+    low = (sheet.faults.read(cycles, shortest) or 0) if shortest else 0
+    high = sheet.faults.read(cycles, longest) if has_limit(longest) else None
     if high is not None and high <= low:
-        raise longest.error(
-            f"gives {high} cycles, not above the min_residence of {low}; raise it, or leave it "
-            "empty for no limit"
+        sheet.faults.add(
+            longest.error(
+                f"gives {high} cycles, not above the min_residence of {low}; raise it, or leave it "
+                "empty for no limit"
+            )
         )
     return low, high

@@ -8,15 +8,17 @@ from typing import NamedTuple
 from restime_gym.errors import InputError
 
 SECONDS = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek"), 1),
     **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60),
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "std"), 3600),
     **dict.fromkeys(("d", "day", "days"), 86400),
+    **dict.fromkeys(("wk", "week", "weeks"), 604800),
 }
 CYCLES = ("cycle", "cycles")
 UNITS = (*SECONDS, *CYCLES, "%")
 _QUANTITY = re.compile(r"([+-]?)([\d.,' ]*\d[.,]?)(e[+-]?\d{1,2})?\s*([a-z%]*)\.?", re.ASCII)
 _CLOCK = re.compile(r"(\d+):(\d\d):(\d\d)", re.ASCII)
+_PIECE = re.compile(r"(\d+(?:[.,]\d\d?)?) ?([a-z]+)\.?,? ?(?:and )?", re.ASCII)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*", re.ASCII)
 
 
@@ -33,9 +35,19 @@ def _plain(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold().replace("−", "-").replace("’", "'")
 
 
+def _compound(plain: str) -> Decimal | None:
+    """The seconds in "1h 30min" or "1h30", whose units must fall."""
+    plain = re.sub(r"(?<=\d)( ?h ?[0-5]\d)$", r"\1min", " ".join(plain.split()))
+    pieces = _PIECE.findall(plain)
+    sizes = [SECONDS.get(unit, 0) for _, unit in pieces]
+    if len(pieces) < 2 or _PIECE.sub("", plain) or sizes != sorted(set(sizes) - {0}, reverse=True):
+        return None
+    return sum((Decimal(n.replace(",", ".")) * SECONDS[unit] for n, unit in pieces), Decimal())
+
+
 def is_quantity(text: str) -> bool:
     plain = _plain(text[:50]).strip()
-    return bool(_CLOCK.fullmatch(plain) or _QUANTITY.fullmatch(plain))
+    return bool(_CLOCK.fullmatch(plain) or _QUANTITY.fullmatch(plain) or _compound(plain))
 
 
 def decimal_mark(text: str) -> str | None:
@@ -57,6 +69,8 @@ def parse_quantity(text: str, mark: str | None = ".") -> Quantity:
     if clock := _CLOCK.fullmatch(plain):
         hours, minutes, seconds = map(int, clock.groups())
         return Quantity(Decimal(3600 * hours + 60 * minutes + seconds), "s")
+    if (total := _compound(plain)) is not None:
+        return Quantity(total, "s")
     found = _QUANTITY.fullmatch(plain)
     if not found:
         raise InputError("is not a number; give one in digits")

@@ -4,13 +4,14 @@ import re
 import reprlib
 import unicodedata
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 
 from restime_gym.errors import InputError, ReadingNote, suggest
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.body import NOTHING, read_body, tidy
+from restime_gym.tables.faults import Faults
 from restime_gym.tables.grids import MAX_COLUMNS, Grid, read_grids
 from restime_gym.tables.quantities import (
     SECONDS,
@@ -22,7 +23,7 @@ from restime_gym.tables.quantities import (
     parse_quantity,
 )
 
-_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
+REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 _HEADER_WITHIN = 50
 
 
@@ -105,10 +106,22 @@ def read_table(
     """The rows below the header that are not empty. Absent optional columns have empty cells."""
     known = {name.replace("_", ""): name for name in (*required, *optional)}
     known |= {alias.replace("_", ""): name for alias, name in (aliases or {}).items()}
-    grid, top = _find_header(read_grids(path, encoding), known, path, required)
+    grids = read_grids(path, encoding)
+    grid, top = find_header(grids, lambda text: known.get(_heading(text, known)[0]), path, required)
     columns = _read_header(grid.rows[top], known, f"{path}, row {top + 1}")
     if missing := [name for name in required if name not in columns]:
         raise InputError(f"{path}, row {top + 1}: the column {missing[0]} is missing; add it.")
+    return read_rows(grid, top, columns, (*required, *optional), path)
+
+
+def read_rows(
+    grid: Grid,
+    top: int,
+    columns: Mapping[str, tuple[int, str]],
+    names: Collection[str],
+    path: object,
+) -> list[Row]:
+    """A cell for each of `names`. `columns` has the position and unit of those that are there."""
     named = {k for k, heading in enumerate(grid.rows[top]) if tidy(heading)}
     used = {k: name for name, (k, _) in columns.items()}
     body = read_body(grid, top, used, path)
@@ -116,15 +129,15 @@ def read_table(
     typed = {decimal_mark(text) for text in texts if not isinstance(text, Number)} - {None}
     marks = typed or set(map(decimal_mark, texts)) - {None}
     mark = next(iter(marks)) if len(marks) == 1 else None
-    rows = []
+    rows, faults = [], Faults()
     for number, row in body.items():
         if stray := [k for k, text in enumerate(row) if text and k not in named]:
-            raise InputError(
+            faults.add(
                 f"{path}, row {number}, column {stray[0] + 1}: {reprlib.repr(row[stray[0]])} has "
                 "no heading. Name or clear the column; between commas, write decimals with a point."
             )
         cells = {}
-        for name in (*required, *optional):
+        for name in names:
             k, unit = columns.get(name, (len(row), ""))
             text = row[k] if k < len(row) else ""
             own = mark or ("." if grid.point_is_decimal and "," not in text else None)
@@ -133,6 +146,7 @@ def read_table(
                 own, doubt = ".", False
             cells[name] = Cell(path, number, name, str(text), unit, own, doubt)
         rows.append(cells)
+    faults.report()
     if not rows:
         raise InputError(f"{path} has no rows below its header in row {top + 1}; add them.")
     return rows
@@ -146,12 +160,15 @@ def _heading(text: str, known: Collection[str]) -> tuple[str, str]:
     return "".join(words), ""
 
 
-def _find_header(
-    grids: list[Grid], known: Collection[str], path: object, required: Collection[str]
+def find_header(
+    grids: list[Grid],
+    column_of: Callable[[str], str | None],
+    path: object,
+    required: Collection[str],
 ) -> tuple[Grid, int]:
     """The row, in whichever reading of the file, that names the most columns."""
     scores = {
-        (g, top): len({_heading(text, known)[0] for text in row[:MAX_COLUMNS]} & set(known))
+        (g, top): len({column_of(text) for text in row[:MAX_COLUMNS] if text} - {None})
         for g, grid in enumerate(grids)
         for top, row in enumerate(grid.rows[:_HEADER_WITHIN])
     }
@@ -169,7 +186,7 @@ def _read_header(row: list[str], known: dict[str, str], place: str) -> dict[str,
     columns: dict[str, tuple[int, str]] = {}
     for k, text in enumerate(row):
         letters, unit = _heading(text, known)
-        if not tidy(text) or letters in _REMARKS:
+        if not tidy(text) or letters in REMARKS:
             continue
         where = f"{place}, column {k + 1}: {reprlib.repr(text.strip())}"
         if letters not in known:

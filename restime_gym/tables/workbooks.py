@@ -14,6 +14,7 @@ from restime_gym.tables.quantities import UNITS, Number
 
 _MOST_BYTES = 20_000_000
 _MOST_CELLS = 1_000_000
+_LAST_ROW = 2**20
 # The pieces of a number format: quoted or escaped text, padding, a [colour], or one sign.
 _FORMAT = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]|.')
 
@@ -58,11 +59,16 @@ def _cells(data: bytes, path: object, values: bool, most_rows: int) -> list[tupl
             continue
         sheet.reset_dimensions()  # writers often state them wrongly
         rows = []
-        for row in sheet.iter_rows():
-            rows.append(row)
-            cells += len(row) + 1
-            if len(rows) > most_rows or cells > _MOST_CELLS:
+        for number, row in enumerate(sheet.iter_rows(), 1):
+            cells += len(row)
+            if number <= most_rows:
+                rows.append(row)
+            # Far below the table, a cell with only a colour or a border is no content.
+            is_far = number > most_rows and any(cell.value is not None for cell in row)
+            if is_far or cells > _MOST_CELLS or number > _LAST_ROW:
                 raise TooLargeError(f"{path} has over a million cells; keep only the table in it.")
+        while rows and not rows[-1]:
+            rows.pop()
         sheets.append((sheet, rows))
     return sheets
 

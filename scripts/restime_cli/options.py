@@ -60,6 +60,13 @@ def _length(_: click.Context, __: click.Parameter, text: str | None) -> int | st
     return int(text) if text and re.fullmatch(r"\s*[+-]?\d{1,30}\s*", text) else text
 
 
+def _columns(_: click.Context, __: click.Parameter, pairs: list[str]) -> dict[str, str] | None:
+    split = [pair.rpartition("=") for pair in pairs]
+    if not all(heading.strip() and field.strip() for heading, _, field in split):
+        raise click.BadParameter('give a heading and its field, as in "Places=capacity".')
+    return {heading: field for heading, _, field in split} or None
+
+
 _LENGTH: dict[str, Any] = {"callback": _length, "metavar": "LENGTH"}
 simulation = _together(
     click.option("--replications", default=256, type=click.IntRange(2), help="Independent runs."),
@@ -78,6 +85,14 @@ reading = _together(
         help="Whether a paused geometric machine restarts at once, as it does by default in a "
         "table with MTTR, or is down until it is repaired.",
     ),
+    click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        callback=_columns,
+        metavar="HEADING=FIELD",
+        help='What a table\'s column gives, as in "Places=capacity" or "Cost=skip". Repeatable.',
+    ),
     encoding,
 )
 target = _together(click.argument("target"), reading)
@@ -89,14 +104,16 @@ workers = _together(
 )
 
 
-def read_line(target: str, scrap_weight: float | None, **reading: Any) -> "SomeLine":
+def read_line(
+    target: str, scrap_weight: float | None, timed: bool | None = None, **reading: Any
+) -> "SomeLine":
     from restime_gym import Line, load_line
     from restime_gym.catalog import as_line
     from restime_gym.files.stops import StopNote, stop_note
 
     is_file, idle = Path(target).is_file(), reading.get("idle_when_stopped")
     with warnings.catch_warnings(action="ignore", category=StopNote):  # said below, assumed or not
-        line = load_line(target, **reading) if is_file else as_line(target)
+        line = load_line(target, timed=timed, **reading) if is_file else as_line(target)
     if isinstance(line, Line):
         line = line if idle is None else line.replace(idle_when_stopped=idle)
         if line.is_geometric and (is_file or idle is not None):

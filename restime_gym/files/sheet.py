@@ -1,0 +1,103 @@
+"""A line's sheet once its columns are known, and what both kinds of line read from it alike."""
+
+import itertools
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from restime_gym.errors import ReadingNote
+from restime_gym.tables.faults import Faults
+from restime_gym.tables.quantities import CYCLES, SECONDS
+from restime_gym.tables.reader import Cell, Row
+
+RELIABILITY = ("efficiency", "failure", "repair", "mtbf", "mttr")
+BUFFER = ("capacity", "min_residence", "max_residence")
+TIME_UNITS = (*SECONDS, *CYCLES)
+_NO_LIMIT = ("inf", "infinity", "∞", "no limit", "unlimited")
+
+
+def has_limit(cell: Cell) -> bool:
+    return bool(cell) and cell.text.casefold() not in _NO_LIMIT
+
+
+def filled(cell: Cell) -> bool:
+    return has_limit(cell) and cell.text != "0"
+
+
+def listing(items: Iterable[str]) -> str:
+    """As in "A, B and C", cut short if it is long."""
+    own = list(dict.fromkeys(items))
+    *first, last = own if len(own) <= 12 else [*own[:10], f"{len(own) - 10} more"]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+class Sheet:
+    """Rows with a cell for every field.
+
+    Attributes:
+        headings: of the fields that have a column, as they are written.
+        doubted: the fields whose column is already among the faults.
+        stations: the rows, with neighbours of one name together.
+        names: the stations' names; empty if the sheet gives none.
+        labels: what to call each station in a note.
+    """
+
+    def __init__(
+        self,
+        path: object,
+        rows: list[Row],
+        headings: dict[str, str],
+        doubted: set[str],
+        faults: Faults,
+    ) -> None:
+        self.path, self.rows, self.headings = path, rows, headings
+        self.doubted, self.faults = doubted, faults
+        groups = itertools.groupby(rows, lambda row: row["machine"].text or row["machine"].row)
+        self.stations = [list(own) for _, own in groups]
+        cells = [own[0]["machine"] for own in self.stations]
+        self.labels = [cell.text or f"row {cell.row}" for cell in cells]
+        self.names: list[str] = []
+        for cell in cells if any(cell.text for cell in cells) else ():
+            if faults.read(cell.name) in self.names:
+                cure = "give each its own name, or put machines that work side by side in a row"
+                faults.add(cell.error(f"is listed twice; {cure} each, one below the other"))
+            self.names.append(cell.text)
+
+    def note(self, text: str) -> None:
+        warnings.warn(f"{self.path}: {text}", ReadingNote, stacklevel=2)
+
+    def capacity(self, row: Row, low: int, high: int) -> int | None:
+        cell = row["capacity"]
+        if "capacity" in self.headings and not has_limit(cell):
+            cure = "give the parts that fit after this machine, or 0 for a direct hand-over"
+            self.faults.add(cell.error(f"is no buffer size; {cure}"))
+        return self.faults.read(cell.whole, low, high) if has_limit(cell) else None
+
+    def limits(self, rows: Sequence[Row], longest: Sequence[float | None]) -> dict[str, Any]:
+        """The keywords for each station's limit, which ends where its column `until` says."""
+        single, windows = list(longest), []
+        for start, limit in enumerate(longest):
+            cell = rows[start]["until"]
+            if not cell or cell.text.casefold() in ("next", "next station"):
+                continue
+            later = self.names[start + 1 :]
+            alike = [name for name in later if name.casefold() == cell.text.casefold()]
+            if not alike:
+                cure = f"give one of {listing(later)}" if later else "name the stations"
+                self.faults.add(cell.error(f"is not a later station; {cure}"))
+            elif not has_limit(rows[start]["max_residence"]):
+                self.faults.add(cell.error("ends a limit that is not there; give the max wait"))
+            else:
+                end = self.names.index(cell.text if cell.text in alike else alike[0])
+                single[start] = None
+                windows.append([start + 1, end + 1, limit])
+        return {"max_residence": single, "windows": windows}
+
+    def compare_efficiency(self, triples: Iterable[tuple[str, float, float]]) -> None:
+        """Of each station: its label, its efficiency, and what its MTBF and MTTR make it."""
+        odd = [f"{n} ({e:.1%} against {own:.1%})" for n, e, own in triples if abs(e - own) > 0.01]
+        if odd:
+            self.note(
+                f"the efficiency disagrees with MTBF and MTTR for {listing(odd)}. MTBF and MTTR "
+                "are used."
+            )

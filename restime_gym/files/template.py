@@ -1,0 +1,62 @@
+"""A sheet to fill in, with an example line."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from restime_gym.errors import InputError
+from restime_gym.support import storage
+from restime_gym.tables.writer import write_csv
+
+_GUIDE = (
+    "Replace the example with your line: a row for each station, in the order that parts flow.",
+    "Buffer and waits describe the place after a station, so the last row leaves them empty.",
+    "Leave empty what does not apply. A cell may have its own unit, as in 90 s or 1h 30min.",
+)
+# Each column's heading, what it means, and the example.
+_COLUMNS = (
+    ("Station", "its name", ("Mixer", "Divider", "Moulder", "Oven", "Packer")),
+    ("Cycle time (s)", "of one machine, for one part or batch", (180, 4, 8, 4.5, 3.5)),
+    ("Machines", "how many work side by side", (1, 1, 2, 1, 1)),
+    ("Batch", "the parts that a machine takes at once", (50, 1, 1, 1, 1)),
+    ("MTBF (min)", "the mean time from a repair to the next breakdown", (480, 180, 300, 240, 120)),
+    ("MTTR (min)", "the mean length of a breakdown", (15, 6, 8, 25, 5)),
+    ("Yield (%)", "the share of good parts", (100, 99, 100, 98, 100)),
+    ("Buffer size", "the parts that fit after it; 0 for none", (200, 100, 200, 150, None)),
+    ("Min wait (min)", "how long a part must wait there", (None, None, None, 2, None)),
+    ("Max wait (min)", "how long a part may wait before it spoils", (20, 25, None, None, None)),
+    ("Until", "the station that ends the max wait, if not the next", (None, "Oven", *[None] * 3)),
+)
+
+
+def write_template(path: storage.PathLike) -> None:
+    """Write an `.xlsx` or `.csv` sheet that `load_line` reads. It never replaces a file."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".xlsx", ".csv"):
+        raise InputError(f"{path} cannot be a sheet; its name must end in .xlsx or .csv.")
+    if Path(path).exists():
+        raise InputError(f"{path} is there already; give another name for the template.")
+    guide = [*_GUIDE, *(f"{heading}: {meaning}." for heading, meaning, _ in _COLUMNS[1:])]
+    header = [heading for heading, *_ in _COLUMNS]
+    example = list(zip(*(cells for *_, cells in _COLUMNS), strict=True))
+    rows: list[Sequence[Any]] = [*([text] for text in guide), [], header, *example]
+    if suffix == ".csv":
+        write_csv(path, rows[0], rows[1:])
+    else:
+        _write_workbook(path, rows, len(guide) + 2)
+
+
+def _write_workbook(path: storage.PathLike, rows: list[Sequence[Any]], header: int) -> None:
+    import openpyxl
+    from openpyxl.styles import Font, PatternFill
+
+    book = openpyxl.Workbook()
+    sheet = book.active
+    sheet.title = "Line"
+    for row in rows:
+        sheet.append(row)
+    for cell in sheet[header]:
+        cell.font, cell.fill = Font(bold=True), PatternFill("solid", fgColor="DDE6F0")
+        sheet.column_dimensions[cell.column_letter].width = 16
+    with storage.atomic_file(path) as file:
+        book.save(file)
