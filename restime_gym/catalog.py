@@ -44,6 +44,9 @@ LINES: dict[str, Line] = {
     ),
     # Dissertation, eq. 3.21.
     "GeometricLineSmall-v0": Line.geometric((0.4, 0.5), (0.8, 0.55), 7, 10, 2, scrap_weight=0.7),
+    "GeometricLongStops-v0": Line.geometric(
+        (0.005, 0.01, 0.012), (0.08, 0.06, 0.05), 5, 8, scrap_weight=2, idle_when_stopped=True
+    ),
     "ResidenceClassC1-v0": Line.bernoulli(
         (0.85, 0.82, 0.76, 0.67, 0.63), (6, 5, 6, 6), (7, 6, 8, 7), scrap_weight=0.92
     ),

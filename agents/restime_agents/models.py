@@ -22,7 +22,7 @@ from restime_gym.support.archive import Arrays
 
 _CLASSES: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN, "maskable-ppo": MaskablePPO}
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
-_RUN_LOGIT, _LOG_SPREAD = 1.5, -1.5
+_RUN_LOGIT, _LOG_SPREAD = 1.5, -2.0
 _MOST_BUFFERED_VALUES = 1_000_000_000
 
 

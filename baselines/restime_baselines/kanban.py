@@ -10,10 +10,12 @@ import numpy as np
 from restime_baselines.trials import first_lengths, trial, trial_lengths, trial_notes
 from restime_baselines.tuning import Caps, search
 from restime_baselines.uncontrolled import resting_places
+from restime_baselines.wording import room, sentences
 from restime_gym.cycles.layout import layout_of
 from restime_gym.cycles.line import Line, Window
 from restime_gym.errors import TooLargeError
 from restime_gym.evaluation.lengths import Lengths
+from restime_gym.policies.caps import Clause
 from restime_gym.policies.lookup import Table, TablePolicy
 from restime_gym.support import checks
 from restime_gym.support.workers import Progress
@@ -24,7 +26,10 @@ _FEWEST_REPLICATIONS = 32
 
 
 class KanbanPolicy(TablePolicy):
-    """Stops a limit's first machine while `caps[k]` or more parts are under `line.limits[k]`."""
+    """Stops a limit's first machine while `caps[k]` or more parts are under `line.limits[k]`.
+
+    Under `gate`, `settings["clauses"]` lowers the caps while machines are down.
+    """
 
     kind = "kanban"
 
@@ -34,23 +39,13 @@ class KanbanPolicy(TablePolicy):
 
     def in_words(self) -> list[str]:
         """The rule, a sentence for each machine that it stops and each helper."""
-        line, names, sentences = self.line, self.line.names, []
-        for window, cap in zip(line.limits, self.caps, strict=True):
-            first, last = names[window.start - 1], names[window.end - 1]
-            if cap <= _room(line, window):
-                sentences.append(f"Stop {first} {holding(cap, window, last)}.")
+        line, clauses = self.line, [Clause(*own) for own in self.settings.get("clauses", ())]
         places = zip(line.helpers, resting_places(line), strict=True)
-        helpers = [f"Keep the +{boost:g} helper at {names[m]}." for boost, m in places]
-        return (sentences or ["Never stop a machine."]) + helpers
+        helpers = [f"Keep the +{boost:g} helper at {line.names[m]}." for boost, m in places]
+        return (sentences(line, self.caps, clauses) or ["Never stop a machine."]) + helpers
 
     def __str__(self) -> str:
         return "\n".join(self.in_words())
-
-
-def holding(cap: int, limit: Window, last: str) -> str:
-    """When a cap stops its machine, as in "while 3 or more parts are waiting for Oven"."""
-    place = "for" if limit.end == limit.start + 1 else "between it and"
-    return f"while {cap} or more parts are waiting {place} {last}" if cap else "altogether"
 
 
 def kanban(
@@ -67,34 +62,45 @@ def kanban(
     """
     check_size(line, tuning=caps is None)
     if caps is not None:
-        return _policy(line, checks.one_each("caps", caps, len(line.limits), "limit", checks.whole))
+        return with_caps(
+            line, "kanban", checks.one_each("caps", caps, len(line.limits), "limit", checks.whole)
+        )
     replications = int(
         np.clip(_BUDGET / _cost(line, trial_lengths(line)), _FEWEST_REPLICATIONS, 256)
     )
 
     @functools.cache
     def reward(caps: Caps) -> float:
-        return trial(line, _policy(line, caps), replications, seed, "kanban").reward.mean
+        return trial(
+            line, with_caps(line, "kanban", caps), replications, seed, "kanban"
+        ).reward.mean
 
     never = tuple(_room(line, window) + 1 for window in line.limits)
-    policy = _policy(line, search(reward, never, progress))
+    policy = with_caps(line, "kanban", search(reward, never, progress))
     policy.settings["notes"] = trial_notes(line)
     return policy
 
 
-def _room(line: Line, window: Window) -> int:
-    return sum(line.capacity[window.start - 1 : window.end - 1])
-
-
-def _policy(line: Line, caps: Caps) -> KanbanPolicy:
-    tables = []
+def with_caps(line: Line, name: str, caps: Caps, clauses: Sequence[Clause] = ()) -> KanbanPolicy:
+    tables, up = [], layout_of(line).up
     for machine in line.controlled:
-        own = [pair for pair in zip(line.limits, caps, strict=True) if pair[0].start == machine + 1]
-        below = [np.arange(_room(line, window) + 1) < cap for window, cap in own]
-        runs = functools.reduce(np.logical_and.outer, below, np.array(True))
-        tables.append(Table([range(machine, window.end - 1) for window, _ in own], runs))
+        own = [k for k, window in enumerate(line.limits) if window.start == machine + 1]
+        watched = sorted({c.station for c in clauses if c.limit in own})
+        sizes = [_room(line, line.limits[k]) + 1 for k in own] + [2] * len(watched)
+        axes, runs = np.indices(sizes, sparse=True), np.ones(sizes, np.bool_)
+        for parts, k in zip(axes, own, strict=False):
+            runs &= parts < caps[k]
+            for clause in (c for c in clauses if c.limit == k):
+                runs &= (parts < clause.cap) | (axes[len(own) + watched.index(clause.station)] == 1)
+        inputs: list[Sequence[int]] = [range(machine, line.limits[k].end - 1) for k in own]
+        tables.append(Table(inputs + [[up.start + m] for m in watched], runs))
     tables += [Table([], np.array(place)) for place in resting_places(line)]
-    return KanbanPolicy.from_tables(line, "kanban", tables, {"caps": list(caps)})
+    more = {"clauses": [list(clause) for clause in clauses]} if clauses else {}
+    return KanbanPolicy.from_tables(line, name, tables, {"caps": list(caps), **more})
+
+
+def _room(line: Line, window: Window) -> int:
+    return room(line, window.start, window.end)
 
 
 def _cost(line: Line, lengths: Lengths) -> int:

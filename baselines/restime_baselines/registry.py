@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from restime_baselines import kanban, notes, timed_rules, uncontrolled
+from restime_baselines import gate, kanban, notes, timed_rules, uncontrolled
 from restime_baselines.exact import optimal
 from restime_baselines.lookahead import policy as lookahead
 from restime_baselines.papers import decomposition, helper_mdp, linear_rl, priority, two_machine
@@ -23,6 +23,7 @@ from restime_gym.support.workers import Progress
 
 _NEEDS: dict[str, Callable[[Line], bool]] = {
     "Bernoulli machines": lambda line: not line.is_geometric,
+    "geometric machines": lambda line: line.is_geometric,
     "a timed line": lambda line: False,
     "two machines": lambda line: line.machines == 2,
     "a residence limit": lambda line: bool(line.limits),
@@ -56,6 +57,13 @@ CONTROLLERS = {
         (),
         kanban.check_size,
         timed_rules.kanban,
+    ),
+    "gate": Controller(
+        gate.gate,
+        "kanban whose caps drop while machines downstream are down",
+        ("geometric machines", "a residence limit"),
+        kanban.check_size,
+        gate.gate,
     ),
     "workload": Controller(
         timed_rules.workload,

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from restime_baselines.trials import affordable, trial, trial_notes
 from restime_baselines.tuning import Caps, search
+from restime_baselines.wording import sentences
 from restime_gym.policies.caps import CapPolicy, Clause
 from restime_gym.support import checks
 from restime_gym.support.workers import Progress
@@ -23,38 +24,10 @@ class TimedRule(CapPolicy):
 
     def in_words(self) -> list[str]:
         """A sentence for each limit that the rule enforces."""
-        line, sentences = self.line, []
-        for k, (start, end, _) in enumerate(line.limits):
-            first, last = line.names[start - 1], line.names[end - 1]
-            place = f"in {first} or waiting for {last}"
-            place = place if end == start + 1 else f"in {first} or on their way to {last}"
-            cases = []
-            if self.caps[k] <= line.room(start, end):
-                cases.append(_while(self.caps[k], place))
-            for limit, station, down, cap in self.clauses:
-                if limit == k and down and cap < self.caps[k]:
-                    count = _while(cap, "" if cases else place)
-                    cases.append(f"while {_down(line, station, down)}, {count}")
-            sentences += [f"Stop {first} {'; '.join(cases)}."] * bool(cases)
-        return sentences or ["Never stop a station."]
+        return sentences(self.line, self.caps, self.clauses) or ["Never stop a station."]
 
     def __str__(self) -> str:
         return "\n".join(self.in_words())
-
-
-def _while(cap: int, place: str) -> str:
-    if not cap:
-        return "altogether"
-    if not place:
-        return "while any are" if cap == 1 else f"while {cap:,} or more are"
-    return f"while {'any' if cap == 1 else f'{cap:,} or more'} parts are {place}"
-
-
-def _down(line: TimedLine, station: int, down: int) -> str:
-    name, machines = line.names[station], line.parallel[station]
-    if down == machines:
-        return f"{name} is down" if machines == 1 else f"all of {name} is down"
-    return f"{down} or more of {name}'s {machines} machines are down"
 
 
 def with_caps(line: TimedLine, name: str, caps: Caps, more: Iterable[Clause] = ()) -> TimedRule:

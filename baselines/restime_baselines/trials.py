@@ -36,9 +36,13 @@ def trial_lengths(line: SomeLine) -> Lengths:
 
 def affordable(line: SomeLine, trials: int, work: float = _TUNING_WORK) -> int:
     """The replications of each of so many trials."""
+    return min(max(trials_in(line, work, max(trials, 1)), _FEWEST_REPLICATIONS), _MOST_REPLICATIONS)
+
+
+def trials_in(line: SomeLine, work: float, replications: int) -> int:
+    """How many trials so much work pays for."""
     lengths = trial_lengths(line)
-    each = model_of(line).length_for(work / max(trials, 1)) // (lengths.warmup + lengths.measured)
-    return min(max(each, _FEWEST_REPLICATIONS), _MOST_REPLICATIONS)
+    return model_of(line).length_for(work / replications) // (lengths.warmup + lengths.measured)
 
 
 def trial_notes(line: SomeLine) -> list[str]:

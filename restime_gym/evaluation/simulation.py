@@ -46,9 +46,10 @@ def evaluate(
     each other and of the seeds of any environment.
 
     Args:
-        line: a `Line`, a registered id or a line file.
-        policy: anything with Stable-Baselines3's `predict`. A table policy runs compiled on all
-            cores; any other is asked for a batch of actions in each cycle.
+        line: a `Line`, a `TimedLine`, a registered id or a line file.
+        cycles, warmup: on a timed line, times such as "100 h"; a number counts its steps.
+        policy: anything with Stable-Baselines3's `predict`. Tables and rules run compiled on
+            all cores; any other is asked for a batch of actions in each cycle.
         trace: also estimate each measure in each cycle. Only this takes memory per cycle.
         start: the options of `reset`, to start from a given state.
         progress: called now and then with the share of the work that is done.
@@ -164,7 +165,7 @@ class Simulation:
         widest = max(1, 2**23 // model.cost)
         if runs_compiled(policy, self.backend):
             # Whole vector registers, and few enough lines to stay in the cache.
-            share = -(-count // (32 * cores())) * 32
+            share = -(-count // (model.together * cores())) * model.together
             in_threads(run, split(count, min(share, 512, widest)), abort.set)
         else:
             for which in split(count, min(4096, widest)):

@@ -86,6 +86,7 @@ class Model(abc.ABC):
         run_bits: how many of an action's first components run or stop a machine.
         cost: about the values that one step of one line updates.
         per: the time that its rates refer to.
+        together: how many lines its compiled loop moves at once, in vector registers.
         step_length: a step, on its clock.
         reward_scale: about the parts that a step finishes.
     """
@@ -96,6 +97,7 @@ class Model(abc.ABC):
     run_bits: int
     cost: int
     per: ClassVar[str] = "cycle"
+    together: ClassVar[int] = 32
     step_length = 1
     reward_scale = 1.0
 

@@ -31,7 +31,7 @@ class TimedModel(Model):
     """Its clock counts ticks."""
 
     line: TimedLine
-    per = "hour"
+    per, together = "hour", 1
 
     def __init__(self, line: TimedLine) -> None:
         self.line, self.layout = line, layout_of(line)

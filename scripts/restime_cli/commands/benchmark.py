@@ -6,8 +6,8 @@ import click
 from restime_cli import console, options
 
 # Added since the first release, whose benchmarks resume without them.
-_LATER_IDS = {"FabSegment-v0", "Bakery-v0", "Bottling-v0"}
-_LATER_POLICIES = {"workload"}
+_LATER_IDS = {"GeometricLongStops-v0", "FabSegment-v0", "Bakery-v0", "Bottling-v0"}
+_LATER_POLICIES = {"gate", "workload"}
 
 
 @click.command()

@@ -1,5 +1,6 @@
 """What several studies share."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from restime_baselines import make_policy
 from restime_cli.experiments.executors import Job
 from restime_gym import Line, evaluate, random_lines
+from restime_gym.errors import ResultWarning
 from restime_gym.support import plotting
 
 Groups = dict[Any, list[Job]]
@@ -37,8 +39,10 @@ def policy_jobs(
 def _reward(
     line: Line, name: str, options: dict[str, Any], sizes: tuple[int, int, int], seed: int
 ) -> dict[str, Any]:
-    policy = make_policy(name, line, seed=seed, **options)
-    reward = evaluate(line, policy, *sizes, seed).reward.mean
+    # The papers' methods count as they come out, over the papers' own lengths.
+    with warnings.catch_warnings(action="ignore", category=ResultWarning):
+        policy = make_policy(name, line, seed=seed, **options)
+        reward = evaluate(line, policy, *sizes, seed).reward.mean
     return {"reward": reward, "history": policy.settings.get("history")}
 
 
