@@ -19,6 +19,7 @@ MOVED = {
     "restime_baselines.rules": "restime_baselines.uncontrolled restime_baselines.papers.priority",
     "restime_baselines.subsystem": "restime_baselines.papers.subsystem",
     "restime_baselines.two_machine": "restime_baselines.papers.two_machine",
+    "restime_cli.experiments.page": "restime_cli.page",
     "restime_gym.actions": "restime_gym.cycles.actions",
     "restime_gym.archive": "restime_gym.support.archive",
     "restime_gym.charts": "restime_gym.evaluation.charts",

@@ -1,5 +1,8 @@
 """A table policy as rows that a person can read."""
 
+from pathlib import Path
+from restime_baselines.wording import counted
+from restime_gym.policies.caps import CapPolicy
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -13,10 +16,18 @@ from restime_gym.policies.lookup import Table, TablePolicy
 
 MAX_ROWS = 1_000_000  # what a spreadsheet opens
 Rows = Iterator[list[object]]
+_RULE_HEADER = ("stop", "while the parts", "are at least", "and", "has at least this many down")
 
 
-def lookup_table(policy: Policy) -> tuple[list[str], Rows]:
+def lookup_table(policy: object) -> tuple[list[str], Rows]:
     """A header and rows. A reading that a decision does not use is left empty."""
+    if isinstance(policy, CapPolicy):
+        return list(_RULE_HEADER), _rule_rows(policy)
+    if not isinstance(policy, OptimalPolicy | TablePolicy):
+        raise InputError(
+            f"The policy {getattr(policy, 'name', policy)!r} is not a lookup table; export kanban, "
+            "gate, workload, decomposition, two-machine-mdp, bayesian, helper-mdp or optimal."
+        )
     line = policy.line
     deciders = [line.names[m] for m in line.controlled]
     deciders += [f"helper {k + 1} (+{boost:g})" for k, boost in enumerate(line.helpers)]
@@ -29,11 +40,6 @@ def lookup_table(policy: Policy) -> tuple[list[str], Rows]:
             [*state, *(w[a] for w, a in zip(words, action, strict=True))] for state, action in pairs
         )
         return [*policy.layout.labels, *deciders], rows
-    if not isinstance(policy, TablePolicy):
-        raise InputError(
-            f"The policy {policy.name!r} is not a lookup table; export kanban, decomposition, "
-            "two-machine-mdp, bayesian, helper-mdp or optimal."
-        )
     _check_rows(sum(table.actions.size for table in policy.tables))
     readings = list(dict.fromkeys(tuple(rows) for table in policy.tables for rows in table.inputs))
 
@@ -43,6 +49,26 @@ def lookup_table(policy: Policy) -> tuple[list[str], Rows]:
                 yield [decider, *(values.get(rows, "") for rows in readings), own[action]]
 
     return ["decision", *(_label(policy.layout, rows) for rows in readings), "action"], all_rows()
+
+
+def _rule_rows(policy: CapPolicy) -> Rows:
+    line = policy.line
+    for k, (start, end, _) in enumerate(line.limits):
+        first = [line.names[start - 1], counted(line, start, end)]
+        if policy.caps[k] <= line.room(start, end):
+            yield [*first, policy.caps[k], "", ""]
+        for limit, station, down, cap in policy.clauses:
+            if limit == k and down and cap < policy.caps[k]:
+                yield [*first, cap, line.names[station], down]
+
+
+def is_lookup_table(path: Path) -> bool:
+    """Whether a file starts with a header that `lookup_table` gives."""
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        header = file.readline(1_000_000).rstrip("\n")
+    by_decision = header.startswith("decision,") and header.endswith(",action")
+    by_state = header.startswith("occupancy 1,") and ",head age 1," in header
+    return by_decision or by_state or header == ",".join(_RULE_HEADER)
 
 
 def _entries(layout: Layout, table: Table) -> Iterator[tuple[dict[tuple[int, ...], int], int]]:

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,9 @@ _MEASURES = {
 
 @click.command()
 @options.target
-@click.option("--policy", default="kanban", help="A table policy, by name or as a file.")
+@click.option("--policy", default="kanban", help="A table or a rule, such as gate, by name or as a file.")
+@click.option("--caps", metavar="N,…", help="Use these kanban caps, one per limit; do not tune.")
+@click.option("--overwrite", is_flag=True, help="Replace files that export did not write.")
 @options.out("The lookup table: a CSV file, or a folder for it.", folder=None, default="rule.csv")
 @options.plot("The policy's map; beside the table by default")
 @options.simulation
@@ -24,6 +27,8 @@ _MEASURES = {
 def export(
     target: str,
     policy: str,
+    caps: str | None,
+    overwrite: bool,
     out: Path,
     plot: Path | None,
     replications: int,
@@ -35,11 +40,10 @@ def export(
 ) -> None:
     """Write a rule for the floor, and say what it does to output and scrap."""
     from restime_baselines.charts import decision_map
-    from restime_baselines.kanban import KanbanPolicy
+    from restime_baselines import make_policy
     from restime_baselines.lookup_tables import lookup_table
     from restime_cli.building import build_policies
-    from restime_gym import compare
-    from restime_gym.catalog import as_cycle_line
+    from restime_gym import Line, compare
     from restime_gym.evaluation.lengths import check_lengths
     from restime_gym.tables.writer import write_csv
 
@@ -47,27 +51,37 @@ def export(
         if out.suffix and not out.is_dir():
             raise click.UsageError(f"--out is {out}; give a .csv file or a folder.")
         out /= "rule.csv"
-    plot = plot or out.with_suffix(".png")
+    if caps is not None and policy != "kanban":
+        raise click.UsageError(f"--caps is for kanban, and --policy is {policy}; leave one out.")
     options.refuse_overwriting([target], [out])
-    line = as_cycle_line(options.read_line(target, **reading), "export")
+    line = options.read_line(target, **reading)
+    beside = out.with_suffix(".png") if isinstance(line, Line) and not plot else None
+    if not overwrite:
+        _refuse_strangers(out, beside)
+    if plot and not isinstance(line, Line):
+        raise click.UsageError("A timed line's rule has no map; leave out --plot.")
+    plot = plot or beside
     check_lengths(line, replications, cycles, warmup)
-    policies = build_policies(["none", policy], line, seed)
+    policies = build_policies(["none", policy] if caps is None else ["none"], line, seed)
+    if caps is not None:
+        policies[policy] = make_policy(policy, line, caps=_read_caps(caps))
     rule: Any = policies[policy]
     table = lookup_table(rule)
     with console.progress_bar("Simulating") as progress:
         result = compare(line, policies, replications, cycles, warmup, seed, progress=progress)
     write_csv(out, *table)
     console.say(f"Wrote {out}")
-    console.save(decision_map(rule), plot)
-    words = rule.in_words() if isinstance(rule, KanbanPolicy) else []
+    if plot:
+        console.save(decision_map(rule), plot)
+    words = rule.in_words() if hasattr(rule, "in_words") else []
     changes = {name: result.difference(policy, measure=name) for name in _MEASURES}
     if as_json:
-        files = {"policy": policy, "rule": words, "table": str(out), "map": str(plot)}
+        files = {"policy": policy, "rule": words, "table": str(out), "map": plot and str(plot)}
         change = {name: estimate.to_dict() for name, estimate in changes.items()}
         console.print_json(result.to_dict() | files | {"change": change})
         return
     click.echo("\n".join(words or [f"Look up each decision in {out}."]) + "\n")
-    rows = [["per cycle", "no control", "with the rule", "change (95 % interval)", ""]]
+    rows = [[f"per {result[policy].per}", "no control", "with the rule", "change (95 % interval)", ""]]
     for name, label in _MEASURES.items():
         before, after = (getattr(result[which], name).mean for which in ("none", policy))
         share = f"{after / before - 1:+.1%}" if before > 0 else ""
@@ -77,3 +91,22 @@ def export(
     click.echo(
         f"Reward is output − {line.scrap_weight:g} × scrap; --scrap-weight sets that weight."
     )
+
+
+def _read_caps(text: str) -> int | list[int]:
+    if not re.fullmatch(r"\s*\d{1,9}(\s*,\s*\d{1,9})*\s*", text):
+        raise click.UsageError(f"--caps is {text!r}; give whole numbers, as in 4,6.")
+    caps = [int(cap) for cap in text.split(",")]
+    return caps if caps[1:] else caps[0]
+
+
+def _refuse_strangers(table: Path, picture: Path | None) -> None:
+    """An earlier export may be replaced."""
+    from restime_baselines.lookup_tables import is_lookup_table
+
+    ours = table.is_file() and is_lookup_table(table)
+    for path in (table, picture):
+        if path and path.exists() and not ours:
+            raise click.UsageError(
+                f"{path} exists, and is not an exported rule; give another --out, or --overwrite."
+            )

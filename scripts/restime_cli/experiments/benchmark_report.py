@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from restime_cli.experiments.page import Page
+from restime_cli.page import Page
 from restime_cli.experiments.scores import COLUMNS, Scores
 from restime_gym.evaluation.charts import reward_chart
 from restime_gym.support import plotting

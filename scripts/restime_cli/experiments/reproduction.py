@@ -7,7 +7,7 @@ from typing import Any
 from restime_cli.experiments.executors import Job
 from restime_cli.experiments.findings import COLUMNS, METHOD, Finding
 from restime_cli.experiments.jobs import Failures, Results
-from restime_cli.experiments.page import Page
+from restime_cli.page import Page
 from restime_cli.experiments.studies import (
     assembly,
     classes,

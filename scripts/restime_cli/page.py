@@ -22,6 +22,16 @@ td.short { white-space: nowrap }
 img { max-width: 100% }
 figure { margin: 1.5rem 0 }
 figcaption, footer { color: #566070 }
+.striking { font-size: 1.2em; font-weight: 600; border-left: .3rem solid #0072b2;
+  background: #eef6fb; list-style: none; padding: .6rem 1rem }
+@media print {
+  body { font-size: 10pt; margin: 0 }
+  div { overflow: visible }
+  th, td { padding: .15rem .35rem; font-size: 9pt }
+  td.short { white-space: normal }
+  tr, figure, .striking { break-inside: avoid }
+  h2, h2 + p { break-after: avoid }
+}
 """
 
 
@@ -34,6 +44,10 @@ class Page:
 
     def text(self, text: str) -> None:
         self._parts.append(f"<p>{escape(text)}</p>")
+
+    def points(self, texts: Sequence[str], striking: bool = False) -> None:
+        items = "".join(f"<li>{escape(text)}</li>" for text in texts)
+        self._parts.append(f'<ul class="striking">{items}</ul>' if striking else f"<ul>{items}</ul>")
 
     def table(self, rows: Sequence[Sequence[str]]) -> None:
         """The first row is the header."""

@@ -1,0 +1,1 @@
+"""From a timed line to a rule for the floor, and what it is worth."""
