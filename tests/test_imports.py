@@ -8,6 +8,7 @@ from reference import ROOT
 LAYERS = [
     "restime_cli",
     "restime_agents",
+    "restime_baselines.advice",
     "restime_baselines.registry restime_baselines.charts restime_baselines.lookup_tables",
     "restime_baselines.papers restime_baselines.analysis restime_baselines.lookahead",
     "restime_baselines",

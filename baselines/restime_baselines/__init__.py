@@ -1,15 +1,23 @@
 """Model-based controllers, the exact optimum, and the analysis of a line."""
 
-from restime_baselines.advice.study import advise
 import typing
 
+from restime_baselines.advice.study import advise
 from restime_baselines.analysis.design import lean_buffers, sweep
 from restime_baselines.analysis.performance import analyze
 from restime_baselines.exact.optimal import solve_optimal
 from restime_baselines.registry import load_policy, make_policy
 from restime_gym import moved
 
-__all__ = ["advise", "analyze", "lean_buffers", "load_policy", "make_policy", "solve_optimal", "sweep"]
+__all__ = [
+    "advise",
+    "analyze",
+    "lean_buffers",
+    "load_policy",
+    "make_policy",
+    "solve_optimal",
+    "sweep",
+]
 
 if not typing.TYPE_CHECKING:  # a type checker would then take any misspelt name
     __getattr__ = moved.old_names(__name__)

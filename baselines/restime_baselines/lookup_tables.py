@@ -1,17 +1,16 @@
 """A table policy as rows that a person can read."""
 
-from pathlib import Path
-from restime_baselines.wording import counted
-from restime_gym.policies.caps import CapPolicy
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from restime_baselines.exact.optimal import OptimalPolicy
 from restime_baselines.exact.states import state_space
+from restime_baselines.wording import counted
 from restime_gym.cycles.layout import Layout
 from restime_gym.errors import InputError, TooLargeError
-from restime_gym.policies.base import Policy
+from restime_gym.policies.caps import CapPolicy
 from restime_gym.policies.lookup import Table, TablePolicy
 
 MAX_ROWS = 1_000_000  # what a spreadsheet opens
@@ -67,7 +66,7 @@ def is_lookup_table(path: Path) -> bool:
     with path.open(encoding="utf-8-sig", errors="replace") as file:
         header = file.readline(1_000_000).rstrip("\n")
     by_decision = header.startswith("decision,") and header.endswith(",action")
-    by_state = header.startswith("occupancy 1,") and ",head age 1," in header
+    by_state = header.lstrip('"').startswith("parts after ") and "head age after " in header
     return by_decision or by_state or header == ",".join(_RULE_HEADER)
 
 

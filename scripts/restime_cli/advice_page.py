@@ -37,9 +37,9 @@ def write(advice: Advice, title: str, assumptions: Sequence[str], path: Path) ->
     page.heading("What else would pay")
     page.text(telling.best_change(advice))
     page.text(
-        f"Each speed, repair time, time between stops, buffer and limit was bettered by {STEP:.0%}, "
-        "one at a time. The rule was left as it is, so retuning may gain more. What a change "
-        "costs is not counted."
+        f"Each speed, repair time, time between stops, buffer and limit was bettered by "
+        f"{STEP:.0%}, one at a time. The rule was left as it is, so retuning may gain more. What a "
+        "change costs is not counted."
     )
     page.table(telling.outcome_table(advice, "change", advice.changes))
 

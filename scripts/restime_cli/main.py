@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from restime_cli.commands.advise import advise
 from restime_cli.commands.analyze import analyze
 from restime_cli.commands.benchmark import benchmark
 from restime_cli.commands.compare import compare
@@ -55,7 +56,18 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 @click.group(
     cls=_Commands,
-    commands=[listing, compare, train, analyze, show, export, benchmark, reproduce, reschedule],
+    commands=[
+        advise,
+        listing,
+        compare,
+        train,
+        analyze,
+        show,
+        export,
+        benchmark,
+        reproduce,
+        reschedule,
+    ],
     context_settings={
         "help_option_names": ["-h", "--help"],
         "show_default": True,

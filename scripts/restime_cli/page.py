@@ -47,7 +47,9 @@ class Page:
 
     def points(self, texts: Sequence[str], striking: bool = False) -> None:
         items = "".join(f"<li>{escape(text)}</li>" for text in texts)
-        self._parts.append(f'<ul class="striking">{items}</ul>' if striking else f"<ul>{items}</ul>")
+        self._parts.append(
+            f'<ul class="striking">{items}</ul>' if striking else f"<ul>{items}</ul>"
+        )
 
     def table(self, rows: Sequence[Sequence[str]]) -> None:
         """The first row is the header."""

@@ -1,7 +1,7 @@
 import importlib
 import sys
 
-PARTS = ["coverage", "analysis", "controllers"]
+PARTS = ["coverage", "analysis", "controllers", "gate"]
 
 
 def main(parts: list[str]) -> None:

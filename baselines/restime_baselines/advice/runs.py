@@ -29,7 +29,7 @@ class Runs:
         return Comparison(dict(zip(("none", "gate"), results, strict=True)), "none")
 
     def brief(self, rule: Any, purpose: str, trials: int) -> Evaluation:
-        """One of so many shorter runs, of `rule.line`. Under one purpose, all meet the same luck."""
+        """One of so many shorter runs, of `rule.line`. One purpose has one luck."""
         simulation = Simulation.checked(
             rule.line, affordable(self.line, trials, _WORK), draws.spaced_seed(self._seed, purpose)
         )

@@ -63,7 +63,11 @@ class Advice:
     @property
     def bottlenecks(self) -> list[str]:
         least = min(self.capacities)
-        return [n for n, own in zip(self.line.names, self.capacities, strict=True) if own < least * 1.005]
+        return [
+            n
+            for n, own in zip(self.line.names, self.capacities, strict=True)
+            if own < least * 1.005
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         measures = ("production_rate", "scrap_rate", "wip", "reward")
@@ -73,7 +77,9 @@ class Advice:
             "policy": "gate",
             "rule": self.words,
             "reason": self.reason,
-            "change": {m: self.comparison.difference("gate", measure=m).to_dict() for m in measures},
+            "change": {
+                m: self.comparison.difference("gate", measure=m).to_dict() for m in measures
+            },
             "bottlenecks": self.bottlenecks,
             "options": [option.to_dict() for option in self.options],
             "errors": [outcome.to_dict() for outcome in self.errors],
@@ -112,7 +118,9 @@ def advise(line: TimedLine, seed: int = 0, progress: Progress | None = None) -> 
 def _why_not(line: TimedLine, comparison: Comparison) -> str:
     none = comparison["none"]
     if not line.limits:
-        return "The line has no limit on waiting, so nothing spoils, and stopping only costs output."
+        return (
+            "The line has no limit on waiting, so nothing spoils, and stopping only costs output."
+        )
     if none.scrap_rate.mean < _FEW_SPOIL * none.consumption_rate.mean:
         return "Fewer than one part in a thousand spoils, so a rule has next to nothing to save."
     return (

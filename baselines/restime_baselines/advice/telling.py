@@ -51,9 +51,14 @@ def headline(advice: Advice) -> str:
     none, form = advice.comparison["none"], advice.form
     parts = []
     for label, name in (("scrap", "scrap_rate"), ("output", "production_rate")):
-        before, change = getattr(none, name).mean, advice.comparison.difference("gate", measure=name)
+        before, change = (
+            getattr(none, name).mean,
+            advice.comparison.difference("gate", measure=name),
+        )
         if abs(change.mean) <= change.half_width:
-            parts.append(f"leaves {label} as it is, within ± {change.half_width:{form}} parts an hour")
+            parts.append(
+                f"leaves {label} as it is, within ± {change.half_width:{form}} parts an hour"
+            )
         else:
             share = f" ({abs(change.mean) / before:.1%})" if before else ""
             verb = "raises" if change.mean > 0 else "lowers"
@@ -67,13 +72,20 @@ def worth_table(advice: Advice) -> Table:
     measures = {"output per hour": "production_rate", "scrap per hour": "scrap_rate"}
     for label, name in (measures | {"parts waiting": "wip"}).items():
         before, after = getattr(none, name), getattr(rule, name)
-        change, own = advice.comparison.difference("gate", measure=name), ",.1f" if name == "wip" else form
+        change, own = (
+            advice.comparison.difference("gate", measure=name),
+            ",.1f" if name == "wip" else form,
+        )
         share = _share(change.mean, before.mean)
         rows.append([label, f"{before:{own}}", f"{after:{own}}", f"{change:+{own}}", share])
     rows.insert(3, ["scrap, of the parts started", _spoilt(none), _spoilt(rule), "", ""])
     if min(advice.line.good_share) < 1:
-        rows.append(["rejects per hour", *(r.more_columns()["rejects"] for r in (none, rule)), "", ""])
-    rows.append(["time through the line", *(r.more_columns()["lead time"] for r in (none, rule)), "", ""])
+        rows.append(
+            ["rejects per hour", *(r.more_columns()["rejects"] for r in (none, rule)), "", ""]
+        )
+    rows.append(
+        ["time through the line", *(r.more_columns()["lead time"] for r in (none, rule)), "", ""]
+    )
     return [row[:2] for row in rows] if advice.reason else rows
 
 
@@ -88,14 +100,18 @@ def method(advice: Advice) -> str:
 
 def weight(advice: Advice) -> str:
     return (
-        f"A spoilt part costs {advice.line.scrap_weight:g} of a good one, so the gain is the change "
-        f"in output less {advice.line.scrap_weight:g} × the change in scrap."
+        f"A spoilt part costs {advice.line.scrap_weight:g} of a good one, so the gain is the "
+        f"change in output less {advice.line.scrap_weight:g} × the change in scrap."
     )
 
 
 def bottleneck(advice: Advice) -> str:
     names, rate = advice.bottlenecks, f"{min(advice.capacities):{advice.form}}"
-    who = f"{names[0]} is the bottleneck: it" if len(names) == 1 else f"{', '.join(names)} are level as bottlenecks: each"
+    who = (
+        f"{names[0]} is the bottleneck: it"
+        if len(names) == 1
+        else f"{', '.join(names)} are level as bottlenecks: each"
+    )
     return f"{who} could feed at most {rate} finished parts an hour, if it never had to wait."
 
 
@@ -104,7 +120,12 @@ def scrap_table(advice: Advice) -> Table:
     for k, (start, end, limit) in enumerate(line.limits):
         place = f"{line.names[start - 1]} to {line.names[end - 1]}, {in_words(limit)}"
         rates = (vars(result)["scrap_by_limit"] for result in advice.comparison.results.values())
-        rows.append([place, *(f"{r.mean[k]:{advice.form}} ± {r.half_width[k]:{advice.form}}" for r in rates)])
+        rows.append(
+            [
+                place,
+                *(f"{r.mean[k]:{advice.form}} ± {r.half_width[k]:{advice.form}}" for r in rates),
+            ]
+        )
     return [row[:2] for row in rows] if advice.reason else rows
 
 
@@ -115,7 +136,9 @@ def options_table(advice: Advice) -> Table:
         span = f"{low:.2g} to {high:.3g}" if high < math.inf else f"{low:.3g} or more"
         span = f"{span} good ones" if option.weights else "another is as good or better"
         rates = (f"{rate:{advice.form}}" for rate in (option.output, option.scrap))
-        rows.append([letter(k) + " (advised)" * option.advised, " ".join(option.words), *rates, span])
+        rows.append(
+            [letter(k) + " (advised)" * option.advised, " ".join(option.words), *rates, span]
+        )
     return rows
 
 
@@ -139,6 +162,9 @@ def best_change(advice: Advice) -> str:
     if not advice.changes or advice.changes[0].gain.mean <= advice.changes[0].gain.half_width:
         return "No single small change to the line shows a gain beyond the noise."
     best, *others = advice.changes
-    close = others and best.gain.mean - others[0].gain.mean < math.hypot(best.gain.half_width, others[0].gain.half_width)
+    close = others and best.gain.mean - others[0].gain.mean < math.hypot(
+        best.gain.half_width, others[0].gain.half_width
+    )
     rival = f" Within the noise, this is as good: {others[0].case}." if close else ""
-    return f"The change that pays most: {best.case}. It gains {best.gain:{advice.form}} parts an hour.{rival}"
+    gain = f"{best.gain:{advice.form}}"
+    return f"The change that pays most: {best.case}. It gains {gain} parts an hour.{rival}"

@@ -44,9 +44,13 @@ def options(search: GateSearch, best: Caps, runs: Runs, comparison: Comparison) 
     ]
     rules += [search.scaled(best, factor, range(len(best))) for factor in _FACTORS]
     rules = [rule for rule in dict.fromkeys(rules) if rule not in (best, search.never)]
-    base, *others = (runs.brief(search.policy(r), "options", len(rules) + 1) for r in (best, *rules))
+    base, *others = (
+        runs.brief(search.policy(r), "options", len(rules) + 1) for r in (best, *rules)
+    )
     found = [
-        Option(search.policy(rule).in_words(), own.production_rate, own.scrap_rate, None, rule == best)
+        Option(
+            search.policy(rule).in_words(), own.production_rate, own.scrap_rate, None, rule == best
+        )
         for rule, own in {search.never: comparison["none"], best: advised}.items()
     ]
     for rule, own in zip(rules, others, strict=True):
@@ -56,7 +60,10 @@ def options(search: GateSearch, best: Caps, runs: Runs, comparison: Comparison) 
             width = math.hypot(level.half_width, apart.half_width)
             rates.append(Estimate(max(level.mean + apart.mean, 0.0), width))
         close = _ALIKE * advised.production_rate.mean
-        if all(abs(o.output.mean - rates[0].mean) + abs(o.scrap.mean - rates[1].mean) > close for o in found):
+        if all(
+            abs(o.output.mean - rates[0].mean) + abs(o.scrap.mean - rates[1].mean) > close
+            for o in found
+        ):
             found.append(Option(search.policy(rule).in_words(), rates[0], rates[1], None, False))
     ranged = [option._replace(weights=_best_between(option, found)) for option in found]
     kept = [option for k, option in enumerate(ranged) if option.weights or option.advised or not k]

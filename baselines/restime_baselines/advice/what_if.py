@@ -43,7 +43,9 @@ def errors(runs: Runs, none: TimedRule, rule: TimedRule) -> list[Outcome]:
     for up, down in itertools.product((-ERROR, ERROR), repeat=2) if any(line.mtbf) else ():
         times = {"mtbf": (line.mtbf, up), "mttr": (line.mttr, down)}
         with contextlib.suppress(InputError):  # past a limit of `TimedLine`
-            other = line.replace(**{k: [t and t * (1 + by) for t in own] for k, (own, by) in times.items()})
+            other = line.replace(
+                **{k: [t and t * (1 + by) for t in own] for k, (own, by) in times.items()}
+            )
             before, after = (runs.brief(_moved(p, other), "errors", 8) for p in (none, rule))
             found.append(Outcome.of(f"MTBF {up:+.0%}, MTTR {down:+.0%}", before, after))
     return found
@@ -61,7 +63,9 @@ def changes(runs: Runs, rule: TimedRule, progress: Progress) -> list[Outcome]:
         progress(0.5 * len(first) / len(rules))
     finalists = sorted(first, key=first.__getitem__)[-_FINALISTS:]
     before = runs.brief(rule, "changes", _FINALISTS + 1)
-    found = [Outcome.of(c, before, runs.brief(rules[c], "changes", _FINALISTS + 1)) for c in finalists]
+    found = [
+        Outcome.of(c, before, runs.brief(rules[c], "changes", _FINALISTS + 1)) for c in finalists
+    ]
     return sorted(found, key=lambda outcome: -outcome.gain.mean)
 
 
@@ -71,11 +75,17 @@ def _improvements(line: TimedLine) -> Iterator[tuple[str, dict[str, Any]]]:
 
     for s, name in enumerate(line.names):
         time, up, down = line.process_time[s] / (1 + STEP), line.mtbf[s], line.mttr[s]
-        yield f"Make {name} {STEP:.0%} faster: {in_words(time)} a load", one("process_time", s, time)
+        yield (
+            f"Make {name} {STEP:.0%} faster: {in_words(time)} a load",
+            one("process_time", s, time),
+        )
         if up and down:
             up, down = up * (1 + STEP), down * (1 - STEP)
             yield f"Repair {name} {STEP:.0%} sooner: MTTR {in_words(down)}", one("mttr", s, down)
-            yield f"Run {name} {STEP:.0%} longer between stops: MTBF {in_words(up)}", one("mtbf", s, up)
+            yield (
+                f"Run {name} {STEP:.0%} longer between stops: MTBF {in_words(up)}",
+                one("mtbf", s, up),
+            )
         if s < line.buffers:
             size = max(math.ceil(line.capacity[s] * (1 + STEP)), 1)
             yield f"Enlarge the buffer after {name} to {size:,}", one("capacity", s, size)

@@ -16,7 +16,9 @@ _MEASURES = {
 
 @click.command()
 @options.target
-@click.option("--policy", default="kanban", help="A table or a rule, such as gate, by name or as a file.")
+@click.option(
+    "--policy", default="kanban", help="A table or a rule, such as gate, by name or as a file."
+)
 @click.option("--caps", metavar="N,…", help="Use these kanban caps, one per limit; do not tune.")
 @click.option("--overwrite", is_flag=True, help="Replace files that export did not write.")
 @options.out("The lookup table: a CSV file, or a folder for it.", folder=None, default="rule.csv")
@@ -39,8 +41,8 @@ def export(
     **reading: Any,
 ) -> None:
     """Write a rule for the floor, and say what it does to output and scrap."""
-    from restime_baselines.charts import decision_map
     from restime_baselines import make_policy
+    from restime_baselines.charts import decision_map
     from restime_baselines.lookup_tables import lookup_table
     from restime_cli.building import build_policies
     from restime_gym import Line, compare
@@ -81,7 +83,9 @@ def export(
         console.print_json(result.to_dict() | files | {"change": change})
         return
     click.echo("\n".join(words or [f"Look up each decision in {out}."]) + "\n")
-    rows = [[f"per {result[policy].per}", "no control", "with the rule", "change (95 % interval)", ""]]
+    rows = [
+        [f"per {result[policy].per}", "no control", "with the rule", "change (95 % interval)", ""]
+    ]
     for name, label in _MEASURES.items():
         before, after = (getattr(result[which], name).mean for which in ("none", policy))
         share = f"{after / before - 1:+.1%}" if before > 0 else ""

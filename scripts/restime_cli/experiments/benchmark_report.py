@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from restime_cli.page import Page
 from restime_cli.experiments.scores import COLUMNS, Scores
+from restime_cli.page import Page
 from restime_gym.evaluation.charts import reward_chart
 from restime_gym.support import plotting
 from restime_gym.tables.writer import write_csv

@@ -7,7 +7,6 @@ from typing import Any
 from restime_cli.experiments.executors import Job
 from restime_cli.experiments.findings import COLUMNS, METHOD, Finding
 from restime_cli.experiments.jobs import Failures, Results
-from restime_cli.page import Page
 from restime_cli.experiments.studies import (
     assembly,
     classes,
@@ -16,6 +15,7 @@ from restime_cli.experiments.studies import (
     helpers,
     lookahead,
 )
+from restime_cli.page import Page
 from restime_gym.errors import refuse_unknown
 from restime_gym.support.plotting import save_figure
 from restime_gym.tables.writer import write_csv
