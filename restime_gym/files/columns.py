@@ -274,33 +274,32 @@ def _read_percentages(sheet: Sheet) -> None:
 
 
 def _read_colons(sheet: Sheet) -> None:
-    """Turns "1:30" into a time. A cycle is short, so there it has minutes and seconds."""
+    """Turns "1:30" into a time. Where it may be minutes, a spreadsheet stores it as 01:30:00."""
     for field in _DURATIONS:
         said = ""
         for row in sheet.rows:
             cell = row[field]
             found = re.fullmatch(r"(\d{1,6}):([0-5]\d)(:00)? ?([a-z]*)", cell.text.casefold())
-            if not found or (found[3] and field != "process_time"):
+            if not found:
                 continue
+            first, second, is_long = int(found[1]), found[2], bool(found[3])
             unit = found[4] or cell.unit
-            size = {"h:mm": 3600, "m:ss": 60, **SECONDS}.get(unit)
-            by_hours, by_minutes = (
-                f"{int(found[1])}{a} {found[2]}{b}" for a, b in (("h", "min"), ("min", "s"))
-            )
-            if size == 3600 or (not unit and (found[3] or field != "process_time")):
-                text, way = by_hours, "hours and minutes"
-            elif not found[3] and (
-                unit == "m:ss"
-                or (size == 60 and found[4])
-                or (field == "process_time" and (size or 0) <= 60)
-            ):
+            size = {"h:mm": 3600, "m:ss": 60, **SECONDS}.get(unit, 0)
+            is_short = field == "process_time" or unit == "m:ss"
+            if is_long and not is_short:
+                continue
+            by_hours, by_minutes = f"{first}h {second}min", f"{first}min {second}s"
+            text, way = by_hours, "hours and minutes"
+            if size == 3600 or (is_long and not first) or (not unit and (is_long or not is_short)):
+                pass
+            elif not is_long and size <= 60 and (is_short or (size == 60 and found[4])):
                 text, way = by_minutes, "minutes and seconds"
             else:
                 sheet.faults.add(cell.error(f"is ambiguous; write {by_hours} or {by_minutes}"))
-                text, way = by_hours, ""
+                way = ""
             row[field] = replace(cell, text=text)
-            if way and ":" not in unit:
+            if way and not said and (is_long or ":" not in unit):
                 time = in_words(float(parse_quantity(text).value))
-                said = said or f"is read as {way}, so {cell.text} is {time}"
+                said = f"is read as {way}, so {cell.text} is {time}"
         if said:
             sheet.note(f"{sheet.headings[field]!r} {said}. If that is wrong, write the units out.")

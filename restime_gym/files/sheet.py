@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from restime_gym.errors import ReadingNote
+from restime_gym.files.headings import words_of
 from restime_gym.tables.faults import Faults
 from restime_gym.tables.quantities import CYCLES, SECONDS
 from restime_gym.tables.reader import Cell, Row
@@ -81,7 +82,7 @@ class Sheet:
             if not cell or cell.text.casefold() in ("next", "next station"):
                 continue
             later = self.names[start + 1 :]
-            alike = [name for name in later if name.casefold() == cell.text.casefold()]
+            alike = [name for name in later if words_of(name) == words_of(cell.text)]
             if not alike:
                 cure = f"give one of {listing(later)}" if later else "name the stations"
                 self.faults.add(cell.error(f"is not a later station; {cure}"))

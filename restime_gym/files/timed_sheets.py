@@ -1,10 +1,12 @@
 """A timed line from a sheet, with a note for each thing assumed; see docs/files.md."""
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
+from restime_gym.files.headings import words_of
 from restime_gym.files.sheet import (
     BUFFER,
     RELIABILITY,
@@ -25,6 +27,7 @@ _RATES = {f"/{unit}": size for unit, size in SECONDS.items()}
 _NOTES = {
     "repeated": "rows with the same name ({}) are taken as machines that work side by side. They "
     "share one buffer, of the size that one row gives.",
+    "in series": "each part goes through {}. If they work side by side, give them the same name.",
     "bare time": "{} has no unit, and is taken to be in seconds.",
     "given time": "the cycle time that you gave is used for {}.",
     "two speeds": "the rate disagrees with the cycle time for {}. The cycle time is used.",
@@ -69,6 +72,7 @@ class _Reading:
             station |= self._stops(row, label, station["process_time"])
         keywords = {field: [station[field] for station in own] for field in own[0]}
         keywords |= self._buffers() | {"names": sheet.names}
+        self._check_names()
         sheet.faults.report()
         self._say()
         return keywords
@@ -85,6 +89,16 @@ class _Reading:
                 merged["parallel"].error("is in one of several rows of a name; keep one row")
             )
         return merged
+
+    def _check_names(self) -> None:
+        """Neighbours with like names may be meant to work side by side."""
+        for first, second in itertools.pairwise(row["machine"] for row in self.rows):
+            a, b = words_of(first.text), words_of(second.text)
+            if a and a == b:
+                cure = "write them alike if they work side by side, or else tell them apart"
+                self.fault(second.error(f"is nearly the name above it; {cure}"))
+            elif a[:-1] and a[:-1] == b[:-1] and len(a[-1] + b[-1]) <= 4:
+                self.assumed["in series"].append(f"{first.text} and then {second.text}")
 
     def _station(self, row: Row, label: str, repeats: int) -> dict[str, Any]:
         def optional(field: str, default: Any, reader: Callable[..., Any], *bounds: float) -> Any:
