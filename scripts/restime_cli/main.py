@@ -13,6 +13,7 @@ from restime_cli.commands.analyze import analyze
 from restime_cli.commands.benchmark import benchmark
 from restime_cli.commands.compare import compare
 from restime_cli.commands.export import export
+from restime_cli.commands.fit import fit
 from restime_cli.commands.listing import listing
 from restime_cli.commands.reproduce import reproduce
 from restime_cli.commands.reschedule import reschedule
@@ -58,6 +59,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     cls=_Commands,
     commands=[
         advise,
+        fit,
         listing,
         compare,
         train,

@@ -1,0 +1,49 @@
+"""Sets of stretches of time, as arrays with a row (start, end) for each."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+_TOUCHING = 1e-3  # seconds
+
+
+def union(spans: ArrayLike) -> Floats:
+    """In order, with those that overlap or touch joined, and the empty ones left out."""
+    own: Floats = np.asarray(spans, float).reshape(-1, 2)
+    own = own[own[:, 1] > own[:, 0] + _TOUCHING]
+    if not len(own):
+        return own
+    own = own[np.argsort(own[:, 0])]
+    reach = np.maximum.accumulate(own[:, 1])
+    apart = own[1:, 0] > reach[:-1] + _TOUCHING
+    return np.column_stack([own[np.r_[True, apart], 0], reach[np.r_[apart, True]]])
+
+
+def gaps(spans: ArrayLike, start: float, end: float) -> Floats:
+    edges = np.r_[start, np.clip(union(spans).ravel(), start, end), end]
+    return union(edges)
+
+
+def without(spans: Floats, cuts: ArrayLike) -> Floats:
+    if not len(spans):
+        return spans
+    start, end = spans[0, 0], spans[-1, 1]
+    return gaps(np.r_[gaps(spans, start, end), union(cuts)], start, end)
+
+
+def elapsed(spans: Floats, times: ArrayLike) -> Floats:
+    """What a clock that runs only within the spans shows at these times."""
+    if not len(spans):
+        return np.zeros(np.shape(times))
+    shown = np.r_[0, np.cumsum(np.diff(spans))].repeat(2)[1:-1]
+    return np.asarray(np.interp(np.asarray(times, float), spans.ravel(), shown))
+
+
+def total(spans: Floats) -> float:
+    return float(np.diff(spans).sum())
+
+
+def repeated(spans: ArrayLike, period: float, start: float, end: float) -> Floats:
+    """Spans within a day or a week, in every one from `start` to `end`."""
+    shifts = period * np.arange(start // period - 1, end // period + 1)
+    return union(np.clip(shifts[:, None, None] + union(spans), start, end))

@@ -1,0 +1,235 @@
+"""Dates and clock times as people save them, read a whole table at a time."""
+
+import calendar
+import re
+import unicodedata
+import warnings
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from datetime import date, datetime, timedelta
+from typing import NamedTuple
+
+from restime_gym.errors import InputError, ReadingNote
+from restime_gym.tables.reader import Cell
+
+DAY = 86400
+ORDERS = ("day-first", "month-first")
+EPOCH = datetime(1970, 1, 5)  # a Monday; times are seconds since then, on the table's own clock
+_EXCEL = (date(1899, 12, 30) - EPOCH.date()).days
+_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {n[:k]: m for m, n in enumerate(_NAMES.split(), 1) for k in (3, 4, 9)}
+_MONTHS |= {"mär": 3, "märz": 3, "mrz": 3, "mai": 5, "juni": 6, "juli": 7, "okt": 10, "dez": 12}
+_CLOCK = re.compile(
+    r"(?:^|(?<=\d)t|,? (?:at )?)(\d\d?)(?:[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
+    r"(?: ?([ap])\.? ?m\.?| ?uhr| ?h)?(?: ?(z|utc|gmt)? ?(?:([+-])([01]?\d):?([0-5]\d)?)?)$",
+    re.ASCII,
+)
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_DATE = re.compile(r"(\w+?)(?:st|nd|rd|th)?([-/.]|\.? )(\w+?)(?:st|nd|rd|th)?[-/., ]+(\d+)\.?")
+
+
+class Form(NamedTuple):
+    """How a table writes its times. The patterns are those of `strftime`."""
+
+    date: str = ""  # empty for clock times alone, which count from the first row's midnight
+    clock: str = "%H:%M"
+    joint: str = " "
+    offset: int | None = None  # seconds ahead of UTC
+
+    @property
+    def order(self) -> str | None:
+        return {"%d": ORDERS[0], "%m": ORDERS[1]}.get(self.date[:2])
+
+    def write(self, time: float) -> str:
+        """With seconds, if the time has any."""
+        at = as_datetime(round(time))
+        clock = self.clock.replace("%M", "%M:%S") if at.second else self.clock
+        pattern = clock.replace(":%S:%S", ":%S")
+        text = at.strftime(f"{self.date}{self.joint}{pattern}" if self.date else pattern)
+        if self.offset is None:
+            return text
+        hours, minutes = divmod(abs(self.offset) // 60, 60)
+        return text + (f"{'+-'[self.offset < 0]}{hours:02}:{minutes:02}" if self.offset else "Z")
+
+
+class Times(NamedTuple):
+    columns: list[list[float | None]]  # None for an empty cell
+    form: Form
+
+
+class _Stamp(NamedTuple):
+    """A cell on its own. `readings` holds the day and its pattern in each possible order."""
+
+    readings: dict[str, tuple[int, str]]
+    clock: float | None
+    form: Form
+
+
+def as_datetime(time: float) -> datetime:
+    return EPOCH + timedelta(seconds=time)
+
+
+def is_time(text: str) -> bool:
+    """Whether text looks like a date or a clock time. No bare number does."""
+    return bool(_CLOCK.search(plain := _plain(text)) or _DATE.fullmatch(plain))
+
+
+def read_times(
+    columns: Sequence[Sequence[Cell]],
+    dates: Sequence[Sequence[Cell] | None] = (),
+    order: str | None = None,
+    groups: Sequence[Hashable] = (),
+    back: float = DAY / 2,
+    early: float = 0,
+) -> Times:
+    """Columns of times, of which the first is each row's start.
+
+    Args:
+        dates: for each column, the column that holds its dates, if there is one.
+        order: one of `ORDERS`, for dates that leave it open.
+        groups: each row's machine. A start with no date follows its group's row before it.
+        back: such a start is on the next day if its clock goes back by more than this.
+        early: another time with no date is the first that is at most this long before its start.
+    """
+    if order not in (None, *ORDERS):
+        raise InputError(f"dates is {order!r}; give day-first or month-first.")
+    cells = [*columns, *filter(None, dates)]
+    stamps = {cell: _stamp(cell) for column in cells for cell in column if cell}
+    order = _order(stamps, order)
+    form = _form(stamps, order)
+    found: list[list[float | None]] = [[] for _ in columns]
+    latest: dict[Hashable, float] = {}
+    above: float | None = None
+    for row in range(len(columns[0])):
+        for k, column in enumerate(columns):
+            cell, own = column[row], dates[k] if k < len(dates) else None
+            if not cell:
+                found[k].append(None)
+                continue
+            stamp = stamps[cell]
+            if stamp.clock is None and not stamp.readings[order][1] == "excel":
+                raise cell.error("has no time of day; give one, as in 2026-03-02 14:30")
+            dated = stamps[own[row]] if own and own[row] and not stamp.readings else stamp
+            if dated is not stamp and not dated.readings and own:
+                raise own[row].error("is not a date; write it as in 2026-03-02")
+            time = stamp.clock or 0.0
+            if stamp.form.offset is not None:
+                time += (form.offset or 0) - stamp.form.offset
+            group = groups[row] if groups and not form.date else None
+            if dated.readings:
+                time += dated.readings[order][0] * DAY
+            elif k and (start := found[0][row]) is not None:
+                time = _next(time, start - early)
+            elif group in latest:
+                time = _next(time, latest[group] - (DAY / 2 if form.date else back))
+            elif form.date:
+                raise cell.error("has no date, though other rows have; add it")
+            elif above is not None and time < above - DAY / 2:
+                time += DAY
+            if not k:
+                latest[group], above = time, time if above is None else above
+            found[k].append(time)
+    return Times(found, form)
+
+
+def _next(clock: float, earliest: float) -> float:
+    """The first time, from `earliest` on, at which the clock shows this."""
+    return clock - (clock - earliest + 1e-4) // DAY * DAY
+
+
+def _plain(text: str) -> str:
+    return _WEEKDAY.sub("", " ".join(unicodedata.normalize("NFKC", text[:80]).casefold().split()))
+
+
+def _stamp(cell: Cell) -> _Stamp:
+    text = _plain(cell.text)
+    if re.fullmatch(r"[2-6]\d{4}([.,]\d+)?", text, re.ASCII):  # Excel's own count of days
+        day, part = divmod(float(text.replace(",", ".")), 1)
+        readings = dict.fromkeys(ORDERS, (int(day) + _EXCEL, "excel"))
+        return _Stamp(readings, round(part * DAY, 2) or None, Form())
+    if re.fullmatch(r"\d{1,6}\.\d{6} s", text, re.ASCII):  # a workbook's cell in [h]:mm
+        return _Stamp({}, float(text[:-2]), Form())
+    clock: float | None = None
+    form = Form()
+    if found := _CLOCK.search(text):
+        hour, minute, second, half, utc, sign, ahead, more = found.groups("")
+        seconds = float(second.replace(",", ".") or 0)
+        clock = 3600 * (int(hour) % 12 + 12 * (half == "p") if half else int(hour))
+        clock += 60 * int(minute or 0) + seconds
+        if clock > DAY or int(minute or 0) > 59 or seconds >= 60 or (half and int(hour) > 12):
+            raise cell.error("is not a time of day; write it as in 14:30")
+        offset = int(sign + "1") * (3600 * int(ahead) + 60 * int(more or 0)) if sign else 0
+        pattern = ("%I:%M" if half else "%H:%M") + ":%S" * bool(second) + " %p" * bool(half)
+        joint = "T" if found[0][0] == "t" else " "
+        form, text = (
+            Form("", pattern, joint, offset if sign or utc else None),
+            text[: found.start()],
+        )
+    if text in ("1899-12-30", "1899-12-31", "1900-01-01"):  # a workbook's time cell, as at 24:00
+        text = ""
+    if clock is not None and not text:
+        return _Stamp({}, clock, form)
+    if not (readings := _readings(text)):
+        raise cell.error("is not a date or a time; write it as in 2026-03-02 14:30")
+    return _Stamp(readings, clock, form)
+
+
+def _readings(text: str) -> dict[str, tuple[int, str]]:
+    found = _DATE.fullmatch(
+        re.sub(r"^(\d{4})年?(\d\d|\d(?=月))月?(\d\d|\d(?=日))日?$", r"\1-\2-\3", text)
+    )
+    if not found:
+        return {}
+    a, mark, b, c = found.groups()
+    year = "%Y" if len(c) == 4 else "%y"
+    if a in _MONTHS:
+        ways = dict.fromkeys(ORDERS, (c, str(_MONTHS[a]), b, f"%b %d, {year}"))
+    elif b in _MONTHS:
+        ways = dict.fromkeys(ORDERS, (c, str(_MONTHS[b]), a, mark[-1].join(("%d", "%b", year))))
+    elif len(a) == 4:
+        ways = dict.fromkeys(ORDERS, (a, b, c, mark.join(("%Y", "%m", "%d"))))
+    else:
+        ways = {ORDERS[0]: (c, b, a, mark.join(("%d", "%m", year)))}
+        ways[ORDERS[1]] = (c, a, b, mark.join(("%m", "%d", year)))
+    readings = {}
+    for order, (*parts, pattern) in ways.items():
+        if all(map(str.isdecimal, parts)) and len(parts[0]) > 1:
+            y, m, d = map(int, parts)
+            y += 2000 * (y < 100)
+            if 1970 <= y < 2200 and 1 <= m <= 12 and 1 <= d <= calendar.monthrange(y, m)[1]:
+                readings[order] = ((date(y, m, d) - EPOCH.date()).days, pattern)
+    return readings
+
+
+def _order(stamps: dict[Cell, _Stamp], given: str | None) -> str:
+    """One order for the whole table. Dates with points are day-first, unless one cannot be."""
+    dated = {cell: stamp.readings for cell, stamp in stamps.items() if stamp.readings}
+    sure = next((cell for cell, readings in dated.items() if len(readings) == 1), None)
+    order = given or (next(iter(dated[sure])) if sure else None)
+    for cell, readings in dated.items():
+        if order and order not in readings:
+            why = f"row {sure.row} is" if sure and not given else "--dates says"
+            raise cell.error(f"is not {order}, as {why}; write all dates in one order")
+        days = dict.fromkeys(day for day, pattern in readings.values() if "." not in pattern)
+        if not order and len(days) > 1:
+            both = " or ".join(f"{as_datetime(day * DAY):%d %B}".lstrip("0") for day in days)
+            raise cell.error(f"may be {both}; give --dates {' or '.join(ORDERS)}")
+    return order or ORDERS[0]
+
+
+def _form(stamps: dict[Cell, _Stamp], order: str) -> Form:
+    """The commonest pattern, in the first offset."""
+    dates = Counter(s.readings[order][1] for s in stamps.values() if s.readings)
+    timed = [s.form for s in stamps.values() if s.clock is not None] or [Form()]
+    offsets = list(dict.fromkeys(form.offset for form in timed))
+    offset = next((own for own in offsets if own is not None), None)
+    notes = []
+    if len(offsets) > 1:
+        zone = Form(clock="", offset=offset).write(0).replace("Z", "+00:00")
+        notes.append(f"the times are not all in one zone, and are read on a clock at UTC{zone}.")
+    if {pattern[:2] for pattern in dates} & {"%d", "%m"} and {"%Y-%m-%d", "excel"} & set(dates):
+        notes.append("the dates are in two forms; check that Excel has not swapped day and month.")
+    for note in notes:
+        warnings.warn(f"{next(iter(stamps)).path}: {note}", ReadingNote, stacklevel=3)
+    pattern = dates.most_common(1)[0][0].replace("excel", "%Y-%m-%d") if dates else ""
+    return Counter(timed).most_common(1)[0][0]._replace(date=pattern, offset=offset)

@@ -1,0 +1,77 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from restime_cli import console, options
+
+if TYPE_CHECKING:
+    from restime_baselines.stops.intervals import Figure
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+@click.command()
+@click.argument("log", type=_FILE)
+@click.option(
+    "--hours",
+    help="Of production, such as 'Mon-Fri 06:00-22:00' or 24/7; by default as the log shows.",
+)
+@click.option(
+    "--planned", multiple=True, metavar="WORDS", help="What marks planned stops: lunch,changeover."
+)
+@click.option(
+    "--dates", type=click.Choice(["day-first", "month-first"]), help="For dates like 02/03/2026."
+)
+@click.option("--unit", type=click.Choice(["s", "min", "h"]), help="Of durations that have none.")
+@click.option(
+    "--column",
+    multiple=True,
+    metavar="HEADING=FIELD",
+    help="A column of the log that gives machine, start, end, duration, date or end_date.",
+)
+@options.plot("The fit against the data; LOG-fit.png in the current folder by default")
+@options.encoding
+@options.as_json
+def fit(
+    log: Path,
+    planned: tuple[str, ...],
+    column: tuple[str, ...],
+    plot: Path | None,
+    as_json: bool,
+    **reading: Any,
+) -> None:
+    """Find each machine's MTBF, MTTR and repair variation in a log of its stops."""
+    from restime_baselines.stops import fit_log
+    from restime_baselines.stops.chart import fit_chart
+
+    if bad := [pair for pair in column if "=" not in pair]:
+        raise click.UsageError(f"--column is {bad[0]!r}; give such as 'Went down=start'.")
+    columns = {heading: field.strip() for heading, field in (c.rsplit("=", 1) for c in column)}
+    words = [word.strip() for own in planned for word in own.split(",") if word.strip()]
+    result = fit_log(log, planned=words, columns=columns, **reading)
+    console.save(fit_chart(result), plot or Path(f"{log.stem}-fit.png"))
+    if as_json:
+        console.print_json(result.to_dict())
+        return
+    rows = [["machine", "stops", "MTBF", "MTTR", "repair CV"]]
+    for own in result.machines:
+        figures = (_shown(own.mtbf), _shown(own.mttr), _shown(own.repair_cv, is_time=False))
+        rows.append([own.machine, f"{len(own.downs):,}", *figures])
+    console.print_table(rows)
+    click.echo(
+        f"\nFrom {result.production_time / 3600:,.1f} h of production, with stops on "
+        f"{result.days:,} day{'s' * (result.days > 1)}. MTBF is the mean time up.\nThe 95 % "
+        "intervals in brackets take stops as independent, and the hours as right."
+    )
+    click.echo("\n".join(f"- {note}" for note in result.assumptions))
+
+
+def _shown(figure: "Figure | None", is_time: bool = True) -> str:
+    from restime_gym.tables.durations import natural_unit
+
+    if not figure:
+        return "–"
+    unit, size = natural_unit(figure.value) if is_time else ("", 1)
+    value, *ends = (f"{float(f'{x / size:.3g}'):,.9g}" for x in figure if x is not None)
+    return f"{value} {unit}".strip() + (f" ({' to '.join(ends)})" if ends else "")
