@@ -1,7 +1,7 @@
 """Pictures of policies and of the analysis. Each function returns a Matplotlib figure."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -29,8 +29,24 @@ _MEASURES = {
     "wip": "parts waiting",
 }
 _MOST_PANELS = 24
-_MOST_CELLS = 60  # along an axis; larger values share cells
-Axis = tuple[str, NDArray[Any], int]  # a label, each sample's value, and the largest
+_MOST_CELLS = 24  # along an axis; larger values share cells
+
+
+class Axis(NamedTuple):
+    label: str
+    values: NDArray[Any]  # of the samples
+    high: int
+    edge: int = 0  # a value at which a cell begins
+
+    @property
+    def edges(self) -> NDArray[Any]:
+        """Each cell holds equally many whole values."""
+        width = self.high // _MOST_CELLS + 1
+        return np.arange(-(-self.edge % width), self.high + width + 1, width) - 0.5
+
+    def cropped(self, needed: int) -> "Axis":
+        """A long axis ends where there is no more to see."""
+        return self._replace(high=min(self.high, max(needed, _MOST_CELLS - 1)))
 
 
 def _visits(policy: Policy, exploring: bool) -> tuple[State, NDArray[Any]]:
@@ -45,9 +61,10 @@ def _visits(policy: Policy, exploring: bool) -> tuple[State, NDArray[Any]]:
     kept, states, actions = max(1, min(400, 100_000 // layout.rows)), [], []
     disobeys = np.linspace(0, 1, batch.size)[:, None] * exploring
     other = np.where(np.arange(len(layout.choices)) < len(policy.line.controlled), 1, -1)
+    early = set(np.geomspace(1, settling, min(kept, 40)).astype(int))  # while the buffers fill
     for cycle in range(settling + kept):
         chosen = policy.decide(batch.state).astype(np.int64)
-        if cycle >= settling or (exploring and cycle % (settling // 20) == 0):
+        if cycle >= settling or (exploring and (cycle % (settling // 20) == 0 or cycle in early)):
             states.append(batch.state.copy())
             actions.append(chosen)
         instead = np.where(other > 0, 1, random.integers(layout.choices, size=chosen.shape))
@@ -64,17 +81,17 @@ def _panels(count: int, width: float = 3.4) -> tuple[Figure, list[Axes]]:
 
 def _sums(x: Axis, y: Axis, weights: Any = None) -> NDArray[np.float64]:
     """The weights added up in each cell, with y down the rows."""
-    bins = [min(high + 1, _MOST_CELLS) for _, _, high in (y, x)]
-    spans = [(-0.5, high + 0.5) for _, _, high in (y, x)]
-    return np.asarray(np.histogram2d(y[1], x[1], bins, spans, weights=weights)[0])
+    return np.asarray(np.histogram2d(y.values, x.values, [y.edges, x.edges], weights=weights)[0])
 
 
 def _show(axes: Axes, x: Axis, y: Axis, values: Any, text: str = "", **style: Any) -> Any:
-    extent = (-0.5, x[2] + 0.5, -0.5, y[2] + 0.5)
+    extent = (x.edges[0], x.edges[-1], y.edges[0], y.edges[-1])
     image = axes.imshow(values, origin="lower", extent=extent, aspect="auto", **style)
-    axes.set(xlabel=x[0], ylabel=y[0])
+    axes.set(xlabel=x.label, ylabel=y.label, xlim=(-0.5, x.high + 0.5), ylim=(-0.5, y.high + 0.5))
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        axis.set_major_locator(
+            MaxNLocator(6 if x.high > 11 else 10, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+        )
     for (row, column), value in np.ndenumerate(values) if text and max(values.shape) < 12 else ():
         if np.isfinite(value):
             axes.text(column, row, format(value, text), ha="center", va="center", size=8)
@@ -90,7 +107,16 @@ def _limit_axes(layout: Layout, state: State, machine: int) -> tuple[Axis, Axis]
     room = sum(line.capacity[machine:end])
     oldest = max((queue.ceiling - 1 for queue in heads), default=0)
     parts = state[machine:end].sum(axis=0)
-    return (f"parts waiting up to {line.names[end]}", parts, room), ("head age", ages, oldest)
+    x = Axis(f"parts waiting up to {line.names[end]}", parts, room)
+    return x, Axis("head age", ages, oldest)
+
+
+def _around_the_choice(x: Axis, y: Axis, runs: NDArray[np.bool_]) -> tuple[Axis, Axis]:
+    """As far beyond the fullest state in which the machine runs as up to it."""
+    parts = x.values.astype(int)
+    x = x.cropped(min(2 * parts[runs].max(initial=0) + 2, parts.max()))
+    x = x._replace(edge=parts[~runs].min(initial=x.high + 1))  # so that a cap blurs no cell
+    return x, y.cropped(int(y.values[parts <= x.high].max()))
 
 
 def _occupancy_axes(layout: Layout, state: State, buffers: Sequence[int]) -> tuple[Axis, Axis]:
@@ -98,8 +124,8 @@ def _occupancy_axes(layout: Layout, state: State, buffers: Sequence[int]) -> tup
     if line.buffers == 1:
         return _limit_axes(layout, state, 0)
     rows = [checks.whole("buffers", b, 1, line.buffers) - 1 for b in buffers]
-    x, y = ((f"parts after {line.names[b]}", state[b], line.capacity[b]) for b in rows)
-    return x, y
+    x, y = (Axis(f"parts after {line.names[b]}", state[b], line.capacity[b]) for b in rows)
+    return x.cropped(int(x.values.max())), y.cropped(int(y.values.max()))
 
 
 @plotting.styled
@@ -107,7 +133,7 @@ def policy_map(policy: Policy) -> Figure:
     """How often each machine is stopped, by the parts under its limit and their head's age.
 
     A share between 0 and 1 means that the choice also depends on the rest of the line. Blank
-    cells did not occur in a simulation.
+    cells did not occur in a simulation. Of a large buffer, the part around the choice is shown.
     """
     line = policy.line
     if not line.controlled:
@@ -116,13 +142,14 @@ def policy_map(policy: Policy) -> Figure:
     figure, panels = _panels(min(len(line.controlled), _MOST_PANELS))
     colours = LinearSegmentedColormap.from_list("stops", [plotting.SKY, "#f0e442", plotting.RED])
     for axes, machine, runs in zip(panels, line.controlled, actions.T, strict=False):
-        x, y = _limit_axes(policy.layout, state, machine)
+        x, y = _around_the_choice(*_limit_axes(policy.layout, state, machine), runs > 0)
         with np.errstate(invalid="ignore"):
             stops = _sums(x, y, 1 - runs) / _sums(x, y)
         image = _show(axes, x, y, stops, cmap=colours, vmin=0, vmax=1)
-        axes.set_title(line.names[machine])
+        axes.set(title=line.names[machine], facecolor="#f1f2f4")
     bar = figure.colorbar(image, ax=panels, label="share of cycles", aspect=30)
     bar.set_ticks([0, 0.5, 1], labels=["run", "either", "stop"])
+    figure.supxlabel("Grey states did not occur in a simulation.", size="small")
     figure.suptitle(policy.name)
     return figure
 
@@ -160,7 +187,7 @@ def occupancy_map(policies: Mapping[str, Policy], buffers: Sequence[int] = (1, 2
     figure, panels = _panels(len(policies), 4)
     for axes, (name, policy) in zip(panels, policies.items(), strict=True):
         x, y = _occupancy_axes(policy.layout, _visits(policy, exploring=False)[0], buffers)
-        shares = 100 * _sums(x, y) / len(x[1])
+        shares = 100 * _sums(x, y) / len(x.values)
         _show(axes, x, y, shares, ".1f", cmap="Blues", vmin=0, vmax=shares.max() * 1.5)
         axes.set_title(f"{name}: % of cycles")
     return figure
