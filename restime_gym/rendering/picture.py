@@ -1,16 +1,18 @@
 """A scene as an RGB picture. Pillow draws it, since a video needs many frames quickly."""
 
+import bisect
 import functools
-from pathlib import Path
+import itertools
 from typing import Any
+from unicodedata import east_asian_width
 
-import matplotlib
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
 from restime_gym.errors import TooLargeError
 from restime_gym.rendering.scene import MOST_PLACES, URGENCY_NAMES, Scene, bracket_levels
+from restime_gym.support import fonts
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _STATUS_COLOURS = ("#009e73", "#c9ced6", "#e69f00", "#0072b2", "#d55e00")
@@ -21,17 +23,24 @@ _MOST_PIXELS = 50_000_000
 
 
 @functools.cache
-def _font(size: int) -> ImageFont.FreeTypeFont:
-    path = Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf")
-    return ImageFont.truetype(str(path), size)  # Pillow 10.1 takes no Path
+def _font(size: int, path: str = fonts.USUAL) -> ImageFont.FreeTypeFont:
+    return ImageFont.truetype(path, size)
+
+
+@functools.lru_cache(maxsize=1024)
+def _shortened(name: str) -> str:
+    """To the width of twelve letters; a Chinese sign is as wide as two."""
+    widths = list(itertools.accumulate(1 + (east_asian_width(c) in "WF") for c in name))
+    return name if max(widths, default=0) <= 12 else name[: bisect.bisect(widths, 11)] + "…"
 
 
 @functools.lru_cache(maxsize=4096)
 def _glyphs(text: str, size: int, anchor: str) -> tuple[Image.Image, int, int]:
     """Rendered once: setting type takes most of a frame's time."""
-    left, top, right, bottom = map(int, _font(size).getbbox(text, anchor=anchor))
+    font = _font(size, *fonts.fonts_for(text)[:1])
+    left, top, right, bottom = map(int, font.getbbox(text, anchor=anchor))
     mask = Image.new("L", (right - left, bottom - top))
-    ImageDraw.Draw(mask).text((-left, -top), text, 255, _font(size), anchor)
+    ImageDraw.Draw(mask).text((-left, -top), text, 255, font, anchor)
     return mask, left, top
 
 
@@ -93,7 +102,7 @@ def _draw_machine(canvas: _Canvas, scene: Scene, machine: int, x: int, y: int) -
             level, ink = y + 22 - height * place - height // 2, _INK if k in (1, 2) else "white"
             canvas.box(x, level, _MACHINE + 6, height - 1, fill=_STATUS_COLOURS[k])
             canvas.text(x, level, f"{n} {scene.status_names[k]}", 10, ink)
-    canvas.text(x, y + 34, name if len(name) <= 12 else name[:11] + "…")
+    canvas.text(x, y + 34, _shortened(name))
     if boost := scene.boosts[machine]:
         canvas.box(x, y - 36, _MACHINE - 8, 18, fill=_HELPER)
         canvas.text(x, y - 36, f"+{boost:.2g}", 11, "white")

@@ -9,8 +9,10 @@ from typing import IO, Any, ParamSpec
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from restime_gym.errors import InputError
+from restime_gym.support import fonts
 from restime_gym.support.storage import PathLike, atomic_file
 
 P = ParamSpec("P")
@@ -44,9 +46,20 @@ def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
     @functools.wraps(draw)
     def in_style(*args: P.args, **keywords: P.kwargs) -> Figure:
         with matplotlib.rc_context(_STYLE):
-            return draw(*args, **keywords)
+            return _with_fonts(draw(*args, **keywords))
 
     return in_style
+
+
+def _with_fonts(figure: Figure) -> Figure:
+    for axes in figure.axes:  # which fills in the tick labels
+        axes.get_xticklabels()
+        axes.get_yticklabels()
+    texts = [text for text in figure.findobj(Text) if not text.get_text().isascii()]
+    families = list(map(fonts.family_of, fonts.fonts_for("".join(t.get_text() for t in texts))))
+    for text in texts if families else ():
+        text.set_fontfamily([*text.get_fontfamily(), *families])
+    return figure
 
 
 def picture_format(path: PathLike) -> str:
