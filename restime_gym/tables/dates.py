@@ -71,7 +71,7 @@ def as_datetime(time: float) -> datetime:
 
 def is_time(text: str) -> bool:
     """Whether text looks like a date or a clock time. No bare number does."""
-    return bool(_CLOCK.search(plain := _plain(text)) or _DATE.fullmatch(plain))
+    return bool(_CLOCK.search(plain := _plain(text)) or _readings(plain))
 
 
 def read_times(

@@ -21,6 +21,7 @@ from restime_gym.tables.durations import in_words
 
 _MOST_MACHINES = 500
 _ROUGH = 30
+_LONG = 1800
 _OFTEN_PLANNED = ("planned", "scheduled", "break", "lunch", "changeover", "cleaning", "setup", "pm")
 
 
@@ -41,12 +42,22 @@ class MachineFit:
             "machine": self.machine,
             **{name: own.value if own else None for name, own in figures.items()},
             "stops": len(self.downs),
-            "median_stop": float(np.median(self.downs)),
+            "over_30_min": dict(zip(("log", "fit", "exponential"), self.long_shares, strict=True)),
             "intervals": {
                 name: [own.low, own.high] if own and own.high is not None else None
                 for name, own in figures.items()
             },
         }
+
+    @property
+    def long_shares(self) -> tuple[float, float, float]:
+        """Of stops over 30 minutes: in the log, in the fit, and with a repair CV of 1."""
+        shares = (
+            (self.downs > _LONG).mean(),
+            self.longer_than(_LONG),
+            np.exp(-_LONG / self.mttr.value),
+        )
+        return float(shares[0]), float(shares[1]), float(shares[2])
 
     def longer_than(self, times: Any) -> Any:
         """The share of such repairs on a timed line, whose repairs are gamma-distributed."""
@@ -58,7 +69,7 @@ class MachineFit:
 class Fit:
     machines: list[MachineFit]
     production_time: float
-    days: int  # on which a stop begins
+    logged: dict[str, float]  # all rows as they stand, to check against the user's own sums
     assumptions: list[str]
 
     def to_dict(self) -> dict[str, Any]:
@@ -112,8 +123,18 @@ def fit_log(
     if outside:
         notes.append(f"Stops outside production are left out: {some_rows(sorted(outside))}.")
     notes += _doubts(machines)
-    days = len({stop.start // DAY for stop in log.stops})
-    return Fit(machines, spans.total(running), days, notes)
+    return Fit(machines, spans.total(running), _as_logged(log.stops), notes)
+
+
+def _as_logged(stops: list[Stop]) -> dict[str, float]:
+    times = np.array([stop.end - stop.start for stop in stops])
+    return {
+        "stops": len(stops),
+        "days": len({stop.start // DAY for stop in stops}),
+        "mean": float(times.mean()),
+        "median": float(np.median(times)),
+        "cv": float(times.std(ddof=len(stops) > 1) / times.mean()),
+    }
 
 
 def _spans(stops: list[Stop]) -> Floats:

@@ -54,15 +54,19 @@ def fit(
     if as_json:
         console.print_json(result.to_dict())
         return
-    rows = [["machine", "stops", "MTBF", "MTTR", "repair CV"]]
+    click.echo(
+        "As logged: {stops:,} stop(s) on {days:,} day(s); mean {mean:,.1f} s, median {median:,.0f} "
+        "s, CV {cv:.2f}.\n".format(**result.logged)
+    )
+    rows = [["machine", "stops", "MTBF", "MTTR", "repair CV", "over 30 min"]]
     for own in result.machines:
         figures = (_shown(own.mtbf), _shown(own.mttr), _shown(own.repair_cv, is_time=False))
-        rows.append([own.machine, f"{len(own.downs):,}", *figures])
+        long = "{:.1%}, fit {:.1%}".format(*own.long_shares)
+        rows.append([own.machine, f"{len(own.downs):,}", *figures, long])
     console.print_table(rows)
     click.echo(
-        f"\nFrom {result.production_time / 3600:,.1f} h of production, with stops on "
-        f"{result.days:,} day{'s' * (result.days > 1)}. MTBF is the mean time up.\nThe 95 % "
-        "intervals in brackets take stops as independent, and the hours as right."
+        f"\nOver {result.production_time / 3600:,.1f} h of production. MTBF is the mean time up.\n"
+        "The 95 % intervals in brackets take the stops as independent, and the hours as right."
     )
     click.echo("\n".join(f"- {note}" for note in result.assumptions))
 

@@ -64,7 +64,10 @@ def test_nights_and_weekends_are_found_or_given(log, opens, hours, days, given, 
     rows, repairs = generated(1, opens, hours, days)
     found = fit_log(log(*rows))
     assert said in " ".join(found.assumptions)
-    for fit, slack in [(found, 0.04), *([(fit_log("log.csv", hours=given), 1e-9)] if given else [])]:
+    for fit, slack in [
+        (found, 0.04),
+        *([(fit_log("log.csv", hours=given), 1e-9)] if given else []),
+    ]:
         for own in fit.machines:
             downs = np.array(repairs[own.machine])
             up = (len(days) * hours * 3600 - downs.sum()) / len(downs)
