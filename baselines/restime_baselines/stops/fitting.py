@@ -194,6 +194,11 @@ def _sort(
         )
     # An end that is mistyped as just before its start passes for one on the next day.
     odd = sorted(s.row for s in left if 20 * 3600 < s.end - s.start < DAY)
+    if len(odd) > max(3, len(left) * 0.8):
+        raise InputError(
+            f"{path}: most stops take nearly a day, so start and end seem swapped. Name the "
+            "column in which a machine goes down with --column 'Heading=start', and the end alike."
+        )
     for what, rows in (
         ("Repeated rows count once", repeats),
         ("Stops that take no time are left out", empty),

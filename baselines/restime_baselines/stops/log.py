@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -118,7 +119,8 @@ def read_log(
     if not rows:
         raise InputError(f"{path} has no stops below its header; add a row for each.")
     if "machine" in cells:
-        names = _spelt_alike([cell.name() if cell else "" for cell in cells["machine"]], notes)
+        named = (replace(cell, text=" ".join(cell.text.split())) for cell in cells["machine"])
+        names = _spelt_alike([cell.name() if cell else "" for cell in named], notes)
     else:
         names = [WHOLE_LINE] * len(rows)
         notes.append(
@@ -186,7 +188,7 @@ def some_rows(rows: list[int]) -> str:
 
 def key_of(name: str) -> str:
     """What is left of a name without its case and spaces."""
-    return "".join(name.casefold().split())
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
 
 
 def _spelt_alike(names: list[str], notes: list[str]) -> list[str]:
@@ -248,11 +250,6 @@ def _seconds(cell: Cell, unit: str | None) -> float:
         if unit:
             return 60 * a + b
         raise cell.error("may be hours and minutes, or minutes and seconds; give --unit h or min")
-    parts = re.findall(r"[\d.,]+ ?[a-z]+", text)
-    if len(parts) > 1 and key_of("".join(parts)) == key_of(text):
-        return sum(
-            _seconds(Cell(cell.path, cell.row, cell.column, p, "", cell.mark), None) for p in parts
-        )
     value, own = cell.quantity(SECONDS)
     if not (own := own or unit or ""):
         raise cell.error("has no unit; give --unit s, min or h, or put it in the heading")

@@ -14,6 +14,10 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @click.command()
 @click.argument("log", type=_FILE)
 @click.option(
+    "--line", type=_FILE, metavar="SHEET", help="A line's sheet, to fill with the figures."
+)
+@options.out("The filled sheet; SHEET-fitted in the current folder by default.", folder=False)
+@click.option(
     "--hours",
     help="Of production, such as 'Mon-Fri 06:00-22:00' or 24/7; by default as the log shows.",
 )
@@ -35,6 +39,8 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @options.as_json
 def fit(
     log: Path,
+    line: Path | None,
+    out: Path | None,
     planned: tuple[str, ...],
     column: tuple[str, ...],
     plot: Path | None,
@@ -44,19 +50,27 @@ def fit(
     """Find each machine's MTBF, MTTR and repair variation in a log of its stops."""
     from restime_baselines.stops import fit_log
     from restime_baselines.stops.chart import fit_chart
+    from restime_baselines.stops.sheet import default_out, fill_sheet
 
+    if out and not line:
+        raise click.UsageError("--out names the filled sheet; give the sheet with --line.")
+    out = out or (default_out(line) if line else None)
+    options.refuse_overwriting([log, line], [out, plot])
     if bad := [pair for pair in column if "=" not in pair]:
         raise click.UsageError(f"--column is {bad[0]!r}; give such as 'Went down=start'.")
     columns = {heading: field.strip() for heading, field in (c.rsplit("=", 1) for c in column)}
     words = [word.strip() for own in planned for word in own.split(",") if word.strip()]
     result = fit_log(log, planned=words, columns=columns, **reading)
+    if line and out:
+        result.assumptions.extend(fill_sheet(result, line, out, reading["encoding"]))
+        console.say(f"Wrote {out}")
     console.save(fit_chart(result), plot or Path(f"{log.stem}-fit.png"))
     if as_json:
         console.print_json(result.to_dict())
         return
     click.echo(
-        "As logged: {stops:,} stop(s) on {days:,} day(s); mean {mean:,.1f} s, median {median:,.0f} "
-        "s, CV {cv:.2f}.\n".format(**result.logged)
+        "As logged: stops {stops:,}, days {days:,}, mean {mean:,.1f} s, median {median:,.0f} s, "
+        "CV {cv:.2f}.\n".format(**result.logged)
     )
     rows = [["machine", "stops", "MTBF", "MTTR", "repair CV", "over 30 min"]]
     for own in result.machines:

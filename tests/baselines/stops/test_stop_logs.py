@@ -186,3 +186,10 @@ def test_the_chart_has_the_data_and_a_curve_with_their_mean(log):
     assert dots.get_xdata() * 60 == pytest.approx(sorted(repairs["Filler"]))
     x, y = curve.get_data()
     assert (x[0] + np.trapezoid(y, x)) * 60 == pytest.approx(np.mean(repairs["Filler"]), rel=0.02)
+
+
+def test_columns_that_mean_a_machines_stop_and_start_are_asked_about(log):
+    path = log("Date,Stop,Start", *(f"2026-03-0{day},10:00,10:20" for day in range(2, 7)))
+    with pytest.raises(InputError, match="seem swapped"):
+        fit_log(path)
+    assert fit_log(path, columns={"Stop": "start", "Start": "end"}).machines[0].mttr.value == 1200
