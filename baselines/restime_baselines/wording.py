@@ -38,7 +38,7 @@ def sentences(line: SomeLine, caps: Sequence[int], clauses: Sequence[Clause] = (
 def counted(line: SomeLine, start: int, end: int) -> str:
     """Where the parts are that count against a cap."""
     first, last = line.names[start - 1], line.names[end - 1]
-    if isinstance(line, Line):
+    if isinstance(line, Line) or line.parallel[start - 1] == 1:  # it is empty when it could start
         return f"waiting {'for' if end == start + 1 else 'between it and'} {last}"
     return f"in {first} or {'waiting for' if end == start + 1 else 'on their way to'} {last}"
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from restime_gym.interface.measures import Evaluation, Vector
-from restime_gym.support.estimates import Estimate, rate_format
+from restime_gym.support.estimates import Estimate
 from restime_gym.tables.durations import in_words
 from restime_gym.timed.layout import BLOCKED, BUSY, DOWN, HELD, IDLE, TICKS, Layout, Plant
 
@@ -41,7 +41,7 @@ class TimedEvaluation(Evaluation):
 
     def more_columns(self) -> dict[str, str]:
         lead_time = in_words(self.lead_time.mean) if self.lead_time else ""
-        rejects = format(self.reject_rate.mean, rate_format(self.consumption_rate.mean))
+        rejects = np.format_float_positional(self.reject_rate.mean, 3, fractional=False, trim="-")
         return {"rejects": rejects, "lead time": lead_time}
 
 

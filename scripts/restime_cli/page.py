@@ -28,7 +28,6 @@ figcaption, footer { color: #566070 }
   body { font-size: 10pt; margin: 0 }
   div { overflow: visible }
   th, td { padding: .15rem .35rem; font-size: 9pt }
-  td.short { white-space: normal }
   tr, figure, .striking { break-inside: avoid }
   h2, h2 + p { break-after: avoid }
 }

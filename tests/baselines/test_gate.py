@@ -12,7 +12,7 @@ from restime_gym import Line, TimedLine, compare, evaluate, observe
 from restime_gym.catalog import LINES
 from restime_gym.policies.caps import Clause
 
-PLACE = "parts are in A or waiting for B"
+PLACE = "parts are waiting for B"
 PARTLY = f"while B has 1 or more machines down and 4 or more {PLACE}"
 LONG = Line.geometric(
     (0.005, 0.01, 0.012, 0.01, 0.015), (0.08, 0.06, 0.05, 0.07, 0.05), 8,

@@ -32,7 +32,7 @@ def test_kanban_finds_caps_as_good_as_any_and_says_them():
     assert max(result.difference(name).mean for name in grid) < 0.01 * result["tuned"].reward.mean
     assert result.difference("none").mean < -3
     assert make_policy("kanban", SMALL, caps=[4, 99]).in_words() == [
-        "Stop Mix while 4 or more parts are in Mix or waiting for Bake."
+        "Stop Mix while 4 or more parts are waiting for Bake."
     ]
 
 

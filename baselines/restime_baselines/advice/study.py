@@ -125,6 +125,5 @@ def _why_not(line: TimedLine, comparison: Comparison) -> str:
         return "Fewer than one part in a thousand spoils, so a rule has next to nothing to save."
     return (
         "Parts spoil, but no rule that was tried saves more in scrap than it loses in output, "
-        f"with a spoilt part counted as {line.scrap_weight:g} of a good one. If scrap costs you "
-        "more, raise the scrap weight."
+        f"at a scrap weight of {line.scrap_weight:g}. If scrap costs you more, raise that."
     )

@@ -98,10 +98,10 @@ def method(advice: Advice) -> str:
     )
 
 
-def weight(advice: Advice) -> str:
+def weight(line: TimedLine) -> str:
     return (
-        f"A spoilt part costs {advice.line.scrap_weight:g} of a good one, so the gain is the "
-        f"change in output less {advice.line.scrap_weight:g} × the change in scrap."
+        f"The scrap weight is {line.scrap_weight:g}: saving a part from spoiling is worth that "
+        "many finished parts. A gain is output won plus scrap saved, at that weight."
     )
 
 
@@ -130,16 +130,20 @@ def scrap_table(advice: Advice) -> Table:
 
 
 def options_table(advice: Advice) -> Table:
-    rows = [["", "rule", "output per hour", "scrap per hour", "best if a spoilt part costs"]]
+    rows = [["", "rule", "output per hour", "scrap per hour", "best at scrap weights of about"]]
     for k, option in enumerate(advice.options):
         low, high = option.weights or (0, 0)
-        span = f"{low:.2g} to {high:.3g}" if high < math.inf else f"{low:.3g} or more"
-        span = f"{span} good ones" if option.weights else "another is as good or better"
+        span = f"{_rough(low)} to {_rough(high)}" if high < math.inf else f"{_rough(low)} or more"
+        span = span if option.weights else "another is as good or better"
         rates = (f"{rate:{advice.form}}" for rate in (option.output, option.scrap))
         rows.append(
             [letter(k) + " (advised)" * option.advised, " ".join(option.words), *rates, span]
         )
     return rows
+
+
+def _rough(weight: float) -> str:
+    return f"{float(f'{weight:.2g}'):g}"
 
 
 def letter(k: int) -> str:

@@ -11,7 +11,7 @@ from restime_gym.support.estimates import Estimate, estimate
 
 _WEIGHTS = (0.05, 0.2, 0.5, 1, 2, 5, 15, 100)
 _FACTORS = (0.1, 0.3, 0.6, 1.5, 2.5)
-_ALIKE = 1e-3  # of the output
+_ALIKE = 0.1  # of the scrap with no control
 
 
 class Option(NamedTuple):
@@ -32,8 +32,8 @@ class Option(NamedTuple):
 def options(search: GateSearch, best: Caps, runs: Runs, comparison: Comparison) -> list[Option]:
     """The tuning's best rules at other weights, and the advised one scaled, on fresh seeds.
 
-    Each is measured as its paired difference from the advised rule, whose own figures are known
-    better; so the options agree with the advice.
+    A figure is the advised rule's, which is known better, plus the paired difference from it,
+    unless the rule's own runs give a tighter one.
     """
     if not best:
         return []
@@ -58,8 +58,9 @@ def options(search: GateSearch, best: Caps, runs: Runs, comparison: Comparison) 
         for name in ("production_rate", "scrap_rate"):
             level, apart = getattr(advised, name), estimate(own.samples[name] - base.samples[name])
             width = math.hypot(level.half_width, apart.half_width)
-            rates.append(Estimate(max(level.mean + apart.mean, 0.0), width))
-        close = _ALIKE * advised.production_rate.mean
+            paired, alone = Estimate(max(level.mean + apart.mean, 0.0), width), getattr(own, name)
+            rates.append(paired if width <= alone.half_width else alone)
+        close = max(_ALIKE * found[0].scrap.mean, 1e-3 * advised.production_rate.mean)
         if all(
             abs(o.output.mean - rates[0].mean) + abs(o.scrap.mean - rates[1].mean) > close
             for o in found

@@ -63,6 +63,7 @@ def advise(
 
 def _read(file: str, reading: dict[str, Any]) -> tuple[Any, list[str]]:
     """The line, and all that is assumed about it."""
+    from restime_baselines.advice import telling
     from restime_baselines.advice.study import ASSUMPTIONS
     from restime_gym import InputError, TimedLine
     from restime_gym.errors import ReadingNote
@@ -74,7 +75,7 @@ def _read(file: str, reading: dict[str, Any]) -> tuple[Any, list[str]]:
         raise InputError(f"{file} moves in cycles; give a sheet or a timed line, or use export.")
     notes = (str(one.message) for one in caught if issubclass(one.category, ReadingNote))
     read = [note.removeprefix(file).lstrip(":, ") for note in notes]
-    weight = f"A spoilt part costs {line.scrap_weight:g} of a good one; --scrap-weight sets that."
+    weight = f"{telling.weight(line)} --scrap-weight sets it."
     return line, list(dict.fromkeys([*(n[:1].upper() + n[1:] for n in read), *ASSUMPTIONS, weight]))
 
 
