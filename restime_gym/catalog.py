@@ -160,7 +160,7 @@ def as_cycle_line(target: Target, what: str) -> Line:
     if isinstance(line := as_line(target), TimedLine):
         raise InputError(
             f"{what} needs a line that moves in cycles, and this one is timed. Of the commands, "
-            "compare, train, benchmark and show take it."
+            "advise, compare, export, train, benchmark and show take it."
         )
     return line
 

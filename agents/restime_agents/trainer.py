@@ -11,8 +11,9 @@ from stable_baselines3.common.logger import configure
 from restime_agents import models, runs
 from restime_agents.adapter import make_vec_env
 from restime_agents.training_env import TrainingEnv
-from restime_baselines.trials import affordable, trial
+from restime_baselines.trials import trial, trial_lengths
 from restime_gym.errors import InputError
+from restime_gym.interface.model import model_of
 from restime_gym.policies.base import AnyPolicy
 from restime_gym.support import storage
 from restime_gym.support.archive import Arrays, write_archive
@@ -20,6 +21,7 @@ from restime_gym.support.workers import Progress
 
 CURVE_POINTS = 20
 CHECKPOINT_SECONDS = 30
+_CURVE_STEPS = 200_000  # for one point
 
 
 class Trainer(BaseCallback):
@@ -94,8 +96,9 @@ class Trainer(BaseCallback):
 
     def _add_to_curve(self) -> None:
         run = self.run
-        count = min(affordable(run.line, CURVE_POINTS), 256)
-        result = trial(run.line, self._policy(), count, run.settings.seed, "curve")
+        steps = max(3 * trial_lengths(run.line).warmup // model_of(run.line).step_length, 1)
+        count = min(max(_CURVE_STEPS // steps, 16), 256)
+        result = trial(run.line, self._policy(), count, run.settings.seed, "curve", brief=True)
         reward = result.reward
         point = {"steps": run.steps_done, "reward": reward.mean, "half_width": reward.half_width}
         run.curve = [*(old for old in run.curve if old["steps"] < run.steps_done), point]

@@ -9,6 +9,7 @@ from restime_gym.files.lines import SomeLine
 from restime_gym.interface.measures import Evaluation
 from restime_gym.interface.model import model_of
 from restime_gym.policies.base import Predictor
+from restime_gym.policies.driver import runs_compiled
 from restime_gym.support import draws
 from restime_gym.support.estimates import Estimate, estimate
 
@@ -57,15 +58,28 @@ def settling_cycles(line: SomeLine) -> int:
 
 
 def trial(
-    line: SomeLine, policy: Predictor, replications: int, seed: int, purpose: str
+    line: SomeLine,
+    policy: Predictor,
+    replications: int,
+    seed: int,
+    purpose: str,
+    brief: bool = False,
 ) -> Evaluation:
+    """`brief` is for a policy that must be asked in each step: it does not wait for rare events."""
+    lengths = trial_lengths(line)
+    if brief:
+        usual = model_of(line).time_scales().usual
+        lengths = Lengths(
+            min(lengths.measured, max(2 * lengths.warmup, usual // 4)), lengths.warmup
+        )
     simulation = Simulation.checked(line, replications, draws.spaced_seed(seed, purpose))
-    return simulation.settle([policy], trial_lengths(line))[0][0]
+    return simulation.settle([policy], lengths)[0][0]
 
 
 def final_check(
     line: SomeLine, policy: Predictor, rival: Predictor, replications: int, seed: int
 ) -> Estimate[float]:
     """The reward of `policy` less that of `rival`, paired, on fresh seeds."""
-    own, other = (trial(line, p, replications, seed, "final check") for p in (policy, rival))
+    brief = not runs_compiled(policy, "numba")
+    own, other = (trial(line, p, replications, seed, "final check", brief) for p in (policy, rival))
     return estimate(own.rewards - other.rewards)

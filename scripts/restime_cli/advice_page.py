@@ -25,7 +25,9 @@ def write(advice: Advice, title: str, assumptions: Sequence[str], path: Path) ->
 
     if len(advice.options) > 1:
         page.heading("More output, or less scrap")
-        page.text(f"{telling.weight(advice.line)} If your costs differ, take the row that fits them.")
+        page.text(
+            f"{telling.weight(advice.line)} If your costs differ, take the row that fits them."
+        )
         page.figure(charts.trade_off_chart(advice), "Up and to the left is better.")
         page.table(telling.options_table(advice))
 

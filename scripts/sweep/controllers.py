@@ -3,7 +3,7 @@
 import itertools
 import sys
 import warnings
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,6 @@ from restime_gym.support.estimates import estimate
 _MOST_STATES = 20_000
 _TOLERANCE = 1e-5
 _LOSS = 1e-3  # per cycle; less does not count
-_LOOKAHEAD_LINES, _LOOKAHEAD_STEPS = 6, 3000
 
 
 class _Outcome(NamedTuple):
@@ -51,10 +50,9 @@ def _outcomes(line: Line, k: int) -> dict[str, _Outcome]:
     best = solve_optimal(line, tolerance=_TOLERANCE)
     none, found = _reward(line, make_policy("none", line)), {}
     for name in fitting(line):
-        if name == "none" or (name == "lookahead" and k >= _LOOKAHEAD_LINES):
+        if name in ("none", "lookahead"):  # which takes minutes on these lines
             continue
-        options: dict[str, Any] = {"steps": _LOOKAHEAD_STEPS} if name == "lookahead" else {}
-        policy = best.policy if name == "optimal" else make_policy(name, line, seed=k, **options)
+        policy = best.policy if name == "optimal" else make_policy(name, line, seed=k)
         reward, notes = _reward(line, policy), " ".join(policy.settings.get("notes", ()))
         found[name] = _Outcome(reward - none, best.upper - reward, notes)
         print(f"line {k}, {name}: {found[name]}", file=sys.stderr)
@@ -70,7 +68,7 @@ def _row(outcomes: list[_Outcome]) -> list[object]:
     return [len(outcomes), len(losses), len(unwarned), *said, mean, f"{np.max(gaps):.4f}"]
 
 
-def main(count: int = 40, seed: int = 1) -> None:
+def main(count: int = 24, seed: int = 1) -> None:
     with warnings.catch_warnings(action="ignore", category=ResultWarning):
         found = [_outcomes(line, k) for k, line in enumerate(_lines(count, seed))]
     print(

@@ -65,14 +65,18 @@ def lookahead(
     from restime_baselines.lookahead.learning import learn
 
     weights, replications = learn(line, steps, seed, progress), min(max(steps // 16, 128), 2048)
-    cycles = trial_lengths(line).measured  # a slow line has long runs, and so needs fewer
+    cycles = max(
+        2 * trial_lengths(line).warmup, 500
+    )  # a slow line has long runs, and so needs fewer
     replications = min(replications, max(_CHECKED_CYCLES // cycles, 32))
     learned = LookaheadPolicy(line, "lookahead", weights, {"margin": 0.0})
     if line.is_geometric and line.controlled and not line.idle_when_stopped:
         cautious = [LookaheadPolicy(line, "lookahead", weights, {"margin": m}) for m in _MARGINS]
         learned = max(
             [learned, *cautious],
-            key=lambda policy: trial(line, policy, replications // 2, seed, "margin").reward.mean,
+            key=lambda policy: (
+                trial(line, policy, replications // 2, seed, "margin", True).reward.mean
+            ),
         )
     rule = kanban.kanban(line, seed=seed)
     gain = final_check(line, learned, rule, replications, seed)

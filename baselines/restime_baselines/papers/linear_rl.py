@@ -185,7 +185,7 @@ def linear_rl(
         beta = np.linalg.lstsq(data[:, :-1], data[:, -1])[0][:-1].reshape(-1, 3)
         acting = policy = LinearPolicy(line, "linear-rl", {"beta": beta}, settings)
         rounds.append(policy)
-        rewards.append(trial(line, policy, 64, seed, "linear-rl rounds").reward.mean)
+        rewards.append(trial(line, policy, 64, seed, "linear-rl rounds", True).reward.mean)
         if progress:
             progress((iteration + 1) / (iterations + 1))
     policy, uncontrolled = rounds[int(np.argmax(rewards))], no_control(line)

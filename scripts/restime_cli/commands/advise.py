@@ -82,7 +82,5 @@ def _read(file: str, reading: dict[str, Any]) -> tuple[Any, list[str]]:
 def _write_template(path: Path) -> None:
     from restime_gym.files.template import write_template
 
-    if path.exists():
-        raise click.UsageError(f"{path} exists; give another name, or delete it first.")
     write_template(path)
     console.say(f"Wrote {path}. Fill it in, and then run: restime advise {path}")
