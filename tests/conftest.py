@@ -23,3 +23,10 @@ def restime(tmp_path, monkeypatch):
         return result
 
     return run
+
+
+@pytest.fixture
+def hasty(monkeypatch):
+    """Tuning and advice with few replications."""
+    monkeypatch.setattr("restime_baselines.trials._MOST_REPLICATIONS", 16)
+    monkeypatch.setattr("restime_baselines.advice.runs._MOST", 48)

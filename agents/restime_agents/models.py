@@ -22,12 +22,13 @@ from restime_gym.support.archive import Arrays
 
 _CLASSES: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN, "maskable-ppo": MaskablePPO}
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
-_RUN_LOGIT, _LOG_SPREAD = 1.5, -2.0
+_RUN_LOGIT = 1.5
 _MOST_BUFFERED_VALUES = 1_000_000_000
 
 
 def build_model(settings: Settings, line: AnyLine, envs: VecEnv, steps_done: int) -> Any:
     keywords = {k: v for k, v in settings.keywords.items() if k != "final_ent_coef"}
+    spread = {"log_std_init": keywords.pop("log_std_init")} if "log_std_init" in keywords else {}
     kept = keywords.get("buffer_size") or keywords["n_steps"] * settings.n_envs
     if kept * np.prod(envs.observation_space.shape or 1) > _MOST_BUFFERED_VALUES:
         raise TooLargeError("The buffer would pass 4 GB; lower n_envs, n_steps or buffer_size.")
@@ -39,6 +40,7 @@ def build_model(settings: Settings, line: AnyLine, envs: VecEnv, steps_done: int
         envs,
         learning_rate=lambda remaining: settings.learning_rate * max(remaining, 0.0),
         policy_kwargs={
+            **spread,
             "net_arch": settings.layers,
             "activation_fn": _ACTIVATIONS[settings.activation],
             "optimizer_kwargs": {"eps": 1e-5} | ({} if rms_prop else {"fused": True}),
@@ -65,7 +67,6 @@ def _start_near_kanban(policy: Any, line: Any, seed: int) -> None:
         rule = make_policy("kanban", line, seed=seed)
     all_up = np.ones(len(model_of(line).observation_labels()))
     policy.action_net.bias.data[:] = torch.tensor(np.minimum(rule.predict(all_up)[0], 0.8))
-    policy.log_std.data[:] = _LOG_SPREAD
 
 
 def to_network(model: Any, line: Any, name: str, notes: dict[str, Any]) -> AnyPolicy[Any]:

@@ -20,6 +20,7 @@ _ON_POLICY: dict[str, Callable[[str, Any], Any]] = {
     "gae_lambda": checks.probability,
     "ent_coef": checks.number,
     "final_ent_coef": checks.number,
+    "log_std_init": partial(checks.number, low=-10, high=2),
     "vf_coef": checks.number,
     "max_grad_norm": checks.number,
     "normalize_advantage": checks.flag,
@@ -55,8 +56,8 @@ class Settings:
         learning_rate: at the start; it falls linearly to 0.
         layers: the widths of the hidden layers.
         threads: torch's threads. Small networks gain little from more than one.
-        keywords: for the algorithm's constructor, but for `final_ent_coef`: if that is given,
-            `ent_coef` moves linearly towards it.
+        keywords: for the algorithm's constructor, but for `final_ent_coef`, towards which
+            `ent_coef` moves linearly, and `log_std_init`, which is its policy's.
         episode_cycles: how long a training episode runs from an empty line.
     """
 

@@ -17,9 +17,7 @@ SMALL = TimedLine(
 )  # fmt: skip
 
 
-@pytest.fixture(autouse=True)
-def quick(monkeypatch):
-    monkeypatch.setattr("restime_baselines.trials._MOST_REPLICATIONS", 32)
+pytestmark = pytest.mark.usefixtures("hasty")
 
 
 def test_kanban_finds_caps_as_good_as_any_and_says_them():

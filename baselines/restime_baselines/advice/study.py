@@ -15,10 +15,10 @@ from restime_gym.support.workers import Progress
 from restime_gym.timed.line import TimedLine
 
 _REACTION = 1.0  # seconds
-_FEW_SPOIL = 1e-3  # of the parts that enter
+_FEW_SPOIL, _MANY_SPOIL = 1e-3, 0.3  # of the parts that enter
 ASSUMPTIONS = (
     "The line runs without pauses, shifts or changeovers, and never lacks material.",
-    "Machines break down at random times, whether they work or wait.",
+    "Breakdowns come at random, also while a machine waits.",
     "The rule is followed at once, and a stopped station finishes its load and restarts for free.",
 )
 
@@ -49,7 +49,7 @@ class Advice:
 
     @property
     def form(self) -> str:
-        return rate_format(self.comparison["none"].consumption_rate.mean * 10)
+        return rate_format(self.comparison["none"].consumption_rate.mean)
 
     @functools.cached_property
     def capacities(self) -> list[float]:
@@ -112,6 +112,13 @@ def advise(line: TimedLine, seed: int = 0, progress: Progress | None = None) -> 
     notes = search.notes()
     if not all(result.settled for result in comparison.results.values()):
         notes.append("This line is too slow for the simulation to settle; the figures may be off.")
+    alone = comparison["none"]
+    if alone.scrap_rate.mean > _MANY_SPOIL * alone.consumption_rate.mean:
+        notes.append(
+            "With no control at all, much of what this line starts would spoil. If yours loses "
+            "less, something holds it back already, and the gain is smaller: compare the figures "
+            "with the rule against your own."
+        )
     return Advice(line, rule, rule.in_words(), reason, comparison, found, errors, changes, notes)
 
 
