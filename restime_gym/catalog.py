@@ -148,7 +148,7 @@ def as_line(target: Target) -> SomeLine:
         return ALL_LINES[name]
     if name == ASSEMBLY_ID:
         raise InputError(
-            f"{name} is not a serial line; of the commands, compare and reschedule take it."
+            f"{name} is not a serial line; of the commands, train, compare and benchmark take it."
         )
     if not Path(name).suffix and not Path(name).exists():
         raise InputError(f"{name!r} is neither a line's id nor a file. {suggest(name, ALL_LINES)}")

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from restime_agents.runs import Run
-from restime_gym.interface.model import model_of
+from restime_agents.tasks import task_of
 from restime_gym.support import plotting
 
 
@@ -22,8 +22,6 @@ def learning_curve(run: Run, levels: Mapping[str, float]) -> Figure:
     axes.fill_between(steps / 1e6, reward - half_width, reward + half_width, alpha=0.25)
     for k, (name, level) in enumerate(levels.items()):
         axes.axhline(level, color=f"C{k + 1}", linestyle="--", linewidth=1, label=name)
-    axes.set(
-        xlabel="million steps", ylabel=f"reward per {model_of(run.line).per}, with a 95 % band"
-    )
+    axes.set(xlabel="million steps", ylabel=f"reward per {task_of(run.line).per}, with a 95 % band")
     figure.legend(loc="outside right center")
     return figure

@@ -26,7 +26,7 @@ _RUN_LOGIT = 1.5
 _MOST_BUFFERED_VALUES = 1_000_000_000
 
 
-def build_model(settings: Settings, line: AnyLine, envs: VecEnv, steps_done: int) -> Any:
+def new_model(settings: Settings, envs: VecEnv, steps_done: int) -> Any:
     keywords = {k: v for k, v in settings.keywords.items() if k != "final_ent_coef"}
     spread = {"log_std_init": keywords.pop("log_std_init")} if "log_std_init" in keywords else {}
     kept = keywords.get("buffer_size") or keywords["n_steps"] * settings.n_envs
@@ -50,6 +50,12 @@ def build_model(settings: Settings, line: AnyLine, envs: VecEnv, steps_done: int
         **keywords,
     )
     envs.seed(seed)
+    return model
+
+
+def build_model(settings: Settings, line: AnyLine, envs: VecEnv, steps_done: int) -> Any:
+    """`new_model`, with a start that suits a line."""
+    model = new_model(settings, envs, steps_done)
     if isinstance(model.action_space, spaces.Box):
         if not steps_done:
             _start_near_kanban(model.policy, line, settings.seed)
@@ -69,9 +75,9 @@ def _start_near_kanban(policy: Any, line: Any, seed: int) -> None:
     policy.action_net.bias.data[:] = torch.tensor(np.minimum(rule.predict(all_up)[0], 0.8))
 
 
-def to_network(model: Any, line: Any, name: str, notes: dict[str, Any]) -> AnyPolicy[Any]:
-    """The deterministic policy of a model from `build_model`."""
-    policy, masked = model.policy, isinstance(model, MaskablePPO)
+def layers_of(model: Any) -> tuple[Arrays, dict[str, Any]]:
+    """The perceptron that chooses the action, as a stored policy's arrays and settings."""
+    policy = model.policy
     if isinstance(model, DQN):
         modules = list(policy.q_net.q_net)
     else:
@@ -81,14 +87,20 @@ def to_network(model: Any, line: Any, name: str, notes: dict[str, Any]) -> AnyPo
     for k, layer in enumerate(m for m in modules if isinstance(m, torch.nn.Linear)):
         arrays[f"weight_{k}"] = layer.weight.detach().cpu().numpy().copy()
         arrays[f"bias_{k}"] = layer.bias.detach().cpu().numpy().copy()
+    return arrays, {"activation": activation}
+
+
+def to_network(model: Any, line: Any, name: str, notes: dict[str, Any]) -> AnyPolicy[Any]:
+    """The deterministic policy of a model from `build_model`."""
+    (arrays, form), masked = layers_of(model), isinstance(model, MaskablePPO)
     if isinstance(model.action_space, spaces.Box):
-        return TimedNetworkPolicy(line, name, arrays, {"activation": activation} | notes)
+        return TimedNetworkPolicy(line, name, arrays, form | notes)
     head = "choices"
     if isinstance(model.action_space, spaces.Discrete):
         head = "joint"
     elif isinstance(model.action_space, spaces.MultiBinary) and not masked:
         head = "bits"
-    form = {"activation": activation, "head": head, "masked": masked}
+    form |= {"head": head, "masked": masked}
     return NetworkPolicy(line, name, arrays, form | notes)
 
 

@@ -7,8 +7,8 @@ from platform import python_version
 from typing import Any, Self
 
 from restime_agents.settings import Settings, choose_settings
+from restime_agents.tasks import Subject, subject_from_dict
 from restime_gym.errors import InputError
-from restime_gym.files.lines import SomeLine, line_from_dict
 from restime_gym.support import storage
 
 RUN_VERSION = 1
@@ -21,11 +21,12 @@ class Run:
     """What `run.json` records.
 
     Attributes:
+        line: the line, or the `Task` of an id that is not one line.
         curve: the deterministic policy's `reward` and its `half_width` after some `steps`.
         seconds: the time spent training, over all resumes.
     """
 
-    line: SomeLine
+    line: Subject
     settings: Settings
     versions: dict[str, str]
     steps_done: int = 0
@@ -33,7 +34,7 @@ class Run:
     curve: list[dict[str, float]] = field(default_factory=list)
 
     @classmethod
-    def new(cls, line: SomeLine, settings: Settings) -> Self:
+    def new(cls, line: Subject, settings: Settings) -> Self:
         versions = {name: metadata.version(name) for name in _PACKAGES}
         return cls(line, settings, {"python": python_version()} | versions)
 
@@ -51,7 +52,7 @@ class Run:
             algorithm, seed, keywords = map(stored.pop, ("algorithm", "seed", "keywords"))
             choose_settings(algorithm, None, seed, stored | keywords)  # only to check them
             return cls(
-                line_from_dict(content["line"]),
+                subject_from_dict(content["line"]),
                 Settings(**content["settings"]),
                 dict(content["versions"]),
                 int(content["steps_done"]),

@@ -9,11 +9,8 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 
 from restime_agents import models, runs
-from restime_agents.adapter import make_vec_env
-from restime_agents.training_env import TrainingEnv
-from restime_baselines.trials import trial, trial_lengths
+from restime_agents.tasks import task_of
 from restime_gym.errors import InputError
-from restime_gym.interface.model import model_of
 from restime_gym.policies.base import AnyPolicy
 from restime_gym.support import storage
 from restime_gym.support.archive import Arrays, write_archive
@@ -21,7 +18,6 @@ from restime_gym.support.workers import Progress
 
 CURVE_POINTS = 20
 CHECKPOINT_SECONDS = 30
-_CURVE_STEPS = 200_000  # for one point
 
 
 class Trainer(BaseCallback):
@@ -29,15 +25,8 @@ class Trainer(BaseCallback):
 
     def __init__(self, run: runs.Run, folder: Path, saved: Arrays | None) -> None:
         super().__init__()
-        self.run, self.folder = run, folder
-        settings = run.settings
-        envs = make_vec_env(
-            run.line,
-            settings.n_envs,
-            discrete=settings.algorithm == "dqn",
-            max_episode_steps=settings.episode_cycles,
-        )
-        self.model: Any = models.build_model(settings, run.line, TrainingEnv(envs), run.steps_done)
+        self.run, self.folder, self._task = run, folder, task_of(run.line)
+        self.model: Any = self._task.model(run.settings, run.steps_done)
         self.model.num_timesteps = run.steps_done
         if saved:
             try:
@@ -92,17 +81,14 @@ class Trainer(BaseCallback):
 
     def _policy(self) -> AnyPolicy[Any]:
         notes = {"training": self.run.to_dict()["settings"], "steps": self.run.steps_done}
-        return models.to_network(self.model, self.run.line, self.run.settings.algorithm, notes)
+        return self._task.export(self.model, self.run.settings.algorithm, notes)
 
     def _add_to_curve(self) -> None:
         run = self.run
-        steps = max(3 * trial_lengths(run.line).warmup // model_of(run.line).step_length, 1)
-        count = min(max(_CURVE_STEPS // steps, 16), 256)
-        result = trial(run.line, self._policy(), count, run.settings.seed, "curve", brief=True)
-        reward = result.reward
+        reward = self._task.curve_point(self._policy(), run.settings.seed)
         point = {"steps": run.steps_done, "reward": reward.mean, "half_width": reward.half_width}
         run.curve = [*(old for old in run.curve if old["steps"] < run.steps_done), point]
-        self.model.logger.record(f"eval/reward_per_{result.per}", reward.mean)
+        self.model.logger.record(f"eval/reward_per_{self._task.per}", reward.mean)
         self.model.logger.dump(run.steps_done)
 
     def _save(self) -> None:

@@ -3,19 +3,17 @@
 import os
 import threading
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from gymnasium import spaces
-
 from restime_agents import runs
 from restime_agents.settings import Settings, choose_settings
-from restime_gym.catalog import Target, as_line, id_of
+from restime_agents.tasks import Subject, as_subject, task_of
+from restime_agents.tasks.base import Task
+from restime_gym.catalog import Target
 from restime_gym.errors import InputError, require_extra
-from restime_gym.files.lines import SomeLine
 from restime_gym.files.stops import other_stops
-from restime_gym.interface.model import model_of
 from restime_gym.support.archive import Arrays, read_archive
 from restime_gym.support.storage import PathLike
 from restime_gym.support.workers import Progress
@@ -34,7 +32,7 @@ if hasattr(os, "register_at_fork"):  # the thread whose turn it was is not in th
 
 
 def train(
-    line: Target,
+    line: Target | Task,
     out: PathLike,
     algo: str | None = None,
     steps: int | None = None,
@@ -49,14 +47,15 @@ def train(
     Calls from several threads run one after another; use processes to train side by side.
 
     Args:
-        algo: `ppo` (the default), `a2c`, `dqn` or `maskable-ppo`.
+        line: a line, its file, or any registered id.
+        algo: `ppo` (the default on a line), `a2c`, `dqn` or `maskable-ppo`.
         steps: environment steps; the tuned number if left out.
         seed: 0 if left out.
         settings: overrides of the tuned settings, such as `{"gamma": 0.99}`.
         resume: go on from the checkpoint in `out`, if there is one. What is left out is taken
             from that run, and what is given must match it.
     """
-    line, folder = as_line(line), Path(out)
+    line, folder = as_subject(line), Path(out)
     overrides = dict(settings or {}) | ({} if steps is None else {"steps": steps})
     if folder.exists() and not folder.is_dir():
         raise InputError(f"out is {folder}, which is a file; give a folder.")
@@ -72,13 +71,9 @@ def train(
             return run
     elif resume and (folder / runs.RECORD).exists() and runs.read_run(folder).steps_done:
         raise InputError(f"{folder} has lost its {runs.CHECKPOINT}; train in a new folder.")
-    chosen = choose_settings(algo or "ppo", _tuned_for(line), seed or 0, {} if run else overrides)
-    check_algorithm(chosen.algorithm, line)
-    if not run and "episode_cycles" not in overrides:
-        # An agent must see the line full, and broken down for long.
-        model = model_of(line)
-        slowness = max(1, round(model.time_scales().filling / model.step_length / 250))
-        chosen = replace(chosen, episode_cycles=chosen.episode_cycles * slowness)
+    task = task_of(line)
+    chosen = run.settings if run else task.settings(algo or task.algorithm, seed or 0, overrides)
+    task.check_algorithm(chosen.algorithm)
     require_extra("agents", "stable_baselines3", "sb3_contrib", "tensorboard")
     run = run or runs.Run.new(line, chosen)
     with _turn:
@@ -88,26 +83,13 @@ def train(
     return run
 
 
-def _tuned_for(line: SomeLine) -> tuple[str | None, ...]:
-    return ("box" if _acts_in_a_box(line) else None, id_of(line))
-
-
-def _acts_in_a_box(line: SomeLine) -> bool:
-    return isinstance(model_of(line).action_space(), spaces.Box)
-
-
-def check_algorithm(algorithm: str, line: SomeLine) -> None:
-    if algorithm in ("dqn", "maskable-ppo") and _acts_in_a_box(line):
-        raise InputError(f"algo is {algorithm}, and this line's action is a Box; use ppo or a2c.")
-
-
 def _flat(settings: Settings) -> dict[str, Any]:
     values = asdict(settings)
     return dict(values.pop("keywords")) | values
 
 
 def _check_same(
-    run: runs.Run, line: SomeLine, algo: str | None, seed: int | None, overrides: dict[str, Any]
+    run: runs.Run, line: Subject, algo: str | None, seed: int | None, overrides: dict[str, Any]
 ) -> None:
     if run.line != line:
         cure = other_stops(run.line, line) or "Give that line, or a new folder."

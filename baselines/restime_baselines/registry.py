@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from restime_baselines import gate, kanban, notes, timed_rules, uncontrolled
+from restime_baselines.assembly.dispatch import DispatchNetworkPolicy
 from restime_baselines.exact import optimal
 from restime_baselines.lookahead import policy as lookahead
 from restime_baselines.papers import decomposition, helper_mdp, linear_rl, priority, two_machine
@@ -134,6 +135,7 @@ _KINDS: tuple[type[AnyPolicy[Any]], ...] = (
     CapPolicy,
     timed_rules.TimedRule,
     TimedNetworkPolicy,
+    DispatchNetworkPolicy,
 )
 
 

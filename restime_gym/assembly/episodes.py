@@ -1,6 +1,8 @@
 """Comparing dispatch policies on the same failures."""
 
 import inspect
+import statistics
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +17,8 @@ from restime_gym.support.estimates import Estimate, estimate
 from restime_gym.support.storage import stamp
 from restime_gym.support.workers import Progress
 
-_MEASURES = ("reward", "delay", "violations")
+MEASURES = ("reward", "delay", "violations")
+MOST_EPISODES = 10**6
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class DispatchComparison:
     def to_dict(self) -> dict[str, Any]:
         results = []
         for name, totals in self.results.items():
-            own = {key: estimate(row).to_dict() for key, row in zip(_MEASURES, totals, strict=True)}
+            own = {key: estimate(row).to_dict() for key, row in zip(MEASURES, totals, strict=True)}
             results.append({"policy": name, **own, "gain": self.difference(name).to_dict()})
         return stamp("comparison", 1) | {"baseline": self.baseline, "results": results}
 
@@ -54,24 +57,36 @@ def compare_dispatch(
     seed: int = 0,
     baseline: str | None = None,
     progress: Progress | None = None,
+    *,
+    purpose: str = "evaluate",
 ) -> DispatchComparison:
-    episodes = checks.whole("replications", episodes, 2, 10**6)
-    first = draws.spaced_seed(seed, "evaluate")
-    results = {name: np.zeros((len(_MEASURES), episodes)) for name in policies}
+    episodes = checks.whole("replications", episodes, 2, MOST_EPISODES)
+    first = draws.spaced_seed(seed, purpose)
+    results = {name: np.zeros((len(MEASURES), episodes)) for name in policies}
     for episode in range(episodes):
         for name, policy in policies.items():
-            results[name][:, episode] = _run(env, policy, first + episode)
+            results[name][:, episode] = _run(env, policy, first + episode)[0]
         if progress:
             progress((episode + 1) / episodes)
     return DispatchComparison(results, baseline or next(iter(policies)))
 
 
-def _run(env: AssemblyRecoveryEnv, policy: Predictor, seed: int) -> NDArray[np.float64]:
+def decision_seconds(env: AssemblyRecoveryEnv, policy: Predictor) -> float:
+    """The mean time of `predict` in the median episode, so that a plan made once counts."""
+    return statistics.median(_run(env, policy, seed)[1] for seed in range(5))
+
+
+def _run(
+    env: AssemblyRecoveryEnv, policy: Predictor, seed: int
+) -> tuple[NDArray[np.float64], float]:
+    """An episode's measures, and its mean time for a decision."""
+    times = []
     observation, _ = env.reset(seed=seed)
     masked = "action_masks" in inspect.signature(policy.predict).parameters
-    totals, memory, starting, over = np.zeros(len(_MEASURES)), None, True, False
+    totals, memory, starting, over = np.zeros(len(MEASURES)), None, True, False
     while not over:
         extra = {"action_masks": env.action_masks()} if masked else {}
+        began = time.perf_counter()
         action, memory = policy.predict(
             observation,
             state=memory,
@@ -79,7 +94,8 @@ def _run(env: AssemblyRecoveryEnv, policy: Predictor, seed: int) -> NDArray[np.f
             deterministic=True,
             **extra,
         )
+        times.append(time.perf_counter() - began)
         observation, reward, over, _, info = env.step(action)
         totals += (reward, info["delay"], info["violations"])
         starting = False
-    return totals
+    return totals, statistics.fmean(times)

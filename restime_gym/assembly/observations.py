@@ -66,3 +66,11 @@ def decode(observation: ArrayLike, lots: int, setups: Floats) -> Situation:
     return Situation(
         Problem(len(slots), *by_machine, *by_lot), slots, int(values[:machines].argmax())
     )
+
+
+def masks_of(observations: NDArray[np.float32], lots: int, machines: int) -> NDArray[np.bool_]:
+    """The environment's `action_masks` for each of a batch of observations."""
+    table = observations[:, machines:].reshape(len(observations), lots, -1)
+    own = table[:, :, 0] > 0
+    shared = (table[:, :, _OWN : _OWN + machines] > 0).sum(axis=2) > 1
+    return np.column_stack([own, (shared | ~own).all(axis=1)])

@@ -15,7 +15,7 @@ from restime_gym.timed.model import timed_model
 _ACTIVATIONS: dict[str, Any] = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0)}
 
 
-class _Layers:
+class Layers:
     """The multilayer perceptron in a policy's arrays."""
 
     def __init__(self, policy: AnyPolicy[Any], inputs: int, outputs: int) -> None:
@@ -55,7 +55,7 @@ class NetworkPolicy(Policy):
         self._features = Features(self.layout)
         outputs = len(choices) if head == "bits" else int(choices.sum())
         outputs = self._joint.count if self._joint else outputs
-        self._network = _Layers(self, self._features.size, outputs)
+        self._network = Layers(self, self._features.size, outputs)
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         self.__dict__ |= saved
@@ -82,7 +82,7 @@ class TimedNetworkPolicy(TimedPolicy):
     def _prepare(self) -> None:
         model = timed_model(self.line)
         self._features = model.features()
-        self._network = _Layers(self, self._features.size, len(model.scale.top))
+        self._network = Layers(self, self._features.size, len(model.scale.top))
 
     def decide(self, observations: NDArray[np.float32]) -> NDArray[Any]:
         return np.clip(self._network(self._features(observations)), -1, 1)

@@ -1,16 +1,25 @@
-"""Building the policies that a command names, with a progress bar each."""
+"""Building the target and the policies that a command names."""
 
 import contextlib
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 from restime_agents import lookup
-from restime_cli.console import progress_bar
-from restime_gym.files.lines import SomeLine
+from restime_agents.tasks import Subject, named_task
+from restime_cli import options
+from restime_cli.console import progress_bar, say
 from restime_gym.policies.base import Predictor
 
 
-def build_policies(specs: Sequence[str], line: SomeLine, seed: int) -> dict[str, Predictor]:
+def read_subject(target: str, **reading: Any) -> Subject:
+    task = named_task(target)
+    if task and any(value is not None for value in reading.values()):
+        say(f"Note: the options that read or change a line do not apply to {target}.")
+    return task or options.read_line(target, **reading)
+
+
+def build_policies(specs: Sequence[str], line: Subject, seed: int) -> dict[str, Predictor]:
     for spec in specs:  # all of them, before the first slow one
         if reason := lookup.misfit(spec, line):
             raise reason

@@ -152,7 +152,7 @@ def test_reschedule_names_the_lots_whose_windows_break(restime):
         (["compare", BAKERY, "--policies", "ppo"], "restime train"),
         (["compare", "ResidenceLine-v0", "--policies", "optimal"], "2.3e14 states"),
         (["train", SMALL, "--set", "gama=1"], "Did you mean 'gamma'"),
-        (["train", "AssemblyRecovery-v0"], "not a serial line"),
+        (["show", "AssemblyRecovery-v0"], "not a serial line"),
         (["analyze", "SharedHelpers-v0"], "restime compare"),
         (["export", SMALL, "--policy", "ppo"], "not a lookup table"),
         (

@@ -1,14 +1,19 @@
-"""The baselines of `AssemblyRecovery-v0`."""
+"""The policies of `AssemblyRecovery-v0`: its baselines, and a trained agent."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from restime_baselines.assembly.search import local_search
 from restime_gym.assembly.env import AssemblyRecoveryEnv
-from restime_gym.assembly.observations import Situation, decode
-from restime_gym.errors import refuse_unknown
+from restime_gym.assembly.observations import Situation, decode, masks_of, observation_size
+from restime_gym.catalog import ASSEMBLY_ID
+from restime_gym.errors import InputError, refuse_unknown
+from restime_gym.policies.base import AnyPolicy
+from restime_gym.policies.network import Layers
+from restime_gym.support import checks
 
 DISPATCHERS = {
     "keep": "keeps each lot on its planned machine, in the planned order",
@@ -65,3 +70,60 @@ def make_dispatcher(name: str, env: Any = None, *, seed: int = 0) -> Dispatcher:
     """`keep`, `edd` or `repair`, for an `AssemblyRecovery-v0` environment or the default one."""
     refuse_unknown([name], DISPATCHERS, "policy")
     return Dispatcher(name, AssemblyRecoveryEnv() if env is None else env.unwrapped, seed)
+
+
+class DispatchShape(NamedTuple):
+    """What a stored dispatch policy has in the place of a line."""
+
+    lots: int
+    machines: int
+
+    @classmethod
+    def of(cls, env: AssemblyRecoveryEnv) -> Self:
+        return cls(env.lots, len(env.schedule.machines_at(env.operation)))
+
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any]) -> Self:
+        return cls(*(checks.whole(name, content[name], 1) for name in cls._fields))
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._asdict()
+
+
+class DispatchNetworkPolicy(AnyPolicy[Any]):
+    """A perceptron that scores each action. It reads the masks from the observation."""
+
+    kind = "dispatch-network"
+    line_type = DispatchShape
+
+    def _prepare(self) -> None:
+        self._size = observation_size(*self.line)
+        self._network = Layers(self, self._size, self.line.lots + 1)
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[NDArray[Any], None]:
+        given = np.asarray(observation, dtype=np.float32)
+        if (
+            given.ndim not in (1, 2)
+            or given.shape[-1] != self._size
+            or not np.isfinite(given).all()
+        ):
+            raise InputError(
+                f"observation has shape {given.shape}; give {self._size} finite values."
+            )
+        rows = np.atleast_2d(given)
+        actions = np.where(masks_of(rows, *self.line), self._network(rows), -np.inf).argmax(axis=1)
+        return actions.reshape(given.shape[:-1]), None
+
+    def check_fits(self, line: object) -> None:
+        raise InputError(
+            f"The policy {self.name!r} was made for {ASSEMBLY_ID}. Train one for this line."
+        )
+
+    def __repr__(self) -> str:
+        return f"<{self.name} policy for {ASSEMBLY_ID}>"

@@ -48,10 +48,12 @@ def benchmark(
 ) -> None:
     """Run policies × lines × seeds, into a CSV and an HTML report.
 
-    With no TARGET and no family, it runs every line id.
+    With no TARGET and no family, it runs every line id. AssemblyRecovery-v0 runs when it is
+    named, with an episode for each replication.
     """
+    from restime_cli.building import read_subject
     from restime_cli.experiments import benchmark_report, scores
-    from restime_cli.experiments.benchmark_plan import DEFAULT_POLICIES, Plan
+    from restime_cli.experiments.benchmark_plan import Plan, default_policies
     from restime_cli.experiments.jobs import EXPERIMENT_VERSION, finish, run_jobs
     from restime_gym import random_lines
     from restime_gym.catalog import ALL_LINES
@@ -61,14 +63,14 @@ def benchmark(
     path = out / "settings.json"
     began = storage.read_json(path, "experiment", EXPERIMENT_VERSION) if path.exists() else {}
     ids = () if family else _default(began.get("lines"), list(ALL_LINES), _LATER_IDS)
-    named = {t: options.read_line(t, **reading) for t in targets or ids}
+    named = {t: read_subject(t, **reading) for t in targets or ids}
     drawn = random_lines(family, lines, line_seed, machines) if family else []
     weight = {} if reading["scrap_weight"] is None else {"scrap_weight": reading["scrap_weight"]}
     named |= {f"{family}-{k + 1}": line.replace(**weight) for k, line in enumerate(drawn)}
     warmup = began.get("warmup") if warmup is None else warmup
     sizes = (replications, began.get("cycles") if cycles is None else cycles, warmup)
     specs = options.split_names(policies) or _default(
-        began.get("policies"), DEFAULT_POLICIES, _LATER_POLICIES
+        began.get("policies"), default_policies(named), _LATER_POLICIES
     )
     plan = Plan.checked(named, specs, _read_seeds(seeds), sizes, steps)
     results, failures = run_jobs(plan.jobs(), out, plan.settings(), workers, scheduler)

@@ -9,7 +9,7 @@ from restime_cli import console, options
 
 @click.command()
 @options.target
-@click.option("--algo", help="ppo (the default), a2c, dqn or maskable-ppo.")
+@click.option("--algo", help="ppo (the default on a line), a2c, dqn or maskable-ppo.")
 @click.option(
     "--steps", type=float, metavar="N", help="Environment steps; a tuned number by default."
 )
@@ -40,12 +40,13 @@ def train(
     """Train a Stable-Baselines3 agent."""
     from restime_agents import training
     from restime_agents.curve import learning_curve
-    from restime_baselines.trials import trial_notes
-    from restime_gym.interface.model import model_of
+    from restime_agents.tasks import task_of
+    from restime_cli.building import build_policies, read_subject
 
-    line = options.read_line(target, **reading)
+    line = read_subject(target, **reading)
+    task = task_of(line)
     name = Path(target.removeprefix("restime_gym:")).stem
-    out = out or Path("runs", f"{name}-{algo or 'ppo'}-{seed or 0}")
+    out = out or Path("runs", f"{name}-{algo or task.algorithm}-{seed or 0}")
     settings = dict(map(_setting, overrides))
     try:
         with console.progress_bar("Training") as progress:
@@ -58,9 +59,9 @@ def train(
     except KeyboardInterrupt:
         console.say("To go on, give the same command with --resume.")
         raise
-    levels = _levels(line)
-    if trial_notes(line):
-        console.say("Note: the curve's runs are too short for this line; check it with compare.")
+    levels = task.levels(lambda names: build_policies(names, line, 0), run.settings.seed)
+    if note := task.curve_note():
+        console.say(f"Note: {note}")
     for path in filter(None, (out / "curve.png", plot)):
         console.save(learning_curve(run, levels), path)
     if as_json:
@@ -72,7 +73,7 @@ def train(
         f"Trained {run.settings.algorithm} for {run.steps_done:,} steps in {run.seconds:.0f} s."
     )
     reward = f"{last['reward']:.4f} ± {last['half_width']:.4f}"
-    click.echo(f"Reward per {model_of(line).per}: {reward} ({rivals}).")
+    click.echo(f"Reward per {task.per}: {reward} ({rivals}).")
     click.echo(f"Next: restime compare {target} --policies {','.join([*levels, str(out)])}")
 
 
@@ -85,18 +86,3 @@ def _setting(text: str) -> tuple[str, Any]:
         return name.replace("-", "_"), tomllib.loads(f"value = {plain}")["value"]
     except (ValueError, RecursionError):
         return name.replace("-", "_"), value
-
-
-def _levels(line: Any) -> dict[str, float]:
-    """No control, the simple rule, and the strongest of the papers' controllers."""
-    from restime_agents.lookup import quick_baselines
-    from restime_baselines.registry import paper_controllers
-    from restime_cli.building import build_policies
-    from restime_gym import evaluate
-
-    quick = quick_baselines(line)
-    names: list[str] = [name for name in ("none", "kanban") if name in quick]
-    papers = [name for name in paper_controllers(line) if name in quick]
-    policies = build_policies(names + papers, line, 0)
-    levels = {name: evaluate(line, p).reward.mean for name, p in policies.items()}
-    return {name: levels[name] for name in names + sorted(papers, key=levels.__getitem__)[-1:]}

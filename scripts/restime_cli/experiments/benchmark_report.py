@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from restime_cli.experiments.scores import COLUMNS, Scores
+from restime_cli.experiments.scores import Scores
 from restime_cli.page import Page
 from restime_gym.evaluation.charts import reward_chart
 from restime_gym.support import plotting
@@ -15,7 +15,7 @@ _MOST_CHARTED_LINES = 20
 
 
 def write(scores: Scores, folder: Path) -> None:
-    write_csv(folder / "results.csv", COLUMNS, (list(row.values()) for row in scores.rows))
+    write_csv(folder / "results.csv", scores.columns, (list(row.values()) for row in scores.rows))
     plan, page = scores.plan, Page("Benchmark")
     replications = plan.sizes[0]
     cycles, warmup = ("chosen for each run" if n is None else n for n in plan.sizes[1:])
@@ -25,6 +25,12 @@ def write(scores: Scores, folder: Path) -> None:
         "one seed, all policies meet the same failures. Intervals are 95 %. Rewards are per cycle, "
         "and on timed lines per hour."
     )
+    for line, task in scores.tasks.items():
+        if task.per == "episode":
+            page.text(
+                f"On {line}, a replication is a whole episode, rewards are per episode, and the "
+                f"baseline is the strongest that ran of {', '.join([task.idle, *task.rivals()])}."
+            )
     page.failures(scores.failures)
     if scores.cells:
         page.heading("Summary")
@@ -69,7 +75,7 @@ def summary_table(scores: Scores) -> list[list[str]]:
     header = ["policy", "lines", "reward, IQM", "gain, IQM", "wins/ties/losses", "gap to optimum"]
     return [[*header, "build (s)", "decision (µs)"]] + [
         [
-            own["policy"] + (", per hour" if own["per"] == "hour" else ""),
+            own["policy"] + ("" if own["per"] == "cycle" else f", per {own['per']}"),
             str(own["lines"]),
             _interval(own["reward_iqm"], ".4f"),
             _interval(own["gain_iqm"], "+.4f"),

@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_baselines.registry import paper_controllers
+from restime_agents.tasks import task_of
 from restime_cli.experiments.benchmark_plan import MEASURES, Plan, job_key, optimum_key
 from restime_cli.experiments.jobs import Failures, Results
-from restime_gym.interface.model import model_of
 from restime_gym.support.estimates import Estimate, estimate
 
 COLUMNS = (
@@ -50,7 +49,10 @@ class Scores:
         self.cells: dict[tuple[str, str], Cell] = {}
         self.baselines: dict[str, str] = {}
         self.optima: dict[str, float | None] = {}
-        self.per = {name: model_of(line).per for name, line in plan.lines.items()}
+        self.tasks = {name: task_of(line) for name, line in plan.lines.items()}
+        self.per = {name: task.per for name, task in self.tasks.items()}
+        measures = (name for task in self.tasks.values() for name in task.measures)
+        self.columns = tuple(dict.fromkeys([*COLUMNS, *measures]))
         for line in plan.lines:
             self._add_line(line, results)
 
@@ -72,13 +74,13 @@ class Scores:
             if seed in levels
         }
         for pair, own in found.items():
-            row: dict[str, Any] = dict.fromkeys(COLUMNS)
+            row: dict[str, Any] = dict.fromkeys(self.columns)
             row |= {"line": line, "policy": pair[0], "seed": pair[1], "per": self.per[line]}
             row["status"] = "ok" if pair in rewards else "skipped" if own else "failed"
             notes = " ".join(own.get("notes", ())) or None
             row["note"] = own.get("skipped") or self.failures.get(job_key(line, *pair)) or notes
             if pair in rewards:
-                row |= {name: own[name]["mean"] for name in MEASURES}
+                row |= {name: own[name]["mean"] for name in self.tasks[line].measures}
                 row |= {name: own[name] for name in ("build_seconds", "decision_seconds")}
                 row |= {"reward_half_width": own["reward"]["half_width"], "optimum": optimum}
                 row["gap"] = None if optimum is None else optimum - row["reward"]
@@ -102,16 +104,17 @@ class Scores:
             by_policy.setdefault(policy, {})[seed] = own
         if not by_policy:
             return "", {}
-        known = ("none", *paper_controllers(self.plan.lines[line]))
+        idle = self.tasks[line].idle
+        known = (idle, *self.tasks[line].rivals())
         names = [name for name in known if name in by_policy] or list(by_policy)[:1]
         rivals = {name: by_policy[name] for name in names}
-        if "none" not in self.plan.policies:
-            rivals = {"none": _uncontrolled(self.plan, line)} | rivals
+        if idle not in self.plan.policies:
+            rivals = {idle: _uncontrolled(self.plan, line, idle)} | rivals
         return max(rivals.items(), key=lambda rival: np.mean(list(rival[1].values())))
 
     @functools.cached_property
     def summary(self) -> list[dict[str, Any]]:
-        """For each policy, over the lines that it ran on; rates per cycle and per hour apart."""
+        """For each policy, over the lines that it ran on; each unit of reward apart."""
         summaries = []
         for per, policy in itertools.product(sorted(set(self.per.values())), self.plan.policies):
             rows = [
@@ -141,11 +144,11 @@ class Scores:
         return summaries
 
 
-def _uncontrolled(plan: Plan, line: str) -> BySeed:
+def _uncontrolled(plan: Plan, line: str, idle: str) -> BySeed:
     """The jobs of no control, for a plan without them. They are quick, and are not stored."""
-    alone = dataclasses.replace(plan, lines={line: plan.lines[line]}, policies=["none"])
+    alone = dataclasses.replace(plan, lines={line: plan.lines[line]}, policies=[idle])
     jobs = {job.key: job for job in alone.jobs()}
-    own = {seed: jobs[job_key(line, "none", seed)] for seed in plan.seeds}
+    own = {seed: jobs[job_key(line, idle, seed)] for seed in plan.seeds}
     return {seed: np.array(job.function(*job.arguments)["rewards"]) for seed, job in own.items()}
 
 
