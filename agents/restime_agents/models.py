@@ -9,6 +9,7 @@ from gymnasium import spaces
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.vec_env import VecEnv
+from torch.nn.utils import parametrize
 
 from restime_agents.settings import Settings
 from restime_baselines import make_policy
@@ -26,8 +27,24 @@ _RUN_LOGIT = 1.5
 _MOST_BUFFERED_VALUES = 1_000_000_000
 
 
+class _Gain(torch.nn.Module):
+    """A parameter that is stored divided by `gain`, and so moves that much less in each update."""
+
+    def __init__(self, gain: float) -> None:
+        super().__init__()
+        self.gain = gain
+
+    def forward(self, stored: torch.Tensor) -> torch.Tensor:
+        return stored * self.gain
+
+    def right_inverse(self, value: torch.Tensor) -> torch.Tensor:
+        return value / self.gain
+
+
 def new_model(settings: Settings, envs: VecEnv, steps_done: int) -> Any:
-    keywords = {k: v for k, v in settings.keywords.items() if k != "final_ent_coef"}
+    keywords = {
+        k: v for k, v in settings.keywords.items() if k not in ("final_ent_coef", "action_gain")
+    }
     spread = {"log_std_init": keywords.pop("log_std_init")} if "log_std_init" in keywords else {}
     kept = keywords.get("buffer_size") or keywords["n_steps"] * settings.n_envs
     if kept * np.prod(envs.observation_space.shape or 1) > _MOST_BUFFERED_VALUES:
@@ -59,6 +76,9 @@ def build_model(settings: Settings, line: AnyLine, envs: VecEnv, steps_done: int
     if isinstance(model.action_space, spaces.Box):
         if not steps_done:
             _start_near_kanban(model.policy, line, settings.seed)
+        if gain := settings.keywords.get("action_gain"):
+            for name in ("weight", "bias"):
+                parametrize.register_parametrization(model.policy.action_net, name, _Gain(gain))
     elif not isinstance(model, DQN):
         # Start out running most of the time: a line that is stopped at random starves.
         logits, bits = model.policy.action_net.bias.data, model_of(line).run_bits

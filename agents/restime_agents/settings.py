@@ -21,6 +21,7 @@ _ON_POLICY: dict[str, Callable[[str, Any], Any]] = {
     "ent_coef": checks.number,
     "final_ent_coef": checks.number,
     "log_std_init": partial(checks.number, low=-10, high=2),
+    "action_gain": partial(checks.number, low=1e-3, high=1),
     "vf_coef": checks.number,
     "max_grad_norm": checks.number,
     "normalize_advantage": checks.flag,
@@ -57,7 +58,8 @@ class Settings:
         layers: the widths of the hidden layers.
         threads: torch's threads. Small networks gain little from more than one.
         keywords: for the algorithm's constructor, but for `final_ent_coef`, towards which
-            `ent_coef` moves linearly, and `log_std_init`, which is its policy's.
+            `ent_coef` moves linearly, and two of its policy: `log_std_init`, and
+            `action_gain`, which slows a Box action's learning beside the critic's.
         episode_cycles: how long a training episode runs from an empty line.
     """
 
