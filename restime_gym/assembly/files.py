@@ -2,38 +2,181 @@
 
 import math
 import re
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
-from restime_gym.assembly.model import Conversions, Schedule, Task, TaskError
+from restime_gym.assembly.model import (
+    Conversions,
+    Failure,
+    Machine,
+    Schedule,
+    Task,
+    TaskError,
+    worked,
+)
+from restime_gym.assembly.timeline import TIMES, Minutes, Timeline, number, read_timeline
+from restime_gym.errors import InputError
 from restime_gym.support.storage import PathLike
-from restime_gym.tables.reader import Cell, Row, read_table
+from restime_gym.tables.faults import Faults
+from restime_gym.tables.reader import Cell, Row, Table, open_table, read_table
 from restime_gym.tables.writer import write_csv
 
 _REQUIRED = ("machine", "lot", "start", "finish")
 _EXTRAS = ("operation", "group", "qualified", "transfer", "deadline", "window", "window_from")
+COLUMNS = (*_REQUIRED, "ready", "due", "delay", "moved", *_EXTRAS, *(f"{n}_date" for n in TIMES))
 _ALIASES = {
     "ready_time": "ready",
     "start_time": "start",
     "actual_start_time": "start",
     "finish_time": "finish",
     "actual_finish_time": "finish",
+    "end": "finish",
+    "end_time": "finish",
     "assigned_finish_time": "due",
+    "due_time": "due",
+    "date": "start_date",
+    "end_date": "finish_date",
     "delay_time": "delay",
     "product_group": "group",
     "qualified_machines": "qualified",
 }
 _CONVERSION_COLUMNS = ("machine", "from", "to", "minutes")
+# What the column `lot` holds in a row about the machine itself, by `resumes` and `planned`.
+_DOWNTIME = {
+    (False, False): "(breakdown)",
+    (True, False): "(breakdown, lot resumes)",
+    (False, True): "(maintenance)",
+}
+_AVAILABLE = "(available)"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A schedule with the table that it came from, and that table's way to write times."""
+
+    schedule: Schedule
+    timeline: Timeline
+    table: Table
+    rows: list[Row]  # one for each task
+    machine_rows: dict[tuple[str, str, float], Row]  # by the first three fields of `MachineRow`
+
+
+class MachineRow(NamedTuple):
+    machine: str
+    lot: str
+    start: float
+    finish: float | None
+    operation: str
+    group: str = ""
 
 
 def load_schedule(
     path: PathLike, conversions: PathLike | None = None, *, encoding: str | None = None
 ) -> Schedule:
     """A table with a row for each lot at each operation, and a side table of tool changes."""
-    rows = read_table(path, _REQUIRED, ("ready", "due", "delay", *_EXTRAS), _ALIASES, encoding)
-    machines = {row["machine"].name() for row in rows}
-    in_steps = any(row["operation"].text for row in rows)
-    tasks = [_task(row, machines, in_steps) for row in rows]
+    return load_plan(path, conversions, encoding=encoding).schedule
+
+
+def load_plan(
+    path: PathLike,
+    conversions: PathLike | None = None,
+    *,
+    encoding: str | None = None,
+    dates: str | None = None,
+    begins: str | None = None,
+) -> Plan:
+    """As `load_schedule`, with what `save_plan` needs to write a repair in the same form.
+
+    Args:
+        dates: "day-first" or "month-first", where the dates leave that open.
+        begins: the clock time at which a plan with no dates begins, where that is in doubt.
+    """
+    table = _open(path, encoding)
+    timeline, times = read_timeline(table.rows, dates, begins)
+    in_steps = any(row["operation"].text for row in table.rows)
+    lots, downtime, available, machine_rows = [], [], {}, {}
+    for row, own in zip(table.rows, times, strict=True):
+        name, kind = row["machine"].name(), _kind(row["lot"].text)
+        for column in ("start", "finish")[: 2 - (kind == _AVAILABLE)]:
+            if column not in own:
+                raise row[column].error("is not a time; give one")
+        if not kind:
+            lots.append((row, own))
+            continue
+        machine_rows[name, kind, own["start"]] = row
+        if kind == _AVAILABLE:
+            operation = row["operation"].name() if in_steps else "1"
+            available[name] = Machine(operation, own["start"], row["group"].text)
+        elif (minutes := round(own["finish"] - own["start"], 6)) < 0:
+            raise row["finish"].error("is before the start; correct one")
+        else:
+            flags = next(flags for flags, word in _DOWNTIME.items() if word == kind)
+            downtime.append(Failure(name, own["start"], minutes, *flags))
+    if not lots:
+        raise InputError(f"{path} has no lots; add them.")
+    rows = [row for row, _ in lots]
+    machines = {row["machine"].text for row in rows} | set(available)
+    for row in machine_rows.values():
+        if row["machine"].text not in machines:
+            raise row["machine"].error(f"has no lots; correct it, or add a row {_AVAILABLE} for it")
+    tasks = [_task(row, own, machines, in_steps, downtime) for row, own in lots]
+    _link(tasks, rows)
+    changes = _read_conversions(conversions, tasks, available, encoding) if conversions else None
+    faults = Faults()
+    try:
+        schedule = Schedule(
+            tasks, changes, downtime=downtime, available=available, show=timeline.write
+        )
+    except TaskError as error:
+        for fault in sorted([error, *error.others], key=lambda fault: fault.index):
+            column = "qualified" if fault.field == "times" else fault.field
+            faults.add(rows[fault.index][column].error(fault.complaint))
+    faults.report()
+    return Plan(schedule, timeline, table, rows, machine_rows)
+
+
+def _open(path: PathLike, encoding: str | None) -> Table:
+    """A column such as "due date" holds the whole time, unless there is a column "due" too."""
+    table = open_table(path, COLUMNS[:2], COLUMNS[2:], _ALIASES, encoding, others=True)
+    for name in TIMES:
+        if name not in table.columns and (dated := f"{name}_date") in table.columns:
+            table.columns[name] = table.columns.pop(dated)
+            for row in table.rows:
+                row[name], row[dated] = replace(row[dated], column=name), row[name]
+        if name in _REQUIRED and name not in table.columns:
+            raise InputError(f"{path}, row {table.top + 1}: the column {name} is missing; add it.")
+    return table
+
+
+def _kind(lot: str) -> str:
+    word = f"({lot.casefold().strip('()')})"
+    return word if word in (*_DOWNTIME.values(), _AVAILABLE) else ""
+
+
+def _task(
+    row: Row, times: Minutes, machines: set[str], in_steps: bool, downtime: list[Failure]
+) -> Task:
+    start, finish, machine = times["start"], times["finish"], row["machine"].text
+    return Task(
+        lot=row["lot"].name(),
+        machine=machine,
+        ready=times.get("ready", start),
+        start=start,
+        finish=finish,
+        due=times.get("due", finish),
+        operation=row["operation"].name() if in_steps else "1",
+        group=row["group"].name() if row["group"].text else "",
+        times=_qualified(row["qualified"], machines, worked(machine, start, finish, downtime)),
+        transfer=row["transfer"].minutes() if row["transfer"] else 0.0,
+        deadline=times.get("deadline", math.inf),
+        window=row["window"].minutes() if row["window"] else math.inf,
+        window_from=row["window_from"].text,
+    )
+
+
+def _link(tasks: list[Task], rows: list[Row]) -> None:
+    """Fills in `ready` and `transfer` from each lot's operation before."""
     finished: dict[str, float] = {}
     for k in sorted(range(len(tasks)), key=lambda k: tasks[k].start):
         task, row = tasks[k], rows[k]
@@ -42,34 +185,6 @@ def load_schedule(
         elif task.lot in finished and not row["transfer"]:
             tasks[k] = replace(task, transfer=round(max(task.ready - finished[task.lot], 0), 6))
         finished[task.lot] = task.finish
-    changes = _read_conversions(conversions, tasks, encoding) if conversions else None
-    try:
-        return Schedule(tasks, changes)
-    except TaskError as error:
-        column = "qualified" if error.field == "times" else error.field
-        raise rows[error.index][column].error(error.complaint) from None
-
-
-def _task(row: Row, machines: set[str], in_steps: bool) -> Task:
-    def minutes(column: str, default: float) -> float:
-        return row[column].minutes() if row[column] else default
-
-    start, finish = row["start"].minutes(), row["finish"].minutes()
-    return Task(
-        lot=row["lot"].name(),
-        machine=row["machine"].name(),
-        ready=minutes("ready", start),
-        start=start,
-        finish=finish,
-        due=minutes("due", finish),
-        operation=row["operation"].name() if in_steps else "1",
-        group=row["group"].name() if row["group"].text else "",
-        times=_qualified(row["qualified"], machines, round(finish - start, 9)),
-        transfer=minutes("transfer", 0.0),
-        deadline=minutes("deadline", math.inf),
-        window=minutes("window", math.inf),
-        window_from=row["window_from"].text,
-    )
 
 
 def _qualified(cell: Cell, machines: set[str], usual: float) -> dict[str, float]:
@@ -87,9 +202,15 @@ def _qualified(cell: Cell, machines: set[str], usual: float) -> dict[str, float]
     return times
 
 
-def _read_conversions(path: PathLike, tasks: list[Task], encoding: str | None) -> Conversions:
-    groups = {task.group for task in tasks}
-    known = {"machine": {task.machine for task in tasks}, "from": groups, "to": groups}
+def _read_conversions(
+    path: PathLike, tasks: list[Task], available: dict[str, Machine], encoding: str | None
+) -> Conversions:
+    groups = {task.group for task in tasks} | {machine.tool for machine in available.values()}
+    known = {
+        "machine": {task.machine for task in tasks} | set(available),
+        "from": groups,
+        "to": groups,
+    }
     aliases = {"from_group": "from", "to_group": "to", "time": "minutes"}
     conversions: dict[Any, float] = {}
     for row in read_table(path, ["minutes"], list(known), aliases, encoding):
@@ -103,33 +224,44 @@ def _read_conversions(path: PathLike, tasks: list[Task], encoding: str | None) -
     return conversions
 
 
+def machine_rows(schedule: Schedule) -> Iterator[MachineRow]:
+    """The downtime, and each machine whose first lot no longer says when it is free."""
+    first = {task.machine: task for task in sorted(schedule.tasks, key=lambda task: -task.start)}
+    for name, (operation, free, tool) in schedule.machines.items():
+        task = first.get(name)
+        if not task or task.start > free + 1e-4 or task.group != tool:
+            yield MachineRow(name, _AVAILABLE, free, None, operation, tool)
+    for stop in schedule.downtime:
+        kind, operation = _DOWNTIME[stop.resumes, stop.planned], schedule.operation_of(stop.machine)
+        yield MachineRow(stop.machine, kind, stop.at, round(stop.end, 6), operation)
+
+
 def save_schedule(schedule: Schedule, path: PathLike, conversions: PathLike | None = None) -> None:
-    """Write CSV that `load_schedule` reads. Optional columns with nothing to say are left out."""
-    in_steps, rows = len(schedule.operations) > 1, []
+    """Write CSV in minutes that `load_schedule` reads. Columns with nothing to say are left out."""
+    in_steps = len(schedule.operations) > 1
+    rows: list[dict[str, Any]] = []
     for task in schedule.tasks:
         usual = dict.fromkeys(
-            schedule.machines_at(task.operation), _number(task.finish - task.start)
+            schedule.machines_at(task.operation), number(task.finish - task.start)
         )
-        times = {name: _number(minutes) for name, minutes in task.times.items()}
-        row = {
-            name: _number(v) if isinstance(v, int | float) else v for name, v in vars(task).items()
-        }
-        row |= {
-            "delay": _number(task.delay),
-            "operation": task.operation if in_steps or task.operation != "1" else "",
-            "qualified": "" if times == usual else "; ".join(f"{n}:{t}" for n, t in times.items()),
-            "transfer": row["transfer"] if in_steps else "",
-        }
-        rows.append(row)
-    header = ["machine", "lot", "ready", "start", "finish", "due", "delay"]
-    header += [column for column in _EXTRAS if any(row[column] for row in rows)]
+        times = {name: number(minutes) for name, minutes in task.times.items()}
+        rows.append(
+            vars(task)
+            | {
+                "delay": task.delay,
+                "qualified": "" if times == usual else "; ".join(map(":".join, times.items())),
+                "transfer": task.transfer if in_steps else "",
+            }
+        )
+    rows += [row._asdict() for row in machine_rows(schedule)]
     machines = {name: k for k, name in enumerate(schedule.machines)}
-    rows.sort(key=lambda row: (machines[row["machine"]], float(row["start"])))
-    write_csv(path, header, ([row[column] for column in header] for row in rows))
+    rows.sort(key=lambda row: (machines[row["machine"]], row["start"]))
+    for row in rows:
+        row |= {name: number(v) for name, v in row.items() if isinstance(v, int | float)}
+        row["operation"] = row["operation"] if schedule.operations != ["1"] else ""
+    header = ["machine", "lot", "ready", "start", "finish", "due", "delay"]
+    header += [column for column in _EXTRAS if any(row.get(column) for row in rows)]
+    write_csv(path, header, ([row.get(column) for column in header] for row in rows))
     if conversions:
-        changes = [(*key, _number(minutes)) for key, minutes in schedule.conversions.items()]
+        changes = [(*key, number(minutes)) for key, minutes in schedule.conversions.items()]
         write_csv(conversions, _CONVERSION_COLUMNS, changes or [("", "", "", 0)])
-
-
-def _number(minutes: float) -> str:
-    return "" if minutes == math.inf else f"{minutes:.6f}".rstrip("0").rstrip(".")

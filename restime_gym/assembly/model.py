@@ -5,7 +5,7 @@ import graphlib
 import itertools
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
@@ -14,6 +14,7 @@ from restime_gym.support import checks
 
 TOLERANCE = 1e-6
 MAX_MINUTES = 1e8
+SECOND = 0.02  # what writing a plan to the second may cost, in minutes
 Conversions = Mapping[tuple[str, str, str], float]
 
 
@@ -66,21 +67,34 @@ class Failure:
     """`machine` is down for `minutes` from `at`.
 
     A lot that it interrupts goes on afterwards if `resumes`. Otherwise the lot is taken out and
-    must be processed again in full, on any qualified machine.
+    must be processed again in full, on any qualified machine. `planned` downtime is maintenance:
+    it is known beforehand, so no lot starts that would run into it.
     """
 
     machine: str
     at: float
     minutes: float
     resumes: bool = False
+    planned: bool = False
 
     def __post_init__(self) -> None:
         for name in ("at", "minutes"):
             object.__setattr__(self, name, checks.number(name, getattr(self, name), 0, MAX_MINUTES))
+        if self.resumes and self.planned:
+            raise InputError("resumes is for breakdowns; no lot runs into planned downtime.")
 
     @property
     def end(self) -> float:
         return self.at + self.minutes
+
+
+def worked(machine: str, start: float, finish: float, downtime: Iterable[Failure]) -> float:
+    """A lot's minutes on a machine, less the breakdowns through which it pauses."""
+    minutes, since = finish - start, start
+    for stop in sorted((s for s in downtime if s.machine == machine), key=lambda stop: stop.at):
+        if stop.resumes and start < stop.at and stop.end < finish:
+            minutes, since = minutes - max(stop.end - max(stop.at, since), 0), max(since, stop.end)
+    return round(minutes, 9)
 
 
 class TaskError(InputError):
@@ -89,6 +103,7 @@ class TaskError(InputError):
     def __init__(self, index: int, name: str, complaint: str) -> None:
         super().__init__(f"{name} of task {index + 1} {complaint}.")
         self.index, self.field, self.complaint = index, name, complaint
+        self.others: list[TaskError] = []  # of the same kind
 
 
 class Schedule:
@@ -97,13 +112,26 @@ class Schedule:
     Args:
         conversions: the minutes to change tools (s), by (machine, from group, to group). An
             empty text stands for any; the most specific entry counts.
+        downtime: the failures and maintenance that are known, which `play` and `repair` respect.
+        available: machines that are free before their first lot, or have none.
+        show: writes a time in an error.
 
     Attributes:
         operations: in the order in which lots visit them.
         previous: for each task, the index of the same lot's task before it, or None.
     """
 
-    def __init__(self, tasks: Iterable[Task], conversions: Conversions | None = None) -> None:
+    downtime: tuple[Failure, ...] = ()
+
+    def __init__(
+        self,
+        tasks: Iterable[Task],
+        conversions: Conversions | None = None,
+        *,
+        downtime: Iterable[Failure] = (),
+        available: Mapping[str, Machine] | None = None,
+        show: Callable[[float], str] = "{:.10g}".format,
+    ) -> None:
         given = list(tasks)
         if not given:
             raise InputError("tasks is empty; give at least one.")
@@ -111,8 +139,9 @@ class Schedule:
             key: checks.number(f"conversions: {key}", minutes, 0, MAX_MINUTES)
             for key, minutes in (conversions or {}).items()
         }
-        _check_times(given)
-        self.machines = _machines(given)
+        _check_times(given, show)
+        self.machines = _machines(given, available or {}, show)
+        self.downtime = self.with_downtime(downtime).downtime
         self.previous, self.operations = _routes(given)
         self.tasks = tuple(self._qualified(k, task) for k, task in enumerate(given))
         self._window_source = [self._find_window_source(k) for k in range(len(given))]
@@ -127,7 +156,7 @@ class Schedule:
                 raise TaskError(index, "times", f"gives {name} no process time; give one above 0")
         if task.times and task.machine not in task.times:
             raise TaskError(index, "times", f"leaves out the lot's own machine; add {task.machine}")
-        usual = round(task.finish - task.start, 9)
+        usual = worked(task.machine, task.start, task.finish, self.downtime)
         return replace(task, times=dict(task.times) or dict.fromkeys(machines, usual))
 
     def _find_window_source(self, index: int) -> int | None:
@@ -184,6 +213,26 @@ class Schedule:
         changed.tasks = tuple(tasks)
         return changed
 
+    def with_downtime(self, more: Iterable[Failure]) -> Self:
+        """One that begins with a known one, on the same machine, corrects it."""
+        changed, new = copy.copy(self), list(dict.fromkeys(more))
+        for stop in new:
+            self.operation_of(stop.machine)
+        corrected = {(stop.machine, stop.at, stop.planned) for stop in new}
+        kept = [s for s in self.downtime if (s.machine, s.at, s.planned) not in corrected]
+        changed.downtime = tuple(sorted([*kept, *new], key=lambda stop: stop.at))
+        return changed
+
+    def clashes(self, stop: Failure) -> list[Task]:
+        """The tasks that are planned on a machine while it is down, and cannot pause."""
+        return [
+            task
+            for task in self.tasks
+            if task.machine == stop.machine
+            and min(task.finish, stop.end) - max(task.start, stop.at) > TOLERANCE
+            and not (stop.resumes and task.start < stop.at and task.finish > stop.end)
+        ]
+
     @property
     def delay(self) -> float:
         """The total over all lots and operations (eq. 6.1)."""
@@ -200,7 +249,7 @@ class Schedule:
         return sum(t.finish <= by and k not in followed for k, t in enumerate(self.tasks))
 
 
-def _check_times(tasks: list[Task]) -> None:
+def _check_times(tasks: list[Task], show: Callable[[float], str]) -> None:
     seen = set()
     for k, task in enumerate(tasks):
         for name in ("ready", "start", "finish", "due", "transfer", "deadline", "window"):
@@ -208,26 +257,35 @@ def _check_times(tasks: list[Task]) -> None:
             if not 0 <= getattr(task, name) <= most:
                 raise TaskError(k, name, "is not a time; give minutes, from 0")
         if (task.lot, task.operation) in seen:
-            raise TaskError(k, "lot", "is listed twice; list each lot once for each operation")
+            cure = "list each lot once for each operation, and name those in a column operation"
+            raise TaskError(k, "lot", f"is listed twice; {cure}")
         seen.add((task.lot, task.operation))
         if task.finish <= task.start:
-            raise TaskError(k, "finish", f"is not after the start, {task.start:.10g}; correct one")
+            raise TaskError(k, "finish", f"is not after the start, {show(task.start)}; correct one")
         if task.ready > task.start + TOLERANCE:
-            raise TaskError(k, "ready", f"is after the start, {task.start:.10g}; correct one")
+            raise TaskError(k, "ready", f"is after the start, {show(task.start)}; correct one")
 
 
-def _machines(tasks: list[Task]) -> dict[str, Machine]:
-    first: dict[str, Task] = {}
+def _machines(
+    tasks: list[Task], available: Mapping[str, Machine], show: Callable[[float], str]
+) -> dict[str, Machine]:
+    found, overlaps = dict(available), []
     last: dict[str, Task] = {}
     for k, task in sorted(enumerate(tasks), key=lambda pair: pair[1].start):
-        if first.setdefault(task.machine, task).operation != task.operation:
+        own = Machine(task.operation, task.start, task.group)
+        if found.setdefault(task.machine, own).operation != task.operation:
             raise TaskError(k, "machine", "serves two operations; give it a name for each")
         if (busy := last.get(task.machine)) and busy.finish > task.start + TOLERANCE:
-            until = f"{busy.lot} until {busy.finish:.10g}"
-            raise TaskError(k, "start", f"is while {task.machine} runs {until}; correct one")
-        last[task.machine] = task
-    names = sorted(first, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(12), name))
-    return {n: Machine(first[n].operation, first[n].start, first[n].group) for n in names}
+            runs = f"{task.machine} runs {busy.lot} until {show(busy.finish)}"
+            overlaps.append(TaskError(k, "start", f"is while {runs}; correct one"))
+        if task.start < found[task.machine].free - TOLERANCE:
+            raise TaskError(k, "start", f"is before {task.machine} is available; correct one")
+        last[task.machine] = busy if busy and busy.finish > task.finish else task
+    if overlaps:
+        overlaps[0].others = overlaps[1:]
+        raise overlaps[0]
+    names = sorted(found, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(12), name))
+    return {name: found[name] for name in names}
 
 
 def _routes(tasks: list[Task]) -> tuple[list[int | None], list[str]]:
@@ -239,7 +297,7 @@ def _routes(tasks: list[Task]) -> tuple[list[int | None], list[str]]:
         if task.lot in latest:
             previous[k] = latest[task.lot]
             before = tasks[latest[task.lot]]
-            if before.finish + task.transfer > task.start + TOLERANCE:
+            if before.finish + max(task.transfer - SECOND, 0) > task.start + TOLERANCE:
                 where = f"operation {before.operation}"
                 raise TaskError(k, "start", f"is before the lot arrives from {where}; correct it")
             order.add(task.operation, before.operation)

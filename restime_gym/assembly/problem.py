@@ -32,6 +32,11 @@ class Problem:
     deadline: Floats  # (N,): τ_i
     machine: Ints  # (N,): as planned
     start: Floats  # (N,): as planned
+    stops: Floats | None = None  # (K, S, 2): downtime to come, in order, padded with infinity
+    tool: Ints | None = None  # (K,): the group whose tool is on; given with `stops`
+
+    def stops_of(self, k: int) -> list[list[float]]:
+        return [] if self.stops is None else [s for s in self.stops[k].tolist() if s[0] < np.inf]
 
     def planned(self, lots: slice) -> list[list[int]]:
         """Each machine's share of some lots, in the planned order."""
@@ -44,7 +49,8 @@ def tool_setups(schedule: Schedule, operation: str) -> tuple[list[str], Floats]:
     machines = schedule.machines_at(operation)
     if not schedule.conversions:
         return [], np.zeros((len(machines), 1, 1))
-    groups = sorted({task.group for task in schedule.tasks if task.operation == operation})
+    held = {schedule.machines[name].tool for name in machines}
+    groups = sorted(held | {task.group for task in schedule.tasks if task.operation == operation})
     if len(machines) * len(groups) ** 2 > _MOST_SETUPS:
         raise TooLargeError(f"group has {len(groups):,} values; merge groups that share a tool.")
     minutes = [[[schedule.conversion(m, a, b) for b in groups] for a in groups] for m in machines]
@@ -63,17 +69,21 @@ def problem_of(
     """The problem of some tasks of one operation that have not started by `now`.
 
     Args:
-        forecast: `plan`, played under the `failures` that have begun.
+        forecast: `plan`, played under the `failures` and its own downtime.
         tools: the operation's `tool_setups`.
     """
     tasks = [forecast.tasks[index] for index in lots]
     queues = forecast.queues(tasks[0].operation)
-    first = []
+    first, held, ahead = [], [], []
+    known = forecast.with_downtime(failures).downtime
     for name, queue in queues.items():
         begun = [forecast.tasks[index] for index in queue if forecast.tasks[index].start < now]
         _, free, tool = forecast.machines[name]
         free, tool = (begun[-1].finish, begun[-1].group) if begun else (free, tool)
-        free = max([free, *(f.end for f in failures if f.machine == name and f.minutes)])
+        down = [stop for stop in known if stop.machine == name and stop.minutes]
+        free = max([free, *(stop.end for stop in down if stop.at <= now)])
+        held.append(tool)
+        ahead.append([(stop.at, stop.end) for stop in down if stop.at > now and stop.end > free])
         # Only the change to the next planned tool can have begun already.
         coming = [forecast.tasks[index].group for index in queue[len(begun) :][:1]]
         since = [free if task.group in coming else max(free, now) for task in tasks]
@@ -83,6 +93,8 @@ def problem_of(
     ready = np.maximum([task.ready for task in tasks], now)
     ready[movable:] = np.maximum(ready, start)[movable:]
     groups, names = {group: k for k, group in enumerate(tools[0])}, list(queues)
+    most = max(map(len, ahead))
+    stops = [own + [(np.inf, np.inf)] * (most - len(own)) for own in ahead]
     return Problem(
         movable=movable,
         times=np.array([[task.times.get(name, 0.0) for task in tasks] for name in names], float),
@@ -94,6 +106,8 @@ def problem_of(
         deadline=np.array([forecast.latest_start(index) for index in lots], float),
         machine=np.array([names.index(task.machine) for task in tasks]),
         start=start.astype(float),
+        stops=np.array(stops, float) if most else None,
+        tool=np.array([groups.get(tool, 0) for tool in held]) if most else None,
     )
 
 

@@ -10,11 +10,12 @@ def play(schedule: Schedule, failures: Iterable[Failure] = ()) -> Schedule:
     """What happens if nobody steps in. Read its `delay`, `violations` and `throughput`.
 
     Each machine takes its lots in the planned order, none before its planned start, and each as
-    soon as the lot has arrived, the machine is up and the tool is changed.
+    soon as the lot has arrived, the machine is up and the tool is changed. The schedule's own
+    `downtime` counts too.
     """
     stops: dict[str, list[Failure]] = {name: [] for name in schedule.machines}
-    for failure in sorted(failures, key=lambda failure: -failure.at):  # the next one is last
-        schedule.operation_of(failure.machine)
+    known = schedule.with_downtime(failures).downtime
+    for failure in sorted(known, key=lambda failure: -failure.at):  # the next one is last
         if failure.minutes:
             stops[failure.machine].append(failure)
     tasks = list(schedule.tasks)

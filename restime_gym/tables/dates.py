@@ -74,6 +74,10 @@ def is_time(text: str) -> bool:
     return bool(_CLOCK.search(plain := _plain(text)) or _readings(plain))
 
 
+def has_date(cell: Cell) -> bool:
+    return bool(cell and _stamp(cell).readings)
+
+
 def read_times(
     columns: Sequence[Sequence[Cell]],
     dates: Sequence[Sequence[Cell] | None] = (),

@@ -8,7 +8,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from restime_gym.errors import InputError, ReadingNote, TooLargeError
 from restime_gym.support import storage
@@ -32,6 +32,8 @@ class Grid(NamedTuple):
     merges: Sequence[Merge] = ()
     hidden: frozenset[int] = frozenset()
     is_workbook: bool = False
+    separator: str = ","
+    cells: Sequence[Sequence[Any]] = ()  # a workbook's own
 
 
 def decode(data: bytes, path: object, encoding: str | None = None) -> str:
@@ -64,7 +66,9 @@ def read_grids(path: storage.PathLike, encoding: str | None) -> list[Grid]:
     data = storage.read_bytes(path, MAX_BYTES)
     if data.startswith(b"PK\x03\x04") or Path(path).suffix.lower() in (".xlsx", ".xlsm"):
         sheets = read_sheets(data, path, MAX_ROWS)
-        return [Grid(s.rows, True, s.merges, s.hidden, is_workbook=True) for s in sheets]
+        return [
+            Grid(s.rows, True, s.merges, s.hidden, is_workbook=True, cells=s.cells) for s in sheets
+        ]
     text = decode(data, path, encoding).rstrip("\x1a")
     if "\0" in text or data.startswith(b"\xd0\xcf"):
         raise InputError(f"{path} is not text; save it as CSV or xlsx.")
@@ -81,7 +85,7 @@ def read_grids(path: storage.PathLike, encoding: str | None) -> list[Grid]:
             raise TooLargeError(
                 f"{path} has over {MAX_ROWS:,} rows; check that it is the right one."
             )
-        grids.append(Grid(rows, separator == ","))
+        grids.append(Grid(rows, separator == ",", separator=separator))
     if not grids:
         raise InputError(f"{path}, row {faults[0]}: a cell runs on and on; close its quote.")
     return grids

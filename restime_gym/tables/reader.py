@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import NamedTuple
 
 from restime_gym.errors import InputError, ReadingNote, suggest
 from restime_gym.support.storage import PathLike
@@ -96,6 +97,13 @@ class Cell:
 Row = dict[str, Cell]
 
 
+class Table(NamedTuple):
+    rows: list[Row]
+    grid: Grid
+    top: int  # the header's position
+    columns: dict[str, tuple[int, str]]  # the position and unit of each one that is known
+
+
 def read_table(
     path: PathLike,
     required: Collection[str],
@@ -104,14 +112,26 @@ def read_table(
     encoding: str | None = None,
 ) -> list[Row]:
     """The rows below the header that are not empty. Absent optional columns have empty cells."""
+    return open_table(path, required, optional, aliases, encoding).rows
+
+
+def open_table(
+    path: PathLike,
+    required: Collection[str],
+    optional: Collection[str] = (),
+    aliases: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    others: bool = False,
+) -> Table:
+    """The rows, and where they came from. With `others`, unknown columns are passed over."""
     known = {name.replace("_", ""): name for name in (*required, *optional)}
     known |= {alias.replace("_", ""): name for alias, name in (aliases or {}).items()}
     grids = read_grids(path, encoding)
     grid, top = find_header(grids, lambda text: known.get(_heading(text, known)[0]), path, required)
-    columns = _read_header(grid.rows[top], known, f"{path}, row {top + 1}")
+    columns = _read_header(grid.rows[top], known, f"{path}, row {top + 1}", others)
     if missing := [name for name in required if name not in columns]:
         raise InputError(f"{path}, row {top + 1}: the column {missing[0]} is missing; add it.")
-    return read_rows(grid, top, columns, (*required, *optional), path)
+    return Table(read_rows(grid, top, columns, (*required, *optional), path), grid, top, columns)
 
 
 def read_rows(
@@ -181,12 +201,14 @@ def find_header(
     return grids[best[0]], best[1]
 
 
-def _read_header(row: list[str], known: dict[str, str], place: str) -> dict[str, tuple[int, str]]:
+def _read_header(
+    row: list[str], known: dict[str, str], place: str, others: bool
+) -> dict[str, tuple[int, str]]:
     """Each column's position and unit."""
     columns: dict[str, tuple[int, str]] = {}
     for k, text in enumerate(row):
         letters, unit = _heading(text, known)
-        if not tidy(text) or letters in REMARKS:
+        if not tidy(text) or letters in REMARKS or (others and letters not in known):
             continue
         where = f"{place}, column {k + 1}: {reprlib.repr(text.strip())}"
         if letters not in known:

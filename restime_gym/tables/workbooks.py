@@ -30,6 +30,7 @@ class Sheet(NamedTuple):
     rows: list[list[str]]
     merges: Sequence[Merge]
     hidden: frozenset[int]  # rows, numbered from 0
+    cells: Sequence[Sequence[Any]]  # openpyxl's, with their values and number formats
 
 
 def read_sheets(data: bytes, path: object, most_rows: int) -> list[Sheet]:
@@ -41,7 +42,11 @@ def read_sheets(data: bytes, path: object, most_rows: int) -> list[Sheet]:
         with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
             values, formulas = (_cells(data, path, own, most_rows) for own in (True, False))
         return [
-            Sheet([list(map(_text, *row)) for row in zip(rows, sources, strict=True)], *_layout(s))
+            Sheet(
+                [list(map(_text, *row)) for row in zip(rows, sources, strict=True)],
+                *_layout(s),
+                rows,
+            )
             for (s, rows), (_, sources) in zip(values, formulas, strict=True)
         ]
     except InputError:

@@ -13,16 +13,26 @@ MOVE_MINUTES = 1e-3  # among equally good schedules, the one that moves fewer lo
 
 
 @compiled
-def machine_cost(data: Any, k: int, lots: Array, count: int, tail: Array) -> tuple[int, float]:
-    """The broken windows and the delay of machine k, if it runs `lots[:count]` and its tail."""
+def machine_cost(
+    data: Any, k: int, lots: Array, count: int, tail: Array, downtime: Any = None
+) -> tuple[int, float]:
+    """The broken windows and the delay of machine k, if it runs `lots[:count]` and its tail.
+
+    `downtime` holds the problem's `stops` and `tool`.
+    """
     times, first, setups, group, ready, due, deadline, machine = data
-    violations, delay, free, last = 0, 0.0, 0.0, -1
+    violations, delay, free, last, met = 0, 0.0, 0.0, -1, 0
     for place in range(count + len(tail)):
         lot = lots[place] if place < count else tail[place - count]
         if lot < 0:
             break
         start = first[k, lot] if last < 0 else free + setups[k, group[last], group[lot]]
         start = max(start, ready[lot])
+        if downtime is not None:
+            stops, tool = downtime
+            while met < stops.shape[1] and stops[k, met, 0] < start + times[k, lot] - TOLERANCE:
+                setup = setups[k, tool[k] if last < 0 else group[last], group[lot]]
+                start, met = max(start, stops[k, met, 1] + setup), met + 1
         free, last = start + times[k, lot], lot
         violations += start > deadline[lot] + TOLERANCE
         delay += max(free - due[lot], 0.0) + MOVE_MINUTES * (machine[lot] != k)
@@ -50,16 +60,25 @@ def _copy(target: Array, source: Array, count: int) -> None:
 
 @compiled
 def anneal(
-    data: Any, lots: Array, counts: Array, tails: Array, draws: Array, heat: float, penalty: float
+    data: Any,
+    lots: Array,
+    counts: Array,
+    tails: Array,
+    draws: Array,
+    heat: float,
+    penalty: float,
+    downtime: Any = None,
+    halt: Any = None,
 ) -> Array:
     """The best sequences met, padded with −1. A move shifts one lot, or swaps two.
 
     The walk prices a broken window at `penalty` minutes; the best is judged by windows first.
+    Another thread ends the walk by setting `halt[0]`.
     """
     machines, movable, times = len(counts), counts.sum(), data[0]
     broken, delays = np.zeros(machines, dtype=np.int64), np.zeros(machines)
     for k in range(machines):
-        broken[k], delays[k] = machine_cost(data, k, lots[k], counts[k], tails[k])
+        broken[k], delays[k] = machine_cost(data, k, lots[k], counts[k], tails[k], downtime)
     best, least = np.empty_like(lots), (np.iinfo(np.int64).max, 0.0)
     trial, cooling = np.empty((2, lots.shape[1]), dtype=np.int64), 0.003 ** (1 / len(draws))
     changed = True
@@ -69,7 +88,7 @@ def anneal(
             for k in range(machines):
                 for place in range(lots.shape[1]):
                     best[k, place] = lots[k, place] if place < counts[k] else -1
-        if step == len(draws):
+        if step == len(draws) or (halt is not None and halt[0]):
             break
         changed, heat = False, heat * cooling
         a, place, b = 0, int(draws[step, 0] * movable), int(draws[step, 1] * machines)
@@ -88,8 +107,10 @@ def anneal(
         else:
             _remove(source, counts[a], place)
             _insert(other, counts[b] - (a == b), target, lot)
-        new_a = machine_cost(data, a, source, counts[a] - shift, tails[a])
-        new_b = new_a if a == b else machine_cost(data, b, other, counts[b] + shift, tails[b])
+        new_a = machine_cost(data, a, source, counts[a] - shift, tails[a], downtime)
+        new_b = new_a
+        if a != b:
+            new_b = machine_cost(data, b, other, counts[b] + shift, tails[b], downtime)
         rise = penalty * (new_a[0] - broken[a]) + new_a[1] - delays[a]
         rise += (a != b) * (penalty * (new_b[0] - broken[b]) + new_b[1] - delays[b])
         if rise <= 0 or draws[step, 4] < np.exp(-rise / heat):

@@ -1,13 +1,15 @@
 """`repair`: solve the failed operation, then each one downstream (Figure 6.7)."""
 
+import math
 import time
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from restime_baselines.assembly.halting import Halt
 from restime_baselines.assembly.search import Sequences, cost, local_search
 from restime_gym.assembly.model import TOLERANCE, Failure, Schedule
 from restime_gym.assembly.problem import Floats, Problem, problem_of, tool_setups, waiting
@@ -21,11 +23,16 @@ MAX_MOVABLE = 1_000
 
 @dataclass(frozen=True)
 class Repair:
-    """What happens if the schedule is left alone (`before`), and the new schedule (`after`)."""
+    """What happens if the schedule is left alone (`before`), and the new schedule (`after`).
+
+    `failure` is the first that was given; `after.downtime` has them all.
+    """
 
     before: Schedule
     after: Schedule
     failure: Failure
+    now: float | None = None
+    interrupted: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         columns = ["lot", "machine", "start", "finish"]
@@ -36,76 +43,136 @@ class Repair:
             "violations_before": [task.lot for task in self.before.violations],
             "violations_after": [task.lot for task in self.after.violations],
             "schedule": [{c: getattr(task, c) for c in columns} for task in self.after.tasks],
+            "downtime": [asdict(stop) for stop in self.after.downtime],
+            "interrupted": self.interrupted,
         }
 
 
 def repair(
     schedule: Schedule,
-    failure: Failure,
+    failure: Failure | Sequence[Failure],
     *,
     past: Iterable[Failure] = (),
     horizon: float | None = None,
     time_limit: float = 5.0,
     seed: int = 0,
+    now: float | None = None,
+    work_limit: float | None = None,
+    interruptible: bool = False,
 ) -> Repair:
     """Break as few windows as possible, and then have the least total delay.
 
-    By that order the result is never worse than leaving the schedule alone.
+    By that order the result is never worse than leaving the schedule alone. Both of its
+    schedules hold all the downtime, so that a later repair respects it.
 
     Args:
-        past: other failures. Those that began by `failure.at` give the running state.
+        failure: one or several, of which any may be `planned` maintenance.
+        past: other failures. Those that began by `now` give the running state.
         horizon: lots planned to start within so many minutes may move; by default 720, or three
-            times the failure. Downstream it stretches to the last lot that arrives late.
+            times the failure, and as far past maintenance that displaces a lot. Downstream it
+            stretches to the last lot that arrives late.
         time_limit: seconds for the whole repair. With 0 only the local search runs, which needs
             no OR-Tools and gives the same result on every machine.
+        now: nothing changes before then. By default the latest breakdown, or the plan's start.
+        work_limit: in place of `time_limit`, CP-SAT's deterministic time for each operation.
+            The result is then repeatable.
+        interruptible: Ctrl-C returns the best schedule so far, and raises nothing.
     """
-    started, now = time.monotonic(), failure.at
-    first = schedule.operations.index(schedule.operation_of(failure.machine))
+    given = [failure] if isinstance(failure, Failure) else list(failure)
+    schedule = schedule.with_downtime(given)
+    if not schedule.downtime:
+        raise InputError("failure is empty, and the schedule has no downtime; give some.")
+    breakdowns = [stop.at for stop in schedule.downtime if not stop.planned]
+    if now is None:
+        now = max(breakdowns, default=min(task.start for task in schedule.tasks))
+    elif (now := checks.number("now", now)) < max(breakdowns, default=0):
+        raise InputError("now is before a breakdown; give downtime that is to come as maintenance.")
     time_limit, seed = checks.number("time_limit", time_limit, 0, 1e6), checks.whole("seed", seed)
-    horizon = (
-        max(720, 3 * failure.minutes) if horizon is None else checks.number("horizon", horizon)
-    )
-    if horizon < failure.minutes:
-        raise InputError(
-            f"horizon is {horizon:g}; give at least the failure's {failure.minutes:g}."
-        )
-    if time_limit:
+    if work_limit is not None:
+        work_limit, time_limit = checks.number("work_limit", work_limit, 0, 1e6), 0
+    longest = max((stop.minutes for stop in given if not stop.planned), default=0)
+    reach = now
+    if horizon is None:
+        horizon = _reach(longest)
+        displacing = (s for s in schedule.downtime if s.planned and schedule.clashes(s))
+        reach = max((stop.at + _reach(stop.minutes) for stop in displacing), default=now)
+    elif (horizon := checks.number("horizon", horizon)) < longest:
+        raise InputError(f"horizon is {horizon:g}; give at least the failure's {longest:g}.")
+    if time_limit or work_limit:
         require_extra("scheduling", "ortools")
-    failures = [*(other for other in past if other.at <= now), failure]
-    plan, forecasts = schedule, [play(schedule, failures)]
-    operations = schedule.operations[first:]
-    for done, operation in enumerate(operations):
-        forecast = forecasts[-1]
-        lots = waiting(plan, forecast, operation, now)
-        movable = _count_movable(plan, forecast, lots, now + horizon)
-        if not movable:
-            continue
-        tools = tool_setups(schedule, operation)
-        problem = problem_of(plan, forecast, failures, now, lots, movable, tools)
-        _hold_back(problem, np.take(plan.earliest_finishes(), lots))
-        left = started + time_limit - time.monotonic()
-        share = left if done == len(operations) - 1 else left / 2
-        sequences = _solve(problem, seed, share if time_limit else None)
-        tasks, names = list(plan.tasks), schedule.machines_at(operation)
-        for lot, k, start in _timed(problem, sequences):
-            tasks[lots[lot]] = replace(tasks[lots[lot]], machine=names[k], start=start)
-        plan = plan.with_tasks(tasks)
-        forecasts.append(play(plan, failures))
+    first = min(
+        schedule.operations.index(schedule.operation_of(s.machine)) for s in schedule.downtime
+    )
+    schedule = schedule.with_downtime([*(other for other in past if other.at <= now), *given])
+    search = _Search(now, now + horizon, reach, time_limit, work_limit, seed, Halt())
+    forecasts = search.halt.run(lambda: search.forecasts(schedule, schedule.operations[first:]))
+    if search.halt.asked and not interruptible:
+        raise KeyboardInterrupt
     best = min(forecasts, key=lambda played: (len(played.violations), played.delay))
-    return Repair(forecasts[0], best, failure)
+    return Repair(forecasts[0], best, (given or schedule.downtime)[0], now, search.halt.asked)
 
 
-def _count_movable(plan: Schedule, forecast: Schedule, lots: list[int], end: float) -> int:
-    """How many of the first `lots` may move; none, if there is nothing to mend."""
-    pairs = [(plan.tasks[index], forecast.tasks[index]) for index in lots]
-    broken = any(forecast.tasks[k].start > forecast.latest_start(k) + TOLERANCE for k in lots)
-    if not broken and not any(played.delay > TOLERANCE for _, played in pairs):
-        return 0
-    within = sum(planned.start < end for planned, _ in pairs)
-    if within > MAX_MOVABLE:
-        raise TooLargeError(f"horizon holds {within:,} lots; shorten it to {MAX_MOVABLE:,} lots.")
-    late = [k + 1 for k, (planned, played) in enumerate(pairs) if played.ready > planned.start]
-    return min(max([within, *late]), MAX_MOVABLE)
+def _reach(minutes: float) -> float:
+    return max(720, 3 * minutes)
+
+
+class _Search(NamedTuple):
+    now: float
+    end: float  # of the horizon
+    reach: float  # how far maintenance stretches it, if that is not too many lots
+    time_limit: float
+    work_limit: float | None
+    seed: int
+    halt: Halt
+
+    def forecasts(self, plan: Schedule, operations: list[str]) -> list[Schedule]:
+        """The plan played as it is, and after each operation's repair."""
+        until, forecasts = time.monotonic() + self.time_limit, [play(plan)]
+        for operation in operations:
+            forecast = forecasts[-1]
+            lots = waiting(plan, forecast, operation, self.now)
+            if self.halt.asked or not (movable := self._count_movable(plan, forecast, lots)):
+                continue
+            tools = tool_setups(plan, operation)
+            problem = problem_of(plan, forecast, (), self.now, lots, movable, tools)
+            _hold_back(problem, np.take(plan.earliest_finishes(), lots))
+            left = until - time.monotonic()
+            sequences = self._solve(problem, left if operation == operations[-1] else left / 2)
+            tasks, names = list(plan.tasks), plan.machines_at(operation)
+            for lot, k, start in _timed(problem, sequences):
+                tasks[lots[lot]] = replace(tasks[lots[lot]], machine=names[k], start=start)
+            plan = plan.with_tasks(tasks)
+            forecasts.append(play(plan))
+        return forecasts
+
+    def _count_movable(self, plan: Schedule, forecast: Schedule, lots: list[int]) -> int:
+        """How many of the first `lots` may move; none, if there is nothing to mend."""
+        pairs = [(plan.tasks[index], forecast.tasks[index]) for index in lots]
+        broken = any(forecast.tasks[k].start > forecast.latest_start(k) + TOLERANCE for k in lots)
+        if not broken and not any(played.delay > TOLERANCE for _, played in pairs):
+            return 0
+        within = sum(planned.start < self.end for planned, _ in pairs)
+        if within > MAX_MOVABLE:
+            raise TooLargeError(
+                f"horizon holds {within:,} lots; shorten it to {MAX_MOVABLE:,} lots."
+            )
+        reached = sum(planned.start < self.reach for planned, _ in pairs)
+        late = [k + 1 for k, (planned, played) in enumerate(pairs) if played.ready > planned.start]
+        return min(max([within, reached, *late]), MAX_MOVABLE)
+
+    def _solve(self, problem: Problem, seconds: float) -> Sequences:
+        until = time.monotonic() + seconds if self.time_limit else math.inf
+        planned = problem.planned(slice(problem.movable))
+        if not (self.time_limit or self.work_limit):
+            return local_search(problem, planned, self.seed, halt=self.halt)
+        from restime_baselines.assembly import cpsat
+
+        best = local_search(problem, planned, self.seed, until=until - seconds / 2, halt=self.halt)
+        pairs = (np.count_nonzero(problem.times[:, : problem.movable], axis=1) ** 2).sum() // 2
+        if self.halt.asked or pairs > cpsat.MOST_PAIRS or cost(problem, best) <= (0, 1):
+            return best
+        found = cpsat.improve(problem, best, until, self.seed, self.halt, self.work_limit)
+        return min(best, found, key=lambda sequences: cost(problem, sequences))
 
 
 def _hold_back(problem: Problem, earliest_finishes: Floats) -> None:
@@ -115,31 +182,24 @@ def _hold_back(problem: Problem, earliest_finishes: Floats) -> None:
     np.maximum(problem.ready, earliest, out=problem.ready)
 
 
-def _solve(problem: Problem, seed: int, seconds: float | None) -> Sequences:
-    planned = problem.planned(slice(problem.movable))
-    if seconds is None:
-        return local_search(problem, planned, seed)
-    until = time.monotonic() + seconds
-    from restime_baselines.assembly import cpsat
-
-    best = local_search(problem, planned, seed, until=until - seconds / 2)
-    pairs = (np.count_nonzero(problem.times[:, : problem.movable], axis=1) ** 2).sum() // 2
-    if pairs <= cpsat.MOST_PAIRS and cost(problem, best) > (0, 1):
-        best = min(best, cpsat.improve(problem, best, until, seed), key=lambda s: cost(problem, s))
-    return best
-
-
 def _timed(p: Problem, sequences: Sequences) -> Iterator[tuple[int, int, float]]:
     """Each lot, its machine and its start. No lot starts before its plan unless that pays."""
     for k, (own, tail) in enumerate(zip(sequences, p.planned(slice(p.movable, None)), strict=True)):
-        lots = own + tail
-        gaps = [p.times[k, i] + p.setups[k, p.group[i], p.group[j]] for i, j in pairwise(lots)]
+        lots, stops = own + tail, p.stops_of(k)
+        tools = [0 if p.tool is None else p.tool[k], *p.group[lots]]
+        setups, times = [p.setups[k, old, new] for old, new in pairwise(tools)], p.times[k, lots]
+        gaps, met = times[:-1] + setups[1:], 0
         starts: list[float] = []
         for place, lot in enumerate(lots):
-            free = starts[-1] + gaps[place - 1] if place else p.first[k, lot]
-            starts.append(max(free, p.ready[lot]))
+            start = max(starts[-1] + gaps[place - 1] if place else p.first[k, lot], p.ready[lot])
+            while met < len(stops) and stops[met][0] < start + times[place] - TOLERANCE:
+                start, met = max(start, stops[met][1] + setups[place]), met + 1
+            starts.append(start)
         for place, lot in reversed(list(enumerate(lots))):
             room = starts[place + 1] - gaps[place] if place < len(gaps) else p.start[lot]
-            latest = min(p.start[lot], room, p.due[lot] - p.times[k, lot], p.deadline[lot])
+            latest = min(p.start[lot], room, p.due[lot] - times[place], p.deadline[lot])
+            for at, end in reversed(stops):
+                if latest < end + setups[place] - TOLERANCE:
+                    latest = min(latest, at - times[place])
             starts[place] = max(starts[place], latest)
             yield lot, k, round(float(starts[place]), 6)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from restime_baselines.assembly.halting import Halt
 from restime_gym.assembly.problem import Ints, Problem
 
 Sequences = list[list[int]]  # each machine's movable lots, in order
@@ -24,29 +25,44 @@ def _arrays(p: Problem) -> tuple[tuple[Any, ...], Ints]:
     return tuple(np.require(array, requirements=["C", "W"]) for array in data), tails
 
 
+def _downtime(p: Problem) -> tuple[Any, Any] | None:
+    return None if p.stops is None else (p.stops, p.tool)
+
+
 def cost(problem: Problem, sequences: Sequences) -> tuple[int, float]:
     """Broken windows, then delay, with every lot started as early as it can."""
     from restime_baselines.assembly.annealing import machine_cost
 
     (data, tails), lots = _arrays(problem), _padded(sequences, problem.movable)
-    costs = [machine_cost(data, k, lots[k], len(own), tails[k]) for k, own in enumerate(sequences)]
+    down = _downtime(problem)
+    costs = [
+        machine_cost(data, k, lots[k], len(own), tails[k], down) for k, own in enumerate(sequences)
+    ]
     return sum(broken for broken, _ in costs), round(sum(delay for _, delay in costs), 6)
 
 
 def local_search(
-    problem: Problem, start: Sequences, seed: int, rounds: int = 12, until: float = math.inf
+    problem: Problem,
+    start: Sequences,
+    seed: int,
+    rounds: int = 12,
+    until: float = math.inf,
+    halt: Halt | None = None,
 ) -> Sequences:
     """Anneal from the best so far, `rounds` times or `until` a time, but at least once."""
     from restime_baselines.assembly.annealing import anneal
 
     (data, tails), random, best = _arrays(problem), np.random.default_rng(seed), start
     usual = float(problem.times[problem.times > 0].mean())
+    halt = halt or Halt()
     for done in range(rounds):
-        if cost(problem, best) == (0, 0) or (done and time.monotonic() > until):
+        if halt.asked or cost(problem, best) == (0, 0) or (done and time.monotonic() > until):
             break
         draws = random.random((min(_STEPS_PER_LOT * problem.movable, _MOST_STEPS), 5))
         lots, counts = _padded(best, problem.movable + 1), np.array([len(own) for own in best])
         heat, penalty = usual * (0.5, 0.15)[done % 2], usual * (1000, 20, 3)[done % 3]
-        found = anneal(data, lots, counts, tails, draws, heat, penalty)
+        found = anneal(
+            data, lots, counts, tails, draws, heat, penalty, _downtime(problem), halt.flag
+        )
         best = [row[row >= 0].tolist() for row in found]
     return best

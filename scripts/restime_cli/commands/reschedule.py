@@ -1,17 +1,42 @@
+import itertools
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from restime_cli import console, options
+
+if TYPE_CHECKING:
+    from restime_baselines.assembly import Repair
+    from restime_gym.assembly import Failure
+    from restime_gym.assembly.files import Plan
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 
 
 @click.command()
 @click.argument("file", type=_FILE)
-@click.option("--down", required=True, metavar="MACHINE", help="The machine that has failed.")
-@click.option("--at", required=True, type=float, help="When it failed, in the schedule's minutes.")
-@click.option("--minutes", required=True, type=float, help="How long it will be down.")
+@click.option(
+    "--down",
+    multiple=True,
+    metavar="MACHINE",
+    help="A machine that has failed. Repeat it, with --at and --minutes, for several.",
+)
+@click.option("--at", multiple=True, metavar="TIME", help="When, as the plan writes its times.")
+@click.option("--minutes", multiple=True, metavar="N", help="How long it will be down; or as 4h.")
+@click.option(
+    "--maintenance",
+    multiple=True,
+    nargs=3,
+    metavar="MACHINE TIME MINUTES",
+    help="Planned downtime. Repeatable.",
+)
+@click.option("--now", metavar="TIME", help="Change nothing before; by default the latest failure.")
+@click.option(
+    "--dates", type=click.Choice(["day-first", "month-first"]), help="For dates like 02/03/2026."
+)
+@click.option("--begins", metavar="TIME", help="When a plan with no dates begins, such as 22:00.")
 @click.option(
     "--lot-resumes",
     is_flag=True,
@@ -24,16 +49,22 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
     help="Minutes within which lots may move; 720, or three times the failure.",
 )
 @click.option("--time-limit", default=5.0, help="Seconds to search; 0 runs the local search alone.")
-@options.out("The new schedule; FILE-repaired.csv in the current folder by default.", folder=False)
+@options.out(
+    "The new schedule; .csv or .xlsx. By default FILE-repaired, in this folder.", folder=False
+)
 @options.plot("The Gantt chart; beside the new schedule by default", "--gantt", "plot")
 @options.encoding
 @options.seed
 @options.as_json
 def reschedule(
     file: Path,
-    down: str,
-    at: float,
-    minutes: float,
+    down: tuple[str, ...],
+    at: tuple[str, ...],
+    minutes: tuple[str, ...],
+    maintenance: tuple[tuple[str, str, str], ...],
+    now: str | None,
+    dates: str | None,
+    begins: str | None,
     lot_resumes: bool,
     conversions: Path | None,
     horizon: float | None,
@@ -44,26 +75,87 @@ def reschedule(
     seed: int,
     as_json: bool,
 ) -> None:
-    """Repair an assembly schedule after a machine has failed."""
+    """Repair an assembly schedule after failures, or around maintenance.
+
+    Ctrl-C stops the search, and writes the best schedule so far.
+    """
     from restime_baselines.assembly import repair
-    from restime_gym.assembly import Failure, load_schedule, save_schedule
+    from restime_gym.assembly import load_plan, remarks, save_plan
     from restime_gym.assembly.gantt import before_and_after
 
-    out = out or Path(f"{file.stem}-repaired.csv")
-    if out.suffix.lower() != ".csv":
-        raise click.UsageError(f"--out is {out}; give a name that ends in .csv.")
+    suffix = ".xlsx" if file.suffix.lower() in (".xlsx", ".xlsm") else ".csv"
+    out = out or Path(f"{file.stem}-repaired{suffix}")
+    if out.suffix.lower() not in (".csv", ".xlsx"):
+        raise click.UsageError(f"--out is {out}; give a name that ends in .csv or .xlsx.")
+    if any(len(own) != len(down) and not (down and len(own) == 1) for own in (at, minutes)):
+        raise click.UsageError("Give --at and --minutes once for each --down, or once for all.")
     options.refuse_overwriting([file, conversions], [out])
-    schedule = load_schedule(file, conversions, encoding=encoding)
-    failure = Failure(down.strip(), at, minutes, lot_resumes)
+    plan = load_plan(file, conversions, encoding=encoding, dates=dates, begins=begins)
+    timeline = plan.timeline
+    failures = zip(down, itertools.cycle(at), itertools.cycle(minutes))
+    stops = [_stop(plan, "--at", *own, resumes=lot_resumes) for own in failures]
+    stops += [_stop(plan, "--maintenance", *own, planned=True) for own in maintenance]
+    if not (stops or plan.schedule.downtime):
+        raise click.UsageError("Give --down with --at and --minutes, or --maintenance.")
+    for flaw in remarks.flaws(plan):
+        console.say(f"Note: {flaw}")
     with console.progress_bar("Rescheduling"):
-        result = repair(schedule, failure, horizon=horizon, time_limit=time_limit, seed=seed)
-    before, after = result.before, result.after
-    save_schedule(after, out)
+        result = repair(
+            plan.schedule,
+            stops,
+            horizon=horizon,
+            time_limit=time_limit,
+            seed=seed,
+            now=None if now is None else max(timeline.read(now, "--now"), 0),
+            interruptible=True,
+        )
+    if result.interrupted:
+        console.say("Interrupted; this is the best schedule so far.")
+    save_plan(plan, result.after, out)
     console.say(f"Wrote {out}")
-    console.save(before_and_after(before, after, failure), plot or out.with_suffix(".png"))
+    assumed = list(remarks.assumptions(plan, result.after, result.now or 0))
     if as_json:
-        console.print_json(result.to_dict())
-        return
+        console.print_json(_as_json(plan, result) | {"assumptions": assumed})
+    else:
+        _print(result, assumed)
+    chart = before_and_after(result.before, result.after, result.failure, timeline, result.now)
+    console.save(chart, plot or out.with_suffix(".png"))
+    if result.interrupted:
+        raise SystemExit(130)
+
+
+def _stop(plan: "Plan", option: str, machine: str, at: str, length: str, **kind: bool) -> "Failure":
+    from restime_gym.assembly import Failure, remarks
+    from restime_gym.assembly.model import MAX_MINUTES
+    from restime_gym.errors import InputError
+    from restime_gym.support import checks
+    from restime_gym.tables.durations import seconds
+
+    plan.schedule.operation_of(machine := machine.strip())
+    try:
+        given = float(length)
+    except ValueError:
+        given = seconds("minutes", length, 0, 60 * MAX_MINUTES) / 60
+    minutes, start = checks.number("minutes", given, 0, MAX_MINUTES), plan.timeline.read(at, option)
+    if start + minutes < 0:
+        first = plan.timeline.write(min(task.start for task in plan.schedule.tasks))
+        raise InputError(f"{option}: {at!r} is long before the plan begins, at {first}; check it.")
+    stop = Failure(machine, max(start, 0), round(minutes + min(start, 0), 6), **kind)
+    if not plan.schedule.clashes(replace(stop, resumes=False)):
+        console.say(f"Note: no lot is planned while {remarks.describe(stop, plan.timeline)}.")
+    return stop
+
+
+def _as_json(plan: "Plan", result: "Repair") -> dict[str, Any]:
+    content = result.to_dict()
+    for row in content["schedule"] if plan.timeline.form else ():
+        for name in ("start", "finish"):
+            row[f"{name}_time"] = plan.timeline.write(row[name], with_day=True)
+    return content
+
+
+def _print(result: "Repair", assumed: list[str]) -> None:
+    before, after = result.before, result.after
     rows = [["", "delay (min)", "late lots", "broken windows"]]
     for name, own in (("left alone", before), ("repaired", after)):
         late = {task.lot for task in own.tasks if task.delay > 1e-6}
@@ -75,3 +167,4 @@ def reschedule(
     if after.violations:
         lots = dict.fromkeys(task.lot for task in after.violations)
         click.echo(f"\nWindows are still broken for {', '.join(lots)}.")
+    click.echo("\nAssumed:\n" + "\n".join(f"- {line}" for line in assumed))

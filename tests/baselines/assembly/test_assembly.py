@@ -1,6 +1,12 @@
+import contextlib
 import itertools
+import os
 import random
+import signal
+import sys
+import threading
 from dataclasses import replace
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
@@ -8,7 +14,8 @@ import pytest
 
 from plain_schedule import check_schedule
 from reference import ASSEMBLY
-from restime_baselines.assembly import make_dispatcher, repair, rescheduling
+from restime_baselines.assembly import cpsat, make_dispatcher, repair, rescheduling
+from restime_baselines.assembly.search import local_search
 from restime_gym import InputError
 from restime_gym.assembly import (
     Failure,
@@ -100,7 +107,7 @@ def tiny_schedule(seed):
     return Schedule(tasks, {("", "x", "y"): 6, ("A", "y", ""): 3})
 
 
-def best_by_brute_force(master, repaired_at):
+def best_by_brute_force(master, repaired_at, maintenance=None):
     best = (99, 0)
     for order, cut in itertools.product(itertools.permutations(master.tasks), range(7)):
         broken = delay = 0
@@ -108,7 +115,11 @@ def best_by_brute_force(master, repaired_at):
             _, free, tool = master.machines[name]
             free = max(free, repaired_at * (name == "A"))
             for task in tasks:
-                start = max(free + master.conversion(name, tool, task.group), task.ready)
+                change = master.conversion(name, tool, task.group)
+                start = max(free + change, task.ready)
+                if maintenance and name == maintenance.machine and free < maintenance.end:
+                    fits = start + task.times.get(name, 0) <= maintenance.at
+                    start = start if fits else max(start, maintenance.end + change)
                 free, tool = start + task.times.get(name, 1e6), task.group
                 broken += (start > task.deadline) + 99 * (name not in task.times)
                 delay += max(free - task.due, 0)
@@ -123,6 +134,66 @@ def test_each_search_alone_finds_the_optimum_of_a_tiny_instance(seed, monkeypatc
     assert checked(master, repair(master, failure, time_limit=0))[1] == best
     monkeypatch.setattr(rescheduling, "local_search", lambda problem, start, *_, **__: start)
     assert checked(master, repair(master, failure, time_limit=60))[1] == best
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_each_search_alone_finds_the_optimum_around_maintenance(seed, monkeypatch):
+    master, stops = tiny_schedule(seed), [Failure("A", 0, 70), Failure("B", 45, 25, planned=True)]
+    result = repair(master, stops, time_limit=0)
+    assert checked(master, result, stops[1:])[1] == best_by_brute_force(master, 70, stops[1])
+    master = Schedule(master.tasks)  # CP-SAT leaves out the tool change after maintenance
+    monkeypatch.setattr(rescheduling, "local_search", lambda problem, start, *_, **__: start)
+    result = repair(master, stops, work_limit=5)
+    assert checked(master, result, stops[1:])[1] == best_by_brute_force(master, 70, stops[1])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_hint_is_a_whole_solution(seed, monkeypatch):
+    from ortools.sat.python import cp_model
+
+    delays = []
+
+    def improve(problem, hint, *_):
+        model, solver = cpsat._Model(problem, hint).cp, cp_model.CpSolver()
+        assert sorted(model.proto.solution_hint.vars) == list(range(len(model.proto.variables)))
+        solver.parameters.fix_variables_to_their_hinted_value = True
+        solver.parameters.num_workers = 1
+        assert solver.solve(model) == cp_model.OPTIMAL
+        delays.append(solver.objective_value)
+        return hint
+
+    monkeypatch.setattr(cpsat, "improve", improve)
+    monkeypatch.setattr(rescheduling, "local_search", lambda problem, start, *_, **__: start)
+    master = synthetic_schedule(seed, lots=30, machines=(3, 2), groups=4)
+    failure = long_failure(master, "1", seed)
+    repair(master, [failure, Failure("M2", failure.at + 150, 60, planned=True)], work_limit=1)
+    assert delays and min(delays) > 0
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("interruptible", [True, False])
+def test_ctrl_c_stops_the_solver(interruptible, monkeypatch):
+    from ortools.sat.python import cp_model
+
+    def solve(solver, model, real=cp_model.CpSolver.solve):
+        threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
+        statuses.append(real(solver, model))
+        return statuses[-1]
+
+    statuses, master = [], synthetic_schedule(0, lots=60, machines=(3,), groups=6)
+    monkeypatch.setattr(cp_model.CpSolver, "solve", solve)
+    monkeypatch.setattr(rescheduling, "local_search", partial(local_search, rounds=1))
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with contextlib.nullcontext() if interruptible else pytest.raises(KeyboardInterrupt):
+            result = repair(
+                master, Failure("M1", 100, 900), time_limit=1e5, interruptible=interruptible
+            )
+            before, after = checked(master, result)
+            assert result.interrupted and after < before
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert statuses in ([cp_model.FEASIBLE], [cp_model.UNKNOWN])
 
 
 def test_an_interrupted_lot_starts_again_or_resumes():

@@ -7,16 +7,18 @@ reports no broken window after a repair in 6,000 cases, on the factory's schedul
 between the first two operations. Our repairs leave some.
 """
 
+import time
 from collections.abc import Iterator
 from importlib import resources
 
 import numpy as np
 
 from restime_baselines.assembly import Repair, repair
+from restime_cli import console
 from restime_cli.experiments.executors import Job
 from restime_cli.experiments.findings import Finding
 from restime_cli.experiments.studies.common import Found, Groups, Pictures, column, histograms
-from restime_gym.assembly import Failure, load_schedule, play, synthetic_schedule
+from restime_gym.assembly import Failure, Schedule, load_schedule, play, synthetic_schedule
 from restime_gym.assembly.gantt import before_and_after
 from restime_gym.assembly.generator import long_failure, short_failures
 
@@ -45,10 +47,14 @@ def _example_delays() -> list[float]:
     return [result.before.delay, result.after.delay]
 
 
-def _random_failure(operation: str, seed: int, seconds: float) -> dict[str, float]:
+def _case(operation: str, seed: int) -> tuple[Schedule, Failure, list[Failure]]:
     schedule = synthetic_schedule(1)
     failure = long_failure(schedule, operation, seed)
-    past = [short for short in short_failures(schedule, seed) if short.at <= failure.at]
+    return schedule, failure, [s for s in short_failures(schedule, seed) if s.at <= failure.at]
+
+
+def _random_failure(operation: str, seed: int, seconds: float) -> dict[str, float]:
+    schedule, failure, past = _case(operation, seed)
     result, anyway = repair(schedule, failure, past=past, time_limit=seconds), play(schedule, past)
     found = {}
     for when in _WHEN:
@@ -89,3 +95,30 @@ def pictures(found: Found) -> Pictures:
         for op in _OPERATIONS
     }
     yield "delays", "Delay after a random long failure (Figure 6.9).", histograms(delays, "minutes")
+
+
+def solver_gain(count: int = 30, work: float = 1.0) -> Iterator[Finding]:
+    """What CP-SAT adds to the annealing on the same failures, with a repeatable limit on work."""
+    found = np.zeros((3, 2, count))
+    for k in range(count):
+        schedule, failure, past = _case(_OPERATIONS[k % 2], k // 2)
+        anyway = play(schedule, past)
+        for way, limit in enumerate((0, work)):
+            began = time.process_time()
+            after = repair(schedule, failure, past=past, work_limit=limit).after
+            broken = len(after.violations) - len(anyway.violations)
+            found[:, way, k] = after.delay - anyway.delay, broken, time.process_time() - began
+    for label, (alone, both) in zip(
+        ("delay (min)", "broken windows", "CPU (s)"), found, strict=True
+    ):
+        yield Finding.mean(f"{label}, annealing", alone, form=".2f")
+        yield Finding.mean(f"{label}, with CP-SAT", both, form=".2f")
+        yield Finding.mean(f"{label}, difference", both - alone, form="+.2f")
+    delay, broken = (found[:2, 1] - found[:2, 0]).round(3)
+    change = np.where(broken, broken, delay)
+    for word, own in (("better", change < 0), ("the same", change == 0), ("worse", change > 0)):
+        yield Finding(f"failures on which it is {word}", int(own.sum()), form="d")
+
+
+if __name__ == "__main__":
+    console.print_table([["figure", "ours"], *(f.in_words()[:3:2] for f in solver_gain())])

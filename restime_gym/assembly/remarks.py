@@ -1,0 +1,119 @@
+"""What a planner must know beside a repair: the plan's flaws, and what was assumed."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+
+from restime_gym.assembly.files import COLUMNS, Plan
+from restime_gym.assembly.model import SECOND, Failure, Schedule, worked
+from restime_gym.assembly.timeline import Timeline
+from restime_gym.tables.body import tidy
+from restime_gym.tables.dates import DAY
+from restime_gym.tables.reader import REMARKS
+
+_MOST_NAMED = 6
+
+
+def some(names: Iterable[str]) -> str:
+    found = list(names)
+    more = f" and {len(found) - _MOST_NAMED:,} more" if found[_MOST_NAMED:] else ""
+    return ", ".join(found[:_MOST_NAMED]) + more
+
+
+def flaws(plan: Plan) -> Iterator[str]:
+    """Why the plan cannot be run as it stands, though a repair can mend it."""
+    schedule, rushed, mistimed = plan.schedule, [], []
+    place = [
+        f"{t.lot} (row {r['lot'].row})" for t, r in zip(schedule.tasks, plan.rows, strict=True)
+    ]
+    for operation in schedule.operations:
+        for name, queue in schedule.queues(operation).items():
+            _, free, tool = schedule.machines[name]
+            for k in queue:
+                task = schedule.tasks[k]
+                if task.start + SECOND < free + schedule.conversion(name, tool, task.group):
+                    rushed.append(place[k])
+                minutes = worked(name, task.start, task.finish, schedule.downtime)
+                if abs(minutes - task.times[name]) > SECOND:
+                    mistimed.append(place[k])
+                free, tool = task.finish, task.group
+    down = [task for stop in schedule.downtime for task in schedule.clashes(stop)]
+    for lots, flaw in (
+        (rushed, "leaves too little time to change tools before {}"),
+        (mistimed, "gives {} other minutes than the column qualified, which counts"),
+        (dict.fromkeys(task.lot for task in down), "runs {} on a machine that is down"),
+        (dict.fromkeys(task.lot for task in schedule.violations), "breaks the window of {}"),
+    ):
+        if lots:
+            yield f"The plan as given {flaw.format(some(lots))}."
+
+
+def describe(stop: Failure, timeline: Timeline) -> str:
+    span = f"from {timeline.write(stop.at)} to {timeline.write(stop.end)}"
+    return f"{stop.machine} is {'in maintenance' if stop.planned else 'down'} {span}"
+
+
+def assumptions(plan: Plan, repaired: Schedule, now: float) -> Iterator[str]:
+    """Those that decide this plan's repair, each with the way to say otherwise."""
+    schedule, timeline = plan.schedule, plan.timeline
+    pairs = list(zip(schedule.tasks, plan.rows, strict=True))
+    yield from timeline.assumption()
+    yield f"{'; '.join(describe(stop, timeline) for stop in repaired.downtime)}."
+    yield (
+        f"Nothing changes before {timeline.write(now)}, and the plan was followed until then, as "
+        "far as the downtime allowed. --now gives another time."
+    )
+    for operation in schedule.operations:
+        machines = schedule.machines_at(operation)
+        if machines[1:] and (
+            n := sum(t.operation == operation and not r["qualified"] for t, r in pairs)
+        ):
+            every = n == sum(t.operation == operation for t, _ in pairs)
+            lots = "any lot" if every else "any lot whose qualified is empty"
+            yield (
+                f"{some(machines)} are interchangeable: each can run {lots}, in the same time. If "
+                "not, say which can in the column qualified, or operation."
+            )
+    if cut := [
+        t.lot
+        for t in schedule.tasks
+        if any(_cuts(s, t.machine, t.start, t.finish) for s in repaired.downtime)
+    ]:
+        yield f"Work on {some(cut)} is lost, and is done again in full; or give --lot-resumes."
+    if not all(row["due"] for _, row in pairs):
+        yield "A lot with no due is late once it passes its planned finish."
+    dues = [timeline.seconds(task.due) for task, row in pairs if row["due"]]
+    if timeline.form and timeline.form.date and dues and not any(time % DAY for time in dues):
+        yield "Lots are due at 00:00, when their day begins. If not, give due a time of day."
+    if any(
+        before is None and not row["ready"]
+        for before, row in zip(schedule.previous, plan.rows, strict=True)
+    ):
+        yield "A lot with no ready cannot start before its planned start."
+    if not schedule.conversions and len({task.group for task in schedule.tasks}) > 1:
+        yield "Changing tools takes no time; or give --conversions."
+    if late := [
+        f"{n} from {timeline.write(m.free)}" for n, m in schedule.machines.items() if m.free > now
+    ]:
+        cure = "If it is free sooner, add a row for it with (available) as the lot"
+        yield f"A machine is free only from its first row: {some(late)}. {cure}."
+    yield from _unused(plan)
+
+
+def _cuts(stop: Failure, machine: str, start: float, finish: float) -> bool:
+    return (
+        stop.machine == machine and start < stop.at < finish and not (stop.resumes or stop.planned)
+    )
+
+
+def _unused(plan: Plan) -> Iterator[str]:
+    table, names = plan.table, []
+    used = {k for k, _ in table.columns.values()}
+    for k, heading in enumerate(map(tidy, table.grid.rows[table.top])):
+        if heading and k not in used and heading.casefold() not in REMARKS:
+            absent = [name for name in COLUMNS if name not in table.columns]
+            if close := difflib.get_close_matches(heading.casefold(), absent, 1, 0.75):
+                yield f"The column {heading!r} plays no part. If it means {close[0]}, call it so."
+            else:
+                names.append(heading)
+    if names:
+        yield f"These columns are kept, and play no part: {some(names)}."
