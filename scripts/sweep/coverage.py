@@ -6,19 +6,23 @@ import warnings
 import numpy as np
 
 from restime_baselines import make_policy
-from restime_gym import Line, evaluate, random_lines
+from restime_baselines.wording import room
+from restime_gym import Line, TimedLine, evaluate, random_lines
 from restime_gym.errors import ResultWarning
+from restime_gym.interface.model import model_of
 
 _MEASURES = ("reward", "production_rate", "scrap_rate", "wip")
 _LONGER = 4
 
 
-def _covered(line: Line, seed: int) -> tuple[list[list[bool]], bool]:
+def _covered(line: Line | TimedLine, seed: int) -> tuple[list[list[bool]], bool]:
     """By the default run and by a fixed short one, and whether the default has settled."""
-    caps = [max(1, n * 2 // 3) for n in line.capacity]
+    caps = [max(1, room(line, start, end) * 2 // 3) for start, end, _ in line.limits]
     policy = make_policy("kanban", line, caps=caps) if seed % 2 else make_policy("none", line)
     chosen, fixed = evaluate(line, policy, seed=seed), evaluate(line, policy, 256, 2000, 200, seed)
-    cycles, warmup = (_LONGER * int(n or 0) for n in (chosen.cycles, chosen.warmup))
+    model = model_of(line)
+    lengths = (model.read_length("", own, 0) for own in (chosen.cycles, chosen.warmup))
+    cycles, warmup = (model.show_length(_LONGER * length) for length in lengths)
     long = evaluate(line, policy, 256, cycles, warmup, seed + 10**6)
 
     def covers(run: object, name: str) -> bool:
@@ -31,12 +35,13 @@ def _covered(line: Line, seed: int) -> tuple[list[list[bool]], bool]:
     return [[covers(run, name) for name in _MEASURES] for run in (chosen, fixed)], chosen.settled
 
 
-def main(count: int = 500, seed: int = 1) -> None:
-    with warnings.catch_warnings(action="ignore", category=ResultWarning):
-        found = [_covered(line, k) for k, line in enumerate(random_lines("far", count, seed))]
-    shares = np.mean([covered for covered, _ in found], axis=0)
-    print(f"| lengths, on {count} lines | {' | '.join(_MEASURES)} |\n|---|---|---|---|---|")
-    for name, row in zip(("chosen", "2,000 after 200"), shares, strict=True):
-        cells = (f"{p:.1%} ± {1.96 * math.sqrt(p * (1 - p) / count):.1%}" for p in row)
-        print(f"| {name} | {' | '.join(cells)} |")
-    print(f"Warned of as not settled: {sum(not settled for _, settled in found)}")
+def main(families: tuple[tuple[str, int], ...] = (("far", 500), ("timed", 100))) -> None:
+    print(f"| lines | lengths | {' | '.join(_MEASURES)} | not settled |\n{'|---' * 7}|")
+    for family, count in families:
+        with warnings.catch_warnings(action="ignore", category=ResultWarning):
+            found = [_covered(line, k) for k, line in enumerate(random_lines(family, count, 1))]
+        shares = np.mean([covered for covered, _ in found], axis=0)
+        warned = (sum(not settled for _, settled in found), "")
+        for name, row, last in zip(("chosen", "2,000 after 200"), shares, warned, strict=True):
+            cells = (f"{p:.1%} ± {1.96 * math.sqrt(p * (1 - p) / count):.1%}" for p in row)
+            print(f"| {count} `{family}` | {name} | {' | '.join(cells)} | {last} |", flush=True)
