@@ -100,14 +100,17 @@ def _draw(
 ) -> None:
     rows, end = {name: k for k, name in enumerate(machines)}, span[1]
     begin = span[0] - (end - span[0]) / 25
+    bars: dict[tuple[int, str], list[tuple[float, float]]] = {}
     for task in tasks:
         if task.machine in rows and task.finish > begin and task.start < end:
             state = "late" if task.delay > TOLERANCE else "on time"
             colour = _COLOURS["window broken" if (task.lot, task.operation) in broken else state]
             row, left, right = rows[task.machine], max(task.start, begin), min(task.finish, end)
-            axes.barh(row, right - left, 0.8, left, color=colour, edgecolor="white")
+            bars.setdefault((row, colour), []).append((left, right - left))
             if (right - left) / (end - begin) * _INCHES > 0.065 * len(task.lot):
                 axes.text((left + right) / 2, row, task.lot, ha="center", va="center", size=7)
+    for (row, colour), spans in bars.items():  # bar by bar, a large plan takes seconds
+        axes.broken_barh(spans, (row - 0.4, 0.8), facecolor=colour, edgecolor="white")
     for stop in (stop for stop in stops if stop.machine in rows):
         axes.barh(rows[stop.machine], stop.minutes, 0.8, stop.at, color=plotting.GREY)
     axes.axvline(now, color="black", linewidth=0.8)

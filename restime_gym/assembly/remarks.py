@@ -107,10 +107,11 @@ def _cuts(stop: Failure, machine: str, start: float, finish: float) -> bool:
 
 def _unused(plan: Plan) -> Iterator[str]:
     table, names = plan.table, []
-    used = {k for k, _ in table.columns.values()}
+    in_minutes = plan.timeline.form is None
+    used = {k for n, (k, _) in table.columns.items() if not (in_minutes and n.endswith("_date"))}
     for k, heading in enumerate(map(tidy, table.grid.rows[table.top])):
         if heading and k not in used and heading.casefold() not in REMARKS:
-            absent = [name for name in COLUMNS if name not in table.columns]
+            absent = [n for n in COLUMNS if n not in table.columns and not n.endswith("_date")]
             if close := difflib.get_close_matches(heading.casefold(), absent, 1, 0.75):
                 yield f"The column {heading!r} plays no part. If it means {close[0]}, call it so."
             else:

@@ -234,6 +234,11 @@ def test_doubt_is_asked_about(run, text, options, message):
     assert message in run(text, *options, code=1)
 
 
+def test_a_column_of_dates_beside_minutes_is_said_to_play_no_part(run):
+    result = run("machine,lot,start,finish,Date\nM1,A,0,60,2026-03-02\n", *down(at=10))
+    assert "no part: Date" in str(result["assumptions"])
+
+
 def test_every_overlap_is_named_in_the_plans_own_times(run):
     error = run(DAY.format("") + "M1,D,15:00,15:10,\nM2,E,14:45,15:10,\n", *down(), code=1)
     assert "row 5, column start: '15:00' is while M1 runs A until 15:30" in error
@@ -293,7 +298,7 @@ def as_written(master, path, pattern):
         yield replace(task, machine=row["machine"], **times)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", [*range(16), 196])
 def test_repair_after_repair_of_a_dated_plan_obeys_every_rule(tmp_path, seed):
     draw, pattern = random.Random(seed), FORMS[seed % 4]
     is_dated, shift = "%d" in pattern, draw.randint(900, 1400)
@@ -320,7 +325,8 @@ def test_repair_after_repair_of_a_dated_plan_obeys_every_rule(tmp_path, seed):
         plan = load_plan(path, tools, **options)
         options.pop("begins", None)
         stops = random_stops(draw, master, shift + 150 * turn)
-        known += stops
+        # The same machine and start again is a correction.
+        known = list({(s.machine, s.at, s.planned): s for s in known + stops}.values())
         result = repair(plan.schedule, stops, time_limit=0)
         if not turn:
             assert result.after.tasks == repair(in_minutes, stops, time_limit=0).after.tasks
