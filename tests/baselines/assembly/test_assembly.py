@@ -154,7 +154,8 @@ def test_the_hint_is_a_whole_solution(seed, monkeypatch):
     delays = []
 
     def improve(problem, hint, *_):
-        model, solver = cpsat._Model(problem, hint).cp, cp_model.CpSolver()
+        shuffled = [random.Random(seed).sample(own, len(own)) for own in hint]
+        model, solver = cpsat._Model(problem, shuffled).cp, cp_model.CpSolver()
         assert sorted(model.proto.solution_hint.vars) == list(range(len(model.proto.variables)))
         solver.parameters.fix_variables_to_their_hinted_value = True
         solver.parameters.num_workers = 1
