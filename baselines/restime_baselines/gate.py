@@ -43,7 +43,7 @@ class GateSearch:
         self.never = tops + tuple(tops[k] for k, _, _ in self.cases)
         self._expected = _TRIALS_FOR_A_CAP * len(tops) + _TRIALS_FOR_A_CLAUSE * len(self.cases)
         self._replications = affordable(line, self._expected, WORK)
-        self._most_trials = max(trials_in(line, 1.3 * WORK, self._replications), 40)
+        self._most_trials = max(trials_in(line, 2 * WORK, self._replications), 40)
         self.tried: dict[Caps, Evaluation] = {}
 
     def policy(self, rule: Caps) -> Any:

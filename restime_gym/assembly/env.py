@@ -89,6 +89,8 @@ class AssemblyRecoveryEnv(PlainSpec, gym.Env[NDArray[np.float32], Any]):
     ) -> None:
         refuse_keywords(unknown, _KEYWORDS)
         schedule = _as_schedule(schedule or _default_schedule())
+        if schedule.downtime:
+            raise InputError("schedule holds downtime, which dispatching cannot avoid; remove it.")
         operation = str(operation or schedule.operations[:2][-1])
         refuse_unknown([operation], schedule.operations, "operation")
         vars(self).update(

@@ -42,8 +42,15 @@ def test_the_advice_holds_on_other_seeds():
 
 def test_a_change_is_worth_what_arithmetic_says():
     advice = advise(TimedLine([36, 20], 5, good_share=[1, 0.5]))
-    assert advice.capacities == [50, 90] and "no limit on waiting" in advice.reason
+    assert advice.capacities == {"S1": 50, "S2": 90} and "no limit on waiting" in advice.reason
     assert advice.changes[0].case.startswith("Make S1") and within(advice.changes[0].gain, 10)
+
+
+def test_a_buffer_in_which_parts_must_wait_can_be_the_bottleneck():
+    advice = advise(TimedLine([1, 2], 19, min_residence="10 min"))
+    assert "buffer before S2" in telling.bottleneck(advice) and "120" in telling.bottleneck(advice)
+    assert advice.comparison["none"].production_rate.mean == pytest.approx(120, rel=0.01)
+    assert advice.changes[0].case.startswith("Enlarge the buffer")
 
 
 @pytest.mark.parametrize(

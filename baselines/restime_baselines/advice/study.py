@@ -1,6 +1,7 @@
 """`advise`: tune a gate, and measure it on seeds that the tuning never saw."""
 
 import functools
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ from restime_baselines.advice import what_if
 from restime_baselines.advice.runs import Runs
 from restime_baselines.advice.trade_off import Option, options
 from restime_baselines.gate import GateSearch
+from restime_baselines.trials import trial_notes
 from restime_gym.errors import InputError
 from restime_gym.evaluation.comparison import Comparison
 from restime_gym.support.estimates import rate_format
@@ -16,6 +18,10 @@ from restime_gym.timed.line import TimedLine
 
 _REACTION = 1.0  # seconds
 _FEW_SPOIL, _MANY_SPOIL = 1e-3, 0.3  # of the parts that enter
+_SHORT_TRIALS = (
+    "This line is slow to settle. The tuning, the other rules and the what-ifs used runs that may "
+    "be too short for it, so take those as rough."
+)
 ASSUMPTIONS = (
     "The line runs without pauses, shifts or changeovers, and never lacks material.",
     "Breakdowns come at random, also while a machine waits.",
@@ -52,22 +58,24 @@ class Advice:
         return rate_format(self.comparison["none"].consumption_rate.mean)
 
     @functools.cached_property
-    def capacities(self) -> list[float]:
-        """The finished parts an hour that each station could feed, if it never had to wait."""
-        surviving, found = 1.0, []
-        for rate, share in zip(self.line.rates[::-1], self.line.good_share[::-1], strict=True):
-            surviving *= share
-            found.append(3600 * rate * surviving)
-        return found[::-1]
+    def capacities(self) -> dict[str, float]:
+        """The finished parts an hour that each station could feed, if it never had to wait.
+
+        A buffer in which parts must stay for a time passes only so many too.
+        """
+        line, found = self.line, {}
+        for s, name in enumerate(line.names):
+            hourly = 3600 * math.prod(line.good_share[s:])
+            if s and line.min_residence[s - 1]:
+                place = f"The buffer before {name}, with its least wait,"
+                found[place] = hourly * line.room(s, s + 1) / line.min_residence[s - 1]
+            found[name] = hourly * line.rates[s]
+        return found
 
     @property
     def bottlenecks(self) -> list[str]:
-        least = min(self.capacities)
-        return [
-            n
-            for n, own in zip(self.line.names, self.capacities, strict=True)
-            if own < least * 1.005
-        ]
+        least = min(self.capacities.values())
+        return [name for name, own in self.capacities.items() if own < least * 1.005]
 
     def to_dict(self) -> dict[str, Any]:
         measures = ("production_rate", "scrap_rate", "wip", "reward")
@@ -109,7 +117,7 @@ def advise(line: TimedLine, seed: int = 0, progress: Progress | None = None) -> 
     errors = [] if reason else what_if.errors(runs, none, rule)
     report(0.85)
     changes = what_if.changes(runs, rule, lambda share: report(0.85 + 0.15 * share))
-    notes = search.notes()
+    notes = [_SHORT_TRIALS if note in trial_notes(line) else note for note in search.notes()]
     if not all(result.settled for result in comparison.results.values()):
         notes.append("This line is too slow for the simulation to settle; the figures may be off.")
     alone = comparison["none"]

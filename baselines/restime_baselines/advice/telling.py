@@ -106,7 +106,7 @@ def weight(line: TimedLine) -> str:
 
 
 def bottleneck(advice: Advice) -> str:
-    names, rate = advice.bottlenecks, f"{min(advice.capacities):{advice.form}}"
+    names, rate = advice.bottlenecks, f"{min(advice.capacities.values()):{advice.form}}"
     who = (
         f"{names[0]} is the bottleneck: it"
         if len(names) == 1

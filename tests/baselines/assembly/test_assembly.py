@@ -287,3 +287,9 @@ def test_maskable_ppo_trains_and_is_compared():
     policies = {name: make_dispatcher(name) for name in ("keep", "repair")} | {"agent": model}
     result = compare_dispatch(env.unwrapped, policies, 6)
     assert result.difference("repair").mean > 0 > result.difference("agent").mean
+
+
+def test_the_environment_refuses_a_plan_with_downtime():
+    plan = load_schedule(ASSEMBLY).with_downtime([Failure("M62", 9000, 10)])
+    with pytest.raises(InputError, match="holds downtime"):
+        gym.make("AssemblyRecovery-v0", schedule=plan)
