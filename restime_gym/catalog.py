@@ -12,6 +12,8 @@ from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, suggest
 from restime_gym.files.lines import SomeLine, line_from_dict, load_line
 from restime_gym.timed.line import TimedLine
+from restime_gym.variants.drawn import RandomLines
+from restime_gym.variants.hidden import HiddenLine
 
 Target: TypeAlias = SomeLine | Mapping[str, Any] | str | os.PathLike[str]
 EPISODE_CYCLES = 1000
@@ -118,7 +120,13 @@ TIMED_LINES: dict[str, TimedLine] = {
         scrap_weight=1,
     ),
 }
-ALL_LINES: dict[str, SomeLine] = {**LINES, **TIMED_LINES}
+RANDOM_ID, HIDDEN_ID = "RandomLine-v0", "HiddenLine-v0"
+ALL_LINES: dict[str, SomeLine] = {
+    **LINES,
+    **TIMED_LINES,
+    RANDOM_ID: RandomLines(),
+    HIDDEN_ID: HiddenLine(LINES[DEFAULT_ID]),
+}
 
 
 def register() -> None:
@@ -128,14 +136,15 @@ def register() -> None:
             entry_point="restime_gym.envs.single:LineEnv",
             vector_entry_point="restime_gym.envs.vector:LineVectorEnv",
             max_episode_steps=EPISODE_CYCLES,
-            kwargs={"line": env_id},  # a name keeps the spec serialisable as JSON
+            # A name keeps the spec serialisable as JSON.
+            kwargs={"line": env_id} | ({"hidden": True} if env_id == HIDDEN_ID else {}),
         )
     gym.register(ASSEMBLY_ID, entry_point="restime_gym.assembly.env:AssemblyRecoveryEnv")
 
 
 def as_line(target: Target) -> SomeLine:
     """The line that `target` is, names, or holds as a dict or a file."""
-    if isinstance(target, Line | TimedLine):
+    if isinstance(target, SomeLine):
         return target
     if isinstance(target, Mapping):
         return line_from_dict(target)
@@ -156,11 +165,11 @@ def as_line(target: Target) -> SomeLine:
 
 
 def as_cycle_line(target: Target, what: str) -> Line:
-    """`as_line`, for `what` cannot take a timed line."""
-    if isinstance(line := as_line(target), TimedLine):
+    """`as_line`, for `what` takes only a `Line`."""
+    if not isinstance(line := as_line(target), Line):
         raise InputError(
-            f"{what} needs a line that moves in cycles, and this one is timed. Of the commands, "
-            "advise, compare, export, train, benchmark and show take it."
+            f"{what} needs a line that moves in cycles, fixed and in full view. Of the commands, "
+            "compare, train, benchmark and show take any."
         )
     return line
 

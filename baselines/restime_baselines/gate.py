@@ -10,7 +10,7 @@ from restime_baselines.trials import affordable, trial, trial_notes, trials_in
 from restime_baselines.tuning import Caps, climb, search
 from restime_baselines.wording import room
 from restime_gym.cycles.line import Line
-from restime_gym.files.lines import SomeLine
+from restime_gym.files.lines import FixedLine
 from restime_gym.interface.measures import Evaluation
 from restime_gym.policies.caps import Clause
 from restime_gym.support.estimates import Estimate, estimate
@@ -32,7 +32,7 @@ class GateSearch:
         tried: each rule's trial, on the same failures.
     """
 
-    def __init__(self, line: SomeLine, seed: int, progress: Progress | None = None) -> None:
+    def __init__(self, line: FixedLine, seed: int, progress: Progress | None = None) -> None:
         self.line, self._seed, self._progress = line, seed, progress
         self.cases = _cases(line)
         if isinstance(line, Line):
@@ -148,7 +148,7 @@ class GateSearch:
         return trial_notes(self.line) + [early] * (len(self.tried) >= self._most_trials)
 
 
-def _cases(line: SomeLine) -> list[tuple[int, int, int]]:
+def _cases(line: FixedLine) -> list[tuple[int, int, int]]:
     from scipy.special import bdtrc
 
     if isinstance(line, Line):
@@ -168,7 +168,7 @@ def _cases(line: SomeLine) -> list[tuple[int, int, int]]:
     return cases
 
 
-def gate(line: SomeLine, *, seed: int = 0, progress: Progress | None = None) -> Any:
+def gate(line: FixedLine, *, seed: int = 0, progress: Progress | None = None) -> Any:
     """Search the caps and the clauses, then drop those that gain nothing on fresh seeds.
 
     Unless it beats the best fixed caps on yet other seeds, those are returned.

@@ -4,18 +4,18 @@ import itertools
 from collections.abc import Sequence
 
 from restime_gym.cycles.line import Line
-from restime_gym.files.lines import SomeLine
+from restime_gym.files.lines import FixedLine
 from restime_gym.policies.caps import Clause
 
 
-def room(line: SomeLine, start: int, end: int) -> int:
+def room(line: FixedLine, start: int, end: int) -> int:
     """The most parts that can count against a limit's cap."""
     return (
         sum(line.capacity[start - 1 : end - 1]) if isinstance(line, Line) else line.room(start, end)
     )
 
 
-def sentences(line: SomeLine, caps: Sequence[int], clauses: Sequence[Clause] = ()) -> list[str]:
+def sentences(line: FixedLine, caps: Sequence[int], clauses: Sequence[Clause] = ()) -> list[str]:
     """One for each limit that the rule enforces."""
     found = []
     for k, (start, end, _) in enumerate(line.limits):
@@ -35,7 +35,7 @@ def sentences(line: SomeLine, caps: Sequence[int], clauses: Sequence[Clause] = (
     return found
 
 
-def counted(line: SomeLine, start: int, end: int) -> str:
+def counted(line: FixedLine, start: int, end: int) -> str:
     """Where the parts are that count against a cap."""
     first, last = line.names[start - 1], line.names[end - 1]
     if isinstance(line, Line) or line.parallel[start - 1] == 1:  # it is empty when it could start
@@ -47,7 +47,7 @@ def _cap(clause: Clause) -> int:
     return clause.cap
 
 
-def _down(line: SomeLine, clauses: Sequence[Clause]) -> str:
+def _down(line: FixedLine, clauses: Sequence[Clause]) -> str:
     whole, partly = [], []
     for _, station, down, _ in clauses:
         name, machines = (

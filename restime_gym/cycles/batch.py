@@ -37,9 +37,14 @@ class Batch(AnyBatch):
         state: int16 (rows, E), as `layout` describes.
         status: int8 (D, E), what each machine did in the last cycle.
         scrapped: int8 (D − 1, E), the parts that each buffer lost in the last cycle.
+        chances: None, or uint32 (D, E): each copy's own thresholds, in place of the line's.
+        sizes: None, or int16 (3, D − 1, E): each copy's own capacity, max_residence and
+            min_residence. The line needs all three at each buffer, the first two no smaller.
     """
 
     line: Line
+    chances: Any = None
+    sizes: Any = None
 
     def __init__(self, line: Line, size: int, backend: str = "auto") -> None:
         self.layout = layout_of(line)
@@ -73,13 +78,16 @@ class Batch(AnyBatch):
     def redraw(self, keys: NDArray[np.uint64], which: Any = slice(None)) -> None:
         self.counters[which] = keys
 
-    def step(self, actions: ArrayLike) -> None:
+    def step(self, actions: ArrayLike, ahead: Callable[[], None] | None = None) -> None:
+        """`ahead` is called once the actions have passed their check."""
         self._read_actions(actions)
+        if ahead:
+            ahead()
         arrays = (self.state, self.counters, self.actions, self.status, self.scrapped)
         if self._kernel:
-            self._kernel.step(*self.layout.tables, *arrays)
+            self._kernel.step(*self.layout.tables, *arrays, self.chances, self.sizes)
         else:
-            self._dynamics.step(*arrays)
+            self._dynamics.step(*arrays, self.chances, self.sizes)
 
     def _read_actions(self, actions: ArrayLike) -> None:
         choices = self.layout.choices
@@ -139,7 +147,9 @@ class Batch(AnyBatch):
     def stride(self) -> int:
         return max(1, min(CHUNK, 2**21 // (self.size * self.line.machines)))
 
-    def run(self, length: int, decide: Callable[[], Any], rule: Any = None) -> tuple[Any, ...]:
+    def run(
+        self, length: int, decide: Callable[[], Any], rule: Any = None, step: Any = None
+    ) -> tuple[Any, ...]:
         """The status, scrap and occupancy of the next cycles, each (cycles, rows, lines)."""
         status = np.empty((length, *self.status.shape), dtype=np.int8)
         scrapped = np.empty((length, *self.scrapped.shape), dtype=np.int8)
@@ -149,7 +159,7 @@ class Batch(AnyBatch):
             self._kernel.run_tables(*line, *rule, status, scrapped, occupancy)
         else:
             for cycle in range(length):
-                self.step(decide())
+                (step or self.step)(decide())
                 status[cycle], scrapped[cycle] = self.status, self.scrapped
                 occupancy[cycle] = self.state[self.layout.occupancy]
         return status, scrapped, occupancy

@@ -1,5 +1,7 @@
 """One cycle of a batch of lines, in NumPy. This file defines the model; see docs/model.md."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -29,9 +31,9 @@ class Dynamics:
         self._waits_only = any(q.expiry == NEVER for q in queues)
         self._source = np.array([q.source for q in queues for _ in range(q.places)], np.intp)
 
-    def expiring(self, state: State) -> Flags:
+    def expiring(self, state: State, sizes: Any = None) -> Flags:
         """Whether each buffer's head is scrapped in this cycle unless it is taken."""
-        due: Flags = state[self._heads] == self._expiry
+        due: Flags = state[self._heads] == (self._expiry if sizes is None else sizes[1])
         if len(due) > len(self._timed):
             due = np.logical_or.reduceat(due, self._first_queue)
         if len(due) == len(self._capacity):
@@ -47,46 +49,52 @@ class Dynamics:
         actions: NDArray[np.int16],
         status: NDArray[np.int8],
         scrapped: NDArray[np.int8],
+        chances: Any = None,
+        sizes: Any = None,
     ) -> None:
-        """Advance `state` and `counters` by a cycle, and fill `status` and `scrapped`."""
+        """Advance `state` and `counters` by a cycle, and fill `status` and `scrapped`.
+
+        `chances` and `sizes` are those of `Batch`.
+        """
         layout = self.layout
-        up = self._draw_up(state, counters, actions)
+        up = self._draw_up(state, counters, actions, chances)
         running = np.ones_like(up)
         running[self._controlled] = actions[: len(self._controlled)]
         able = up & running
         if layout.line.is_geometric:
             state[layout.up] = up if layout.tables.idle else able
 
-        worked, scrapped.view(np.bool_)[:], willing = self.advance(state, able)
+        worked, scrapped.view(np.bool_)[:], willing = self.advance(state, able, sizes)
         status[:] = (willing ^ worked).view(np.int8) * np.int8(BLOCKED)
         status += (able ^ willing).view(np.int8) * np.int8(STARVED)
         status += (running ^ able).view(np.int8) * np.int8(DOWN)
         status += (~running).view(np.int8) * np.int8(STOPPED)
 
-    def advance(self, state: State, able: Flags) -> tuple[Flags, Flags, Flags]:
+    def advance(self, state: State, able: Flags, sizes: Any = None) -> tuple[Flags, Flags, Flags]:
         """Move the parts, given the machines that are up and running.
 
         Returns the machines that worked, the buffers that scrapped, and the machines that
         would have worked with room downstream.
         """
-        expiring = self.expiring(state)
-        room = self.room(state, expiring)
-        willing = able & self.layout.ready(state)
+        expiring = self.expiring(state, sizes)
+        room = self.room(state, expiring, sizes)
+        willing = able & self.layout.ready(state, None if sizes is None else sizes[2])
         worked = willing.copy()
         for machine in reversed(range(len(room))):
             worked[machine] &= room[machine] | worked[machine + 1]
         self.move(state, worked[:-1], worked[1:] | expiring)
         return worked, expiring > worked[1:], willing
 
-    def room(self, state: State, expiring: Flags) -> Flags:
+    def room(self, state: State, expiring: Flags, sizes: Any = None) -> Flags:
         """Whether each buffer can take a part even if the next machine takes none."""
-        return expiring | (state[self.layout.occupancy] < self._capacity)
+        capacity: NDArray[np.int16] = self._capacity if sizes is None else sizes[0]
+        return expiring | (state[self.layout.occupancy] < capacity)
 
     def _draw_up(
-        self, state: State, counters: NDArray[np.uint64], actions: NDArray[np.int16]
+        self, state: State, counters: NDArray[np.uint64], actions: NDArray[np.int16], chances: Any
     ) -> Flags:
         tables = self.layout.tables
-        threshold = tables.machines[:, :1]
+        threshold = tables.machines[:, :1] if chances is None else chances
         if self.layout.line.is_geometric:
             after_down = tables.machines[:, 1:2]
             threshold = after_down + state[self.layout.up] * (threshold - after_down)

@@ -62,6 +62,7 @@ def _draw_up(
     counters: Array,
     actions: Array,
     status: Array,
+    chances: Any,
 ) -> None:
     """Set each status to DOWN, STOPPED or, for now, WORKED."""
     lines = len(counters)
@@ -77,6 +78,10 @@ def _draw_up(
             for e in range(lines):
                 here = actions[first_helper + helper, e] == int16(m)
                 threshold[e] = max(threshold[e], np.uint32(boost * here))
+        if chances is not None:
+            for e in range(lines):
+                threshold[e] += chances[m, e]
+            after_up = np.uint32(0)
         if up_row >= 0:
             for e in range(lines):
                 threshold[e] += after_up if state[up_row, e] else after_down
@@ -101,7 +106,9 @@ def _draw_up(
 
 
 @compiled
-def _settle(buffers: Array, queues: Array, state: Array, status: Array, scrapped: Array) -> None:
+def _settle(
+    buffers: Array, queues: Array, state: Array, status: Array, scrapped: Array, sizes: Any
+) -> None:
     """Find the starved and blocked machines and the scrap, from the last machine to the first."""
     lines = state.shape[1]
     for b in range(len(buffers)):
@@ -110,17 +117,23 @@ def _settle(buffers: Array, queues: Array, state: Array, status: Array, scrapped
             scrapped[b, e] = 0
         for e in range(lines):
             now = status[b + 1, e]
+            if sizes is not None:
+                wait = sizes[2, b, e]
             starved = (now == WORKED) & (state[ready_row, e] <= wait)
             status[b + 1, e] = now + STARVED * starved
     for q in range(len(queues)):
         b, head, expiry = queues[q, 0], queues[q, 2], int16(queues[q, 4])
         for e in range(lines):
+            if sizes is not None:
+                expiry = sizes[1, b, e]
             scrapped[b, e] |= state[head, e] == expiry
     for k in range(len(buffers)):
         b = buffers[k, 4]
         capacity = int16(buffers[b, 0])
         for e in range(lines):
             now, stays, due = status[b, e], status[b + 1, e] != WORKED, scrapped[b, e] != 0
+            if sizes is not None:
+                capacity = sizes[0, b, e]
             blocked = (now == WORKED) & stays & (state[b, e] == capacity) & (not due)
             status[b, e] = now + BLOCKED * blocked
             scrapped[b, e] = due & stays
@@ -183,9 +196,12 @@ def step(
     actions: Array,
     status: Array,
     scrapped: Array,
+    chances: Any = None,
+    sizes: Any = None,
 ) -> None:
-    _draw_up(machines, boosts, idle, state, counters, actions, status)
-    _settle(buffers, queues, state, status, scrapped)
+    """The last two are those of `Batch`; the branches on them are settled when compiling."""
+    _draw_up(machines, boosts, idle, state, counters, actions, status, chances)
+    _settle(buffers, queues, state, status, scrapped, sizes)
     move(buffers, queues, state, status, scrapped)
 
 
@@ -222,7 +238,9 @@ def run_tables(
             for e in range(lines):
                 actions[column, e] = entries[index[e]]
         now, lost = status[cycle], scrapped[cycle]
-        step(machines, buffers, queues, boosts, idle, state, counters, actions, now, lost)
+        step(
+            machines, buffers, queues, boosts, idle, state, counters, actions, now, lost, None, None
+        )
         for b in range(len(buffers)):
             for e in range(lines):
                 occupancy[cycle, b, e] = state[b, e]

@@ -145,11 +145,12 @@ class Layout:
         scaled = np.atleast_2d(given).T * self.highs[:, None].astype(np.float32)
         return np.rint(scaled, out=scaled).astype(np.int16, order="C")
 
-    def ready(self, state: State) -> NDArray[np.bool_]:
+    def ready(self, state: State, waits: Any = None) -> NDArray[np.bool_]:
         """Whether each machine has a part to work on, shape (D, E)."""
         buffers = self.tables.buffers
         ready = np.ones((self.line.machines, state.shape[1]), dtype=np.bool_)
-        np.greater(state[buffers[:, 1]], buffers[:, 2:3].astype(np.int16), out=ready[1:])
+        waits = buffers[:, 2:3].astype(np.int16) if waits is None else waits
+        np.greater(state[buffers[:, 1]], waits, out=ready[1:])
         return ready
 
 

@@ -13,7 +13,8 @@ from restime_gym.cycles.layout import State, layout_of
 from restime_gym.cycles.line import Line
 from restime_gym.cycles.readings import start_state
 from restime_gym.cycles.tally import Tally, check_size
-from restime_gym.interface.model import Model, TimeScales, buffer_memory, model_of
+from restime_gym.interface.batch import AnyBatch
+from restime_gym.interface.model import AnyFeatures, Model, TimeScales, buffer_memory, model_of
 from restime_gym.support import checks
 
 _NEGLIGIBLE = 1e-5
@@ -46,17 +47,17 @@ class CycleModel(Model):
     def joint_actions(self) -> actions.DiscreteActions:
         return actions.DiscreteActions(self._layout)
 
-    def features(self) -> Features:
+    def features(self) -> AnyFeatures:
         return Features(self._layout)
 
     def start_state(self, options: Mapping[str, Any] | None) -> State | None:
         return start_state(self._layout, options)
 
-    def batch(self, size: int, backend: str = "auto") -> Batch:
+    def batch(self, size: int, backend: str = "auto") -> AnyBatch:
         return Batch(self.line, size, backend)
 
     def time_scales(self) -> TimeScales:
-        line = self.line
+        line = self._layout.line
         chances = zip(line.up_after_up, line.up_after_down, strict=True)
         changing = [(1 - stays, repair) for stays, repair in chances if stays < 1]
         memory = max((1 / (f + r) for f, r in changing), default=0)
@@ -70,7 +71,7 @@ class CycleModel(Model):
         return TimeScales(round(filling), round(max(cycles, default=0)), 2000)
 
     def length_for(self, work: float) -> int:
-        return int(work / (self.cost + 20 * self.line.machines))
+        return int(work / (self.cost + 20 * self._layout.line.machines))
 
     def read_length(self, field: str, value: object, low: int) -> int:
         return checks.whole(field, value, low)
@@ -82,7 +83,7 @@ class CycleModel(Model):
         check_size(self._layout, replications, length, traced)
 
     def tally(self, replications: int, traced: int = 0) -> Tally:
-        return Tally(self.line, replications, traced)
+        return Tally(self._layout.line, replications, traced)
 
 
 model_of.register(Line, functools.lru_cache(maxsize=64)(CycleModel))

@@ -27,6 +27,7 @@ class Tally:
         self.occupancy = np.zeros_like(self.scrapped)
         # Sums and sums of squares over the replications; `trace_sums` lists the columns.
         self.moments = np.zeros((2, traced_cycles, self.trace_width(line)), dtype=np.int64)
+        self.weights = np.full(replications, line.scrap_weight)
         self._lock = threading.Lock()
 
     @staticmethod
@@ -67,7 +68,7 @@ class Tally:
         shares = self.status / cycles
         worked, scrap, wip = shares[WORKED], self.scrapped / cycles, self.occupancy / cycles
         samples = {
-            "reward": worked[-1] - self.line.scrap_weight * scrap.sum(axis=0),
+            "reward": worked[-1] - self.weights * scrap.sum(axis=0),
             "production_rate": worked[-1],
             "consumption_rate": worked[0],
             "scrap_rate": scrap.sum(axis=0),

@@ -11,10 +11,22 @@ from numpy.typing import NDArray
 
 from restime_gym.catalog import ALL_LINES, Target, as_line
 from restime_gym.errors import FixedError, InputError
+from restime_gym.files.lines import SomeLine, line_from_dict
 from restime_gym.interface.batch import AnyBatch
 from restime_gym.interface.model import JointActions, model_of
 from restime_gym.support import checks
 from restime_gym.support.attributes import Argument, PlainSpec
+
+LINE_KEYWORDS = ("interval", "family", "machines", "lines", "hidden")
+
+
+def changed_line(target: Target, keywords: dict[str, Any]) -> SomeLine:
+    """The line under an environment's LINE_KEYWORDS, which are taken out of `keywords`."""
+    given = {name: keywords.pop(name, None) for name in LINE_KEYWORDS}
+    line, hidden = as_line(target), checks.flag("hidden", given.pop("hidden") or False)
+    if changes := {name: value for name, value in given.items() if value is not None}:
+        line = line.replace(**changes)
+    return line_from_dict(line.to_dict() | {"hidden": True}) if hidden else line
 
 
 class OnBatch(PlainSpec):
@@ -25,17 +37,10 @@ class OnBatch(PlainSpec):
     _joint: JointActions | None = None  # absent from the first release's pickles
 
     def _build(
-        self,
-        line: Target,
-        size: int,
-        backend: str,
-        render_mode: str | None,
-        discrete: bool,
-        interval: Any,
+        self, line: Target, size: int, backend: str, render_mode: str | None, discrete: bool
     ) -> tuple[gym.Space[Any], gym.Space[Any]]:
         """Make the batch, and return one line's observation and action space."""
-        line = as_line(line) if interval is None else as_line(line).replace(interval=interval)
-        vars(self).update(line=line, render_mode=render_mode)
+        vars(self).update(line=as_line(line), render_mode=render_mode)
         model = model_of(self.line)
         self._batch: AnyBatch = model.batch(size, backend)
         self._joint = model.joint_actions() if checks.flag("discrete", discrete) else None
@@ -59,6 +64,10 @@ class OnBatch(PlainSpec):
     def discrete(self) -> bool:
         return self._joint is not None
 
+    def line_of(self, row: int = 0) -> Any:
+        """The line that a row is now: `line`, unless that is random or hidden."""
+        return self._batch.line_of(checks.whole("row", row, 0, self._batch.size - 1))
+
     @property
     def observation_labels(self) -> list[str]:
         return model_of(self.line).observation_labels()
@@ -68,7 +77,7 @@ class OnBatch(PlainSpec):
         return self._joint.masks(masks) if self._joint else masks
 
     def _plain(self, name: str, value: Any) -> Any:
-        if name == "interval":
+        if name in LINE_KEYWORDS:
             return self.line.to_dict().get(name)
         if name != "line" or (isinstance(value, str) and value in ALL_LINES):
             return super()._plain(name, value)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from restime_gym.catalog import DEFAULT_ID, Target
-from restime_gym.envs.base import OnBatch
+from restime_gym.envs.base import OnBatch, changed_line
 from restime_gym.errors import InputError, refuse_keywords, suggest
 from restime_gym.interface.batch import AnyBatch
 from restime_gym.interface.model import model_of
@@ -22,7 +22,7 @@ KEYWORDS = (
     "render_mode",
     "details",
     "discrete",
-    "interval",
+    *LINE_KEYWORDS,
     "max_episode_steps",
 )
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 4}
@@ -79,6 +79,10 @@ class LineEnv(OnBatch, gym.Env[NDArray[np.float32], Any]):
     The observation is a summary in [0, 1] whose size does not depend on the capacities. With
     `details`, `info` has `machines_up`, `machines_busy`, `scrapped_by_buffer`, `occupancy` and
     `caps`. It always starts empty.
+
+    ## Random and hidden lines
+    `RandomLine-v0` takes `family`, `machines` and `lines`, and `hidden=True` makes any Bernoulli
+    line like `HiddenLine-v0`. docs/tasks.md describes both.
     """
 
     metadata = METADATA
@@ -91,12 +95,12 @@ class LineEnv(OnBatch, gym.Env[NDArray[np.float32], Any]):
         details: bool = False,
         *,
         discrete: bool = False,
-        interval: float | str | None = None,
         **unknown: object,
     ) -> None:
+        line = changed_line(line, unknown)
         refuse_keywords(unknown, KEYWORDS[:-1])
         self.details = checks.flag("details", details)
-        spaces = self._build(line, 1, backend, render_mode, discrete, interval)
+        spaces = self._build(line, 1, backend, render_mode, discrete)
         self.observation_space, self.action_space = spaces
         self._viewer = make_viewer(self._batch, render_mode)
 
@@ -130,7 +134,8 @@ class LineEnv(OnBatch, gym.Env[NDArray[np.float32], Any]):
         if self._viewer:
             self._viewer.record(counts)
             self._viewer.show_if_human()
-        reward = produced - batch.line.scrap_weight * scrapped
+        weight = batch.weights
+        reward = produced - (weight if type(weight) is float else weight.item()) * scrapped
         return batch.observe()[0], reward, False, False, self._info(produced, scrapped)
 
     def _info(self, produced: int, scrapped: int) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from restime_gym.catalog import DEFAULT_ID, Target
-from restime_gym.envs.base import OnBatch
+from restime_gym.envs.base import OnBatch, changed_line
 from restime_gym.envs.single import KEYWORDS, METADATA, make_viewer
 from restime_gym.errors import InputError, refuse_keywords, suggest
 from restime_gym.interface.batch import writable
@@ -42,14 +42,14 @@ class LineVectorEnv(OnBatch, VectorEnv[Array, Any, Array]):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         *,
         discrete: bool = False,
-        interval: float | str | None = None,
         **unknown: object,
     ) -> None:
+        line = changed_line(line, unknown)
         refuse_keywords(unknown, (*KEYWORDS, "autoreset_mode"))
         vars(self)["autoreset_mode"] = self._take_mode(autoreset_mode)
         vars(self)["max_episode_steps"] = self._take_limit(max_episode_steps)
         self.details = checks.flag("details", details)
-        spaces = self._build(line, num_envs, backend, render_mode, discrete, interval)
+        spaces = self._build(line, num_envs, backend, render_mode, discrete)
         self.single_observation_space, self.single_action_space = spaces
         self._viewer = make_viewer(self._batch, render_mode)
         vars(self)["num_envs"] = self._batch.size
@@ -181,7 +181,7 @@ class LineVectorEnv(OnBatch, VectorEnv[Array, Any, Array]):
         if ended is not None:
             self._restart(ended)
             counts[:, ended] = 0
-        rewards = counts[0] - batch.line.scrap_weight * counts[1]
+        rewards = counts[0] - batch.weights * counts[1]
         terminated = np.zeros(batch.size, dtype=np.bool_)
         limit = self.max_episode_steps
         truncated = self._cycles >= limit if limit else terminated.copy()

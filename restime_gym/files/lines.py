@@ -19,8 +19,11 @@ from restime_gym.tables.durations import Clock
 from restime_gym.tables.grids import decode
 from restime_gym.tables.quantities import parse_quantity
 from restime_gym.timed.line import TimedLine
+from restime_gym.variants.drawn import RandomLines
+from restime_gym.variants.hidden import HiddenLine
 
-SomeLine: TypeAlias = Line | TimedLine
+FixedLine: TypeAlias = Line | TimedLine
+SomeLine: TypeAlias = FixedLine | RandomLines | HiddenLine
 LINE_VERSION = 1
 _KEYWORD_FILES = (".toml", ".json")
 _TABLE_FILES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
@@ -29,6 +32,10 @@ _NO_LIMIT = "none"  # TOML has no null
 
 def line_from_dict(keywords: Mapping[str, Any]) -> SomeLine:
     """The line whose `to_dict` gave `keywords`."""
+    if keywords.get("hidden"):
+        return HiddenLine.from_dict(keywords)
+    if "family" in keywords:
+        return RandomLines.from_dict(keywords)
     return (TimedLine if "process_time" in keywords else Line).from_dict(keywords)
 
 
@@ -41,7 +48,7 @@ def load_line(
     idle_when_stopped: bool | None = None,
     timed: bool | None = None,
     columns: Mapping[str, str] | None = None,
-) -> SomeLine:
+) -> FixedLine:
     """The line in a TOML, JSON, CSV or xlsx file. What is rounded or assumed comes as a warning.
 
     Args:
@@ -98,7 +105,7 @@ def load_line(
     return line if scrap_weight is None else line.replace(scrap_weight=scrap_weight)
 
 
-def save_line(line: SomeLine, path: storage.PathLike) -> None:
+def save_line(line: FixedLine, path: storage.PathLike) -> None:
     """Write a `.toml` or `.json` file that loads as an equal line."""
     content = storage.stamp("line", LINE_VERSION) | line.to_dict()
     if _suffix(path, _KEYWORD_FILES) == ".json":

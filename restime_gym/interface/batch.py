@@ -61,6 +61,15 @@ class AnyBatch(abc.ABC):
     def seeds(self) -> NDArray[np.uint64]:
         return self._seeds.copy()
 
+    @property
+    def weights(self) -> Any:
+        """The scrap weight: one, or one for each line."""
+        return self.line.scrap_weight
+
+    def line_of(self, row: int) -> AnyLine:
+        """The line that one copy is now."""
+        return self.line
+
     def _next_keys(self, which: Any) -> NDArray[np.uint64]:
         """The keys of the draws in these lines' next episodes."""
         keys = draws.keys(self._seeds[which], self._episodes[which])

@@ -63,12 +63,12 @@ class _Canvas:
 
 
 def draw_picture(scene: Scene) -> NDArray[np.uint8]:
-    line = scene.line
+    line, frame = scene.line, scene.frame or scene.line
     levels = bracket_levels(line)
     top = 44 + _LEVEL * (max(levels, default=-1) + 1)
-    belt = top + 44 + _PLACE * max(2, min(max(line.capacity), MOST_PLACES) - 1)
+    belt = top + 44 + _PLACE * max(2, min(max(frame.capacity), MOST_PLACES) - 1)
     # Video codecs want sides that are multiples of 16.
-    wide = max(560 if scene.machines else 448, _PITCH * len(line.names))
+    wide = max(560 if scene.machines else 448, _PITCH * len(frame.names))
     width, height = (-(-n // 16) * 16 for n in (wide, belt + 118))
     canvas = _Canvas(width, height)
     xs = [(width - _PITCH * line.buffers) // 2 + _PITCH * m for m in range(len(line.names))]

@@ -10,6 +10,7 @@ from restime_gym.interface.batch import AnyBatch
 from restime_gym.tables.durations import in_words, natural_unit
 from restime_gym.timed import layout as timed
 from restime_gym.timed.batch import TimedBatch
+from restime_gym.variants.base import VariantBatch
 
 URGENCY_NAMES = ("fresh", "half its time left", "about to spoil", "no limit")
 MOST_PLACES = 12
@@ -22,7 +23,7 @@ class Part(NamedTuple):
 
 
 class Scene(NamedTuple):
-    """A timed line's scene has the last three, and a part may then stand for several."""
+    """A timed line's scene has `machines` and `waiting`, and a part may then stand for several."""
 
     line: Any
     status: list[int]
@@ -33,6 +34,7 @@ class Scene(NamedTuple):
     machines: list[list[int]] | None = None  # each station's, by status
     waiting: list[int] | None = None
     status_names: tuple[str, ...] = STATUS_NAMES
+    frame: Any = None  # a line that sets the picture's size, where lines differ
 
     def limit_in_words(self, limit: float) -> str:
         return in_words(limit) if self.machines else str(limit)
@@ -67,6 +69,21 @@ def _of_cycles(batch: Batch, row: int, cycle: int, produced: int, scrapped: int)
 def _part(left: int, longest: int) -> Part:
     urgent = left <= max(1, longest / 4)
     return Part(left, URGENT if urgent else AGEING if left <= longest / 2 else FRESH)
+
+
+@scene_of.register
+def _of_variant(batch: VariantBatch, row: int, cycle: int, produced: int, scrapped: int) -> Scene:
+    """The line as it is, whatever the agent sees of it."""
+    core, own = batch.core, Batch(batch.line_of(row), 1, "numpy")
+    own.state[: own.line.buffers, 0] = core.state[: own.line.buffers, row]
+    for queue, source in zip(own.layout.queues, core.layout.queues, strict=False):
+        own.state[queue.row : queue.row + queue.places, 0] = core.state[source.row :, row][
+            : queue.places
+        ]
+    own.status[:, 0] = core.status[: own.line.machines, row]
+    own.scrapped[:, 0] = core.scrapped[: own.line.buffers, row]
+    scene = _of_cycles(own, 0, cycle, produced, scrapped)
+    return scene._replace(frame=core.line)
 
 
 @scene_of.register

@@ -5,10 +5,9 @@ the seed and the episode. Nothing else enters, so all policies meet the same fai
 """
 
 import zlib
-from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from restime_gym.support import checks
 
@@ -44,7 +43,7 @@ def keys(seeds: NDArray[np.uint64], episodes: NDArray[np.uint64]) -> NDArray[np.
     return mix(mix(seeds * GAMMA + GAMMA) + episodes * GAMMA)
 
 
-def thresholds(chances: Sequence[float]) -> NDArray[np.int64]:
+def thresholds(chances: ArrayLike) -> NDArray[np.int64]:
     """A machine is up if its draw is below this. Rounding up keeps a sum of 1 certain."""
     return np.array(np.ceil(np.multiply(chances, 2**BITS)), dtype=np.int64)
 
