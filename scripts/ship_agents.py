@@ -7,9 +7,10 @@ from pathlib import Path
 from restime_agents.runs import POLICY
 from restime_agents.training import train
 from restime_baselines import load_policy
-from restime_gym.catalog import ALL_LINES
+from restime_gym.catalog import ALL_LINES, RANDOM_ID
 
 SHIPPED = Path(__file__).resolve().parents[1] / "agents" / "restime_agents" / "shipped"
+GENERALIST = SHIPPED.parents[2] / "baselines" / "restime_baselines" / "generalist.npz"
 
 
 def main(ids: list[str]) -> None:
@@ -19,7 +20,7 @@ def main(ids: list[str]) -> None:
             agent = load_policy(Path(folder, POLICY))
         options = f"--algo ppo --steps {run.settings.steps} --seed 0 --out DIR"
         agent.settings |= {"command": f"restime train {env_id} {options}", "versions": run.versions}
-        agent.save(SHIPPED / f"{env_id}.npz")
+        agent.save(GENERALIST if env_id == RANDOM_ID else SHIPPED / f"{env_id}.npz")
         print(f"{env_id}: {run.curve[-1]['reward']:.4f} after {run.seconds:.0f} s", flush=True)
 
 

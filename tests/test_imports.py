@@ -10,6 +10,7 @@ LAYERS = [
     "restime_agents",
     "restime_baselines.advice",
     "restime_baselines.registry restime_baselines.charts restime_baselines.lookup_tables",
+    "restime_baselines.variant_rules",
     "restime_baselines.papers restime_baselines.analysis restime_baselines.lookahead",
     "restime_baselines",
     "restime_baselines.markov",

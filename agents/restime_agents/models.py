@@ -11,6 +11,7 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.vec_env import VecEnv
 from torch.nn.utils import parametrize
 
+from restime_agents.row_policy import RowPolicy
 from restime_agents.settings import Settings
 from restime_baselines import make_policy
 from restime_gym.errors import ResultWarning, TooLargeError
@@ -18,11 +19,18 @@ from restime_gym.interface.line import AnyLine
 from restime_gym.interface.model import model_of
 from restime_gym.policies.base import AnyPolicy
 from restime_gym.policies.network import NetworkPolicy, TimedNetworkPolicy
+from restime_gym.policies.variants import HiddenNetworkPolicy, RowNetworkPolicy
 from restime_gym.support import draws
 from restime_gym.support.archive import Arrays
+from restime_gym.variants.drawn import RandomLines
 
 _CLASSES: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN, "maskable-ppo": MaskablePPO}
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
+_OBSERVING: tuple[type[AnyPolicy[Any]], ...] = (
+    TimedNetworkPolicy,
+    RowNetworkPolicy,
+    HiddenNetworkPolicy,
+)
 _RUN_LOGIT = 1.5
 _MOST_BUFFERED_VALUES = 1_000_000_000
 
@@ -41,7 +49,7 @@ class _Gain(torch.nn.Module):
         return value / self.gain
 
 
-def new_model(settings: Settings, envs: VecEnv, steps_done: int) -> Any:
+def new_model(settings: Settings, envs: VecEnv, steps_done: int, policy: Any = "MlpPolicy") -> Any:
     keywords = {
         k: v for k, v in settings.keywords.items() if k not in ("final_ent_coef", "action_gain")
     }
@@ -53,7 +61,7 @@ def new_model(settings: Settings, envs: VecEnv, steps_done: int) -> Any:
     seed = draws.spaced_seed(settings.seed, f"train from {steps_done}")
     rms_prop = keywords.get("use_rms_prop", False)
     model = _CLASSES[settings.algorithm](
-        "MlpPolicy",
+        policy,
         envs,
         learning_rate=lambda remaining: settings.learning_rate * max(remaining, 0.0),
         policy_kwargs={
@@ -72,6 +80,8 @@ def new_model(settings: Settings, envs: VecEnv, steps_done: int) -> Any:
 
 def build_model(settings: Settings, line: AnyLine, envs: VecEnv, steps_done: int) -> Any:
     """`new_model`, with a start that suits a line."""
+    if isinstance(line, RandomLines):
+        return new_model(settings, envs, steps_done, RowPolicy)
     model = new_model(settings, envs, steps_done)
     if isinstance(model.action_space, spaces.Box):
         if not steps_done:
@@ -100,6 +110,8 @@ def layers_of(model: Any) -> tuple[Arrays, dict[str, Any]]:
     policy = model.policy
     if isinstance(model, DQN):
         modules = list(policy.q_net.q_net)
+    elif isinstance(policy, RowPolicy):
+        modules = policy.acting_layers()
     else:
         modules = [*policy.mlp_extractor.policy_net, policy.action_net]
     activation = next(k for k, kind in _ACTIVATIONS.items() if policy.activation_fn is kind)
@@ -113,8 +125,9 @@ def layers_of(model: Any) -> tuple[Arrays, dict[str, Any]]:
 def to_network(model: Any, line: Any, name: str, notes: dict[str, Any]) -> AnyPolicy[Any]:
     """The deterministic policy of a model from `build_model`."""
     (arrays, form), masked = layers_of(model), isinstance(model, MaskablePPO)
-    if isinstance(model.action_space, spaces.Box):
-        return TimedNetworkPolicy(line, name, arrays, form | notes)
+    for kind in _OBSERVING:
+        if isinstance(line, kind.line_type):
+            return kind(line, name, arrays, form | notes)
     head = "choices"
     if isinstance(model.action_space, spaces.Discrete):
         head = "joint"

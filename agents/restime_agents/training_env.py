@@ -9,6 +9,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from restime_agents.vec_env import LineVecEnv
 from restime_gym.interface.model import model_of
+from restime_gym.variants.drawn import RandomLines
 
 
 class TrainingEnv(VecEnvWrapper):
@@ -22,15 +23,17 @@ class TrainingEnv(VecEnvWrapper):
         model = model_of(venv.line)
         self._features, self._scale = model.features(), np.float32(1 / model.reward_scale)
         super().__init__(venv, spaces.Box(-2, 2, (self._features.size,), np.float32))
-        self._mean, self._count = 0.0, 0
+        self._mean: Any = 0.0
+        self._count, self._apart = 0, isinstance(venv.line, RandomLines)
 
     def reset(self) -> Any:
         return self._features(np.asarray(self.venv.reset()))
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.venv.step_wait()
-        self._count = min(self._count + 1, 1000)
-        self._mean += (float(rewards.mean()) - self._mean) / self._count
+        self._count = min(self._count + 1, 200 if self._apart else 1000)
+        level = rewards if self._apart else float(rewards.mean())  # lines that differ each have one
+        self._mean += (level - self._mean) / self._count
         for row in np.flatnonzero(dones):
             infos[row]["terminal_observation"] = self._features(infos[row]["terminal_observation"])
         centred = (rewards - np.float32(self._mean)) * self._scale

@@ -6,7 +6,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from restime_baselines import gate, kanban, notes, timed_rules, uncontrolled
+from restime_baselines import (
+    gate,
+    generalist,
+    kanban,
+    notes,
+    timed_rules,
+    uncontrolled,
+    variant_rules,
+)
 from restime_baselines.assembly.dispatch import DispatchNetworkPolicy
 from restime_baselines.exact import optimal
 from restime_baselines.lookahead import policy as lookahead
@@ -19,12 +27,17 @@ from restime_gym.policies.base import AnyPolicy, read_policy
 from restime_gym.policies.caps import CapPolicy
 from restime_gym.policies.lookup import TablePolicy
 from restime_gym.policies.network import NetworkPolicy, TimedNetworkPolicy
+from restime_gym.policies.variants import HiddenNetworkPolicy, RowNetworkPolicy
 from restime_gym.support.storage import PathLike
 from restime_gym.support.workers import Progress
+from restime_gym.timed.line import TimedLine
+from restime_gym.variants.drawn import RandomLines
+from restime_gym.variants.hidden import HiddenLine
 
 _NEEDS: dict[str, Callable[[Line], bool]] = {
     "Bernoulli machines": lambda line: not line.is_geometric,
     "geometric machines": lambda line: line.is_geometric,
+    "a hidden line": lambda line: False,
     "a timed line": lambda line: False,
     "two machines": lambda line: line.machines == 2,
     "a residence limit": lambda line: bool(line.limits),
@@ -36,41 +49,32 @@ _NEEDS: dict[str, Callable[[Line], bool]] = {
 
 
 class Controller(NamedTuple):
-    """`make`, `needs` and `check_size` are for a `Line`, and `timed` makes it for a `TimedLine`."""
+    """How to make it for a `Line`, and what it needs of one. `OTHERS` has the other kinds."""
 
     make: Callable[..., Any]
     summary: str
     needs: tuple[str, ...] = ()
     check_size: Callable[[Line], object] | None = None
-    timed: Callable[..., AnyPolicy[Any]] | None = None
 
 
 _TWO_MACHINES = ("two machines", "a residence limit", "no helpers")
 CONTROLLERS = {
     "none": Controller(
-        uncontrolled.no_control,
-        "stops nothing; helpers stay at the weakest machines",
-        timed=timed_rules.no_control,
+        uncontrolled.no_control, "stops nothing; helpers stay at the weakest machines"
     ),
     "kanban": Controller(
-        kanban.kanban,
-        "a tuned cap on the parts under each limit",
-        (),
-        kanban.check_size,
-        timed_rules.kanban,
+        kanban.kanban, "a tuned cap on the parts under each limit", (), kanban.check_size
     ),
     "gate": Controller(
         gate.gate,
         "kanban whose caps drop while machines downstream are down",
         ("geometric machines", "a residence limit"),
         kanban.check_size,
-        gate.gate,
     ),
     "workload": Controller(
         timed_rules.workload,
         "releases while the work ahead fits in the limit; untuned",
         ("a timed line",),
-        timed=timed_rules.workload,
     ),
     "decomposition": Controller(
         decomposition.decomposition,
@@ -112,6 +116,33 @@ CONTROLLERS = {
     "lookahead": Controller(
         lookahead.lookahead, "one step ahead on a learned value", (), lookahead.check_size
     ),
+    "generalist": Controller(
+        generalist.generalist,
+        "one shipped agent for lines of any length",
+        ("Bernoulli machines", "no window that spans several buffers", "no helpers"),
+    ),
+    "informed": Controller(
+        generalist.informed, "the generalist, told what a hidden line hides", ("a hidden line",)
+    ),
+}
+OTHERS: dict[type, dict[str, Callable[..., Any]]] = {
+    TimedLine: {
+        "none": timed_rules.no_control,
+        "kanban": timed_rules.kanban,
+        "gate": gate.gate,
+        "workload": timed_rules.workload,
+    },
+    RandomLines: {
+        "none": uncontrolled.left_alone,
+        "kanban": variant_rules.per_line("kanban"),
+        "decomposition": variant_rules.per_line("decomposition"),
+        "generalist": generalist.on_random_lines,
+    },
+    HiddenLine: {
+        "none": uncontrolled.left_alone,
+        "kanban": variant_rules.hidden_kanban,
+        "informed": generalist.informed,
+    },
 }
 FROM_THE_PAPERS = (
     "decomposition",
@@ -136,15 +167,24 @@ _KINDS: tuple[type[AnyPolicy[Any]], ...] = (
     timed_rules.TimedRule,
     TimedNetworkPolicy,
     DispatchNetworkPolicy,
+    RowNetworkPolicy,
+    HiddenNetworkPolicy,
+    generalist.GeneralistPolicy,
+    generalist.InformedPolicy,
+    variant_rules.PerLinePolicy,
+    variant_rules.CounterKanban,
+    uncontrolled.RunAll,
 )
 
 
 def _maker(name: str, line: SomeLine) -> Callable[..., AnyPolicy[Any]]:
     controller = CONTROLLERS[name]
     if not isinstance(line, Line):
-        if not controller.timed:
-            raise InputError("It needs a line that moves in cycles, and this one is timed.")
-        return controller.timed
+        if name not in OTHERS[type(line)]:
+            need = "a line that moves in cycles, fixed and in full view"
+            own = next((own for own in controller.needs if own.endswith(" line")), need)
+            raise InputError(f"It needs {own}.")
+        return OTHERS[type(line)][name]
     if unmet := [need for need in controller.needs if not _NEEDS[need](line)]:
         raise InputError(f"It needs {' and '.join(unmet)}.")
     return controller.make

@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 
 from restime_gym.catalog import ALL_LINES, Target, as_line
 from restime_gym.errors import FixedError, InputError
-from restime_gym.files.lines import SomeLine, line_from_dict
+from restime_gym.files.lines import SomeLine
 from restime_gym.interface.batch import AnyBatch
 from restime_gym.interface.model import JointActions, model_of
 from restime_gym.support import checks
 from restime_gym.support.attributes import Argument, PlainSpec
+from restime_gym.variants.hidden import HiddenLine
 
 LINE_KEYWORDS = ("interval", "family", "machines", "lines", "hidden")
 
@@ -26,7 +27,7 @@ def changed_line(target: Target, keywords: dict[str, Any]) -> SomeLine:
     line, hidden = as_line(target), checks.flag("hidden", given.pop("hidden") or False)
     if changes := {name: value for name, value in given.items() if value is not None}:
         line = line.replace(**changes)
-    return line_from_dict(line.to_dict() | {"hidden": True}) if hidden else line
+    return HiddenLine(line) if hidden and not isinstance(line, HiddenLine) else line  # type: ignore[arg-type]
 
 
 class OnBatch(PlainSpec):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from restime_gym.catalog import DEFAULT_ID, Target
-from restime_gym.envs.base import OnBatch, changed_line
+from restime_gym.envs.base import LINE_KEYWORDS, OnBatch, changed_line
 from restime_gym.errors import InputError, refuse_keywords, suggest
 from restime_gym.interface.batch import AnyBatch
 from restime_gym.interface.model import model_of

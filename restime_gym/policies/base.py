@@ -1,6 +1,7 @@
 """What a policy is, and the base of the policies that this project makes and stores."""
 
 import abc
+import functools
 from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
@@ -15,7 +16,6 @@ from restime_gym.interface.model import model_of
 from restime_gym.support.archive import Arrays, read_archive, write_archive
 from restime_gym.support.storage import PathLike, stamp
 from restime_gym.timed.line import TimedLine
-from restime_gym.timed.model import timed_model
 
 POLICY_VERSION = 1
 L = TypeVar("L", bound=AnyLine)
@@ -133,14 +133,19 @@ class Policy(AnyPolicy[Line]):
         return (actions[0] if np.ndim(observation) == 1 else actions), None
 
 
-class TimedPolicy(AnyPolicy[TimedLine]):
-    """A policy for a `TimedLine`, which decides from the observation."""
-
-    line_type = TimedLine
+class ObservingPolicy(AnyPolicy[L]):
+    """A policy that decides from the observation as it is."""
 
     @abc.abstractmethod
     def decide(self, observations: NDArray[np.float32]) -> NDArray[Any]:
-        """The actions, shape (E, A), for observations of shape (E, entries)."""
+        """The actions, shape (E, A), for a batch of observations."""
+
+    def _reads(self, entries: int) -> bool:
+        return entries == self._entries
+
+    @functools.cached_property
+    def _entries(self) -> int:
+        return len(model_of(self.line).observation_labels())
 
     def predict(
         self,
@@ -149,12 +154,19 @@ class TimedPolicy(AnyPolicy[TimedLine]):
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[NDArray[Any], None]:
-        rows = np.asarray(observation, dtype=np.float32)
-        entries = len(timed_model(self.line).summary.labels)
-        if rows.ndim not in (1, 2) or rows.shape[-1] != entries or not np.isfinite(rows).all():
-            raise InputError(f"observation has shape {rows.shape}; give {entries} finite values.")
-        actions = self.decide(rows.reshape(-1, entries)).astype(np.float32)
-        return (actions[0] if rows.ndim == 1 else actions), None
+        given = np.asarray(observation, dtype=np.float32)
+        if not (given.ndim in (1, 2) and self._reads(given.shape[-1]) and np.isfinite(given).all()):
+            raise InputError(
+                f"observation has shape {given.shape}; give {self._entries} finite values, or a "
+                "row of them for each line."
+            )
+        actions = self.decide(np.atleast_2d(given))
+        actions = actions.astype(np.int8 if actions.dtype.kind in "bi" else np.float32)
+        return (actions[0] if given.ndim == 1 else actions), None
+
+
+class TimedPolicy(ObservingPolicy[TimedLine]):
+    line_type = TimedLine
 
 
 def read_policy(path: PathLike, kinds: Iterable[type[P]]) -> P:

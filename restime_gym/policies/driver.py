@@ -12,6 +12,7 @@ from restime_gym.interface.line import AnyLine
 from restime_gym.interface.model import model_of
 from restime_gym.policies.base import AnyPolicy, Predictor
 from restime_gym.policies.wrapped import Replay, check_observations
+from restime_gym.variants.rows import RowView
 
 
 def check_policy(policy: Any, line: AnyLine) -> None:
@@ -22,7 +23,8 @@ def check_policy(policy: Any, line: AnyLine) -> None:
         )
     if isinstance(policy, AnyPolicy):
         policy.check_fits(line)
-    check_observations(policy, model_of(line).observation_space())
+    view, own = RowView.of(policy, line), model_of(line).observation_space()
+    check_observations(policy, view.space if view else own)
 
 
 def runs_compiled(policy: Predictor, backend: str) -> bool:
@@ -40,7 +42,9 @@ class Driver:
         self.batch, self.policy = batch, policy
         self._memory: Any = None  # of a recurrent policy
         self._starting = True
-        self._as_trained = Replay(policy)
+        self._as_trained, self._view = Replay(policy), RowView.of(policy, batch.line)
+        # Only the reference of a hidden line is told everything.
+        self._observe = getattr(batch, getattr(policy, "observes", "observe"))
         discrete = isinstance(getattr(policy, "action_space", None), spaces.Discrete)
         self._joint = model_of(batch.line).joint_actions() if discrete else None
         self._masked = "action_masks" in inspect.signature(policy.predict).parameters
@@ -53,14 +57,16 @@ class Driver:
         if self._masked:
             masks = batch.action_masks()
             extra["action_masks"] = self._joint.masks(masks) if self._joint else masks
+        seen = self._view.observations(self._observe()) if self._view else self._observe()
         actions, self._memory = self.policy.predict(
-            self._as_trained(batch.observe()),
+            self._as_trained(seen),
             state=self._memory,
             episode_start=np.full(batch.size, self._starting),
             deterministic=True,
             **extra,
         )
         self._starting = False
+        actions = self._view.actions(actions) if self._view else actions
         return self._joint.decode(actions) if self._joint else actions
 
     def run(self, cycles: int) -> tuple[Any, ...]:

@@ -199,10 +199,10 @@ class DrawnBatch(VariantBatch):
     def observe(self) -> NDArray[np.float32]:
         core = self.core
         if self.backend != "numba":
-            return rows.with_state(self._fixed, core.layout, core.state, core.sizes[1])
+            return rows.flat(rows.with_state(self._fixed, core.layout, core.state, core.sizes[1]))
         out = np.empty((len(self._fixed), len(rows.COLUMNS), self.size), dtype=np.float32)
         _compiled()(self._fixed, core.layout.tables.queues, core.state, core.sizes[1], out)
-        return out.transpose(2, 0, 1)
+        return out.reshape(-1, self.size).T
 
     def counts(self) -> NDArray[np.int64]:
         counts = self.core.counts()
@@ -233,7 +233,9 @@ def _pooled(lines: RandomLines) -> tuple[Any, ...]:
     p, sizes = np.ones((most, len(pool))), np.ones((3, most - 1, len(pool)), dtype=np.int16)
     for k, line in enumerate(pool):
         p[: line.machines, k] = line.efficiency
-        sizes[:, : line.buffers, k] = np.array([line.capacity, line.max_residence, line.min_residence])
+        sizes[:, : line.buffers, k] = np.array(
+            [line.capacity, line.max_residence, line.min_residence]
+        )
     return (
         np.array([line.machines for line in pool]),
         p,
@@ -255,10 +257,10 @@ class DrawnModel(VariantModel):
         self.shape_in_words = f"random lines of up to {lines.machines} machines"
 
     def observation_space(self) -> spaces.Space[Any]:
-        return spaces.Box(0.0, 1.0, (self.line.machines - 1, len(rows.COLUMNS)), np.float32)
+        return rows.space_of(self.line.machines - 1)
 
     def observation_labels(self) -> list[str]:
-        return list(rows.COLUMNS)
+        return [f"buffer {b}: {own}" for b in range(1, self.line.machines) for own in rows.COLUMNS]
 
     def features(self) -> RowFeatures:
         return RowFeatures(self.line.machines - 1)

@@ -1,5 +1,7 @@
 """What a network that is shared along the line reads. Stored agents depend on every constant."""
 
+import functools
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -24,7 +26,7 @@ class RowFeatures:
 
     def __call__(self, observations: NDArray[np.float32]) -> NDArray[np.float32]:
         # With the lines as the last axis, each operation runs over long contiguous rows.
-        own = np.reshape(observations, (-1, *np.shape(observations)[-2:])).transpose(2, 1, 0)
+        own = rows.split(np.atleast_2d(observations)).transpose(2, 1, 0)
         exists, left = own[EXISTS], own[LEFT:]
         capacity, limit, wait, parts = np.rint(own[[CAPACITY, LIMIT, WAIT, PARTS]] * rows.SCALE)
         head = rows.SCALE + 1 - (left * _SLOTS[::-1, None, None]).max(axis=0)  # its cycles left
@@ -61,4 +63,7 @@ class RowFeatures:
         np.stack(scalars, out=features[:22], casting="unsafe")
         features[22:32], features[32:38], features[38:] = left, parts >= steps, head <= steps
         features = np.clip(features, -2, 2, out=features) * exists
-        return np.asarray(features.transpose(2, 1, 0).reshape(*np.shape(observations)[:-2], -1))
+        return np.asarray(features.transpose(2, 1, 0).reshape(*np.shape(observations)[:-1], -1))
+
+
+row_features = functools.lru_cache(maxsize=16)(RowFeatures)

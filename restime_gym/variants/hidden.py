@@ -93,9 +93,8 @@ class HiddenBatch(VariantBatch):
 
     def observe_all(self) -> NDArray[np.float32]:
         """The ages and the chances too, as `RandomLine-v0` would show them."""
-        return rows.rows_of(
-            self.core.layout, self.core.state, self._low + self._width * self._places
-        )
+        p = self._low + self._width * self._places
+        return rows.flat(rows.rows_of(self.core.layout, self.core.state, p))
 
     def line_of(self, row: int) -> Line:
         return self.line.usual.replace(p=(self._low + self._width * self._places)[:, row])

@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 from numpy.typing import NDArray
 
-from restime_gym.cycles.layout import Layout, State
+from restime_gym.cycles.layout import Layout, State, layout_of
 from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError
 
@@ -23,6 +24,21 @@ COLUMNS = (
 )
 EXISTS, BEFORE, AFTER, CAPACITY, LIMIT, WAIT, WEIGHT, PARTS, LEFT = range(9)
 Floats = NDArray[np.float32]
+
+
+def space_of(buffers: int) -> spaces.Box:
+    """The rows, end to end. A wait is shorter than a limit, and its bound marks the space."""
+    high = np.where(np.arange(len(COLUMNS)) == WAIT, 1 - 1 / SCALE, 1).astype(np.float32)
+    return spaces.Box(np.float32(0), np.tile(high, buffers))
+
+
+def flat(rows: Floats) -> Floats:
+    return rows.reshape(len(rows), -1)
+
+
+def split(observations: Floats) -> Floats:
+    """Shape (E, B, columns)."""
+    return observations.reshape(len(observations), -1, len(COLUMNS))
 
 
 def check_rows(line: object) -> Line:
@@ -57,7 +73,7 @@ def rows_of(layout: Layout, state: State, p: Any = None) -> Floats:
     """For copies of one line, with their own `p` if that is given."""
     line = layout.line
     limits = [limit or 2**20 for limit in line.max_residence]
-    sizes = np.array([line.capacity, limits, line.min_residence])[..., None]
+    sizes = np.array([line.capacity, limits, np.minimum(line.min_residence, SCALE - 1)])[..., None]
     p = np.array(line.p)[:, None] if p is None else p
     return with_state(fixed_columns(p, sizes, line.scrap_weight), layout, state, sizes[1])
 
@@ -70,14 +86,47 @@ def line_in(rows: Floats) -> Line:
     return Line.bernoulli(p, capacity, limit, wait, scrap_weight=round(weight, 5))
 
 
-def state_in(layout: Layout, rows: Floats) -> State:
-    """The state behind observations of one line whose limits are at most SCALE."""
-    state = layout.empty(len(rows))
-    for b, _, head, places, limit, *_ in layout.queues:
-        clocks = (limit - np.arange(SCALE)) * (rows[:, b, LEFT:] > 0)
-        state[head : head + places] = -np.sort(-clocks, axis=1).T[:places]
-        state[b], state[layout.head_age][b] = (
-            np.count_nonzero(clocks, axis=1),
-            np.maximum(state[head] - 1, 0),
-        )
-    return state
+def contents(rows: Floats) -> State:
+    """Shape (values, E): for each buffer its parts, its head's age, and SCALE clocks."""
+    limits = np.rint(rows[..., LIMIT : LIMIT + 1] * SCALE).astype(np.int16)
+    clocks = (limits - np.arange(SCALE, dtype=np.int16)) * (rows[..., LEFT:] > 0)
+    clocks = np.sort(clocks, axis=2)[..., ::-1]
+    counts = [(clocks > 0).sum(axis=2, keepdims=True), np.maximum(clocks[..., :1] - 1, 0)]
+    return np.concatenate([*counts, clocks], axis=2, dtype=np.int16).reshape(len(rows), -1).T
+
+
+def state_index(layout: Layout) -> NDArray[np.intp]:
+    """Where each row of a line's state is in `contents`, if its limits are at most SCALE."""
+    first = np.arange(layout.line.buffers) * (SCALE + 2)
+    places = [first[q.buffer] + 2 + np.arange(q.places) for q in layout.queues]
+    return np.concatenate([first, first + 1, *places])
+
+
+class RowView:
+    """Shows one fixed line to an agent that was made for `RandomLine-v0`."""
+
+    def __init__(self, line: Line, buffers: int) -> None:
+        if line.buffers > buffers:
+            raise InputError(
+                f"policy reads lines of up to {buffers + 1} machines, and this one has "
+                f"{line.machines}; train it with machines=({line.machines}, {line.machines})."
+            )
+        self._layout, self.space = layout_of(line), space_of(buffers)
+        self._padding = ((0, 0), (0, buffers - line.buffers), (0, 0))
+
+    @classmethod
+    def of(cls, policy: Any, line: Any) -> "RowView | None":
+        """None unless the policy reads rows, and the line does not give them itself."""
+        if not isinstance(line, Line):
+            return None
+        space = getattr(policy, "observation_space", None)
+        buffers = space.low.size // len(COLUMNS) if isinstance(space, spaces.Box) else 0
+        if buffers and space == space_of(buffers):
+            return cls(check_rows(line), buffers)
+        return cls(line, line.buffers) if getattr(policy, "reads_rows", False) else None
+
+    def observations(self, plain: Floats) -> Floats:
+        return flat(np.pad(rows_of(self._layout, self._layout.decode(plain)), self._padding))
+
+    def actions(self, bits: Any) -> Any:
+        return np.asarray(bits)[:, list(self._layout.line.controlled)]

@@ -14,9 +14,10 @@ from restime_agents.settings import Settings, choose_settings
 from restime_agents.tasks.base import Policies, Sizes, Task
 from restime_baselines import registry
 from restime_baselines.exact.known import known_optimum, solves_quickly
+from restime_baselines.generalist import on_random_lines
 from restime_baselines.trials import trial, trial_lengths, trial_notes
-from restime_gym import compare, evaluate
-from restime_gym.catalog import ALL_LINES, id_of
+from restime_gym import Line, compare, evaluate
+from restime_gym.catalog import ALL_LINES, RANDOM_ID, id_of
 from restime_gym.errors import InputError, ReadingNote
 from restime_gym.evaluation.lengths import check_lengths
 from restime_gym.files.lines import SomeLine
@@ -27,6 +28,7 @@ from restime_gym.policies.driver import Driver
 from restime_gym.support import draws
 from restime_gym.support.estimates import Estimate
 from restime_gym.support.workers import Progress
+from restime_gym.variants.drawn import RandomLines
 
 SHIPPED = "ppo"
 _CURVE_STEPS = 200_000  # for one point
@@ -47,17 +49,25 @@ class LineTask(Task):
     def to_dict(self) -> dict[str, Any]:
         return self.line.to_dict()
 
+    @property
+    def _is_random(self) -> bool:
+        return isinstance(self.line, RandomLines)
+
+    @property
+    def _scored(self) -> SomeLine:
+        """A controller is built for each random line, so a family is scored on a fixed set."""
+        return self.line.replace(lines="test") if id_of(self.line) == RANDOM_ID else self.line
+
     def _acts_in_a_box(self) -> bool:
         return isinstance(model_of(self.line).action_space(), spaces.Box)
 
     def check_algorithm(self, algorithm: str) -> None:
-        if algorithm in ("dqn", "maskable-ppo") and self._acts_in_a_box():
-            raise InputError(
-                f"algo is {algorithm}, and this line's action is a Box; use ppo or a2c."
-            )
+        if algorithm in ("dqn", "maskable-ppo") and not isinstance(self.line, Line):
+            raise InputError(f"algo is {algorithm}, which is not for this line; use ppo or a2c.")
 
     def settings(self, algorithm: str, seed: int, overrides: Mapping[str, Any]) -> Settings:
-        tables = ("box" if self._acts_in_a_box() else None, id_of(self.line))
+        kind = "box" if self._acts_in_a_box() else "rows" if self._is_random else None
+        tables = (kind, id_of(self.line))
         chosen = choose_settings(algorithm, tables, seed, overrides)
         if "episode_cycles" in overrides:
             return chosen
@@ -93,6 +103,8 @@ class LineTask(Task):
         quick = quick_baselines(self.line)
         names: list[str] = [name for name in ("none", "kanban") if name in quick]
         papers = [name for name in self.rivals() if name in quick]
+        if self._is_random:  # the others would take minutes to build
+            names, papers = ["none", "generalist"], []
         levels = {
             name: evaluate(self.line, p).reward.mean for name, p in build(names + papers).items()
         }
@@ -103,7 +115,7 @@ class LineTask(Task):
         return short if trial_notes(self.line) else None
 
     def compared(self) -> list[str]:
-        return quick_baselines(self.line) + [SHIPPED] * bool(id_of(self.line))
+        return quick_baselines(self.line) + [SHIPPED] * (id_of(self.line) not in (None, RANDOM_ID))
 
     def _shipped_id(self) -> str | None:
         shape = model_of(self.line).shape
@@ -138,6 +150,8 @@ class LineTask(Task):
         policy.check_fits(self.line)
 
     def note_origin(self, spec: str, policy: AnyPolicy[Any]) -> None:
+        if isinstance(policy.line, RandomLines):
+            return
         if policy.line.to_dict() | {"names": 0} != self.line.to_dict() | {"names": 0}:
             origin = id_of(policy.line) or "a line"
             note = f"{spec} was made for {origin} with other rates or weights."
@@ -148,21 +162,30 @@ class LineTask(Task):
 
     def check_sizes(self, sizes: Sizes) -> None:
         check_lengths(self.line, *sizes)
+        if self._scored != self.line:
+            note = f"{RANDOM_ID} is scored on the lines of its set `test`, taken in turn."
+            warnings.warn(note, ReadingNote, stacklevel=2)
 
     def compare(
         self, policies: Policies, sizes: Sizes, seed: int, baseline: str, progress: Progress | None
     ) -> Any:
         optimum = None if "optimal" in policies else self.optimum()
         return compare(
-            self.line, policies, *sizes, seed, baseline=baseline, optimum=optimum, progress=progress
+            self._scored,
+            policies,
+            *sizes,
+            seed,
+            baseline=baseline,
+            optimum=optimum,
+            progress=progress,
         )
 
     def score(self, policy: Predictor, sizes: Sizes, seed: int) -> dict[str, Any]:
-        result = evaluate(self.line, policy, *sizes, seed)
+        result = evaluate(self._scored, policy, *sizes, seed)
         return {name: getattr(result, name).to_dict() for name in self.measures} | {
             "rewards": result.rewards.tolist(),
             **{name: getattr(result, name) for name in ("cycles", "warmup", "settled", "notes")},
-            "decision_seconds": decision_seconds(self.line, policy),
+            "decision_seconds": decision_seconds(self._scored, policy),
         }
 
     def rivals(self) -> list[str]:
@@ -173,6 +196,8 @@ class LineTask(Task):
 
 
 def shipped_agent(env_id: object) -> AnyPolicy[Any]:
+    if env_id == RANDOM_ID:
+        return on_random_lines(RandomLines())
     with resources.as_file(resources.files("restime_agents") / "shipped" / f"{env_id}.npz") as path:
         return registry.load_policy(path)  # type: ignore[no-any-return]
 
@@ -180,6 +205,7 @@ def shipped_agent(env_id: object) -> AnyPolicy[Any]:
 def quick_baselines(line: SomeLine) -> list[str]:
     """The controllers that fit a line and take seconds to build."""
     slow = {"lookahead"} | ({"linear-rl"} if line.machines > 8 else set())
+    slow |= {"kanban"} if isinstance(line, RandomLines) else set()
     slow |= set() if solves_quickly(line) else {"optimal"}
     return [name for name in registry.fitting(line) if name not in slow]
 

@@ -7,7 +7,8 @@ from restime_cli import console, options
 
 # Added since the first release, whose benchmarks resume without them.
 _LATER_IDS = {"GeometricLongStops-v0", "FabSegment-v0", "Bakery-v0", "Bottling-v0"}
-_LATER_POLICIES = {"gate", "workload"}
+_LATER_IDS |= {"RandomLine-v0", "HiddenLine-v0"}
+_LATER_POLICIES = {"gate", "workload", "generalist", "informed"}
 
 
 @click.command()
@@ -18,6 +19,7 @@ _LATER_POLICIES = {"gate", "workload"}
     "afresh for each seed. By default every controller but optimal, and the shipped ppo.",
 )
 @click.option("--family", help="Use random lines of this family; see restime list.")
+@click.option("--line-set", help="Use a fixed set of RandomLine-v0: train, test or test-long.")
 @click.option("--lines", default=20, help="How many random lines.")
 @click.option("--machines", type=int, help="Their length; the paper's range by default.")
 @click.option("--line-seed", default=0, help="Of the random lines.")
@@ -32,6 +34,7 @@ def benchmark(
     targets: tuple[str, ...],
     policies: str | None,
     family: str | None,
+    line_set: str | None,
     lines: int,
     machines: int | None,
     line_seed: int,
@@ -58,15 +61,24 @@ def benchmark(
     from restime_gym import random_lines
     from restime_gym.catalog import ALL_LINES
     from restime_gym.support import storage
+    from restime_gym.variants.drawn import line_set as drawn_set
 
     # A run that is resumed keeps the defaults that it began with.
     path = out / "settings.json"
     began = storage.read_json(path, "experiment", EXPERIMENT_VERSION) if path.exists() else {}
-    ids = () if family else _default(began.get("lines"), list(ALL_LINES), _LATER_IDS)
+    ids = () if family or line_set else _default(began.get("lines"), list(ALL_LINES), _LATER_IDS)
     named = {t: read_subject(t, **reading) for t in targets or ids}
     drawn = random_lines(family, lines, line_seed, machines) if family else []
     weight = {} if reading["scrap_weight"] is None else {"scrap_weight": reading["scrap_weight"]}
     named |= {f"{family}-{k + 1}": line.replace(**weight) for k, line in enumerate(drawn)}
+    if line_set:
+        own = enumerate(drawn_set(line_set), 1)
+        chosen = {f"{line_set}-{k}": line for k, line in own if machines in (None, line.machines)}
+        if not chosen:
+            raise click.UsageError(
+                f"{line_set} has no line of {machines} machines; leave that out."
+            )
+        named |= {name: line.replace(**weight) for name, line in chosen.items()}
     warmup = began.get("warmup") if warmup is None else warmup
     sizes = (replications, began.get("cycles") if cycles is None else cycles, warmup)
     specs = options.split_names(policies) or _default(

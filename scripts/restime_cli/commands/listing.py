@@ -10,7 +10,7 @@ def listing(as_json: bool) -> None:
     from restime_agents.lookup import SHIPPED
     from restime_baselines.assembly.dispatch import DISPATCHERS
     from restime_baselines.registry import CONTROLLERS
-    from restime_gym.catalog import ASSEMBLY_ID, LINES, TIMED_LINES
+    from restime_gym.catalog import ALL_LINES, ASSEMBLY_ID, HIDDEN_ID, LINES, RANDOM_ID, TIMED_LINES
     from restime_gym.errors import count_in_words
     from restime_gym.interface.families import FAMILIES
 
@@ -25,12 +25,14 @@ def listing(as_json: bool) -> None:
         }
         for env_id, line in LINES.items()
     ]
-    timed = [{"id": k, "machines": v.machines, "kind": "timed"} for k, v in TIMED_LINES.items()]
+    others = [{"id": k, "machines": v.machines, "kind": "timed"} for k, v in TIMED_LINES.items()]
+    kinds = {RANDOM_ID: "random", HIDDEN_ID: "hidden"}
+    others += [{"id": k, "machines": ALL_LINES[k].machines, "kind": v} for k, v in kinds.items()]
     policies = {name: controller.summary for name, controller in CONTROLLERS.items()}
     policies[SHIPPED] = "the trained agent that ships for each line id"
     policies |= {name: f"{ASSEMBLY_ID}: {summary}" for name, summary in DISPATCHERS.items()}
     if as_json:
-        environments = [*lines, *timed, {"id": ASSEMBLY_ID, "kind": "assembly"}]
+        environments = [*lines, *others, {"id": ASSEMBLY_ID, "kind": "assembly"}]
         named = [{"name": name, "summary": summary} for name, summary in policies.items()]
         console.print_json(
             {"environments": environments, "policies": named, "families": [*FAMILIES]}
@@ -40,7 +42,7 @@ def listing(as_json: bool) -> None:
         [*(str(value or "") for value in list(row.values())[:-1]), count_in_words(line.state_count)]
         for row, line in zip(lines, LINES.values(), strict=True)
     ]
-    rows += [list(map(str, row.values())) for row in timed]
+    rows += [list(map(str, row.values())) for row in others]
     console.print_table([list(lines[0]), *rows, [ASSEMBLY_ID, "", "assembly"]])
     click.echo()
     console.print_table([("policy", "what it does"), *policies.items()])

@@ -9,6 +9,7 @@ from restime_cli.experiments.scores import Scores
 from restime_cli.page import Page
 from restime_gym.evaluation.charts import reward_chart
 from restime_gym.support import plotting
+from restime_gym.support.estimates import Estimate
 from restime_gym.tables.writer import write_csv
 
 _MOST_CHARTED_LINES = 20
@@ -36,7 +37,8 @@ def write(scores: Scores, folder: Path) -> None:
         page.heading("Summary")
         page.text(
             "Each policy is summarised over the lines that it fits. IQM is the mean of the middle "
-            "half of the runs, with a bootstrap interval over lines and seeds. A line's baseline "
+            "half of the runs, with a bootstrap interval over lines and seeds; the "
+            "mean's interval is over the lines. A line's baseline "
             "is the strongest of no control and the papers' controllers that ran on it. "
             "A win or a loss is a line on which the paired interval excludes 0. Times are medians; "
             "a first build may include compiling."
@@ -72,13 +74,22 @@ def _interval(iqm: dict[str, float] | None, form: str) -> str:
 
 
 def summary_table(scores: Scores) -> list[list[str]]:
-    header = ["policy", "lines", "reward, IQM", "gain, IQM", "wins/ties/losses", "gap to optimum"]
+    header = [
+        "policy",
+        "lines",
+        "reward, IQM",
+        "gain, IQM",
+        "gain, mean",
+        "wins/ties/losses",
+        "gap to optimum",
+    ]
     return [[*header, "build (s)", "decision (µs)"]] + [
         [
             own["policy"] + ("" if own["per"] == "cycle" else f", per {own['per']}"),
             str(own["lines"]),
             _interval(own["reward_iqm"], ".4f"),
             _interval(own["gain_iqm"], "+.4f"),
+            f"{Estimate(**own['gain_mean']):+.4f}" if own["gain_mean"] else "",
             f"{own['wins']}/{own['ties']}/{own['losses']}",
             "" if own["gap"] is None else f"{own['gap']:.4f}",
             f"{own['build_seconds']:.2f}",

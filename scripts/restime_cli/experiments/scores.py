@@ -133,6 +133,9 @@ class Scores:
                         "lines": len(cells),
                         "reward_iqm": interquartile_mean(_by_line(rows, "reward")),
                         "gain_iqm": interquartile_mean(_by_line(rows, "gain")),
+                        "gain_mean": estimate([g.mean for g in gains]).to_dict()
+                        if gains[1:]
+                        else None,
                         "wins": wins,
                         "ties": len(gains) - wins - losses,
                         "losses": losses,

@@ -20,7 +20,7 @@ def rollout(env, steps, seed=0):
 
 
 def test_all_ids_are_registered():
-    assert len(IDS) == 17 and set(IDS) == {*ALL_LINES, "AssemblyRecovery-v0"}
+    assert len(IDS) == 19 and set(IDS) == {*ALL_LINES, "AssemblyRecovery-v0"}
 
 
 @pytest.mark.parametrize("env_id", IDS)

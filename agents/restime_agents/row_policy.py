@@ -1,0 +1,71 @@
+"""A Stable-Baselines3 policy whose weights are shared along the line.
+
+`restime_gym.policies.variants.SharedLayers` runs the same network without torch.
+"""
+
+from typing import Any
+
+import torch
+from stable_baselines3.common.policies import ActorCriticPolicy
+from torch import nn
+
+from restime_gym.variants.features import MATTERS, WIDTH
+
+_RUN_LOGIT, _CERTAIN = 1.5, 12.0
+
+
+class _SharedLayers(nn.Module):
+    """A logit for each buffer's machine, and a value that is the sum of the buffers' own."""
+
+    def __init__(self, width: int, depth: int, buffers: int) -> None:
+        super().__init__()
+        self.latent_dim_pi, self.latent_dim_vf = buffers, 1
+        self.first = nn.Linear(WIDTH, width)
+        self.middle = nn.ModuleList(nn.Linear(width, 3 * width) for _ in range(depth - 1))
+        self.last, self.value = nn.Linear(width, 1), nn.Linear(width, 1)
+        self.last.weight.data *= 0.05
+        self.last.bias.data[:] = _RUN_LOGIT
+
+    def forward(self, features: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        lines, buffers = len(features), self.latent_dim_pi
+        # The buffers that exist are packed one after another, which spares the work on padding.
+        rows = features.reshape(-1, WIDTH)
+        places = rows[:, 0].nonzero()[:, 0]
+        rows, joined = rows[places], (places[1:] % buffers != 0)[:, None]
+        units = self.first(rows).relu()
+        for layer in self.middle:
+            own, forward, back = layer(units).chunk(3, dim=1)
+            edge = own.new_zeros(1, own.shape[1])
+            own = (
+                own
+                + torch.cat([edge, forward[:-1] * joined])
+                + torch.cat([back[1:] * joined, edge])
+            )
+            units = units + own.relu()
+        # A bit that can change nothing is certain, and so adds no noise to the gradient.
+        logits = torch.where(rows[:, MATTERS] > 0, self.last(units)[:, 0], _CERTAIN)
+        logits = logits.new_full((lines * buffers,), _CERTAIN).index_put((places,), logits)
+        values = logits.new_zeros(lines, 1).index_add(0, places // buffers, self.value(units))
+        return logits.reshape(lines, buffers), values
+
+    def forward_actor(self, features: torch.Tensor) -> torch.Tensor:
+        return self.forward(features)[0]
+
+    def forward_critic(self, features: torch.Tensor) -> torch.Tensor:
+        return self.forward(features)[1]
+
+
+class RowPolicy(ActorCriticPolicy):
+    """For `RowFeatures`. `net_arch` gives the layers' number, and its first their width."""
+
+    def _build(self, lr_schedule: Any) -> None:
+        layers: Any = self.net_arch
+        shared: Any = _SharedLayers(layers[0], len(layers), self.features_dim // WIDTH)
+        same: Any = nn.Identity()
+        self.mlp_extractor, self.action_net, self.value_net = shared, same, same
+        make: Any = self.optimizer_class
+        self.optimizer = make(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
+
+    def acting_layers(self) -> list[nn.Module]:
+        shared: Any = self.mlp_extractor
+        return [shared.first, *shared.middle, shared.last]
