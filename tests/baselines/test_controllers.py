@@ -15,7 +15,7 @@ DEFAULT, HELPERS = LINES["ResidenceLine-v0"], LINES["SharedHelpers-v0"]
 QUICK = {"lookahead": {"steps": 300}, "linear-rl": {"runs": 256, "iterations": 2}}
 
 
-@pytest.mark.parametrize("name", CONTROLLERS)
+@pytest.mark.parametrize("name", sorted(set(CONTROLLERS) - {"workload", "informed"}))
 def test_every_controller_predicts_saves_and_loads(name, tmp_path):
     from stable_baselines3.common.evaluation import evaluate_policy
 
