@@ -1,5 +1,6 @@
 """Stable-Baselines3 models as plain arrays: to run without torch, and to resume without pickle."""
 
+import functools
 import warnings
 from typing import Any
 
@@ -31,6 +32,7 @@ _OBSERVING: tuple[type[AnyPolicy[Any]], ...] = (
     RowNetworkPolicy,
     HiddenNetworkPolicy,
 )
+_OUR_KEYWORDS = ("final_ent_coef", "action_gain", "paired")
 _RUN_LOGIT = 1.5
 _MOST_BUFFERED_VALUES = 1_000_000_000
 
@@ -50,9 +52,7 @@ class _Gain(torch.nn.Module):
 
 
 def new_model(settings: Settings, envs: VecEnv, steps_done: int, policy: Any = "MlpPolicy") -> Any:
-    keywords = {
-        k: v for k, v in settings.keywords.items() if k not in ("final_ent_coef", "action_gain")
-    }
+    keywords = {k: v for k, v in settings.keywords.items() if k not in _OUR_KEYWORDS}
     spread = {"log_std_init": keywords.pop("log_std_init")} if "log_std_init" in keywords else {}
     kept = keywords.get("buffer_size") or keywords["n_steps"] * settings.n_envs
     if kept * np.prod(envs.observation_space.shape or 1) > _MOST_BUFFERED_VALUES:
@@ -85,7 +85,9 @@ def build_model(settings: Settings, line: AnyLine, envs: VecEnv, steps_done: int
     model = new_model(settings, envs, steps_done)
     if isinstance(model.action_space, spaces.Box):
         if not steps_done:
-            _start_near_kanban(model.policy, line, settings.seed)
+            # Most caps starve the line or hold nothing back, and neither shows which way to go.
+            start = np.minimum(kanban_action(line, settings.seed), 0.8)
+            model.policy.action_net.bias.data[:] = torch.tensor(start)
         if gain := settings.keywords.get("action_gain"):
             for name in ("weight", "bias"):
                 parametrize.register_parametrization(model.policy.action_net, name, _Gain(gain))
@@ -97,12 +99,12 @@ def build_model(settings: Settings, line: AnyLine, envs: VecEnv, steps_done: int
     return model
 
 
-def _start_near_kanban(policy: Any, line: Any, seed: int) -> None:
-    """Most caps starve the line or hold nothing back, and neither shows which way to go."""
+@functools.lru_cache(maxsize=1)
+def kanban_action(line: Any, seed: int) -> Any:
+    """The constant action of the tuned caps."""
     with warnings.catch_warnings(action="ignore", category=ResultWarning):
         rule = make_policy("kanban", line, seed=seed)
-    all_up = np.ones(len(model_of(line).observation_labels()))
-    policy.action_net.bias.data[:] = torch.tensor(np.minimum(rule.predict(all_up)[0], 0.8))
+    return rule.predict(np.ones(len(model_of(line).observation_labels())))[0]
 
 
 def layers_of(model: Any) -> tuple[Arrays, dict[str, Any]]:

@@ -22,6 +22,7 @@ _ON_POLICY: dict[str, Callable[[str, Any], Any]] = {
     "final_ent_coef": checks.number,
     "log_std_init": partial(checks.number, low=-10, high=2),
     "action_gain": partial(checks.number, low=1e-3, high=1),
+    "paired": checks.flag,
     "vf_coef": checks.number,
     "max_grad_norm": checks.number,
     "normalize_advantage": checks.flag,
@@ -58,8 +59,9 @@ class Settings:
         layers: the widths of the hidden layers.
         threads: torch's threads. Small networks gain little from more than one.
         keywords: for the algorithm's constructor, but for `final_ent_coef`, towards which
-            `ent_coef` moves linearly, and two of its policy: `log_std_init`, and
-            `action_gain`, which slows a Box action's learning beside the critic's.
+            `ent_coef` moves linearly, and three for a Box action: its `log_std_init`;
+            `action_gain`, which slows its learning beside the critic's; and `paired`, which
+            takes off the reward of tuned kanban on the same luck.
         episode_cycles: how long a training episode runs from an empty line.
     """
 

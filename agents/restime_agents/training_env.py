@@ -31,10 +31,37 @@ class TrainingEnv(VecEnvWrapper):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.venv.step_wait()
+        for row in np.flatnonzero(dones):
+            infos[row]["terminal_observation"] = self._features(infos[row]["terminal_observation"])
+        centred = (rewards - self._level(rewards)) * self._scale
+        return self._features(np.asarray(observations)), centred, dones, infos
+
+    def _level(self, rewards: Any) -> Any:
         self._count = min(self._count + 1, 200 if self._apart else 1000)
         level = rewards if self._apart else float(rewards.mean())  # lines that differ each have one
         self._mean += (level - self._mean) / self._count
-        for row in np.flatnonzero(dones):
-            infos[row]["terminal_observation"] = self._features(infos[row]["terminal_observation"])
-        centred = (rewards - np.float32(self._mean)) * self._scale
-        return self._features(np.asarray(observations)), centred, dones, infos
+        return np.float32(self._mean)
+
+
+class PairedEnv(TrainingEnv):
+    """Gives the reward less that of a twin, which meets the same luck with a constant action.
+
+    The agent cannot change the twin's reward, so the best policy is the same. A long stop costs
+    both alike, and no longer drowns what the agent did.
+    """
+
+    def __init__(self, venv: LineVecEnv, twin: LineVecEnv, action: Any) -> None:
+        super().__init__(venv)
+        self._twin, self._actions = twin, np.tile(action, (twin.num_envs, 1))
+
+    def seed(self, seed: int | None = None) -> Any:
+        seeds = super().seed(seed)
+        self._twin.seed(seeds[0])
+        return seeds
+
+    def reset(self) -> Any:
+        self._twin.reset()
+        return super().reset()
+
+    def _level(self, rewards: Any) -> Any:
+        return self._twin.step(self._actions)[1]

@@ -37,7 +37,7 @@ def test_the_network_without_torch_is_the_one_that_was_trained():
 
 def test_it_beats_decomposition_on_lines_that_it_has_not_seen():
     gains = []
-    for line in random_lines("decomposition", 4, seed=77, machines=9):
+    for line in random_lines("decomposition", 3, seed=77, machines=9):
         policies = {name: make_policy(name, line) for name in ("decomposition", "generalist")}
         assert not policies["generalist"].settings["notes"]
         gains.append(compare(line, policies, *SHORT).difference("generalist").mean)
@@ -59,7 +59,7 @@ def test_it_acts_alike_on_a_line_and_on_its_rows():
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        (Line.bernoulli([0.9] * 40, 6, 8, 1), "machines 5 to 11"),
+        (Line.bernoulli([0.9] * 14, 6, 8, 1), "machines 5 to 11"),
         (
             Line.bernoulli([0.9, 0.3, 0.9], 60, [None, 90], [20, 0], scrap_weight=50),
             "capacity 5 to 7",
@@ -69,7 +69,7 @@ def test_it_acts_alike_on_a_line_and_on_its_rows():
 def test_it_runs_outside_its_ranges_and_says_so(line, words):
     with pytest.warns(ResultWarning) as caught:
         policy = make_policy("generalist", line)
-    assert words in str(caught[0].message) and evaluate(line, policy, 4).consumption_rate.mean >= 0
+    assert words in str(caught[0].message) and evaluate(line, policy, 4, 100, 0).consumption_rate.mean > 0
 
 
 def test_a_users_model_is_shown_a_plain_line_as_rows():

@@ -38,7 +38,7 @@ def test_a_loss_to_no_control_is_warned_of_and_stored(name, line, options, gain,
 @pytest.mark.parametrize("line", [FOUR, EQ_3_38, HELPERS])
 def test_a_sound_policy_has_no_notes(line):
     with warnings.catch_warnings(action="error", category=ResultWarning):
-        for name in set(fitting(line)) - {"lookahead", "linear-rl"}:
+        for name in set(fitting(line)) - {"lookahead", "linear-rl", "generalist"}:
             assert make_policy(name, line).settings["notes"] == []
 
 

@@ -82,6 +82,20 @@ def test_each_shipped_agent_is_level_with_the_tuned_caps(env_id, caps):
     assert result.difference("ppo").mean > -result.difference("ppo").half_width
 
 
+def test_a_paired_agent_earns_nothing_by_acting_as_its_twin():
+    from restime_agents import make_vec_env
+    from restime_agents.training_env import PairedEnv
+
+    def rewards(action):
+        twins = (make_vec_env("Bakery-v0", 4, max_episode_steps=150) for _ in range(2))
+        envs = PairedEnv(*twins, np.zeros(2))
+        envs.seed(3)
+        envs.reset()
+        return np.array([envs.step(np.full((4, 2), action))[1] for _ in range(400)])
+
+    assert not rewards(0.0).any() and rewards(-1.0).sum() < -100
+
+
 def test_the_main_job(restime):
     save_line(SMALL, "line.toml")
     small = ("--set", "n_envs=16", "--set", "batch_size=512", "--steps", 4000)

@@ -33,7 +33,7 @@ def test_list(restime):
 def test_compare_needs_no_arguments(restime):
     result = json.loads(restime("compare", SMALL, *SHORT, "--json", "--plot", "a/b.png").stdout)
     rewards = {row["policy"]: row["reward"]["mean"] for row in result["results"]}
-    assert list(rewards) == ["none", "kanban", "decomposition", "linear-rl", "optimal", "ppo"]
+    assert " ".join(rewards) == "none kanban decomposition linear-rl optimal generalist ppo"
     assert min(rewards, key=rewards.get) == "none" and result["baseline"] == "decomposition"
     assert result["optimum"] == pytest.approx(EXACT["small"].optimum, abs=1e-5)
     assert Image.open("a/b.png").width > 500

@@ -1,5 +1,6 @@
 """One serial line as a task."""
 
+import functools
 import time
 import warnings
 from collections.abc import Callable, Mapping
@@ -77,16 +78,21 @@ class LineTask(Task):
         return replace(chosen, episode_cycles=chosen.episode_cycles * slowness)
 
     def model(self, settings: Settings, steps_done: int) -> Any:
-        from restime_agents.models import build_model
-        from restime_agents.training_env import TrainingEnv
+        from restime_agents.models import build_model, kanban_action
+        from restime_agents.training_env import PairedEnv, TrainingEnv
 
-        envs = make_vec_env(
+        make = functools.partial(
+            make_vec_env,
             self.line,
             settings.n_envs,
             discrete=settings.algorithm == "dqn",
             max_episode_steps=settings.episode_cycles,
         )
-        return build_model(settings, self.line, TrainingEnv(envs), steps_done)
+        if settings.keywords.get("paired") and self._acts_in_a_box():
+            envs: TrainingEnv = PairedEnv(make(), make(), kanban_action(self.line, settings.seed))
+        else:
+            envs = TrainingEnv(make())
+        return build_model(settings, self.line, envs, steps_done)
 
     def export(self, model: Any, name: str, notes: dict[str, Any]) -> AnyPolicy[Any]:
         from restime_agents.models import to_network

@@ -66,7 +66,7 @@ def test_constraint_classes_and_state_counts():
 def test_families_are_seeded_and_keep_their_first_lines(family):
     assert random_lines(family, 3, seed=4) == random_lines(family, 9, seed=4)[:3]
     assert not set(random_lines(family, 9, seed=4)) & set(random_lines(family, 9, seed=5))
-    assert {line.machines for line in random_lines(family, 3, machines=6)} == {6}
+    assert {len(line.names) for line in random_lines(family, 3, machines=6)} == {6}
 
 
 def test_the_family_of_eq_39_keeps_to_its_ranges():
