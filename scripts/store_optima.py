@@ -1,11 +1,14 @@
-"""Store the optima that are too slow to find on demand: python scripts/store_optima.py."""
+"""Store what is too slow to find on demand: python scripts/store_optima.py [optima] [ceilings]."""
 
+import math
 import resource
+import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
-from restime_baselines import solve_optimal
-from restime_baselines.exact.known import OPTIMA_VERSION
+from restime_baselines import solve_optimal, upper_bound
+from restime_baselines.exact.known import stored
 from restime_gym import Line
 from restime_gym.catalog import LINES
 from restime_gym.support import storage
@@ -17,20 +20,34 @@ SLOW = {
 }
 
 
-def main() -> None:
-    optima = []
+def optima() -> Iterator[tuple[str, Line, float]]:
     for name, line in SLOW.items():
-        began = time.monotonic()
-        found = solve_optimal(line)
-        megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
-        print(
-            f"{name}: {found.gain:.6f}, {found.states:,} states, {found.sweeps} sweeps, "
-            f"{time.monotonic() - began:.0f} s, peak {megabytes:.0f} MB",
-            flush=True,
-        )
-        optima.append({"name": name, "gain": round(found.gain, 7), "line": line.to_dict()})
-    storage.write_json(TARGET, storage.stamp("optima", OPTIMA_VERSION) | {"optima": optima})
+        yield name, line, round(solve_optimal(line).gain, 7)
+
+
+def ceilings() -> Iterator[tuple[str, Line, float]]:
+    for name, line in LINES.items():
+        if not (line.helpers or line.windows):
+            # The large geometric line takes a second for each round.
+            found = upper_bound(line, rounds=300 if line.is_geometric else 1000)
+            yield name, line, math.ceil(found.value * 1e6) / 1e6
+
+
+def main(parts: list[str]) -> None:
+    finders = {"optima": optima, "ceilings": ceilings}
+    if set(parts) - set(finders):
+        sys.exit("Choose from: optima, ceilings.")
+    for part in parts or finders:
+        entries, began = [], time.monotonic()
+        for name, line, gain in finders[part]():
+            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+            print(
+                f"{name}: {gain}, {time.monotonic() - began:.0f} s, peak {peak:.0f} MB", flush=True
+            )
+            entries.append({"name": name, "gain": gain, "line": line.to_dict()})
+            began = time.monotonic()
+        storage.write_json(TARGET, stored() | {part: entries})
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

@@ -16,7 +16,7 @@ from restime_agents.row_policy import RowPolicy
 from restime_agents.settings import Settings
 from restime_baselines import make_policy
 from restime_gym.errors import ResultWarning, TooLargeError
-from restime_gym.interface.line import AnyLine
+from restime_gym.files.lines import SomeLine
 from restime_gym.interface.model import model_of
 from restime_gym.policies.base import AnyPolicy
 from restime_gym.policies.network import NetworkPolicy, TimedNetworkPolicy
@@ -78,7 +78,7 @@ def new_model(settings: Settings, envs: VecEnv, steps_done: int, policy: Any = "
     return model
 
 
-def build_model(settings: Settings, line: AnyLine, envs: VecEnv, steps_done: int) -> Any:
+def build_model(settings: Settings, line: SomeLine, envs: VecEnv, steps_done: int) -> Any:
     """`new_model`, with a start that suits a line."""
     if isinstance(line, RandomLines):
         return new_model(settings, envs, steps_done, RowPolicy)

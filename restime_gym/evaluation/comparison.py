@@ -1,5 +1,6 @@
 """Comparing policies on the same failures."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +14,16 @@ from restime_gym.support.estimates import Estimate, estimate, rate_format
 from restime_gym.support.storage import stamp
 from restime_gym.support.workers import Progress
 
+BELOW_BEST = "below the best possible"
+
+
+def at_most(reward: Estimate[float], ceiling: float) -> str:
+    """How far the lower end of a reward's interval can be from the optimum, rounded up."""
+    low = reward.mean - reward.half_width
+    if min(low, ceiling) <= 0:  # a share of the ceiling would understate it
+        return f"at most {math.ceil(1e4 * (ceiling - low)) / 1e4:.4f}"
+    return f"at most {max(math.ceil(1000 * (1 - low / ceiling)), 0) / 10:.1f} %"
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -21,11 +32,13 @@ class Comparison:
     Attributes:
         baseline: the policy that gains are measured against.
         optimum: the best possible reward per cycle, if it is known.
+        ceiling: a proven bound on it, which is shown if it is not.
     """
 
     results: dict[str, Evaluation]
     baseline: str
     optimum: float | None = None
+    ceiling: float | None = None
 
     def __getitem__(self, name: str) -> Evaluation:
         refuse_unknown([name], self.results, "policy")
@@ -58,8 +71,11 @@ class Comparison:
         rows[0] += self[self.baseline].more_columns()
         if self.optimum is not None:
             gaps = ["gap to optimum", *(f"{self.gap(name)}" for name in self.results)]
-            rows = [[*row, gap] for row, gap in zip(rows, gaps, strict=True)]
-        return rows
+        elif self.ceiling is not None:
+            gaps = [BELOW_BEST, *(at_most(own, self.ceiling) for own in self.rewards().values())]
+        else:
+            return rows
+        return [[*row, gap] for row, gap in zip(rows, gaps, strict=True)]
 
     def notes(self) -> list[str]:
         """Each reason to doubt a row of the table, with the policies that it concerns."""
@@ -81,7 +97,7 @@ class Comparison:
             gap = self.gap(name)
             paired = {"gain": self.difference(name).to_dict(), "gap": gap and gap.to_dict()}
             results.append({"policy": name} | result.to_dict() | paired)
-        about = {"baseline": self.baseline, "optimum": self.optimum}
+        about = {"baseline": self.baseline, "optimum": self.optimum, "ceiling": self.ceiling}
         return stamp("comparison", 1) | about | {"results": results}
 
 
@@ -95,6 +111,7 @@ def compare(
     *,
     baseline: str | None = None,
     optimum: float | None = None,
+    ceiling: float | None = None,
     progress: Progress | None = None,
     **keywords: Any,
 ) -> Comparison:
@@ -103,6 +120,7 @@ def compare(
     Args:
         baseline: the name of the policy that gains are measured against; the first by default.
         optimum: the best possible reward. An `optimal` policy made for this line supplies it.
+        ceiling: a bound on that, such as the `value` of `restime_baselines.upper_bound`.
     """
     line = as_line(line)
     if not isinstance(policies, Mapping) or not policies:
@@ -114,4 +132,4 @@ def compare(
             optimum = getattr(policy, "optimum", None)
     simulation = Simulation.checked(line, replications, seed, **keywords)
     results = simulation.evaluate(list(policies.values()), cycles, warmup, progress)
-    return Comparison(dict(zip(policies, results, strict=True)), baseline, optimum)
+    return Comparison(dict(zip(policies, results, strict=True)), baseline, optimum, ceiling)

@@ -69,7 +69,10 @@ def test_it_acts_alike_on_a_line_and_on_its_rows():
 def test_it_runs_outside_its_ranges_and_says_so(line, words):
     with pytest.warns(ResultWarning) as caught:
         policy = make_policy("generalist", line)
-    assert words in str(caught[0].message) and evaluate(line, policy, 4, 100, 0).consumption_rate.mean > 0
+    assert (
+        words in str(caught[0].message)
+        and evaluate(line, policy, 4, 100, 0).consumption_rate.mean > 0
+    )
 
 
 def test_a_users_model_is_shown_a_plain_line_as_rows():

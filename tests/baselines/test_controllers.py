@@ -48,9 +48,7 @@ def test_on_any_small_line_no_controller_passes_the_optimum(seed):
 
 
 def test_a_policy_that_does_not_fit_says_why_and_names_those_that_do():
-    with pytest.raises(
-        InputError, match=r"needs Bernoulli machines. These do: none, kanban, gate"
-    ):
+    with pytest.raises(InputError, match=r"needs Bernoulli machines. These do: none, kanban, gate"):
         make_policy("decomposition", "GeometricLine-v0")
     with pytest.raises(InputError, match="Did you mean 'decomposition'"):
         make_policy("decomposiiton", DEFAULT)

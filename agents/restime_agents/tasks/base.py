@@ -114,5 +114,9 @@ class Task(abc.ABC):
     def rivals(self) -> list[str]:
         """A benchmark's baseline is the strongest of these and `idle`."""
 
+    def ceiling(self) -> float | None:
+        """A proven bound on the optimum, if one is stored."""
+        return None
+
     def optimum(self) -> float | None:
         return None

@@ -14,7 +14,7 @@ from restime_agents.adapter import make_vec_env
 from restime_agents.settings import Settings, choose_settings
 from restime_agents.tasks.base import Policies, Sizes, Task
 from restime_baselines import registry
-from restime_baselines.exact.known import known_optimum, solves_quickly
+from restime_baselines.exact.known import known_ceiling, known_optimum, solves_quickly
 from restime_baselines.generalist import on_random_lines
 from restime_baselines.trials import trial, trial_lengths, trial_notes
 from restime_gym import Line, compare, evaluate
@@ -183,6 +183,7 @@ class LineTask(Task):
             seed,
             baseline=baseline,
             optimum=optimum,
+            ceiling=self.ceiling(),
             progress=progress,
         )
 
@@ -199,6 +200,9 @@ class LineTask(Task):
 
     def optimum(self) -> float | None:
         return known_optimum(self.line)
+
+    def ceiling(self) -> float | None:
+        return known_ceiling(self.line)
 
 
 def shipped_agent(env_id: object) -> AnyPolicy[Any]:

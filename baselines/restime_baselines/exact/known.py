@@ -1,6 +1,7 @@
-"""The optimum of a line, where it can be had without a wait."""
+"""A line's optimum or ceiling, where it can be had without a wait."""
 
 from importlib import resources
+from typing import Any
 
 from restime_baselines.exact.optimal import solve_optimal, work_per_sweep
 from restime_gym.cycles.line import Line
@@ -21,15 +22,26 @@ def solves_quickly(line: object) -> bool:
         return False
 
 
-def known_optimum(line: object) -> float | None:
-    """Solved now if that takes seconds, or one that scripts/store_optima.py has stored."""
-    stored = resources.files("restime_baselines.exact").joinpath("optima.json").read_bytes()
-    content = storage.check_stamp(
-        storage.parse_json(stored, "optima"), "optima", OPTIMA_VERSION, "optima"
+def stored() -> dict[str, Any]:
+    """What scripts/store_optima.py has written."""
+    text = resources.files("restime_baselines.exact").joinpath("optima.json").read_bytes()
+    return storage.check_stamp(
+        storage.parse_json(text, "optima"), "optima", OPTIMA_VERSION, "optima"
     )
-    for entry in content["optima"]:
-        if Line.from_dict(entry["line"]) == line:
-            return float(entry["gain"])
+
+
+def _look_up(part: str, line: object) -> float | None:
+    return next((e["gain"] for e in stored()[part] if Line.from_dict(e["line"]) == line), None)
+
+
+def known_optimum(line: object) -> float | None:
+    """A stored one, or solved now if that takes seconds."""
+    if (gain := _look_up("optima", line)) is not None:
+        return gain
     if not (isinstance(line, Line) and solves_quickly(line)):
         return None
     return solve_optimal(line, max_sweeps=_QUICK_SWEEPS).policy.optimum
+
+
+def known_ceiling(line: object) -> float | None:
+    return _look_up("ceilings", line)

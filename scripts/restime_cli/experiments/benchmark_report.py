@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from restime_cli.experiments.scores import Scores
 from restime_cli.page import Page
 from restime_gym.evaluation.charts import reward_chart
+from restime_gym.evaluation.comparison import BELOW_BEST, at_most
 from restime_gym.support import plotting
 from restime_gym.support.estimates import Estimate
 from restime_gym.tables.writer import write_csv
@@ -104,6 +105,8 @@ def _line_table(scores: Scores) -> list[list[str]]:
     for (line, policy), (reward, gain, gap) in scores.cells.items():
         gained = "baseline" if policy == scores.baselines[line] else f"{gain:+.4f}" if gain else ""
         behind = "" if gap is None else f"{gap:.4f}"
+        if gap is None and (ceiling := scores.ceilings[line]) is not None:
+            behind = f"{at_most(reward, ceiling)} {BELOW_BEST}"
         rows.append([line, policy, f"{reward}", gained, scores.baselines[line], behind])
     return rows
 

@@ -25,6 +25,7 @@ COLUMNS = (
         "decision_seconds",
         "note",
         "per",
+        "ceiling",
     ),
 )
 _RESAMPLES = 2000
@@ -50,6 +51,7 @@ class Scores:
         self.baselines: dict[str, str] = {}
         self.optima: dict[str, float | None] = {}
         self.tasks = {name: task_of(line) for name, line in plan.lines.items()}
+        self.ceilings = {name: task.ceiling() for name, task in self.tasks.items()}
         self.per = {name: task.per for name, task in self.tasks.items()}
         measures = (name for task in self.tasks.values() for name in task.measures)
         self.columns = tuple(dict.fromkeys([*COLUMNS, *measures]))
@@ -83,6 +85,7 @@ class Scores:
                 row |= {name: own[name]["mean"] for name in self.tasks[line].measures}
                 row |= {name: own[name] for name in ("build_seconds", "decision_seconds")}
                 row |= {"reward_half_width": own["reward"]["half_width"], "optimum": optimum}
+                row["ceiling"] = self.ceilings[line]
                 row["gap"] = None if optimum is None else optimum - row["reward"]
             if pair in gains:
                 gain = estimate(gains[pair])

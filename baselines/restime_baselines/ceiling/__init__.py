@@ -1,0 +1,1 @@
+"""A proven ceiling on the reward of lines that are too large to solve."""
