@@ -15,7 +15,7 @@ from restime_gym.cycles.layout import DOWN, STARVED, STOPPED, WORKED, State, lay
 from restime_gym.cycles.line import Line
 from restime_gym.cycles.tally import CHUNK
 from restime_gym.errors import InputError
-from restime_gym.interface.batch import AnyBatch, numba_imports, writable
+from restime_gym.interface.batch import AnyBatch, Outcome, numba_imports, writable
 
 MAX_CELLS = 250_000_000
 _COMPILED_ACTION_TYPES = frozenset(map(np.dtype, (np.int8, np.int64, np.float32)))
@@ -89,6 +89,23 @@ class Batch(AnyBatch):
         else:
             self._dynamics.step(*arrays, self.chances, self.sizes)
 
+    def advance(self, actions: ArrayLike) -> Outcome:
+        if not self._kernel:
+            return super().advance(actions)
+        self._read_actions(actions)
+        counts, rewards = np.empty((2, self.size), dtype=np.int64), np.empty(self.size)
+        observations, layout = np.empty(self.state.shape, dtype=np.float32), self.layout
+        arrays = (self.state, self.counters, self.actions, self.status, self.scrapped)
+        filled = (layout.scale, self.line.scrap_weight, counts, rewards, observations)
+        self._kernel.advance(*layout.tables, *arrays, *filled)
+        return counts, rewards, observations.T
+
+    @functools.cached_property
+    def _choices(self) -> Any:
+        """Each length of a tuple is compiled apart, which only a wide batch repays."""
+        choices = self.layout.choices
+        return tuple(choices.tolist()) if self.size >= 256 and 0 < len(choices) <= 24 else choices
+
     def _read_actions(self, actions: ArrayLike) -> None:
         choices = self.layout.choices
         try:
@@ -98,7 +115,7 @@ class Batch(AnyBatch):
         if given.shape != (self.size, len(choices)) or given.dtype.kind not in "biuf":
             valid = False
         elif self._kernel and given.dtype in _COMPILED_ACTION_TYPES:
-            valid = self._kernel.read_actions(given, choices, self.actions)
+            valid = self._kernel.read_actions(given, self._choices, self.actions)
         else:
             with np.errstate(invalid="ignore"):
                 self.actions[:] = given.T

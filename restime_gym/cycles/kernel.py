@@ -4,7 +4,7 @@ Every inner loop runs over the lines of the batch and has no branch, so that it 
 The casts to int16 stop Numba from widening the lanes to 64 bits. LLVM checks for overlap once
 per nest of loops, and falls back to scalar code if the outer loop counts down or touches two
 rows of one array. So the order from the last buffer to the first is read from a table, and a
-place reads the one behind it through a copy.
+place and the one behind it are separate views.
 """
 
 from typing import Any
@@ -21,15 +21,18 @@ Array = NDArray[Any]
 
 
 @compiled
-def read_actions(given: Array, choices: Array, actions: Array) -> bool:
-    """Copy `given`, shape (E, A), into `actions`, shape (A, E). False if one is invalid."""
-    valid = True
-    for column in range(actions.shape[0]):
-        limit = choices[column]
+def read_actions(given: Array, choices: Any, actions: Array) -> bool:
+    """Copy `given`, shape (E, A), into `actions`, shape (A, E). False if one is invalid.
+
+    If `choices` is a tuple, the stride is known when compiling, and the loop vectorises.
+    """
+    valid, flat = True, given.ravel()
+    for column in range(len(choices)):
+        limit, own = int16(choices[column]), flat[column:]
         for e in range(actions.shape[1]):
-            value = given[e, column]
-            actions[column, e] = int16(value)
-            valid &= (value >= 0) & (value < limit) & (int16(value) == value)
+            value = own[uint64(e * len(choices))]
+            action = actions[column, e] = int16(value)
+            valid &= (action >= 0) & (action < limit) & (action == value)
     return valid
 
 
@@ -44,13 +47,14 @@ def observe(state: Array, scale: Array, observations: Array) -> None:
 @compiled
 def count(status: Array, scrapped: Array, counts: Array) -> None:
     """Fill the two rows of `counts` with the parts finished and scrapped."""
-    last = len(status) - 1
-    for e in range(status.shape[1]):
-        counts[0, e] = status[last, e] == WORKED
-        counts[1, e] = 0
+    last, total = len(scrapped), np.zeros(status.shape[1], dtype=np.int16)
     for b in range(last):
-        for e in range(status.shape[1]):
-            counts[1, e] += scrapped[b, e]
+        for e in range(len(total)):
+            total[e] += scrapped[b, e]
+    for e in range(len(total)):
+        counts[0, e] = status[last, e] == WORKED
+    for e in range(len(total)):
+        counts[1, e] = total[e]
 
 
 @compiled
@@ -66,13 +70,14 @@ def _draw_up(
 ) -> None:
     """Set each status to DOWN, STOPPED or, for now, WORKED."""
     lines = len(counters)
-    threshold = np.empty(lines, dtype=np.uint32)
+    threshold, draw = np.empty(lines, dtype=np.uint32), np.empty(lines, dtype=np.uint32)
+    half = np.empty(lines, dtype=uint64)
     first_helper = actions.shape[0] - len(boosts)
     for m in range(len(machines)):
         after_up, after_down = np.uint32(machines[m, 0]), np.uint32(machines[m, 1])
         column, up_row = machines[m, 2], machines[m, 3]
-        for e in range(lines):
-            threshold[e] = 0
+        if len(boosts) or up_row >= 0 or chances is not None or m == 0:
+            threshold[:] = 0
         for helper in range(len(boosts)):
             boost = np.uint32(boosts[helper])
             for e in range(lines):
@@ -86,12 +91,15 @@ def _draw_up(
             for e in range(lines):
                 threshold[e] += after_up if state[up_row, e] else after_down
             after_up = np.uint32(0)
+        offset = uint64(m + 1) * GAMMA
+        # As one loop, its long chain of multiplications would leave the processor waiting.
         for e in range(lines):
-            z = counters[e] + GAMMA
-            counters[e] = z
-            z = (z ^ (z >> uint64(30))) * FIRST
-            z = (z ^ (z >> uint64(27))) * SECOND
-            up = np.uint32(z >> uint64(64 - BITS)) < np.uint32(threshold[e] + after_up)
+            z = counters[e] + offset
+            half[e] = (z ^ (z >> uint64(30))) * FIRST
+        for e in range(lines):
+            draw[e] = (half[e] ^ (half[e] >> uint64(27))) * SECOND >> uint64(64 - BITS)
+        for e in range(lines):
+            up = draw[e] < np.uint32(threshold[e] + after_up)
             status[m, e] = int8(WORKED) if up else int8(DOWN)
         if up_row >= 0 and idle:
             for e in range(lines):
@@ -103,6 +111,8 @@ def _draw_up(
         if up_row >= 0 and not idle:
             for e in range(lines):
                 state[up_row, e] = status[m, e] == WORKED
+    for e in range(lines):
+        counters[e] += offset
 
 
 @compiled
@@ -144,7 +154,8 @@ def move(buffers: Array, queues: Array, state: Array, status: Array, scrapped: A
     """Take out the heads that leave, age the other parts, and add those that arrive."""
     lines = state.shape[1]
     scratch = np.empty((4, lines), dtype=np.int16)
-    leaves, place_of_new, entry, next_up = scratch[0], scratch[1], scratch[2], scratch[3]
+    leaves, place_of_new, entry, nothing = scratch[0], scratch[1], scratch[2], scratch[3]
+    nothing[:] = 0
     q = len(queues) - 1
     # Downstream first: an arriving part's clocks are read before its old queue shifts.
     for k in range(len(buffers)):
@@ -166,17 +177,12 @@ def move(buffers: Array, queues: Array, state: Array, status: Array, scrapped: A
                     entry[e] += state[source, e]
             for place in range(places):
                 row = head + place
-                if place + 1 < places:
-                    for e in range(lines):
-                        next_up[e] = state[row + 1, e]
-                else:
-                    for e in range(lines):
-                        next_up[e] = 0
+                here, next_up = state[row], state[row + 1] if place + 1 < places else nothing
                 for e in range(lines):
-                    own, behind, new = state[row, e], next_up[e], entry[e]
+                    own, behind, new = here[e], next_up[e], entry[e]
                     clock = behind if leaves[e] else own
                     clock = int16(clock + ((clock > 0) & (clock < ceiling)))
-                    state[row, e] = new if place_of_new[e] == int16(place) else clock
+                    here[e] = new if place_of_new[e] == int16(place) else clock
             q -= 1
         head, age_row = buffers[b, 3], len(buffers) + b
         if head >= 0:
@@ -203,6 +209,32 @@ def step(
     _draw_up(machines, boosts, idle, state, counters, actions, status, chances)
     _settle(buffers, queues, state, status, scrapped, sizes)
     move(buffers, queues, state, status, scrapped)
+
+
+@compiled
+def advance(
+    machines: Array,
+    buffers: Array,
+    queues: Array,
+    boosts: Array,
+    idle: bool,
+    state: Array,
+    counters: Array,
+    actions: Array,
+    status: Array,
+    scrapped: Array,
+    scale: Array,
+    weight: float,
+    counts: Array,
+    rewards: Array,
+    observations: Array,
+) -> None:
+    """Step, count and observe in one call, since each call costs as much as counting."""
+    step(machines, buffers, queues, boosts, idle, state, counters, actions, status, scrapped, None, None)
+    count(status, scrapped, counts)
+    for e in range(len(rewards)):
+        rewards[e] = np.int32(counts[0, e]) - weight * np.int32(counts[1, e])
+    observe(state, scale, observations)
 
 
 @compiled

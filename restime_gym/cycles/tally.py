@@ -38,10 +38,15 @@ class Tally:
         self, which: slice, status: NDArray[Any], scrapped: NDArray[Any], occupancy: NDArray[Any]
     ) -> None:
         """Count up to CHUNK cycles of some replications; arrays are (cycles, rows, lines)."""
-        for code, total in enumerate(self.status):
-            total[:, which] += (status == code).view(np.uint8).sum(axis=0, dtype=np.uint8)
+        times, found = np.empty((len(self.status), *status.shape[1:]), np.uint8), np.empty(status.shape, np.bool_)
+        for code in range(1, len(times)):
+            np.equal(status, code, out=found).view(np.uint8).sum(0, np.uint8, times[code])
+        times[WORKED] = len(status) - times[1:].sum(axis=0, dtype=np.uint8)
+        self.status[..., which] += times
         self.scrapped[:, which] += scrapped.view(np.uint8).sum(axis=0, dtype=np.uint8)
-        self.occupancy[:, which] += occupancy.sum(axis=0, dtype=np.int32)
+        # A sum in the array's own width is several times faster.
+        width = np.uint16 if max(self.line.capacity) * CHUNK < 2**16 else np.uint32
+        self.occupancy[:, which] += occupancy.view(np.uint16).sum(axis=0, dtype=width)
 
     def levels(self, which: slice) -> NDArray[np.float64]:
         totals = (self.status[WORKED, -1, which], self.scrapped[:, which].sum(axis=0))

@@ -30,6 +30,8 @@ class LineVectorEnv(OnBatch, VectorEnv[Array, Any, Array]):
     """
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    # `_cycles` has each episode's length at the last reset of any row, and `_oldest` the greatest.
+    _steps = _oldest = 0  # `_steps` have passed since
 
     def __init__(
         self,
@@ -75,6 +77,7 @@ class LineVectorEnv(OnBatch, VectorEnv[Array, Any, Array]):
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         self.__dict__ |= writable(saved)
+        self._oldest = int(self._cycles.max())
 
     # Batched spaces hold several times the memory of the state, so they are made on demand.
     @functools.cached_property
@@ -163,7 +166,9 @@ class LineVectorEnv(OnBatch, VectorEnv[Array, Any, Array]):
 
     def _restart(self, which: Array, start: Any = None) -> None:
         self._batch.reset(which, start)
+        self._cycles += self._steps
         self._cycles[which] = 0
+        self._steps, self._oldest = 0, int(self._cycles.max())
         if self._viewer:
             self._viewer.reset(which)
 
@@ -173,30 +178,32 @@ class LineVectorEnv(OnBatch, VectorEnv[Array, Any, Array]):
             raise gym.error.ResetNeeded("Call reset() before step().")
         if ended is not None and self.autoreset_mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded("Reset the truncated rows, by options['reset_mask'].")
-        batch.step(self._joint.decode(actions) if self._joint else actions)
-        counts = batch.counts()
-        self._cycles += 1
+        counts, rewards, seen = batch.advance(self._joint.decode(actions) if self._joint else actions)
+        self._steps += 1
         if self._viewer:
             self._viewer.record(counts)
         if ended is not None:
             self._restart(ended)
-            counts[:, ended] = 0
-        rewards = counts[0] - batch.weights * counts[1]
-        terminated = np.zeros(batch.size, dtype=np.bool_)
-        limit = self.max_episode_steps
-        truncated = self._cycles >= limit if limit else terminated.copy()
-        self._ended = truncated.copy() if np.count_nonzero(truncated) else None
-        final: dict[str, Any] = {}
-        if self._ended is not None and self.autoreset_mode is AutoresetMode.SAME_STEP:
-            final = self._final(counts, truncated)
-            self._restart(truncated)
-            counts[:, truncated] = 0
-            self._ended = None
+            counts[:, ended], rewards[ended], seen, self._ended = 0, 0, batch.observe(), None
+        terminated, truncated = np.zeros(batch.size, np.bool_), np.zeros(batch.size, np.bool_)
+        limit, final = self.max_episode_steps, None
+        if limit and self._steps + self._oldest >= limit:
+            truncated = self._cycles + self._steps >= limit
+            if self.autoreset_mode is AutoresetMode.SAME_STEP:
+                final = self._final(seen, counts, truncated)
+                self._restart(truncated)
+                counts[:, truncated], seen = 0, batch.observe()
+            else:
+                self._ended = truncated.copy()
         if self._viewer:
             self._viewer.show_if_human()
-        return batch.observe(), rewards, terminated, truncated, self._info(counts) | final
+        info = self._info(counts)
+        return seen, rewards, terminated, truncated, info | final if final else info
 
     def _info(self, counts: Array, which: Array | None = None) -> dict[str, Any]:
+        if which is None and not self.details:  # as below, in a third of the time
+            made, lost = self._all.copy(), self._all.copy()
+            return {"produced": counts[0], "_produced": made, "scrapped": counts[1], "_scrapped": lost}
         values = {"produced": counts[0], "scrapped": counts[1]}
         if self.details:
             values |= self._batch.details()
@@ -206,8 +213,7 @@ class LineVectorEnv(OnBatch, VectorEnv[Array, Any, Array]):
             info["_" + name] = (self._all if which is None else which).copy()
         return info
 
-    def _final(self, counts: Array, which: Array) -> dict[str, Any]:
-        observations = self._batch.observe()
+    def _final(self, observations: Array, counts: Array, which: Array) -> dict[str, Any]:
         final = np.full(self.num_envs, None, dtype=object)
         for row in np.flatnonzero(which):
             final[row] = observations[row].copy()

@@ -14,6 +14,7 @@ from restime_gym.interface.line import AnyLine
 from restime_gym.support import checks, draws
 
 BACKENDS = ("auto", "numba", "numpy")
+Outcome = tuple[NDArray[np.int64], NDArray[np.float64], NDArray[np.float32]]
 
 
 @functools.cache
@@ -90,6 +91,12 @@ class AnyBatch(abc.ABC):
     @abc.abstractmethod
     def step(self, actions: ArrayLike) -> None:
         """Run one step under `actions`, shape (E, A). Invalid actions change nothing."""
+
+    def advance(self, actions: ArrayLike) -> Outcome:
+        """`step`, and then the counts, the rewards and the observations."""
+        self.step(actions)
+        counts = self.counts()
+        return counts, counts[0] - self.weights * counts[1], self.observe()
 
     @abc.abstractmethod
     def observe(self) -> NDArray[np.float32]:
