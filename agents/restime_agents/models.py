@@ -32,7 +32,7 @@ _OBSERVING: tuple[type[AnyPolicy[Any]], ...] = (
     RowNetworkPolicy,
     HiddenNetworkPolicy,
 )
-_OUR_KEYWORDS = ("final_ent_coef", "action_gain", "paired")
+_OUR_KEYWORDS = ("final_ent_coef", "action_gain", "paired", "luckless")
 _RUN_LOGIT = 1.5
 _MOST_BUFFERED_VALUES = 1_000_000_000
 

@@ -23,6 +23,7 @@ _ON_POLICY: dict[str, Callable[[str, Any], Any]] = {
     "log_std_init": partial(checks.number, low=-10, high=2),
     "action_gain": partial(checks.number, low=1e-3, high=1),
     "paired": checks.flag,
+    "luckless": checks.flag,
     "vf_coef": checks.number,
     "max_grad_norm": checks.number,
     "normalize_advantage": checks.flag,
@@ -61,7 +62,8 @@ class Settings:
         keywords: for the algorithm's constructor, but for `final_ent_coef`, towards which
             `ent_coef` moves linearly, and three for a Box action: its `log_std_init`;
             `action_gain`, which slows its learning beside the critic's; and `paired`, which
-            takes off the reward of tuned kanban on the same luck.
+            takes off the reward of tuned kanban on the same luck. `luckless` turns on `luck.py`
+            on the lines that it fits.
         episode_cycles: how long a training episode runs from an empty line.
     """
 

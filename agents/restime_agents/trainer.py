@@ -9,6 +9,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 
 from restime_agents import models, runs
+from restime_agents.luck import LucklessEnv
 from restime_agents.tasks import task_of
 from restime_gym.errors import InputError
 from restime_gym.policies.base import AnyPolicy
@@ -78,6 +79,10 @@ class Trainer(BaseCallback):
             self._add_to_curve()
         if time.monotonic() - self._saved_at > CHECKPOINT_SECONDS:
             self._save()
+
+    def _on_rollout_end(self) -> None:
+        if isinstance(self.model.env, LucklessEnv):
+            self.model.env.fit(self.model.rollout_buffer)
 
     def _policy(self) -> AnyPolicy[Any]:
         notes = {"training": self.run.to_dict()["settings"], "steps": self.run.steps_done}

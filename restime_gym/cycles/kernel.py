@@ -230,7 +230,20 @@ def advance(
     observations: Array,
 ) -> None:
     """Step, count and observe in one call, since each call costs as much as counting."""
-    step(machines, buffers, queues, boosts, idle, state, counters, actions, status, scrapped, None, None)
+    step(
+        machines,
+        buffers,
+        queues,
+        boosts,
+        idle,
+        state,
+        counters,
+        actions,
+        status,
+        scrapped,
+        None,
+        None,
+    )
     count(status, scrapped, counts)
     for e in range(len(rewards)):
         rewards[e] = np.int32(counts[0, e]) - weight * np.int32(counts[1, e])

@@ -38,7 +38,10 @@ class Tally:
         self, which: slice, status: NDArray[Any], scrapped: NDArray[Any], occupancy: NDArray[Any]
     ) -> None:
         """Count up to CHUNK cycles of some replications; arrays are (cycles, rows, lines)."""
-        times, found = np.empty((len(self.status), *status.shape[1:]), np.uint8), np.empty(status.shape, np.bool_)
+        times, found = (
+            np.empty((len(self.status), *status.shape[1:]), np.uint8),
+            np.empty(status.shape, np.bool_),
+        )
         for code in range(1, len(times)):
             np.equal(status, code, out=found).view(np.uint8).sum(0, np.uint8, times[code])
         times[WORKED] = len(status) - times[1:].sum(axis=0, dtype=np.uint8)

@@ -178,7 +178,9 @@ class LineVectorEnv(OnBatch, VectorEnv[Array, Any, Array]):
             raise gym.error.ResetNeeded("Call reset() before step().")
         if ended is not None and self.autoreset_mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded("Reset the truncated rows, by options['reset_mask'].")
-        counts, rewards, seen = batch.advance(self._joint.decode(actions) if self._joint else actions)
+        counts, rewards, seen = batch.advance(
+            self._joint.decode(actions) if self._joint else actions
+        )
         self._steps += 1
         if self._viewer:
             self._viewer.record(counts)
@@ -203,7 +205,12 @@ class LineVectorEnv(OnBatch, VectorEnv[Array, Any, Array]):
     def _info(self, counts: Array, which: Array | None = None) -> dict[str, Any]:
         if which is None and not self.details:  # as below, in a third of the time
             made, lost = self._all.copy(), self._all.copy()
-            return {"produced": counts[0], "_produced": made, "scrapped": counts[1], "_scrapped": lost}
+            return {
+                "produced": counts[0],
+                "_produced": made,
+                "scrapped": counts[1],
+                "_scrapped": lost,
+            }
         values = {"produced": counts[0], "scrapped": counts[1]}
         if self.details:
             values |= self._batch.details()

@@ -4,14 +4,14 @@ import sys
 
 def main(parts: list[str]) -> None:
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads
-    from speed import environments, solvers, timed
+    from speed import environments, solvers, timed, training
 
     known = {
         "steps": environments.steps,
         "ids": environments.ids,
         "evaluate": environments.evaluation,
         "timed": timed.timed,
-        "training": environments.training,
+        "training": training.training,
         "memory": environments.memory,
         "controllers": solvers.controllers,
         "optimum": solvers.optimum,

@@ -1,8 +1,7 @@
-"""Stepping, evaluating and training."""
+"""Stepping and evaluating."""
 
 import subprocess
 import sys
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -10,9 +9,9 @@ import gymnasium as gym
 
 from restime_baselines import make_policy
 from restime_gym import evaluate
-from restime_gym.catalog import DEFAULT_ID, LINES
+from restime_gym.catalog import DEFAULT_ID, LINES, RANDOM_ID
 from speed import simpy_line
-from speed.timing import Rows, race, seconds
+from speed.timing import Rows, race
 
 _BATCH = 1024
 _STEPS = 1000  # a whole episode, so that resets count
@@ -37,16 +36,19 @@ def _stepper(env: Any, count: int) -> Callable[[], None]:
     return single if isinstance(env, gym.Env) else batch
 
 
-def _against_cartpole(env_id: str, backend: str, rounds: int) -> tuple[str, str, str]:
-    ours = _stepper(gym.make_vec(env_id, _BATCH, backend=backend), _STEPS)
-    peer = _stepper(gym.make_vec("CartPole-v1", _BATCH, "vector_entry_point"), _STEPS)
+def _against_cartpole(
+    env_id: str, backend: str, rounds: int, batch: int = _BATCH, steps: int = _STEPS
+) -> tuple[str, str, str]:
+    ours = _stepper(gym.make_vec(env_id, batch, backend=backend), steps)
+    peer = _stepper(gym.make_vec("CartPole-v1", batch, "vector_entry_point"), steps)
     own, other, ratio = race(ours, peer, rounds)
-    millions = _BATCH * _STEPS / 1e6
+    millions = batch * steps / 1e6
     return f"{millions / own:.1f}M steps/s", f"vector CartPole, {millions / other:.1f}M", ratio
 
 
 def steps() -> Rows:
-    yield "batch of 1,024, Numba, one thread", *_against_cartpole(DEFAULT_ID, "numba", 15), "2×"
+    yield "batch of 1,024, Numba, one thread", *_against_cartpole(DEFAULT_ID, "numba", 15), "5×"
+    yield "batch of 131,072", *_against_cartpole(DEFAULT_ID, "numba", 19, 2**17, 50), "2.5×"
     yield "the same, NumPy", *_against_cartpole(DEFAULT_ID, "numpy", 15), "0.5×"
     ours, peer = (_stepper(gym.make(name), 10_000) for name in (DEFAULT_ID, "CartPole-v1"))
     own, other, ratio = race(ours, peer, 15)
@@ -57,6 +59,7 @@ def steps() -> Rows:
 def ids() -> Rows:
     for env_id in LINES:
         yield f"`{env_id}`, batch of 1,024", *_against_cartpole(env_id, "numba", 7), "0.7×"
+    yield f"`{RANDOM_ID}`, batch of 1,024", *_against_cartpole(RANDOM_ID, "numba", 7), "1×"
 
 
 def evaluation() -> Rows:
@@ -69,35 +72,7 @@ def evaluation() -> Rows:
         cycles / 20_000,
     )
     rates = (f"{cycles / own / 1e6:.0f}M cycles/s", f"SimPy, {20 / other:.0f}k")
-    yield "`evaluate` with decomposition", *rates, ratio, "400×"
-
-
-def training() -> Rows:
-    import torch
-
-    from restime_agents import make_vec_env, models
-    from restime_agents.settings import choose_settings
-    from restime_agents.training_env import TrainingEnv
-
-    spent = 0.0
-
-    class Timed(TrainingEnv):
-        def step(self, actions: Any) -> Any:
-            nonlocal spent
-            began = time.perf_counter()
-            result = super().step(actions)
-            spent += time.perf_counter() - began
-            return result
-
-    settings = choose_settings("ppo", DEFAULT_ID, 0, {})
-    torch.set_num_threads(settings.threads)
-    torch.distributions.Distribution.set_default_validate_args(False)  # as in `restime train`
-    envs = Timed(make_vec_env(DEFAULT_ID, settings.n_envs))
-    model = models.build_model(settings, LINES[DEFAULT_ID], envs, 0).learn(1)
-    spent = 0.0
-    total = seconds(lambda: model.learn(1_000_000))
-    share = f"{spent / total:.1%} of {total:.0f} s"
-    yield "PPO, 1M steps: in the environment and adapter", share, "", "", "10 %"
+    yield "`evaluate` with decomposition", *rates, ratio, "800×"
 
 
 _MEMORY = """

@@ -1,7 +1,7 @@
 import importlib
 import sys
 
-PARTS = ["coverage", "analysis", "controllers", "gate"]
+PARTS = ["coverage", "analysis", "controllers", "gate", "ceiling"]
 
 
 def main(parts: list[str]) -> None:

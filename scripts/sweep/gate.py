@@ -29,4 +29,6 @@ def main(count: int = 40, seed: int = 1) -> None:
     for name, own in zip(names, np.transpose(gaps), strict=True):
         print(f"| `{name}` | {estimate(own):.2f} | {own.max():.2f} |")
     behind = np.diff(gaps)[:, -1]
-    print(f"`gate` is behind `kanban` on {(behind > 1e-3).sum()}, by at most {behind.max():.2f} %.")
+    print(
+        f"`gate` is behind `kanban` on {(behind > 1e-3).sum()}; least lead {-behind.max():.2f} %."
+    )

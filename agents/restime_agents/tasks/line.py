@@ -78,6 +78,7 @@ class LineTask(Task):
         return replace(chosen, episode_cycles=chosen.episode_cycles * slowness)
 
     def model(self, settings: Settings, steps_done: int) -> Any:
+        from restime_agents.luck import LucklessEnv
         from restime_agents.models import build_model, kanban_action
         from restime_agents.training_env import PairedEnv, TrainingEnv
 
@@ -90,6 +91,8 @@ class LineTask(Task):
         )
         if settings.keywords.get("paired") and self._acts_in_a_box():
             envs: TrainingEnv = PairedEnv(make(), make(), kanban_action(self.line, settings.seed))
+        elif settings.keywords.get("luckless") and LucklessEnv.fits(self.line):
+            envs = LucklessEnv(make())
         else:
             envs = TrainingEnv(make())
         return build_model(settings, self.line, envs, steps_done)

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+import torch
+
+from restime_agents import load_agent, make_vec_env, train
+from restime_agents.luck import LucklessEnv
+from restime_agents.training_env import TrainingEnv
+from restime_gym import Line, evaluate
+from restime_gym.catalog import ALL_LINES
+
+
+@pytest.mark.parametrize("env_id", ["ResidenceClassC4-v0", "RandomLine-v0", "HiddenLine-v0"])
+@pytest.mark.parametrize("running", [0.6, 1])
+def test_what_is_taken_off_has_mean_zero_whatever_the_weights_and_the_policy(env_id, running):
+    torch.set_num_threads(1)
+    kinds = (TrainingEnv, LucklessEnv)
+    plain, own = (kind(make_vec_env(env_id, 256, 0, max_episode_steps=25)) for kind in kinds)
+    random, taken = np.random.default_rng(0), []
+    own._weights[:], own._bias[:] = random.normal(0, 0.1, own._weights.shape), 1
+    assert np.array_equal(plain.reset(), own.reset())
+    for _ in range(200):
+        actions = random.random((256, *own.action_space.shape)) < running
+        taken.append(plain.step(actions)[1] - own.step(actions)[1])
+    assert np.std(taken) > 0.3 and abs(np.mean(taken)) < 4 * np.std(taken) / np.size(taken) ** 0.5
+
+
+def test_it_learns_more_from_the_same_steps(tmp_path):
+    line, rewards = "ResidenceLine-v0", []
+    for luckless in (False, True):
+        settings = {"luckless": luckless, "n_envs": 128, "batch_size": 1024}
+        train(line, tmp_path / str(luckless), steps=300_000, settings=settings)
+        rewards.append(evaluate(line, load_agent(tmp_path / str(luckless)), 64, 1000).reward.mean)
+    assert rewards[1] > rewards[0] + 0.004
+
+
+def test_it_keeps_to_lines_whose_chances_it_knows():
+    others = [ALL_LINES[k] for k in ("GeometricLine-v0", "ResidenceHelpers-v0", "Bakery-v0")]
+    assert not any(map(LucklessEnv.fits, [*others, Line.bernoulli([0.9] * 3, 2000, 3000)]))
