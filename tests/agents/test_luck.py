@@ -24,7 +24,8 @@ def test_what_is_taken_off_has_mean_zero_whatever_the_weights_and_the_policy(env
     assert np.std(taken) > 0.3 and abs(np.mean(taken)) < 4 * np.std(taken) / np.size(taken) ** 0.5
 
 
-def test_it_learns_more_from_the_same_steps(tmp_path):
+def test_it_learns_more_from_the_same_steps(tmp_path, monkeypatch):
+    monkeypatch.setattr("restime_agents.trainer.CURVE_POINTS", 1)
     line, rewards = "ResidenceLine-v0", []
     for luckless in (False, True):
         settings = {"luckless": luckless, "n_envs": 128, "batch_size": 1024}
