@@ -32,7 +32,7 @@ def read_actions(given: Array, choices: Any, actions: Array) -> bool:
         for e in range(actions.shape[1]):
             value = own[uint64(e * len(choices))]
             action = actions[column, e] = int16(value)
-            valid &= (action >= 0) & (action < limit) & (action == value)
+            valid &= (value >= 0) & (value < limit) & (action == value)
     return valid
 
 
