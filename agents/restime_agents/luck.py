@@ -23,7 +23,7 @@ from restime_gym.variants.features import WIDTH
 from restime_gym.variants.hidden import HiddenLine
 
 Floats = NDArray[np.float32]
-_STEP, _RIDGE = 0.2, 0.01
+_STEP, _RIDGE, _OFTEN = 0.2, 0.01, 0.3
 _GRAM_SAMPLES = 4096
 _MOST_FEATURES = 1000
 
@@ -80,7 +80,11 @@ class LucklessEnv(TrainingEnv):
         )
         seen = rollout.observations.reshape(-1, len(self._weights))
         errors = np.repeat(errors - errors.mean(), len(seen) // errors.size)
-        targets = surprises * errors[:, None] / (np.mean(surprises**2, axis=0) + 1e-3)
+        # A machine that seldom has a part meets its surprises in few states; the step would
+        # overshoot there.
+        often = np.mean(surprises != 0, axis=0, dtype=np.float32) + 1e-6
+        variance = np.mean(surprises**2, axis=0) * np.maximum(_OFTEN / often, 1)
+        targets = surprises * errors[:, None] / (variance + 1e-3)
         some = seen[:: max(len(seen) // _GRAM_SAMPLES, 1) | 1]
         centre, level = some.mean(axis=0), targets.mean(axis=0)
         spread = torch.cov(torch.from_numpy(some).T) + _RIDGE * torch.eye(len(centre))

@@ -34,6 +34,20 @@ def test_it_learns_more_from_the_same_steps(tmp_path, monkeypatch):
     assert rewards[1] > rewards[0] + 0.004
 
 
+def test_its_fit_stays_bounded_where_a_machine_seldom_has_a_part(tmp_path, monkeypatch):
+    monkeypatch.setattr("restime_agents.trainer.CURVE_POINTS", 1)
+    fit, sizes = LucklessEnv.fit, []
+
+    def watched(envs, rollout):
+        sizes.append(rollout.rewards.std())
+        fit(envs, rollout)
+
+    monkeypatch.setattr(LucklessEnv, "fit", watched)
+    settings = {"n_envs": 64, "n_epochs": 1}
+    train(Line.bernoulli([0.01, 0.5, 0.5], 2, 4), tmp_path, steps=50_000, settings=settings)
+    assert max(sizes) < 0.3
+
+
 def test_it_keeps_to_lines_whose_chances_it_knows():
     others = [ALL_LINES[k] for k in ("GeometricLine-v0", "ResidenceHelpers-v0", "Bakery-v0")]
     assert not any(map(LucklessEnv.fits, [*others, Line.bernoulli([0.9] * 3, 2000, 3000)]))
