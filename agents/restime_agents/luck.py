@@ -14,10 +14,8 @@ from numpy.typing import NDArray
 
 from restime_agents.training_env import TrainingEnv
 from restime_agents.vec_env import LineVecEnv
-from restime_gym.cycles.layout import DOWN, STOPPED
 from restime_gym.cycles.line import Line
 from restime_gym.interface.model import model_of
-from restime_gym.support import draws
 from restime_gym.variants.drawn import RandomLines
 from restime_gym.variants.features import WIDTH
 from restime_gym.variants.hidden import HiddenLine
@@ -33,10 +31,10 @@ class LucklessEnv(TrainingEnv):
 
     def __init__(self, venv: LineVecEnv) -> None:
         super().__init__(venv)
-        batch: Any = venv._envs._batch
-        self._core, self._shared = getattr(batch, "core", batch), isinstance(venv.line, RandomLines)
+        self._batch, self._shared = venv._envs._batch, isinstance(venv.line, RandomLines)
+        machines = self._batch.watch_luck()().shape[1]
         # On random lines all buffers share their weights, for the machines before and after.
-        shape = (WIDTH, 2) if self._shared else (self._features.size, len(self._core.status))
+        shape = (WIDTH, 2) if self._shared else (self._features.size, machines)
         self._weights, self._bias = np.zeros(shape, np.float32), np.zeros(shape[1], np.float32)
         self._surprises: list[Floats] = []
 
@@ -54,12 +52,9 @@ class LucklessEnv(TrainingEnv):
         return self._seen
 
     def step_wait(self) -> Any:
-        core, seen = self._core, self._seen.reshape(-1, len(self._weights))
-        ready = core.layout.ready(core.state, None if core.sizes is None else core.sizes[2])
+        watched, seen = self._batch.watch_luck(), self._seen.reshape(-1, len(self._weights))
         self._seen, rewards, dones, infos = super().step_wait()
-        chances = core.layout.tables.machines[:, :1] if core.chances is None else core.chances
-        counted = ready & (core.status != STOPPED) & ~dones  # a reset has wiped the status
-        surprise = (((core.status != DOWN) - chances * 2.0**-draws.BITS) * counted).T
+        surprise = watched() * ~dones[:, None]  # a reset has wiped what happened
         if self._shared:
             surprise = (
                 np.stack([surprise[:, :-1], surprise[:, 1:]], axis=2).reshape(-1, 2) * seen[:, :1]

@@ -16,6 +16,7 @@ from restime_gym.cycles.line import Line
 from restime_gym.cycles.tally import CHUNK
 from restime_gym.errors import InputError
 from restime_gym.interface.batch import AnyBatch, Outcome, numba_imports, writable
+from restime_gym.support import draws
 
 MAX_CELLS = 250_000_000
 _COMPILED_ACTION_TYPES = frozenset(map(np.dtype, (np.int8, np.int64, np.float32)))
@@ -99,6 +100,16 @@ class Batch(AnyBatch):
         filled = (layout.scale, self.line.scrap_weight, counts, rewards, observations)
         self._kernel.advance(*layout.tables, *arrays, *filled)
         return counts, rewards, observations.T
+
+    def watch_luck(self) -> Callable[[], NDArray[np.float64]]:
+        ready = self.layout.ready(self.state, None if self.sizes is None else self.sizes[2])
+
+        def surprise() -> NDArray[np.float64]:
+            chances = self.layout.tables.machines[:, :1] if self.chances is None else self.chances
+            beyond = (self.status != DOWN) - chances * 2.0**-draws.BITS
+            return np.asarray(beyond * (ready & (self.status != STOPPED))).T
+
+        return surprise
 
     @functools.cached_property
     def _choices(self) -> Any:

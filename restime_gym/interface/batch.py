@@ -98,6 +98,14 @@ class AnyBatch(abc.ABC):
         counts = self.counts()
         return counts, counts[0] - self.weights * counts[1], self.observe()
 
+    def watch_luck(self) -> Callable[[], NDArray[np.float64]]:
+        """Call this before a step, and its result after it, for each machine's surprise.
+
+        That is whether it came up, less its chance to, or 0 if it had no work; shape (E, D).
+        Only Bernoulli machines with no helpers have one.
+        """
+        raise NotImplementedError
+
     @abc.abstractmethod
     def observe(self) -> NDArray[np.float32]:
         """New observations, a row per line."""
