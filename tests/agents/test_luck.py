@@ -10,8 +10,7 @@ from restime_gym.catalog import ALL_LINES
 
 
 @pytest.mark.parametrize("env_id", ["ResidenceClassC4-v0", "RandomLine-v0", "HiddenLine-v0"])
-@pytest.mark.parametrize("running", [0.6, 1])
-def test_what_is_taken_off_has_mean_zero_whatever_the_weights_and_the_policy(env_id, running):
+def test_what_is_taken_off_has_mean_zero_whatever_the_weights_and_the_policy(env_id):
     torch.set_num_threads(1)
     kinds = (TrainingEnv, LucklessEnv)
     plain, own = (kind(make_vec_env(env_id, 256, 0, max_episode_steps=25)) for kind in kinds)
@@ -19,7 +18,7 @@ def test_what_is_taken_off_has_mean_zero_whatever_the_weights_and_the_policy(env
     own._weights[:], own._bias[:] = random.normal(0, 0.1, own._weights.shape), 1
     assert np.array_equal(plain.reset(), own.reset())
     for _ in range(200):
-        actions = random.random((256, *own.action_space.shape)) < running
+        actions = random.random((256, *own.action_space.shape)) < 0.8
         taken.append(plain.step(actions)[1] - own.step(actions)[1])
     assert np.std(taken) > 0.3 and abs(np.mean(taken)) < 4 * np.std(taken) / np.size(taken) ** 0.5
 

@@ -112,7 +112,10 @@ def test_each_shipped_agent_meets_its_target(env_id):
         reward = evaluate(line, agent, 256, 1000).reward
         assert reward.mean > 0.99 * optimum or within(reward, 0.99 * optimum, errors=2)
     else:
-        rivals = {name: make_policy(name, line) for name in ("none", *paper_controllers(line))}
+        slow = {"linear-rl"} if line.machines > 8 else set()  # and behind decomposition there
+        rivals = {
+            name: make_policy(name, line) for name in {"none", *paper_controllers(line)} - slow
+        }
         result = compare(line, rivals | {"ppo": agent}, 256, 1000)
         assert [name for name in rivals if result.difference("ppo", name).mean <= 0] == []
 

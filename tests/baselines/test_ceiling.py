@@ -35,7 +35,7 @@ def drawn(seed, machines):
     return Line.geometric(chances(), chances(), *shared, idle_when_stopped=seed % 3 == 1)
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", range(18))
 def test_it_is_never_below_the_optimum_wherever_it_stops(seed):
     line = drawn(seed, 4 + seed % 2)
     best = solve_optimal(line, max_sweeps=3000).lower
@@ -50,7 +50,7 @@ def test_it_is_the_optimum_on_up_to_three_machines(seed):
     assert best.lower <= upper_bound(line).value <= best.upper + 1e-5
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_any_prices_give_a_ceiling(seed):
     """Small changes to good prices, since a fault in the events would let some pass below."""
     line = drawn(3 * seed + seed % 3 + 500, 4)

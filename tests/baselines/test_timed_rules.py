@@ -94,7 +94,7 @@ def test_a_paired_agent_earns_nothing_by_acting_as_its_twin():
         envs.reset()
         return np.array([envs.step(np.full((4, 2), action))[1] for _ in range(400)])
 
-    assert not rewards(0.0).any() and rewards(-1.0).sum() < -100
+    assert not rewards(0.0).any() and rewards(1.0).sum() > 100
 
 
 def test_the_main_job(restime):

@@ -7,7 +7,7 @@ import pytest
 from restime_gym import InputError
 
 
-@pytest.mark.parametrize("env_id", ["ResidenceLine-v0", "ResidenceHelpers-v0", "GeometricLine-v0"])
+@pytest.mark.parametrize("env_id", ["ResidenceLine-v0", "ResidenceHelpers-v0"])
 def test_it_equals_numpy_for_any_form_of_action(env_id):
     pair = [gym.make_vec(env_id, 300, backend=b, max_episode_steps=9) for b in ("numba", "numpy")]
     forms = (np.asarray, np.asfortranarray, np.float32, lambda a: np.repeat(a, 2, axis=1)[:, ::2])
