@@ -48,8 +48,8 @@ def _against_cartpole(
 
 def steps() -> Rows:
     yield "batch of 1,024, Numba, one thread", *_against_cartpole(DEFAULT_ID, "numba", 15), "5×"
-    yield "batch of 131,072", *_against_cartpole(DEFAULT_ID, "numba", 19, 2**17, 50), "2.5×"
     yield "the same, NumPy", *_against_cartpole(DEFAULT_ID, "numpy", 15), "0.5×"
+    yield "batch of 131,072", *_against_cartpole(DEFAULT_ID, "numba", 19, 2**17, 50), "2.5×"
     ours, peer = (_stepper(gym.make(name), 10_000) for name in (DEFAULT_ID, "CartPole-v1"))
     own, other, ratio = race(ours, peer, 15)
     rates = (f"{10 / own:.0f}k steps/s", f"CartPole-v1, {10 / other:.0f}k")
