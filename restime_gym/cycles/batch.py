@@ -173,7 +173,8 @@ class Batch(AnyBatch):
 
     @property
     def stride(self) -> int:
-        return max(1, min(CHUNK, 2**21 // (self.size * self.line.machines)))
+        """Few enough cycles for their record to stay in the cache."""
+        return max(1, min(CHUNK, 2**18 // (self.size * self.line.machines)))
 
     def run(
         self, length: int, decide: Callable[[], Any], rule: Any = None, step: Any = None

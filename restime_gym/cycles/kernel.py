@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from restime_gym.cycles.layout import BLOCKED, DOWN, STARVED, STOPPED, WORKED
 from restime_gym.support.draws import BITS, FIRST, GAMMA, SECOND
-from restime_gym.support.jit import compiled
+from restime_gym.support.jit import compiled, compiled_bare
 
 Array = NDArray[Any]
 
@@ -58,6 +58,11 @@ def count(status: Array, scrapped: Array, counts: Array) -> None:
 
 
 @compiled
+def _scratch(lines: int) -> Any:
+    return np.empty((2, lines), np.uint32), np.empty(lines, uint64), np.zeros((4, lines), int16)
+
+
+@compiled_bare
 def _draw_up(
     machines: Array,
     boosts: Array,
@@ -67,11 +72,11 @@ def _draw_up(
     actions: Array,
     status: Array,
     chances: Any,
+    scratch: Any,
 ) -> None:
     """Set each status to DOWN, STOPPED or, for now, WORKED."""
     lines = len(counters)
-    threshold, draw = np.empty(lines, dtype=np.uint32), np.empty(lines, dtype=np.uint32)
-    half = np.empty(lines, dtype=uint64)
+    threshold, draw, half = scratch[0][0], scratch[0][1], scratch[1]
     first_helper = actions.shape[0] - len(boosts)
     for m in range(len(machines)):
         after_up, after_down = np.uint32(machines[m, 0]), np.uint32(machines[m, 1])
@@ -115,7 +120,7 @@ def _draw_up(
         counters[e] += offset
 
 
-@compiled
+@compiled_bare
 def _settle(
     buffers: Array, queues: Array, state: Array, status: Array, scrapped: Array, sizes: Any
 ) -> None:
@@ -149,13 +154,13 @@ def _settle(
             scrapped[b, e] = due & stays
 
 
-@compiled
-def move(buffers: Array, queues: Array, state: Array, status: Array, scrapped: Array) -> None:
+@compiled_bare
+def _move(
+    buffers: Array, queues: Array, state: Array, status: Array, scrapped: Array, scratch: Array
+) -> None:
     """Take out the heads that leave, age the other parts, and add those that arrive."""
     lines = state.shape[1]
-    scratch = np.empty((4, lines), dtype=np.int16)
     leaves, place_of_new, entry, nothing = scratch[0], scratch[1], scratch[2], scratch[3]
-    nothing[:] = 0
     q = len(queues) - 1
     # Downstream first: an arriving part's clocks are read before its old queue shifts.
     for k in range(len(buffers)):
@@ -191,6 +196,11 @@ def move(buffers: Array, queues: Array, state: Array, status: Array, scrapped: A
 
 
 @compiled
+def move(buffers: Array, queues: Array, state: Array, status: Array, scrapped: Array) -> None:
+    _move(buffers, queues, state, status, scrapped, _scratch(state.shape[1])[2])
+
+
+@compiled
 def step(
     machines: Array,
     buffers: Array,
@@ -206,9 +216,10 @@ def step(
     sizes: Any = None,
 ) -> None:
     """The last two are those of `Batch`; the branches on them are settled when compiling."""
-    _draw_up(machines, boosts, idle, state, counters, actions, status, chances)
+    scratch = _scratch(len(counters))
+    _draw_up(machines, boosts, idle, state, counters, actions, status, chances, scratch)
     _settle(buffers, queues, state, status, scrapped, sizes)
-    move(buffers, queues, state, status, scrapped)
+    _move(buffers, queues, state, status, scrapped, scratch[2])
 
 
 @compiled
@@ -269,7 +280,7 @@ def run_tables(
 ) -> None:
     """Run a table policy, and record a cycle in each row of the last three arrays."""
     lines = len(counters)
-    index = np.empty(lines, dtype=np.uint32)
+    index, scratch = np.empty(lines, dtype=np.uint32), _scratch(lines)
     for cycle in range(len(status)):
         term = 0
         for column in range(len(starts)):
@@ -283,9 +294,35 @@ def run_tables(
             for e in range(lines):
                 actions[column, e] = entries[index[e]]
         now, lost = status[cycle], scrapped[cycle]
-        step(
-            machines, buffers, queues, boosts, idle, state, counters, actions, now, lost, None, None
-        )
+        _draw_up(machines, boosts, idle, state, counters, actions, now, None, scratch)
+        _settle(buffers, queues, state, now, lost, None)
+        _move(buffers, queues, state, now, lost, scratch[2])
         for b in range(len(buffers)):
             for e in range(lines):
                 occupancy[cycle, b, e] = state[b, e]
+
+
+@compiled
+def add_times(record: Array, first: int, times: Array) -> None:
+    """Add how often each status is in a record of under 256 cycles, from line `first` on."""
+    found = np.empty(record.shape[2], np.uint8)
+    for code in range(len(times)):
+        for row in range(record.shape[1]):
+            found[:] = 0
+            for cycle in range(len(record)):
+                for e in range(len(found)):
+                    found[e] += record[cycle, row, e] == int8(code)
+            for e in range(len(found)):
+                times[code, row, first + e] += found[e]
+
+
+@compiled
+def add_sums(record: Array, first: int, sums: Array) -> None:
+    found = np.empty(record.shape[2], np.int32)
+    for row in range(record.shape[1]):
+        found[:] = 0
+        for cycle in range(len(record)):
+            for e in range(len(found)):
+                found[e] += record[cycle, row, e]
+        for e in range(len(found)):
+            sums[row, first + e] += found[e]

@@ -57,6 +57,10 @@ class CycleModel(Model):
         return Batch(self.line, size, backend)
 
     def time_scales(self) -> TimeScales:
+        return self._time_scales
+
+    @functools.cached_property
+    def _time_scales(self) -> TimeScales:
         line = self._layout.line
         chances = zip(line.up_after_up, line.up_after_down, strict=True)
         changing = [(1 - stays, repair) for stays, repair in chances if stays < 1]
@@ -82,8 +86,8 @@ class CycleModel(Model):
     def check_run(self, replications: int, length: int, traced: int = 0) -> None:
         check_size(self._layout, replications, length, traced)
 
-    def tally(self, replications: int, traced: int = 0) -> Tally:
-        return Tally(self._layout.line, replications, traced)
+    def tally(self, replications: int, traced: int = 0, backend: str = "numpy") -> Tally:
+        return Tally(self._layout.line, replications, traced, backend)
 
 
 model_of.register(Line, functools.lru_cache(maxsize=64)(CycleModel))

@@ -20,8 +20,8 @@ CHUNK = 250  # cycles counted at a time; below 256, so that sums of flags fit in
 class Tally:
     """Integer sums, so that the result does not depend on how replications are split up."""
 
-    def __init__(self, line: Line, replications: int, traced_cycles: int) -> None:
-        self.line = line
+    def __init__(self, line: Line, replications: int, traced_cycles: int, backend: str) -> None:
+        self.line, self._compiled = line, backend == "numba"
         self.status = np.zeros((len(STATUS_NAMES), line.machines, replications), dtype=np.int64)
         self.scrapped = np.zeros((line.buffers, replications), dtype=np.int64)
         self.occupancy = np.zeros_like(self.scrapped)
@@ -38,18 +38,18 @@ class Tally:
         self, which: slice, status: NDArray[Any], scrapped: NDArray[Any], occupancy: NDArray[Any]
     ) -> None:
         """Count up to CHUNK cycles of some replications; arrays are (cycles, rows, lines)."""
-        times, found = (
-            np.empty((len(self.status), *status.shape[1:]), np.uint8),
-            np.empty(status.shape, np.bool_),
-        )
-        for code in range(1, len(times)):
-            np.equal(status, code, out=found).view(np.uint8).sum(0, np.uint8, times[code])
-        times[WORKED] = len(status) - times[1:].sum(axis=0, dtype=np.uint8)
-        self.status[..., which] += times
+        if self._compiled:
+            from restime_gym.cycles.kernel import add_sums, add_times
+
+            first = which.start or 0
+            add_times(status, first, self.status)
+            add_sums(scrapped, first, self.scrapped)
+            add_sums(occupancy, first, self.occupancy)
+            return
+        for code, times in enumerate(self.status):
+            times[:, which] += (status == code).view(np.uint8).sum(axis=0, dtype=np.uint8)
         self.scrapped[:, which] += scrapped.view(np.uint8).sum(axis=0, dtype=np.uint8)
-        # A sum in the array's own width is several times faster.
-        width = np.uint16 if max(self.line.capacity) * CHUNK < 2**16 else np.uint32
-        self.occupancy[:, which] += occupancy.view(np.uint16).sum(axis=0, dtype=width)
+        self.occupancy[:, which] += occupancy.sum(axis=0, dtype=np.int32)
 
     def levels(self, which: slice) -> NDArray[np.float64]:
         totals = (self.status[WORKED, -1, which], self.scrapped[:, which].sum(axis=0))

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from restime_gym.interface.line import AnyLine
 from restime_gym.interface.model import Model, model_of
+from restime_gym.support.estimates import t_quantile
 
 WORK = 4e8  # for each replication, when we choose the lengths: under a minute for 256
 _GROWTH = 3
@@ -82,14 +83,12 @@ class Lengths:
             sums: a tally's levels, shape (4, sums, replications): over the end of the warm-up,
                 and from there up to each later mark.
         """
-        from scipy.special import stdtrit
-
         filling, count = model.time_scales().filling, sums.shape[-1]
         if self.warmup + self.measured < filling or not self.sees_rare_events(model, count):
             return False
         before, _, start, half, end = self.marks
         late, whole = (sums[3] - sums[2]) / (end - half), sums[3] / end
-        critical = -stdtrit(count - 1, _FALSE_ALARMS / (6 * len(late)))
+        critical = -t_quantile(count, _FALSE_ALARMS / (6 * len(late)))
         tolerance = np.maximum(_error(whole) / 2, _NEGLIGIBLE * np.abs(whole.mean(axis=1)))
         # Of an excess late in the warm-up, only a small part lasts into the measured run.
         for early, span, lasting in zip(sums, (-before, start, half), (0.1, 1, 1), strict=False):

@@ -135,7 +135,8 @@ class Simulation:
 
     def _run(self, policy: Predictor, lengths: Lengths, progress: Progress) -> Evaluation:
         model, count, marks = self.model, self.replications, lengths.marks
-        tally, early = model.tally(count, lengths.measured * self.trace), model.tally(count)
+        tally = model.tally(count, lengths.measured * self.trace, self.backend)
+        early = model.tally(count, 0, self.backend)
         sums = np.zeros((len(marks) - 1, *early.levels(slice(None)).shape))
         lock, abort = threading.Lock(), threading.Event()
         done = 0

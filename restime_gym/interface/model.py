@@ -147,7 +147,7 @@ class Model(abc.ABC):
         """Refuse a simulation that is too large."""
 
     @abc.abstractmethod
-    def tally(self, replications: int, traced: int = 0) -> AnyTally: ...
+    def tally(self, replications: int, traced: int = 0, backend: str = "numpy") -> AnyTally: ...
 
 
 @functools.singledispatch

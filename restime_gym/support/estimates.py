@@ -1,5 +1,6 @@
 """Means with 95 % confidence intervals."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -30,10 +31,16 @@ class Estimate(Generic[T]):
         return {name: np.asarray(value).tolist() for name, value in pairs.items()}
 
 
-def from_moments(mean: Any, variance: Any, count: int) -> Estimate[Any]:
+@functools.lru_cache(maxsize=64)
+def t_quantile(count: int, share: float) -> float:
+    """Of Student's t, for the mean of `count` samples."""
     from scipy.special import stdtrit
 
-    half_width = stdtrit(count - 1, 0.975) * np.sqrt(np.maximum(variance, 0) / count)
+    return float(stdtrit(count - 1, share))
+
+
+def from_moments(mean: Any, variance: Any, count: int) -> Estimate[Any]:
+    half_width = t_quantile(count, 0.975) * np.sqrt(np.maximum(variance, 0) / count)
     if np.ndim(mean):
         return Estimate(mean, half_width)
     return Estimate(float(mean), float(half_width))

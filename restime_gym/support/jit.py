@@ -72,12 +72,16 @@ def compiled(function: F) -> F:
     return _compile(function)
 
 
-def compiled_loosely(function: F) -> F:
-    """Lets the compiler reorder floating-point sums, so that they vectorise.
+def compiled_bare(function: F) -> F:
+    """For a function that does not allocate.
 
-    The function may not allocate. In return Numba counts no references to its arrays, which
-    can otherwise take most of the time.
+    Numba then counts no references to its arrays, which can otherwise take most of the time.
     """
+    return _compile(function, _nrt=False)
+
+
+def compiled_loosely(function: F) -> F:
+    """As `compiled_bare`, and floating-point sums may be reordered, so that they vectorise."""
     loose = {"reassoc", "contract", "nsz", "arcp"}
     return _compile(function, fastmath=loose, _nrt=False, forceinline=True)
 

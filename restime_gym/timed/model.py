@@ -130,7 +130,7 @@ class TimedModel(Model):
         if events > _MOST_EVENTS or length > _LONGEST_RUN:
             raise TooLargeError("This run would take days; give fewer replications or cycles.")
 
-    def tally(self, replications: int, traced: int = 0) -> TimedTally:
+    def tally(self, replications: int, traced: int = 0, backend: str = "numpy") -> TimedTally:
         return TimedTally(self.layout, replications)
 
 

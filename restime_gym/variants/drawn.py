@@ -273,8 +273,8 @@ class DrawnModel(VariantModel):
             raise InputError("trace is for one line; give one, such as `random_lines` draws.")
         super().check_run(replications, length)
 
-    def tally(self, replications: int, traced: int = 0) -> Tally:
-        return _DrawnTally(self._layout.line, replications, 0)
+    def tally(self, replications: int, traced: int = 0, backend: str = "numpy") -> Tally:
+        return _DrawnTally(self._layout.line, replications, 0, backend)
 
 
 model_of.register(RandomLines, functools.lru_cache(maxsize=16)(DrawnModel))
