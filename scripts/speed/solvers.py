@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import warnings
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,8 @@ from speed.timing import Rows, race, seconds
 def controllers() -> Rows:
     default = LINES[DEFAULT_ID]
     six = Line.bernoulli([0.8] * 6, 5, helpers=(0.1, 0.15))
-    make_policy("lookahead", default, steps=10)  # compile first
+    with warnings.catch_warnings(action="ignore"):
+        make_policy("lookahead", default, steps=10)  # compile first
     for name, where, line, target in (
         ("decomposition", "7 machines", default, "about 1 s"),
         ("kanban", "7 machines", default, "seconds"),

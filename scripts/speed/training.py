@@ -8,13 +8,16 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from restime_agents import load_agent
 from restime_gym import evaluate
 from restime_gym.catalog import DEFAULT_ID
 from speed.timing import Rows, seconds
 
 _ROOT, _RELEASE = Path(__file__).resolve().parents[2], "b8ef1bd"
-_OWN_STEPS, _RELEASE_STEPS = 1_500_000, 5_000_000  # about what each needs to reach .645
+_REWARD, _SEEDS = 0.645, range(3)
+_OWN_START, _RELEASE_START = 500_000, 5_000_000  # steps that are too few
 
 
 def _train(root: Path, steps: int, seed: int) -> tuple[float, float]:
@@ -29,20 +32,24 @@ def _train(root: Path, steps: int, seed: int) -> tuple[float, float]:
         return time, evaluate(DEFAULT_ID, load_agent(Path(folder, "run")), 1024).reward.mean
 
 
+def _enough(root: Path, steps: int) -> int:
+    """Add a quarter until the median agent is good enough. The rate decays, so each starts over."""
+    while statistics.median(_train(root, steps, seed)[1] for seed in _SEEDS) < _REWARD:
+        steps += steps // 4
+    return steps
+
+
 def training() -> Rows:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=_ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
-        sides = ((_ROOT, _OWN_STEPS), (Path(folder), _RELEASE_STEPS))
-        for root, _ in sides:
-            _train(root, 1, 0)  # compiles
-        runs = [[_train(*side, seed) for side in sides] for seed in range(3)]
+        starts = ((_ROOT, _OWN_START), (Path(folder), _RELEASE_START))
+        sides = [(root, _enough(root, steps)) for root, steps in starts]
+        runs = [[_train(*side, seed) for side in sides] for seed in _SEEDS]
+    times, rewards = np.median(runs, axis=0).T
     own, old = (
-        [statistics.median(values) for values in zip(*side, strict=True)]
-        for side in zip(*runs, strict=True)
+        f"{reward:.4f} in {time:.0f} s, {steps / 1e6:.1f}M steps"
+        for reward, time, (_, steps) in zip(rewards, times, sides, strict=True)
     )
-    cells = (
-        f"{own[1]:.4f} in {own[0]:.0f} s",
-        f"the first release, {old[1]:.4f} in {old[0]:.0f} s",
-    )
-    yield "`restime train`, median of three seeds", *cells, f"{old[0] / own[0]:.2f}×", "2×, at .645"
+    what = f"`restime train` to {_REWARD}, median of three seeds"
+    yield what, own, f"the first release, {old}", f"{times[1] / times[0]:.2f}×", "2×"
