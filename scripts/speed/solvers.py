@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from restime_baselines import make_policy, solve_optimal
+from restime_baselines import make_policy, solve_optimal, upper_bound
 from restime_baselines.exact.states import StateSpace, state_space
 from restime_cli.experiments.benchmark_plan import decision_seconds
 from restime_gym import Line, random_lines
@@ -71,6 +71,9 @@ def optimum() -> Rows:
         state_space.cache_clear()
         solve_optimal(line)
 
+    upper_bound(line, rounds=1)  # compile first
+    time = seconds(lambda: upper_bound(LINES[DEFAULT_ID]))
+    yield "`upper_bound`", f"{time:.0f} s", "", "", "a minute"
     what = "`solve_optimal`, 61,009 states"
     own, other, ratio = race(ours, lambda: _quantecon(line, "modified_policy_iteration"), 9)
     yield (
