@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from restime_gym.catalog import Target, as_line
 from restime_gym.errors import ResultWarning, refuse_unknown
@@ -169,8 +170,10 @@ class Simulation:
             share = -(-count // (model.together * cores())) * model.together
             in_threads(run, split(count, min(share, 512, widest)), abort.set)
         else:
-            for which in split(count, min(4096, widest)):
-                run(which)
+            # Our networks are small, and BLAS threads slow them tenfold if a core is busy.
+            with threadpool_limits(1 if isinstance(policy, AnyPolicy) else None, "blas"):
+                for which in split(count, min(4096, widest)):
+                    run(which)
         settled = lengths.has_settled(model, sums)
         notes = policy.settings.get("notes", ()) if isinstance(policy, AnyPolicy) else ()
         return replace(
