@@ -20,7 +20,9 @@ CHUNK = 250  # cycles counted at a time; below 256, so that sums of flags fit in
 class Tally:
     """Integer sums, so that the result does not depend on how replications are split up."""
 
-    def __init__(self, line: Line, replications: int, traced_cycles: int, backend: str) -> None:
+    def __init__(
+        self, line: Line, replications: int, traced_cycles: int, backend: str = "numpy"
+    ) -> None:
         self.line, self._compiled = line, backend == "numba"
         self.status = np.zeros((len(STATUS_NAMES), line.machines, replications), dtype=np.int64)
         self.scrapped = np.zeros((line.buffers, replications), dtype=np.int64)
