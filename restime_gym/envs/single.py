@@ -125,18 +125,16 @@ class LineEnv(OnBatch, gym.Env[NDArray[np.float32], Any]):
     def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
         if not self._started:
             raise gym.error.ResetNeeded("Call reset() before step().")
-        batch = self._batch
         if self._joint:
             action = self._joint.decode(action)
-        batch.step(action[None] if isinstance(action, np.ndarray) else [action])
-        counts = batch.counts()
-        produced, scrapped = counts.item(0), counts.item(1)
+        counts, rewards, observations = self._batch.advance(
+            action[None] if isinstance(action, np.ndarray) else [action]
+        )
         if self._viewer:
             self._viewer.record(counts)
             self._viewer.show_if_human()
-        weight = batch.weights
-        reward = produced - (weight if type(weight) is float else weight.item()) * scrapped
-        return batch.observe()[0], reward, False, False, self._info(produced, scrapped)
+        info = self._info(counts.item(0), counts.item(1))
+        return observations[0], rewards.item(), False, False, info
 
     def _info(self, produced: int, scrapped: int) -> dict[str, Any]:
         info: dict[str, Any] = {"produced": produced, "scrapped": scrapped}
