@@ -1,4 +1,6 @@
 import os
+import random
+import sys
 
 import pytest
 
@@ -6,6 +8,22 @@ import pytest
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(name, "1")
 os.environ["MPLBACKEND"] = "Agg"
+
+
+@pytest.fixture(autouse=True)
+def no_chance(monkeypatch):
+    """What a test leaves unseeded, such as `reset()` or `sample()`, is the same in every run.
+
+    Set TEST_ENTROPY to another whole number to see that no test passes by good fortune.
+    """
+    import numpy as np
+
+    entropy = int(os.environ.get("TEST_ENTROPY", "0"))
+    monkeypatch.setattr("numpy.random.bit_generator.randbits", random.Random(entropy).getrandbits)
+    random.seed(entropy)
+    np.random.seed(entropy)  # noqa: NPY002  (Stable-Baselines3 draws from it)
+    if torch := sys.modules.get("torch"):
+        torch.manual_seed(entropy)
 
 
 @pytest.fixture

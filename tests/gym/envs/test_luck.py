@@ -42,7 +42,10 @@ def future(env, steps=15):
             env.step(dict.fromkeys(env.agents, 1))
             seen.append(env.state().tolist())
         else:
-            seen.append(env.step(np.ones(env.action_space.shape, int))[0].tolist())
+            observation, _, terminated, _, _ = env.step(np.ones(env.action_space.shape, int))
+            seen.append(observation.tolist())
+            if np.any(terminated):  # an assembly episode may be shorter than `steps`
+                break
     return seen
 
 
