@@ -3,7 +3,6 @@
 Run it on the commit that is released, into a new folder of tests/samples.
 """
 
-import ast
 import hashlib
 import importlib
 import inspect
@@ -12,7 +11,6 @@ import pickle
 import pkgutil
 import sys
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import gymnasium as gym
@@ -22,7 +20,28 @@ import restime_gym
 from restime_baselines import make_policy
 from restime_cli.main import restime
 
-PACKAGES = ("restime_gym", "restime_baselines", "restime_agents", "restime_cli")
+# The command is offered through its flags, so `restime_cli` is not among these.
+PACKAGES = ("restime_gym", "restime_baselines", "restime_agents")
+# What the manual names beyond `__all__`, and the results whose fields it describes.
+IN_THE_MANUAL = {
+    "restime_baselines.advice.study": ["Advice"],
+    "restime_baselines.ceiling.bound": ["Ceiling"],
+    "restime_baselines.exact.optimal": ["Solution"],
+    "restime_baselines.registry": ["CONTROLLERS", "paper_controllers"],
+    "restime_baselines.stops.fitting": ["Fit", "MachineFit"],
+    "restime_gym.assembly.files": ["Plan"],
+    "restime_gym.envs.single": ["LineEnv"],
+    "restime_gym.envs.vector": ["LineVectorEnv"],
+    "restime_gym.errors": ["ReadingNote", "ResultWarning"],
+    "restime_gym.interface.model": ["model_of"],
+    "restime_gym.policies.base": ["Policy"],
+    "restime_gym.policies.lookup": ["TablePolicy"],
+    "restime_gym.variants.hidden": ["HiddenLine"],
+}
+_STARS: dict[object, str] = {
+    inspect.Parameter.VAR_POSITIONAL: "*",
+    inspect.Parameter.VAR_KEYWORD: "**",
+}
 
 
 def parameters(value: Any) -> str | None:
@@ -35,34 +54,44 @@ def parameters(value: Any) -> str | None:
     for one in found:
         if one.kind is one.KEYWORD_ONLY and not any(word.startswith("*") for word in words):
             words.append("*")
-        stars = "*" * (one.kind is one.VAR_POSITIONAL) + "**" * (one.kind is one.VAR_KEYWORD)
-        words.append(stars + one.name + "=" * (one.default is not one.empty))
+        stars = _STARS.get(one.kind, "")
+        default = "" if one.default is one.empty else "="
+        words.append(f"{stars}{one.name}{default}")
     return ", ".join(words)
 
 
-def _defined(body: list[ast.stmt], owner: Any, prefix: str = "") -> dict[str, str | None]:
-    names: dict[str, str | None] = {}
-    for node in body:
-        if isinstance(node, ast.FunctionDef | ast.ClassDef) and not node.name.startswith("_"):
-            value = getattr(owner, node.name)
-            names[prefix + node.name] = parameters(value)
-            if isinstance(node, ast.ClassDef):
-                names |= _defined(node.body, value, f"{node.name}.")
-        elif isinstance(node, ast.Assign | ast.AnnAssign) and not prefix:
-            stored = (n for n in ast.walk(node) if isinstance(n, ast.Name))
-            names |= {
-                n.id: None
-                for n in stored
-                if n.id[0] != "_" and n.id in vars(owner) and isinstance(n.ctx, ast.Store)
-            }
-    return names
+def _members(kind: type) -> dict[str, str | None]:
+    """The public methods and fields of a class, less those that it inherits from a library."""
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("restime_")]
+    names = {name for base in ours for name in vars(base) if not name.startswith("_")}
+    return {name: parameters(getattr(kind, name)) for name in sorted(names)}
 
 
-def _names(module: ModuleType) -> dict[str, str | None]:
-    exported = {name: parameters(getattr(module, name)) for name in getattr(module, "__all__", ())}
-    return exported | _defined(
-        ast.parse(Path(str(module.__file__)).read_text("utf-8")).body, module
-    )
+def _library_modules() -> list[str]:
+    paths = list(PACKAGES)
+    for package in PACKAGES:
+        found = pkgutil.walk_packages(importlib.import_module(package).__path__, f"{package}.")
+        paths += [module.name for module in found]
+    return sorted(paths)
+
+
+def offered() -> dict[str, dict[str, str | None]]:
+    """Every library module, with the parameters of the names that it offers.
+
+    A name is offered if `__all__` or the manual has it. The names in stored files are held by the
+    samples of those files.
+    """
+    modules: dict[str, dict[str, str | None]] = {}
+    for path in _library_modules():
+        module = importlib.import_module(path)
+        modules[path] = {}
+        for name in [*getattr(module, "__all__", ()), *IN_THE_MANUAL.get(path, ())]:
+            value = getattr(module, name)
+            modules[path][name] = parameters(value)
+            if isinstance(value, type):
+                for member, words in _members(value).items():
+                    modules[path][f"{name}.{member}"] = words
+    return modules
 
 
 def trajectory(env_id: str) -> str:
@@ -100,14 +129,34 @@ def _objects() -> dict[str, Any]:
     return {"env": env, "envs": envs, "policies": policies, "comparison": comparison}
 
 
+def _policies() -> list[tuple[str, Any]]:
+    """Policies of the other classes that users pickle, each with its id."""
+    wanted: list[tuple[str, str, dict[str, Any]]] = [
+        ("ResidenceLineSmall-v0", "none", {}),
+        ("ResidenceLineSmall-v0", "lookahead", {"steps": 3000}),
+        ("ResidenceLine-v0", "generalist", {}),
+        ("Bakery-v0", "workload", {}),
+        ("RandomLine-v0", "none", {}),
+        ("RandomLine-v0", "decomposition", {}),
+        ("HiddenLine-v0", "kanban", {"caps": 4}),
+    ]
+    return [(env_id, make_policy(name, env_id, **options)) for env_id, name, options in wanted]
+
+
+def controlled_trajectory(env_id: str, policy: Any) -> str:
+    """A digest of 100 steps under the policy."""
+    env, digest = gym.make(env_id), hashlib.sha256()
+    observation, _ = env.reset(seed=1)
+    for _ in range(100):
+        observation = env.step(policy.predict(observation)[0])[0]
+        digest.update(observation.tobytes())
+    return digest.hexdigest()[:16]
+
+
 def main(folder: Path) -> None:
-    paths = list(PACKAGES)
-    for package in PACKAGES:
-        found = pkgutil.walk_packages(importlib.import_module(package).__path__, f"{package}.")
-        paths += [module.name for module in found]
     specs = {k: spec for k, spec in gym.registry.items() if "restime_gym" in str(spec.entry_point)}
-    record = {
-        "modules": {path: _names(importlib.import_module(path)) for path in sorted(paths)},
+    record: dict[str, Any] = {
+        "modules": offered(),
         "flags": {
             name: [flag for option in command.params for flag in option.opts]
             for name, command in restime.commands.items()
@@ -115,7 +164,10 @@ def main(folder: Path) -> None:
         "specs": {env_id: spec.to_json() for env_id, spec in specs.items()},
         "trajectories": {env_id: trajectory(env_id) for env_id in specs},
     }
+    policies = _policies()
     folder.mkdir(parents=True)
+    (folder / "policies.pickle").write_bytes(pickle.dumps(policies, protocol=4))
+    record["controlled"] = [controlled_trajectory(*pair) for pair in policies]
     (folder / "interface.json").write_text(json.dumps(record, indent=1) + "\n")
     (folder / "objects.pickle").write_bytes(pickle.dumps(_objects(), protocol=4))
 

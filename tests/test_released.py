@@ -19,7 +19,7 @@ from reference import ROOT, SAMPLES
 from restime_cli.main import restime
 
 RECORDER = runpy.run_path(str(ROOT / "scripts" / "record_release.py"))
-FOLDERS = sorted(SAMPLES.glob("release-*"))
+FOLDERS = [SAMPLES / f"release-{commit}" for commit in ("b8ef1bd", "558d375")]
 RECORDS = [json.loads((folder / "interface.json").read_text()) for folder in FOLDERS]
 
 
@@ -115,6 +115,18 @@ def test_pickles_go_on_as_they_would_have(folder):
     again = restime_gym.compare(old["env"].line, old["policies"], 4, 100, 200)
     assert again.table() == old["comparison"].table()
     assert old["comparison"].to_dict()["results"][0]["reward"] == again["kanban"].reward.to_dict()
+
+
+@pytest.mark.parametrize("folder", FOLDERS[1:], ids=lambda folder: folder.name)
+def test_pickled_policies_decide_as_they_did(folder):
+    pairs = pickle.loads((folder / "policies.pickle").read_bytes())
+    digests = json.loads((folder / "interface.json").read_text())["controlled"]
+    assert [RECORDER["controlled_trajectory"](*pair) for pair in pairs] == digests
+
+
+def test_every_record_is_tested_and_has_the_ids_of_its_release():
+    assert set(FOLDERS) == set(SAMPLES.glob("release-*"))
+    assert len(RECORDS[1]["trajectories"]) == 19
 
 
 def test_a_users_policy_class_runs():
