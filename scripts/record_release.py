@@ -21,14 +21,14 @@ from restime_baselines import make_policy
 from restime_cli.main import restime
 
 # The command is offered through its flags, so `restime_cli` is not among these.
-PACKAGES = ("restime_gym", "restime_baselines", "restime_agents")
+PACKAGES = ("restime_gym", "restime_baselines", "restime_agents", "restime_plant")
 # What the manual names beyond `__all__`, and the results whose fields it describes.
 IN_THE_MANUAL = {
-    "restime_baselines.advice.study": ["Advice"],
-    "restime_baselines.ceiling.bound": ["Ceiling"],
+    "restime_plant.advice.study": ["Advice"],
+    "restime_baselines.exact.ceiling.bound": ["Ceiling"],
     "restime_baselines.exact.optimal": ["Solution"],
     "restime_baselines.registry": ["CONTROLLERS", "paper_controllers"],
-    "restime_baselines.stops.fitting": ["Fit", "MachineFit"],
+    "restime_plant.logs.fitting": ["Fit", "MachineFit"],
     "restime_gym.assembly.files": ["Plan"],
     "restime_gym.envs.single": ["LineEnv"],
     "restime_gym.envs.vector": ["LineVectorEnv"],

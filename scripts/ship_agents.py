@@ -10,7 +10,7 @@ from restime_baselines import load_policy
 from restime_gym.catalog import ALL_LINES, RANDOM_ID
 
 SHIPPED = Path(__file__).resolve().parents[1] / "agents" / "restime_agents" / "shipped"
-GENERALIST = SHIPPED.parents[2] / "baselines" / "restime_baselines" / "generalist.npz"
+GENERALIST = SHIPPED.parents[2] / "baselines" / "restime_baselines" / "learned" / "generalist.npz"
 
 
 def main(ids: list[str]) -> None:

@@ -46,5 +46,5 @@ def restime(tmp_path, monkeypatch):
 @pytest.fixture
 def hasty(monkeypatch):
     """Tuning and advice with few replications."""
-    monkeypatch.setattr("restime_baselines.trials._MOST_REPLICATIONS", 16)
-    monkeypatch.setattr("restime_baselines.advice.runs._MOST", 48)
+    monkeypatch.setattr("restime_baselines.rules.trials._MOST_REPLICATIONS", 16)
+    monkeypatch.setattr("restime_plant.advice.runs._MOST", 48)

@@ -7,13 +7,13 @@ from reference import ROOT
 
 LAYERS = [
     "restime_cli",
+    "restime_plant",
     "restime_agents",
-    "restime_baselines.advice",
-    "restime_baselines.registry restime_baselines.charts restime_baselines.lookup_tables",
-    "restime_baselines.variant_rules",
-    "restime_baselines.papers restime_baselines.analysis restime_baselines.lookahead",
-    "restime_baselines",
-    "restime_baselines.markov",
+    "restime_baselines.registry restime_baselines.per_line",
+    "restime_baselines.export restime_baselines.learned",
+    "restime_baselines.papers restime_baselines.analysis",
+    "restime_baselines.exact",
+    "restime_baselines.rules restime_baselines.markov restime_baselines.assembly",
     "restime_gym.envs restime_gym.multiagent",
     "restime_gym.evaluation",
     "restime_gym.catalog restime_gym.rendering restime_gym.assembly",
@@ -47,7 +47,7 @@ def imports(module):
 
 def depth(module):
     if module in FRONTS:
-        return min(own for name, own in DEPTH.items() if name.startswith(module))
+        return min(level for name, level in DEPTH.items() if name.startswith(module))
     return DEPTH[max((name for name in DEPTH if f"{module}.".startswith(f"{name}.")), key=len)]
 
 

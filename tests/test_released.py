@@ -35,7 +35,7 @@ def takes_every_old_call(old, new):
         return list(named)[:ordered], named
 
     (old_order, old_names), (new_order, new_names) = read(old), read(new)
-    kept = all(name in new_names and new_names[name] >= own for name, own in old_names.items())
+    kept = all(name in new_names and new_names[name] >= had for name, had in old_names.items())
     added = all(default for name, default in new_names.items() if name not in old_names)
     return kept and added and new_order[: len(old_order)] == old_order
 
@@ -80,6 +80,32 @@ assert not hasattr(restime_gym, "nothing")
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
+def test_an_old_path_never_loads_a_second_copy():
+    for path in {path for record in RECORDS for path in record["modules"]}:
+        importlib.import_module(path)
+    files = {}
+    for path, module in list(sys.modules.items()):
+        if path.startswith("restime_") and hasattr(module, "__file__"):
+            assert files.setdefault(module.__file__, module) is module, path
+
+
+def test_old_paths_into_moved_packages_give_the_same_classes():
+    code = """
+from restime_baselines.lookahead.policy import LookaheadPolicy
+from restime_baselines.advice.study import Advice
+from restime_baselines.rules import PriorityPolicy
+from restime_baselines import *
+import restime_baselines, restime_plant
+assert LookaheadPolicy is restime_baselines.learned.lookahead.policy.LookaheadPolicy
+assert Advice is restime_plant.advice.study.Advice and advise is restime_plant.advise
+assert restime_baselines.stops.fit_log is restime_plant.fit_log
+assert PriorityPolicy is restime_baselines.papers.priority.PriorityPolicy
+"""
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+    with pytest.raises(ModuleNotFoundError, match=r"restime_baselines\.lookahead\.nothing"):
+        importlib.import_module("restime_baselines.lookahead.nothing")
+
+
 @pytest.mark.parametrize(("command", "flags"), recorded("flags"))
 def test_every_flag(command, flags):
     assert set(flags) <= {flag for one in restime.commands[command].params for flag in one.opts}
@@ -104,11 +130,11 @@ def test_pickles_go_on_as_they_would_have(folder):
     for name, action in (("env", [1]), ("envs", np.ones((2, 1)))):
         runs = [
             [
-                *(own[name].step(action) for _ in range(30)),
-                own[name].reset(),
-                own[name].step(action),
+                *(objects[name].step(action) for _ in range(30)),
+                objects[name].reset(),
+                objects[name].step(action),
             ]
-            for own in (old, new)
+            for objects in (old, new)
         ]
         assert data_equivalence(*runs, exact=True)
     assert old["env"].render() == new["env"].render() and old["env"].line == new["env"].line

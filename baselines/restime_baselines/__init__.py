@@ -2,10 +2,9 @@
 
 import typing
 
-from restime_baselines.advice.study import advise
 from restime_baselines.analysis.design import lean_buffers, sweep
 from restime_baselines.analysis.performance import analyze
-from restime_baselines.ceiling.bound import upper_bound
+from restime_baselines.exact.ceiling.bound import upper_bound
 from restime_baselines.exact.optimal import solve_optimal
 from restime_baselines.registry import load_policy, make_policy
 from restime_gym import moved

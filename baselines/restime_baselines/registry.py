@@ -6,19 +6,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from restime_baselines import (
-    gate,
-    generalist,
-    kanban,
-    notes,
-    timed_rules,
-    uncontrolled,
-    variant_rules,
-)
+from restime_baselines import per_line
 from restime_baselines.assembly.dispatch import DispatchNetworkPolicy
 from restime_baselines.exact import optimal
-from restime_baselines.lookahead import policy as lookahead
+from restime_baselines.learned import generalist
+from restime_baselines.learned.lookahead import policy as lookahead
 from restime_baselines.papers import decomposition, helper_mdp, linear_rl, priority, two_machine
+from restime_baselines.rules import gate, kanban, notes, timed_rules, uncontrolled
 from restime_gym.catalog import Target, as_line
 from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, ResultWarning, TooLargeError, refuse_unknown
@@ -134,13 +128,13 @@ OTHERS: dict[type, dict[str, Callable[..., Any]]] = {
     },
     RandomLines: {
         "none": uncontrolled.left_alone,
-        "kanban": variant_rules.per_line("kanban"),
-        "decomposition": variant_rules.per_line("decomposition"),
+        "kanban": per_line.per_line("kanban"),
+        "decomposition": per_line.per_line("decomposition"),
         "generalist": generalist.on_random_lines,
     },
     HiddenLine: {
         "none": uncontrolled.left_alone,
-        "kanban": variant_rules.hidden_kanban,
+        "kanban": per_line.hidden_kanban,
         "informed": generalist.informed,
     },
 }
@@ -171,8 +165,8 @@ _KINDS: tuple[type[AnyPolicy[Any]], ...] = (
     HiddenNetworkPolicy,
     generalist.GeneralistPolicy,
     generalist.InformedPolicy,
-    variant_rules.PerLinePolicy,
-    variant_rules.CounterKanban,
+    per_line.PerLinePolicy,
+    per_line.CounterKanban,
     uncontrolled.RunAll,
 )
 

@@ -122,7 +122,7 @@ def read_line(
 
 
 def choose_warmup(given: int | None, *lines: "Line") -> int:
-    from restime_baselines.trials import settling_cycles
+    from restime_baselines.rules.trials import settling_cycles
 
     return max(200, *map(settling_cycles, lines)) if given is None else given
 

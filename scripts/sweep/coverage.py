@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 
 from restime_baselines import make_policy
-from restime_baselines.wording import room
+from restime_baselines.rules.wording import room
 from restime_gym import Line, TimedLine, evaluate, random_lines
 from restime_gym.errors import ResultWarning
 from restime_gym.interface.model import model_of

@@ -15,8 +15,8 @@ from restime_agents.settings import Settings, choose_settings
 from restime_agents.tasks.base import Policies, Sizes, Task
 from restime_baselines import registry
 from restime_baselines.exact.known import known_ceiling, known_optimum, solves_quickly
-from restime_baselines.generalist import on_random_lines
-from restime_baselines.trials import trial, trial_lengths, trial_notes
+from restime_baselines.learned.generalist import on_random_lines
+from restime_baselines.rules.trials import trial, trial_lengths, trial_notes
 from restime_gym import Line, compare, evaluate
 from restime_gym.catalog import ALL_LINES, RANDOM_ID, id_of
 from restime_gym.errors import InputError, ReadingNote

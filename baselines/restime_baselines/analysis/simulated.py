@@ -8,7 +8,7 @@ import numpy as np
 from restime_baselines.analysis.measures import NAMES, Figures, figures
 from restime_baselines.analysis.tolerances import MARGIN, Estimates, looseness, widest_gap
 from restime_baselines.markov.buffer_model import Floats
-from restime_baselines.uncontrolled import no_control
+from restime_baselines.rules.uncontrolled import no_control
 from restime_gym.cycles.batch import Batch
 from restime_gym.cycles.dynamics import Dynamics
 from restime_gym.cycles.layout import BLOCKED, STARVED, WORKED

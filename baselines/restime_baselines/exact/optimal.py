@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from restime_baselines.exact.halves import choose_middle
 from restime_baselines.exact.program import Ints, Program, compile_program, distinct_actions
 from restime_baselines.exact.states import state_space
-from restime_baselines.notes import add_note
+from restime_baselines.rules.notes import add_note
 from restime_gym.catalog import Target, as_cycle_line
 from restime_gym.cycles.layout import State, layout_of
 from restime_gym.cycles.line import Line

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from restime_baselines.markov.buffer_model import state_count
-from restime_baselines.notes import add_note
 from restime_baselines.papers.subsystem import Rates, Subsystem
+from restime_baselines.rules.notes import add_note
 from restime_gym.cycles.layout import layout_of
 from restime_gym.cycles.line import Line
 from restime_gym.errors import TooLargeError

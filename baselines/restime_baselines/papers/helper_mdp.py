@@ -17,8 +17,8 @@ from scipy import sparse
 from restime_baselines.exact.program import boosts_of, distinct_actions
 from restime_baselines.exact.states import state_space
 from restime_baselines.markov import chains
-from restime_baselines.notes import add_note
-from restime_baselines.uncontrolled import helpers_by_boost
+from restime_baselines.rules.notes import add_note
+from restime_baselines.rules.uncontrolled import helpers_by_boost
 from restime_gym.cycles.dynamics import Dynamics
 from restime_gym.cycles.layout import layout_of
 from restime_gym.cycles.line import Line

@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_baselines.notes import add_note
-from restime_baselines.outlook import Forecaster, Outlook
-from restime_baselines.trials import final_check, settling_cycles, trial
-from restime_baselines.uncontrolled import no_control
+from restime_baselines.markov.outlook import Forecaster, Outlook
+from restime_baselines.rules.notes import add_note
+from restime_baselines.rules.trials import final_check, settling_cycles, trial
+from restime_baselines.rules.uncontrolled import no_control
 from restime_gym.cycles.batch import Batch, compiled_kernel
 from restime_gym.cycles.dynamics import Dynamics
 from restime_gym.cycles.layout import Layout, State

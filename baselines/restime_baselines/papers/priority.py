@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_baselines.uncontrolled import helpers_by_boost
+from restime_baselines.rules.uncontrolled import helpers_by_boost
 from restime_gym.cycles.layout import State
 from restime_gym.cycles.line import Line
 from restime_gym.policies.base import Policy

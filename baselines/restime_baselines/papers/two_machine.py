@@ -19,7 +19,7 @@ from restime_baselines.markov.pair import (
     arrival_phi,
     machine_chain,
 )
-from restime_baselines.notes import add_note
+from restime_baselines.rules.notes import add_note
 from restime_gym.cycles.batch import Batch
 from restime_gym.cycles.layout import WORKED, layout_of
 from restime_gym.cycles.line import Line

@@ -33,8 +33,7 @@ def advise(
     if file is None:
         _write_template(Path(template or ""))
         return
-    from restime_baselines.advice import study, telling
-    from restime_cli import advice_page
+    from restime_plant.advice import page, study, telling
 
     name = Path(file.removeprefix("restime_gym:")).stem
     out = out or Path(f"{name}-advice.html")
@@ -47,7 +46,7 @@ def advise(
         click.echo("\n".join(["\nAssumptions:", *(f"- {text}" for text in assumptions), ""]))
     with console.progress_bar("Trying rules") as progress:
         advice = study.advise(line, seed, progress)
-    advice_page.write(advice, name, assumptions, out)
+    page.write(advice, name, assumptions, out)
     if as_json:
         console.print_json(advice.to_dict() | {"assumptions": assumptions, "page": str(out)})
     else:
@@ -63,10 +62,10 @@ def advise(
 
 def _read(file: str, reading: dict[str, Any]) -> tuple[Any, list[str]]:
     """The line, and all that is assumed about it."""
-    from restime_baselines.advice import telling
-    from restime_baselines.advice.study import ASSUMPTIONS
     from restime_gym import InputError, TimedLine
     from restime_gym.errors import ReadingNote
+    from restime_plant.advice import telling
+    from restime_plant.advice.study import ASSUMPTIONS
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ReadingNote)

@@ -106,7 +106,7 @@ def analyze(
         _print_methods(rows)
     _print_notes(notes, as_json)
     if plot and cycles:
-        from restime_baselines.charts import transient_chart
+        from restime_baselines.export.charts import transient_chart
         from restime_gym import evaluate
 
         simulated = evaluate(line, baselines.make_policy("none", line), 4000, cycles, 0, trace=True)
@@ -131,7 +131,7 @@ def _show_sweep(field: str, results: dict[int, Any], as_json: bool, plot: Path |
         _print_methods(results)
     _print_notes([f"At {field} {v}: {n}" for v, r in results.items() for n in r.notes], as_json)
     if plot:
-        from restime_baselines.charts import sweep_chart
+        from restime_baselines.export.charts import sweep_chart
 
         console.save(sweep_chart(results, field), plot)
 

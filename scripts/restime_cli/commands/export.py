@@ -42,8 +42,8 @@ def export(
 ) -> None:
     """Write a rule for the floor, and say what it does to output and scrap."""
     from restime_baselines import make_policy
-    from restime_baselines.charts import decision_map
-    from restime_baselines.lookup_tables import lookup_table
+    from restime_baselines.export.charts import decision_map
+    from restime_baselines.export.lookup_tables import lookup_table
     from restime_cli.building import build_policies
     from restime_gym import Line, compare
     from restime_gym.evaluation.lengths import check_lengths
@@ -106,7 +106,7 @@ def _read_caps(text: str) -> int | list[int]:
 
 def _refuse_strangers(table: Path, picture: Path | None) -> None:
     """An earlier export may be replaced."""
-    from restime_baselines.lookup_tables import is_lookup_table
+    from restime_baselines.export.lookup_tables import is_lookup_table
 
     ours = table.is_file() and is_lookup_table(table)
     for path in (table, picture):

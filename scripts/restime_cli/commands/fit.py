@@ -6,7 +6,7 @@ import click
 from restime_cli import console, options
 
 if TYPE_CHECKING:
-    from restime_baselines.stops.intervals import Figure
+    from restime_plant.logs.intervals import Figure
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -48,9 +48,9 @@ def fit(
     **reading: Any,
 ) -> None:
     """Find each machine's MTBF, MTTR and repair variation in a log of its stops."""
-    from restime_baselines.stops import fit_log
-    from restime_baselines.stops.chart import fit_chart
-    from restime_baselines.stops.sheet import default_out, fill_sheet
+    from restime_plant.logs import fit_log
+    from restime_plant.logs.chart import fit_chart
+    from restime_plant.logs.sheet import default_out, fill_sheet
 
     if out and not line:
         raise click.UsageError("--out names the filled sheet; give the sheet with --line.")

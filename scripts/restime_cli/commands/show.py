@@ -42,7 +42,7 @@ def show(
     line = options.read_line(target, **reading)
     chosen = build_policies([policy], line, seed)[policy]
     if plot:
-        from restime_baselines.charts import decision_map
+        from restime_baselines.export.charts import decision_map
 
         console.save(decision_map(chosen), plot)
     if out:

@@ -15,10 +15,10 @@ from restime_cli.experiments.studies import (
     helpers,
     lookahead,
 )
-from restime_cli.page import Page
 from restime_gym.errors import refuse_unknown
 from restime_gym.support.plotting import save_figure
 from restime_gym.tables.writer import write_csv
+from restime_plant.html_page import Page
 
 _MODULES = (decomposition, classes, helpers, geometric, assembly, lookahead)
 STUDIES: dict[str, Any] = {module.__name__.rpartition(".")[2]: module for module in _MODULES}

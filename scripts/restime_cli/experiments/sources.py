@@ -9,7 +9,7 @@ from pathlib import Path
 
 from restime_cli.experiments import guard
 
-_OURS = ("restime_gym", "restime_baselines", "restime_agents", "restime_cli")
+_OURS = ("restime_gym", "restime_baselines", "restime_agents", "restime_plant", "restime_cli")
 
 
 def own_code() -> dict[str, str]:

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from restime_baselines import analyze, charts, lean_buffers, make_policy, sweep
+from restime_baselines import analyze, lean_buffers, make_policy, sweep
 from restime_baselines.analysis.performance import approximate
+from restime_baselines.export import charts
 from restime_gym import InputError, Line, evaluate, save_line
 from restime_gym.errors import ResultWarning
 

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from plain_line import within
-from restime_baselines import make_policy, trials
+from restime_baselines import make_policy
 from restime_baselines.exact.optimal import exact_reward
+from restime_baselines.rules import trials
 from restime_gym import Line, compare, evaluate, save_line
 from restime_gym.catalog import LINES
 from restime_gym.errors import ResultWarning

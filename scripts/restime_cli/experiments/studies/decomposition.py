@@ -9,7 +9,8 @@ from collections.abc import Iterator
 
 from matplotlib.figure import Figure
 
-from restime_baselines import charts, make_policy
+from restime_baselines import make_policy
+from restime_baselines.export import charts
 from restime_cli.experiments.findings import Finding
 from restime_cli.experiments.studies.common import (
     Found,

@@ -13,10 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from restime_baselines import charts, make_policy, solve_optimal
+from restime_baselines import make_policy, solve_optimal
 from restime_baselines.analysis.aggregation import COUPLINGS
 from restime_baselines.analysis.performance import approximate
 from restime_baselines.exact.optimal import exact_reward
+from restime_baselines.export import charts
 from restime_cli.experiments.executors import Job
 from restime_cli.experiments.findings import Finding
 from restime_cli.experiments.studies.common import Found, Groups, Pictures, column, line_count

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from restime_baselines import charts, make_policy
+from restime_baselines import make_policy
+from restime_baselines.export import charts
 from restime_baselines.markov import chains
 from restime_baselines.papers.helper_mdp import HelperChain, helper_mdp
 from restime_baselines.registry import CONTROLLERS

@@ -1,0 +1,1 @@
+"""A policy as a table or a map."""

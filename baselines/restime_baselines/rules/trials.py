@@ -1,0 +1,85 @@
+"""Simulations that a controller runs for itself, on seeds that no user's evaluation shares."""
+
+import functools
+
+from restime_baselines.rules.uncontrolled import left_alone
+from restime_gym.evaluation.lengths import WORK, Lengths
+from restime_gym.evaluation.simulation import Simulation
+from restime_gym.files.lines import SomeLine
+from restime_gym.interface.measures import Evaluation
+from restime_gym.interface.model import model_of
+from restime_gym.policies.base import Predictor
+from restime_gym.policies.driver import runs_compiled
+from restime_gym.support import draws
+from restime_gym.support.estimates import Estimate, estimate
+
+_TUNING_WORK = 4e10  # in the units of `Model.length_for`: some ten seconds
+_FEWEST_REPLICATIONS, _MOST_REPLICATIONS = 16, 512
+
+
+def first_lengths(line: SomeLine) -> Lengths:
+    """The least that a trial takes, known without simulating."""
+    return Lengths.choose(model_of(line), work=WORK / 8, brief=True)
+
+
+@functools.lru_cache(maxsize=64)
+def _pilot(line: SomeLine) -> tuple[Lengths, bool]:
+    """The lengths at which the line settles with no control, and whether it did."""
+    simulation = Simulation.checked(line, 64, draws.spaced_seed(0, "pilot"))
+    (result,), lengths = simulation.settle([left_alone(line)], first_lengths(line))
+    return Lengths(lengths.measured, lengths.warmup), result.settled
+
+
+def trial_lengths(line: SomeLine) -> Lengths:
+    """The same for every policy, so that trials differ in the policy alone."""
+    return _pilot(line)[0]
+
+
+def affordable(line: SomeLine, trials: int, work: float = _TUNING_WORK) -> int:
+    """The replications of each of so many trials."""
+    return min(max(trials_in(line, work, max(trials, 1)), _FEWEST_REPLICATIONS), _MOST_REPLICATIONS)
+
+
+def trials_in(line: SomeLine, work: float, replications: int) -> int:
+    """How many trials so much work pays for."""
+    lengths = trial_lengths(line)
+    return model_of(line).length_for(work / replications) // (lengths.warmup + lengths.measured)
+
+
+def trial_notes(line: SomeLine) -> list[str]:
+    """For the notes of a policy that trials have chosen."""
+    doubt = "It was tuned on runs too short for this slow line to settle; check it with compare."
+    return [] if _pilot(line)[1] else [doubt]
+
+
+def settling_cycles(line: SomeLine) -> int:
+    """About as long as an empty line takes to settle."""
+    return trial_lengths(line).warmup
+
+
+def trial(
+    line: SomeLine,
+    policy: Predictor,
+    replications: int,
+    seed: int,
+    purpose: str,
+    brief: bool = False,
+) -> Evaluation:
+    """`brief` is for a policy that must be asked in each step: it does not wait for rare events."""
+    lengths = trial_lengths(line)
+    if brief:
+        usual = model_of(line).time_scales().usual
+        lengths = Lengths(
+            min(lengths.measured, max(2 * lengths.warmup, usual // 4)), lengths.warmup
+        )
+    simulation = Simulation.checked(line, replications, draws.spaced_seed(seed, purpose))
+    return simulation.settle([policy], lengths)[0][0]
+
+
+def final_check(
+    line: SomeLine, policy: Predictor, rival: Predictor, replications: int, seed: int
+) -> Estimate[float]:
+    """The reward of `policy` less that of `rival`, paired, on fresh seeds."""
+    brief = not runs_compiled(policy, "numba")
+    own, other = (trial(line, p, replications, seed, "final check", brief) for p in (policy, rival))
+    return estimate(own.rewards - other.rewards)

@@ -1,0 +1,6 @@
+"""Tools for an engineer's own plant: advice from a sheet, and breakdown figures from a log."""
+
+from restime_plant.advice.study import advise
+from restime_plant.logs import fit_log
+
+__all__ = ["advise", "fit_log"]

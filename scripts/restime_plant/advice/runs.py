@@ -1,0 +1,38 @@
+"""The simulations behind a piece of advice, each sized to a share of a minute."""
+
+from typing import Any
+
+from restime_baselines.rules.trials import affordable, trial_lengths
+from restime_gym.evaluation.comparison import Comparison
+from restime_gym.evaluation.lengths import WORK, Lengths
+from restime_gym.evaluation.simulation import Simulation
+from restime_gym.interface.measures import Evaluation
+from restime_gym.interface.model import model_of
+from restime_gym.support import draws
+from restime_gym.timed.line import TimedLine
+
+_WORK = 1.5e10  # for each question, in the units of `Model.length_for`
+_FEWEST, _MOST = 32, 512
+
+
+class Runs:
+    def __init__(self, line: TimedLine, seed: int) -> None:
+        self.line, self._seed = line, seed
+
+    def compare(self, none: Any, rule: Any) -> Comparison:
+        """At full length, checked as in `evaluate`."""
+        model = model_of(self.line)
+        lengths = Lengths.choose(model, work=WORK)
+        count = model.length_for(_WORK) // (lengths.warmup + lengths.measured)
+        simulation = Simulation.checked(self.line, min(max(count, _FEWEST), _MOST), self._seed)
+        results, _ = simulation.settle([none, rule], lengths)
+        return Comparison(dict(zip(("none", "gate"), results, strict=True)), "none")
+
+    def brief(self, rule: Any, purpose: str, trials: int) -> Evaluation:
+        """One of so many shorter runs, of `rule.line`. One purpose has one luck."""
+        simulation = Simulation.checked(
+            rule.line, affordable(self.line, trials, _WORK), draws.spaced_seed(self._seed, purpose)
+        )
+        lengths = trial_lengths(self.line)
+        # A changed line may take longer to fill.
+        return simulation.settle([rule], Lengths(lengths.measured, 3 * lengths.warmup // 2))[0][0]

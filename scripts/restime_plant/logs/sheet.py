@@ -1,0 +1,183 @@
+"""A copy of a line's sheet, with the fitted figures in it."""
+
+import copy
+import csv
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+from restime_gym.errors import InputError, TooLargeError
+from restime_gym.files.headings import field_of, read_heading
+from restime_gym.support import storage
+from restime_gym.tables.body import NOTHING, tidy
+from restime_gym.tables.grids import MAX_BYTES, Grid, decode, read_grids
+from restime_gym.tables.quantities import SECONDS, decimal_mark
+from restime_gym.timed.line import MAX_CV
+from restime_plant.logs.fitting import Fit, MachineFit
+from restime_plant.logs.log import key_of
+
+_HEADINGS = {"mtbf": "MTBF (min)", "mttr": "MTTR (min)", "repair_cv": "Repair CV"}
+_CHANCES = ("failure", "repair")  # which say the same as MTBF and MTTR
+Changes = dict[tuple[int, int], str | tuple[float, str]]  # text, or a number and its unit
+
+
+def fill_sheet(fit: Fit, source: Path, out: Path, encoding: str | None = None) -> list[str]:
+    """Returns what the user should know of it."""
+    if out.suffix.lower() != _suffix(source):
+        raise InputError(f"out is {out}; give a name that ends in {_suffix(source)}.")
+    grids = read_grids(source, encoding)
+    tops = [(g, top) for g, grid in enumerate(grids) for top in range(min(50, len(grid.rows)))]
+    g, top = max(
+        tops,
+        key=lambda at: len(set(map(field_of, grids[at[0]].rows[at[1]][:200])) - {None}),
+        default=(0, 0),
+    )
+    notes: list[str] = []
+    changes = _changes(fit, grids[g].rows if tops else [[]], top, source, notes)
+    data = storage.read_bytes(source, MAX_BYTES)
+    if grids[g].is_workbook:
+        _write_workbook(data, grids, g, changes, out, notes)
+    else:
+        with warnings.catch_warnings(action="ignore"):  # said when it was first read
+            _write_text(decode(data, source, encoding), grids[g], changes, out)
+    return notes
+
+
+def default_out(source: Path) -> Path:
+    return Path(f"{source.stem}-fitted{_suffix(source)}")
+
+
+def _suffix(source: Path) -> str:
+    return source.suffix.lower().replace(".xlsm", ".xlsx")
+
+
+def _changes(fit: Fit, rows: list[list[str]], top: int, path: Path, notes: list[str]) -> Changes:
+    width = max((k + 1 for row in rows[top:] for k, text in enumerate(row) if text), default=0)
+    rows = [list(map(tidy, row)) + [""] * (width + len(_HEADINGS) - len(row)) for row in rows]
+    found = {k: said for k, text in enumerate(rows[top]) if (said := read_heading(text))}
+    places = {found[k].field: k for k in sorted(found, key=lambda k: (not found[k].weak, -k))}
+    units = {field: found[k].unit or "" for field, k in places.items()}
+    changes: Changes = {}
+    for field, heading in _HEADINGS.items():
+        if field not in places:
+            places[field], units[field], changes[top, width] = width, "min", heading
+            width += 1
+    machines = {key_of(own.machine): own for own in fit.machines}
+    naming = [k for k in found if found[k].field in ("machine", "parallel")]
+    named = max(naming, key=lambda k: sum(key_of(r[k]) in machines for r in rows), default=0)
+    matched = {
+        n: machines[key]
+        for n, row in enumerate(rows)
+        if n > top and (key := key_of(row[named])) in machines
+    }
+    if not matched:
+        names = ", ".join(own.machine for own in fit.machines[:5])
+        raise InputError(f"{path} names none of the log's machines ({names}); spell them alike.")
+    few, shared = [], []
+    for n, own in matched.items():
+        stated = [
+            f
+            for f in ("mtbf", "mttr", *_CHANCES)
+            if f in places and rows[n][places[f]].casefold() not in NOTHING
+        ]
+        if not own.mtbf or (stated and not own.repair_cv):
+            few.append(own.machine)
+            continue
+        for field, value in _values(own):
+            unit = "" if field == "repair_cv" else units[field]
+            if field == "repair_cv" or unit in SECONDS:
+                changes[n, places[field]] = (value / SECONDS.get(unit, 1), "")
+            else:  # the heading has no unit, or has it in a row below
+                changes[n, places[field]] = (value / 60, "min")
+        changes |= {(n, places[field]): "" for field in _CHANCES if field in stated}
+        count = rows[n][places["parallel"]] if "parallel" in places else ""
+        if (count.isdecimal() and count != "1") or list(matched.values()).count(own) > 1:
+            shared.append(own.machine)
+    rest = (row[named] for n, row in enumerate(rows) if n > top and n not in matched)
+    for what, listed in (
+        ("Not in the sheet", [m.machine for m in fit.machines if m not in matched.values()]),
+        ("No stops in the log, so left as they were", list(filter(None, rest))),
+        ("Too few stops, so left as they were", few),
+        ("MTBF is written as one machine's; if the log mixes several, it is too short", shared),
+        (
+            f"The repair CV is written as {MAX_CV}, the most that a line takes",
+            [m.machine for m in matched.values() if m.repair_cv and m.repair_cv.value > MAX_CV],
+        ),
+    ):
+        if listed:
+            notes.append(f"{what}: {', '.join(dict.fromkeys(listed))}.")
+    if "" in changes.values():
+        notes.append("The chances of failure and repair are cleared where times replace them.")
+    return changes
+
+
+def _values(own: MachineFit) -> Iterator[tuple[str, float]]:
+    for field in _HEADINGS:
+        if figure := getattr(own, field):
+            yield field, min(figure.value, MAX_CV) if field == "repair_cv" else figure.value
+
+
+def _text(change: str | tuple[float, str], mark: str = ".") -> str:
+    if isinstance(change, str):
+        return change
+    digits = f"{float(f'{change[0]:.4g}'):.9f}".rstrip("0").rstrip(".")
+    digits += "0" * bool(re.search(r"\.\d{3}$", digits))  # 1.234 might be a thousand
+    return f"{digits.replace('.', mark)} {change[1]}".strip()
+
+
+def _write_text(text: str, grid: Grid, changes: Changes, out: Path) -> None:
+    def gives_the_grid(separator: str) -> bool:
+        lines = io.StringIO(text.rstrip("\x1a"), newline=None)
+        try:
+            return list(csv.reader(lines, delimiter=separator, skipinitialspace=True)) == grid.rows
+        except csv.Error:
+            return False
+
+    separator = next(filter(gives_the_grid, ",;\t|"))
+    marks = {decimal_mark(cell) for row in grid.rows for cell in row} - {None}
+    mark = "," if marks == {","} or (separator == ";" and not marks) else "."
+    top, width = (
+        min(n for n, _ in changes) if changes else 0,
+        max((k + 1 for _, k in changes), default=0),
+    )
+    rows = [
+        row + [""] * (width - len(row)) if n >= top and row else row[:]
+        for n, row in enumerate(grid.rows)
+    ]
+    for (n, k), change in changes.items():
+        rows[n][k] = _text(change, mark)
+    file = io.StringIO()
+    writer = csv.writer(file, delimiter=separator, lineterminator="\r\n" if "\r" in text else "\n")
+    writer.writerows([re.sub(r"^(?=\s*([=+@]|-.))", "'", cell) for cell in row] for row in rows)
+    content = file.getvalue()
+    storage.write_text(out, content if content.isascii() else "\ufeff" + content)
+
+
+def _write_workbook(
+    data: bytes, grids: list[Grid], g: int, changes: Changes, out: Path, notes: list[str]
+) -> None:
+    import openpyxl
+
+    if sum(len(rows) * len(columns) for grid in grids for rows, columns in grid.merges) > 200_000:
+        raise TooLargeError("The sheet's merged cells are too large to copy; unmerge them.")
+    with warnings.catch_warnings(action="ignore"):  # about styles
+        # A formula that is written back has no value until a spreadsheet has opened it.
+        book, formulas = (
+            openpyxl.load_workbook(io.BytesIO(data), data_only=v) for v in (True, False)
+        )
+    if any(cell.data_type == "f" for own in formulas for cell in own._cells.values()):
+        notes.append(f"{out} has values where the sheet has formulas.")
+    sheet = [own for own in book if own.sheet_state == "visible"][g]
+    for (n, k), change in changes.items():
+        if any(n in rows and k in columns for rows, columns in grids[g].merges):
+            raise InputError(f"The sheet's row {n + 1}, column {k + 1} is merged; unmerge it.")
+        cell = sheet.cell(n + 1, k + 1)
+        is_number = not isinstance(change, str) and not change[1]
+        cell.value = float(_text(change)) if is_number else _text(change) or None
+        if change in _HEADINGS.values():
+            cell._style = copy.copy(sheet.cell(n + 1, k)._style)
+        cell.number_format = "General"
+    with storage.atomic_file(out) as file:
+        book.save(file)
