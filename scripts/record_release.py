@@ -35,7 +35,7 @@ IN_THE_MANUAL = {
     "restime_gym.errors": ["ReadingNote", "ResultWarning"],
     "restime_gym.interface.model": ["model_of"],
     "restime_gym.policies.base": ["Policy"],
-    "restime_gym.policies.lookup": ["TablePolicy"],
+    "restime_gym.policies.table": ["TablePolicy"],
     "restime_gym.variants.hidden": ["HiddenLine"],
 }
 _STARS: dict[object, str] = {

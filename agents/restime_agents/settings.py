@@ -62,7 +62,8 @@ class Settings:
         keywords: for the algorithm's constructor, but for `final_ent_coef`, towards which
             `ent_coef` moves linearly, and three for a Box action: its `log_std_init`;
             `action_gain`, which slows its learning beside the critic's; and `paired`, which
-            takes off the reward of tuned kanban on the same luck. `luckless` turns on `luck.py`
+            takes off the reward of tuned kanban on the same luck. `luckless` turns on
+            `control_variate.py`
             on the lines that it fits.
         episode_cycles: how long a training episode runs from an empty line.
     """

@@ -9,7 +9,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 
 from restime_agents import models, runs
-from restime_agents.luck import LucklessEnv
+from restime_agents.control_variate import LucklessEnv
 from restime_agents.tasks import task_of
 from restime_gym.errors import InputError
 from restime_gym.policies.base import AnyPolicy

@@ -13,7 +13,7 @@ from restime_agents.tasks import Subject, as_subject, task_of
 from restime_agents.tasks.base import Task
 from restime_gym.catalog import Target
 from restime_gym.errors import InputError, require_extra
-from restime_gym.files.stops import other_stops
+from restime_gym.files.idle_when_stopped import other_stops
 from restime_gym.support.archive import Arrays, read_archive
 from restime_gym.support.storage import PathLike
 from restime_gym.support.workers import Progress

@@ -19,8 +19,8 @@ from restime_gym.errors import InputError, ResultWarning, TooLargeError, refuse_
 from restime_gym.files.lines import SomeLine
 from restime_gym.policies.base import AnyPolicy, read_policy
 from restime_gym.policies.caps import CapPolicy
-from restime_gym.policies.lookup import TablePolicy
 from restime_gym.policies.network import NetworkPolicy, TimedNetworkPolicy
+from restime_gym.policies.table import TablePolicy
 from restime_gym.policies.variants import HiddenNetworkPolicy, RowNetworkPolicy
 from restime_gym.support.storage import PathLike
 from restime_gym.support.workers import Progress

@@ -16,7 +16,7 @@ from restime_gym.files.headings import (
     unit_of,
     words_of,
 )
-from restime_gym.files.sheet import Sheet, listing
+from restime_gym.files.stations import Sheet, listing
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.body import NOTHING, tidy
 from restime_gym.tables.durations import in_words

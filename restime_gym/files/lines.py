@@ -12,8 +12,8 @@ import tomli_w
 
 from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, ReadingNote
-from restime_gym.files.sheets import read_line_table
-from restime_gym.files.stops import StopNote, stop_note
+from restime_gym.files.idle_when_stopped import StopNote, stop_note
+from restime_gym.files.line_table import read_line_table
 from restime_gym.support import storage
 from restime_gym.tables.durations import Clock
 from restime_gym.tables.grids import decode

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from restime_gym.errors import InputError, TooLargeError
 from restime_gym.interface.batch import AnyBatch, numba_imports, writable
 from restime_gym.support import draws
-from restime_gym.timed import kernel, layout, luck, observations
+from restime_gym.timed import kernel, layout, observations, sampling
 from restime_gym.timed.caps import CapScale
 from restime_gym.timed.layout import BUSY, DOWN, NONE, TICKS, Layout, Plant, layout_of
 from restime_gym.timed.line import TimedLine
@@ -28,7 +28,7 @@ def _functions(compiled: bool) -> dict[str, Any]:
         return {name: np.errstate(over="ignore")(own) for name, own in entries.items()}
     from restime_gym.support.jit import compiled_copy
 
-    return compiled_copy((kernel, layout, luck, observations), entries)
+    return compiled_copy((kernel, layout, sampling, observations), entries)
 
 
 def line_bytes(of: Layout) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 
 from restime_gym.support.draws import GAMMA
 from restime_gym.timed.layout import BLOCKED, BUSY, DOWN, HELD, IDLE, NEVER, NONE, Plant
-from restime_gym.timed.luck import draw_time, mix, uniform
+from restime_gym.timed.sampling import draw_time, mix, uniform
 
 
 def _set_timer(timers: Any, leaf: int, time: int) -> None:

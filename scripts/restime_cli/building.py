@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from restime_agents import lookup
+from restime_agents import policy_specs
 from restime_agents.tasks import Subject, named_task
 from restime_cli import options
 from restime_cli.console import progress_bar, say
@@ -21,11 +21,11 @@ def read_subject(target: str, **reading: Any) -> Subject:
 
 def build_policies(specs: Sequence[str], line: Subject, seed: int) -> dict[str, Predictor]:
     for spec in specs:  # all of them, before the first slow one
-        if reason := lookup.misfit(spec, line):
+        if reason := policy_specs.misfit(spec, line):
             raise reason
     policies = {}
     for spec in specs:
         # What a user's factory prints must not get into the JSON.
         with contextlib.redirect_stdout(sys.stderr), progress_bar(f"Building {spec}") as progress:
-            policies[spec] = lookup.get_policy(spec, line, seed, progress)
+            policies[spec] = policy_specs.get_policy(spec, line, seed, progress)
     return policies

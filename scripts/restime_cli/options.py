@@ -109,7 +109,7 @@ def read_line(
 ) -> "SomeLine":
     from restime_gym import Line, load_line
     from restime_gym.catalog import as_line
-    from restime_gym.files.stops import StopNote, stop_note
+    from restime_gym.files.idle_when_stopped import StopNote, stop_note
 
     is_file, idle = Path(target).is_file(), reading.get("idle_when_stopped")
     with warnings.catch_warnings(action="ignore", category=StopNote):  # said below, assumed or not

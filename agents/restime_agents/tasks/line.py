@@ -21,8 +21,8 @@ from restime_gym import Line, compare, evaluate
 from restime_gym.catalog import ALL_LINES, RANDOM_ID, id_of
 from restime_gym.errors import InputError, ReadingNote
 from restime_gym.evaluation.lengths import check_lengths
+from restime_gym.files.idle_when_stopped import other_stops
 from restime_gym.files.lines import SomeLine
-from restime_gym.files.stops import other_stops
 from restime_gym.interface.model import model_of
 from restime_gym.policies.base import AnyPolicy, Predictor
 from restime_gym.policies.driver import Driver
@@ -78,7 +78,7 @@ class LineTask(Task):
         return replace(chosen, episode_cycles=chosen.episode_cycles * slowness)
 
     def model(self, settings: Settings, steps_done: int) -> Any:
-        from restime_agents.luck import LucklessEnv
+        from restime_agents.control_variate import LucklessEnv
         from restime_agents.models import build_model, kanban_action
         from restime_agents.training_env import PairedEnv, TrainingEnv
 

@@ -11,7 +11,7 @@ from restime_baselines.rules.wording import counted
 from restime_gym.cycles.layout import Layout
 from restime_gym.errors import InputError, TooLargeError
 from restime_gym.policies.caps import CapPolicy
-from restime_gym.policies.lookup import Table, TablePolicy
+from restime_gym.policies.table import Table, TablePolicy
 
 MAX_ROWS = 1_000_000  # what a spreadsheet opens
 Rows = Iterator[list[object]]

@@ -20,7 +20,7 @@ from restime_baselines.rules.notes import add_note
 from restime_gym.cycles.layout import layout_of
 from restime_gym.cycles.line import Line
 from restime_gym.errors import TooLargeError
-from restime_gym.policies.lookup import Table, TablePolicy
+from restime_gym.policies.table import Table, TablePolicy
 from restime_gym.support import checks
 from restime_gym.support.workers import Progress
 

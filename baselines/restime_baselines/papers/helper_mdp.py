@@ -23,7 +23,7 @@ from restime_gym.cycles.dynamics import Dynamics
 from restime_gym.cycles.layout import layout_of
 from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, TooLargeError, count_in_words
-from restime_gym.policies.lookup import Table, TablePolicy
+from restime_gym.policies.table import Table, TablePolicy
 from restime_gym.support import checks
 from restime_gym.support.workers import Progress, split
 

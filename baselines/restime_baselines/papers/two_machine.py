@@ -24,7 +24,7 @@ from restime_gym.cycles.batch import Batch
 from restime_gym.cycles.layout import WORKED, layout_of
 from restime_gym.cycles.line import Line
 from restime_gym.errors import TooLargeError
-from restime_gym.policies.lookup import Table, TablePolicy
+from restime_gym.policies.table import Table, TablePolicy
 from restime_gym.support import checks, draws
 from restime_gym.support.workers import Progress
 

@@ -16,7 +16,7 @@ from restime_gym.cycles.line import Line, Window
 from restime_gym.errors import TooLargeError
 from restime_gym.evaluation.lengths import Lengths
 from restime_gym.policies.caps import Clause
-from restime_gym.policies.lookup import Table, TablePolicy
+from restime_gym.policies.table import Table, TablePolicy
 from restime_gym.support import checks
 from restime_gym.support.workers import Progress
 

@@ -11,7 +11,7 @@ from restime_gym.files.lines import SomeLine, line_from_dict
 from restime_gym.interface.model import model_of
 from restime_gym.policies.base import AnyPolicy, ObservingPolicy
 from restime_gym.policies.caps import CapPolicy
-from restime_gym.policies.lookup import Table, TablePolicy
+from restime_gym.policies.table import Table, TablePolicy
 from restime_gym.timed.line import TimedLine
 
 

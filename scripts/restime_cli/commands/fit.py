@@ -50,7 +50,7 @@ def fit(
     """Find each machine's MTBF, MTTR and repair variation in a log of its stops."""
     from restime_plant.logs import fit_log
     from restime_plant.logs.chart import fit_chart
-    from restime_plant.logs.sheet import default_out, fill_sheet
+    from restime_plant.logs.fill_in import default_out, fill_sheet
 
     if out and not line:
         raise click.UsageError("--out names the filled sheet; give the sheet with --line.")

@@ -7,7 +7,7 @@ from restime_cli import console, options
 @options.as_json
 def listing(as_json: bool) -> None:
     """List the environments, the policies and the random families."""
-    from restime_agents.lookup import SHIPPED
+    from restime_agents.policy_specs import SHIPPED
     from restime_baselines.assembly.dispatch import DISPATCHERS
     from restime_baselines.registry import CONTROLLERS
     from restime_gym.catalog import ALL_LINES, ASSEMBLY_ID, HIDDEN_ID, LINES, RANDOM_ID, TIMED_LINES

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from restime_agents import lookup, runs
+from restime_agents import policy_specs, runs
 from restime_agents.tasks import Subject, task_of
 from restime_agents.tasks.base import Sizes
 from restime_agents.tasks.line import LineTask
@@ -49,7 +49,7 @@ class Plan:
                 "benchmarks, with fewer lines or seeds."
             )
         for spec in policies:
-            lookup.check_spec(spec)
+            policy_specs.check_spec(spec)
         for line in lines.values():
             task_of(line).check_sizes(sizes)
         whole_steps = None if steps is None else checks.whole("steps", steps, 1)
@@ -78,7 +78,7 @@ class Plan:
         return jobs
 
     def _is_stored(self, spec: str) -> bool:
-        return lookup.is_stored(spec, *map(task_of, self.lines.values()))
+        return policy_specs.is_stored(spec, *map(task_of, self.lines.values()))
 
 
 def default_policies(lines: dict[str, Subject]) -> list[str]:
@@ -96,7 +96,7 @@ def optimum_key(line: str) -> str:
 
 
 def _digest(spec: str) -> str:
-    lookup.load_agent(Path(spec))
+    policy_specs.load_agent(Path(spec))
     return guard.file_digest(_policy_file(spec))
 
 
@@ -106,16 +106,16 @@ def _policy_file(spec: str) -> str:
 
 def _watched(spec: str, stored: bool) -> tuple[guard.Digests, guard.Digests]:
     """The user's modules and files, which a worker must have as they are here."""
-    modules = sources.policy_code(spec.partition(":")[0]) if lookup.is_factory(spec) else {}
+    modules = sources.policy_code(spec.partition(":")[0]) if policy_specs.is_factory(spec) else {}
     return modules, {_policy_file(spec): _digest(spec)} if stored else {}
 
 
 def _run(line: Subject, spec: str, seed: int, sizes: Sizes, steps: int | None) -> dict[str, Any]:
-    if reason := lookup.misfit(spec, line):
+    if reason := policy_specs.misfit(spec, line):
         return {"skipped": str(reason)}
     with warnings.catch_warnings(action="ignore", category=ResultWarning):  # they are in `notes`
         began = time.perf_counter()
-        policy = lookup.get_policy(spec, line, seed, steps=steps)
+        policy = policy_specs.get_policy(spec, line, seed, steps=steps)
         seconds = time.perf_counter() - began
         result = task_of(line).score(policy, sizes, seed)
     optimum = getattr(policy, "optimum", None) if spec == "optimal" else None

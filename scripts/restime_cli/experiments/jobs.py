@@ -14,7 +14,7 @@ from restime_cli import console
 from restime_cli.experiments.executors import Job, on_cluster, on_processes
 from restime_gym import Line
 from restime_gym.errors import InputError
-from restime_gym.files.stops import other_stops
+from restime_gym.files.idle_when_stopped import other_stops
 from restime_gym.support import storage
 from restime_gym.support.workers import cores
 

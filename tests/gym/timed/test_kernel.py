@@ -20,7 +20,7 @@ from restime_gym.policies.driver import Driver
 from restime_gym.support import draws
 from restime_gym.support.estimates import estimate
 from restime_gym.support.jit import compiled_copy
-from restime_gym.timed import luck
+from restime_gym.timed import sampling
 from restime_gym.timed.layout import ticks as in_ticks
 
 EXAMPLE = TimedLine(
@@ -55,7 +55,7 @@ class SameLuck:
 
     @np.errstate(over="ignore")
     def time(self, stream, m, mean, cv):
-        self.streams[stream][m], time = luck.draw_time(self.streams[stream][m], ticks(mean), cv)
+        self.streams[stream][m], time = sampling.draw_time(self.streams[stream][m], ticks(mean), cv)
         return time
 
     def work(self, m, s):
@@ -130,7 +130,7 @@ def test_it_agrees_with_simpy_on_luck_of_its_own(seed):
 
 @pytest.mark.parametrize("cv", [0.03, 0.5, 1, 1.5, 3.5])
 def test_times_are_gamma(cv):
-    draw, counter, times = compiled_copy([luck], ["draw_time"])["draw_time"], 1, []
+    draw, counter, times = compiled_copy([sampling], ["draw_time"])["draw_time"], 1, []
     for _ in range(200_000):
         counter, time = draw(np.uint64(counter), 1e15, float(cv))
         times.append(time / 1e15)

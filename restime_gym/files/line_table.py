@@ -9,8 +9,8 @@ from restime_gym.cycles.families import failure_chances
 from restime_gym.cycles.line import MAX_CAPACITY, MAX_MACHINES, MAX_RESIDENCE
 from restime_gym.errors import InputError, ReadingNote, TooLargeError
 from restime_gym.files.columns import read_sheet
-from restime_gym.files.sheet import BUFFER, RELIABILITY, TIME_UNITS, Sheet, filled, has_limit
-from restime_gym.files.timed_sheets import timed_keywords
+from restime_gym.files.stations import BUFFER, RELIABILITY, TIME_UNITS, Sheet, filled, has_limit
+from restime_gym.files.timed_table import timed_keywords
 from restime_gym.support import storage
 from restime_gym.tables.durations import Clock
 from restime_gym.tables.reader import Cell, Row

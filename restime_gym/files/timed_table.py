@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from restime_gym.files.headings import words_of
-from restime_gym.files.sheet import (
+from restime_gym.files.stations import (
     BUFFER,
     RELIABILITY,
     TIME_UNITS,

@@ -3,7 +3,7 @@ import pytest
 import torch
 
 from restime_agents import load_agent, make_vec_env, train
-from restime_agents.luck import LucklessEnv
+from restime_agents.control_variate import LucklessEnv
 from restime_agents.training_env import TrainingEnv
 from restime_gym import Line, evaluate
 from restime_gym.catalog import ALL_LINES
