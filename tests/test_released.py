@@ -7,6 +7,7 @@ import pickle
 import runpy
 import subprocess
 import sys
+import tomllib
 
 import gymnasium as gym
 import numpy as np
@@ -53,6 +54,11 @@ def takes_every_old_call(old, new):
 )
 def test_what_counts_as_a_break(new, fits):
     assert takes_every_old_call("a, b=, *, c=", new) is fits
+
+
+def test_the_version_is_that_of_the_distribution():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert restime_gym.__version__ == project["version"] != "0.1.0"
 
 
 def test_every_module_gives_its_names_with_their_keywords():
