@@ -130,6 +130,7 @@ ALL_LINES: dict[str, SomeLine] = {
 
 
 def register() -> None:
+    """Register every id with Gymnasium."""
     for env_id in ALL_LINES:
         gym.register(
             env_id,
@@ -175,4 +176,5 @@ def as_cycle_line(target: Target, what: str) -> Line:
 
 
 def id_of(line: object) -> str | None:
+    """The id whose line equals this one, or None."""
     return next((env_id for env_id, known in ALL_LINES.items() if known == line), None)

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Bad input. The message names the field and the cure."""
+    """Bad input, or work that is too large. The message names the field and the cure."""
 
 
 class KeywordError(InputError, TypeError):
@@ -27,7 +27,7 @@ class MissingExtraError(ImportError):
 
 
 class ReadingNote(UserWarning):
-    """Something that reading a file had to round or assume."""
+    """A warning of something that reading a file had to round or assume."""
 
 
 class ResultWarning(UserWarning):
@@ -57,6 +57,7 @@ def count_in_words(count: int) -> str:
 
 
 def refuse_unknown(given: Iterable[object], known: Iterable[str], what: str = "keyword") -> None:
+    """Raise a `KeywordError` for the first of `given` that is not among `known`."""
     choices = list(known)
     for word in given:
         if word not in choices:
@@ -70,6 +71,7 @@ def refuse_keywords(given: Iterable[str], known: Iterable[str]) -> None:
 
 
 def require_extra(extra: str, *modules: str) -> None:
+    """Raise a `MissingExtraError` unless the modules of an optional extra are installed."""
     for module in modules:
         if importlib.util.find_spec(module) is None:
             raise MissingExtraError(

@@ -21,16 +21,22 @@ __all__ = ["parallel_env"]
 
 
 class LineParallelEnv(ParallelEnv):  # type: ignore[misc]
-    """One agent for each component of `LineEnv`'s action. All share its reward.
+    """A PettingZoo environment with an agent for each component of `LineEnv`'s action.
 
-    `machine_i` (from 1) runs (1) or stops (0) a controlled machine. It sees the buffer before
-    the machine, the buffers under the limits that start there, and the machines next to them.
-    `helper_j` picks a machine, from 0, and sees the whole line. `state()` is the whole line too.
-    Other arguments are those of `LineEnv`.
+    All agents share the line's reward. `machine_i` (from 1) runs (1) or stops (0) a controlled
+    machine. It sees the buffer before the machine, the buffers under the limits that start there,
+    and the machines next to them. `helper_j` picks a machine, from 0, and sees the whole line.
 
-    With `equal_spaces`, agents can share a network. Each view is padded with zeros to the widest,
-    and followed by the agent's place, one-hot. All have the most choices that any has, and a
-    machine runs on any but 0.
+    Args:
+        line: a `Line`, its `to_dict()`, a registered id or a line file.
+        max_cycles: the steps after which an episode is truncated.
+        equal_spaces: whether all agents get the same spaces, so that they can share a network. Each
+            view is then padded with zeros to the widest, and followed by the agent's place,
+            one-hot. All have the most choices that any has, and a machine runs on any but 0.
+        **keywords: `backend`, `render_mode` and `details`, as for `LineEnv`.
+
+    Raises:
+        InputError: if the line is timed or random, or a keyword is invalid.
     """
 
     metadata = METADATA | {"name": "residence_line_v0", "is_parallelizable": True}
@@ -86,10 +92,12 @@ class LineParallelEnv(ParallelEnv):  # type: ignore[misc]
 
     @property
     def equal_spaces(self) -> bool:
+        """Whether all agents have the same spaces."""
         return self._width > 0
 
     @property
     def np_random(self) -> np.random.Generator:
+        """The generator of the underlying `LineEnv`."""
         return self._env.np_random
 
     @np_random.setter
@@ -98,17 +106,43 @@ class LineParallelEnv(ParallelEnv):  # type: ignore[misc]
 
     @property
     def np_random_seed(self) -> int:
+        """The seed of that generator, or −1 if it is unknown."""
         return self._env.np_random_seed
 
     def observation_space(self, agent: str) -> spaces.Box:
+        """The space of one agent's observations.
+
+        Args:
+            agent: a name in `possible_agents`.
+
+        Returns:
+            A `Box` in [0, 1].
+        """
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> spaces.Space[Any]:
+        """The space of one agent's actions.
+
+        Args:
+            agent: a name in `possible_agents`.
+
+        Returns:
+            A `Discrete` space.
+        """
         return self.action_spaces[agent]
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Start an episode.
+
+        Args:
+            seed: as for `LineEnv.reset`.
+            options: as for `LineEnv.reset`.
+
+        Returns:
+            The observations and the infos, each by agent.
+        """
         # PettingZoo's API test passes {"options": 1} and expects it to be ignored.
         start = {key: value for key, value in (options or {}).items() if key != "options"}
         self._state, info = self._env.reset(seed=seed, options=start)
@@ -116,6 +150,17 @@ class LineParallelEnv(ParallelEnv):  # type: ignore[misc]
         return self._observations(), self._infos(info)
 
     def step(self, actions: dict[str, Any]) -> tuple[dict[str, Any], ...]:
+        """Run the line for one cycle.
+
+        Args:
+            actions: an action for every agent, by name.
+
+        Returns:
+            The observations, rewards, terminations, truncations and infos, each by agent.
+
+        Raises:
+            InputError: if an action is missing or invalid, or no episode is under way.
+        """
         if not self.agents:
             raise InputError("The episode is over or has not begun; call reset().")
         if set(actions) != set(self.agents):
@@ -148,12 +193,15 @@ class LineParallelEnv(ParallelEnv):  # type: ignore[misc]
         return {agent: dict(info) for agent in self._rows}
 
     def state(self) -> NDArray[np.float32]:
+        """The observation of the whole line, as `LineEnv` gives it."""
         return np.array(self._state)
 
     def render(self) -> Any:
+        """Draw the line, as `LineEnv.render` does."""
         return self._env.render()
 
     def close(self) -> None:
+        """Close the window, if there is one."""
         self._env.close()
 
 

@@ -14,12 +14,14 @@ MAX_DISCRETE_ACTIONS = 65_536
 
 
 def action_space(layout: Layout) -> spaces.Space[Any]:
+    """The run bits, and then each helper's machine."""
     if layout.line.helpers:
         return spaces.MultiDiscrete(layout.choices)
     return spaces.MultiBinary(len(layout.choices))
 
 
 def observation_space(layout: Layout) -> spaces.Space[Any]:
+    """A value in [0, 1] for each row of the state."""
     return spaces.Box(0.0, 1.0, (layout.rows,), np.float32)
 
 
@@ -55,6 +57,7 @@ class DiscreteActions:
         self._mask_columns = self._joint + (np.cumsum(choices) - choices)
 
     def decode(self, numbers: ArrayLike) -> NDArray[np.int64]:
+        """The actions that these numbers stand for."""
         given = np.asarray(numbers)
         valid = given.dtype.kind in "iuf" and bool(
             np.all((given >= 0) & (given < self.count) & (given == np.floor(given)))

@@ -24,6 +24,7 @@ _COMPILED_ACTION_TYPES = frozenset(map(np.dtype, (np.int8, np.int64, np.float32)
 
 @functools.cache
 def compiled_kernel() -> ModuleType | None:
+    """The module `cycles.kernel`, or None where Numba does not import."""
     if not numba_imports():
         return None
     from restime_gym.cycles import kernel

@@ -68,6 +68,7 @@ def _far(draw: Draw, machines: int) -> Line:
 
 
 def failure_chances(efficiency: Sequence[float], repair: Sequence[float]) -> list[float]:
+    """The failure chances that give geometric machines these efficiencies."""
     return [r / e - r for e, r in zip(efficiency, repair, strict=True)]
 
 

@@ -38,6 +38,7 @@ def read_actions(given: Array, choices: Any, actions: Array) -> bool:
 
 @compiled
 def observe(state: Array, scale: Array, observations: Array) -> None:
+    """Fill `observations` with the state, scaled to [0, 1]."""
     for row in range(state.shape[0]):
         factor = scale[row]
         for e in range(state.shape[1]):
@@ -197,6 +198,7 @@ def _move(
 
 @compiled
 def move(buffers: Array, queues: Array, state: Array, status: Array, scrapped: Array) -> None:
+    """`Dynamics.move`, for machines whose `status` is already settled."""
     _move(buffers, queues, state, status, scrapped, _scratch(state.shape[1])[2])
 
 
@@ -318,6 +320,7 @@ def add_times(record: Array, first: int, times: Array) -> None:
 
 @compiled
 def add_sums(record: Array, first: int, sums: Array) -> None:
+    """Add the sums of a record over its cycles, from line `first` on."""
     found = np.empty(record.shape[2], np.int32)
     for row in range(record.shape[1]):
         found[:] = 0

@@ -114,10 +114,12 @@ class Layout:
 
     @functools.cached_property
     def state_count(self) -> int:
+        """`Line.state_count`, computed once."""
         return self.line.state_count
 
     @functools.cached_property
     def buffer_state_counts(self) -> list[int]:
+        """How many different contents each buffer can have."""
         return content_counts(self.line.capacity, self.queues_of)
 
     def empty(self, lines: int) -> State:
@@ -156,4 +158,5 @@ class Layout:
 
 @functools.lru_cache(maxsize=64)
 def layout_of(line: Line) -> Layout:
+    """The layout of a line, from a cache."""
     return Layout(line)

@@ -34,7 +34,10 @@ class Window(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Line:
-    """A line of D machines and D − 1 buffers. Build it with `bernoulli` or `geometric`.
+    """A serial line of D machines and D − 1 buffers, whose machines move in lockstep cycles.
+
+    It is immutable. Build it with `bernoulli` or `geometric`. A limit on a part's waiting time is a
+    queue-time (or residence-time) constraint, and a part that exceeds it is scrapped.
 
     Attributes:
         p: each Bernoulli machine's chance to be up (p_i); None on a geometric line.
@@ -47,8 +50,8 @@ class Line:
             `max_residence`, so both spellings give equal lines.
         scrap_weight: the cost of a scrapped part, in finished parts (ω).
         helpers: each shared helper's boost (Δp_j).
-        idle_when_stopped: whether a stopped geometric machine keeps its failure process,
-            instead of needing a repair to come back.
+        idle_when_stopped: whether a stopped geometric machine keeps its failure process, instead of
+            needing a repair to come back.
         names: the machines' names.
     """
 
@@ -78,7 +81,26 @@ class Line:
         names: Sequence[str] = (),
         **unknown: object,
     ) -> Self:
-        """A line whose machine i is up in each cycle with probability `p[i]`."""
+        """A line whose machine i is up in each cycle with probability `p[i]`.
+
+        Args:
+            p: each machine's chance to be up; a list of at least two.
+            capacity: each buffer's capacity; one number for all, or a list.
+            max_residence: each buffer's queue-time constraint in cycles, or None for no limit.
+            min_residence: the cycles that a part must wait in each buffer.
+            windows: queue-time constraints over several buffers, as (from, to, cycles), with
+                machines numbered from 1.
+            scrap_weight: the cost of a scrapped part, in finished parts.
+            helpers: for each shared helper, what it adds to a machine's chance to be up.
+            names: the machines' names; M1, M2, … by default.
+            **unknown: refused, with the nearest known keyword as a hint.
+
+        Returns:
+            The validated line.
+
+        Raises:
+            InputError: if a keyword is unknown or its value is invalid.
+        """
         refuse_unknown(unknown, ("p", *_SHARED_KEYWORDS))
         shared = (capacity, max_residence, min_residence, windows, scrap_weight, helpers, names)
         return cls.from_dict({"p": p, **dict(zip(_SHARED_KEYWORDS, shared, strict=True))})
@@ -99,7 +121,30 @@ class Line:
         idle_when_stopped: bool = False,
         **unknown: object,
     ) -> Self:
-        """A line whose machines fail and are repaired with the given chances per cycle."""
+        """A line whose machines fail and are repaired with the given chances per cycle.
+
+        Args:
+            failure: each machine's chance to go down in a cycle, if it is up.
+            repair: each machine's chance to come up in a cycle, if it is down. This or `failure`
+                must be a list.
+            capacity: each buffer's capacity; one number for all, or a list.
+            max_residence: each buffer's queue-time constraint in cycles, or None for no limit.
+            min_residence: the cycles that a part must wait in each buffer.
+            windows: queue-time constraints over several buffers, as (from, to, cycles), with
+                machines numbered from 1.
+            scrap_weight: the cost of a scrapped part, in finished parts.
+            helpers: for each shared helper, what it adds to a machine's chance to be up.
+            names: the machines' names; M1, M2, … by default.
+            idle_when_stopped: whether a stopped machine keeps its failure process, instead of
+                needing a repair to come back.
+            **unknown: refused, with the nearest known keyword as a hint.
+
+        Returns:
+            The validated line.
+
+        Raises:
+            InputError: if a keyword is unknown or its value is invalid.
+        """
         own = {"failure": failure, "repair": repair, "idle_when_stopped": idle_when_stopped}
         refuse_unknown(unknown, (*own, *_SHARED_KEYWORDS))
         shared = (capacity, max_residence, min_residence, windows, scrap_weight, helpers, names)
@@ -107,7 +152,17 @@ class Line:
 
     @classmethod
     def from_dict(cls, keywords: Mapping[str, Any]) -> Self:
-        """The line that the keywords of `bernoulli` or `geometric` describe."""
+        """The line that the keywords of `bernoulli` or `geometric` describe.
+
+        Args:
+            keywords: the keywords by name, such as `to_dict` gives.
+
+        Returns:
+            The validated line.
+
+        Raises:
+            InputError: if a keyword is unknown or its value is invalid.
+        """
         refuse_unknown(keywords, (field.name for field in fields(cls)))
         if "capacity" not in keywords:
             raise InputError("capacity is missing; give one value, or one per buffer.")
@@ -122,7 +177,17 @@ class Line:
         return plain | {"windows": [list(window) for window in self.windows]}
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some keywords changed, validated again."""
+        """A copy with some keywords changed, validated again.
+
+        Args:
+            **changes: the new values, by keyword.
+
+        Returns:
+            The new line.
+
+        Raises:
+            InputError: if a keyword is unknown or its value is invalid.
+        """
         refuse_unknown(changes, (field.name for field in fields(self)))
         return replace(self, **changes)
 
@@ -143,15 +208,17 @@ class Line:
 
     @property
     def machines(self) -> int:
-        """D."""
+        """The number of machines (D)."""
         return len(self.capacity) + 1
 
     @property
     def buffers(self) -> int:
+        """The number of buffers (D − 1)."""
         return len(self.capacity)
 
     @property
     def is_geometric(self) -> bool:
+        """Whether the machines are geometric, and so remember whether they were up."""
         return self.p is None
 
     @property

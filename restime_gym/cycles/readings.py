@@ -22,11 +22,18 @@ def observe(
     """The observation of a line in a given state, to ask a policy what to do now.
 
     Args:
-        residence: for each buffer, its parts in any order. A part is its residence time: 0 if
-            it arrived in the last cycle. Under a window that starts further upstream, a part is
-            a dict from machine number to the cycles since that machine finished it.
-        machine_up: whether each machine was up in the last cycle; all, if left out. Only
-            geometric machines remember it.
+        line: the line.
+        residence: for each buffer, its parts in any order. A part is its residence time: 0 if it
+            arrived in the last cycle. Under a window that starts further upstream, a part is a dict
+            from machine number to the cycles since that machine finished it.
+        machine_up: whether each machine was up in the last cycle; all, if left out. Only geometric
+            machines remember it.
+
+    Returns:
+        The observation, as the line's environment would give it.
+
+    Raises:
+        InputError: if the line cannot be in that state.
     """
     layout = layout_of(line)
     return layout.observe(_read_state(layout, residence, machine_up)).ravel()

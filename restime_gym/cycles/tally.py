@@ -34,6 +34,7 @@ class Tally:
 
     @staticmethod
     def trace_width(line: Line) -> int:
+        """The number of columns of `trace_sums`."""
         return line.machines + 2 * line.buffers + 3
 
     def add(
@@ -54,10 +55,12 @@ class Tally:
         self.occupancy[:, which] += occupancy.sum(axis=0, dtype=np.int32)
 
     def levels(self, which: slice) -> NDArray[np.float64]:
+        """The parts finished, scrapped and waiting in each buffer, summed so far."""
         totals = (self.status[WORKED, -1, which], self.scrapped[:, which].sum(axis=0))
         return np.vstack([*totals, self.occupancy[:, which]], dtype=np.float64)
 
     def add_to_trace(self, first: int, *record: NDArray[Any]) -> None:
+        """Add a record to the trace, from the measured cycle `first` on."""
         sums = self.trace_sums(*record)
         with self._lock:
             self.moments[:, first : first + sums.shape[1]] += sums
@@ -66,6 +69,7 @@ class Tally:
     def trace_sums(
         status: NDArray[Any], scrapped: NDArray[Any], occupancy: NDArray[Any]
     ) -> NDArray[np.int64]:
+        """Each cycle's sums, and sums of squares, over the replications of a record."""
         worked = status == WORKED
         lost = scrapped.sum(axis=1, keepdims=True, dtype=np.int32)
         waiting = occupancy.sum(axis=1, keepdims=True, dtype=np.int32)
@@ -75,6 +79,7 @@ class Tally:
         return np.stack([values.sum(axis=2), squares]).astype(np.int64)
 
     def result(self, cycles: int) -> Evaluation:
+        """The estimates from so many measured cycles."""
         shares = self.status / cycles
         worked, scrap, wip = shares[WORKED], self.scrapped / cycles, self.occupancy / cycles
         samples = {
@@ -123,6 +128,7 @@ class Tally:
 
 
 def check_size(layout: Layout, replications: int, cycles: int, traced_cycles: int = 0) -> None:
+    """Refuse a simulation that would take too much memory or time."""
     most = MAX_COUNTERS // (7 * layout.line.machines)
     if replications > most:
         raise TooLargeError(f"replications is {replications:,}; give at most {most:,}.")

@@ -63,14 +63,23 @@ class OnBatch(PlainSpec):
 
     @property
     def discrete(self) -> bool:
+        """Whether the action is one `Discrete` number."""
         return self._joint is not None
 
     def line_of(self, row: int = 0) -> Any:
-        """The line that a row is now: `line`, unless that is random or hidden."""
+        """The line that a row is now: `line`, unless that is random or hidden.
+
+        Args:
+            row: the environment's place in the batch; 0 for a single one.
+
+        Returns:
+            The line, with its present parameters.
+        """
         return self._batch.line_of(checks.whole("row", row, 0, self._batch.size - 1))
 
     @property
     def observation_labels(self) -> list[str]:
+        """What each entry of an observation holds, in words."""
         return model_of(self.line).observation_labels()
 
     def _masks(self) -> NDArray[np.bool_]:
@@ -90,7 +99,7 @@ class OnBatch(PlainSpec):
 
     @property
     def np_random(self) -> np.random.Generator:
-        """Assigning a generator draws from it the rest of this episode, and the later ones."""
+        """The generator. Assigning one draws from it the rest of this episode, and later ones."""
         if self._np_random is None:
             self._np_random, self._np_random_seed = gym.utils.seeding.np_random()
         return self._np_random

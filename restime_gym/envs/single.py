@@ -29,6 +29,7 @@ METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array", "human"], "ren
 
 
 def make_viewer(batch: AnyBatch, render_mode: str | None) -> "Viewer | None":
+    """The viewer for a render mode, or None if there is no mode."""
     if render_mode is None:
         return None
     if render_mode not in METADATA["render_modes"]:
@@ -40,49 +41,77 @@ def make_viewer(batch: AnyBatch, render_mode: str | None) -> "Viewer | None":
 
 
 class LineEnv(OnBatch, gym.Env[NDArray[np.float32], Any]):
-    """A serial production line whose parts spoil if they wait too long. One step is one cycle.
+    """A serial production line with queue-time constraints: parts that wait too long are scrap.
 
-    ## Actions
-    One bit (1 = run, 0 = stop for this cycle) for each machine at which a limit starts, in line
-    order: `MultiBinary`. With no limits and no helpers, one for each machine but the last. With
-    helpers, those bits, if any, and then each helper's machine, from 0: `MultiDiscrete`.
+    Machines fail at random. The agent holds machines back, or places helpers, to finish many parts
+    and scrap few. On a `Line`, one step is one machine cycle. A `TimedLine` is a discrete-event
+    simulation, and one step is `interval` on its clock. Failures depend on the seed and the episode
+    alone, so policies that are run with one seed meet common random numbers.
 
-    ## Observation
-    The whole state, each value divided by its largest: a float32 `Box` in [0, 1]. It holds each
-    buffer's occupancy, then each buffer's head age, then on geometric lines whether each
-    machine was up, then every part's clocks. `observation_labels` names each entry.
+    ## Observation space
 
-    ## Start
-    Empty buffers, and machines that were up. `reset(options={"residence": …, "machine_up": …})`
-    starts elsewhere; the two are the arguments of `restime_gym.observe`.
+    A float32 `Box` in [0, 1]. `observation_labels` names each entry.
 
-    ## Reward
-    Parts finished − `scrap_weight` × parts scrapped.
+    - On a `Line` it is the whole state, each value divided by its largest. It holds each buffer's
+      occupancy, then each buffer's head age, then on geometric lines whether each machine was up,
+      and then every part's clocks.
+    - On a `TimedLine` it is a summary, whose size does not depend on the capacities.
+    - `RandomLine-v0` draws a new line in each episode. It shows a row for each buffer, with the
+      line's parameters and the buffer's parts.
+    - `HiddenLine-v0` is a partially observable Markov decision process (POMDP). It shows each
+      buffer's occupancy, and whether each machine just worked, was stopped or was down.
 
-    ## End
-    It never terminates. The registered ids truncate after 1,000 cycles.
+    ## Action space
 
-    ## Info
-    `produced` and `scrapped`, the cycle's counts. With `details`, also the arrays `machine_up`
-    (false if stopped), `worked`, `scrapped_by_buffer` and `occupancy`.
+    - On a `Line` it is `MultiBinary`: one bit (1 = run, 0 = stop for this cycle) for each machine
+      at which a limit starts, in line order. With no limits and no helpers, there is one for each
+      machine but the last.
+    - With helpers it is `MultiDiscrete`: those bits, if any, and then each helper's machine, from
+      0.
+    - On a `TimedLine` it is a `Box` in [−1, 1]: a cap on the parts under each limit, from "start
+      nothing" to "never hold back".
+
+    ## Rewards
+
+    The parts finished in the step, less `scrap_weight` times the parts scrapped.
+
+    ## Starting state
+
+    The buffers are empty, and the machines were up. A `Line` starts elsewhere with
+    `reset(options={"residence": …, "machine_up": …})`; the two are the arguments of
+    `restime_gym.observe`. Timed, random and hidden lines always start empty.
+
+    ## Episode end
+
+    An episode never terminates. The registered ids truncate it after 1,000 steps.
+
+    ## Information
+
+    `info` holds `produced` and `scrapped`, the step's counts. With `details`, it also holds the
+    arrays `scrapped_by_buffer` and `occupancy`. A line in cycles adds `machine_up` (false if
+    stopped) and `worked`, and a timed line adds `machines_up`, `machines_busy` and `caps`.
+
+    ## Version history
+
+    - v0: the first version of every id. A change to an id's line, spaces or trajectories gets a new
+      version.
 
     ## Arguments
-    - `line`: a `Line`, its `to_dict()`, a registered id or a line file.
-    - `backend`: `"numpy"`, `"numba"`, or `"auto"` for Numba where it imports.
-    - `render_mode`: `"ansi"`, `"rgb_array"` or `"human"`.
-    - `details`: whether `info` holds the arrays.
-    - `discrete`: whether the action is one `Discrete` number, as under `DiscreteAction`.
 
-    ## A timed line
-    With a `TimedLine`, one step is `interval` on the clock: the line's own, or this argument. The
-    action is a cap for each limit: a `Box` in [−1, 1], from "start nothing" to "never hold back".
-    The observation is a summary in [0, 1] whose size does not depend on the capacities. With
-    `details`, `info` has `machines_up`, `machines_busy`, `scrapped_by_buffer`, `occupancy` and
-    `caps`. It always starts empty.
+    `gym.make` passes these on.
 
-    ## Random and hidden lines
-    `RandomLine-v0` takes `family`, `machines` and `lines`, and `hidden=True` makes any Bernoulli
-    line like `HiddenLine-v0`. docs/tasks.md describes both.
+    Args:
+        line: a line, its `to_dict()`, a registered id or a line file.
+        backend: `"numpy"`, `"numba"`, or `"auto"` for Numba where it imports.
+        render_mode: `"ansi"`, `"rgb_array"`, `"human"` or None.
+        details: whether `info` also holds arrays by machine and by buffer.
+        discrete: whether the action is one `Discrete` number, as under `DiscreteAction`.
+        **unknown: keywords that change the line. A timed line takes `interval`. `RandomLine-v0`
+            takes `family`, `machines` and `lines`. `hidden=True` makes a Bernoulli line like
+            `HiddenLine-v0`. Any other is refused.
+
+    Raises:
+        InputError: if a keyword is unknown or its value is invalid.
     """
 
     metadata = METADATA
@@ -107,6 +136,18 @@ class LineEnv(OnBatch, gym.Env[NDArray[np.float32], Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[np.float32], dict[str, Any]]:
+        """Start an episode.
+
+        Args:
+            seed: the seed of this episode and the later ones; None goes on to the next episode.
+            options: `residence` and `machine_up`, to start from a given state.
+
+        Returns:
+            The first observation and `info`.
+
+        Raises:
+            InputError: if the seed or the options are invalid.
+        """
         start = model_of(self.line).start_state(options)
         seed = None if seed is None else checks.whole("seed", seed)
         super().reset(seed=seed)
@@ -123,6 +164,19 @@ class LineEnv(OnBatch, gym.Env[NDArray[np.float32], Any]):
         return self._batch.observe()[0], self._info(0, 0)
 
     def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
+        """Run the line for one step.
+
+        Args:
+            action: an element of `action_space`.
+
+        Returns:
+            The observation, the reward, `terminated`, `truncated` and `info`. Both flags are false
+                here; the time limit that `gym.make` adds sets `truncated`.
+
+        Raises:
+            InputError: if the action is invalid. The line then stays as it was.
+            gymnasium.error.ResetNeeded: before the first `reset`.
+        """
         if not self._started:
             raise gym.error.ResetNeeded("Call reset() before step().")
         if self._joint:
@@ -143,15 +197,28 @@ class LineEnv(OnBatch, gym.Env[NDArray[np.float32], Any]):
         return info
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """For MaskablePPO: false for choices that make no difference or cannot help."""
+        """The choices worth making now, in the order that MaskablePPO reads.
+
+        Returns:
+            A flag for each choice, false if it makes no difference or cannot help.
+
+        Raises:
+            InputError: on a timed line, whose action is continuous.
+        """
         return np.asarray(self._masks()[0])
 
     def render(self) -> Any:
+        """Draw the line as it is now.
+
+        Returns:
+            Text in the mode `ansi`, an RGB array in the mode `rgb_array`, and otherwise None.
+        """
         if not self._viewer:
             gym.logger.warn("render() needs a render_mode, as in gym.make(id, render_mode='ansi').")
             return None
         return self._viewer.render(0)
 
     def close(self) -> None:
+        """Close the window, if there is one."""
         if self._viewer:
             self._viewer.close()

@@ -25,8 +25,21 @@ Array = NDArray[Any]
 class LineVectorEnv(OnBatch, VectorEnv[Array, Any, Array]):
     """`num_envs` copies of `LineEnv` in one batch; it matches `SyncVectorEnv` step for step.
 
-    It takes the arguments of `LineEnv`, `max_episode_steps` (None or −1 for no limit) and
-    `autoreset_mode`. Row i of a batch seeded s equals a single environment seeded s + i.
+    `gym.make_vec` makes it. Row i of a batch seeded s equals a single environment seeded s + i.
+
+    Args:
+        num_envs: the number of copies.
+        line: a line, its `to_dict()`, a registered id or a line file.
+        backend: `"numpy"`, `"numba"`, or `"auto"` for Numba where it imports.
+        render_mode: `"ansi"`, `"rgb_array"`, `"human"` or None.
+        details: whether `info` also holds arrays by machine and by buffer.
+        max_episode_steps: the steps after which an episode is truncated; None or −1 for no limit.
+        autoreset_mode: when a truncated row restarts, as Gymnasium's `AutoresetMode` defines it.
+        discrete: whether each row's action is one `Discrete` number.
+        **unknown: the keywords that change the line, as for `LineEnv`.
+
+    Raises:
+        InputError: if a keyword is unknown or its value is invalid.
     """
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -82,10 +95,12 @@ class LineVectorEnv(OnBatch, VectorEnv[Array, Any, Array]):
     # Batched spaces hold several times the memory of the state, so they are made on demand.
     @functools.cached_property
     def observation_space(self) -> gym.Space[Any]:  # type: ignore[override]
+        """`single_observation_space`, with a row per environment."""
         return batch_space(self.single_observation_space, self.num_envs)
 
     @functools.cached_property
     def action_space(self) -> gym.Space[Any]:  # type: ignore[override]
+        """`single_action_space`, with a row per environment."""
         return batch_space(self.single_action_space, self.num_envs)
 
     @property
@@ -100,6 +115,19 @@ class LineVectorEnv(OnBatch, VectorEnv[Array, Any, Array]):
     def reset(
         self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
+        """Start an episode in every row, or in some.
+
+        Args:
+            seed: the first of consecutive seeds, or a list with a seed or None for each row.
+            options: those of `LineEnv.reset`, and `reset_mask`, an array of bools that picks the
+                rows to reset.
+
+        Returns:
+            The observations and `info`.
+
+        Raises:
+            InputError: if the seed or the options are invalid.
+        """
         options = dict(options or {})
         which = self._reset_mask(options.pop("reset_mask", self._all))
         start = model_of(self.line).start_state(options)
@@ -110,7 +138,18 @@ class LineVectorEnv(OnBatch, VectorEnv[Array, Any, Array]):
     def reset_each(
         self, seed: int | list[int | None] | None, options: Sequence[Mapping[str, Any] | None]
     ) -> tuple[Array, dict[str, Any]]:
-        """`reset`, with each row's own options."""
+        """`reset`, with each row's own options.
+
+        Args:
+            seed: as for `reset`.
+            options: for each row, the options of `LineEnv.reset`, or None.
+
+        Returns:
+            The observations and `info`.
+
+        Raises:
+            InputError: if the seed or the options are invalid.
+        """
         if len(options) != self.num_envs:
             raise InputError(f"options has {len(options)} values; give {self.num_envs}.")
         model = model_of(self.line)
@@ -173,6 +212,20 @@ class LineVectorEnv(OnBatch, VectorEnv[Array, Any, Array]):
             self._viewer.reset(which)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        """Run every row for one step.
+
+        Args:
+            actions: an element of `action_space`.
+
+        Returns:
+            The observations, the rewards, `terminated`, `truncated` and `info`, with a row per
+                environment.
+
+        Raises:
+            InputError: if an action is invalid. All rows then stay as they were.
+            gymnasium.error.ResetNeeded: before the first `reset`, or if autoreset is disabled and a
+                truncated row has not been reset.
+        """
         batch, ended = self._batch, self._ended
         if not self._started:
             raise gym.error.ResetNeeded("Call reset() before step().")
@@ -236,10 +289,16 @@ class LineVectorEnv(OnBatch, VectorEnv[Array, Any, Array]):
         return self._masks()
 
     def render(self) -> tuple[Any, ...] | None:
+        """A frame for each row in the modes `ansi` and `rgb_array`, and otherwise None."""
         if not self._viewer or self.render_mode == "human":
             return None
         return tuple(self._viewer.render(row) for row in range(self.num_envs))
 
     def close_extras(self, **kwargs: Any) -> None:
+        """Close the window, if there is one.
+
+        Args:
+            **kwargs: passed on by Gymnasium's `close`, and ignored.
+        """
         if viewer := getattr(self, "_viewer", None):  # absent if __init__ raised
             viewer.close()

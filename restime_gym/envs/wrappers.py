@@ -15,6 +15,13 @@ class DiscreteAction(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstruct
 
     The number spells the line's own action with the first component as the most significant
     digit: on a line with only run bits, 0 stops every machine and the last number runs them all.
+
+    Args:
+        env: a single environment of a line in cycles.
+
+    Raises:
+        InputError: if `env` is batched, timed or already discrete, or has over 65,536 joint
+            actions.
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
@@ -28,14 +35,27 @@ class DiscreteAction(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstruct
         self.action_space = gym.spaces.Discrete(self._joint.count)
 
     def action(self, action: Any) -> NDArray[np.int64]:
+        """Decode one number.
+
+        Args:
+            action: the number of a joint action.
+
+        Returns:
+            The same action in the wrapped environment's space.
+        """
         return self._joint.decode(action)
 
     def action_masks(self) -> NDArray[np.bool_]:
+        """For each number, whether the line's masks allow all its components."""
         return self._joint.masks(self.env.get_wrapper_attr("action_masks")())
 
 
 class FloatBits(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Declares a `MultiBinary` action as float32, as RecurrentPPO needs. Nothing else changes."""
+    """Declares a `MultiBinary` action as float32, as RecurrentPPO needs. Nothing else changes.
+
+    Args:
+        env: the environment to wrap. An action space of another kind stays as it is.
+    """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)

@@ -30,9 +30,10 @@ class Comparison:
     """Each policy's evaluation, by name. Printing it gives a table.
 
     Attributes:
+        results: each policy's `Evaluation`, by name; `comparison[name]` gives one.
         baseline: the policy that gains are measured against.
         optimum: the best possible reward per cycle, if it is known.
-        ceiling: a proven bound on it, which is shown if it is not.
+        ceiling: a proven upper bound on the optimum, which is shown if the optimum is not known.
     """
 
     results: dict[str, Evaluation]
@@ -45,18 +46,38 @@ class Comparison:
         return self.results[name]
 
     def rewards(self) -> dict[str, Estimate[float]]:
+        """Each policy's reward, by name."""
         return {name: result.reward for name, result in self.results.items()}
 
     def difference(
         self, name: str, other: str | None = None, measure: str = "reward"
     ) -> Estimate[float]:
-        """A measure of `name` less that of `other` or the baseline, paired by replication."""
+        """The difference between two policies, paired by replication.
+
+        Args:
+            name: the policy.
+            other: the policy to subtract; the baseline if None.
+            measure: a name in `Evaluation.samples`, such as `reward` or `scrap_rate`.
+
+        Returns:
+            The mean difference, with its 95 % interval.
+
+        Raises:
+            InputError: if a policy or the measure is unknown.
+        """
         own, rival = self[name].samples, self[other or self.baseline].samples
         refuse_unknown([measure], own, "measure")
         return estimate(own[measure] - rival[measure])
 
     def gap(self, name: str) -> Estimate[float] | None:
-        """The optimum less the reward of `name`, if the optimum is known."""
+        """The optimality gap of a policy.
+
+        Args:
+            name: the policy.
+
+        Returns:
+            The optimum less the policy's reward, or None if the optimum is not known.
+        """
         return None if self.optimum is None else estimate(self.optimum - self[name].rewards)
 
     def table(self) -> list[list[str]]:
@@ -92,6 +113,7 @@ class Comparison:
         return "\n".join([*table, *self.notes()])
 
     def to_dict(self) -> dict[str, Any]:
+        """Every result, with its gain and gap, as plain JSON values."""
         results = []
         for name, result in self.results.items():
             gap = self.gap(name)
@@ -115,12 +137,31 @@ def compare(
     progress: Progress | None = None,
     **keywords: Any,
 ) -> Comparison:
-    """`evaluate` each policy on the same failures and for as long; other keywords go to `evaluate`.
+    """`evaluate` several policies with common random numbers, and for equally long.
+
+    All meet the same failures, so their differences are paired by replication.
 
     Args:
+        line: a line, its `to_dict()`, a registered id or a line file.
+        policies: the policies, by the names that the table shows.
+        replications: the number of independent runs; at least 2.
+        cycles: the length that is measured; chosen if None. On a timed line it is a time such as
+            "100 h", and a number counts steps.
+        warmup: the length that is left out first, in the same form; chosen if None.
+        seed: the seed of the random numbers.
         baseline: the name of the policy that gains are measured against; the first by default.
         optimum: the best possible reward. An `optimal` policy made for this line supplies it.
-        ceiling: a bound on that, such as the `value` of `restime_baselines.upper_bound`.
+        ceiling: an upper bound on that, such as the Lagrangian bound of
+            `restime_baselines.upper_bound`; give its `value`.
+        progress: called now and then with the share of the work that is done.
+        **keywords: `trace`, `start` and `backend`, as for `evaluate`.
+
+    Returns:
+        The evaluations and their paired differences.
+
+    Raises:
+        InputError: if an argument is invalid, a policy does not fit the line, or the run is too
+            large.
     """
     line = as_line(line)
     if not isinstance(policies, Mapping) or not policies:

@@ -58,6 +58,7 @@ class Lengths:
         )
 
     def sees_rare_events(self, model: Model, replications: int) -> bool:
+        """Whether the replications together meet the line's rarest event often enough."""
         return replications * self.measured >= _FEWEST_EVENTS * model.time_scales().recurrence
 
     def longer(self, model: Model, replications: int) -> Self | None:
@@ -100,6 +101,7 @@ class Lengths:
         return True
 
     def unsettled_note(self, model: Model) -> str:
+        """The warning for a run of these lengths that has not settled."""
         cycles, warmup = (model.show_length(n) for n in (self.measured, self.warmup))
         cure = "Give a longer warmup and more cycles; the line is too slow for the default."
         if any(self.given):

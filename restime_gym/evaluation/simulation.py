@@ -38,22 +38,36 @@ def evaluate(
     progress: Progress | None = None,
     **unknown: object,
 ) -> Evaluation:
-    """Simulate `policy` for `warmup` + `cycles` cycles, and measure the last `cycles`.
+    """Estimate a policy's long-run performance by simulation, with 95 % confidence intervals.
 
-    A length that is left out follows from how slow the line is, and grows until the run has
-    settled. If it has not, the result says so, and there is a warning unless `trace` is on.
+    Each replication runs for `warmup` + `cycles`, and the last `cycles` are measured. A length that
+    is left out follows from how slow the line is, and grows until the run has settled. If it has
+    not, the result says so, and there is a `ResultWarning` unless `trace` is on.
 
-    With one `seed`, every policy meets the same failures. Different seeds are independent of
-    each other and of the seeds of any environment.
+    With one `seed`, every policy meets the same failures (common random numbers). Different seeds
+    are independent of each other and of the seeds of any environment.
 
     Args:
-        line: a `Line`, a `TimedLine`, a registered id or a line file.
-        cycles, warmup: on a timed line, times such as "100 h"; a number counts its steps.
-        policy: anything with Stable-Baselines3's `predict`. Tables and rules run compiled on
-            all cores; any other is asked for a batch of actions in each cycle.
+        line: a line, its `to_dict()`, a registered id or a line file.
+        policy: anything with Stable-Baselines3's `predict`. Tables and rules run compiled on all
+            cores; any other is asked for a batch of actions in each cycle.
+        replications: the number of independent runs; at least 2.
+        cycles: the length that is measured; chosen if None. On a timed line it is a time such as
+            "100 h", and a number counts steps.
+        warmup: the length that is left out first, in the same form; chosen if None.
+        seed: the seed of the random numbers.
         trace: also estimate each measure in each cycle. Only this takes memory per cycle.
         start: the options of `reset`, to start from a given state.
+        backend: `"numpy"`, `"numba"`, or `"auto"` for Numba where it imports.
         progress: called now and then with the share of the work that is done.
+        **unknown: refused, with the nearest known keyword as a hint.
+
+    Returns:
+        The estimates, per cycle, or on a timed line per hour.
+
+    Raises:
+        InputError: if an argument is invalid, the policy does not fit the line, or the run is too
+            large.
     """
     simulation = Simulation.checked(
         line, replications, seed, trace=trace, start=start, backend=backend, **unknown
@@ -63,7 +77,7 @@ def evaluate(
 
 @dataclass(frozen=True)
 class Simulation:
-    """Replications of one line, in which every policy meets the same failures."""
+    """Replications of one line, with common random numbers for every policy."""
 
     model: Model
     replications: int
@@ -84,6 +98,7 @@ class Simulation:
         backend: str = "auto",
         **unknown: object,
     ) -> Self:
+        """The simulation that these arguments of `evaluate` describe, if they are valid."""
         refuse_unknown(unknown, _KEYWORDS)
         model = model_of(as_line(line))
         return cls(

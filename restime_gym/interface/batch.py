@@ -19,6 +19,7 @@ Outcome = tuple[NDArray[np.int64], NDArray[np.float64], NDArray[np.float32]]
 
 @functools.cache
 def numba_imports() -> bool:
+    """Whether Numba can be imported here."""
     try:
         importlib.import_module("numba")
     except ImportError:
@@ -27,6 +28,7 @@ def numba_imports() -> bool:
 
 
 def choose_backend(backend: str) -> str:
+    """`numba` or `numpy`, for the backend that a user asked for."""
     if backend not in BACKENDS:
         raise InputError(f"backend is {backend!r}. {suggest(backend, BACKENDS)}")
     if backend != "numpy" and numba_imports():
@@ -60,6 +62,7 @@ class AnyBatch(abc.ABC):
 
     @property
     def seeds(self) -> NDArray[np.uint64]:
+        """A copy of each line's seed."""
         return self._seeds.copy()
 
     @property

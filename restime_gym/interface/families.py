@@ -16,15 +16,19 @@ class Draw:
         self._next = random.Random(key).random
 
     def real(self, low: float, high: float) -> float:
+        """A uniform number from `low` to `high`."""
         return low + (high - low) * self._next()
 
     def reals(self, low: float, high: float, count: int) -> list[float]:
+        """`count` draws of `real`."""
         return [self.real(low, high) for _ in range(count)]
 
     def whole(self, low: int, high: int) -> int:
+        """A uniform whole number from `low` to `high`, both included."""
         return low + int(self._next() * (high - low + 1))
 
     def wholes(self, low: int, high: int, count: int) -> list[int]:
+        """`count` draws of `whole`."""
         return [self.whole(low, high) for _ in range(count)]
 
     def buffers(self, low: int, high: int, count: int) -> tuple[list[int], list[int], list[int]]:
@@ -34,6 +38,8 @@ class Draw:
 
 
 class Family(NamedTuple):
+    """How to draw one line of a family, and the lengths that it allows."""
+
     make: Callable[[Draw, int], AnyLine]
     usual: tuple[int, int]  # the range of its machines or stations
     fewest: int = 2
@@ -44,13 +50,21 @@ FAMILIES: dict[str, Family] = {}
 
 
 def random_lines(family: str, count: int, seed: int = 0, machines: int | None = None) -> list[Any]:
-    """Lines from a family. Asking for more keeps the first ones the same.
+    """Random lines from a family. Asking for more keeps the first ones the same.
 
     Args:
         family: `decomposition` (decomposition paper, eq. 39), `C1` to `C4` (constraint classes,
-            eqs. 16 to 22), `helpers` (helper paper, eq. 7), `two-machine` (dissertation
-            eq. 3.12), `geometric` (dissertation eq. 4.19), `far` from them all, or `timed`.
+            eqs. 16 to 22), `helpers` (helper paper, eq. 7), `two-machine` (dissertation eq. 3.12),
+            `geometric` (dissertation eq. 4.19), `far` from them all, or `timed`.
+        count: the number of lines.
+        seed: the same seed gives the same lines.
         machines: the length of each line; drawn from the family's range if left out.
+
+    Returns:
+        The lines. Those of `timed` are `TimedLine`s, and all others `Line`s.
+
+    Raises:
+        InputError: if the family is unknown, or a number is out of its range.
     """
     if family not in FAMILIES:
         raise InputError(f"family is {family!r}. {suggest(family, FAMILIES)}")

@@ -14,20 +14,26 @@ class AnyLine(Protocol):
     """An immutable, checked description. `model_of` gives what can be done with it."""
 
     @property
-    def names(self) -> tuple[str, ...]: ...
+    def names(self) -> tuple[str, ...]:
+        """The names of the machines or stations."""
 
     @property
-    def scrap_weight(self) -> float: ...
+    def scrap_weight(self) -> float:
+        """The cost of a scrapped part, in finished parts."""
 
     @property
-    def machines(self) -> int: ...
+    def machines(self) -> int:
+        """The number of machines."""
 
-    def to_dict(self) -> dict[str, Any]: ...
+    def to_dict(self) -> dict[str, Any]:
+        """The line's keywords, as plain JSON values."""
 
-    def replace(self, **changes: Any) -> Self: ...
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some keywords changed, validated again."""
 
 
 def checked_names(names: object, count: int, unit: str) -> tuple[str, ...]:
+    """`count` different printable names; numbered ones if none are given."""
     given = checks.listed("names", names, max(count, 1000))
     if not given:
         return tuple(f"{unit[0].upper()}{i + 1}" for i in range(count))

@@ -38,21 +38,32 @@ class Trace(_ByBuffer):
 
 @dataclass(frozen=True)
 class Evaluation(_ByBuffer):
-    """Means per cycle, after the warm-up, each with a 95 % interval over the replications.
+    """Means after the warm-up, each with a 95 % confidence interval over the replications.
+
+    Rates are per cycle, or on a timed line per hour. A machine's five shares of the time add up to
+    1: stopped comes before down, down before starved, and starved before blocked.
 
     Attributes:
+        per: the time that the rates refer to, `cycle` or `hour`.
         reward: production − scrap_weight × scrap.
         production_rate: parts that the last machine finishes (PR).
         consumption_rate: parts that the first machine takes in (CR).
         scrap_rate: parts scrapped (SR).
         wip: parts in the buffers at the end of a cycle (WIP).
-        consumption_by_buffer, production_by_buffer, scrap_by_buffer, wip_by_buffer: the parts
-            that enter, are taken from, are scrapped in, and wait in each buffer.
-        worked, starved, blocked, stopped, down: each machine's shares of the cycles. They add up
-            to 1: stopped comes before down, down before starved, and starved before blocked.
-        samples: each replication's mean of the first five, by name, for paired comparisons.
+        consumption_by_buffer: the parts that enter each buffer.
+        production_by_buffer: the parts that are taken from each buffer.
+        scrap_by_buffer: the parts that are scrapped in each buffer.
+        wip_by_buffer: the parts that wait in each buffer.
+        worked: each machine's share of the time at work.
+        starved: its share with no part to work on.
+        blocked: its share with no room downstream.
+        stopped: its share stopped by the policy.
+        down: its share broken down.
+        samples: each replication's mean of the line's overall measures, by name, for paired
+            comparisons.
         trace: the measures cycle by cycle, if asked for.
-        cycles, warmup: the lengths that were measured and left out, as `evaluate` takes them.
+        cycles: the length that was measured, as `evaluate` takes it.
+        warmup: the length that was left out before it.
         settled: false if the run was seen to be too short for long-run figures.
         notes: reasons to doubt the figures or the policy, in words.
     """
@@ -77,12 +88,22 @@ class Evaluation(_ByBuffer):
 
     @classmethod
     def of(cls, samples: Samples, others: Samples, **rest: Any) -> Self:
-        """From each measure's values, with the replications on the last axis."""
+        """The estimates from each measure's values, with the replications on the last axis.
+
+        Args:
+            samples: the overall measures, by name, which are also kept as `samples`.
+            others: the measures by buffer and by machine.
+            **rest: the remaining fields.
+
+        Returns:
+            The evaluation.
+        """
         estimates: Any = {name: estimate(values) for name, values in (samples | others).items()}
         return cls(**estimates, samples=samples, **rest)
 
     @property
     def rewards(self) -> NDArray[np.float64]:
+        """Each replication's mean reward."""
         return self.samples["reward"]
 
     def more_columns(self) -> dict[str, str]:
@@ -94,5 +115,6 @@ class Evaluation(_ByBuffer):
         return "\n".join([*rows, *(f"Note: {note}" for note in self.notes)])
 
     def to_dict(self) -> dict[str, Any]:
+        """The estimates, lengths and notes, as plain JSON values."""
         run = {name: getattr(self, name) for name in ("per", "cycles", "warmup", "settled")}
         return super().to_dict() | run | {"notes": list(self.notes)}

@@ -52,9 +52,11 @@ class JointActions(Protocol):
 
     count: int
 
-    def decode(self, numbers: ArrayLike) -> NDArray[np.int64]: ...
+    def decode(self, numbers: ArrayLike) -> NDArray[np.int64]:
+        """The actions that these numbers stand for."""
 
-    def masks(self, masks: NDArray[np.bool_]) -> NDArray[np.bool_]: ...
+    def masks(self, masks: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """The joint actions whose every component `masks` allows."""
 
 
 class AnyFeatures(Protocol):
@@ -68,14 +70,17 @@ class AnyFeatures(Protocol):
 class AnyTally(Protocol):
     """Adds up the records of `AnyBatch.run`. Threads may add different replications at once."""
 
-    def add(self, which: slice, *record: Any) -> None: ...
+    def add(self, which: slice, *record: Any) -> None:
+        """Count a record of the replications `which`."""
 
-    def add_to_trace(self, first: int, *record: Any) -> None: ...
+    def add_to_trace(self, first: int, *record: Any) -> None:
+        """Add a record to the trace, from the measured step `first` on."""
 
     def levels(self, which: slice) -> NDArray[np.float64]:
         """Sums so far that grow steadily once a line has settled, shape (sums, replications)."""
 
-    def result(self, length: int, /) -> Evaluation: ...
+    def result(self, length: int, /) -> Evaluation:
+        """The estimates from a measured run of this length."""
 
 
 class Model(abc.ABC):
@@ -102,29 +107,36 @@ class Model(abc.ABC):
     reward_scale = 1.0
 
     @abc.abstractmethod
-    def observation_space(self) -> spaces.Space[Any]: ...
+    def observation_space(self) -> spaces.Space[Any]:
+        """The space of one line's observations."""
 
     @abc.abstractmethod
-    def observation_labels(self) -> list[str]: ...
+    def observation_labels(self) -> list[str]:
+        """What each entry of an observation holds, in words."""
 
     @abc.abstractmethod
-    def action_space(self) -> spaces.Space[Any]: ...
+    def action_space(self) -> spaces.Space[Any]:
+        """The space of one line's actions."""
 
     @abc.abstractmethod
-    def joint_actions(self) -> JointActions: ...
+    def joint_actions(self) -> JointActions:
+        """The actions as one `Discrete` number; an `InputError` if they have no such form."""
 
     @abc.abstractmethod
-    def features(self) -> AnyFeatures: ...
+    def features(self) -> AnyFeatures:
+        """What this project's networks read in place of the observation."""
 
     @abc.abstractmethod
     def start_state(self, options: Mapping[str, Any] | None) -> Any:
         """What the options of `reset` ask for, as `AnyBatch.reset` takes it."""
 
     @abc.abstractmethod
-    def batch(self, size: int, backend: str = "auto") -> AnyBatch: ...
+    def batch(self, size: int, backend: str = "auto") -> AnyBatch:
+        """`size` copies of the line, to be seeded and reset."""
 
     @abc.abstractmethod
-    def time_scales(self) -> TimeScales: ...
+    def time_scales(self) -> TimeScales:
+        """How slow the line is, from which the lengths of its runs follow."""
 
     @abc.abstractmethod
     def length_for(self, work: float) -> int:
@@ -147,9 +159,23 @@ class Model(abc.ABC):
         """Refuse a simulation that is too large."""
 
     @abc.abstractmethod
-    def tally(self, replications: int, traced: int = 0, backend: str = "numpy") -> AnyTally: ...
+    def tally(self, replications: int, traced: int = 0, backend: str = "numpy") -> AnyTally:
+        """An empty tally, with room for `traced` steps of a trace."""
 
 
 @functools.singledispatch
 def model_of(line: AnyLine) -> Model:
+    """The model of a line, which gives its spaces and makes its batches.
+
+    A new kind of line adds its own with `model_of.register(LineType, ModelType)`.
+
+    Args:
+        line: a line of any registered kind.
+
+    Returns:
+        Its `Model`.
+
+    Raises:
+        InputError: if no model is registered for the type of `line`.
+    """
     raise InputError(f"line is {line!r}; give a Line, a TimedLine, a registered id or a line file.")

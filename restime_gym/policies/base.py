@@ -31,7 +31,8 @@ class Predictor(Protocol):
         state: Any = ...,
         episode_start: Any = ...,
         deterministic: bool = ...,
-    ) -> tuple[Any, Any]: ...
+    ) -> tuple[Any, Any]:
+        """The actions, and the next `state` of a recurrent policy."""
 
 
 class AnyPolicy(abc.ABC, Generic[L]):
@@ -84,6 +85,14 @@ class AnyPolicy(abc.ABC, Generic[L]):
         return None
 
     def check_fits(self, line: AnyLine) -> None:
+        """Refuse a line that this policy cannot read and drive.
+
+        Args:
+            line: the line to run on.
+
+        Raises:
+            InputError: if its shape differs from that of the policy's line.
+        """
         own, other = model_of(self.line), model_of(line)
         if own.shape != other.shape:
             raise InputError(
@@ -93,7 +102,11 @@ class AnyPolicy(abc.ABC, Generic[L]):
             )
 
     def save(self, path: PathLike) -> None:
-        """Write one `.npz` file, which `load_policy` reads."""
+        """Write one `.npz` file, which `load_policy` reads without running code.
+
+        Args:
+            path: the file, which is replaced only once the new one is whole.
+        """
         about = {"kind": self.kind, "name": self.name, "line": self.line.to_dict()}
         header = stamp("policy", POLICY_VERSION) | about | {"settings": self.settings}
         write_archive(path, header, self.arrays)
@@ -103,7 +116,20 @@ class AnyPolicy(abc.ABC, Generic[L]):
 
 
 class Policy(AnyPolicy[Line]):
-    """A policy for a `Line`, which decides from the state behind the observation."""
+    """A policy for a `Line`, which decides from the state behind the observation.
+
+    A subclass sets `kind`, defines `decide`, and keeps all that it learns in `arrays` and
+    `settings`. Each argument is also an attribute.
+
+    Args:
+        line: the line that it is made for. It also runs on lines of the same shape.
+        name: the method that made it.
+        arrays: its tables or weights, by name.
+        settings: how it was made, and what the method found, as plain JSON values.
+
+    Attributes:
+        layout: what each row of the line's state holds.
+    """
 
     line_type = Line
 
@@ -119,7 +145,14 @@ class Policy(AnyPolicy[Line]):
 
     @abc.abstractmethod
     def decide(self, state: State) -> NDArray[Any]:
-        """The actions, shape (E, A), for states of shape (rows, E)."""
+        """The actions for a batch of states.
+
+        Args:
+            state: whole numbers of shape (rows, E), with a column for each of E lines.
+
+        Returns:
+            The actions, of shape (E, A), with a column for each of A components.
+        """
 
     def predict(
         self,
@@ -128,6 +161,20 @@ class Policy(AnyPolicy[Line]):
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[NDArray[Any], None]:
+        """The action for one observation, or the actions for a batch, as in Stable-Baselines3.
+
+        Args:
+            observation: one observation of the line, or a row for each of several.
+            state: ignored, since the policy has no memory.
+            episode_start: ignored.
+            deterministic: ignored, since the policy is always deterministic.
+
+        Returns:
+            The action or actions, and None.
+
+        Raises:
+            InputError: if the observation has the wrong shape, or values outside [0, 1].
+        """
         actions = self.decide(self.layout.decode(observation))
         actions = actions.astype(np.int64 if self.line.helpers else np.int8)
         return (actions[0] if np.ndim(observation) == 1 else actions), None
@@ -166,6 +213,8 @@ class ObservingPolicy(AnyPolicy[L]):
 
 
 class TimedPolicy(ObservingPolicy[TimedLine]):
+    """A policy for a `TimedLine`."""
+
     line_type = TimedLine
 
 

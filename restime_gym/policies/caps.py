@@ -34,6 +34,7 @@ class CapPolicy(TimedPolicy):
         clauses: Iterable[Clause],
         settings: Mapping[str, Any] | None = None,
     ) -> Self:
+        """The policy that follows these clauses."""
         return cls(line, name, {"clauses": np.array([*clauses], np.int64).reshape(-1, 4)}, settings)
 
     def _prepare(self) -> None:

@@ -16,6 +16,7 @@ from restime_gym.variants.rows import RowView
 
 
 def check_policy(policy: Any, line: AnyLine) -> None:
+    """Refuse a policy that cannot run on this line, and warn if it may misread it."""
     if not callable(getattr(policy, "predict", None)):
         raise InputError(
             f"policy is {policy!r}; give an object with a predict method, such as "
@@ -28,6 +29,7 @@ def check_policy(policy: Any, line: AnyLine) -> None:
 
 
 def runs_compiled(policy: Predictor, backend: str) -> bool:
+    """Whether the policy runs inside the compiled loop, without being asked in each step."""
     return backend == "numba" and _rule(policy) is not None
 
 
@@ -50,9 +52,11 @@ class Driver:
         self._masked = "action_masks" in inspect.signature(policy.predict).parameters
 
     def step(self) -> None:
+        """Run the batch for one step under the policy."""
         self.batch.step(self.decide())
 
     def decide(self) -> Any:
+        """The policy's actions for the batch as it is now."""
         batch, extra = self.batch, {}
         if self._masked:
             masks = batch.action_masks()

@@ -22,7 +22,13 @@ class Table(NamedTuple):
 
 
 class TablePolicy(Policy):
-    """A lookup table for each component of the action, in `tables`."""
+    """A policy with a lookup table for each component of the action.
+
+    It runs inside the compiled loop, and can be exported. Build it with `from_tables`.
+
+    Attributes:
+        tables: a `Table` for each component, in the order of the action.
+    """
 
     kind = "table"
 
@@ -35,6 +41,21 @@ class TablePolicy(Policy):
         settings: Mapping[str, Any] | None = None,
         arrays: Arrays | None = None,
     ) -> Self:
+        """The policy that follows these tables.
+
+        Args:
+            line: the line that it is made for.
+            name: the method that made it.
+            tables: a `Table` for each component of the action.
+            settings: how it was made, as plain JSON values.
+            arrays: other arrays to store with it, by name.
+
+        Returns:
+            The policy.
+
+        Raises:
+            InputError: if the tables do not fit the line's state and actions.
+        """
         stored = {f"table_{k}": np.asarray(t.actions, np.int16) for k, t in enumerate(tables)}
         inputs = [[[int(row) for row in rows] for rows in table.inputs] for table in tables]
         return cls(line, name, stored | (arrays or {}), {**(settings or {}), "inputs": inputs})
@@ -64,6 +85,7 @@ class TablePolicy(Policy):
         )
 
     def compiled_rule(self) -> Any:
+        """The tables as the kernel reads them, or None if `decide` or `predict` is overridden."""
         predict = getattr(self.predict, "__func__", None)
         plain = type(self).decide is TablePolicy.decide and predict is Policy.predict
         return self.packed if plain else None

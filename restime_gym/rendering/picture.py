@@ -63,6 +63,7 @@ class _Canvas:
 
 
 def draw_picture(scene: Scene) -> NDArray[np.uint8]:
+    """The scene as an array of shape (height, width, 3)."""
     line, frame = scene.line, scene.frame or scene.line
     levels = bracket_levels(line)
     top = 44 + _LEVEL * (max(levels, default=-1) + 1)

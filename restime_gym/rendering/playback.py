@@ -29,6 +29,7 @@ def frames(line: AnyLine, policy: Predictor, cycles: int, seed: int, mode: str) 
 
 
 def write_gif(pictures: Iterable[Any], path: PathLike, frames_per_second: float) -> None:
+    """Write RGB pictures as an animation that loops."""
     images = (Image.fromarray(p).quantize(64, Image.Quantize.FASTOCTREE) for p in pictures)
     duration = max(20, round(1000 / frames_per_second))
     with atomic_file(path) as file:

@@ -37,6 +37,7 @@ def _brackets(scene: Scene) -> list[str]:
 
 
 def draw_text(scene: Scene) -> str:
+    """The scene as lines of text, with ANSI colours."""
     line, rows = scene.line, []
     width = max(map(len, line.names))
     for m, status in enumerate(scene.status):

@@ -27,9 +27,11 @@ class Viewer:
         self.__dict__ |= writable(saved)
 
     def reset(self, which: Any = slice(None)) -> None:
+        """Clear the totals of some lines."""
         self._totals[:, which] = 0
 
     def record(self, counts: NDArray[np.int64]) -> None:
+        """Add one step's parts finished and scrapped to the totals."""
         self._totals[0] += 1
         self._totals[1:] += counts
 
@@ -37,6 +39,7 @@ class Viewer:
         return scene_of(self._batch, row, *self._totals[:, row].tolist())
 
     def render(self, row: int) -> Any:
+        """One line as text or as a picture; None in the mode `human`."""
         if self._mode == "ansi":
             return draw_text(self._scene(row))
         return self._picture(row) if self._mode == "rgb_array" else None
@@ -47,6 +50,7 @@ class Viewer:
         return draw_picture(self._scene(row))
 
     def show_if_human(self) -> None:
+        """In the mode `human`, show the first line and wait for a frame's time."""
         if self._mode != "human":
             return
         from matplotlib import pyplot
@@ -64,6 +68,7 @@ class Viewer:
             show_text(draw_text(self._scene(0)), self._pause)
 
     def close(self) -> None:
+        """Close the window, if there is one."""
         if self._window is not None:
             from matplotlib import pyplot
 

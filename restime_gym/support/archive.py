@@ -20,6 +20,8 @@ _HEADER = "header.json"
 
 
 def write_archive(path: PathLike, header: Mapping[str, Any], arrays: Arrays) -> None:
+    """Write a JSON header and arrays to one file, atomically."""
+
     def member(name: str) -> IO[bytes]:
         info = zipfile.ZipInfo(name)  # its fixed date makes equal content give equal files
         info.compress_type = zipfile.ZIP_DEFLATED
@@ -34,6 +36,7 @@ def write_archive(path: PathLike, header: Mapping[str, Any], arrays: Arrays) -> 
 
 
 def read_archive(path: PathLike, kind: str, newest: int) -> tuple[dict[str, Any], Arrays]:
+    """The header and the arrays of a file of this `kind`, in a version up to `newest`."""
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(info.file_size for info in archive.infolist()) > MAX_BYTES:

@@ -51,6 +51,7 @@ class PlainSpec:
 
     @property
     def spec(self) -> EnvSpec | None:
+        """The `EnvSpec` that made the environment, if any did."""
         return vars(self).get("spec")
 
     @spec.setter

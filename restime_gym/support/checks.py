@@ -25,6 +25,7 @@ def _finite(value: object) -> float | None:
 
 
 def number(field: str, value: object, low: float = 0.0, high: float = math.inf) -> float:
+    """A finite number from `low` to `high`."""
     found = _finite(value)
     if found is None or not low <= found <= high:
         span = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
@@ -33,10 +34,12 @@ def number(field: str, value: object, low: float = 0.0, high: float = math.inf) 
 
 
 def probability(field: str, value: object) -> float:
+    """A number from 0 to 1."""
     return number(field, value, 0.0, 1.0)
 
 
 def discount_factor(value: object) -> float:
+    """A number from 0 to below 1."""
     found = _finite(value)
     if found is None or not 0 <= found < 1:
         raise InputError(f"discount is {reprlib.repr(value)}; give a number from 0 to below 1.")
@@ -44,6 +47,7 @@ def discount_factor(value: object) -> float:
 
 
 def whole(field: str, value: Any, low: int = 0, high: int | None = None) -> int:
+    """A whole number from `low` to `high`."""
     found = _finite(value)
     if found is None or found != int(found) or found < low:
         raise InputError(
@@ -55,18 +59,21 @@ def whole(field: str, value: Any, low: int = 0, high: int | None = None) -> int:
 
 
 def flag(field: str, value: object) -> bool:
+    """True or false; a number will not do."""
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{field} is {reprlib.repr(value)}; give true or false.")
     return bool(value)
 
 
 def is_list(value: object) -> bool:
+    """Whether a value is a sequence or an array, and not text."""
     if isinstance(value, np.ndarray):
         return value.ndim > 0
     return isinstance(value, Sequence) and not isinstance(value, str | bytes)
 
 
 def listed(field: str, value: Any, longest: int) -> list[Any]:
+    """A list of at most `longest` values."""
     if not is_list(value):
         raise InputError(f"{field} is {reprlib.repr(value)}; give a list.")
     if len(value) > longest:

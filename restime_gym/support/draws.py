@@ -40,6 +40,7 @@ def top_bits(counters: NDArray[np.uint64]) -> NDArray[np.int64]:
 
 
 def keys(seeds: NDArray[np.uint64], episodes: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """The key of the draws for each pair of seed and episode."""
     return mix(mix(seeds * GAMMA + GAMMA) + episodes * GAMMA)
 
 

@@ -12,7 +12,14 @@ T = TypeVar("T", float, NDArray[np.float64])
 
 @dataclass(frozen=True)
 class Estimate(Generic[T]):
-    """A mean over independent replications, and half the width of its 95 % t-interval."""
+    """A mean over independent replications, with its 95 % confidence interval by Student's t.
+
+    It prints as `mean ± half_width`, and takes a format such as `.2f`.
+
+    Attributes:
+        mean: a number, or an array with one for each machine, buffer or cycle.
+        half_width: half the width of the interval, in the same shape.
+    """
 
     mean: T
     half_width: T
@@ -27,6 +34,7 @@ class Estimate(Generic[T]):
         return format(self)
 
     def to_dict(self) -> dict[str, Any]:
+        """`mean` and `half_width`, as plain JSON values."""
         pairs = {"mean": self.mean, "half_width": self.half_width}
         return {name: np.asarray(value).tolist() for name, value in pairs.items()}
 
@@ -40,6 +48,7 @@ def t_quantile(count: int, share: float) -> float:
 
 
 def from_moments(mean: Any, variance: Any, count: int) -> Estimate[Any]:
+    """The estimate from the mean and the unbiased variance of `count` samples."""
     half_width = t_quantile(count, 0.975) * np.sqrt(np.maximum(variance, 0) / count)
     if np.ndim(mean):
         return Estimate(mean, half_width)

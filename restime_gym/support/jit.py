@@ -69,6 +69,7 @@ def _compile(function: F, edition: int = 0, **options: Any) -> F:
 
 
 def compiled(function: F) -> F:
+    """Compile with Numba at the first call, with a cache and without the GIL."""
     return _compile(function)
 
 

@@ -43,6 +43,8 @@ _STYLE: Any = {
 
 
 def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
+    """Make a function draw its figure in the project's style."""
+
     @functools.wraps(draw)
     def in_style(*args: P.args, **keywords: P.kwargs) -> Figure:
         with matplotlib.rc_context(_STYLE):
@@ -63,6 +65,7 @@ def _with_fonts(figure: Figure) -> Figure:
 
 
 def picture_format(path: PathLike) -> str:
+    """The format that a picture's file name asks for."""
     suffix = Path(path).suffix.lower()[1:]
     if suffix not in _FORMATS:
         raise InputError(f"{path} is not a picture's name; end it in .png, .svg, .pdf or .jpg.")
@@ -70,12 +73,14 @@ def picture_format(path: PathLike) -> str:
 
 
 def save_figure(figure: Figure, path: PathLike) -> None:
+    """Write a figure atomically, in the format that its file name asks for."""
     kind = picture_format(path)
     with atomic_file(path) as file:
         _write(figure, file, kind)
 
 
 def as_svg(figure: Figure) -> bytes:
+    """A figure as the content of an SVG file."""
     file = io.BytesIO()
     _write(figure, file, "svg")
     return file.getvalue()

@@ -32,15 +32,18 @@ def atomic_file(path: PathLike) -> Iterator[BinaryIO]:
 
 
 def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 text atomically."""
     with atomic_file(path) as file:
         file.write(text.encode())
 
 
 def write_json(path: PathLike, content: Any) -> None:
+    """Write indented JSON atomically."""
     write_text(path, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
 
 
 def read_bytes(path: PathLike, limit: int) -> bytes:
+    """The content of a file of at most `limit` bytes."""
     try:
         with Path(path).open("rb") as file:
             data = file.read(limit + 1)
@@ -52,6 +55,7 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
 
 
 def parse_json(data: bytes | str, source: object) -> Any:
+    """The value of some JSON; an error names `source`."""
     try:
         return json.loads(data)
     except RecursionError:
@@ -81,4 +85,5 @@ def check_stamp(content: Any, kind: str, newest: int, source: object) -> dict[st
 
 
 def read_json(path: PathLike, kind: str, newest: int) -> dict[str, Any]:
+    """The content of a JSON file of this `kind`, in a version up to `newest`."""
     return check_stamp(parse_json(read_bytes(path, 50_000_000), path), kind, newest, path)

@@ -38,4 +38,5 @@ def in_threads(
 
 
 def split(count: int, size: int) -> list[slice]:
+    """Consecutive slices of at most `size` that cover `count` items."""
     return [slice(first, min(first + size, count)) for first in range(0, count, size)]

@@ -26,6 +26,7 @@ class CapScale:
         self._growth = np.log1p(self.top / self.knee) / 2
 
     def caps(self, actions: ArrayLike, lines: int) -> NDArray[np.int64]:
+        """The caps that the actions of so many lines stand for, if the actions are valid."""
         try:
             given = np.asarray(actions)
         except ValueError:  # a ragged list
@@ -41,5 +42,6 @@ class CapScale:
         return np.ascontiguousarray(exact + 0.5, dtype=np.int64)
 
     def actions(self, caps: ArrayLike) -> NDArray[Any]:
+        """The actions that give these caps."""
         exact = np.log1p(np.minimum(caps, self.top) / self.knee) / self._growth - 1
         return np.asarray(exact, dtype=np.float32)

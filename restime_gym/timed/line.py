@@ -39,25 +39,38 @@ class Limit(NamedTuple):
 
 @dataclass(frozen=True, init=False)
 class TimedLine:
-    """Stations in series, with a buffer after each but the last.
+    """A serial line in clock time, which runs as a discrete-event simulation.
+
+    Stations of parallel machines stand in series, with a buffer after each but the last. A limit on
+    a part's waiting time is a queue-time constraint, and a part that exceeds it is scrapped.
 
     A keyword takes one value, or a list with one for each station or buffer. A duration is text
-    such as "22 min", a `timedelta`, or a number of seconds, and is kept in seconds.
+    such as "22 min", a `timedelta`, or a number of seconds. Each keyword is also an attribute, with
+    durations in seconds and a tuple for each list.
 
-    Attributes:
-        process_time: the mean time of one load on one machine; a list.
-        capacity: the parts that each buffer holds; 0 is a direct hand-over.
-        parallel: each station's machines.
-        batch, min_batch: the most and the fewest parts in a load. Loads are full by default.
-        process_cv, repair_cv: the coefficients of variation of the gamma-distributed times:
-            0 is constant, and 1 exponential.
+    Args:
+        process_time: the mean time of one load on one machine. Required.
+        capacity: the parts that each buffer holds; 0 is a direct hand-over. Required.
+        parallel: the number of machines at each station.
+        batch: the most parts in a load.
+        min_batch: the fewest parts in a load. Loads are full by default.
+        process_cv: the coefficient of variation of the gamma-distributed process time; 0 is
+            constant, and 1 exponential.
         good_share: the chance that a finished part is good. The others are rejects.
-        mtbf, mttr: a machine's mean times up and down, on the clock; None if it never fails.
-        min_residence, max_residence: how long a part must, and may, wait in each buffer.
+        mtbf: a machine's mean time between failures, which counts its time up on the clock; None if
+            it never fails.
+        mttr: a machine's mean time to repair; None if it never fails.
+        repair_cv: the coefficient of variation of the gamma-distributed repair time.
+        min_residence: how long a part must wait in each buffer.
+        max_residence: how long a part may wait in each buffer; None for no limit.
         windows: the limits over several buffers, as (from, to, duration), stations from 1.
         scrap_weight: the cost of a spoilt part, in finished parts.
         interval: the length of an environment's step; None for `step_time` to choose.
         names: the stations' names.
+        **unknown: refused, with the nearest known keyword as a hint.
+
+    Raises:
+        InputError: if a keyword is unknown or invalid, or the line could not run.
     """
 
     process_time: tuple[float, ...]
@@ -109,6 +122,17 @@ class TimedLine:
 
     @classmethod
     def from_dict(cls, keywords: Mapping[str, Any]) -> Self:
+        """The line that a dict of its keywords describes.
+
+        Args:
+            keywords: the keywords by name, such as `to_dict` gives.
+
+        Returns:
+            The validated line.
+
+        Raises:
+            InputError: if a keyword is unknown or its value is invalid.
+        """
         refuse_unknown(keywords, (field.name for field in fields(cls)))
         return cls(**keywords)
 
@@ -119,22 +143,34 @@ class TimedLine:
         return plain | {"windows": [list(window) for window in self.windows]}
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some keywords changed, validated again. Full loads stay full."""
+        """A copy with some keywords changed, validated again. Full loads stay full.
+
+        Args:
+            **changes: the new values, by keyword.
+
+        Returns:
+            The new line.
+
+        Raises:
+            InputError: if a keyword is unknown or its value is invalid.
+        """
         pairs = zip(self.min_batch, self.batch, strict=True)
         least = [None if low == high else low for low, high in pairs]
         return self.from_dict(self.to_dict() | {"min_batch": least} | changes)
 
     @property
     def stations(self) -> int:
+        """The number of stations."""
         return len(self.process_time)
 
     @property
     def machines(self) -> int:
-        """At all stations together."""
+        """The number of machines at all stations together."""
         return sum(self.parallel)
 
     @property
     def buffers(self) -> int:
+        """The number of buffers."""
         return len(self.capacity)
 
     @property
@@ -178,7 +214,15 @@ class TimedLine:
         return events
 
     def room(self, start: int, end: int) -> int:
-        """The most parts from the machines of station `start` up to `end`, numbered from 1."""
+        """The most parts that fit from the machines of one station up to a later station.
+
+        Args:
+            start: the first station, numbered from 1. The loads in its machines count.
+            end: the later station. The buffer before it counts, and its machines do not.
+
+        Returns:
+            The number of parts.
+        """
         between = range(start - 1, end - 1)
         return sum(self.capacity[s] + self.parallel[s] * self.batch[s] for s in between)
 

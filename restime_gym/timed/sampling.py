@@ -29,6 +29,7 @@ def mix(counter: Any) -> Any:
 
 
 def uniform(counter: Any) -> Any:
+    """The counter's draw, uniform between 0 and 1 and never either."""
     return (np.int64(mix(counter) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 

@@ -37,6 +37,7 @@ class TimedEvaluation(Evaluation):
 
     @property
     def working(self) -> Vector:
+        """Another name for `worked`."""
         return self.worked
 
     def more_columns(self) -> dict[str, str]:
@@ -59,6 +60,8 @@ def ledger(plants: Plant) -> Ledger:
 
 
 class TimedTally:
+    """The sums of `ledger` for each replication; an `AnyTally`."""
+
     def __init__(self, layout: Layout, replications: int) -> None:
         self.line = layout.line
         like = ledger(Plant(*(array[None] for array in layout.empty)))

@@ -23,6 +23,8 @@ def uniform(keys: NDArray[np.uint64], count: int) -> NDArray[np.float64]:
 
 
 class VariantBatch(AnyBatch):
+    """A batch that steps a `core` batch, whose copies each have their own parameters."""
+
     def __init__(self, line: AnyLine, core: Line, size: int, backend: str) -> None:
         self.core = Batch(core, size, backend)
         super().__init__(line, size, backend, self.core.size)

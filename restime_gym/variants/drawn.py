@@ -46,6 +46,7 @@ _RANGES = {
 
 @functools.cache
 def line_set(name: str) -> tuple[Line, ...]:
+    """The lines of one of the fixed `SETS`."""
     refuse_unknown([name], SETS, "set of lines")
     count, lengths, seed = SETS[name]
     return tuple(line for n in lengths for line in random_lines("decomposition", count, seed, n))
@@ -87,6 +88,7 @@ class RandomLines:
 
     @property
     def pool(self) -> tuple[Line, ...]:
+        """The lines that episodes take in turn; empty if they draw from the family."""
         return line_set(self.lines) if isinstance(self.lines, str) else self.lines or ()
 
     @property
@@ -96,9 +98,11 @@ class RandomLines:
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The names of the longest line's machines."""
         return tuple(f"M{m + 1}" for m in range(self.machines))
 
     def to_dict(self) -> dict[str, Any]:
+        """The keywords of these lines, as plain JSON values."""
         lines = (
             [line.to_dict() for line in self.lines] if isinstance(self.lines, tuple) else self.lines
         )
@@ -111,9 +115,11 @@ class RandomLines:
 
     @classmethod
     def from_dict(cls, keywords: Mapping[str, Any]) -> Self:
+        """The lines that the keywords of `to_dict` describe."""
         return cls().replace(**keywords)
 
     def replace(self, **changes: Any) -> Self:
+        """A copy with some keywords changed, validated again."""
         refuse_unknown(changes, ("machines", *(field.name for field in fields(self))))
         return replace(self, **{"length" if k == "machines" else k: v for k, v in changes.items()})
 
@@ -142,6 +148,8 @@ def _core(lines: RandomLines) -> Line:
 
 
 class DrawnBatch(VariantBatch):
+    """Copies that each take a new line at every reset."""
+
     line: RandomLines
 
     def __init__(self, line: RandomLines, size: int, backend: str = "auto") -> None:
@@ -251,6 +259,8 @@ class _DrawnTally(Tally):
 
 
 class DrawnModel(VariantModel):
+    """The model of `RandomLines`."""
+
     def __init__(self, lines: RandomLines) -> None:
         super().__init__(_core(lines))
         self.line, self.shape = lines, ("rows", lines.machines)

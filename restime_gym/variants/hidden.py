@@ -27,7 +27,17 @@ _SHOWN = {WORKED: "worked", STOPPED: "was stopped", DOWN: "was down"}
 
 @dataclass(frozen=True)
 class HiddenLine:
-    """`usual` is the line about which the machines' chances wander."""
+    """A Bernoulli line as a partially observable Markov decision process (POMDP).
+
+    The agent sees each buffer's occupancy, and whether each machine just worked, was stopped or was
+    down. It sees neither the parts' ages nor the machines' chances, which drift and jump.
+
+    Attributes:
+        usual: the line about which the machines' chances wander.
+
+    Raises:
+        InputError: if `usual` has geometric machines, helpers or a window over several buffers.
+    """
 
     usual: Line
 
@@ -39,28 +49,56 @@ class HiddenLine:
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The machines' names."""
         return self.usual.names
 
     @property
     def scrap_weight(self) -> float:
+        """The cost of a scrapped part, in finished parts."""
         return self.usual.scrap_weight
 
     @property
     def machines(self) -> int:
+        """The number of machines."""
         return self.usual.machines
 
     def to_dict(self) -> dict[str, Any]:
+        """The keywords of `usual`, and `hidden`, as plain JSON values."""
         return self.usual.to_dict() | {"hidden": True}
 
     @classmethod
     def from_dict(cls, keywords: Mapping[str, Any]) -> Self:
+        """The hidden line that the keywords of a Bernoulli line describe.
+
+        Args:
+            keywords: the keywords by name, such as `to_dict` gives.
+
+        Returns:
+            The validated line.
+
+        Raises:
+            InputError: if a keyword is unknown or its value is invalid.
+        """
         return cls(Line.from_dict({k: v for k, v in keywords.items() if k != "hidden"}))
 
     def replace(self, **changes: Any) -> Self:
+        """A copy with some keywords of `usual` changed, validated again.
+
+        Args:
+            **changes: the new values, by keyword.
+
+        Returns:
+            The new line.
+
+        Raises:
+            InputError: if a keyword is unknown or its value is invalid.
+        """
         return type(self)(self.usual.replace(**changes))
 
 
 class HiddenBatch(VariantBatch):
+    """Copies of a hidden line, each with its own wandering chances."""
+
     line: HiddenLine
 
     def __init__(self, line: HiddenLine, size: int, backend: str = "auto") -> None:
@@ -114,6 +152,8 @@ class _Features:
 
 
 class HiddenModel(VariantModel):
+    """The model of a `HiddenLine`."""
+
     def __init__(self, line: HiddenLine) -> None:
         super().__init__(line.usual)
         self.line, self.shape = line, ("hidden", self.shape)

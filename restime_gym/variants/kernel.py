@@ -10,6 +10,7 @@ from restime_gym.variants.rows import LEFT, PARTS, SCALE
 
 @compiled
 def with_state(fixed: Any, queues: Any, state: Any, limits: Any, rows: Any) -> None:
+    """Fill `rows`, shape (B, columns, E), from the fixed columns and the state."""
     lines = state.shape[1]
     taken = np.empty(lines, dtype=np.uint32)  # a bit for each time left
     for b in range(len(fixed)):

@@ -33,6 +33,7 @@ def space_of(buffers: int) -> spaces.Box:
 
 
 def flat(rows: Floats) -> Floats:
+    """Observations from their rows; the inverse of `split`."""
     return rows.reshape(len(rows), -1)
 
 
@@ -42,6 +43,7 @@ def split(observations: Floats) -> Floats:
 
 
 def check_rows(line: object) -> Line:
+    """The line, if rows can describe it."""
     if not isinstance(line, Line) or line.is_geometric or line.windows or line.helpers:
         raise InputError(
             "It needs Bernoulli machines, no window that spans several buffers, and no helpers."
@@ -126,7 +128,9 @@ class RowView:
         return cls(line, line.buffers) if getattr(policy, "reads_rows", False) else None
 
     def observations(self, plain: Floats) -> Floats:
+        """The line's own observations as rows, padded to the agent's length."""
         return flat(np.pad(rows_of(self._layout, self._layout.decode(plain)), self._padding))
 
     def actions(self, bits: Any) -> Any:
+        """The agent's bits for the machines that this line controls."""
         return np.asarray(bits)[:, list(self._layout.line.controlled)]

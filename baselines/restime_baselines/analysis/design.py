@@ -33,13 +33,22 @@ Shares = Callable[[Capacity], Estimate[float]]  # of the whole line's production
 def sweep(
     line: Target, field: str, values: Iterable[int], buffer: int | None = None, **keywords: Any
 ) -> dict[int, Analysis]:
-    """The analysis for each value of a field; other keywords go to `analyze`.
+    """`analyze` a line for each value of one field.
 
-    One warning names all the values whose results have notes.
+    One `ResultWarning` names all the values whose results have notes.
 
     Args:
+        line: a `Line`, its `to_dict()`, a registered id or a line file.
         field: `capacity`, `max_residence` or `min_residence`.
+        values: the values to try.
         buffer: the one to change, from 1; all of them if None.
+        **keywords: passed on to `analyze`.
+
+    Returns:
+        The analysis for each value.
+
+    Raises:
+        InputError: if the field or a value is invalid, or `analyze` does not cover the line.
     """
     line = as_cycle_line(line, "The analysis")
     refuse_unknown([field], FIELDS, "field")
@@ -75,13 +84,24 @@ def lean_buffers(
 ) -> Line:
     """The line with the smallest buffers that keep `share` of its production.
 
-    A common ceiling comes down first, and then each buffer in turn. No single buffer of the
-    result can be smaller; on a long line another set of capacities may have a smaller sum.
+    A common limit on the capacities comes down first, and then each buffer in turn. No single
+    buffer of the result can be smaller; on a long line another set of capacities may have a smaller
+    sum.
 
     Args:
+        line: a `Line`, its `to_dict()`, a registered id or a line file.
+        share: the part of the line's production rate to keep, from 0 to 1.
         method: `auto` is `exact` on a small line, and otherwise `simulation`, which takes only
-            buffers that keep the share beyond its noise. `aggregation` warns if its buffers
-            fail that test.
+            buffers that keep the share beyond its noise. `aggregation` warns if its buffers fail
+            that test.
+        coupling: the aggregation's coupling, as for `analyze`.
+        progress: called now and then with the share of the work that is done.
+
+    Returns:
+        A copy of the line with the lean capacities.
+
+    Raises:
+        InputError: if an argument is invalid, or `analyze` does not cover the line.
     """
     lean = design_lean(line, share, method, coupling, progress)
     for note in lean.notes:

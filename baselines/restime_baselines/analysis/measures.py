@@ -14,9 +14,20 @@ Figures = dict[str, Any]  # a number or an array for each name in NAMES
 
 @dataclass(frozen=True)
 class Measures(Generic[T]):
-    """The measures of `restime_gym.Evaluation`, under the same names.
+    """The measures of `restime_gym.Evaluation`, under the same names, as plain numbers.
 
     Attributes:
+        reward: production − scrap_weight × scrap, per cycle.
+        production_rate: the parts that the last machine finishes per cycle.
+        consumption_rate: the parts that the first machine takes in per cycle.
+        scrap_rate: the parts scrapped per cycle.
+        wip: the parts in the buffers at the end of a cycle (work in process).
+        consumption_by_buffer: the parts that enter each buffer.
+        production_by_buffer: the parts that are taken from each buffer.
+        scrap_by_buffer: the parts that are scrapped in each buffer.
+        wip_by_buffer: the parts that wait in each buffer.
+        starved: each machine's chance to be starved.
+        blocked: each machine's chance to be blocked.
         method: what made them: `exact`, `aggregation` or `simulation`.
         half_widths: if they were simulated, half of each one's 95 % interval, by name.
         notes: reasons to doubt them, or why they were simulated, in words.
@@ -39,10 +50,19 @@ class Measures(Generic[T]):
     notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
+        """Every field, as plain JSON values."""
         return {f.name: _plain(getattr(self, f.name)) for f in fields(self)}
 
     def show(self, name: str, index: int = -1) -> str:
-        """One figure, with its interval if it has one; `index` is a buffer, machine or cycle."""
+        """One figure as text.
+
+        Args:
+            name: the measure.
+            index: the buffer, machine or cycle, from 0; the last by default.
+
+        Returns:
+            The figure to four decimals, with its interval if it has one.
+        """
         text = f"{np.ravel(getattr(self, name))[index]:.4f}"
         if self.half_widths:
             text += f" ± {np.ravel(self.half_widths[name])[index]:.4f}"

@@ -36,20 +36,29 @@ def analyze(
     up_at_first: bool = False,
     progress: Progress | None = None,
 ) -> Analysis:
-    """The performance of a line whose limits each cover one buffer.
+    """The performance with no control of a line whose limits each cover one buffer.
 
     The result names the method that made it. Each of its `notes` is also a `ResultWarning`.
 
     Args:
+        line: a `Line`, its `to_dict()`, a registered id or a line file.
         cycles: also follow this many cycles from an empty line.
         method: `auto` solves the `exact` chain of a small line. On others it checks the
-            dissertation's `aggregation` against a `simulation`, whose figures it gives if the
-            check fails or the buffers are large. A method that is named is kept, with a warning
-            if it fails the check.
+            dissertation's `aggregation` against a `simulation`, whose figures it gives if the check
+            fails or the buffers are large. A method that is named is kept, with a warning if it
+            fails the check.
         coupling: `independent` asks for the aggregation as in the dissertation. `markov` also
             passes on that starvation and blockage come in spells, and is more accurate.
-        up_at_first: whether every machine is up in cycle 1, as in the dissertation. Otherwise
-            they were up in the cycle before, as in the environments.
+        up_at_first: whether every machine is up in cycle 1, as in the dissertation. Otherwise they
+            were up in the cycle before, as in the environments.
+        progress: called now and then with the share of the work that is done.
+
+    Returns:
+        The long-run measures, and with `cycles` the transient ones.
+
+    Raises:
+        InputError: if the line has helpers or a window over several buffers, or is too large for
+            the method that is named.
     """
     result = analyze_quietly(
         line, cycles, method=method, coupling=coupling, up_at_first=up_at_first, progress=progress
@@ -112,7 +121,21 @@ def approximate(
     up_at_first: bool = False,
     progress: Progress | None = None,
 ) -> Analysis:
-    """The dissertation's aggregation alone, with no check; the arguments are `analyze`'s."""
+    """The dissertation's aggregation alone: an approximation, with no check by simulation.
+
+    Args:
+        line: a `Line`, its `to_dict()`, a registered id or a line file.
+        cycles: also follow this many cycles from an empty line.
+        coupling: `markov` or `independent`, as for `analyze`.
+        up_at_first: whether every machine is up in cycle 1, as for `analyze`.
+        progress: called now and then with the share of the work that is done.
+
+    Returns:
+        The approximate measures, with a note that they were not checked.
+
+    Raises:
+        InputError: if the line has helpers or a window over several buffers, or is too large.
+    """
     line = as_cycle_line(line, "The analysis")
     refuse_unknown([coupling], COUPLINGS, "coupling")
     states, course = check_covered(line), None
@@ -146,6 +169,7 @@ def checked_method(line: Line, method: str, coupling: str) -> str:
 
 
 def aggregates_quickly(line: Line) -> bool:
+    """Whether the buffers are small enough for the aggregation to be worth trying."""
     return max(state_count(line, b) for b in range(line.buffers)) <= _QUICK_BUFFER_STATES
 
 

@@ -12,6 +12,8 @@ _MOST_SETBACKS = 4
 
 
 class Extrapolation:
+    """The last changes of some values, from which it extrapolates."""
+
     def __init__(self, states: int) -> None:
         self._history = np.empty((_DEPTH, states), dtype=np.float32)
         self._count, self._setbacks, self._least = 0, 0, np.inf

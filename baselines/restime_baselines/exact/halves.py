@@ -47,6 +47,7 @@ def choose_middle(layout: Layout) -> tuple[int, int]:
 
 
 def cut(space: StateSpace) -> Halves:
+    """The tables of the two halves, at the best middle machine."""
     layout = space.layout
     line, dynamics, (middle, _) = layout.line, Dynamics(layout), choose_middle(layout)
 

@@ -23,6 +23,8 @@ _THREADED_FROM = 5_000_000  # row updates per sweep
 
 
 class Bounds(NamedTuple):
+    """Bounds on the long-run reward, and the sweeps that they took."""
+
     lower: float
     upper: float
     sweeps: int

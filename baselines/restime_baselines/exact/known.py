@@ -14,6 +14,7 @@ _QUICK_SWEEPS = 5_000
 
 
 def solves_quickly(line: object) -> bool:
+    """Whether the exact solver takes this line, and needs only seconds."""
     if not isinstance(line, Line):
         return False
     try:
@@ -44,4 +45,5 @@ def known_optimum(line: object) -> float | None:
 
 
 def known_ceiling(line: object) -> float | None:
+    """The stored Lagrangian upper bound on the line's reward, or None."""
     return _look_up("ceilings", line)

@@ -56,8 +56,13 @@ class Solution:
     """What `solve_optimal` found.
 
     Attributes:
-        gain: the long-run reward per cycle of `policy` from an empty line; midway between
-            `lower` and `upper`. With no discount, these bound the best possible gain too.
+        gain: the long-run reward per cycle of `policy` from an empty line; midway between `lower`
+            and `upper`. With no discount, these bound the best possible gain too.
+        lower: a proven lower bound on `gain`.
+        upper: a proven upper bound on `gain`.
+        policy: the policy, as a table over all states.
+        states: the number of the line's states.
+        sweeps: the sweeps of value iteration that found the policy.
         converged: whether the bounds met the tolerance. If not, the policy has a note.
         value: with a discount, the best expected discounted reward from an empty line.
     """
@@ -80,11 +85,21 @@ def solve_optimal(
     max_sweeps: int = _MOST_SWEEPS,
     progress: Progress | None = None,
 ) -> Solution:
-    """The best policy of a line with up to 50 million states, by value iteration.
+    """The optimal policy of a line with up to 50 million states, by value iteration.
 
     Args:
+        line: a `Line`, its `to_dict()`, a registered id or a line file.
         discount: maximise the discounted reward with this factor, not the long-run average.
         tolerance: the width at which the bounds count as met.
+        max_sweeps: the most sweeps over the states. If the bounds have not met by then, the result
+            says so.
+        progress: called now and then with the share of the work that is done.
+
+    Returns:
+        The policy, with its long-run reward and bounds on that.
+
+    Raises:
+        InputError: if an argument is invalid, or the line is too large.
     """
     line = as_cycle_line(line, "The exact solver")
     factor = 1.0 if discount is None else checks.discount_factor(discount)
@@ -164,6 +179,7 @@ def plan(line: Line) -> tuple[Ints, Program]:
 
 
 def work_per_sweep(line: Line) -> int:
+    """About the row updates in one sweep of value iteration."""
     _, program = plan(line)
     return (len(program.able) + len(program.chances)) * line.state_count // len(program.results)
 

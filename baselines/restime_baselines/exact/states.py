@@ -67,6 +67,8 @@ class BufferStates:
 
 
 class StateSpace:
+    """The numbering of one line's states."""
+
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.buffers = [BufferStates(layout, b) for b in range(layout.line.buffers)]
@@ -80,6 +82,7 @@ class StateSpace:
         return numbers
 
     def number(self, state: State) -> Numbers:
+        """The number of each column's state."""
         up = state[self.layout.up]
         flags = (1 << np.arange(len(up))) @ up
         return np.asarray(flags * self.contents + self.number_within(state, slice(None)))
@@ -97,4 +100,5 @@ class StateSpace:
 
 @functools.lru_cache(maxsize=2)
 def state_space(layout: Layout) -> StateSpace:
+    """The state space of a layout, from a cache."""
     return StateSpace(layout)

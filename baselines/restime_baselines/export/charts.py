@@ -33,6 +33,8 @@ _MOST_CELLS = 24  # along an axis; larger values share cells
 
 
 class Axis(NamedTuple):
+    """One axis of a map, with the samples' values along it."""
+
     label: str
     values: NDArray[Any]  # of the samples
     high: int
@@ -134,6 +136,15 @@ def policy_map(policy: Policy) -> Figure:
 
     A share between 0 and 1 means that the choice also depends on the rest of the line. Blank
     cells did not occur in a simulation. Of a large buffer, the part around the choice is shown.
+
+    Args:
+        policy: one of this project's policies for a `Line`.
+
+    Returns:
+        The Matplotlib figure.
+
+    Raises:
+        InputError: if the line has no machine to stop.
     """
     line = policy.line
     if not line.controlled:
@@ -156,7 +167,18 @@ def policy_map(policy: Policy) -> Figure:
 
 @plotting.styled
 def helper_map(policy: Policy, buffers: Sequence[int] = (1, 2)) -> Figure:
-    """The machine, from 1, at which each helper most often is, by two buffers' occupancies."""
+    """The machine, from 1, at which each helper most often is, by two buffers' occupancies.
+
+    Args:
+        policy: one of this project's policies for a `Line`.
+        buffers: the two buffers on the axes, from 1.
+
+    Returns:
+        The Matplotlib figure.
+
+    Raises:
+        InputError: if the line has no helpers.
+    """
     line = policy.line
     if not line.helpers:
         raise InputError("This line has no helpers; draw its policy_map.")
@@ -183,7 +205,15 @@ def decision_map(policy: object) -> Figure:
 
 @plotting.styled
 def occupancy_map(policies: Mapping[str, Policy], buffers: Sequence[int] = (1, 2)) -> Figure:
-    """The percentage of cycles at each pair of two buffers' occupancies, under each policy."""
+    """The percentage of cycles at each pair of two buffers' occupancies, under each policy.
+
+    Args:
+        policies: this project's policies for a `Line`, by the titles of their panels.
+        buffers: the two buffers on the axes, from 1.
+
+    Returns:
+        The Matplotlib figure.
+    """
     figure, panels = _panels(len(policies), 4)
     for axes, (name, policy) in zip(panels, policies.items(), strict=True):
         x, y = _occupancy_axes(policy.layout, _visits(policy, exploring=False)[0], buffers)
@@ -195,7 +225,18 @@ def occupancy_map(policies: Mapping[str, Policy], buffers: Sequence[int] = (1, 2
 
 @plotting.styled
 def transient_chart(analysis: Analysis, simulation: Evaluation | None = None) -> Figure:
-    """`analyze(line, cycles)` against the 95 % band of `evaluate(…, warmup=0, trace=True)`."""
+    """The measures in each cycle from an empty line, against a simulation's 95 % band.
+
+    Args:
+        analysis: the result of `analyze(line, cycles)`.
+        simulation: the result of `evaluate(…, warmup=0, trace=True)`, or None for no band.
+
+    Returns:
+        The Matplotlib figure.
+
+    Raises:
+        InputError: if the analysis has no transient, or the simulation no trace.
+    """
     if analysis.transient is None or (simulation and simulation.trace is None):
         raise InputError("Give analyze a number of cycles, and evaluate trace=True.")
     figure = Figure((9, 5.5))
@@ -219,7 +260,15 @@ def transient_chart(analysis: Analysis, simulation: Evaluation | None = None) ->
 
 @plotting.styled
 def sweep_chart(results: Mapping[int, Analysis], field: str) -> Figure:
-    """The result of `sweep`, with each point's method, and 95 % intervals where it has them."""
+    """The result of `sweep`, with each point's method, and 95 % intervals where it has them.
+
+    Args:
+        results: what `sweep` returned.
+        field: the field that was swept, which labels the axis.
+
+    Returns:
+        The Matplotlib figure.
+    """
     figure = Figure((9, 5.5))
     for axes, (name, label) in zip(figure.subplots(2, 2).flat, _MEASURES.items(), strict=True):
         axes.plot(

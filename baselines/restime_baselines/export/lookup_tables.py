@@ -7,7 +7,7 @@ import numpy as np
 
 from restime_baselines.exact.optimal import OptimalPolicy
 from restime_baselines.exact.states import state_space
-from restime_baselines.rules.wording import counted
+from restime_baselines.rules.form import cap_form_of
 from restime_gym.cycles.layout import Layout
 from restime_gym.errors import InputError, TooLargeError
 from restime_gym.policies.caps import CapPolicy
@@ -53,7 +53,7 @@ def lookup_table(policy: object) -> tuple[list[str], Rows]:
 def _rule_rows(policy: CapPolicy) -> Rows:
     line = policy.line
     for k, (start, end, _) in enumerate(line.limits):
-        first = [line.names[start - 1], counted(line, start, end)]
+        first = [line.names[start - 1], cap_form_of(line).counted(k)]
         if policy.caps[k] <= line.room(start, end):
             yield [*first, policy.caps[k], "", ""]
         for limit, station, down, cap in policy.clauses:

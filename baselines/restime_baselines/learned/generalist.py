@@ -75,11 +75,13 @@ def _noted(policy: AnyPolicy[Any], *lines: Line) -> Any:
 
 
 def generalist(line: Line) -> GeneralistPolicy:
+    """The shipped agent on one line, with a note if that is unlike its training."""
     policy: GeneralistPolicy = _noted(GeneralistPolicy(line, "generalist", _shipped().arrays), line)
     return policy
 
 
 def on_random_lines(lines: RandomLines) -> RowNetworkPolicy:
+    """The shipped agent on random lines, with a note if those are unlike its training."""
     own = _shipped()
     policy: RowNetworkPolicy = _noted(
         RowNetworkPolicy(lines, "generalist", own.arrays, own.settings), *lines.pool
@@ -90,5 +92,6 @@ def on_random_lines(lines: RandomLines) -> RowNetworkPolicy:
 
 
 def informed(line: Any) -> InformedPolicy:
+    """The shipped agent on a hidden line, told all that is hidden."""
     policy: InformedPolicy = _noted(InformedPolicy(line, "informed", _shipped().arrays), line.usual)
     return policy

@@ -69,6 +69,7 @@ class BufferModel:
         return np.asarray(self._first_pair[states] + second_age - (self.parts[states] - 2))
 
     def normalised(self, weights: Floats) -> Floats:
+        """Weights on the entries of Φ, scaled to add up to 1 in each state."""
         totals = np.bincount(self.pair_state, weights, self.size)
         return np.asarray(weights / totals[self.pair_state])
 
@@ -129,6 +130,7 @@ def _extent(capacity: int, max_residence: int | None, min_residence: int) -> tup
 
 
 def state_count(line: Line, buffer: int) -> int:
+    """The states of a buffer's model, without building it."""
     most, oldest = _extent(*_parameters(line, buffer))
     return 1 + most * (oldest + 1) - (most * (most - 1) // 2 if oldest else 0)
 
@@ -141,4 +143,5 @@ _cached = functools.lru_cache(maxsize=64)(BufferModel)
 
 
 def buffer_model(line: Line, buffer: int) -> BufferModel:
+    """The model of one of a line's buffers, from a cache."""
     return _cached(*_parameters(line, buffer))

@@ -25,6 +25,8 @@ class Outlook(NamedTuple):
 
 
 class Forecaster:
+    """Gives the `Outlook` of a batch of one line's states."""
+
     def __init__(self, layout: Layout) -> None:
         self._layout, self._dynamics = layout, Dynamics(layout)
         odd = np.arange(layout.line.machines)[:, None] % 2

@@ -55,6 +55,7 @@ class Pair:
         return np.asarray(np.append(phi, 1.0)[self._entry])
 
     def move(self, before: Floats, phi: Floats) -> Floats:
+        """From the distribution before a cycle to that after it."""
         size = self.buffer.size
         flows = before.ravel()[self._from] * self._chances(phi)
         after = np.bincount(self._case * size + self._to, flows, 16 * size)

@@ -52,6 +52,7 @@ class DecompositionPolicy(TablePolicy):
 
     @property
     def converged(self) -> bool:
+        """Whether every iteration of the method met its tolerance."""
         return bool(self.settings["converged"])
 
 
@@ -120,6 +121,7 @@ def decomposition(
 
 
 def check_size(line: Line, subsystem_machines: int = 3) -> None:
+    """Refuse a line whose subsystems have too many states."""
     sizes = [
         math.prod(state_count(line, b) for b in range(*ends))
         for ends in _cuts(line, subsystem_machines)

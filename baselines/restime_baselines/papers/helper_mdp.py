@@ -133,6 +133,7 @@ def helper_mdp(
 
 
 def check_size(line: Line) -> None:
+    """Refuse a line with too many transitions or allocations."""
     states = math.prod(capacity + 1 for capacity in line.capacity)
     allocations = line.machines ** len(line.helpers)
     if states << line.machines > MAX_TRANSITIONS or allocations > MAX_ALLOCATIONS:

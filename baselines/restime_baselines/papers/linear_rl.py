@@ -210,6 +210,7 @@ def _random_states(layout: Layout, count: int, random: np.random.Generator) -> S
 
 
 def check_size(line: Line) -> None:
+    """Refuse a line with too many machines to weigh every outcome."""
     if line.machines > MAX_MACHINES:
         raise TooLargeError(
             f"Each decision weighs all 2^D outcomes, so it takes at most {MAX_MACHINES} machines."

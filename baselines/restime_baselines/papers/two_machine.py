@@ -141,5 +141,6 @@ def _second_ages(batch: Batch, model: _Model, policy: TablePolicy, cycles: int) 
 
 
 def check_size(line: Line) -> None:
+    """Refuse a line whose buffer has too many states."""
     if (states := state_count(line, 0)) > MAX_BUFFER_STATES:
         raise TooLargeError(f"Its buffer has {states:,} states, past {MAX_BUFFER_STATES:,}.")

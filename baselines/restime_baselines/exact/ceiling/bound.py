@@ -29,14 +29,14 @@ _SETTLED = 1e-3
 
 @dataclass(frozen=True)
 class Ceiling:
-    """What `upper_bound` proved.
+    """The Lagrangian upper bound, or ceiling, that `upper_bound` proved.
 
     Attributes:
         value: no policy earns more per cycle in the long run.
-        prices: for each two neighbouring sections, what the second pays the first, by the up
-            flags and the event of `ceiling.sections`.
+        prices: the Lagrange multipliers. For each two neighbouring sections, they are what the
+            second pays the first, by the machines' up flags and the event in their overlap.
         width: the buffers in a section.
-        rounds: of the search for prices.
+        rounds: the rounds of the search for prices that were run.
     """
 
     value: float
@@ -53,14 +53,27 @@ def upper_bound(
     seconds: float | None = None,
     progress: Progress | None = None,
 ) -> Ceiling:
-    """A proven ceiling on the long-run reward of a line whose limits each cover one buffer.
+    """A Lagrangian upper bound, or ceiling, on the long-run reward of any policy.
 
-    It holds however early the search stops; Ctrl-C ends the search and returns one too.
+    The line is relaxed into overlapping sections, and a search looks for the multipliers that give
+    the lowest bound. The bound holds however early the search stops; Ctrl-C ends the search and
+    returns one too. A `ResultWarning` says if the search was interrupted or has not settled.
 
     Args:
-        width: the buffers in a section. More are tighter and far slower. By default 3 if they
-            are small, and otherwise 2.
+        line: a `Line`, its `to_dict()`, a registered id or a line file. Each of its limits must
+            cover one buffer.
+        width: the buffers in a section. More are tighter and far slower. By default 3 if they are
+            small, and otherwise 2.
+        rounds: the most rounds of the search.
         seconds: hurry the search, so that it ends after about this long.
+        progress: called now and then with the share of the work that is done.
+
+    Returns:
+        The bound, with the multipliers that prove it.
+
+    Raises:
+        InputError: if the line has helpers or a window over several buffers, or its sections need
+            too much memory.
     """
     line = as_cycle_line(line, "The ceiling")
     rounds = checks.whole("rounds", rounds, 0)

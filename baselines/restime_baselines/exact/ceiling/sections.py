@@ -52,6 +52,8 @@ class Overlap(NamedTuple):
 
 
 class Section(NamedTuple):
+    """The MDP of one run of neighbouring buffers."""
+
     moves: Moves
     overlap: Overlap
     luck: Luck

@@ -20,6 +20,7 @@ _RESET_EVERY = 16
 
 
 def learn(line: Line, steps: int, seed: int, progress: Progress | None) -> Arrays:
+    """The weights of the value after so many updates, by name."""
     batch = Batch(line, LINES)
     seed = draws.spaced_seed(seed, "lookahead")
     batch.seed(draws.consecutive(seed, LINES))

@@ -25,6 +25,8 @@ Floats = NDArray[np.float32]
 
 
 class Weights(NamedTuple):
+    """What is learned."""
+
     embedding: Floats  # (levels · WIDTH,)
     bias: Floats  # (units,)
     output: Floats  # (units,)
@@ -48,6 +50,8 @@ class Model(NamedTuple):
 
 
 class Scratch(NamedTuple):
+    """The working arrays of one decision, since the kernel may not allocate."""
+
     terms: Floats  # (buffers · 4 · WIDTH,)
     mean: Floats  # (units,): the expected input in the next state
     sample: Floats  # (units,)
@@ -92,6 +96,7 @@ def blank_model(layout: Layout) -> Model:
 
 
 def scratch_for(model: Model) -> Scratch:
+    """Zeroed working arrays of the sizes that a model needs."""
     machines, units = len(model.columns), len(model.weights.bias)
     sizes = (4 * (machines - 1) * WIDTH, *[units] * 3, *[machines] * 5)
     return Scratch(*(np.zeros(size, dtype=np.float32) for size in sizes))

@@ -89,6 +89,7 @@ def lookahead(
 
 
 def check_size(line: Line) -> None:
+    """Refuse a line whose state is too large to learn on."""
     if (rows := layout_of(line).rows) > _MOST_ROWS:
         raise TooLargeError(
             f"Its state has {rows:,} values, past the limit of {_MOST_ROWS:,}; use kanban, or "
