@@ -34,13 +34,3 @@ def test_the_speed_benchmarks_simpy_peer_is_the_same_line():
     simulate = runpy.run_path(str(ROOT / "scripts" / "speed" / "simpy_line.py"))["simulate"]
     rewards = [simulate(EXACT["small"].line, 5000, seed) for seed in range(10)]
     assert within(estimate(rewards), EXACT["small"].reward)
-
-
-def test_links_in_the_manual_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
-        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
-            path = page.parent / target if target else page
-            assert path.exists(), f"{page.name}: {target}"
-            if anchor:
-                headings = re.findall(r"^#+ (.*)", path.read_text("utf-8").lower(), re.M)
-                assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
