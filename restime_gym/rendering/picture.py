@@ -69,7 +69,7 @@ def draw_picture(scene: Scene) -> NDArray[np.uint8]:
     top = 44 + _LEVEL * (max(levels, default=-1) + 1)
     belt = top + 44 + _PLACE * max(2, min(max(frame.capacity), MOST_PLACES) - 1)
     # Video codecs want sides that are multiples of 16.
-    wide = max(560 if scene.machines else 448, _PITCH * len(frame.names))
+    wide = max(scene.least_width, _PITCH * len(frame.names))
     width, height = (-(-n // 16) * 16 for n in (wide, belt + 118))
     canvas = _Canvas(width, height)
     xs = [(width - _PITCH * line.buffers) // 2 + _PITCH * m for m in range(len(line.names))]
@@ -91,9 +91,9 @@ def draw_picture(scene: Scene) -> NDArray[np.uint8]:
 
 
 def _draw_machine(canvas: _Canvas, scene: Scene, machine: int, x: int, y: int) -> None:
-    status, name = scene.status[machine], scene.line.names[machine]
-    counts = scene.machines[machine] if scene.machines else [1]
+    counts, name = scene.machines[machine], scene.line.names[machine]
     if sum(counts) == 1:
+        status = counts.index(1)
         canvas.box(x, y, _MACHINE, 44, fill=_STATUS_COLOURS[status])
         canvas.text(x, y, scene.status_names[status], 12, _INK if status in (1, 2) else "white")
     else:  # a band for each status, with its count
@@ -104,7 +104,8 @@ def _draw_machine(canvas: _Canvas, scene: Scene, machine: int, x: int, y: int) -
             canvas.box(x, level, _MACHINE + 6, height - 1, fill=_STATUS_COLOURS[k])
             canvas.text(x, level, f"{n} {scene.status_names[k]}", 10, ink)
     canvas.text(x, y + 34, _shortened(name))
-    if boost := scene.boosts[machine]:
+    boost = scene.boosts[machine]
+    if boost:
         canvas.box(x, y - 36, _MACHINE - 8, 18, fill=_HELPER)
         canvas.text(x, y - 36, f"+{boost:.2g}", 11, "white")
 
@@ -116,10 +117,10 @@ def _draw_buffer(canvas: _Canvas, scene: Scene, buffer: int, x: int, y: int) -> 
         part, level = parts[place] if place < len(parts) else None, y - _PLACE * place
         fill = _URGENCY_COLOURS[part.urgency] if part else "white"
         canvas.box(x, level, 30, _PLACE - 2, fill=fill, outline=_INK if part else _FAINT)
-        if part and part.cycles_left:
-            canvas.text(x, level, str(part.cycles_left), 10)
-    if capacity > MOST_PLACES or scene.waiting:
-        count = scene.waiting[buffer] if scene.waiting else len(parts)
+        if part and part.time_left:
+            canvas.text(x, level, str(part.time_left), 10)
+    if capacity > MOST_PLACES or scene.to_scale:
+        count = scene.waiting[buffer]
         canvas.text(x, y - _PLACE * min(capacity or 1, MOST_PLACES), f"{count}/{capacity}", 10)
     if scene.scrapped[buffer]:
         canvas.text(x, y + 52, "✗ scrap", 12, _SCRAP)

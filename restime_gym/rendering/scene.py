@@ -1,6 +1,11 @@
-"""What there is to draw of one line at the end of a step."""
+"""What there is to draw of one line at the end of a step.
+
+A kind of line registers one function with `scene_of`, by the type of its batch. The text and the
+picture read only the `Scene`, and do not know the kinds.
+"""
 
 import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from restime_gym.cycles.batch import Batch
@@ -18,30 +23,49 @@ FRESH, AGEING, URGENT, UNLIMITED = range(4)
 
 
 class Part(NamedTuple):
-    cycles_left: int | str | None  # in which it can still be taken from its buffer; or a time
+    """One waiting part, as it is drawn."""
+
+    time_left: int | str | None  # in which it can still be taken from its buffer
     urgency: int
 
 
 class Scene(NamedTuple):
-    """A timed line's scene has `machines` and `waiting`, and a part may then stand for several."""
+    """All that is drawn of one line.
+
+    Attributes:
+        line: has `names`, `buffers`, `capacity` and `limits`.
+        machines: for each station, how many of its machines are in each status.
+        parts: for each buffer, the parts to draw, head first.
+        waiting: the parts in each buffer.
+        scrapped: the parts that each buffer lost in the last step.
+        boosts: the boost of the helper at each station, or 0.
+        summary: the heading.
+        status_names: the word for each status.
+        to_scale: whether `parts` holds at most `MOST_PLACES`, which may each stand for several.
+        time_word: what a part has left, as the key calls it.
+        limit_in_words: the text for the length of a limit.
+        least_width: the narrowest picture, in pixels.
+        frame: a line that sets the picture's size, where lines differ between episodes.
+    """
 
     line: Any
-    status: list[int]
-    parts: list[list[Part]]  # per buffer, head first
+    machines: list[list[int]]
+    parts: list[list[Part]]
+    waiting: list[int]
     scrapped: list[int]
-    boosts: list[float]  # of the helper at each machine
+    boosts: list[float]
     summary: str
-    machines: list[list[int]] | None = None  # each station's, by status
-    waiting: list[int] | None = None
     status_names: tuple[str, ...] = STATUS_NAMES
-    frame: Any = None  # a line that sets the picture's size, where lines differ
-
-    def limit_in_words(self, limit: float) -> str:
-        return in_words(limit) if self.machines else str(limit)
+    to_scale: bool = False
+    time_word: str = "cycles"
+    limit_in_words: Callable[[Any], str] = str
+    least_width: int = 448
+    frame: Any = None
 
 
 @functools.singledispatch
 def scene_of(batch: AnyBatch, row: int, cycle: int, produced: int, scrapped: int) -> Scene:
+    """The scene of one row of a batch, given its episode's steps and counts so far."""
     raise NotImplementedError(f"{type(batch).__name__} registers no scene.")
 
 
@@ -54,7 +78,11 @@ def _of_cycles(batch: Batch, row: int, cycle: int, produced: int, scrapped: int)
         parts.append([])
         for place in range(state[b]):
             clocks = [(q.expiry - state[q.row + place] + 1, q.expiry) for q in limited]
-            parts[b].append(_part(*min(clocks)) if clocks else Part(None, UNLIMITED))
+            if clocks:
+                left, longest = min(clocks)
+                parts[b].append(Part(left, _urgency(left, longest)))
+            else:
+                parts[b].append(Part(None, UNLIMITED))
     boosts = [0.0] * line.machines
     if cycle:
         places = batch.actions[len(line.controlled) :, row]
@@ -62,27 +90,32 @@ def _of_cycles(batch: Batch, row: int, cycle: int, produced: int, scrapped: int)
             boosts[machine] = max(boost, boosts[machine])
     reward = produced - line.scrap_weight * scrapped
     summary = f"cycle {cycle}   produced {produced}   scrapped {scrapped}   reward {reward:.1f}"
-    status, lost = batch.status[:, row].tolist(), batch.scrapped[:, row].tolist()
-    return Scene(line, status, parts, lost, boosts, summary)
+    statuses = range(len(STATUS_NAMES))
+    machines = [[int(status == k) for k in statuses] for status in batch.status[:, row].tolist()]
+    waiting, lost = state[batch.layout.occupancy], batch.scrapped[:, row].tolist()
+    return Scene(line, machines, parts, waiting, lost, boosts, summary)
 
 
-def _part(left: int, longest: int) -> Part:
-    urgent = left <= max(1, longest / 4)
-    return Part(left, URGENT if urgent else AGEING if left <= longest / 2 else FRESH)
+def _urgency(left: int, longest: int) -> int:
+    if left <= max(1, longest / 4):
+        return URGENT
+    if left <= longest / 2:
+        return AGEING
+    return FRESH
 
 
 @scene_of.register
 def _of_variant(batch: VariantBatch, row: int, cycle: int, produced: int, scrapped: int) -> Scene:
     """The line as it is, whatever the agent sees of it."""
-    core, own = batch.core, Batch(batch.line_of(row), 1, "numpy")
-    own.state[: own.line.buffers, 0] = core.state[: own.line.buffers, row]
-    for queue, source in zip(own.layout.queues, core.layout.queues, strict=False):
-        own.state[queue.row : queue.row + queue.places, 0] = core.state[source.row :, row][
-            : queue.places
-        ]
-    own.status[:, 0] = core.status[: own.line.machines, row]
-    own.scrapped[:, 0] = core.scrapped[: own.line.buffers, row]
-    scene = _of_cycles(own, 0, cycle, produced, scrapped)
+    core, line = batch.core, batch.line_of(row)
+    single = Batch(line, 1, "numpy")
+    single.state[: line.buffers, 0] = core.state[: line.buffers, row]
+    for queue, source in zip(single.layout.queues, core.layout.queues, strict=False):
+        clocks = core.state[source.row : source.row + queue.places, row]
+        single.state[queue.row : queue.row + queue.places, 0] = clocks
+    single.status[:, 0] = core.status[: line.machines, row]
+    single.scrapped[:, 0] = core.scrapped[: line.buffers, row]
+    scene = _of_cycles(single, 0, cycle, produced, scrapped)
     return scene._replace(frame=core.line)
 
 
@@ -97,9 +130,20 @@ def _of_timed(batch: TimedBatch, row: int, cycle: int, produced: int, scrapped: 
     clock = f"{now // 3600}:{now // 60 % 60:02}:{now % 60:02}"
     reward = produced - line.scrap_weight * scrapped
     summary = f"time {clock}   produced {produced}   scrapped {scrapped}   reward {reward:.1f}"
-    lost, status = batch.scrapped_by_buffer()[row].tolist(), machines.argmax(axis=1).tolist()
-    shown = (machines.tolist(), waiting, timed.STATUS_NAMES)
-    return Scene(line, status, parts, lost, [0.0] * line.stations, summary, *shown)
+    return Scene(
+        line=line,
+        machines=machines.tolist(),
+        parts=parts,
+        waiting=waiting,
+        scrapped=batch.scrapped_by_buffer()[row].tolist(),
+        boosts=[0.0] * line.stations,
+        summary=summary,
+        status_names=timed.STATUS_NAMES,
+        to_scale=True,
+        time_word="time",
+        limit_in_words=in_words,
+        least_width=560,
+    )
 
 
 def _timed_parts(batch: TimedBatch, row: int, s: int, count: int) -> list[Part]:
@@ -111,13 +155,13 @@ def _timed_parts(batch: TimedBatch, row: int, s: int, count: int) -> list[Part]:
     for place in range(count):
         number = following[number]
         if place >= each * len(parts) and len(parts) < MOST_PLACES:
-            own = links[number, 1:]
-            clocks = [(int(t - now), int(limits[k])) for t, k in own[["time", "limit"]] if k >= 0]
+            deadlines = links[number, 1:][["time", "limit"]]
+            clocks = [(int(time - now), int(limits[k])) for time, k in deadlines if k >= 0]
             if clocks and batch.line.limits:
                 left, longest = min(clocks)
                 unit, size = natural_unit(left / timed.TICKS)
                 words = f"{left // timed.TICKS // size}{unit[0]}"
-                parts.append(Part(words, _part(left, longest).urgency))
+                parts.append(Part(words, _urgency(left, longest)))
             else:
                 parts.append(Part(None, UNLIMITED))
     return parts

@@ -1,6 +1,6 @@
 """A scene as coloured text. The line runs down the page, so any length fits a terminal."""
 
-from restime_gym.rendering.scene import MOST_PLACES, Part, Scene, bracket_levels
+from restime_gym.rendering.scene import MOST_PLACES, Scene, bracket_levels
 
 _STATUS_COLOURS = ("32", "37", "33", "34", "31")
 _URGENCY_COLOURS = ("32", "33", "1;31", "37")
@@ -11,14 +11,26 @@ def _paint(text: str, colour: str) -> str:
     return f"\x1b[{colour}m{text}\x1b[0m"
 
 
-def _buffer(parts: list[Part], capacity: int, waiting: int | None) -> str:
-    shown = parts[:_MOST_PARTS]
+def _machines(scene: Scene, station: int) -> str:
+    counts, words = scene.machines[station], []
+    for status, count in enumerate(counts):
+        if count:
+            number = f"{count} " if sum(counts) > 1 else ""
+            words.append(_paint(f"■ {number}{scene.status_names[status]}", _STATUS_COLOURS[status]))
+    return " ".join(words)
+
+
+def _buffer(scene: Scene, buffer: int) -> str:
+    shown, capacity = scene.parts[buffer][:_MOST_PARTS], scene.line.capacity[buffer]
     cells = [
-        _paint(f"{part.cycles_left or 'o':>2}", _URGENCY_COLOURS[part.urgency]) for part in shown
+        _paint(f"{part.time_left or 'o':>2}", _URGENCY_COLOURS[part.urgency]) for part in shown
     ]
-    cells += [" ·"] * (min(capacity, _MOST_PARTS if waiting is None else MOST_PLACES) - len(shown))
-    more = f" {waiting or len(parts)}/{capacity}" * (capacity > _MOST_PARTS or waiting is not None)
-    return f"[{' '.join(cells)} ]{more}"
+    places = min(capacity, MOST_PLACES if scene.to_scale else _MOST_PARTS)
+    cells += [" ·"] * (places - len(shown))
+    text = f"[{' '.join(cells)} ]"
+    if capacity > _MOST_PARTS or scene.to_scale:
+        text += f" {scene.waiting[buffer]}/{capacity}"
+    return text
 
 
 def _brackets(scene: Scene) -> list[str]:
@@ -40,21 +52,13 @@ def draw_text(scene: Scene) -> str:
     """The scene as lines of text, with ANSI colours."""
     line, rows = scene.line, []
     width = max(map(len, line.names))
-    for m, status in enumerate(scene.status):
+    for m, name in enumerate(line.names):
         helper = f"  helper +{scene.boosts[m]:g}" if scene.boosts[m] else ""
-        counts = scene.machines[m] if scene.machines else [1]
-        words = {k: f"{n} " for k, n in enumerate(counts) if n} if sum(counts) > 1 else {status: ""}
-        word = " ".join(
-            _paint(f"■ {count}{scene.status_names[k]}", _STATUS_COLOURS[k])
-            for k, count in words.items()
-        )
-        rows.append(f"{line.names[m]:<{width}} {word}{helper}")
+        rows.append(f"{name:<{width}} {_machines(scene, m)}{helper}")
         if m < line.buffers:
             scrap = _paint("  ✗ scrap", "1;31") if scene.scrapped[m] else ""
-            waiting = scene.waiting[m] if scene.waiting else None
-            buffer = _buffer(scene.parts[m], line.capacity[m], waiting)
-            rows.append(f"{'':<{width}} {buffer}{scrap}")
+            rows.append(f"{'':<{width}} {_buffer(scene, m)}{scrap}")
     body = [f"{margin} {row}" for margin, row in zip(_brackets(scene), rows, strict=True)]
-    left = "time" if scene.machines else "cycles"
-    key = [f"Parts show their {left} left, head first; brackets are limits."] if line.limits else []
-    return "\n".join([scene.summary, *body, *key]) + "\n"
+    if line.limits:
+        body.append(f"Parts show their {scene.time_word} left, head first; brackets are limits.")
+    return "\n".join([scene.summary, *body]) + "\n"
