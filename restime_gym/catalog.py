@@ -167,7 +167,8 @@ def as_line(target: Target) -> SomeLine:
 
 def as_cycle_line(target: Target, what: str) -> Line:
     """`as_line`, for `what` takes only a `Line`."""
-    if not isinstance(line := as_line(target), Line):
+    line = as_line(target)
+    if not isinstance(line, Line):
         raise InputError(
             f"{what} needs a line that moves in cycles, fixed and in full view. Of the commands, "
             "compare, train, benchmark and show take any."

@@ -36,7 +36,7 @@ class LineParallelEnv(ParallelEnv):  # type: ignore[misc]
         **keywords: `backend`, `render_mode` and `details`, as for `LineEnv`.
 
     Raises:
-        InputError: if the line is timed or random, or a keyword is invalid.
+        InputError: if the line is timed, random or hidden, or a keyword is invalid.
     """
 
     metadata = METADATA | {"name": "residence_line_v0", "is_parallelizable": True}

@@ -54,7 +54,9 @@ def _far(draw: Draw, machines: int) -> Line:
     capacity = [
         round(3 * 40 ** draw.real(0.3, 1) if large else draw.real(1, 6)) for _ in efficiency
     ]
-    shortest = [draw.whole(3, 10 + n) * waiting for n in capacity]
+    shortest = [draw.whole(3, 10 + n) for n in capacity]  # always drawn, as later draws follow on
+    if not waiting:
+        shortest = [0] * machines
     longest = [
         t + round(n * draw.real(0.5, 2)) + 2 for n, t in zip(capacity, shortest, strict=True)
     ]

@@ -28,9 +28,9 @@ def read_actions(given: Array, choices: Any, actions: Array) -> bool:
     """
     valid, flat = True, given.ravel()
     for column in range(len(choices)):
-        limit, own = int16(choices[column]), flat[column:]
+        limit, values = int16(choices[column]), flat[column:]
         for e in range(actions.shape[1]):
-            value = own[uint64(e * len(choices))]
+            value = values[uint64(e * len(choices))]
             action = actions[column, e] = int16(value)
             valid &= (value >= 0) & (value < limit) & (action == value)
     return valid
@@ -185,8 +185,8 @@ def _move(
                 row = head + place
                 here, next_up = state[row], state[row + 1] if place + 1 < places else nothing
                 for e in range(lines):
-                    own, behind, new = here[e], next_up[e], entry[e]
-                    clock = behind if leaves[e] else own
+                    current, behind, new = here[e], next_up[e], entry[e]
+                    clock = behind if leaves[e] else current
                     clock = int16(clock + ((clock > 0) & (clock < ceiling)))
                     here[e] = new if place_of_new[e] == int16(place) else clock
             q -= 1

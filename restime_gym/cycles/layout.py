@@ -46,7 +46,8 @@ class Layout:
         count = line.buffers
         self.occupancy = slice(0, count)
         self.head_age = slice(count, 2 * count)
-        self.up = slice(2 * count, 2 * count + line.machines * line.is_geometric)
+        flags = line.machines if line.is_geometric else 0
+        self.up = slice(2 * count, 2 * count + flags)
         self.queues_of = plan_queues(line.capacity, line.min_residence, line.limits, self.up.stop)
         self.queues = [queue for queues in self.queues_of for queue in queues]
         highs = [*line.capacity]

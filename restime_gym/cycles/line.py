@@ -145,10 +145,10 @@ class Line:
         Raises:
             InputError: if a keyword is unknown or its value is invalid.
         """
-        own = {"failure": failure, "repair": repair, "idle_when_stopped": idle_when_stopped}
-        refuse_unknown(unknown, (*own, *_SHARED_KEYWORDS))
+        machines = {"failure": failure, "repair": repair, "idle_when_stopped": idle_when_stopped}
+        refuse_unknown(unknown, (*machines, *_SHARED_KEYWORDS))
         shared = (capacity, max_residence, min_residence, windows, scrap_weight, helpers, names)
-        return cls.from_dict(own | dict(zip(_SHARED_KEYWORDS, shared, strict=True)))
+        return cls.from_dict(machines | dict(zip(_SHARED_KEYWORDS, shared, strict=True)))
 
     @classmethod
     def from_dict(cls, keywords: Mapping[str, Any]) -> Self:
@@ -246,7 +246,8 @@ class Line:
     @property
     def controlled(self) -> tuple[int, ...]:
         """The machines that have a run bit in the action, numbered from 0."""
-        if limits := self.limits:
+        limits = self.limits
+        if limits:
             return tuple(sorted({window.start - 1 for window in limits}))
         return () if self.helpers else tuple(range(self.buffers))
 
@@ -264,7 +265,8 @@ class Line:
     def state_count(self) -> int:
         """The size of the state space (M); an upper bound if a window spans buffers."""
         queues = plan_queues(self.capacity, self.min_residence, self.limits)
-        return math.prod(content_counts(self.capacity, queues)) << self.machines * self.is_geometric
+        flags = self.machines if self.is_geometric else 0
+        return math.prod(content_counts(self.capacity, queues)) << flags
 
 
 _SHARED_KEYWORDS = (

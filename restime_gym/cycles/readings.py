@@ -65,7 +65,9 @@ def _read_state(layout: Layout, residence: Any, machine_up: Any) -> State:
         listed = checks.listed(field, buffers[b], line.capacity[b])
         parts = sorted((_clocks(field, part, b, queues) for part in listed), reverse=True)
         state[b] = len(parts)
-        for k, queue in enumerate(queues if parts else ()):
+        if not parts:
+            continue
+        for k, queue in enumerate(queues):
             clocks = [part[k] for part in parts]
             order = [*clocks, oldest.get(queue.origin, -1)]
             if any(ahead <= behind for ahead, behind in itertools.pairwise(order)):
@@ -76,7 +78,7 @@ def _read_state(layout: Layout, residence: Any, machine_up: Any) -> State:
             oldest[queue.origin] = clocks[0]
             values = [min(clock + 1, queue.ceiling) for clock in clocks]
             state[queue.row : queue.row + len(parts), 0] = values
-        if parts and queues:
+        if queues:
             state[layout.head_age][b] = state[queues[0].row] - 1
     return state
 

@@ -1,4 +1,4 @@
-"""What the single and the batched environment share: their line, action form and luck."""
+"""What the single and the batched environment share: their line, action form and random numbers."""
 
 import contextlib
 import dataclasses
@@ -25,9 +25,12 @@ def changed_line(target: Target, keywords: dict[str, Any]) -> SomeLine:
     """The line under an environment's LINE_KEYWORDS, which are taken out of `keywords`."""
     given = {name: keywords.pop(name, None) for name in LINE_KEYWORDS}
     line, hidden = as_line(target), checks.flag("hidden", given.pop("hidden") or False)
-    if changes := {name: value for name, value in given.items() if value is not None}:
+    changes = {name: value for name, value in given.items() if value is not None}
+    if changes:
         line = line.replace(**changes)
-    return HiddenLine(line) if hidden and not isinstance(line, HiddenLine) else line  # type: ignore[arg-type]
+    if hidden and not isinstance(line, HiddenLine):
+        return HiddenLine(line)  # type: ignore[arg-type]
+    return line
 
 
 class OnBatch(PlainSpec):

@@ -66,8 +66,8 @@ class LineEnv(OnBatch, gym.Env[NDArray[np.float32], Any]):
     - On a `Line` it is `MultiBinary`: one bit (1 = run, 0 = stop for this cycle) for each machine
       at which a limit starts, in line order. With no limits and no helpers, there is one for each
       machine but the last.
-    - With helpers it is `MultiDiscrete`: those bits, if any, and then each helper's machine, from
-      0.
+    - With helpers it is `MultiDiscrete`: those bits, if any, and then each helper's machine,
+      numbered from 0.
     - On a `TimedLine` it is a `Box` in [−1, 1]: a cap on the parts under each limit, from "start
       nothing" to "never hold back".
 

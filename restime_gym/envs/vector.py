@@ -153,7 +153,7 @@ class LineVectorEnv(OnBatch, VectorEnv[Array, Any, Array]):
         if len(options) != self.num_envs:
             raise InputError(f"options has {len(options)} values; give {self.num_envs}.")
         model = model_of(self.line)
-        starts = {row: model.start_state(own) for row, own in enumerate(options) if own}
+        starts = {row: model.start_state(given) for row, given in enumerate(options) if given}
         self._seed(seed, self._all)
         rows = np.arange(self.num_envs)
         if len(starts) < self.num_envs:
@@ -300,5 +300,6 @@ class LineVectorEnv(OnBatch, VectorEnv[Array, Any, Array]):
         Args:
             **kwargs: passed on by Gymnasium's `close`, and ignored.
         """
-        if viewer := getattr(self, "_viewer", None):  # absent if __init__ raised
+        viewer = getattr(self, "_viewer", None)  # absent if __init__ raised
+        if viewer:
             viewer.close()

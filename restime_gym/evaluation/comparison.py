@@ -1,4 +1,4 @@
-"""Comparing policies on the same failures."""
+"""Comparing policies with common random numbers."""
 
 import math
 from collections.abc import Mapping
@@ -65,9 +65,9 @@ class Comparison:
         Raises:
             InputError: if a policy or the measure is unknown.
         """
-        own, rival = self[name].samples, self[other or self.baseline].samples
-        refuse_unknown([measure], own, "measure")
-        return estimate(own[measure] - rival[measure])
+        samples, rival = self[name].samples, self[other or self.baseline].samples
+        refuse_unknown([measure], samples, "measure")
+        return estimate(samples[measure] - rival[measure])
 
     def gap(self, name: str) -> Estimate[float] | None:
         """The optimality gap of a policy.
@@ -93,7 +93,10 @@ class Comparison:
         if self.optimum is not None:
             gaps = ["gap to optimum", *(f"{self.gap(name)}" for name in self.results)]
         elif self.ceiling is not None:
-            gaps = [BELOW_BEST, *(at_most(own, self.ceiling) for own in self.rewards().values())]
+            gaps = [
+                BELOW_BEST,
+                *(at_most(reward, self.ceiling) for reward in self.rewards().values()),
+            ]
         else:
             return rows
         return [[*row, gap] for row, gap in zip(rows, gaps, strict=True)]

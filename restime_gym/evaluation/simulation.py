@@ -132,7 +132,7 @@ class Simulation:
     ) -> tuple[list[Evaluation], Lengths]:
         """Start over with longer runs until all have settled, or may grow no more."""
         total = lengths.warmup + lengths.measured
-        self.model.check_run(self.replications, total, lengths.measured * self.trace)
+        self.model.check_run(self.replications, total, lengths.measured if self.trace else 0)
         for policy in policies:
             check_policy(policy, self.model.line)
         results: list[Evaluation] = []
@@ -143,15 +143,16 @@ class Simulation:
 
         for policy in policies:
             results.append(self._run(policy, lengths, report))
-            if not results[-1].settled and (
-                longer := lengths.longer(self.model, self.replications)
-            ):
+            if results[-1].settled:
+                continue
+            longer = lengths.longer(self.model, self.replications)
+            if longer:
                 return self.settle(policies, longer, progress)
         return results, lengths
 
     def _run(self, policy: Predictor, lengths: Lengths, progress: Progress) -> Evaluation:
         model, count, marks = self.model, self.replications, lengths.marks
-        tally = model.tally(count, lengths.measured * self.trace, self.backend)
+        tally = model.tally(count, lengths.measured if self.trace else 0, self.backend)
         early = model.tally(count, 0, self.backend)
         sums = np.zeros((len(marks) - 1, *early.levels(slice(None)).shape))
         lock, abort = threading.Lock(), threading.Event()
@@ -191,10 +192,12 @@ class Simulation:
                     run(which)
         settled = lengths.has_settled(model, sums)
         notes = policy.settings.get("notes", ()) if isinstance(policy, AnyPolicy) else ()
+        if not settled:
+            notes = (*notes, lengths.unsettled_note(model))
         return replace(
             tally.result(lengths.measured),
             cycles=model.show_length(lengths.measured),
             warmup=model.show_length(lengths.warmup),
             settled=settled,
-            notes=(*notes, *([] if settled else [lengths.unsettled_note(model)])),
+            notes=tuple(notes),
         )

@@ -86,7 +86,7 @@ class AnyBatch(abc.ABC):
 
     @abc.abstractmethod
     def redraw(self, keys: NDArray[np.uint64], which: Any = slice(None)) -> None:
-        """Give some lines new luck for the rest of the episode, from one key each.
+        """Give some lines new random numbers for the rest of the episode, from one key each.
 
         What can be observed stays. Whatever was drawn ahead and is still hidden is drawn again.
         """

@@ -93,11 +93,11 @@ class AnyPolicy(abc.ABC, Generic[L]):
         Raises:
             InputError: if its shape differs from that of the policy's line.
         """
-        own, other = model_of(self.line), model_of(line)
-        if own.shape != other.shape:
+        made_for, other = model_of(self.line), model_of(line)
+        if made_for.shape != other.shape:
             raise InputError(
                 f"The policy {self.name!r} was made for a line of another shape "
-                f"({own.shape_in_words}; this one has {other.shape_in_words}). "
+                f"({made_for.shape_in_words}; this one has {other.shape_in_words}). "
                 "Build or train it again for this line."
             )
 

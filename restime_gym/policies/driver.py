@@ -24,8 +24,8 @@ def check_policy(policy: Any, line: AnyLine) -> None:
         )
     if isinstance(policy, AnyPolicy):
         policy.check_fits(line)
-    view, own = RowView.of(policy, line), model_of(line).observation_space()
-    check_observations(policy, view.space if view else own)
+    view, space = RowView.of(policy, line), model_of(line).observation_space()
+    check_observations(policy, view.space if view else space)
 
 
 def runs_compiled(policy: Predictor, backend: str) -> bool:

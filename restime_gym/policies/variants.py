@@ -43,10 +43,10 @@ class SharedLayers:
         units = np.maximum(features @ weight + bias, 0)
         for weight, bias in middle:
             parts = (units @ weight + bias).reshape(lines, buffers, -1) * exists
-            own, forward, back = np.split(parts, 3, axis=2)
-            own[:, 1:] += forward[:, :-1]
-            own[:, :-1] += back[:, 1:]
-            units = units + np.maximum(own, 0).reshape(units.shape)
+            total, forward, back = np.split(parts, 3, axis=2)
+            total[:, 1:] += forward[:, :-1]
+            total[:, :-1] += back[:, 1:]
+            units = units + np.maximum(total, 0).reshape(units.shape)
         return np.asarray(
             ((units @ last + offset).reshape(lines, buffers) > 0) | (exists[..., 0] == 0)
         )

@@ -59,7 +59,9 @@ class Replay:
                     "The policy has its own predict, and is given observations as its wrappers "
                     "make them. If predict applies them again, the figures are wrong."
                 )
-        elif names := [name for name, _ in wrappers if name not in _HARMLESS]:
+            return
+        names = [name for name, _ in wrappers if name not in _HARMLESS]
+        if names:
             self.doubts.append(
                 f"The policy stands in for a model under {names[0]}, and is given the line's own "
                 "observations. Unless it applies that itself, the figures are wrong: "
@@ -126,12 +128,16 @@ class Replay:
                 f"{count:,.0f}. If those are not its statistics, the figures are wrong."
             )
 
-    def _check_traces(self, own: spaces.Box) -> None:
+    def _check_traces(self, line_space: spaces.Box) -> None:
         """A saved model loses its wrappers, but keeps its last observations and their space."""
         model = self._model
         if model is None or self._rescaled:
             return
-        last, low, high = getattr(model, "_last_obs", None), own.low.min(), own.high.max()
+        last, low, high = (
+            getattr(model, "_last_obs", None),
+            line_space.low.min(),
+            line_space.high.max(),
+        )
         if isinstance(last, np.ndarray) and (last.min() < min(low, 0) or last.max() > high):
             raise InputError(
                 f"policy was trained on rescaled observations ({last.min():.3g} to "
@@ -144,7 +150,7 @@ class Replay:
                 "The policy was trained under VecNormalize, and is run without it. Unless that "
                 f"had norm_obs=False, the figures are wrong: {_GIVE_ENV}."
             )
-        space = getattr(model, "observation_space", own)
+        space = getattr(model, "observation_space", line_space)
         if isinstance(space, spaces.Box) and (space.low.min(), space.high.max()) != (low, high):
             self.doubts.append(
                 "The policy was trained on observations with other bounds than this line's. If a "
@@ -152,22 +158,22 @@ class Replay:
             )
 
 
-def check_observations(policy: Any, own: spaces.Space[Any]) -> None:
-    """Refuse a policy that cannot read observations from `own`, and warn if it may misread them."""
+def check_observations(policy: Any, line_space: spaces.Space[Any]) -> None:
+    """Refuse a policy that cannot read the line's observations, and warn if it may misread them."""
     replay, space = Replay(policy), getattr(policy, "observation_space", None)
-    if not isinstance(space, spaces.Box) or not isinstance(own, spaces.Box):
+    if not isinstance(space, spaces.Box) or not isinstance(line_space, spaces.Box):
         return
     try:
-        fits = replay(np.zeros((1, *own.shape), own.dtype)).shape[1:] == space.shape
+        fits = replay(np.zeros((1, *line_space.shape), line_space.dtype)).shape[1:] == space.shape
     except ValueError:  # the statistics of another line
         fits = False
     if not fits:
         raise InputError(
-            f"policy reads observations of shape {space.shape}, and this line's are {own.shape}; "
-            "train it on this line. If it was trained on stacked frames, load it with them, as "
-            "in PPO.load(path, env=VecFrameStack(make_vec_env(line), frames))."
+            f"policy reads observations of shape {space.shape}, and this line's are "
+            f"{line_space.shape}; train it on this line. If it was trained on stacked frames, load "
+            "it with them, as in PPO.load(path, env=VecFrameStack(make_vec_env(line), frames))."
         )
-    replay._check_traces(own)
+    replay._check_traces(line_space)
     for doubt in replay.doubts:
         warnings.warn(doubt, WrapperNote, stacklevel=4)
 
@@ -200,11 +206,11 @@ class _Remote:
 def _wrappers(env: Any) -> Iterator[tuple[str, Any]]:
     """From the outermost inwards."""
     while env is not None:
-        own = getattr(env, "__dict__", {})  # a wrapper would hand any other look-up on
-        if "venv" in own or "env" in own:
+        attributes = getattr(env, "__dict__", {})  # a wrapper would hand any other look-up on
+        if "venv" in attributes or "env" in attributes:
             yield _name(env), env
-            env = own.get("venv", own.get("env"))
-        elif "remotes" in own and not own.get("closed"):
+            env = attributes.get("venv", attributes.get("env"))
+        elif "remotes" in attributes and not attributes.get("closed"):
             # Only names travel: a worker dies on a wrapper that it cannot pickle.
             text = env.env_method("__str__", indices=0)[0]
             # As in <Monitor<LineEnv<id>>>, or with no id <Monitor<LineEnv instance>>.
@@ -212,7 +218,7 @@ def _wrappers(env: Any) -> Iterator[tuple[str, Any]]:
             yield from ((name, _Remote(env)) for name in names)
             return
         else:
-            env = own["envs"][0] if own.get("envs") else None
+            env = attributes["envs"][0] if attributes.get("envs") else None
 
 
 def _name(wrapper: Any) -> str:

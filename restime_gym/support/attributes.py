@@ -35,14 +35,15 @@ class Argument(Generic[T]):
             raise AttributeError(f"{self._name} is not set yet.") from None
 
     def __set__(self, env: Any, value: Any) -> None:
-        own, name = vars(env), self._name
-        if name not in own:  # by a subclass, ahead of our `__init__`
-            own[name] = value
+        attributes, name = vars(env), self._name
+        if name not in attributes:  # by a subclass, ahead of our `__init__`
+            attributes[name] = value
         elif self._change:
-            own[name] = self._change(env, value)
-            if spec := own.get("spec"):
-                env.spec = dataclasses.replace(spec, kwargs=spec.kwargs | {name: own[name]})
-        elif value is not own[name] and not np.array_equal(value, own[name]):
+            attributes[name] = self._change(env, value)
+            spec = attributes.get("spec")
+            if spec:
+                env.spec = dataclasses.replace(spec, kwargs=spec.kwargs | {name: attributes[name]})
+        elif value is not attributes[name] and not np.array_equal(value, attributes[name]):
             raise FixedError(f"{name} cannot be changed; make a new environment with it.")
 
 

@@ -1,7 +1,7 @@
 """Counter-based random draws: SplitMix64 (Steele, Lea and Flood, OOPSLA 2014).
 
 The draw of machine m in cycle t is mix(key + (t·D + m + 1)·GAMMA), and the key is a hash of
-the seed and the episode. Nothing else enters, so all policies meet the same failures.
+the seed and the episode. Nothing else enters, so all policies meet common random numbers.
 """
 
 import zlib

@@ -29,9 +29,9 @@ def _covering(lacking: frozenset[str]) -> tuple[str, ...]:
                 has[rank, path] = {c for c in lacking if font.get_char_index(ord(c))}
     found = []
     while any(has.values()):
-        best = max(has, key=lambda own: (len(has[own]), own))
+        best = max(has, key=lambda font_key: (len(has[font_key]), font_key))
         found.append(best[1])
-        has = {own: signs - has[best] for own, signs in has.items()}
+        has = {font_key: signs - has[best] for font_key, signs in has.items()}
     return tuple(found)
 
 

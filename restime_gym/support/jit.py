@@ -96,13 +96,15 @@ def compiled_copy(modules: Sequence[ModuleType], entries: Collection[str]) -> di
     edition = zlib.crc32(b"".join(Path(module.__file__ or "").read_bytes() for module in modules))
     scopes, copies = {module.__name__: dict(vars(module)) for module in modules}, {}
     for scope in scopes.values():
-        for name, own in scope.items():
-            if isinstance(own, FunctionType) and own.__module__ in scopes:
-                if own not in copies:
-                    twin = FunctionType(own.__code__, scopes[own.__module__])
+        for name, function in scope.items():
+            if isinstance(function, FunctionType) and function.__module__ in scopes:
+                if function not in copies:
+                    twin = FunctionType(function.__code__, scopes[function.__module__])
                     flags = dict.fromkeys(
                         ("forceinline", "no_cpython_wrapper"), name not in entries
                     )
-                    copies[own] = _compile(twin, edition, _nrt=False, **flags)
-                scope[name] = copies[own]
-    return {own.__name__: copy for own, copy in copies.items() if own.__name__ in entries}
+                    copies[function] = _compile(twin, edition, _nrt=False, **flags)
+                scope[name] = copies[function]
+    return {
+        function.__name__: copy for function, copy in copies.items() if function.__name__ in entries
+    }

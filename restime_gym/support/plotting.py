@@ -59,8 +59,9 @@ def _with_fonts(figure: Figure) -> Figure:
         axes.get_yticklabels()
     texts = [text for text in figure.findobj(Text) if not text.get_text().isascii()]
     families = list(map(fonts.family_of, fonts.fonts_for("".join(t.get_text() for t in texts))))
-    for text in texts if families else ():
-        text.set_fontfamily([*text.get_fontfamily(), *families])
+    if families:
+        for text in texts:
+            text.set_fontfamily([*text.get_fontfamily(), *families])
     return figure
 
 

@@ -1,3 +1,3 @@
-"""The line in clock time, which runs from event to event."""
+"""The line in clock time, as a discrete-event simulation."""
 
 from restime_gym.timed import families, model  # noqa: F401  (they register themselves)

@@ -23,9 +23,11 @@ _EVENTS_IN_A_STRIDE = 10_000
 
 @functools.cache
 def _functions(compiled: bool) -> dict[str, Any]:
-    entries = {own.__name__: own for own in (kernel.run, kernel.deal, observations.observe)}
+    entries = {
+        function.__name__: function for function in (kernel.run, kernel.deal, observations.observe)
+    }
     if not compiled:  # the streams wrap around
-        return {name: np.errstate(over="ignore")(own) for name, own in entries.items()}
+        return {name: np.errstate(over="ignore")(function) for name, function in entries.items()}
     from restime_gym.support.jit import compiled_copy
 
     return compiled_copy((kernel, layout, sampling, observations), entries)
@@ -70,7 +72,7 @@ class TimedBatch(AnyBatch):
         self.__dict__ |= writable(saved)
         self._prepare()
         pairs = zip(saved["plants"].values(), self.layout.empty, strict=True)
-        self.plants = Plant(*(np.array(own, order="C").view(like.dtype) for own, like in pairs))
+        self.plants = Plant(*(np.array(array, order="C").view(like.dtype) for array, like in pairs))
 
     def _grow(self, records: int) -> None:
         if records * self.size * self.layout.part_bytes > 2 * MAX_BYTES:
@@ -92,19 +94,19 @@ class TimedBatch(AnyBatch):
         rows = np.arange(self.size)[which].reshape(-1)
         keys = np.broadcast_to(keys, rows.shape).astype(np.uint64)
         machines, now = self.plants.machines[rows], self.plants.clock["now"][rows, None]
-        own = self.layout.empty.stations[self.layout.empty.machines["station"]]
-        steps = np.arange(1, 2 * len(own) + 1, dtype=np.uint64) * draws.GAMMA
+        stations = self.layout.empty.stations[self.layout.empty.machines["station"]]
+        steps = np.arange(1, 2 * len(stations) + 1, dtype=np.uint64) * draws.GAMMA
         odds = ((draws.top_bits(keys[:, None] - steps) + 0.5) / 2**draws.BITS).reshape(
-            -1, 2, len(own)
+            -1, 2, len(stations)
         )
         left = machines["finish"] - np.where(machines["status"] == BUSY, now, 0)
         done, loaded = machines["work"] - left, machines["load"] > 0
-        work = _beyond(done * loaded, own["process_time"], own["process_cv"], odds[:, 0])
+        work = _beyond(done * loaded, stations["process_time"], stations["process_cv"], odds[:, 0])
         machines["finish"] += (work - machines["work"]) * loaded
         machines["work"] = np.where(loaded, work, machines["work"])
         down = machines["status"] == DOWN
         repair = _beyond(
-            (now - machines["since"]) * down, own["mttr"], own["repair_cv"], odds[:, 1]
+            (now - machines["since"]) * down, stations["mttr"], stations["repair_cv"], odds[:, 1]
         )
         machines["change"] = np.where(down, machines["since"] + repair, machines["change"])
         self.plants.machines[rows] = machines
@@ -113,8 +115,11 @@ class TimedBatch(AnyBatch):
     def _advance(self, length: int, caps: Any = None, clauses: Any = _NO_CLAUSES) -> None:
         until, row = self.plants.clock["now"] + length, 0
         caps = np.zeros((0, 0), dtype=np.int64) if caps is None else caps
-        while (row := self._call["run"](self.plants, row, until, caps, clauses)) != NONE:
-            self._grow(self.plants.parts.shape[1] * 3 // 2)
+        while True:
+            row = self._call["run"](self.plants, row, until, caps, clauses)
+            if row == NONE:
+                return
+            self._grow(self.plants.parts.shape[1] * 3 // 2)  # this row needs more part records
 
     def step(self, actions: ArrayLike) -> None:
         caps, clock = self._scale.caps(actions, self.size), self.plants.clock

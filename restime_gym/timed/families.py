@@ -13,7 +13,10 @@ def _timed(draw: Draw, stations: int) -> TimedLine:
         round(takt * n * b * draw.real(0.75, 1), 2) for n, b in zip(parallel, batch, strict=True)
     ]
     mttr = [round(takt * 5 * 12 ** draw.real(0, 1)) for _ in times]
-    shortest = [round(takt * draw.real(2, 10)) * (draw.real(0, 1) < 0.2) for _ in times[1:]]
+    shortest = []
+    for _ in range(stations - 1):
+        wait = round(takt * draw.real(2, 10))
+        shortest.append(wait if draw.real(0, 1) < 0.2 else 0)
     limits, start = [], 1
     while start < stations:
         end = min(start + 1 + (draw.real(0, 1) < 0.3), stations)

@@ -266,16 +266,18 @@ def _checked(given: dict[str, Any]) -> dict[str, Any]:
         count = len(checks.listed("capacity", given["capacity"], MAX_STATIONS - 1)) + 1
     if count < 2:
         raise InputError("process_time needs a list with one value per station, and at least two.")
-    own: dict[str, Any] = {}
+    checked: dict[str, Any] = {}
     for table, size, unit in ((_BY_STATION, count, "station"), (_BY_BUFFER, count - 1, "buffer")):
-        own |= {f: checks.one_each(f, given[f], size, unit, check) for f, check in table.items()}
-    loads = list(zip(own["min_batch"], own["batch"], strict=True))
+        checked |= {
+            f: checks.one_each(f, given[f], size, unit, check) for f, check in table.items()
+        }
+    loads = list(zip(checked["min_batch"], checked["batch"], strict=True))
     for s, (low, high) in enumerate(loads):
         if checks.is_list(given["min_batch"]) and (low or 0) > high:
             raise InputError(f"min_batch of station {s + 1} is {low}; give at most its {high}.")
     windows = checks.listed("windows", given["windows"], MAX_WINDOWS)
-    longest, spanning = checked_limits(own["max_residence"], windows, "station", _duration)
-    return own | {
+    longest, spanning = checked_limits(checked["max_residence"], windows, "station", _duration)
+    return checked | {
         "min_batch": tuple(min(low or high, high) for low, high in loads),
         "max_residence": longest,
         "windows": tuple(Limit(*window) for window in spanning),
@@ -348,7 +350,8 @@ def _check_size(line: TimedLine) -> None:
         raise TooLargeError(
             f"parallel adds up to {line.machines:,}; give at most {MAX_MACHINES:,}."
         )
-    if (parts := line.room(1, line.stations) + line.parallel[-1] * line.batch[-1]) > MAX_PARTS:
+    parts = line.room(1, line.stations) + line.parallel[-1] * line.batch[-1]
+    if parts > MAX_PARTS:
         raise TooLargeError(
             f"capacity and the loads add up to {parts:,} parts; give at most {MAX_PARTS:,}, or "
             "count parts in cases."

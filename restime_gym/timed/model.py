@@ -41,7 +41,9 @@ class TimedModel(Model):
         self.cost = line_bytes(self.layout) // 16
         sizes = ("process_time", "parallel", "batch", "capacity", "min_residence", "limits")
         self.shape = tuple(getattr(line, name) for name in sizes)
-        listed = (f"{n} {np.array(own).tolist()}" for n, own in zip(sizes, self.shape, strict=True))
+        listed = (
+            f"{n} {np.array(size).tolist()}" for n, size in zip(sizes, self.shape, strict=True)
+        )
         self.shape_in_words = f"{line.stations} timed stations, {', '.join(listed)}"
 
     def observation_space(self) -> spaces.Space[Any]:

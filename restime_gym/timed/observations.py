@@ -29,7 +29,8 @@ class Summary:
                 self.labels.append(f"parts waiting for {name}")
                 if line.min_residence[s - 1]:
                     self.labels.append(f"parts not yet ready for {name}")
-            if limits := [time for start, end, time in line.limits if start <= s < end]:
+            limits = [time for start, end, time in line.limits if start <= s < end]
+            if limits:
                 by_time[s] = BANDS / ticks(min(limits))
                 self.labels += [
                     f"parts waiting for {name} with {k} to {k + 1} eighths of the limit left"

@@ -22,7 +22,7 @@ _HEIGHTS = np.array([math.exp(-edge * edge / 2) for edge in _EDGES])
 
 
 def mix(counter: Any) -> Any:
-    """`draws.mix`."""
+    """`draws.mix`, for one counter."""
     mixed = (counter ^ (counter >> np.uint64(30))) * FIRST
     mixed = (mixed ^ (mixed >> np.uint64(27))) * SECOND
     return mixed ^ (mixed >> np.uint64(31))
@@ -34,6 +34,7 @@ def uniform(counter: Any) -> Any:
 
 
 def _normal(counter: Any) -> tuple[Any, float]:
+    """A stream's next counter, and a standard normal draw by the ziggurat."""
     while True:
         counter += GAMMA
         layer = np.int64(mix(counter) & np.uint64(255))  # bits that `uniform` leaves
@@ -62,6 +63,7 @@ def draw_time(counter: Any, mean: float, cv: float) -> tuple[Any, int]:
         counter += GAMMA
         share = -math.log(uniform(counter))
     else:
+        # The method needs a shape of at least 1. A smaller one is raised by 1, and mended below.
         d = 1 / (cv * cv) - 1 / 3 + (cv > 1)
         c = 1 / math.sqrt(9 * d)
         while True:

@@ -65,7 +65,9 @@ class TimedTally:
     def __init__(self, layout: Layout, replications: int) -> None:
         self.line = layout.line
         like = ledger(Plant(*(array[None] for array in layout.empty)))
-        self._sums = {name: np.zeros((*own.shape[:-1], replications)) for name, own in like.items()}
+        self._sums = {
+            name: np.zeros((*count.shape[:-1], replications)) for name, count in like.items()
+        }
 
     def add(self, which: slice, *record: Ledger) -> None:
         for name, gain in record[0].items():
@@ -75,12 +77,12 @@ class TimedTally:
         raise AssertionError("TimedModel.check_run refuses a trace.")
 
     def levels(self, which: slice) -> NDArray[np.float64]:
-        sums = {name: own[..., which] for name, own in self._sums.items()}
+        sums = {name: total[..., which] for name, total in self._sums.items()}
         return np.vstack([sums["finished"][-1], sums["scrapped"].sum(axis=0), sums["waiting"][1:]])
 
     def result(self, length: int, /) -> Evaluation:
         line, sums = self.line, self._sums
-        rates = {name: own * (HOUR / length) for name, own in sums.items()}
+        rates = {name: total * (HOUR / length) for name, total in sums.items()}
         production, scrap = rates["finished"][-1], rates["scrapped"].sum(axis=0)
         waiting = sums["waiting"][1:] / length
         shares = sums["status"] / length / np.array(line.parallel)[:, None]
@@ -92,7 +94,8 @@ class TimedTally:
             "wip": waiting.sum(axis=0),
             "reject_rate": rates["rejected"].sum(axis=0),
         }
-        if (finished := sums["finished"][-1]).any():  # a ratio, with its error to first order
+        finished = sums["finished"][-1]
+        if finished.any():  # a ratio, with its error to first order
             mean = sums["lead_time"].sum() / finished.sum()
             errors = (sums["lead_time"] - mean * finished) / finished.mean()
             samples["lead_time"] = (mean + errors) / TICKS

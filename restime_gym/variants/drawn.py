@@ -70,7 +70,7 @@ class RandomLines:
 
     def __post_init__(self) -> None:
         refuse_unknown([self.family], _RANGES, "family")
-        own, given = vars(self), self.length
+        attributes, given = vars(self), self.length
         if isinstance(given, range) and given:
             given = (given[0], given[-1])
         ends = checks.one_each(
@@ -79,12 +79,14 @@ class RandomLines:
         if ends[0] > ends[1]:
             raise InputError(f"machines is {ends}; give the fewest first.")
         if self.scrap_weight is not None:
-            own["scrap_weight"] = checks.number("scrap_weight", self.scrap_weight, 0, rows.SCALE)
+            attributes["scrap_weight"] = checks.number(
+                "scrap_weight", self.scrap_weight, 0, rows.SCALE
+            )
         if not isinstance(self.lines, str | None):
-            own["lines"] = tuple(map(_checked, checks.listed("lines", self.lines, 100_000)))
+            attributes["lines"] = tuple(map(_checked, checks.listed("lines", self.lines, 100_000)))
             if not self.lines:
                 raise InputError("lines is empty; give a set's name, or some lines.")
-        own["length"] = (ends[0], max([ends[1], *(line.machines for line in self.pool)]))
+        attributes["length"] = (ends[0], max([ends[1], *(line.machines for line in self.pool)]))
 
     @property
     def pool(self) -> tuple[Line, ...]:
@@ -163,8 +165,8 @@ class DrawnBatch(VariantBatch):
 
     @property
     def weights(self) -> NDArray[np.float64]:
-        own = self.line.scrap_weight
-        return self._weights if own is None else np.full(self.size, own)
+        weight = self.line.scrap_weight
+        return self._weights if weight is None else np.full(self.size, weight)
 
     def _draw(self, keys: NDArray[np.uint64]) -> tuple[Any, ...]:
         most, ranges = self.line.machines, _RANGES[self.line.family]
@@ -188,7 +190,7 @@ class DrawnBatch(VariantBatch):
             turns = (self._seeds + self._episodes - np.uint64(1))[copies] % np.uint64(
                 len(self.line.pool)
             )
-            lengths, p, sizes, weights = (own[..., turns] for own in _pooled(self.line))
+            lengths, p, sizes, weights = (array[..., turns] for array in _pooled(self.line))
         else:
             lengths, p, sizes, weights = self._draw(keys)
         real = np.arange(len(p))[:, None] < lengths
@@ -270,7 +272,9 @@ class DrawnModel(VariantModel):
         return rows.space_of(self.line.machines - 1)
 
     def observation_labels(self) -> list[str]:
-        return [f"buffer {b}: {own}" for b in range(1, self.line.machines) for own in rows.COLUMNS]
+        return [
+            f"buffer {b}: {column}" for b in range(1, self.line.machines) for column in rows.COLUMNS
+        ]
 
     def features(self) -> RowFeatures:
         return RowFeatures(self.line.machines - 1)

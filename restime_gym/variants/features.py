@@ -26,12 +26,12 @@ class RowFeatures:
 
     def __call__(self, observations: NDArray[np.float32]) -> NDArray[np.float32]:
         # With the lines as the last axis, each operation runs over long contiguous rows.
-        own = rows.split(np.atleast_2d(observations)).transpose(2, 1, 0)
-        exists, left = own[EXISTS], own[LEFT:]
-        capacity, limit, wait, parts = np.rint(own[[CAPACITY, LIMIT, WAIT, PARTS]] * rows.SCALE)
+        columns = rows.split(np.atleast_2d(observations)).transpose(2, 1, 0)
+        exists, left = columns[EXISTS], columns[LEFT:]
+        capacity, limit, wait, parts = np.rint(columns[[CAPACITY, LIMIT, WAIT, PARTS]] * rows.SCALE)
         head = rows.SCALE + 1 - (left * _SLOTS[::-1, None, None]).max(axis=0)  # its cycles left
         ready = (parts > 0) & (limit - head >= wait)
-        before, after = (np.where(exists, own[column], 1) for column in (BEFORE, AFTER))
+        before, after = (np.where(exists, columns[column], 1) for column in (BEFORE, AFTER))
         crowding, weakness = (parts - 2.5) * exists, (0.82 - after) * exists * 10
         to_go, place = np.cumsum(exists[::-1], axis=0)[::-1], np.arange(len(exists))[:, None]
         scalars = [
@@ -45,7 +45,7 @@ class RowFeatures:
             (capacity - 6) / 2,
             (limit - 8) / 2,
             wait - 1.5,
-            (own[rows.WEIGHT] * rows.SCALE - 1.2) * 2,
+            (columns[rows.WEIGHT] * rows.SCALE - 1.2) * 2,
             crowding / 2,
             parts >= capacity,
             parts >= capacity - 1,

@@ -119,7 +119,8 @@ class HiddenBatch(VariantBatch):
 
     def _ahead(self) -> None:
         self._cycles += 1
-        if len(due := np.flatnonzero(self._cycles % PERIOD == 0)):
+        due = np.flatnonzero(self._cycles % PERIOD == 0)
+        if len(due):
             jumps, share = np.split(uniform(self.core.counters[due], 2 * self.line.machines), 2)
             drifted = 1 - np.abs(1 - np.abs(self._places[:, due] + DRIFT * (2 * share - 1)))
             self._settle(due, np.where(jumps < JUMP, share, drifted))

@@ -82,9 +82,12 @@ def rows_of(layout: Layout, state: State, p: Any = None) -> Floats:
 
 def line_in(rows: Floats) -> Line:
     """The line of one observation, with its chances to six digits."""
-    own = rows[rows[:, EXISTS] > 0].astype(np.float64)
-    capacity, limit, wait = np.rint(own[:, CAPACITY:WEIGHT].T * SCALE)
-    p, weight = np.append(own[:, BEFORE], own[-1, AFTER]).round(6), own[0, WEIGHT] * SCALE
+    existing = rows[rows[:, EXISTS] > 0].astype(np.float64)
+    capacity, limit, wait = np.rint(existing[:, CAPACITY:WEIGHT].T * SCALE)
+    p, weight = (
+        np.append(existing[:, BEFORE], existing[-1, AFTER]).round(6),
+        existing[0, WEIGHT] * SCALE,
+    )
     return Line.bernoulli(p, capacity, limit, wait, scrap_weight=round(weight, 5))
 
 

@@ -66,8 +66,10 @@ class Aggregation:
             chance = np.where(buffer.jammed, self.taking[b + 1][:, ABLE, None] * buffer.ready, 1)
             free, after = np.einsum("hcds,ds->hc", after, chance), after.sum(axis=(2, 3))
 
-        def cases(own: Floats) -> Floats:
-            return np.array([own[:, DOWN].sum(), own[1, HELD:].sum(), own[0, HELD], own[0, WORKED]])
+        def cases(shares: Floats) -> Floats:
+            return np.array(
+                [shares[:, DOWN].sum(), shares[1, HELD:].sum(), shares[0, HELD], shares[0, WORKED]]
+            )
 
         machine = b + forward
         chain = self._coupled(machine, cases(after), cases(free))

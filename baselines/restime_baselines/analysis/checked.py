@@ -23,11 +23,11 @@ _LOOSE = "The simulation's intervals are wide; for tighter ones, give `restime c
 
 def steady(line: Line, given: Analysis | None, keep: bool, progress: Progress | None) -> Analysis:
     """With `keep`, figures that fail the check stay, with a note."""
-    own = _figures(given) if given else None
-    found, settled = simulated.steady(line, own, progress)
+    aggregated = _figures(given) if given else None
+    found, settled = simulated.steady(line, aggregated, progress)
     notes = [] if settled else [_UNSETTLED]
-    if given and own:
-        gap = widest_gap(own, found, MARGIN)
+    if given and aggregated:
+        gap = widest_gap(aggregated, found, MARGIN)
         if gap.size > 1:
             notes.insert(0, _failure(gap, "", keep))
         if keep or gap.size <= 1:
@@ -48,17 +48,22 @@ def transient(
     """As `steady`, in each cycle from an empty line."""
     course, notes = simulated.transient(line, cycles, up_at_first, progress), []
     if given:
-        own = _figures(given)
-        if _transient_gap(own, course, 1) and not _transient_gap(own, course, -1):  # a close call
+        aggregated = _figures(given)
+        if _transient_gap(aggregated, course, 1) and not _transient_gap(
+            aggregated, course, -1
+        ):  # a close call
             course = simulated.transient(line, cycles, up_at_first, progress, effort=4)
-        if failed := _transient_gap(own, course, 1):
+        failed = _transient_gap(aggregated, course, 1)
+        if failed:
             notes.append(_failure(*failed, keep, "transient"))
         if keep or not notes:
             return replace(given, notes=tuple(notes))
     return Measures(**_as_fields(course.by_cycle, notes))
 
 
-def _transient_gap(own: Figures, course: simulated.Course, margin: float) -> tuple[Gap, str] | None:
+def _transient_gap(
+    aggregated: Figures, course: simulated.Course, margin: float
+) -> tuple[Gap, str] | None:
     """A gap past its tolerance, and when. One cycle is noisy, so `margin` is for spans alone."""
     early, edges = slice(_SINGLE_CYCLES), course.edges
     unseen = 2 / course.replications  # an event that no run has met still has this much room
@@ -66,10 +71,13 @@ def _transient_gap(own: Figures, course: simulated.Course, margin: float) -> tup
         name: Estimate(x.mean[early], np.maximum(x.half_width[early], unseen))
         for name, x in course.by_cycle.items()
     }
-    gap = widest_gap({name: x[early] for name, x in own.items()}, singles, -2, by_cycle=True)
+    gap = widest_gap({name: x[early] for name, x in aggregated.items()}, singles, -2, by_cycle=True)
     if gap.size > 1:
         return gap, f" in cycle {gap.row + 1}"
-    means = {name: (np.add.reduceat(x, edges[:-1]).T / np.diff(edges)).T for name, x in own.items()}
+    means = {
+        name: (np.add.reduceat(x, edges[:-1]).T / np.diff(edges)).T
+        for name, x in aggregated.items()
+    }
     gap = widest_gap(means, course.by_span, margin, by_cycle=True)
     when = f" over cycles {edges[gap.row] + 1} to {edges[gap.row + 1]}"
     return (gap, when) if gap.size > 1 else None

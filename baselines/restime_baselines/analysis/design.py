@@ -58,10 +58,12 @@ def sweep(
         old = enumerate(getattr(line, field), start=1)
         lines[value] = line.replace(**{field: [value if which in (None, b) else v for b, v in old]})
     results = {value: analyze_quietly(changed, **keywords) for value, changed in lines.items()}
-    if noted := [value for value, result in results.items() if result.notes]:
-        first = f"At {field} {noted[0]}: {' '.join(results[noted[0]].notes)}"
-        others = f" The results for {', '.join(map(str, noted[1:]))} have notes too."
-        warnings.warn(first + others * (len(noted) > 1), ResultWarning, stacklevel=2)
+    noted = [value for value, result in results.items() if result.notes]
+    if noted:
+        remark = f"At {field} {noted[0]}: {' '.join(results[noted[0]].notes)}"
+        if len(noted) > 1:
+            remark += f" The results for {', '.join(map(str, noted[1:]))} have notes too."
+        warnings.warn(remark, ResultWarning, stacklevel=2)
     return results
 
 
@@ -153,7 +155,7 @@ def _solved_shares(line: Line, solve: Callable[[Line], Analysis]) -> Shares:
 
 
 class _Runs:
-    """Every set of buffers meets the same failures, so a share has far less noise than a rate."""
+    """With common random numbers for all buffers, a share has far less noise than a rate."""
 
     def __init__(self, line: Line) -> None:
         _, lengths = simulated.run(line)
@@ -164,11 +166,11 @@ class _Runs:
         )
 
     def share(self, capacity: Capacity) -> Estimate[float]:
-        own, whole = (self.of(c).samples["production_rate"] for c in (capacity, self._whole))
+        lean, whole = (self.of(c).samples["production_rate"] for c in (capacity, self._whole))
         if not whole.any():
             return Estimate(1.0, 0.0)
-        ratio = float(own.mean() / whole.mean())
-        return Estimate(ratio, estimate((own - ratio * whole) / whole.mean()).half_width)
+        ratio = float(lean.mean() / whole.mean())
+        return Estimate(ratio, estimate((lean - ratio * whole) / whole.mean()).half_width)
 
 
 def _keeps(kept: Estimate[float], share: float) -> bool:

@@ -106,5 +106,5 @@ def figures(line: Line, by_buffer: Floats) -> Figures:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, dict):
-        return {name: _plain(own) for name, own in value.items()}
+        return {name: _plain(entry) for name, entry in value.items()}
     return value.to_dict() if isinstance(value, Measures) else np.asarray(value).tolist()

@@ -36,7 +36,7 @@ def run(
     lengths: Lengths | None = None,
     progress: Progress | None = None,
 ) -> tuple[Evaluation, Lengths]:
-    """With no control, and the same failures on every line with these machines."""
+    """With no control, and common random numbers on every line with these machines."""
     simulation = Simulation.checked(line, replications, draws.spaced_seed(0, "analysis"))
     lengths = lengths or Lengths.choose(model_of(line), work=_WORK / _FEWEST)
     (result,), lengths = simulation.settle([no_control(line)], lengths, progress)

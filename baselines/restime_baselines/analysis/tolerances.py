@@ -47,19 +47,19 @@ def widest_gap(given: Figures, simulated: Estimates, margin: float, by_cycle: bo
     gaps = []
     for name, (words, share, least) in _TOLERANCES.items():
         rows = len(given[name]) if by_cycle else 1
-        own, mean, half = (
+        claimed, mean, half = (
             np.reshape(x, (rows, -1))
             for x in (given[name], simulated[name].mean, simulated[name].half_width)
         )
         # While a line fills, its figures near 0 are judged on the scale of the whole run.
         scale = np.maximum(np.abs(mean), np.abs(mean).mean(axis=0))
-        sizes = (np.abs(own - mean) + margin * half) / np.maximum(share * scale, least)
+        sizes = (np.abs(claimed - mean) + margin * half) / np.maximum(share * scale, least)
         if name.startswith("scrap"):
-            sizes[np.maximum(own, mean + margin * half) < SMALL_SCRAP] = 0
+            sizes[np.maximum(claimed, mean + margin * half) < SMALL_SCRAP] = 0
         at = np.unravel_index(np.argmax(np.nan_to_num(sizes, nan=np.inf)), sizes.shape)
         size = float(np.nan_to_num(sizes[at], nan=np.inf))
         found = Estimate(float(mean[at]), float(half[at]))
-        gaps.append(Gap(size, words.format(at[1] + 1), float(own[at]), found, int(at[0])))
+        gaps.append(Gap(size, words.format(at[1] + 1), float(claimed[at]), found, int(at[0])))
     # Production and scrap in all are what users read first, so name them if they fail.
     failing = [gap for gap in gaps[:2] if gap.size > 1]
     return max(failing or gaps, key=lambda gap: gap.size)

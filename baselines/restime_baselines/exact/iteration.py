@@ -47,8 +47,15 @@ class Iteration:
         # If every machine can be down for ever, every policy's chain is aperiodic. If not, a
         # half step gives the same gain and policies, and no period.
         surest = max(line.up_after_up + line.up_after_down) + max(line.helpers, default=0)
-        self._step = 1.0 if surest < 0.99 else 0.5 if min(line.up_after_up) > 0.98 else 0.9
-        self._step = min(self._step, 0.5) if min(line.up_after_up) < 0.02 else self._step
+        weakest = min(line.up_after_up)
+        if weakest < 0.02:
+            self._step = 0.5
+        elif surest < 0.99:
+            self._step = 1.0
+        elif weakest > 0.98:
+            self._step = 0.5
+        else:
+            self._step = 0.9
         chances = line.up_after_up + line.up_after_down
         self._all_flags_recur = not line.is_geometric or (min(chances) > 0 and surest < 1)
 
@@ -64,7 +71,8 @@ class Iteration:
         noting = FOLLOW if follow else RECORD
         mode = BEST if self._all_flags_recur and not follow else noting
         jumping = self._all_flags_recur and self.values.size <= extrapolation.MAX_STATES
-        done, jumps = 0.0, extrapolation.Extrapolation(self.values.size) if jumping else None
+        jumps = extrapolation.Extrapolation(self.values.size) if jumping else None
+        done = 0.0
         for sweeps in range(1, most_sweeps + 1):
             lower, upper = self._backup(discount, noting if sweeps == most_sweeps else mode)
             if upper - lower <= tolerance:
@@ -92,7 +100,9 @@ class Iteration:
             # A machine that is never repaired, say, splits the states into classes with gains
             # of their own. Only those that the start can reach count.
             results = self._program.results
-            chosen = [row[np.unique(own)] for row, own in zip(results, self.policy, strict=True)]
+            chosen = [
+                row[np.unique(actions)] for row, actions in zip(results, self.policy, strict=True)
+            ]
             lowest = lowest[self._reachable_flags(chosen)]
             highest = highest[self._reachable_flags(chosen if mode == FOLLOW else list(results))]
         return float(lowest.min()), float(highest.max())
@@ -104,5 +114,5 @@ class Iteration:
         for (down, up), chance in zip(program.sources, program.chances, strict=True):
             leads.append(leads[up] | (leads[down] if chance < 1 else 0))
         flags = range(len(rows))
-        graph = [[any(leads[row] >> to & 1 for row in own) for to in flags] for own in rows]
+        graph = [[any(leads[row] >> to & 1 for row in used) for to in flags] for used in rows]
         return np.asarray(breadth_first_order(np.array(graph), len(rows) - 1)[0])

@@ -1,7 +1,7 @@
-"""A line's optimum or ceiling, where it can be had without a wait."""
+"""A line's optimum or Lagrangian upper bound, where it can be had without a wait."""
 
 from importlib import resources
-from typing import Any
+from typing import Any, TypeGuard
 
 from restime_baselines.exact.optimal import solve_optimal, work_per_sweep
 from restime_gym.cycles.line import Line
@@ -13,7 +13,7 @@ _QUICK_WORK = 10_000_000  # row updates per sweep
 _QUICK_SWEEPS = 5_000
 
 
-def solves_quickly(line: object) -> bool:
+def solves_quickly(line: object) -> TypeGuard[Line]:
     """Whether the exact solver takes this line, and needs only seconds."""
     if not isinstance(line, Line):
         return False
@@ -37,9 +37,10 @@ def _look_up(part: str, line: object) -> float | None:
 
 def known_optimum(line: object) -> float | None:
     """A stored one, or solved now if that takes seconds."""
-    if (gain := _look_up("optima", line)) is not None:
+    gain = _look_up("optima", line)
+    if gain is not None:
         return gain
-    if not (isinstance(line, Line) and solves_quickly(line)):
+    if not solves_quickly(line):
         return None
     return solve_optimal(line, max_sweeps=_QUICK_SWEEPS).policy.optimum
 

@@ -185,7 +185,8 @@ def work_per_sweep(line: Line) -> int:
 
 
 def _program(line: Line, actions: Ints) -> Program:
-    contents = line.state_count >> line.machines * line.is_geometric
+    flags = line.machines if line.is_geometric else 0
+    contents = line.state_count >> flags
     program = compile_program(line, actions, min(_MAX_ROWS, MAX_WORK // contents))
     if program is None:
         raise _refusal(line, "with too many actions and outcomes in each")

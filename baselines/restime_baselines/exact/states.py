@@ -42,10 +42,10 @@ class BufferStates:
         lists = [_clock_lists(queue) for queue in queues]
         blocks = []
         for n in range((queues[0].places if queues else layout.line.capacity[buffer]) + 1):
-            shape = [own[n].shape[1] for own in lists]
+            shape = [by_parts[n].shape[1] for by_parts in lists]
             picks = np.indices(shape).reshape(len(shape), math.prod(shape))
             block = np.zeros((2, picks.shape[1]), dtype=np.int16)
-            clocks = [own[n][:, pick] for own, pick in zip(lists, picks, strict=True)]
+            clocks = [by_parts[n][:, pick] for by_parts, pick in zip(lists, picks, strict=True)]
             block[0], block[1] = n, clocks[0][0] - 1 if n and clocks else 0
             blocks.append(np.concatenate([block, *clocks]))
         self.contents = np.concatenate(blocks, axis=1)

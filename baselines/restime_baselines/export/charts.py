@@ -60,16 +60,17 @@ def _visits(policy: Policy, exploring: bool) -> tuple[State, NDArray[Any]]:
     batch, settling = Batch(policy.line, 256), settling_cycles(policy.line)
     batch.seed(draws.consecutive(draws.spaced_seed(0, "map"), batch.size))
     batch.reset()
-    kept, states, actions = max(1, min(400, 100_000 // layout.rows)), [], []
-    disobeys = np.linspace(0, 1, batch.size)[:, None] * exploring
-    other = np.where(np.arange(len(layout.choices)) < len(policy.line.controlled), 1, -1)
+    kept = max(1, min(400, 100_000 // layout.rows))
+    states, actions = [], []
+    disobeys = np.linspace(0, 1 if exploring else 0, batch.size)[:, None]
+    is_run_bit = np.arange(len(layout.choices)) < len(policy.line.controlled)
     early = set(np.geomspace(1, settling, min(kept, 40)).astype(int))  # while the buffers fill
     for cycle in range(settling + kept):
         chosen = policy.decide(batch.state).astype(np.int64)
         if cycle >= settling or (exploring and (cycle % (settling // 20) == 0 or cycle in early)):
             states.append(batch.state.copy())
             actions.append(chosen)
-        instead = np.where(other > 0, 1, random.integers(layout.choices, size=chosen.shape))
+        instead = np.where(is_run_bit, 1, random.integers(layout.choices, size=chosen.shape))
         batch.step(np.where(random.random(chosen.shape) < disobeys, instead, chosen))
     return np.concatenate(states, axis=1), np.concatenate(actions)
 
@@ -94,9 +95,10 @@ def _show(axes: Axes, x: Axis, y: Axis, values: Any, text: str = "", **style: An
         axis.set_major_locator(
             MaxNLocator(6 if x.high > 11 else 10, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
         )
-    for (row, column), value in np.ndenumerate(values) if text and max(values.shape) < 12 else ():
-        if np.isfinite(value):
-            axes.text(column, row, format(value, text), ha="center", va="center", size=8)
+    if text and max(values.shape) < 12:
+        for (row, column), value in np.ndenumerate(values):
+            if np.isfinite(value):
+                axes.text(column, row, format(value, text), ha="center", va="center", size=8)
     return image
 
 
@@ -249,7 +251,8 @@ def transient_chart(analysis: Analysis, simulation: Evaluation | None = None) ->
         curve = getattr(analysis.transient, name)
         cycles, method = np.arange(len(curve)) + 1, f"analysis ({analysis.transient.method})"
         axes.plot(cycles, curve, "--", color="black", lw=1, label=method)
-        if widths := analysis.transient.half_widths:
+        widths = analysis.transient.half_widths
+        if widths:
             edges = (curve - widths[name], curve + widths[name])
             axes.fill_between(cycles, *edges, color="black", alpha=0.2, lw=0)
         axes.set(xlabel="cycle", title=label)
@@ -275,10 +278,11 @@ def sweep_chart(results: Mapping[int, Analysis], field: str) -> Figure:
             list(results), [getattr(result, name) for result in results.values()], color="grey"
         )
         for method, marker in _MARKERS.items():
-            if own := {value: r for value, r in results.items() if r.method == method}:
-                heights = [getattr(r, name) for r in own.values()]
-                widths = [r.half_widths[name] if r.half_widths else 0 for r in own.values()]
-                axes.errorbar(list(own), heights, widths, fmt=marker, label=method)
+            points = {value: r for value, r in results.items() if r.method == method}
+            if points:
+                heights = [getattr(r, name) for r in points.values()]
+                widths = [r.half_widths[name] if r.half_widths else 0 for r in points.values()]
+                axes.errorbar(list(points), heights, widths, fmt=marker, label=method)
         axes.set(xlabel=field, title=label)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)

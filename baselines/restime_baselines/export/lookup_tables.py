@@ -43,9 +43,9 @@ def lookup_table(policy: object) -> tuple[list[str], Rows]:
     readings = list(dict.fromkeys(tuple(rows) for table in policy.tables for rows in table.inputs))
 
     def all_rows() -> Rows:
-        for decider, own, table in zip(deciders, words, policy.tables, strict=True):
+        for decider, choices, table in zip(deciders, words, policy.tables, strict=True):
             for values, action in _entries(policy.layout, table):
-                yield [decider, *(values.get(rows, "") for rows in readings), own[action]]
+                yield [decider, *(values.get(rows, "") for rows in readings), choices[action]]
 
     return ["decision", *(_label(policy.layout, rows) for rows in readings), "action"], all_rows()
 
@@ -72,17 +72,25 @@ def is_lookup_table(path: Path) -> bool:
 
 def _entries(layout: Layout, table: Table) -> Iterator[tuple[dict[tuple[int, ...], int], int]]:
     """The readings that can occur, each with its action."""
-    buffers = layout.line.buffers
     for index, action in np.ndenumerate(table.actions):
         values = dict(zip(map(tuple, table.inputs), index, strict=True))
-        aged = [b for b in range(buffers) if (buffers + b,) in values and layout.highs[buffers + b]]
-        pairs = [(values.get((b,), 1), values[buffers + b,]) for b in aged]
-        ceilings = [layout.highs[buffers + b] for b in aged]
-        if all(
-            age >= min(parts - 1, most) if parts else age == 0
-            for (parts, age), most in zip(pairs, ceilings, strict=True)
-        ):
+        if _can_occur(layout, values):
             yield values, int(action)
+
+
+def _can_occur(layout: Layout, values: dict[tuple[int, ...], int]) -> bool:
+    """Whether each head's age fits its buffer's parts, which arrive at most one a cycle."""
+    for buffer in range(layout.line.buffers):
+        age_row = layout.head_age.start + buffer
+        oldest = layout.highs[age_row]
+        if (age_row,) not in values or not oldest:
+            continue
+        parts, age = values.get((buffer,), 1), values[(age_row,)]
+        if parts == 0 and age > 0:
+            return False
+        if age < min(parts - 1, oldest):
+            return False
+    return True
 
 
 def _label(layout: Layout, rows: Sequence[int]) -> str:

@@ -63,35 +63,36 @@ def _outside(line: Line) -> list[str]:
     }
     return [
         f"{name} {low} to {high}"
-        for name, (own, low, high) in ranges.items()
-        if not low <= min(own) <= max(own) <= high
+        for name, (values, low, high) in ranges.items()
+        if not low <= min(values) <= max(values) <= high
     ]
 
 
-def _noted(policy: AnyPolicy[Any], *lines: Line) -> Any:
-    if beyond := dict.fromkeys(words for line in lines for words in _outside(line)):
+def _note_ranges(policy: AnyPolicy[Any], *lines: Line) -> None:
+    beyond = dict.fromkeys(words for line in lines for words in _outside(line))
+    if beyond:
         add_note(policy, f"is outside the ranges that it was trained on: {'; '.join(beyond)}.")
-    return policy
 
 
 def generalist(line: Line) -> GeneralistPolicy:
     """The shipped agent on one line, with a note if that is unlike its training."""
-    policy: GeneralistPolicy = _noted(GeneralistPolicy(line, "generalist", _shipped().arrays), line)
+    policy = GeneralistPolicy(line, "generalist", _shipped().arrays)
+    _note_ranges(policy, line)
     return policy
 
 
 def on_random_lines(lines: RandomLines) -> RowNetworkPolicy:
     """The shipped agent on random lines, with a note if those are unlike its training."""
-    own = _shipped()
-    policy: RowNetworkPolicy = _noted(
-        RowNetworkPolicy(lines, "generalist", own.arrays, own.settings), *lines.pool
-    )
-    if not lines.pool and lines != own.line:
+    shipped = _shipped()
+    policy = RowNetworkPolicy(lines, "generalist", shipped.arrays, shipped.settings)
+    _note_ranges(policy, *lines.pool)
+    if not lines.pool and lines != shipped.line:
         add_note(policy, "was trained on the default family and lengths, and not on these.")
     return policy
 
 
 def informed(line: Any) -> InformedPolicy:
     """The shipped agent on a hidden line, told all that is hidden."""
-    policy: InformedPolicy = _noted(InformedPolicy(line, "informed", _shipped().arrays), line.usual)
+    policy = InformedPolicy(line, "informed", _shipped().arrays)
+    _note_ranges(policy, line.usual)
     return policy

@@ -30,14 +30,16 @@ class Forecaster:
     def __init__(self, layout: Layout) -> None:
         self._layout, self._dynamics = layout, Dynamics(layout)
         odd = np.arange(layout.line.machines)[:, None] % 2
-        self._works = (np.arange(4) >> 1 - odd & 1).astype(np.bool_)
+        bit = 1 - odd  # of the case's number, which says whether a machine works
+        self._works = ((np.arange(4) >> bit) & 1).astype(np.bool_)
 
     def __call__(self, state: State) -> Outlook:
         layout, dynamics, lines = self._layout, self._dynamics, state.shape[1]
         expiring = dynamics.expiring(state)
         contents, works = np.tile(state, 4), np.repeat(self._works, lines, axis=1)
         due = np.tile(expiring, 4)
-        if kernel := compiled_kernel():
+        kernel = compiled_kernel()
+        if kernel:
             status = np.where(works, np.int8(WORKED), np.int8(DOWN))
             kernel.move(
                 layout.tables.buffers, layout.tables.queues, contents, status, due.view("i1")

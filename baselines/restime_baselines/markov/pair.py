@@ -74,8 +74,8 @@ class Pair:
         machine's case and the buffer.
         """
         size = self.buffer.size
-        own, other = np.divmod(self._case, 4)
-        first = upstream[own] if upstream.ndim == 2 else upstream[own, other, :, self._to]
+        case, other = np.divmod(self._case, 4)
+        first = upstream[case] if upstream.ndim == 2 else upstream[case, other, :, self._to]
         second = downstream[other]
         chances = np.einsum("k,ku,kd->kud", self._chances(phi), first, second).reshape(-1, 9)
         k, status = np.nonzero(chances)

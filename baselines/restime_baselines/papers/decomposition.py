@@ -67,9 +67,11 @@ def decomposition(
     """Solve the subsystems until their policies and probabilities agree.
 
     Args:
-        discount: λ.
+        line: the line to control.
+        discount: the discount factor (λ).
         subsystem_machines: 3, with one subsystem of 2 if the count is even; or 2 throughout.
         iterations: the most rounds of solving and aggregating.
+        progress: called now and then with the share of the work that is done.
     """
     discount = checks.discount_factor(discount)
     subsystem_machines = checks.whole("subsystem_machines", subsystem_machines, 2, 3)
@@ -102,8 +104,8 @@ def decomposition(
     }
     subsystems = [
         {"machines": list(range(part.first + 1, part.last + 2)), "starved": s, "blocked": b}
-        | own._asdict()
-        for part, own, s, b in zip(parts, rates, *coupling.tolist(), strict=True)
+        | rate._asdict()
+        for part, rate, s, b in zip(parts, rates, *coupling.tolist(), strict=True)
     ]
     settings = {
         "discount": discount,
@@ -115,8 +117,9 @@ def decomposition(
     }
     tables = [table for part in parts for table in _tables(line, part)]
     policy = DecompositionPolicy.from_tables(line, "decomposition", tables, settings)
-    for fault in (fault for fault, met in caps.items() if not met):
-        add_note(policy, f"has not converged: {fault}.")
+    for fault, met in caps.items():
+        if not met:
+            add_note(policy, f"has not converged: {fault}.")
     return policy
 
 
@@ -152,13 +155,14 @@ def _aggregate(parts: list[Subsystem], coupling: Any) -> tuple[list[Rates], bool
             blocked[k - 1] = rates(k).blockage
         for k in range(len(parts) - 1):
             starved[k + 1] = rates(k).starvation
-        if settled := bool(np.abs(coupling - before).max() < _TOLERANCE):
+        settled = bool(np.abs(coupling - before).max() < _TOLERANCE)
+        if settled:
             break
     return [rates(k) for k in range(len(parts))], settled
 
 
 def _totals(line: Line, rates: list[Rates]) -> dict[str, float]:
-    scrap = sum(own.scrap for own in rates)
+    scrap = sum(rate.scrap for rate in rates)
     return {
         "reward": rates[-1].production - line.scrap_weight * scrap,
         "production_rate": rates[-1].production,

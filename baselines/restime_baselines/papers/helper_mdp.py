@@ -51,7 +51,7 @@ class HelperChain:
     def chances(self, actions: NDArray[Any]) -> chains.Floats:
         """Of each set of machines being up, shape (actions, sets)."""
         up = np.minimum(boosts_of(self.line, actions) + self.line.up_after_up, 1)
-        each = (np.stack([1 - own, own], axis=1)[:, self._up[:, m]] for m, own in enumerate(up.T))
+        each = (np.stack([1 - p, p], axis=1)[:, self._up[:, m]] for m, p in enumerate(up.T))
         return functools.reduce(np.multiply, each)
 
     def under(self, actions: NDArray[Any]) -> tuple[Any, chains.Floats]:
@@ -98,7 +98,9 @@ def helper_mdp(
     """The best allocation in every state.
 
     Args:
+        line: the line to control.
         discount: γ, for which the paper takes .999 and .9999; the long-run average if None.
+        progress: called now and then with the share of the work that is done.
     """
     factor = chains.UNDISCOUNTED if discount is None else checks.discount_factor(discount)
     chain, actions = HelperChain(line), distinct_actions(line)
@@ -111,7 +113,8 @@ def helper_mdp(
             good = scores >= scores.max(axis=0) - 1e-9 * max(1, np.abs(values).max())
             keep = good[chosen[part], np.arange(good.shape[1])]  # so that ties cannot cycle
             chosen[part] = np.where(keep, chosen[part], good.argmax(axis=0))
-        if converged := iteration > 0 and np.array_equal(before, chosen):
+        converged = iteration > 0 and np.array_equal(before, chosen)
+        if converged:
             break
         transitions, production = chain.under(actions[chosen])
         values = chains.relative_values(transitions, production, factor)

@@ -17,18 +17,18 @@ def _add_limit(values: Any, contents: Any, segment: Any, beta: Any, machines: in
     lines, last = values.shape[1], segment[-1, 0] + 1
     worth = np.empty((2 << len(segment), lines), np.float32)
     parts, oldest = np.empty(lines, np.float32), np.empty(lines, np.float32)
-    for own in range(len(worth)):
+    for working in range(len(worth)):
         parts[:], oldest[:] = 0, 0
         for k in range(len(segment)):
             b, row = segment[k, 0], segment[k, 1]
-            fills, takes = own >> last - b & 1, own >> last - b - 1 & 1
+            fills, takes = working >> last - b & 1, working >> last - b - 1 & 1
             case = 2 * takes + fills if b % 2 else 2 * fills + takes
             for e in range(lines):
                 parts[e] += np.float32(contents[b, case, e])
                 oldest[e] = max(oldest[e], np.float32(contents[row, case, e]))
         for e in range(lines):
             age = max(oldest[e] - np.float32(1), np.float32(0))
-            worth[own, e] = beta[0] * parts[e] + beta[1] * (parts[e] * parts[e]) + beta[2] * age
+            worth[working, e] = beta[0] * parts[e] + beta[1] * (parts[e] * parts[e]) + beta[2] * age
     for outcome in range(len(values)):
         total, term = values[outcome], worth[outcome >> machines - 1 - last & len(worth) - 1]
         for e in range(lines):
@@ -51,7 +51,8 @@ def best_runs(
     Args:
         losses: (D − 1, E), what each buffer's scrap costs unless its head is taken.
         chances: (D, E), of being up and having a part.
-        segments, ends: limit k's buffers are the rows `ends[k]` to `ends[k + 1]`.
+        segments: a row for each buffer under each limit.
+        ends: limit k's buffers are the rows `ends[k]` to `ends[k + 1]` of `segments`.
     """
     machines, lines = chances.shape
     values = np.zeros((1 << machines, lines), np.float32)

@@ -61,7 +61,9 @@ class LinearPolicy(Policy):
         self._up = np.array([line.up_after_down, line.up_after_up], dtype=np.float32).T
         self._bits = line.buffers - np.array(line.controlled, dtype=np.int64)
         self._for_kernel = (
-            np.array([pair for own in self._segments for pair in own], np.int64).reshape(-1, 2),
+            np.array([pair for segment in self._segments for pair in segment], np.int64).reshape(
+                -1, 2
+            ),
             np.cumsum([0, *map(len, self._segments)]),
             self._beta * self._discount,
             np.isin(range(line.machines), line.controlled),
@@ -156,10 +158,15 @@ def linear_rl(
     `settings["trial_rewards"]` and `settings["gain_over_none"]` hold the two tests.
 
     Args:
-        discount: λ.
-        iterations, runs, cycles: I, K and J.
-        shared_failures: this many runs meet the same failures and get a constant of their own,
+        line: the line to control.
+        discount: the discount factor (λ).
+        iterations: the rounds of policy iteration (I).
+        runs: the runs in each round (K).
+        cycles: the length of each run (J).
+        shared_failures: this many runs have common random numbers and a constant of their own,
             which takes much of the noise out of β. The papers' way is 1: independent runs.
+        seed: the seed of its simulations.
+        progress: called now and then with the share of the work that is done.
     """
     discount = checks.discount_factor(discount)
     iterations = checks.whole("iterations", iterations, 1, 1000)

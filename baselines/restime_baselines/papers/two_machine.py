@@ -100,7 +100,13 @@ def bayesian(
     policy no higher than it rated the one before, that earlier policy stays for good.
 
     Args:
-        prior_weight, update_cycles, total_cycles: μ, θ and Σ.
+        line: the line to control.
+        discount: the discount factor (λ).
+        prior_weight: the observations that the prior counts for (μ).
+        update_cycles: the cycles between updates (θ).
+        total_cycles: the cycles to simulate in all (Σ).
+        seed: the seed of its simulations.
+        progress: called now and then with the share of the work that is done.
     """
     weight = checks.number("prior_weight", prior_weight, 1e-6)
     period = checks.whole("update_cycles", update_cycles, 1)
@@ -116,7 +122,8 @@ def bayesian(
         proposed, reward = model.solve(phi), model.reward(runs, phi)
         changed = not np.array_equal(proposed, runs)
         history.append({"cycle": cycle, "estimated_reward": reward, "changed": changed})
-        if final := changed and reward <= best:
+        final = changed and reward <= best
+        if final:
             runs = earlier
             break
         if changed:
@@ -142,5 +149,6 @@ def _second_ages(batch: Batch, model: _Model, policy: TablePolicy, cycles: int) 
 
 def check_size(line: Line) -> None:
     """Refuse a line whose buffer has too many states."""
-    if (states := state_count(line, 0)) > MAX_BUFFER_STATES:
+    states = state_count(line, 0)
+    if states > MAX_BUFFER_STATES:
         raise TooLargeError(f"Its buffer has {states:,} states, past {MAX_BUFFER_STATES:,}.")

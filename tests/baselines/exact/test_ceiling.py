@@ -122,7 +122,7 @@ def test_it_refuses_with_the_reason(line, error, words):
 
 
 @pytest.mark.parametrize(
-    "env_id", [k for k, own in LINES.items() if not (own.helpers or own.windows)]
+    "env_id", [k for k, line in LINES.items() if not (line.helpers or line.windows)]
 )
 def test_each_stored_ceiling_is_above_the_shipped_agent(env_id):
     reward = evaluate(env_id, load_agent(env_id), 32, 1000).reward

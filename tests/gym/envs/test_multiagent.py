@@ -39,8 +39,8 @@ def test_equal_spaces_hold_the_same_game(env_id):
     )
     for _ in range(30):
         actions = {agent: generator.integers(chosen.n) for agent in agents}
-        own = {a: int(n > 0) if "machine" in a else n for a, n in actions.items()}
-        (padded, rewards, *_), (views, expected, *_) = equal.step(actions), plain.step(own)
+        narrow = {a: int(n > 0) if "machine" in a else n for a, n in actions.items()}
+        (padded, rewards, *_), (views, expected, *_) = equal.step(actions), plain.step(narrow)
         assert rewards == expected
         for place, agent in zip(np.eye(len(agents)), agents, strict=True):
             zeros = np.zeros(seen.shape[0] - len(views[agent]) - len(agents))

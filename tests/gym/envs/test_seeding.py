@@ -63,10 +63,10 @@ def test_copies_with_new_generators_meet_new_futures(kind):
     copies = [given(env, 1), given(env, 1), given(env, 2), env]
     assert [one.np_random_seed for one in copies] == [-1, -1, -1, 1]
     if kind != "assembly":  # whose only luck is the failure at the start
-        first, same, other, own = map(future, copies)
-        assert first == same and first != other != own != first
-    first, same, other, own = ((one.reset(), future(one))[1] for one in copies)
-    assert first == same and first != other != own != first
+        first, same, other, untouched = map(future, copies)
+        assert first == same and first != other != untouched != first
+    first, same, other, untouched = ((one.reset(), future(one))[1] for one in copies)
+    assert first == same and first != other != untouched != first
     first, _, other, _ = ((one.reset(seed=3), future(one))[1] for one in copies)
     assert first == other
     with pytest.raises(InputError, match="np_random is 5"):

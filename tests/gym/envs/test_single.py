@@ -72,7 +72,7 @@ def test_a_bad_argument_raises(keywords, message):
 def test_returned_arrays_share_no_memory():
     for env in (gym.make(ID, details=True), gym.make_vec(ID, 2, details=True)):
         returns = [env.reset(seed=0), *(env.step(env.action_space.sample()) for _ in range(3))]
-        values = [value for *own, info in returns for value in (*own, *info.values())]
+        values = [value for *rest, info in returns for value in (*rest, *info.values())]
         arrays = [value for value in values if isinstance(value, np.ndarray)]
         assert not any(np.shares_memory(a, b) for a, b in itertools.combinations(arrays, 2))
 

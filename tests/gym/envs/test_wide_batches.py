@@ -21,11 +21,11 @@ def test_it_equals_numpy_for_any_form_of_action(env_id):
             for envs in pair:
                 envs.reset(options={"reset_mask": ages == 0})
         action = forms[step % 4](pair[0].action_space.sample())
-        own, plain = (envs.step(action) for envs in pair)
-        np.testing.assert_equal(own, plain)
+        stepped, plain = (envs.step(action) for envs in pair)
+        np.testing.assert_equal(stepped, plain)
         ages = np.where(ended, 0, ages + 1)
         ended = ages == 9
-        assert np.array_equal(own[3], ended)
+        assert np.array_equal(stepped[3], ended)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from restime_gym.policies.base import Policy
 
 
 def blas_threads():
-    return {own["num_threads"] for own in threadpool_info() if own["user_api"] == "blas"}
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
 
 def test_a_policy_is_asked_on_one_blas_thread_and_the_users_number_comes_back():

@@ -102,20 +102,20 @@ def test_it_agrees_with_simpy_to_the_tick_and_conserves_parts(seed):
     plain = PlainTimed(line, SameLuck(batch), caps).run(seconds + 0.25)
     tally = model_of(line).tally(2)
     tally.add(slice(None), *Driver(batch, policy).run(ticks(seconds + 0.25)))
-    own, hours = tally.result(ticks(seconds + 0.25)), (seconds + 0.25) / 3600
-    rates = (own.consumption_rate, own.production_rate, own.reject_rate)
-    counts = [*(rate.mean for rate in rates), *own.scrap_by_limit.mean]
+    ours, hours = tally.result(ticks(seconds + 0.25)), (seconds + 0.25) / 3600
+    rates = (ours.consumption_rate, ours.production_rate, ours.reject_rate)
+    counts = [*(rate.mean for rate in rates), *ours.scrap_by_limit.mean]
     expected = [plain.entered, plain.produced, plain.rejected, *plain.scrapped]
     assert np.multiply(counts, hours) == pytest.approx(expected)
     assert expected[0] - sum(expected[1:]) == batch.plants.clock["parts"][0]
-    assert own.scrap_by_buffer.mean.sum() * hours == pytest.approx(sum(plain.scrapped))
+    assert ours.scrap_by_buffer.mean.sum() * hours == pytest.approx(sum(plain.scrapped))
     for name in STATUSES:
-        assert getattr(own, name).mean == pytest.approx(
+        assert getattr(ours, name).mean == pytest.approx(
             plain.shares[name] / plain.env.now, abs=1e-9
         )
-    assert own.wip_by_buffer.mean == pytest.approx(plain.waiting[1:] / plain.env.now)
+    assert ours.wip_by_buffer.mean == pytest.approx(plain.waiting[1:] / plain.env.now)
     if plain.produced:
-        assert own.lead_time.mean == pytest.approx(plain.lead_time / plain.produced / 1e6)
+        assert ours.lead_time.mean == pytest.approx(plain.lead_time / plain.produced / 1e6)
 
 
 @pytest.mark.parametrize("seed", [1, 5, 8])
@@ -123,9 +123,9 @@ def test_it_agrees_with_simpy_on_luck_of_its_own(seed):
     line = random_timed(seed)
     policy, caps = random_rule(line, seed)
     runs = [PlainTimed(line, Luck(line, k), caps).run(360) for k in range(24)]
-    own = evaluate(line, policy, 2000, "360 s", 0)
-    assert within(estimate([10 * run.produced for run in runs]), own.production_rate.mean)
-    assert within(estimate([10 * sum(run.scrapped) for run in runs]), own.scrap_rate.mean, slack=3)
+    ours = evaluate(line, policy, 2000, "360 s", 0)
+    assert within(estimate([10 * run.produced for run in runs]), ours.production_rate.mean)
+    assert within(estimate([10 * sum(run.scrapped) for run in runs]), ours.scrap_rate.mean, slack=3)
 
 
 @pytest.mark.parametrize("cv", [0.03, 0.5, 1, 1.5, 3.5])
@@ -188,7 +188,9 @@ def test_results_do_not_depend_on_the_batch_the_threads_or_the_interval(monkeypa
         if keywords.pop("asked", False):
             policy.predict = functools.partial(policy.predict)
         samples = evaluate(line, policy, count, "90 h", "80 h", **keywords).samples
-        return {name: own[:2].tolist() for name, own in samples.items() if name != "lead_time"}
+        return {
+            name: values[:2].tolist() for name, values in samples.items() if name != "lead_time"
+        }
 
     first = run(EXAMPLE, 2)
     assert first == run(EXAMPLE, 100, threads=3) == run(EXAMPLE, 2, backend="numpy")
@@ -229,6 +231,6 @@ def test_the_benchmarks_peer_models_the_same_line():
     runs = [peer(EXAMPLE, (4, 14), seed) for seed in range(16)]
     for run in runs:
         run.env.run(600 * 3600)
-    own = evaluate(EXAMPLE, make_policy("kanban", EXAMPLE, caps=(4, 14)), 1000, "600 h", 0)
-    assert within(estimate([run.produced / 600 for run in runs]), own.production_rate.mean)
-    assert within(estimate([run.scrapped / 600 for run in runs]), own.scrap_rate.mean)
+    ours = evaluate(EXAMPLE, make_policy("kanban", EXAMPLE, caps=(4, 14)), 1000, "600 h", 0)
+    assert within(estimate([run.produced / 600 for run in runs]), ours.production_rate.mean)
+    assert within(estimate([run.scrapped / 600 for run in runs]), ours.scrap_rate.mean)

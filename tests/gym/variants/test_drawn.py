@@ -43,10 +43,10 @@ def test_a_short_line_among_long_ones_keeps_its_figures():
     )
     lines = RandomLines(lines=[short, long])
     mixed = evaluate(lines, make_policy("kanban", lines), 256)
-    own = [evaluate(line, make_policy("kanban", line), 1024) for line in (short, long)]
+    fixed = [evaluate(line, make_policy("kanban", line), 1024) for line in (short, long)]
     for measure, slack in (("reward", 0.004), ("wip", 0.05)):
         halves = sorted(mixed.samples[measure][k::2].mean() for k in (0, 1))
-        assert halves == pytest.approx(sorted(getattr(r, measure).mean for r in own), abs=slack)
+        assert halves == pytest.approx(sorted(getattr(r, measure).mean for r in fixed), abs=slack)
     env = gym.make(ID, lines=[short], machines=9)
     env.reset(seed=0)
     steps = [env.step([1] + [0] * 7) for _ in range(1000)]  # the padding's bits count for nothing
@@ -61,7 +61,7 @@ def test_the_draws_are_those_of_the_family(family):
     envs.reset(seed=0)
     drawn = [envs.line_of(row) for row in range(1500)]
     assert stats.chisquare(np.bincount([line.machines for line in drawn])[4:])[1] > 1e-3
-    own, true = [line for line in drawn if line.machines == 5], random_lines(family, 1500, 0, 5)
+    ours, true = [line for line in drawn if line.machines == 5], random_lines(family, 1500, 0, 5)
     for read in (
         lambda line: line.p[0],
         lambda line: line.p[-1],
@@ -71,7 +71,7 @@ def test_the_draws_are_those_of_the_family(family):
         lambda line: line.min_residence[0],
     ):
         assert (
-            stats.ks_2samp(*(list(map(read, lines)) for lines in (own, true)), method="asymp")[1]
+            stats.ks_2samp(*(list(map(read, lines)) for lines in (ours, true)), method="asymp")[1]
             > 1e-3
         )
 
@@ -87,7 +87,8 @@ def test_each_episode_has_a_new_line_and_a_set_is_taken_in_turn():
 
 def test_the_sets_are_fixed_and_apart():
     train, test, long = map(line_set, SETS)
-    assert not set(train) & set(test) and [len(own) for own in (train, test, long)] == [700, 90, 30]
+    assert not set(train) & set(test)
+    assert [len(lines) for lines in (train, test, long)] == [700, 90, 30]
     assert min(line.machines for line in long) > max(line.machines for line in train)
     assert gym.make(ID, lines="test-long").observation_space.shape == (20 * 18,)
     assert gym.make(ID, lines="test").observation_space == gym.make(ID).observation_space

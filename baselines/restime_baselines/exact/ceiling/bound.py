@@ -87,7 +87,10 @@ def upper_bound(
         return (time.monotonic() - began) / allowed
 
     try:
-        while market.prices and done < rounds and (share := max(done / rounds, spent() / 0.9)) < 1:
+        while market.prices and done < rounds:
+            share = max(done / rounds, spent() / 0.9)
+            if share >= 1:
+                break
             market.trade(_HOTTEST * (_COLDEST / _HOTTEST) ** share)
             done += 1
             if progress:
@@ -96,7 +99,7 @@ def upper_bound(
         lower, upper = market.settle(max(rounds // 10, spare), lambda: spent() > 1)
         doubt = "has not settled" if upper - lower > _SETTLED else None
     except KeyboardInterrupt:
-        upper, doubt = market.settle(0, bool)[1], "was interrupted"
+        upper, doubt = market.settle(0, lambda: False)[1], "was interrupted"
     if doubt:
         remark = f"The search {doubt}. The ceiling holds, but a longer search may lower it."
         warnings.warn(remark, ResultWarning, stacklevel=2)
@@ -104,8 +107,9 @@ def upper_bound(
 
 
 def _states(line: Line, width: int) -> list[int]:
-    """Of each section."""
-    sizes, flags = layout_of(line).buffer_state_counts, (width + 1) * line.is_geometric
+    """The number of states of each section."""
+    sizes = layout_of(line).buffer_state_counts
+    flags = width + 1 if line.is_geometric else 0
     return [math.prod(sizes[k : k + width]) << flags for k in range(line.buffers - width + 1)]
 
 
@@ -123,11 +127,8 @@ def _checked_width(line: Line, width: int | None) -> int:
     # The values, and the core's tables, which the up flags share.
     each = 48 + 13 * (1 if line.is_geometric else 2 << width)
     layout = layout_of(line)
-    lists = (
-        max(16 * queue.places * layout.buffer_state_counts[queue.buffer] for queue in layout.queues)
-        if layout.queues
-        else 0
-    )
+    sizes = layout.buffer_state_counts
+    lists = max((16 * queue.places * sizes[queue.buffer] for queue in layout.queues), default=0)
     if each * sum(_states(line, width)) + lists > MAX_BYTES:
         cure = "give a smaller width" if width > 2 else "lower capacity or max_residence"
         raise TooLargeError(

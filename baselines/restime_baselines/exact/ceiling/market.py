@@ -28,8 +28,9 @@ class _Trader:
         self.flows = (np.zeros(shape), np.zeros_like(paid), np.zeros_like(earned))
 
     def _sweep(self, temperature: float) -> None:
-        own, state = self.section, (self.values, self.shares, self.change, self.flows)
-        sweep(own.moves, own.luck, self.weight, self.paid, self.earned, temperature, *state)
+        moves, luck = self.section.moves, self.section.luck
+        state = (self.values, self.shares, self.change, self.flows)
+        sweep(moves, luck, self.weight, self.paid, self.earned, temperature, *state)
 
     def learn(self, temperature: float) -> None:
         for flow in self.flows:
@@ -69,25 +70,30 @@ class Market:
 
     def __init__(self, line: Line, width: int) -> None:
         sections, weight = sections_of(line, width), line.scrap_weight
-        *inner, last = (own.overlap for own in sections)
+        *inner, last = (section.overlap for section in sections)
         # At first a part gains value evenly along the line. The last section sells the output,
         # and bears the scrap that no section has in its first buffer.
         prices = [np.zeros(int(sections[0].moves.left.max()) + 1)]
-        prices += [own.entering * (k + 1) / len(sections) for k, own in enumerate(inner)]
-        prices += [last.leaving - weight * last.scrap]
-        prices = [np.tile(own, (max(sections[0].shape[0] // 2, 1), 1)) for own in prices]
+        for k, overlap in enumerate(inner):
+            prices.append(overlap.entering * (k + 1) / len(sections))
+        prices.append(last.leaving - weight * last.scrap)
+        overlap_flags = max(sections[0].shape[0] // 2, 1)
+        prices = [np.tile(by_event, (overlap_flags, 1)) for by_event in prices]
         self.prices = prices[1:-1]
-        self._traders = [_Trader(own, weight, *prices[k : k + 2]) for k, own in enumerate(sections)]
-        self._largest_first = sorted(self._traders, key=lambda own: -own.values.size)
+        self._traders = [
+            _Trader(section, weight, paid=prices[k], earned=prices[k + 1])
+            for k, section in enumerate(sections)
+        ]
+        self._largest_first = sorted(self._traders, key=lambda trader: -trader.values.size)
         self._threaded = self._largest_first[0].values.size > _THREADED_FROM
 
     def trade(self, temperature: float) -> None:
         """One round: each section learns, and prices fall where the seller wants more."""
         if self._threaded:
-            in_threads(lambda own: own.learn(temperature), self._largest_first)
+            in_threads(lambda trader: trader.learn(temperature), self._largest_first)
         else:
-            for own in self._traders:
-                own.learn(temperature)
+            for trader in self._traders:
+                trader.learn(temperature)
         for seller, buyer in zip(self._traders, self._traders[1:], strict=False):
             excess = np.log(seller.flows[2] / buyer.flows[1])
             seller.earned -= (
@@ -98,7 +104,7 @@ class Market:
         """Bounds on the sum of the sections' best gains at today's prices."""
         aborted: list[bool] = []
         found = in_threads(
-            lambda own: own.settle(sweeps, lambda: bool(aborted) or stopped()),
+            lambda trader: trader.settle(sweeps, lambda: bool(aborted) or stopped()),
             self._largest_first,
             lambda: aborted.append(True),
         )

@@ -65,9 +65,9 @@ def sections_of(line: Line, width: int) -> list[Section]:
     """Each run of `width` buffers. Runs whose buffers are alike share their tables."""
     found, tables = [], functools.cache(_moves)
     for first in range(line.buffers - width + 1):
-        own = slice(first, first + width)
+        buffers = slice(first, first + width)
         moves, overlap = tables(
-            line.capacity[own], line.max_residence[own], line.min_residence[own]
+            line.capacity[buffers], line.max_residence[buffers], line.min_residence[buffers]
         )
         shape = (2 << width if line.is_geometric else 1, moves.after.shape[1])
         found.append(Section(moves, overlap, *_luck(line, first, width), shape))
@@ -106,9 +106,14 @@ def _machine(line: Line, machine: int, held: bool) -> Floats:
     remembers = line.is_geometric and not line.idle_when_stopped
     stoppable = machine in line.controlled
     # An action says whether the machine may come up, and whether it may then work.
-    actions = [(1, 1)] + [(1, 0)] * (held or (stoppable and not remembers))
-    actions += [(0, 0)] * (stoppable and remembers)
-    ups = [line.up_after_down[machine]] * line.is_geometric + [line.up_after_up[machine]]
+    actions = [(1, 1)]
+    if held or (stoppable and not remembers):
+        actions.append((1, 0))
+    if stoppable and remembers:
+        actions.append((0, 0))
+    ups = [line.up_after_up[machine]]
+    if line.is_geometric:
+        ups.insert(0, line.up_after_down[machine])
     table = np.zeros((len(ups), len(actions), len(ups), 2))
     for (was, up), (k, (runs, works)) in itertools.product(enumerate(ups), enumerate(actions)):
         table[was, k, -1, works] += up * runs

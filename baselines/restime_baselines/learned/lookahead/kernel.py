@@ -130,16 +130,18 @@ def _expect(model: Model, work: Scratch, outlook: Outlook, e: int, up: Array, to
 
 
 @compiled_loosely
-def _reconsider(model: Model, work: Scratch, outlook: Outlook, e: int, m: int, own: Any) -> bool:
+def _reconsider(
+    model: Model, work: Scratch, outlook: Outlook, e: int, m: int, if_able: Any
+) -> bool:
     """Run machine m if being able is worth something, with the others at their chances.
 
-    `own` is its chance to work if it is able. Returns whether its choice changed.
+    `if_able` is its chance to work if it is able. Returns whether its choice changed.
     """
     mean, shift, output = work.mean, work.shift, model.weights.output
-    at, b, ripple, worth = model.first_unit[m], m, own, own
+    at, b, ripple, worth = model.first_unit[m], m, if_able, if_able
     if m < len(work.up) - 1:
         both, worth = float32(outlook.ready[m, e]) * work.works[m + 1], _ZERO
-        _add_buffer(shift, at, work.terms, m, _ZERO, own, _ZERO, both)
+        _add_buffer(shift, at, work.terms, m, _ZERO, if_able, _ZERO, both)
     if len(model.flags) and not model.idle:
         _add_flag(shift, model, m, _ONE)
     while b > 0 and ripple > 1e-3:  # blocking carries the effect upstream
@@ -201,12 +203,12 @@ def _decide(
     for _ in range(_PASSES):
         changed = False
         for m in range(last, -1, -1):
-            own = float32(outlook.ready[m, e])
-            own *= work.works[m + 1] if m < last and outlook.jammed[m, e] else _ONE
+            if_able = float32(outlook.ready[m, e])
+            if_able *= work.works[m + 1] if m < last and outlook.jammed[m, e] else _ONE
             work.worth[m] = 0
-            if (helped or model.columns[m] >= 0) and (own > 0 or geometric):
-                changed |= _reconsider(model, work, outlook, e, m, own)
-            work.works[m] = work.runs[m] * work.up[m] * own
+            if (helped or model.columns[m] >= 0) and (if_able > 0 or geometric):
+                changed |= _reconsider(model, work, outlook, e, m, if_able)
+            work.works[m] = work.runs[m] * work.up[m] * if_able
         if helped and _place_helpers(model, work, action):
             changed = True
             _expect(model, work, outlook, e, work.up, work.mean)
@@ -221,8 +223,8 @@ def _decide(
 def _target(model: Model, work: Scratch, outlook: Outlook, e: int, draws: Array) -> Any:
     """The expected reward and one sampled next value, after `_decide`.
 
-    The value's first-order deviation from the mean input is taken off: it averages 0, and is
-    most of the noise.
+    The value's first-order deviation from the mean input is a control variate: it averages 0,
+    and is most of the noise.
     """
     target, mean, sample = work.works[-1], work.mean, work.sample
     for m in range(len(draws)):

@@ -42,7 +42,8 @@ def learn(line: Line, steps: int, seed: int, progress: Progress | None) -> Array
     slopes[:] = random.normal(0, 0.5, len(slopes))
     table[len(ramps) * WIDTH :] = random.normal(0, 0.5, len(model.flags) * WIDTH)
     output[:] = random.normal(0, 0.01, units)
-    model, by = model._replace(weights=Weights(embedding, bias, output)), Weights(*by_weights)
+    model = model._replace(weights=Weights(embedding, bias, output))
+    gradients = Weights(*by_weights)
 
     actions = np.zeros((LINES, len(layout.choices)), dtype=np.int64)
     errors, totals = np.empty(LINES, np.float32), np.empty((LINES, units), np.float32)
@@ -55,8 +56,8 @@ def learn(line: Line, steps: int, seed: int, progress: Progress | None) -> Array
         uniform = random.random((LINES, line.machines), dtype=np.float32)
         outlook = forecast(batch.state)
         kernel.run(model, work, batch.state, outlook, actions, uniform, errors, totals)
-        kernel.backward(model, batch.state, errors - errors.mean(), totals, by)
-        kernel.gather(by.embedding, by_slopes, ramps, owner)
+        kernel.backward(model, batch.state, errors - errors.mean(), totals, gradients)
+        kernel.gather(gradients.embedding, by_slopes, ramps, owner)
         done = step / steps
         old = output.copy()
         kernel.adam(values, gradient, first, second, _RATE * min(step / 200, 1 - done))

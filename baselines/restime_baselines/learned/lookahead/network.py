@@ -78,7 +78,8 @@ def blank_model(layout: Layout) -> Model:
     flags = [(row, levels + m) for m, row in enumerate(range(layout.up.start, layout.up.stop))]
     slide = _SLIDE if line.buffers > _SHARED_UP_TO else 0
     first_unit = np.minimum(np.arange(line.machines), line.buffers - 1) * slide
-    sizes = ((levels + len(flags)) * WIDTH, *[first_unit[-1] + WIDTH] * 2)
+    units = first_unit[-1] + WIDTH
+    sizes = ((levels + len(flags)) * WIDTH, units, units)
     order = helpers_by_boost(line)
     return Model(
         Weights(*(np.zeros(size, dtype=np.float32) for size in sizes)),

@@ -17,9 +17,9 @@ from restime_gym.policies.base import Policy
 from restime_gym.support import checks
 from restime_gym.support.workers import Progress, split
 
+_CHECKED_CYCLES = 2_000_000
 # Where a stop needs a repair, a wrong one costs far more than a missed one. So a stop must seem
 # to gain a margin there, which is chosen by simulation.
-_CHECKED_CYCLES = 2_000_000
 _MARGINS = (0.02, 0.06)
 _MOST_ROWS = 20_000
 _MOST_WORK = 10**10  # steps times rows; several hours
@@ -58,16 +58,19 @@ def lookahead(
     Otherwise the result is that kanban rule. `settings["gain_over_kanban"]` holds the check.
 
     Args:
+        line: the line to control.
         steps: updates, each from one cycle of 250 lines.
+        seed: the seed of its simulations.
+        progress: called now and then with the share of the work that is done.
     """
     check_size(line)
     steps = checks.whole("steps", steps, 1, _MOST_WORK // layout_of(line).rows)
     from restime_baselines.learned.lookahead.learning import learn
 
-    weights, replications = learn(line, steps, seed, progress), min(max(steps // 16, 128), 2048)
-    cycles = max(
-        2 * trial_lengths(line).warmup, 500
-    )  # a slow line has long runs, and so needs fewer
+    weights = learn(line, steps, seed, progress)
+    replications = min(max(steps // 16, 128), 2048)
+    # A slow line has long runs, and so needs fewer.
+    cycles = max(2 * trial_lengths(line).warmup, 500)
     replications = min(replications, max(_CHECKED_CYCLES // cycles, 32))
     learned = LookaheadPolicy(line, "lookahead", weights, {"margin": 0.0})
     if line.is_geometric and line.controlled and not line.idle_when_stopped:
@@ -90,7 +93,8 @@ def lookahead(
 
 def check_size(line: Line) -> None:
     """Refuse a line whose state is too large to learn on."""
-    if (rows := layout_of(line).rows) > _MOST_ROWS:
+    rows = layout_of(line).rows
+    if rows > _MOST_ROWS:
         raise TooLargeError(
             f"Its state has {rows:,} values, past the limit of {_MOST_ROWS:,}; use kanban, or "
             "count parts in batches."
