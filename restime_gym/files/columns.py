@@ -57,14 +57,19 @@ _HINTS = {
 
 def read_sheet(path: PathLike, mapped: Mapping[str, str], encoding: str | None) -> Sheet:
     """`mapped` has the user's word on some headings. The faults found so far are in the sheet."""
-    given = {"".join(words_of(str(text))): _target(text, to) for text, to in mapped.items()}
+    given = {_letters(str(text)): _target(text, to) for text, to in mapped.items()}
 
     def meaning(text: str) -> Heading | None:
-        own = given.get("".join(words_of(text))) or given.get(_stem(text)[0]) if given else None
-        return own._replace(unit=own.unit or _stem(text)[1]) if own else read_heading(text)
+        if given:
+            stem, unit = _stem(text)
+            chosen = given.get(_letters(text)) or given.get(stem)
+            if chosen:
+                return chosen._replace(unit=chosen.unit or unit)
+        return read_heading(text)
 
     def field(text: str) -> str | None:
-        return found.field if (found := meaning(text)) else None
+        heading = meaning(text)
+        return heading.field if heading else None
 
     grid, top = find_header(read_grids(path, encoding), field, path, ["machine", "capacity"])
     cells = (" ".join(tidy(text).split()) for text in grid.rows[top])
@@ -72,13 +77,17 @@ def read_sheet(path: PathLike, mapped: Mapping[str, str], encoding: str | None) 
     if len(texts) > MAX_COLUMNS:
         raise InputError(f"{path} has over {MAX_COLUMNS} columns; keep only the table in it.")
     header = _Header(path, grid, top, texts, {k: meaning(text) for k, text in texts.items()})
-    there = {own for text in texts.values() for own in ("".join(words_of(text)), _stem(text)[0])}
-    for text in (text for text in mapped if "".join(words_of(str(text))) not in there):
-        header.faults.add(f"{path} has no column {text!r}. {suggest(text, texts.values())}")
-    header.forced = {
-        k for k, text in texts.items() if {"".join(words_of(text)), _stem(text)[0]} & set(given)
-    }
+    # The user may name a column with its unit or without it.
+    spellings = {k: {_letters(text), _stem(text)[0]} for k, text in texts.items()}
+    for text in mapped:
+        if not any(_letters(str(text)) in names for names in spellings.values()):
+            header.faults.add(f"{path} has no column {text!r}. {suggest(text, texts.values())}")
+    header.forced = {k for k, names in spellings.items() if names & set(given)}
     return header.sheet()
+
+
+def _letters(text: str) -> str:
+    return "".join(words_of(text))
 
 
 def _target(text: object, to: object) -> Heading:
@@ -94,9 +103,10 @@ def _stem(text: str) -> tuple[str, str]:
     """Any heading's letters, and the unit after them."""
     outside, *inside = re.split(r"[(\[{]", text, maxsplit=1)
     words = words_of(outside)
-    for cut in () if inside else range(1, len(words)):
-        if unit := unit_of(" ".join(words[cut:])):
-            return "".join(words[:cut]), unit
+    if not inside:
+        for cut in range(1, len(words)):
+            if unit := unit_of(" ".join(words[cut:])):
+                return "".join(words[:cut]), unit
     return "".join(words), unit_of("".join(inside)) or ""
 
 
@@ -112,8 +122,10 @@ class _Header:
         found: dict[int, Heading | None],
     ) -> None:
         self.path, self.grid, self.top, self.texts = path, grid, top, texts
-        self.found = {k: own for k, own in found.items() if own}
-        self.faults, self.forced, self.doubted = Faults(), set[int](), set[str]()
+        self.found = {k: heading for k, heading in found.items() if heading}
+        self.faults = Faults()
+        self.forced: set[int] = set()
+        self.doubted: set[str] = set()
 
     def sheet(self) -> Sheet:
         self._take_units_row()
@@ -131,15 +143,16 @@ class _Header:
         tidied = [{field: _plain(cell) for field, cell in row.items()} for row in rows or ()]
         headings = {field: self.texts[k] for field, k in used.items()}
         sheet = Sheet(self.path, tidied, headings, self.doubted, self.faults)
-        if names := [repr(self.texts[k]) for k in skipped]:
+        if skipped:
+            names = [repr(self.texts[k]) for k in skipped]
             sheet.note(f"these columns are not used: {listing(names)}.")
-        weak = [
-            (field, k) for field, k in used.items() if self.found[k].weak and field != "machine"
+        guesses = [
+            f"{self.texts[k]!r} is taken as {_SAID.get(field, field)}"
+            for field, k in used.items()
+            if self.found[k].weak and field != "machine"
         ]
-        if taken := [
-            f"{self.texts[k]!r} is taken as {_SAID.get(field, field)}" for field, k in weak
-        ]:
-            sheet.note(f"{listing(taken)}.")
+        if guesses:
+            sheet.note(f"{listing(guesses)}.")
         _read_percentages(sheet)
         _read_colons(sheet)
         return sheet
@@ -153,9 +166,10 @@ class _Header:
         return [text for text in cells if text.casefold() not in NOTHING]
 
     def _take_units_row(self) -> None:
+        """Moves the units from a row of their own, below the header, into the headings."""
         rows = self.grid.rows
         at = next((n for n in range(self.top + 1, len(rows)) if any(map(tidy, rows[n]))), self.top)
-        numeric = (k for k, own in self.found.items() if own.field not in (*NAMING, "skip"))
+        numeric = (k for k, heading in self.found.items() if heading.field not in (*NAMING, "skip"))
         said = {k: tidy(rows[at][k]) for k in numeric if k < len(rows[at])}
         said = {k: text for k, text in said.items() if text.casefold() not in NOTHING}
         if at == self.top or any(map(is_quantity, said.values())):
@@ -164,17 +178,19 @@ class _Header:
             return
         rows[at] = []
         for k, text in said.items():
-            own, unit = self.found[k], unit_of(text)
-            if not own.unit:
+            heading, unit = self.found[k], unit_of(text)
+            if not heading.unit:
                 self.texts[k] += f" ({text.strip('()[]')})"
-                is_rate = own.field == "capacity" and (unit or "").startswith("/")
-                self.found[k] = Heading("rate", unit, True) if is_rate else own._replace(unit=unit)
-            elif unit and SECONDS.get(unit, unit) != SECONDS.get(own.unit, own.unit):
+                if heading.field == "capacity" and unit and unit.startswith("/"):
+                    self.found[k] = Heading("rate", unit, weak=True)
+                else:
+                    self.found[k] = heading._replace(unit=unit)
+            elif unit and SECONDS.get(unit, unit) != SECONDS.get(heading.unit, heading.unit):
                 self._fault(k, f"has the unit {text!r} below it; keep one of the two")
 
     def _choose(self) -> dict[str, int]:
         """The column of each field: the user's, then one with a plain name, then any."""
-        if not any(own.field == "machine" for own in self.found.values()):
+        if not any(heading.field == "machine" for heading in self.found.values()):
             for k, text in self.texts.items():
                 is_plural = words_of(text) == ["machines"] and k not in self.forced
                 if is_plural and not any(map(is_quantity, self._below(k))):
@@ -182,46 +198,47 @@ class _Header:
         used: dict[str, int] = {}
 
         def rank(k: int) -> tuple[bool, bool, bool]:
-            own = self.found[k]
-            numbered = own.field == "machine" and any(map(is_quantity, self._below(k)[:1]))
-            return k not in self.forced, numbered, own.weak
+            heading = self.found[k]
+            numbered = heading.field == "machine" and any(map(is_quantity, self._below(k)[:1]))
+            return k not in self.forced, numbered, heading.weak
 
         for k in sorted(self.found, key=rank):
-            own = self.found[k]
-            if own.unit is None or own.field == "skip":
+            heading = self.found[k]
+            if heading.unit is None or heading.field == "skip":
                 continue
-            first = used.setdefault(own.field, k)
+            first = used.setdefault(heading.field, k)
             if first != k and rank(first) == rank(k) and not self._are_both_names(first, k):
                 self._fault(
                     k,
-                    f"is a second column for {own.field}; keep one, or give "
+                    f"is a second column for {heading.field}; keep one, or give "
                     f'--column "{self.texts[k]}=skip"',
                 )
         for field, others in _STAND_INS.items():
-            k = used.get(field, -1)
-            if k >= 0 and self.found[k].weak and set(others) & set(used):
+            if field in used and self.found[used[field]].weak and set(others) & set(used):
                 del used[field]
         return used
 
     def _are_both_names(self, *columns: int) -> bool:
         """Either will do, unless one of them says that machines work side by side."""
         cells = [self._below(k) for k in columns]
-        distinct = all(len(set(own)) == len(own) == len(cells[0]) for own in cells)
+        distinct = all(len(set(names)) == len(names) == len(cells[0]) for names in cells)
         return self.found[columns[0]].field == "machine" and distinct
 
     def _is_spare(self, k: int, used: Mapping[str, int]) -> bool:
         """Whether to name a column that is not read as skipped. A near miss is a fault."""
-        text, own = self.texts[k], self.found.get(k)
-        if own and own.unit is not None:
+        text, heading = self.texts[k], self.found.get(k)
+        if heading and heading.unit is not None:
             return True
         if _stem(text)[0] in REMARKS:
             return False
-        near = own.field if own else _near(text)
+        near = heading.field if heading else _near(text)
         if not near or {near, *_STAND_INS.get(near, ())} & set(used) or not self._below(k):
             return True
         self.doubted.add(near)
-        complaint = "has a unit that is not known" if own else "is not a known column"
-        to = near + (" (min)" if near in _DURATIONS and not _stem(text)[1] else "")
+        complaint = "has a unit that is not known" if heading else "is not a known column"
+        to = near
+        if near in _DURATIONS and not _stem(text)[1]:
+            to += " (min)"
         self._fault(
             k,
             f"{complaint}. Did you mean {near!r}? Then rename it, or give --column "
@@ -241,23 +258,28 @@ _SAID = {
 
 
 def _near(text: str) -> str | None:
+    """The field for which an unknown heading may be meant."""
     words = words_of(text)
-    describes = words[1:] and KNOWN.get(words[0], "-")[0] == "machine"  # as in "Machine type"
+    # "Machine type" is about a machine, and no misspelling of "Machine name".
+    describes = len(words) > 1 and words[0] in KNOWN and KNOWN[words[0]][0] == "machine"
     close = difflib.get_close_matches(_stem(text)[0], KNOWN, 1, 0.9 if describes else 0.8)
-    hinted = (
-        field for field, hint in _HINTS.items() if re.search(rf"\b({hint})\b", " ".join(words))
-    )
-    return KNOWN[close[0]][0] if close else next(hinted, None)
+    if close:
+        return KNOWN[close[0]][0]
+    for field, hint in _HINTS.items():
+        if re.search(rf"\b({hint})\b", " ".join(words)):
+            return field
+    return None
 
 
 def _plain(cell: Cell) -> Cell:
     """On one line, and with a unit such as "pcs" or "pcs/h" taken out of the text."""
     text = " ".join(cell.text.split())
-    if cell.column not in NAMING and (found := re.fullmatch(r"([\d.,' ]*\d) ?(\D.*)", text[:50])):
-        unit = unit_of(found[2]) if re.search(r"[^\W\d]", found[2]) else None
-        if (unit is not None and unit.startswith("/")) or (
-            unit == "" and cell.column not in _DURATIONS
-        ):
+    found = re.fullmatch(r"([\d.,' ]*\d) ?(\D.*)", text[:50])
+    if found and cell.column not in NAMING and re.search(r"[^\W\d]", found[2]):
+        unit = unit_of(found[2])
+        is_rate = unit is not None and unit.startswith("/")
+        is_count = unit == "" and cell.column not in _DURATIONS
+        if is_rate or is_count:
             return replace(cell, text=found[1], unit=unit or cell.unit)
     return cell if text == cell.text else replace(cell, text=text)
 
@@ -267,7 +289,7 @@ def _read_percentages(sheet: Sheet) -> None:
     for field in ("efficiency", "good_share"):
         cells = [row[field] for row in sheet.rows if row[field]]
         found = [Faults().read(cell.quantity) for cell in cells]
-        if found and all(own and 1 < own.value <= 100 for own in found):
+        if found and all(share and 1 < share.value <= 100 for share in found):
             sheet.note(f"{sheet.headings[field]!r} is taken to be in per cent.")
             for row in sheet.rows:
                 row[field] = replace(row[field], unit="%")
@@ -282,23 +304,29 @@ def _read_colons(sheet: Sheet) -> None:
             found = re.fullmatch(r"(\d{1,6}):([0-5]\d)(:00)? ?([a-z]*)", cell.text.casefold())
             if not found:
                 continue
-            first, second, is_long = int(found[1]), found[2], bool(found[3])
+            first, second, has_seconds = int(found[1]), found[2], bool(found[3])
             unit = found[4] or cell.unit
             size = {"h:mm": 3600, "m:ss": 60, **SECONDS}.get(unit, 0)
             is_short = field == "process_time" or unit == "m:ss"
-            if is_long and not is_short:
-                continue
+            if has_seconds and not is_short:
+                continue  # it is plain h:mm:ss
             by_hours, by_minutes = f"{first}h {second}min", f"{first}min {second}s"
-            text, way = by_hours, "hours and minutes"
-            if size == 3600 or (is_long and not first) or (not unit and (is_long or not is_short)):
-                pass
-            elif not is_long and size <= 60 and (is_short or (size == 60 and found[4])):
+            in_hours = (
+                size == 3600
+                or (has_seconds and first == 0)
+                or (not unit and (has_seconds or not is_short))
+            )
+            says_minutes = size == 60 and bool(found[4])
+            in_minutes = not has_seconds and size <= 60 and (is_short or says_minutes)
+            if in_hours:
+                text, way = by_hours, "hours and minutes"
+            elif in_minutes:
                 text, way = by_minutes, "minutes and seconds"
             else:
                 sheet.faults.add(cell.error(f"is ambiguous; write {by_hours} or {by_minutes}"))
-                way = ""
+                text, way = by_hours, ""
             row[field] = replace(cell, text=text)
-            if way and not said and (is_long or ":" not in unit):
+            if way and not said and (has_seconds or ":" not in unit):
                 time = in_words(float(parse_quantity(text).value))
                 said = f"is read as {way}, so {cell.text} is {time}"
         if said:

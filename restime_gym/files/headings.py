@@ -51,12 +51,15 @@ _OTHER_UNITS |= {short: unit for unit, shorts in _RATES.items() for short in sho
 
 
 class Heading(NamedTuple):
+    """What a column gives. A `weak` heading gives way to a column with a plainer name."""
+
     field: str
     unit: str | None  # such as "min", "%" or "/h"; None if the heading has one that we do not know
     weak: bool = False
 
 
 def words_of(text: str) -> list[str]:
+    """A heading's words in lower case, with "/" and "#" spelt out."""
     plain = unicodedata.normalize("NFKC", text[:100]).casefold()
     plain = re.sub(r"\bc/t\b", "ct", plain).replace("/", " per ").replace("#", " no ")
     return re.findall(r"[^\W_]+|%", plain)
@@ -66,8 +69,8 @@ def _known() -> dict[str, tuple[str, bool]]:
     known: dict[str, tuple[str, bool]] = {}
     for field, names in _NAMES.items():
         plain, _, weak = names.partition("|")
-        for is_weak, own in ((False, f"{field},{plain}"), (True, weak)):
-            known |= {"".join(words_of(name)): (field, is_weak) for name in own.split(",")}
+        for is_weak, spellings in ((False, f"{field},{plain}"), (True, weak)):
+            known |= {"".join(words_of(name)): (field, is_weak) for name in spellings.split(",")}
     for bound in ("min", "minimum", "max", "maximum"):
         for wait in (*_WAITS, *(f"{wait} time" for wait in _WAITS)):
             known[bound + wait.replace(" ", "")] = (f"{bound[:3]}_residence", False)
@@ -92,19 +95,28 @@ def unit_of(text: str) -> str | None:
 
 
 def read_heading(text: str) -> Heading | None:
+    """The field and unit that a heading names; None if it names no field."""
     words = words_of(text)
     for cut in range(len(words), 0, -1):
-        name, unit = KNOWN.get("".join(words[:cut])), unit_of(" ".join(words[cut:]))
-        if name and unit is not None:
-            is_rate = name[0] == "capacity" and unit.startswith("/")
-            return Heading("rate", unit, True) if is_rate else Heading(name[0], unit, name[1])
-    if (unit := unit_of(text)) and unit.startswith("/"):
+        known, unit = KNOWN.get("".join(words[:cut])), unit_of(" ".join(words[cut:]))
+        if known and unit is not None:
+            field, weak = known
+            if field == "capacity" and unit.startswith("/"):
+                return Heading("rate", unit, weak=True)
+            return Heading(field, unit, weak)
+    unit = unit_of(text)
+    if unit and unit.startswith("/"):
         return Heading("rate", unit)
     outside, *inside = re.split(r"[(\[{<]", unicodedata.normalize("NFKC", text[:100]), maxsplit=1)
-    if inside and (found := read_heading(outside)):
-        is_long_form = KNOWN.get("".join(words_of(inside[0]))) == (found.field, False)
-        return found if is_long_form or found.field in NAMING else Heading(found.field, None, True)
-    return None
+    found = read_heading(outside) if inside else None
+    if not found:
+        return None
+    # The brackets spell the name out, as in "MTBF (mean time between failures)", or hold a unit
+    # that we do not know.
+    is_long_form = KNOWN.get("".join(words_of(inside[0]))) == (found.field, False)
+    if is_long_form or found.field in NAMING:
+        return found
+    return Heading(found.field, None, weak=True)
 
 
 def field_of(heading: str) -> str | None:

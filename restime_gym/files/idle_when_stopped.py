@@ -15,6 +15,7 @@ class StopNote(ReadingNote):
 
 
 def stop_note(line: Line, source: object) -> str:
+    """Which meaning of a pause the line has, and how to ask for the other."""
     idle = line.idle_when_stopped
     return (
         f"{source}: a paused machine {_MEANING[idle]}. If it {_MEANING[not idle]}, give "

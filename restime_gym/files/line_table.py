@@ -49,12 +49,15 @@ def read_line_table(
     if beyond is not None and timed is False:
         sheet.faults.add(beyond.error("needs a timed line; leave it out, or read the sheet as one"))
         sheet.faults.report()
-    keywords = (timed_keywords if timed or beyond is not None else _keywords)(sheet, clock)
+    if timed or beyond is not None:
+        keywords = timed_keywords(sheet, clock)
+    else:
+        keywords = _keywords(sheet, clock)
     sheet.faults.report()
-    if shares := [
-        sheet.faults.read(row["efficiency"].probability) for row in sheet.rows if row["efficiency"]
-    ]:
-        _note_product(sheet.rows[-1]["efficiency"], [share or 0 for share in shares])
+    cells = [row["efficiency"] for row in sheet.rows if row["efficiency"]]
+    if cells:
+        shares = [sheet.faults.read(cell.probability) or 0 for cell in cells]
+        _note_product(sheet.rows[-1]["efficiency"], shares)
     return keywords
 
 
@@ -78,46 +81,52 @@ def _beyond_cycles(sheet: Sheet, clock: Clock) -> Cell | None:
         for field, cell in row.items():
             if cell and not (row is sheet.rows[-1] and field in BUFFER) and is_beyond(field, cell):
                 return cell
-    return next((rows[1]["machine"] for rows in sheet.stations if rows[1:]), None)
+    for rows in sheet.stations:
+        if len(rows) > 1:  # machines side by side
+            return rows[1]["machine"]
+    return None
 
 
 def _keywords(sheet: Sheet, clock: Clock) -> dict[str, Any]:
-    rows, read = sheet.rows, sheet.faults.read
+    rows = sheet.rows
     keywords = _reliability(sheet, clock) | {"names": sheet.names}
-    if cell := next((rows[-1][column] for column in BUFFER if filled(rows[-1][column])), None):
-        sheet.faults.add(
-            cell.error("describes a buffer after the last machine, which has none; clear it")
-        )
+    after_last = [rows[-1][column] for column in BUFFER if filled(rows[-1][column])]
+    if after_last:
+        complaint = "describes a buffer after the last machine, which has none; clear it"
+        sheet.faults.add(after_last[0].error(complaint))
     limits = [_limits(sheet, row, clock) for row in rows[:-1]]
     keywords["capacity"] = [sheet.capacity(row, 1, MAX_CAPACITY) for row in rows[:-1]]
     keywords["min_residence"] = [low for low, _ in limits]
     keywords |= sheet.limits(rows, [high for _, high in limits])
-    durations = (row[column] for row in rows for column in ("mtbf", "mttr", *BUFFER[1:]))
-    for cell in filter(filled, durations) if clock.seconds else ():
-        if (found := read(cell.quantity, TIME_UNITS)) and not found.unit:
-            sheet.note(f"{cell.column} has numbers with no unit, which count cycles.")
-            break
+    if clock.seconds:
+        _note_bare_durations(sheet)
     return keywords
+
+
+def _note_bare_durations(sheet: Sheet) -> None:
+    durations = (row[column] for row in sheet.rows for column in ("mtbf", "mttr", *BUFFER[1:]))
+    for cell in filter(filled, durations):
+        duration = sheet.faults.read(cell.quantity, TIME_UNITS)
+        if duration and not duration.unit:
+            sheet.note(f"{cell.column} has numbers with no unit, which count cycles.")
+            return
 
 
 def _reliability(sheet: Sheet, clock: Clock) -> dict[str, Any]:
     rows, read = sheet.rows, sheet.faults.read
     given = tuple(column for column in RELIABILITY if any(row[column] for row in rows))
-    values: dict[str, Any] = {
-        _CHANCE_OF.get(column, column): [
-            read(_chance, row[column], clock)
-            if column in _CHANCE_OF
-            else read(row[column].probability)
-            for row in rows
-        ]
-        for column in given
-    }
+    values: dict[str, Any] = {}
+    for column in given:
+        if column in _CHANCE_OF:
+            values[_CHANCE_OF[column]] = [read(_chance, row[column], clock) for row in rows]
+        else:
+            values[column] = [read(row[column].probability) for row in rows]
     if given not in _WAYS and not sheet.doubted & set(RELIABILITY):
         sheet.faults.add(
             f"{sheet.path} gives reliability as {' and '.join(given) or 'nothing'}; give the "
             "column efficiency, or efficiency and mttr, or mtbf and mttr, or failure and repair."
         )
-    if given not in _WAYS or any(None in own for own in values.values()):
+    if given not in _WAYS or any(None in chances for chances in values.values()):
         return {}
     if given == ("efficiency",):
         return {"p": values["efficiency"]}
@@ -130,8 +139,9 @@ def _reliability(sheet: Sheet, clock: Clock) -> dict[str, Any]:
     elif efficiency and "mtbf" in given:
         pairs = zip(efficiency, values["failure"], strict=True)
         values["repair"] = [f * e / (1 - e) if e < 1 else math.inf for e, f in pairs]
-        for row in (row for row, r in zip(rows, values["repair"], strict=True) if not 0 < r <= 1):
-            sheet.faults.add(row["efficiency"].error("does not fit this mtbf; give the mttr"))
+        for row, repair in zip(rows, values["repair"], strict=True):
+            if not 0 < repair <= 1:
+                sheet.faults.add(row["efficiency"].error("does not fit this mtbf; give the mttr"))
     elif efficiency:
         for row, e, r in zip(rows, efficiency, values["repair"], strict=True):
             if e * (1 + r) < r or not e:
@@ -150,13 +160,18 @@ def _note_product(last: Cell, shares: list[float]) -> None:
         warnings.warn(str(last.error(doubt)), ReadingNote, stacklevel=2)
 
 
+def _at_cell(cell: Cell, error: InputError) -> InputError:
+    """A clock's complaint with the cell's place. It keeps its class, which `Faults` looks at."""
+    return type(error)(str(cell.error(str(error))))
+
+
 def _chance(cell: Cell, clock: Clock) -> float:
     """The chance per cycle that a spell with this mean length ends."""
     duration = cell.quantity(TIME_UNITS)
     try:
         cycles = clock.cycles(duration)
     except InputError as error:
-        raise cell.error(str(error)) from None
+        raise _at_cell(cell, error) from None
     if cycles < 1:
         raise cell.error("is less than one cycle; give the column efficiency instead")
     return float(1 / cycles)
@@ -168,7 +183,7 @@ def _limits(sheet: Sheet, row: Row, clock: Clock) -> tuple[int, int | None]:
         try:
             found = clock.whole_cycles(what, duration, at_least=cell is shortest)
         except InputError as error:
-            raise cell.error(str(error)) from None
+            raise _at_cell(cell, error) from None
         if found > MAX_RESIDENCE:
             raise cell.error(f"is over {MAX_RESIDENCE:,} cycles; give less, or leave it empty")
         return found

@@ -36,7 +36,9 @@ def line_from_dict(keywords: Mapping[str, Any]) -> SomeLine:
         return HiddenLine.from_dict(keywords)
     if "family" in keywords:
         return RandomLines.from_dict(keywords)
-    return (TimedLine if "process_time" in keywords else Line).from_dict(keywords)
+    if "process_time" in keywords:
+        return TimedLine.from_dict(keywords)
+    return Line.from_dict(keywords)
 
 
 def load_line(
@@ -49,34 +51,47 @@ def load_line(
     timed: bool | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> FixedLine:
-    """The line in a TOML, JSON, CSV or xlsx file. What is rounded or assumed comes as a warning.
+    """Read a line from a TOML, JSON, CSV or xlsx file.
+
+    Whatever has to be rounded or assumed is reported as a `ReadingNote` warning.
 
     Args:
-        scrap_weight: in place of the file's, or of 1 if it has none.
-        cycle_time: such as "30 s", for a file that gives durations on the clock but no cycle
-            times of its own.
-        encoding: the code page of a text file that is neither Unicode nor Western European.
-        idle_when_stopped: whether a paused geometric machine restarts at once, or needs a repair.
-            It restarts at once if a table has the column `mttr`, or if TOML or JSON says so.
-        timed: whether to read a table as a `TimedLine`. By default it is one only if a `Line`
+        path: The file. Its suffix tells a table, with a row for each machine, from a file of
+            keywords.
+        scrap_weight: The cost of a scrapped part, in finished parts. By default it is the
+            file's, or 1 if the file has none.
+        cycle_time: A time such as `"30 s"`, or a number of seconds, for a file that gives
+            durations on the clock but no cycle times of its own.
+        encoding: The code page of a text file that is neither Unicode nor Western European.
+        idle_when_stopped: Whether a paused geometric machine restarts at once, or needs a repair.
+            By default it restarts at once if a table has the column `mttr`, or if TOML or JSON
+            says so.
+        timed: Whether to read a table as a `TimedLine`. By default it is one only if a `Line`
             cannot hold it.
-        columns: for a table's heading, the field that it gives, or "skip".
+        columns: For a heading of the table, the field that its column gives, or `"skip"`.
+
+    Returns:
+        A `Line`, which moves in cycles, or a `TimedLine`, which runs in clock time.
+
+    Raises:
+        InputError: If the file is too large, does not describe a line, or leaves its meaning in
+            doubt. The message names each fault's place and its cure.
     """
-    if is_table := _suffix(path, _KEYWORD_FILES + _TABLE_FILES) in _TABLE_FILES:
+    is_table = _suffix(path, _KEYWORD_FILES + _TABLE_FILES) in _TABLE_FILES
+    if is_table:
         keywords = read_line_table(path, Clock(cycle_time), encoding, timed, columns)
     else:
         keywords = _read_keywords(path, encoding)
         if columns:
             raise InputError(f"{path} is not a table; leave out --column.")
         if timed is not None and timed != ("process_time" in keywords):
-            cure = "give a table, or process_time" if timed else "give one that moves in cycles"
-            raise InputError(f"{path} is {'not ' if timed else ''}a timed line; {cure}.")
+            if timed:
+                raise InputError(f"{path} is not a timed line; give a table, or process_time.")
+            raise InputError(f"{path} is a timed line; give one that moves in cycles.")
     if "process_time" in keywords:
         if (cycle_time is not None and not is_table) or idle_when_stopped is False:
-            raise InputError(
-                f"{path} is a timed line; leave out {'' if is_table else 'the cycle time and '}"
-                "the stops' flag."
-            )
+            unfit = "the stops' flag" if is_table else "the cycle time and the stops' flag"
+            raise InputError(f"{path} is a timed line; leave out {unfit}.")
         try:
             found = TimedLine.from_dict(keywords)
         except InputError as error:
@@ -84,10 +99,11 @@ def load_line(
         return found if scrap_weight is None else found.replace(scrap_weight=scrap_weight)
     stated = not is_table and "idle_when_stopped" in keywords
     if idle_when_stopped is not None:
-        keywords["idle_when_stopped"], stated = idle_when_stopped, True
+        keywords["idle_when_stopped"] = idle_when_stopped
+        stated = True
     try:
-        own_cycle_time = keywords.pop("cycle_time", None)
-        clock = Clock(own_cycle_time if cycle_time is None else cycle_time)
+        cycle_time_in_file = keywords.pop("cycle_time", None)
+        clock = Clock(cycle_time_in_file if cycle_time is None else cycle_time)
         _count_cycles(keywords, clock)
         line = Line.from_dict(keywords)
     except InputError as error:
@@ -106,7 +122,15 @@ def load_line(
 
 
 def save_line(line: FixedLine, path: storage.PathLike) -> None:
-    """Write a `.toml` or `.json` file that loads as an equal line."""
+    """Write a file that `load_line` reads as an equal line.
+
+    Args:
+        line: A `Line` or a `TimedLine`.
+        path: A name that ends in `.toml` or `.json`. A file of that name is replaced atomically.
+
+    Raises:
+        InputError: If the name has another suffix.
+    """
     content = storage.stamp("line", LINE_VERSION) | line.to_dict()
     if _suffix(path, _KEYWORD_FILES) == ".json":
         storage.write_json(path, content)
@@ -171,6 +195,7 @@ def _count_cycles(keywords: dict[str, Any], clock: Clock) -> None:
         is_list = isinstance(given, list)
         keywords[field] = [one(field, value) for value in given] if is_list else one(field, given)
     windows = keywords.get("windows")
-    for window in windows if isinstance(windows, list) else ():
-        if isinstance(window, list) and len(window) == 3:
-            window[2] = one("windows", window[2])
+    if isinstance(windows, list):
+        for window in windows:
+            if isinstance(window, list) and len(window) == 3:
+                window[2] = one("windows", window[2])

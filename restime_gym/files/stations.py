@@ -18,17 +18,21 @@ _NO_LIMIT = ("inf", "infinity", "∞", "no limit", "unlimited")
 
 
 def has_limit(cell: Cell) -> bool:
+    """Whether a cell is neither empty nor a word for no limit."""
     return bool(cell) and cell.text.casefold() not in _NO_LIMIT
 
 
 def filled(cell: Cell) -> bool:
+    """Whether a cell gives a limit other than 0."""
     return has_limit(cell) and cell.text != "0"
 
 
 def listing(items: Iterable[str]) -> str:
     """As in "A, B and C", cut short if it is long."""
-    own = list(dict.fromkeys(items))
-    *first, last = own if len(own) <= 12 else [*own[:10], f"{len(own) - 10} more"]
+    names = list(dict.fromkeys(items))
+    if len(names) > 12:
+        names = [*names[:10], f"{len(names) - 10} more"]
+    *first, last = names
     return f"{', '.join(first)} and {last}" if first else last
 
 
@@ -54,20 +58,24 @@ class Sheet:
         self.path, self.rows, self.headings = path, rows, headings
         self.doubted, self.faults = doubted, faults
         groups = itertools.groupby(rows, lambda row: row["machine"].text or row["machine"].row)
-        self.stations = [list(own) for _, own in groups]
-        cells = [own[0]["machine"] for own in self.stations]
+        self.stations = [list(station) for _, station in groups]
+        cells = [station[0]["machine"] for station in self.stations]
         self.labels = [cell.text or f"row {cell.row}" for cell in cells]
         self.names: list[str] = []
-        for cell in cells if any(cell.text for cell in cells) else ():
+        if not any(cell.text for cell in cells):
+            return
+        for cell in cells:
             if faults.read(cell.name) in self.names:
                 cure = "give each its own name, or put machines that work side by side in a row"
                 faults.add(cell.error(f"is listed twice; {cure} each, one below the other"))
             self.names.append(cell.text)
 
     def note(self, text: str) -> None:
+        """Warns of something that was assumed in this sheet."""
         warnings.warn(f"{self.path}: {text}", ReadingNote, stacklevel=2)
 
     def capacity(self, row: Row, low: int, high: int) -> int | None:
+        """The size of the buffer after a row's machine; None if that is lacking or at fault."""
         cell = row["capacity"]
         if "capacity" in self.headings and not has_limit(cell):
             cure = "give the parts that fit after this machine, or 0 for a direct hand-over"
@@ -96,7 +104,11 @@ class Sheet:
 
     def compare_efficiency(self, triples: Iterable[tuple[str, float, float]]) -> None:
         """Of each station: its label, its efficiency, and what its MTBF and MTTR make it."""
-        odd = [f"{n} ({e:.1%} against {own:.1%})" for n, e, own in triples if abs(e - own) > 0.01]
+        odd = [
+            f"{label} ({stated:.1%} against {implied:.1%})"
+            for label, stated, implied in triples
+            if abs(stated - implied) > 0.01
+        ]
         if odd:
             self.note(
                 f"the efficiency disagrees with MTBF and MTTR for {listing(odd)}. MTBF and MTTR "

@@ -17,7 +17,7 @@ from restime_gym.files.stations import (
     listing,
 )
 from restime_gym.tables.durations import Clock, in_words
-from restime_gym.tables.faults import Faults
+from restime_gym.tables.faults import Faults, NoCycleTimeError
 from restime_gym.tables.quantities import SECONDS
 from restime_gym.tables.reader import Cell, Row
 from restime_gym.timed import line as timed
@@ -65,12 +65,12 @@ class _Reading:
 
     def keywords(self) -> dict[str, Any]:
         sheet, rows = self.sheet, self.rows
-        own = list(map(self._station, rows, sheet.labels, map(len, sheet.stations)))
+        stations = list(map(self._station, rows, sheet.labels, map(len, sheet.stations)))
         if self.has_times:
-            self.cycle = max(s["process_time"] / s["parallel"] / s["batch"] for s in own)
-        for station, row, label in zip(own, rows, sheet.labels, strict=True):
+            self.cycle = max(s["process_time"] / s["parallel"] / s["batch"] for s in stations)
+        for station, row, label in zip(stations, rows, sheet.labels, strict=True):
             station |= self._stops(row, label, station["process_time"])
-        keywords = {field: [station[field] for station in own] for field in own[0]}
+        keywords = {field: [station[field] for station in stations] for field in stations[0]}
         keywords |= self._buffers() | {"names": sheet.names}
         self._check_names()
         sheet.faults.report()
@@ -79,12 +79,18 @@ class _Reading:
 
     def _as_one(self, rows: list[Row]) -> Row:
         """One row for machines side by side. What one of them leaves empty, another gives."""
-        merged = {f: next((row[f] for row in rows if row[f]), rows[0][f]) for f in rows[0]}
-        for field, cell in (item for row in rows[1:] for item in row.items() if item[1]):
-            if _value(cell) != _value(first := merged[field]):
-                cure = "give both the same value, or different names if one follows the other"
-                self.fault(cell.error(f"differs from row {first.row} of the same name; {cure}"))
-        if rows[1:] and merged["parallel"].text not in ("", "1"):
+        merged = dict(rows[0])
+        for row in rows[1:]:
+            for field, cell in row.items():
+                if not cell:
+                    continue
+                first = merged[field]
+                if not first:
+                    merged[field] = cell
+                elif _value(cell) != _value(first):
+                    cure = "give both the same value, or different names if one follows the other"
+                    self.fault(cell.error(f"differs from row {first.row} of the same name; {cure}"))
+        if len(rows) > 1 and merged["parallel"].text not in ("", "1"):
             self.fault(
                 merged["parallel"].error("is in one of several rows of a name; keep one row")
             )
@@ -97,7 +103,8 @@ class _Reading:
             if a and a == b:
                 cure = "write them alike if they work side by side, or else tell them apart"
                 self.fault(second.error(f"is nearly the name above it; {cure}"))
-            elif a[:-1] and a[:-1] == b[:-1] and len(a[-1] + b[-1]) <= 4:
+            # They differ only in a short last word, as "Oven A" and "Oven B" do.
+            elif len(a) > 1 and a[:-1] == b[:-1] and len(a[-1] + b[-1]) <= 4:
                 self.assumed["in series"].append(f"{first.text} and then {second.text}")
 
     def _station(self, row: Row, label: str, repeats: int) -> dict[str, Any]:
@@ -109,16 +116,19 @@ class _Reading:
         batch = optional("batch", 1, Cell.whole, 1, timed.MAX_BATCH)
         good = optional("good_share", 1 - optional("reject_share", 0, _rejected), _share)
         time = self._process_time(row, label, batch)
-        pace = f"{label} makes a part every {in_words(time / parallel / batch)}"
-        for kind, holds, said in (
-            ("repeated", repeats > 1, label),
-            ("parallel", parallel > 1, f"{pace} on {parallel} machines"),
-            ("batch", batch > 1, f"{label} takes {in_words(time)} for {batch:,} parts"),
-            ("full", batch > 1 and not row["min_batch"], label),
-            ("constant", not row["process_cv"], label),
-            ("rejects", good < 1, label),
-        ):
-            self.assumed[kind] += [said] * holds
+        if repeats > 1:
+            self.assumed["repeated"].append(label)
+        if parallel > 1:
+            pace = f"{label} makes a part every {in_words(time / parallel / batch)}"
+            self.assumed["parallel"].append(f"{pace} on {parallel} machines")
+        if batch > 1:
+            self.assumed["batch"].append(f"{label} takes {in_words(time)} for {batch:,} parts")
+            if not row["min_batch"]:
+                self.assumed["full"].append(label)
+        if not row["process_cv"]:
+            self.assumed["constant"].append(label)
+        if good < 1:
+            self.assumed["rejects"].append(label)
         return {
             "process_time": time,
             "parallel": parallel,
@@ -134,7 +144,8 @@ class _Reading:
         by_rate = self.read(_time_by_rate, row["rate"], batch) if row["rate"] else None
         if cell:
             time = self.read(self._seconds, cell) or 1.0
-            self.assumed["two speeds"] += [label] * (abs((by_rate or time) / time - 1) > 0.02)
+            if by_rate and abs(by_rate / time - 1) > 0.02:
+                self.assumed["two speeds"].append(label)
             return time
         if row["rate"] or self.sheet.doubted & {"process_time", "rate"}:
             return by_rate or 1.0
@@ -142,10 +153,11 @@ class _Reading:
             given = cell if "process_time" in self.sheet.headings else row["rate"]
             self.fault(given.error("leaves the machine with no speed; fill it in"))
         elif not self.cycle_time:
-            self.fault(
+            message = (
                 f"{self.sheet.path} has no cycle times; add the column Cycle time (s), or give "
                 "one for all machines, as in --cycle-time 30s."
             )
+            self.fault(NoCycleTimeError(message))
         self.assumed["given time"].append(label)
         return self.cycle_time or 1.0
 
@@ -166,7 +178,8 @@ class _Reading:
             return 1.0
         else:
             time = float(value) * self.cycle
-            self.in_cycles += [cell] * bool(value)
+            if value:
+                self.in_cycles.append(cell)
         if time > timed.LONGEST or (time < timed.SHORTEST and field != "min_residence"):
             raise cell.error("is out of place; give a time above 0, or leave it empty")
         return time
@@ -187,12 +200,16 @@ class _Reading:
         share = (self.read(_share, row["efficiency"]) or 1.0) if row["efficiency"] else None
         never = any(row[field] for field in ("mtbf", "failure")) and not up
         if up and down:
-            self.efficiencies += [(label, share, up / (up + down))] if share else []
+            if share:
+                self.efficiencies.append((label, share, up / (up + down)))
         elif share == 1 or (never and not share):
             up = down = None
         elif share:
-            self.assumed["efficiency"] += [label] * (not up and not down)
-            down = down or (up * (1 - share) / share if up else process_time)
+            if up:
+                down = up * (1 - share) / share
+            elif not down:
+                self.assumed["efficiency"].append(label)
+                down = process_time
             up = down * share / (1 - share)
         elif not up and not down:
             self.assumed["reliable"].append(label)
@@ -202,7 +219,8 @@ class _Reading:
             self.fault(cell.error(f"gives an {there} alone; add the {lacking}, or the efficiency"))
         if up:
             self.assumed["random"].append(label)
-            self.assumed["repairs"] += [label] * (not row["repair_cv"])
+            if not row["repair_cv"]:
+                self.assumed["repairs"].append(label)
         return {"mtbf": up, "mttr": down}
 
     def _buffers(self) -> dict[str, Any]:
@@ -240,9 +258,9 @@ class _Reading:
             sheet.note("the sheet has its own cycle times, so the one that you gave is not used.")
         sheet.compare_efficiency(self.efficiencies)
         for kind, text in _NOTES.items():
-            if own := self.assumed[kind]:
-                everywhere = own == sheet.labels and kind != "repeated"
-                sheet.note(text.format("every station" if everywhere else listing(own)))
+            if concerned := self.assumed[kind]:
+                everywhere = concerned == sheet.labels and kind != "repeated"
+                sheet.note(text.format("every station" if everywhere else listing(concerned)))
 
 
 def _value(cell: Cell) -> object:
@@ -279,6 +297,7 @@ def _rejected(cell: Cell) -> float:
 
 def _variation(cell: Cell) -> float:
     value, unit = cell.quantity(["%"])
-    if (found := float(value) / (100 if unit else 1)) > timed.MAX_CV:
+    found = float(value) / (100 if unit else 1)
+    if found > timed.MAX_CV:
         raise cell.error(f"is too large; give the deviation over the mean, up to {timed.MAX_CV}")
     return found

@@ -25,6 +25,7 @@ Body = dict[int, list[str]]  # by the row's number, from 1
 
 
 def tidy(text: str) -> str:
+    """Text without invisible characters, spare spaces or a spreadsheet's leading apostrophe."""
     if isinstance(text, Number):
         return text
     text = unicodedata.normalize("NFC", re.sub("[\u200b\u2060\ufeff]", "", text))
@@ -88,7 +89,9 @@ def _fill_merged(body: Body, grid: Grid, top: int, used: Mapping[int, str], path
 
 
 def _some(places: list[str]) -> str:
-    return places[0] + (f", like {len(places) - 1:,} more," if places[1:] else "")
+    if len(places) == 1:
+        return places[0]
+    return f"{places[0]}, like {len(places) - 1:,} more,"
 
 
 def _note(text: str) -> None:

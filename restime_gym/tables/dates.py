@@ -38,6 +38,7 @@ class Form(NamedTuple):
 
     @property
     def order(self) -> str | None:
+        """One of `ORDERS`; None unless the date begins with its day or its month."""
         return {"%d": ORDERS[0], "%m": ORDERS[1]}.get(self.date[:2])
 
     def write(self, time: float) -> str:
@@ -48,11 +49,18 @@ class Form(NamedTuple):
         text = at.strftime(f"{self.date}{self.joint}{pattern}" if self.date else pattern)
         if self.offset is None:
             return text
-        hours, minutes = divmod(abs(self.offset) // 60, 60)
-        return text + (f"{'+-'[self.offset < 0]}{hours:02}:{minutes:02}" if self.offset else "Z")
+        return text + (_zone(self.offset) if self.offset else "Z")
+
+
+def _zone(offset: int) -> str:
+    hours, minutes = divmod(abs(offset) // 60, 60)
+    sign = "-" if offset < 0 else "+"
+    return f"{sign}{hours:02}:{minutes:02}"
 
 
 class Times(NamedTuple):
+    """A table's times, in seconds since `EPOCH`, and the form in which it writes them."""
+
     columns: list[list[float | None]]  # None for an empty cell
     form: Form
 
@@ -66,15 +74,18 @@ class _Stamp(NamedTuple):
 
 
 def as_datetime(time: float) -> datetime:
+    """The date and time that lie so many seconds after `EPOCH`."""
     return EPOCH + timedelta(seconds=time)
 
 
 def is_time(text: str) -> bool:
     """Whether text looks like a date or a clock time. No bare number does."""
-    return bool(_CLOCK.search(plain := _plain(text)) or _readings(plain))
+    plain = _plain(text)
+    return bool(_CLOCK.search(plain) or _readings(plain))
 
 
 def has_date(cell: Cell) -> bool:
+    """Whether a cell names a day. One that holds no kind of time is refused."""
     return bool(cell and _stamp(cell).readings)
 
 
@@ -89,6 +100,7 @@ def read_times(
     """Columns of times, of which the first is each row's start.
 
     Args:
+        columns: the cells of each column.
         dates: for each column, the column that holds its dates, if there is one.
         order: one of `ORDERS`, for dates that leave it open.
         groups: each row's machine. A start with no date follows its group's row before it.
@@ -103,35 +115,41 @@ def read_times(
     form = _form(stamps, order)
     found: list[list[float | None]] = [[] for _ in columns]
     latest: dict[Hashable, float] = {}
-    above: float | None = None
+    first_start: float | None = None
     for row in range(len(columns[0])):
         for k, column in enumerate(columns):
-            cell, own = column[row], dates[k] if k < len(dates) else None
+            cell = column[row]
+            date_column = dates[k] if k < len(dates) else None
             if not cell:
                 found[k].append(None)
                 continue
             stamp = stamps[cell]
-            if stamp.clock is None and not stamp.readings[order][1] == "excel":
+            if stamp.clock is None and stamp.readings[order][1] != "excel":
                 raise cell.error("has no time of day; give one, as in 2026-03-02 14:30")
-            dated = stamps[own[row]] if own and own[row] and not stamp.readings else stamp
-            if dated is not stamp and not dated.readings and own:
-                raise own[row].error("is not a date; write it as in 2026-03-02")
+            dated = stamp
+            if date_column and date_column[row] and not stamp.readings:
+                dated = stamps[date_column[row]]
+                if dated is not stamp and not dated.readings:
+                    raise date_column[row].error("is not a date; write it as in 2026-03-02")
             time = stamp.clock or 0.0
             if stamp.form.offset is not None:
                 time += (form.offset or 0) - stamp.form.offset
             group = groups[row] if groups and not form.date else None
+            start = found[0][row] if k else None
             if dated.readings:
                 time += dated.readings[order][0] * DAY
-            elif k and (start := found[0][row]) is not None:
+            elif start is not None:
                 time = _next(time, start - early)
             elif group in latest:
                 time = _next(time, latest[group] - (DAY / 2 if form.date else back))
             elif form.date:
                 raise cell.error("has no date, though other rows have; add it")
-            elif above is not None and time < above - DAY / 2:
+            elif first_start is not None and time < first_start - DAY / 2:
                 time += DAY
-            if not k:
-                latest[group], above = time, time if above is None else above
+            if k == 0:
+                latest[group] = time
+                if first_start is None:
+                    first_start = time
             found[k].append(time)
     return Times(found, form)
 
@@ -156,32 +174,45 @@ def _stamp(cell: Cell) -> _Stamp:
     clock: float | None = None
     form = Form()
     if found := _CLOCK.search(text):
-        hour, minute, second, half, utc, sign, ahead, more = found.groups("")
-        seconds = float(second.replace(",", ".") or 0)
-        clock = 3600 * (int(hour) % 12 + 12 * (half == "p") if half else int(hour))
-        clock += 60 * int(minute or 0) + seconds
-        if clock > DAY or int(minute or 0) > 59 or seconds >= 60 or (half and int(hour) > 12):
-            raise cell.error("is not a time of day; write it as in 14:30")
-        offset = int(sign + "1") * (3600 * int(ahead) + 60 * int(more or 0)) if sign else 0
-        pattern = ("%I:%M" if half else "%H:%M") + ":%S" * bool(second) + " %p" * bool(half)
-        joint = "T" if found[0][0] == "t" else " "
-        form, text = (
-            Form("", pattern, joint, offset if sign or utc else None),
-            text[: found.start()],
-        )
+        clock, form = _clock(cell, found)
+        text = text[: found.start()]
     if text in ("1899-12-30", "1899-12-31", "1900-01-01"):  # a workbook's time cell, as at 24:00
         text = ""
     if clock is not None and not text:
         return _Stamp({}, clock, form)
-    if not (readings := _readings(text)):
+    readings = _readings(text)
+    if not readings:
         raise cell.error("is not a date or a time; write it as in 2026-03-02 14:30")
     return _Stamp(readings, clock, form)
 
 
+def _clock(cell: Cell, found: re.Match[str]) -> tuple[float, Form]:
+    """The seconds since midnight in a match of `_CLOCK`, and how they are written."""
+    hour, minute, second, half, utc, sign, zone_hours, zone_minutes = found.groups("")
+    hours, minutes, seconds = int(hour), int(minute or 0), float(second.replace(",", ".") or 0)
+    pattern = "%I:%M" if half else "%H:%M"
+    if second:
+        pattern += ":%S"
+    if half:
+        pattern += " %p"
+        hours = hours % 12 + (12 if half == "p" else 0)
+    clock = 3600 * hours + (60 * minutes + seconds)
+    if clock > DAY or minutes > 59 or seconds >= 60 or (half and int(hour) > 12):
+        raise cell.error("is not a time of day; write it as in 14:30")
+    offset = 0 if utc else None
+    if sign:
+        offset = 3600 * int(zone_hours) + 60 * int(zone_minutes or 0)
+        if sign == "-":
+            offset = -offset
+    joint = "T" if found[0].startswith("t") else " "
+    return clock, Form("", pattern, joint, offset)
+
+
 def _readings(text: str) -> dict[str, tuple[int, str]]:
-    found = _DATE.fullmatch(
-        re.sub(r"^(\d{4})年?(\d\d|\d(?=月))月?(\d\d|\d(?=日))日?$", r"\1-\2-\3", text)
-    )
+    """For each order in which the text is a date, its day since `EPOCH` and its pattern."""
+    # 20260302 and 2026年3月2日 become 2026-03-02 and 2026-3-2.
+    text = re.sub(r"^(\d{4})年?(\d\d|\d(?=月))月?(\d\d|\d(?=日))日?$", r"\1-\2-\3", text)
+    found = _DATE.fullmatch(text)
     if not found:
         return {}
     a, mark, b, c = found.groups()
@@ -199,7 +230,8 @@ def _readings(text: str) -> dict[str, tuple[int, str]]:
     for order, (*parts, pattern) in ways.items():
         if all(map(str.isdecimal, parts)) and len(parts[0]) > 1:
             y, m, d = map(int, parts)
-            y += 2000 * (y < 100)
+            if y < 100:
+                y += 2000
             if 1970 <= y < 2200 and 1 <= m <= 12 and 1 <= d <= calendar.monthrange(y, m)[1]:
                 readings[order] = ((date(y, m, d) - EPOCH.date()).days, pattern)
     return readings
@@ -209,7 +241,9 @@ def _order(stamps: dict[Cell, _Stamp], given: str | None) -> str:
     """One order for the whole table. Dates with points are day-first, unless one cannot be."""
     dated = {cell: stamp.readings for cell, stamp in stamps.items() if stamp.readings}
     sure = next((cell for cell, readings in dated.items() if len(readings) == 1), None)
-    order = given or (next(iter(dated[sure])) if sure else None)
+    order = given
+    if not order and sure:
+        (order,) = dated[sure]
     for cell, readings in dated.items():
         if order and order not in readings:
             why = f"row {sure.row} is" if sure and not given else "--dates says"
@@ -226,10 +260,10 @@ def _form(stamps: dict[Cell, _Stamp], order: str) -> Form:
     dates = Counter(s.readings[order][1] for s in stamps.values() if s.readings)
     timed = [s.form for s in stamps.values() if s.clock is not None] or [Form()]
     offsets = list(dict.fromkeys(form.offset for form in timed))
-    offset = next((own for own in offsets if own is not None), None)
+    offset = next((ahead for ahead in offsets if ahead is not None), None)
     notes = []
     if len(offsets) > 1:
-        zone = Form(clock="", offset=offset).write(0).replace("Z", "+00:00")
+        zone = _zone(offset or 0)
         notes.append(f"the times are not all in one zone, and are read on a clock at UTC{zone}.")
     if {pattern[:2] for pattern in dates} & {"%d", "%m"} and {"%Y-%m-%d", "excel"} & set(dates):
         notes.append("the dates are in two forms; check that Excel has not swapped day and month.")

@@ -11,6 +11,7 @@ import numpy as np
 
 from restime_gym.errors import InputError, ReadingNote
 from restime_gym.support import checks
+from restime_gym.tables.faults import NoCycleTimeError
 from restime_gym.tables.quantities import CYCLES, SECONDS, Quantity, parse_quantity
 
 
@@ -31,8 +32,10 @@ def seconds(field: str, value: object, low: float, high: float) -> float:
 
 def natural_unit(time: float) -> tuple[str, int]:
     """The unit in which to say so many seconds, and its seconds."""
-    units = (("days", 86400, 10), ("h", 3600, 2), ("min", 60, 2))
-    return next(((name, size) for name, size, fewest in units if time >= fewest * size), ("s", 1))
+    for name, size, fewest in (("days", 86400, 10), ("h", 3600, 2), ("min", 60, 2)):
+        if time >= fewest * size:
+            return name, size
+    return "s", 1
 
 
 def in_words(time: float, exact: bool = False) -> str:
@@ -67,7 +70,7 @@ class Clock:
         if duration.unit not in SECONDS:
             raise InputError(f"has the unit {duration.unit!r}; give cycles, s, min or h")
         if self.seconds is None:
-            raise InputError("is a time; give the cycle time too, as in --cycle-time 30s")
+            raise NoCycleTimeError("is a time; give the cycle time too, as in --cycle-time 30s")
         return duration.value * SECONDS[duration.unit] / self.seconds
 
     def whole_cycles(self, what: str, duration: Quantity, at_least: bool) -> int:
@@ -78,9 +81,9 @@ class Clock:
             if rounded != exact:
                 raise InputError("is not a whole number of cycles; round it, or give a unit")
         else:
-            way = (
-                "" if rounded == exact else f", rounded {'up' if at_least else 'down'} to {rounded}"
-            )
+            way = ""
+            if rounded != exact:
+                way = f", rounded {'up' if at_least else 'down'} to {rounded}"
             given = f"{float(duration.value):g} {duration.unit}"
             note = f"{what}: {given} is {exact:.6g} cycles of {float(self.seconds or 0):g} s{way}."
             warnings.warn(note, ReadingNote, stacklevel=2)

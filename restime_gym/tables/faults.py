@@ -1,22 +1,39 @@
 """A file's errors, gathered so that one run reports them all."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from restime_gym.errors import InputError
 
 T = TypeVar("T")
 _MOST_SHOWN = 25
-_CURES_ALL = "--cycle-time"
+
+
+class NoCycleTimeError(InputError):
+    """A file needs a cycle time. One cure mends all such faults, so only the first is shown."""
+
+
+class GatheredError(InputError):
+    """Several faults, with a line of the message for each."""
+
+    lines: Sequence[str] = ()
 
 
 class Faults:
-    def __init__(self) -> None:
-        self._found: dict[str, str] = {}
+    """The faults found so far, each once, in the order in which they were found."""
 
-    def add(self, fault: object) -> None:
-        for text in str(fault).splitlines():
-            self._found.setdefault(_CURES_ALL if _CURES_ALL in text else text, text)
+    def __init__(self) -> None:
+        self._found: dict[str, None] = {}
+        self._lacks_cycle_time = False
+
+    def add(self, fault: InputError | str) -> None:
+        """Keeps a fault for `report`."""
+        if isinstance(fault, NoCycleTimeError):
+            if self._lacks_cycle_time:
+                return
+            self._lacks_cycle_time = True
+        lines = fault.lines if isinstance(fault, GatheredError) else [str(fault)]
+        self._found |= dict.fromkeys(lines)
 
     def read(self, reader: Callable[..., T], *arguments: Any) -> T | None:
         """None if `reader` refuses."""
@@ -28,8 +45,10 @@ class Faults:
 
     def report(self) -> None:
         """Raises one error with a line for each fault, if there are any."""
-        lines = list(self._found.values())
+        lines = list(self._found)
         if len(lines) > _MOST_SHOWN:
             lines[_MOST_SHOWN:] = [f"There are {len(lines) - _MOST_SHOWN:,} more."]
         if lines:
-            raise InputError("\n".join(lines))
+            error = GatheredError("\n".join(lines))
+            error.lines = lines
+            raise error

@@ -27,6 +27,8 @@ _NOT_WESTERN = re.compile(r"[¡-ÿ]{3}|Ã[¡-¿]|\ufffd|[A-Za-z][¡-¯±-´¶-¹
 
 
 class Grid(NamedTuple):
+    """One way to read a file as rows of text."""
+
     rows: list[list[str]]
     point_is_decimal: bool  # as it is in a workbook's numbers and between commas
     merges: Sequence[Merge] = ()
@@ -37,9 +39,11 @@ class Grid(NamedTuple):
 
 
 def decode(data: bytes, path: object, encoding: str | None = None) -> str:
+    """A file's text: Unicode, or in `encoding`, or else Western European, with a note."""
     marked = next((name for name, marks in _MARKS.items() if data.startswith(marks)), None)
-    if not marked and data[:400].count(0) > len(data[:400]) // 4:
-        marked = "utf-16-be" if data[:400:2].count(0) > data[1:400:2].count(0) else "utf-16-le"
+    head = data[:400]
+    if not marked and head.count(0) > len(head) // 4:  # UTF-16 has a zero beside each ASCII letter
+        marked = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
     try:
         return data.decode(marked or encoding or "utf-8").lstrip("\ufeff")
     except LookupError:

@@ -27,6 +27,8 @@ class Number(str):
 
 
 class Quantity(NamedTuple):
+    """A number and its unit, which is empty if none was given."""
+
     value: Decimal  # so that 95% is exactly what 0.95 is
     unit: str
 
@@ -40,12 +42,14 @@ def _compound(plain: str) -> Decimal | None:
     plain = re.sub(r"(?<=\d)( ?h ?[0-5]\d)$", r"\1min", " ".join(plain.split()))
     pieces = _PIECE.findall(plain)
     sizes = [SECONDS.get(unit, 0) for _, unit in pieces]
-    if len(pieces) < 2 or _PIECE.sub("", plain) or sizes != sorted(set(sizes) - {0}, reverse=True):
+    units_fall = sizes == sorted(set(sizes) - {0}, reverse=True)
+    if len(pieces) < 2 or _PIECE.sub("", plain) or not units_fall:
         return None
     return sum((Decimal(n.replace(",", ".")) * SECONDS[unit] for n, unit in pieces), Decimal())
 
 
 def is_quantity(text: str) -> bool:
+    """Whether text looks like a number or a duration."""
     plain = _plain(text[:50]).strip()
     return bool(_CLOCK.fullmatch(plain) or _QUANTITY.fullmatch(plain) or _compound(plain))
 
@@ -53,7 +57,9 @@ def is_quantity(text: str) -> bool:
 def decimal_mark(text: str) -> str | None:
     """The decimal mark that a number shows beyond doubt."""
     found = _QUANTITY.fullmatch(_plain(text[:50]).strip())
-    marks = re.findall("[.,]", found[2]) if found and not _GROUPED.fullmatch(found[2]) else []
+    if not found or _GROUPED.fullmatch(found[2]):
+        return None
+    marks = re.findall("[.,]", found[2])
     return marks[-1] if marks else None
 
 
@@ -69,19 +75,20 @@ def parse_quantity(text: str, mark: str | None = ".") -> Quantity:
     if clock := _CLOCK.fullmatch(plain):
         hours, minutes, seconds = map(int, clock.groups())
         return Quantity(Decimal(3600 * hours + 60 * minutes + seconds), "s")
-    if (total := _compound(plain)) is not None:
+    total = _compound(plain)
+    if total is not None:
         return Quantity(total, "s")
     found = _QUANTITY.fullmatch(plain)
     if not found:
         raise InputError("is not a number; give one in digits")
     sign, digits, exponent, unit = found.groups("")
-    own = decimal_mark(text)
+    point = decimal_mark(text)
     if is_ambiguous(text):
         if mark is None:
             whole, fraction = re.split("[.,]", digits)
             raise InputError(f"is ambiguous; write {whole}{fraction} or {digits}0")
-        own = mark
-    whole, _, fraction = digits.partition(own or "/")
+        point = mark
+    whole, _, fraction = digits.partition(point or "/")
     if _GROUPED.fullmatch(whole):
         whole = re.sub(r"\D", "", whole)
     if not (whole + fraction).isdecimal():

@@ -28,6 +28,12 @@ REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "descrip
 _HEADER_WITHIN = 50
 
 
+class CellError(InputError):
+    """A fault in one cell. `finding` is the message without the file, row and column."""
+
+    finding = ""
+
+
 @dataclass(frozen=True)
 class Cell:
     """One cell, which knows where it is. `unit` is that of its column's heading."""
@@ -43,28 +49,32 @@ class Cell:
     def __bool__(self) -> bool:
         return self.text.casefold() not in NOTHING
 
-    def error(self, complaint: str) -> InputError:
+    def error(self, complaint: str) -> CellError:
+        """An error to raise, in which `complaint` follows the cell's place and text."""
         shown = reprlib.repr(self.text) if self.text else "an empty cell"
-        return InputError(
-            f"{self.path}, row {self.row}, column {self.column}: {shown} {complaint}."
-        )
+        finding = f"{shown} {complaint}."
+        error = CellError(f"{self.path}, row {self.row}, column {self.column}: {finding}")
+        error.finding = finding
+        return error
 
     def name(self) -> str:
+        """The text, which must be a printable name."""
         if not self.text or not self.text.isprintable() or len(self.text) > 200:
             raise self.error("is not a name; give up to 200 characters on one line")
         return self.text
 
     def quantity(self, units: Collection[str] = ()) -> Quantity:
+        """A number from 0, with no unit or one of `units`."""
         try:
             value, unit = parse_quantity(self.text, self.mark)
         except InputError as error:
             raise self.error(str(error)) from None
         if self.mark_in_doubt and is_ambiguous(self.text):
             like = "1,500" if "," in self.text else "1.500"
+            taken, other = (1.5, 1500) if like[1] == self.mark else (1500, 1.5)
             note = (
-                f"{self.path}, column {self.column}: text like {like} is read as "
-                f"{1.5 if like[1] == self.mark else 1500}. If that is wrong, write it as "
-                f"{1500 if like[1] == self.mark else 1.5}."
+                f"{self.path}, column {self.column}: text like {like} is read as {taken}. "
+                f"If that is wrong, write it as {other}."
             )
             warnings.warn(note, ReadingNote, stacklevel=1)
         unit = unit or self.unit
@@ -75,12 +85,14 @@ class Cell:
         return Quantity(value, unit)
 
     def whole(self, low: int, high: int) -> int:
+        """A whole number from `low` to `high`."""
         value = self.quantity().value
         if value != int(value) or not low <= value <= high:
             raise self.error(f"is out of place; give a whole number from {low} to {high:,}")
         return int(value)
 
     def probability(self) -> float:
+        """A share from 0 to 1, which may be written in per cent."""
         value, unit = self.quantity(["%"])
         value /= Decimal(100 if unit else 1)
         if value > 1:
@@ -88,8 +100,10 @@ class Cell:
         return float(value)
 
     def minutes(self) -> float:
+        """A duration in minutes, which is also the unit of a bare number."""
         value, unit = self.quantity(SECONDS)
-        if (minutes := value * SECONDS[unit or "min"] / 60) > 10**8:
+        minutes = value * SECONDS[unit or "min"] / 60
+        if minutes > 10**8:
             raise self.error("is too large; give minutes from the start of the schedule")
         return float(minutes)
 
@@ -98,6 +112,8 @@ Row = dict[str, Cell]
 
 
 class Table(NamedTuple):
+    """A table's rows, and where in its file they stand."""
+
     rows: list[Row]
     grid: Grid
     top: int  # the header's position
@@ -160,11 +176,11 @@ def read_rows(
         for name in names:
             k, unit = columns.get(name, (len(row), ""))
             text = row[k] if k < len(row) else ""
-            own = mark or ("." if grid.point_is_decimal and "," not in text else None)
-            doubt = (own or ".") not in text or (grid.is_workbook and typed != {own})
+            point = mark or ("." if grid.point_is_decimal and "," not in text else None)
+            doubt = (point or ".") not in text or (grid.is_workbook and typed != {point})
             if isinstance(text, Number):
-                own, doubt = ".", False
-            cells[name] = Cell(path, number, name, str(text), unit, own, doubt)
+                point, doubt = ".", False
+            cells[name] = Cell(path, number, name, str(text), unit, point, doubt)
         rows.append(cells)
     faults.report()
     if not rows:
@@ -195,7 +211,7 @@ def find_header(
     best = max(scores, key=scores.__getitem__, default=None)
     if best is None or not scores[best]:
         raise InputError(f"{path} has no header row; add one that names {', '.join(required)}.")
-    rivals = {g for (g, _), score in scores.items() if score == scores[best] > 1}
+    rivals = {g for (g, _), score in scores.items() if score == scores[best] and score > 1}
     if len(rivals) > 1:
         raise InputError(f"{path} holds several such tables; keep one, or hide the other sheets.")
     return grids[best[0]], best[1]

@@ -27,6 +27,8 @@ class Merge(NamedTuple):
 
 
 class Sheet(NamedTuple):
+    """One visible sheet of a workbook."""
+
     rows: list[list[str]]
     merges: Sequence[Merge]
     hidden: frozenset[int]  # rows, numbered from 0
@@ -40,15 +42,15 @@ def read_sheets(data: bytes, path: object, most_rows: int) -> list[Sheet]:
             if sum(info.file_size for info in archive.infolist()) > _MOST_BYTES:
                 raise TooLargeError(f"{path} unpacks to over 20 MB; keep only the table in it.")
         with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
-            values, formulas = (_cells(data, path, own, most_rows) for own in (True, False))
-        return [
-            Sheet(
-                [list(map(_text, *row)) for row in zip(rows, sources, strict=True)],
-                *_layout(s),
-                rows,
-            )
-            for (s, rows), (_, sources) in zip(values, formulas, strict=True)
-        ]
+            values = _cells(data, path, values=True, most_rows=most_rows)
+            formulas = _cells(data, path, values=False, most_rows=most_rows)
+        sheets = []
+        for (sheet, rows), (_, sources) in zip(values, formulas, strict=True):
+            pairs = zip(rows, sources, strict=True)
+            texts = [list(map(_text, row, source)) for row, source in pairs]
+            merges, hidden = _layout(sheet)
+            sheets.append(Sheet(texts, merges, hidden, rows))
+        return sheets
     except InputError:
         raise
     except Exception:  # openpyxl lets a damaged file raise nearly anything
@@ -105,7 +107,8 @@ def _text(cell: Any, source: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)
     pieces = _FORMAT.findall(cell.number_format)
-    pieces = pieces[: [*pieces, ";"].index(";")]  # the section for positive numbers
+    if ";" in pieces:
+        pieces = pieces[: pieces.index(";")]  # the section for positive numbers
     if "%" in pieces:
         return Number(f"{value * 100:.15g}%")
     digits = str(int(value) if isinstance(value, float) and value.is_integer() else value)
@@ -114,10 +117,11 @@ def _text(cell: Any, source: Any) -> str:
 
 def _unit(pieces: list[str]) -> str:
     """The unit that a format such as `0.0 "min"` shows after the number, which it leaves as is."""
-    shown = "".join(
-        piece[2:-1].partition("-")[0] if piece.startswith("[$") else piece.strip('"\\')
-        for piece in pieces
-        if piece[0] in '"\\' or piece.startswith("[$")
-    )
+    shown = ""
+    for piece in pieces:
+        if piece.startswith("[$"):  # as in [$min-407]
+            shown += piece[2:-1].partition("-")[0]
+        elif piece[0] in '"\\':
+            shown += piece.strip('"\\')
     unit = shown.strip().rstrip(".").casefold()
     return unit if unit in UNITS else ""
