@@ -30,8 +30,10 @@ def _default_schedule() -> Schedule:
 
 
 def _as_schedule(given: Schedule | Mapping[str, Any] | PathLike) -> Schedule:
+    if isinstance(given, Schedule):
+        return given
     if not isinstance(given, Mapping):
-        return given if isinstance(given, Schedule) else load_schedule(given)
+        return load_schedule(given)
     try:  # as a spec holds it
         tasks = [Task(**task) for task in given["tasks"]]
         return Schedule(tasks, {tuple(key): minutes for key, minutes in given["conversions"]})
@@ -42,38 +44,64 @@ def _as_schedule(given: Schedule | Mapping[str, Any] | PathLike) -> Schedule:
 class AssemblyRecoveryEnv(PlainSpec, gym.Env[NDArray[np.float32], Any]):
     """Dispatch the next lots of one operation, after one of its machines has failed for hours.
 
-    ## Actions
-    The machine that is free first chooses. `Discrete(lots + 1)`: action i gives it lot i, for
+    This is dispatching on parallel machines, with sequence-dependent setups and queue-time
+    constraints (windows). The aim is the least total tardiness (delay), with no window broken.
+
+    ## Observation Space
+    A float32 `Box` in [−1, 1], of `K + lots * (8 + 3 * K)` values for an operation with K
+    machines. It begins with the choosing machine, one-hot. A row for each lot follows, in the
+    planned order, and is all 0 once the lot is dispatched or if there is no such lot.
+
+    | columns | meaning |
+    |---|---|
+    | 0 | 1 if the choosing machine is qualified for the lot |
+    | 1 | the lot's product group, as its number from 1 over the number of groups |
+    | 2, 3 | its start and its lateness, if it is chosen now |
+    | 4 to 7 | its ready time, due time, deadline and planned start |
+    | next K | its process time on each machine; 0 if that is not qualified, or is closed |
+    | next K | when each machine could be set up for it |
+    | last K | its planned machine, one-hot |
+
+    Times count from when the choosing machine is free, and t minutes are written t / (240 + |t|).
+
+    ## Action Space
+    `Discrete(lots + 1)`. The machine that is free first chooses. Action i gives it lot i, for
     which it waits if the lot has yet to arrive; the last action closes it for the episode.
     `action_masks` allows the lots that the machine is qualified for, and closing if other
     machines can take every lot. A masked action stands for the allowed lot that is due first.
 
-    ## Observation
-    A float32 `Box` in [−1, 1]: the choosing machine, one-hot, then a row for each lot, all 0
-    once it is dispatched. A row holds whether this machine can take the lot; its group; its
-    start and lateness if chosen; its ready time, due time, deadline and planned start; its
-    process time and earliest start on each machine; and its planned machine, one-hot. Times
-    count from when the choosing machine is free, and t minutes are written t / (240 + |t|).
+    ## Rewards
+    −(the lot's delay + `violation_minutes` if its window is broken), in hours. Closing a machine
+    gives 0.
 
-    ## Start
-    A random machine fails for 200 to 400 minutes in mid-lot; that lot waits again.
-    `reset(options={"failure": Failure(...)})` chooses the failure.
+    ## Starting State
+    The machine of a random lot fails for 200 to 400 minutes in mid-lot; that lot waits again.
+    `reset(options={"failure": Failure(...)})` chooses the failure. Nothing else is random, so
+    policies that are run on the same seeds are compared under common random numbers.
 
-    ## Reward
-    −(the lot's delay + `violation_minutes` if its window is broken), in hours.
+    ## Episode End
+    The episode terminates when every lot is dispatched. It is never truncated.
 
-    ## End
-    It terminates when every lot is dispatched.
+    ## Information
+    `info` holds the step's `delay` in minutes, and its `violations`, which is 0 or 1.
 
-    ## Info
-    The step's `delay` in minutes and its `violations`.
+    ## Version History
+    - v0: the first version.
 
     ## Arguments
-    - `schedule`: a `Schedule` or its file; a fixed synthetic one by default.
-    - `operation`: where failures happen; the second by default, or the only one.
-    - `lots`: the most lots in an episode.
-    - `violation_minutes`: the delay that one broken window is worth.
-    - `render_mode`: `"ansi"` lists each machine's lots. `"rgb_array"` draws them.
+    `gymnasium.make("AssemblyRecovery-v0", ...)` passes these on.
+
+    Args:
+        schedule: A `Schedule` or its file; a fixed synthetic one by default. A mapping is a
+            schedule as the environment's spec stores it.
+        operation: Where failures happen; the second by default, or the only one.
+        lots: The most lots in an episode, from 1 to 500.
+        violation_minutes: The delay that one broken window is worth.
+        render_mode: `"ansi"` lists each machine's lots, and `"rgb_array"` draws a Gantt chart.
+        **unknown: Any other keyword is refused, with the nearest known one.
+
+    Raises:
+        InputError: If an argument is out of range, or the schedule holds downtime.
     """
 
     metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}  # noqa: RUF012
@@ -122,6 +150,7 @@ class AssemblyRecoveryEnv(PlainSpec, gym.Env[NDArray[np.float32], Any]):
 
     @property
     def tools(self) -> Any:
+        """The operation's groups, and its setup times by machine, old group and new group."""
         return vars(self)["tools"]
 
     @property
@@ -143,6 +172,18 @@ class AssemblyRecoveryEnv(PlainSpec, gym.Env[NDArray[np.float32], Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[np.float32], dict[str, Any]]:
+        """Start an episode at the moment of a failure.
+
+        Args:
+            seed: Seeds the failures of this episode and of those that follow.
+            options: May hold `"failure"`, a `Failure` to use in place of a random one.
+
+        Returns:
+            The first observation, and an `info` with no delay and no violations.
+
+        Raises:
+            InputError: If the failure is at another operation, or after the last lot.
+        """
         refuse_unknown(options or {}, ["failure"], "reset option")
         super().reset(seed=seed)
         drawn = long_failure(self.schedule, self.operation, int(self.np_random.integers(2**62)))
@@ -155,7 +196,8 @@ class AssemblyRecoveryEnv(PlainSpec, gym.Env[NDArray[np.float32], Any]):
             raise InputError(
                 f"failure is at {failure.at:g}, after the last lot; give an earlier one."
             )
-        vars(self)["failure"], self._tasks = failure, [forecast.tasks[index] for index in tasks]
+        vars(self)["failure"] = failure
+        self._tasks = [forecast.tasks[index] for index in tasks]
         self._problem = problem = problem_of(
             self.schedule, forecast, [failure], failure.at, tasks, len(tasks), self.tools
         )
@@ -167,14 +209,34 @@ class AssemblyRecoveryEnv(PlainSpec, gym.Env[NDArray[np.float32], Any]):
         return int(np.where(self._times.any(axis=1), self._free, np.inf).argmin())
 
     def action_masks(self) -> NDArray[np.bool_]:
-        mask, qualified = np.zeros(self.lots + 1, dtype=np.bool_), self._times > 0
-        if qualified.any():
-            own = qualified[self._chooser()]
-            mask[: len(own)] = own
-        mask[-1] = not qualified.any() or (qualified.sum(axis=0)[own] > 1).all()
+        """Which actions are allowed now, as sb3-contrib's `MaskablePPO` asks.
+
+        Returns:
+            A flag for each lot, and a last one for closing the machine.
+        """
+        mask = np.zeros(self.lots + 1, dtype=np.bool_)
+        qualified = self._times > 0
+        if not qualified.any():
+            mask[-1] = True
+            return mask
+        can_take = qualified[self._chooser()]
+        mask[: len(can_take)] = can_take
+        mask[-1] = (qualified.sum(axis=0)[can_take] > 1).all()
         return mask
 
     def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
+        """Give the choosing machine a lot, or close it.
+
+        Args:
+            action: The lot's position, or `lots` to close the machine.
+
+        Returns:
+            The observation, the reward, whether every lot is dispatched, False, and `info`.
+
+        Raises:
+            InputError: If the action is outside the action space.
+            gymnasium.error.ResetNeeded: If no episode is running.
+        """
         if not self._times.any():
             raise gym.error.ResetNeeded("Call reset() before step().")
         lot = checks.whole("action", action, 0, self.lots)
@@ -197,18 +259,22 @@ class AssemblyRecoveryEnv(PlainSpec, gym.Env[NDArray[np.float32], Any]):
         return self._observe(), reward, not self._times.any(), False, info
 
     def _observe(self) -> NDArray[np.float32]:
-        p, k, slots = self._problem, self._chooser(), np.flatnonzero(self._times.any(axis=0))
-        now = self._free[k]
-        ready, due, deadline, start = (
-            t[slots] - now for t in (p.ready, p.due, p.deadline, p.start)
+        problem, chooser = self._problem, self._chooser()
+        slots = np.flatnonzero(self._times.any(axis=0))
+        now = self._free[chooser]
+        remaining = Problem(
+            movable=len(slots),
+            times=self._times[:, slots],
+            first=self._first[:, slots] - now,
+            setups=problem.setups,
+            group=problem.group[slots],
+            ready=problem.ready[slots] - now,
+            due=problem.due[slots] - now,
+            deadline=problem.deadline[slots] - now,
+            machine=problem.machine[slots],
+            start=problem.start[slots] - now,
         )
-        by_machine = (
-            self._times[:, slots],
-            self._first[:, slots] - now,
-            p.setups,
-        )
-        by_lot: tuple[Any, ...] = (p.group[slots], ready, due, deadline, p.machine[slots], start)
-        return encode(Situation(Problem(len(slots), *by_machine, *by_lot), slots, k), self.lots)
+        return encode(Situation(remaining, slots, chooser), self.lots)
 
     @property
     def dispatched(self) -> list[Task]:
@@ -216,6 +282,11 @@ class AssemblyRecoveryEnv(PlainSpec, gym.Env[NDArray[np.float32], Any]):
         return [task for k, task in enumerate(self._tasks) if not self._times[:, k].any()]
 
     def render(self) -> Any:
+        """Show the lots that are dispatched so far.
+
+        Returns:
+            Text or an RGB array, as `render_mode` says; None if there is no mode.
+        """
         if self.render_mode == "rgb_array":
             from restime_gym.assembly.gantt import dispatch_picture
 

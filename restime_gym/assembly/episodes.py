@@ -29,12 +29,15 @@ class DispatchComparison:
     baseline: str
 
     def rewards(self) -> dict[str, Estimate[float]]:
+        """Each policy's mean episode reward, with its confidence interval."""
         return {name: estimate(totals[0]) for name, totals in self.results.items()}
 
     def difference(self, name: str) -> Estimate[float]:
+        """A policy's gain in reward over the baseline, from paired episodes."""
         return estimate(self.results[name][0] - self.results[self.baseline][0])
 
     def table(self) -> list[list[str]]:
+        """A header and a row for each policy, as text."""
         rows = [["policy", "reward", f"gain over {self.baseline}", "delay (min)", "violations"]]
         for name, totals in self.results.items():
             reward, delay, violations = map(estimate, totals)
@@ -43,10 +46,12 @@ class DispatchComparison:
         return rows
 
     def to_dict(self) -> dict[str, Any]:
+        """The means and their intervals, ready for JSON."""
         results = []
         for name, totals in self.results.items():
-            own = {key: estimate(row).to_dict() for key, row in zip(MEASURES, totals, strict=True)}
-            results.append({"policy": name, **own, "gain": self.difference(name).to_dict()})
+            pairs = zip(MEASURES, totals, strict=True)
+            means = {measure: estimate(row).to_dict() for measure, row in pairs}
+            results.append({"policy": name, **means, "gain": self.difference(name).to_dict()})
         return stamp("comparison", 1) | {"baseline": self.baseline, "results": results}
 
 
@@ -60,6 +65,7 @@ def compare_dispatch(
     *,
     purpose: str = "evaluate",
 ) -> DispatchComparison:
+    """Runs each policy under common random numbers. The first is the baseline by default."""
     episodes = checks.whole("replications", episodes, 2, MOST_EPISODES)
     first = draws.spaced_seed(seed, purpose)
     results = {name: np.zeros((len(MEASURES), episodes)) for name in policies}

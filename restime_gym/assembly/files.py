@@ -53,16 +53,26 @@ _AVAILABLE = "(available)"
 
 @dataclass(frozen=True)
 class Plan:
-    """A schedule with the table that it came from, and that table's way to write times."""
+    """A schedule with the table that it came from, as `load_plan` returns it.
+
+    Attributes:
+        schedule: The lots, machines and downtime, in minutes.
+        timeline: Turns the table's dates and clock times into those minutes, and back.
+        table: The file's cells, of which `save_plan` keeps those that do not change.
+        rows: The row of each task.
+        machine_rows: The rows about a machine itself, by its name, the row's kind and its start.
+    """
 
     schedule: Schedule
     timeline: Timeline
     table: Table
-    rows: list[Row]  # one for each task
-    machine_rows: dict[tuple[str, str, float], Row]  # by the first three fields of `MachineRow`
+    rows: list[Row]
+    machine_rows: dict[tuple[str, str, float], Row]
 
 
 class MachineRow(NamedTuple):
+    """A row about a machine itself. Its `lot` says that it is down, or available."""
+
     machine: str
     lot: str
     start: float
@@ -74,7 +84,22 @@ class MachineRow(NamedTuple):
 def load_schedule(
     path: PathLike, conversions: PathLike | None = None, *, encoding: str | None = None
 ) -> Schedule:
-    """A table with a row for each lot at each operation, and a side table of tool changes."""
+    """Read a master schedule from a CSV or xlsx file.
+
+    Args:
+        path: A table with a row for each lot at each operation. It needs the columns `machine`,
+            `lot`, `start` and `finish`.
+        conversions: A table of setup times, with the columns `machine`, `from`, `to` and
+            `minutes`. Without it, changing tools takes no time.
+        encoding: The code page of text that is neither Unicode nor Western European.
+
+    Returns:
+        The schedule, with all times in minutes.
+
+    Raises:
+        InputError: If a table is at fault, or its times are in doubt. `load_plan` takes the
+            arguments that settle such doubts.
+    """
     return load_plan(path, conversions, encoding=encoding).schedule
 
 
@@ -86,33 +111,45 @@ def load_plan(
     dates: str | None = None,
     begins: str | None = None,
 ) -> Plan:
-    """As `load_schedule`, with what `save_plan` needs to write a repair in the same form.
+    """Read a schedule, with what `save_plan` needs to write a repair in the same form.
 
     Args:
-        dates: "day-first" or "month-first", where the dates leave that open.
-        begins: the clock time at which a plan with no dates begins, where that is in doubt.
+        path: A CSV or xlsx table, as for `load_schedule`.
+        conversions: A table of setup times, as for `load_schedule`.
+        encoding: The code page of text that is neither Unicode nor Western European.
+        dates: `"day-first"` or `"month-first"`, where the dates leave that open.
+        begins: The clock time at which a plan with no dates begins, where that is in doubt.
+
+    Returns:
+        The plan. Its `schedule` is in minutes, and its `timeline` converts to and from them.
+
+    Raises:
+        InputError: If a table is at fault, or its times are in doubt. The message names the
+            place and the cure.
     """
     table = _open(path, encoding)
     timeline, times = read_timeline(table.rows, dates, begins)
     in_steps = any(row["operation"].text for row in table.rows)
     lots, downtime, available, machine_rows = [], [], {}, {}
-    for row, own in zip(table.rows, times, strict=True):
+    for row, row_times in zip(table.rows, times, strict=True):
         name, kind = row["machine"].name(), _kind(row["lot"].text)
-        for column in ("start", "finish")[: 2 - (kind == _AVAILABLE)]:
-            if column not in own:
+        needed = ["start"] if kind == _AVAILABLE else ["start", "finish"]
+        for column in needed:
+            if column not in row_times:
                 raise row[column].error("is not a time; give one")
         if not kind:
-            lots.append((row, own))
+            lots.append((row, row_times))
             continue
-        machine_rows[name, kind, own["start"]] = row
+        machine_rows[name, kind, row_times["start"]] = row
         if kind == _AVAILABLE:
             operation = row["operation"].name() if in_steps else "1"
-            available[name] = Machine(operation, own["start"], row["group"].text)
-        elif (minutes := round(own["finish"] - own["start"], 6)) < 0:
+            available[name] = Machine(operation, row_times["start"], row["group"].text)
+            continue
+        minutes = round(row_times["finish"] - row_times["start"], 6)
+        if minutes < 0:
             raise row["finish"].error("is before the start; correct one")
-        else:
-            flags = next(flags for flags, word in _DOWNTIME.items() if word == kind)
-            downtime.append(Failure(name, own["start"], minutes, *flags))
+        resumes, planned = next(flags for flags, word in _DOWNTIME.items() if word == kind)
+        downtime.append(Failure(name, row_times["start"], minutes, resumes, planned))
     if not lots:
         raise InputError(f"{path} has no lots; add them.")
     rows = [row for row, _ in lots]
@@ -120,7 +157,7 @@ def load_plan(
     for row in machine_rows.values():
         if row["machine"].text not in machines:
             raise row["machine"].error(f"has no lots; correct it, or add a row {_AVAILABLE} for it")
-    tasks = [_task(row, own, machines, in_steps, downtime) for row, own in lots]
+    tasks = [_task(row, row_times, machines, in_steps, downtime) for row, row_times in lots]
     _link(tasks, rows)
     changes = _read_conversions(conversions, tasks, available, encoding) if conversions else None
     faults = Faults()
@@ -140,7 +177,8 @@ def _open(path: PathLike, encoding: str | None) -> Table:
     """A column such as "due date" holds the whole time, unless there is a column "due" too."""
     table = open_table(path, COLUMNS[:2], COLUMNS[2:], _ALIASES, encoding, others=True)
     for name in TIMES:
-        if name not in table.columns and (dated := f"{name}_date") in table.columns:
+        dated = f"{name}_date"
+        if name not in table.columns and dated in table.columns:
             table.columns[name] = table.columns.pop(dated)
             for row in table.rows:
                 row[name], row[dated] = replace(row[dated], column=name), row[name]
@@ -237,7 +275,15 @@ def machine_rows(schedule: Schedule) -> Iterator[MachineRow]:
 
 
 def save_schedule(schedule: Schedule, path: PathLike, conversions: PathLike | None = None) -> None:
-    """Write CSV in minutes that `load_schedule` reads. Columns with nothing to say are left out."""
+    """Write a schedule as CSV that `load_schedule` reads, with times in minutes.
+
+    Optional columns with nothing to say are left out. `save_plan` keeps a planner's own form.
+
+    Args:
+        schedule: The schedule, with its downtime.
+        path: The file to write.
+        conversions: A second file, for the setup times. Without it they are not saved.
+    """
     in_steps = len(schedule.operations) > 1
     rows: list[dict[str, Any]] = []
     for task in schedule.tasks:
@@ -258,7 +304,8 @@ def save_schedule(schedule: Schedule, path: PathLike, conversions: PathLike | No
     rows.sort(key=lambda row: (machines[row["machine"]], row["start"]))
     for row in rows:
         row |= {name: number(v) for name, v in row.items() if isinstance(v, int | float)}
-        row["operation"] = row["operation"] if schedule.operations != ["1"] else ""
+        if schedule.operations == ["1"]:
+            row["operation"] = ""
     header = ["machine", "lot", "ready", "start", "finish", "due", "delay"]
     header += [column for column in _EXTRAS if any(row.get(column) for row in rows)]
     write_csv(path, header, ([row.get(column) for column in header] for row in rows))

@@ -30,7 +30,9 @@ def before_and_after(
     now: float | None = None,
 ) -> Figure:
     """The failed operations and any that the repair changed, over the span of the changes."""
-    now, stops = failure.at if now is None else now, after.with_downtime([failure]).downtime
+    if now is None:
+        now = failure.at
+    stops = after.with_downtime([failure]).downtime
     pairs = zip(before.tasks, after.tasks, strict=True)
     changed = [task for pair in pairs if pair[0] != pair[1] for task in pair]
     shown = {task.operation for task in changed}
@@ -64,11 +66,15 @@ def _clock_axis(axes: Axes, timeline: Timeline) -> None:
     assert form is not None
     least = (end - begin) / 12
     step = next((step for step in _STEPS if step >= least), 1440 * math.ceil(least / 1440))
-    ticks, labels, named = range(math.ceil(begin / step) * step, int(end) + 1, step), [], None
+    ticks = range(math.ceil(begin / step) * step, int(end) + 1, step)
+    labels, named = [], None
     for time in map(timeline.seconds, ticks):
         at = as_datetime(time)
         day = at.strftime(f"%a {form.date}") if form.date else f"day {time // DAY + 1}"
-        labels.append(at.strftime(form.clock.replace(":%S", "")) + f"\n{day}" * (day != named))
+        label = at.strftime(form.clock.replace(":%S", ""))
+        if day != named:
+            label += f"\n{day}"
+        labels.append(label)
         named = day
     axes.set_xticks(ticks, labels)
     if form.offset is not None:
@@ -78,6 +84,8 @@ def _clock_axis(axes: Axes, timeline: Timeline) -> None:
 def dispatch_picture(
     machines: Sequence[str], tasks: Sequence[Task], failure: Failure
 ) -> NDArray[np.uint8]:
+    """The RGB pixels of a Gantt chart of the lots that are dispatched after a failure."""
+
     @plotting.styled
     def draw() -> Figure:
         figure = Figure((_INCHES, 1 + 0.4 * len(machines)), dpi=80)
@@ -111,8 +119,9 @@ def _draw(
                 axes.text((left + right) / 2, row, task.lot, ha="center", va="center", size=7)
     for (row, colour), spans in bars.items():  # bar by bar, a large plan takes seconds
         axes.broken_barh(spans, (row - 0.4, 0.8), facecolor=colour, edgecolor="white")
-    for stop in (stop for stop in stops if stop.machine in rows):
-        axes.barh(rows[stop.machine], stop.minutes, 0.8, stop.at, color=plotting.GREY)
+    for stop in stops:
+        if stop.machine in rows:
+            axes.barh(rows[stop.machine], stop.minutes, 0.8, stop.at, color=plotting.GREY)
     axes.axvline(now, color="black", linewidth=0.8)
     axes.set_yticks(range(len(machines)), machines)
     axes.set(xlim=(begin, end), ylim=(len(machines) - 0.5, -0.5))

@@ -21,11 +21,23 @@ _OPERATIONS = ((0.72, 60), (0.29, 15), (0.65, 45), (0.6, 60))
 def synthetic_schedule(
     seed: int = 0, lots: int = 528, machines: Sequence[int] = (11, 3, 8, 15), groups: int = 20
 ) -> Schedule:
-    """A feasible master schedule; by default as large as the dissertation's (Table 6.1).
+    """Draw a feasible master schedule; by default as large as the dissertation's (Table 6.1).
 
     Lots come in runs of one group, and each goes to the qualified machine that finishes it
     first. Three groups in ten skip the last operation. A group's window at an operation is a
     little longer than its longest planned wait; at the fourth it counts from the second.
+
+    Args:
+        seed: The same seed gives the same schedule.
+        lots: The number of lots, from 1 to 5,000.
+        machines: The number of machines, from 1 to 50, at each of up to four operations.
+        groups: The number of product groups to draw from, from 1 to 100.
+
+    Returns:
+        A schedule with setup times and queue-time constraints (windows), and no downtime.
+
+    Raises:
+        InputError: If a number is out of range.
     """
     draw = Draw(f"assembly/{checks.whole('seed', seed)}")
     lots, groups = checks.whole("lots", lots, 1, 5000), checks.whole("groups", groups, 1, 100)
@@ -47,10 +59,9 @@ def synthetic_schedule(
             qualified = qualified if len(qualified) > 1 else names
             times[group] = {n: load * count * _RELEASE_GAP * draw.real(0.9, 1.1) for n in qualified}
             conversions |= {(n, "", group): draw.whole(longest // 3, longest) for n in names}
-        skips = step == len(counts) - 1 > 1
-        visiting = [
-            k for k in range(lots) if not (skips and int(group_of[k][1:]) % 10 in (3, 6, 9))
-        ]
+        visiting = list(range(lots))
+        if step >= 2 and step == len(counts) - 1:
+            visiting = [k for k in visiting if int(group_of[k][1:]) % 10 not in (3, 6, 9)]
         arrivals = {}
         for k in visiting:
             transfer = float(draw.whole(10, 40)) if step else 0.0
@@ -59,17 +70,19 @@ def synthetic_schedule(
         last: dict[str, Task] = {}
         for k in sorted(arrivals, key=arrivals.__getitem__):
             (ready, transfer), group = arrivals[k], group_of[k]
-            own = {name: round(minutes * sizes[k], 1) for name, minutes in times[group].items()}
-            starts = dict.fromkeys(own, math.ceil(ready / _SHIFT) * _SHIFT if step == 1 else ready)
-            for name in set(own) & set(last):
-                setup = conversions[name, "", group] * (last[name].group != group)
+            takes = {name: round(minutes * sizes[k], 1) for name, minutes in times[group].items()}
+            earliest = math.ceil(ready / _SHIFT) * _SHIFT if step == 1 else ready
+            starts = dict.fromkeys(takes, earliest)
+            for name in set(takes) & set(last):
+                setup = 0 if last[name].group == group else conversions[name, "", group]
                 starts[name] = max(starts[name], last[name].due + setup)
-            name = min(own, key=lambda name: starts[name] + own[name])
+            name = min(takes, key=lambda name: starts[name] + takes[name])
             start = float(math.ceil(starts[name]))
-            finish = round(start + own[name], 1)
+            finish = round(start + takes[name], 1)
             due = float(round(finish + _SLACK))
-            place = (f"L{k + 1}", name, ready, start, finish, due, str(step + 1), group)
-            last[name] = Task(*place, own, transfer)
+            last[name] = Task(
+                f"L{k + 1}", name, ready, start, finish, due, str(step + 1), group, takes, transfer
+            )
             routes[k].append(last[name])
     return _with_windows(routes, conversions, draw)
 
@@ -81,10 +94,8 @@ def _with_windows(
     longest: dict[tuple[str, str], float] = {}
     for route in routes:
         for task in route[1:]:
-            key, wait = (
-                (task.group, task.operation),
-                task.start - route[source[task.operation]].finish,
-            )
+            key = (task.group, task.operation)
+            wait = task.start - route[source[task.operation]].finish
             longest[key] = max(wait, longest.get(key, 0))
     windows = {key: float(math.ceil(wait) + draw.whole(30, 120)) for key, wait in longest.items()}
     used = {task.machine for route in routes for task in route}
@@ -114,7 +125,10 @@ def short_failures(schedule: Schedule, seed: int, between: float = 4000) -> list
     between, failures = checks.number("between", between, end / 10_000), []
     for machine in schedule.machines:
         at = 0.0
-        while (at := at + round(-between * math.log(1 - draw.real(0, 1)))) < end:
+        while True:
+            at += round(-between * math.log(1 - draw.real(0, 1)))
+            if at >= end:
+                break
             failures.append(Failure(machine, at, draw.whole(10, 30), resumes=True))
             at = failures[-1].end
     return failures

@@ -20,18 +20,24 @@ Conversions = Mapping[tuple[str, str, str], float]
 
 @dataclass(frozen=True)
 class Task:
-    """One lot at one operation.
+    """One lot at one operation. Times are in minutes, and the symbols are the dissertation's.
 
     Attributes:
-        ready: the earliest start (e_i).
-        due: the assigned finish (p_i). Finishing later is delay.
-        group: the product group (α_i), which decides the tool.
-        times: the process time on each qualified machine (o_ik). If empty, every machine of
+        lot: The lot's name.
+        machine: The machine that processes it.
+        ready: The earliest start, or release time (e_i).
+        start: When processing starts.
+        finish: When processing ends.
+        due: The assigned finish (p_i). Finishing later is delay.
+        operation: The name of the step on the lot's route.
+        group: The product group (α_i), which decides the tool.
+        times: The process time on each qualified machine (o_ik). If empty, every machine of
             the operation is qualified and takes finish − start.
-        transfer: the least time from the lot's last operation to this one.
-        deadline: the latest start (τ_i).
-        window: the longest time from the lot's finish at `window_from` to its start here.
-        window_from: an earlier operation; the lot's last one if empty.
+        transfer: The least time from the lot's last operation to this one.
+        deadline: The latest start (τ_i).
+        window: The queue-time constraint: the longest time from the lot's finish at
+            `window_from` to its start here.
+        window_from: An earlier operation; the lot's last one if empty.
     """
 
     lot: str
@@ -50,7 +56,7 @@ class Task:
 
     @property
     def delay(self) -> float:
-        """d_i."""
+        """The tardiness: the minutes by which the lot finishes after `due`, or 0 (d_i)."""
         return max(self.finish - self.due, 0.0)
 
 
@@ -64,11 +70,19 @@ class Machine(NamedTuple):
 
 @dataclass(frozen=True)
 class Failure:
-    """`machine` is down for `minutes` from `at`.
+    """A time in which one machine is down, by a breakdown or for maintenance.
 
-    A lot that it interrupts goes on afterwards if `resumes`. Otherwise the lot is taken out and
-    must be processed again in full, on any qualified machine. `planned` downtime is maintenance:
-    it is known beforehand, so no lot starts that would run into it.
+    Attributes:
+        machine: The machine's name.
+        at: The minute at which it goes down.
+        minutes: How long it is down.
+        resumes: Whether a lot that it interrupts goes on afterwards. Otherwise the lot is taken
+            out and must be processed again in full, on any qualified machine.
+        planned: Whether it is maintenance. That is known beforehand, so no lot starts that would
+            run into it.
+
+    Raises:
+        InputError: If a time is out of range, or both `resumes` and `planned` are set.
     """
 
     machine: str
@@ -85,6 +99,7 @@ class Failure:
 
     @property
     def end(self) -> float:
+        """The minute at which the machine is up again."""
         return self.at + self.minutes
 
 
@@ -93,7 +108,8 @@ def worked(machine: str, start: float, finish: float, downtime: Iterable[Failure
     minutes, since = finish - start, start
     for stop in sorted((s for s in downtime if s.machine == machine), key=lambda stop: stop.at):
         if stop.resumes and start < stop.at and stop.end < finish:
-            minutes, since = minutes - max(stop.end - max(stop.at, since), 0), max(since, stop.end)
+            minutes -= max(stop.end - max(stop.at, since), 0)
+            since = max(since, stop.end)
     return round(minutes, 9)
 
 
@@ -110,15 +126,21 @@ class Schedule:
     """Every lot's machine and times at each operation on its route.
 
     Args:
-        conversions: the minutes to change tools (s), by (machine, from group, to group). An
-            empty text stands for any; the most specific entry counts.
-        downtime: the failures and maintenance that are known, which `play` and `repair` respect.
-        available: machines that are free before their first lot, or have none.
-        show: writes a time in an error.
+        tasks: Each lot at each of its operations.
+        conversions: The setup minutes to change tools (s), by (machine, from group, to group).
+            An empty text stands for any; the most specific entry counts.
+        downtime: The failures and maintenance that are known, which `play` and `repair` respect.
+        available: Machines that are free before their first lot, or have none.
+        show: Writes a time in an error.
 
     Attributes:
-        operations: in the order in which lots visit them.
-        previous: for each task, the index of the same lot's task before it, or None.
+        tasks: The tasks in the order given, with their `times` filled in.
+        machines: Each machine's operation, first free minute and first tool, by its name.
+        operations: Their names, in the order in which lots visit them.
+        previous: For each task, the index of the same lot's task before it, or None.
+
+    Raises:
+        InputError: If the tasks contradict each other, as when two overlap on a machine.
     """
 
     downtime: tuple[Failure, ...] = ()
@@ -150,7 +172,7 @@ class Schedule:
         machines = self.machines_at(task.operation)
         for name, minutes in task.times.items():
             if name not in machines:
-                cure = suggest(name, machines)[:-1]
+                cure = suggest(name, machines).removesuffix(".")  # TaskError ends the sentence
                 raise TaskError(index, "times", f"names an unknown machine, {name!r}. {cure}")
             if not 0 < minutes <= MAX_MINUTES:
                 raise TaskError(index, "times", f"gives {name} no process time; give one above 0")
@@ -172,9 +194,11 @@ class Schedule:
         return source
 
     def machines_at(self, operation: str) -> list[str]:
+        """The names of the machines that serve `operation`."""
         return [name for name, machine in self.machines.items() if machine.operation == operation]
 
     def operation_of(self, machine: str) -> str:
+        """The operation that `machine` serves. An unknown name raises `InputError`."""
         if machine not in self.machines:
             raise InputError(
                 f"The machine {machine!r} is not in the schedule. {suggest(machine, self.machines)}"
@@ -182,7 +206,10 @@ class Schedule:
         return self.machines[machine].operation
 
     def conversion(self, machine: str, old: str, new: str) -> float:
-        keys = itertools.product((machine, ""), (old, ""), (new, "")) if old != new else ()
+        """The setup minutes that `machine` takes to change from group `old` to group `new`."""
+        if old == new:
+            return 0.0
+        keys = itertools.product((machine, ""), (old, ""), (new, ""))
         found = [key for key in keys if key in self.conversions]
         return self.conversions[min(found, key=lambda key: key.count(""))] if found else 0.0
 
@@ -190,17 +217,18 @@ class Schedule:
         """The tasks of each machine of an operation, in order."""
         queues: dict[str, list[int]] = {name: [] for name in self.machines_at(operation)}
         for index in sorted(range(len(self.tasks)), key=lambda k: self.tasks[k].start):
-            queues.get(self.tasks[index].machine, []).append(index)
+            if self.tasks[index].machine in queues:
+                queues[self.tasks[index].machine].append(index)
         return queues
 
     def latest_start(self, index: int) -> float:
-        """τ_i, given where the lot stands upstream."""
+        """The latest start of task `index` (τ_i), by its deadline and its window."""
         task, source = self.tasks[index], self._window_source[index]
         opened = math.inf if source is None else self.tasks[source].finish
         return min(task.deadline, opened + task.window)
 
     def earliest_finishes(self) -> list[float]:
-        """For each task, before when a finish would open a later window too soon for the plan."""
+        """Each task's earliest finish that keeps the lot's later windows, as they are planned."""
         earliest = [0.0] * len(self.tasks)
         for task, source in zip(self.tasks, self._window_source, strict=True):
             if source is not None:
@@ -214,10 +242,10 @@ class Schedule:
         return changed
 
     def with_downtime(self, more: Iterable[Failure]) -> Self:
-        """One that begins with a known one, on the same machine, corrects it."""
+        """A copy with `more` downtime. A stop replaces a known one of its machine and start."""
         changed, new = copy.copy(self), list(dict.fromkeys(more))
         for stop in new:
-            self.operation_of(stop.machine)
+            self.operation_of(stop.machine)  # refuses an unknown machine
         corrected = {(stop.machine, stop.at, stop.planned) for stop in new}
         kept = [s for s in self.downtime if (s.machine, s.at, s.planned) not in corrected]
         changed.downtime = tuple(sorted([*kept, *new], key=lambda stop: stop.at))
@@ -235,7 +263,7 @@ class Schedule:
 
     @property
     def delay(self) -> float:
-        """The total over all lots and operations (eq. 6.1)."""
+        """The total tardiness in minutes, over all lots and operations (eq. 6.1)."""
         return round(math.fsum(task.delay for task in self.tasks), 6)
 
     @property
@@ -244,7 +272,7 @@ class Schedule:
         return [t for k, t in enumerate(self.tasks) if t.start > self.latest_start(k) + TOLERANCE]
 
     def throughput(self, by: float) -> int:
-        """The lots that have finished their last operation by a time."""
+        """The number of lots that have finished their last operation by the minute `by`."""
         followed = set(self.previous)
         return sum(t.finish <= by and k not in followed for k, t in enumerate(self.tasks))
 
@@ -272,10 +300,11 @@ def _machines(
     found, overlaps = dict(available), []
     last: dict[str, Task] = {}
     for k, task in sorted(enumerate(tasks), key=lambda pair: pair[1].start):
-        own = Machine(task.operation, task.start, task.group)
-        if found.setdefault(task.machine, own).operation != task.operation:
+        machine = Machine(task.operation, task.start, task.group)
+        if found.setdefault(task.machine, machine).operation != task.operation:
             raise TaskError(k, "machine", "serves two operations; give it a name for each")
-        if (busy := last.get(task.machine)) and busy.finish > task.start + TOLERANCE:
+        busy = last.get(task.machine)
+        if busy and busy.finish > task.start + TOLERANCE:
             runs = f"{task.machine} runs {busy.lot} until {show(busy.finish)}"
             overlaps.append(TaskError(k, "start", f"is while {runs}; correct one"))
         if task.start < found[task.machine].free - TOLERANCE:

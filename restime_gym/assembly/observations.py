@@ -9,7 +9,7 @@ from restime_gym.assembly.problem import Floats, Problem
 from restime_gym.errors import InputError
 
 _UNIT = 240.0
-_OWN = 8  # columns that do not belong to a machine
+_LOT_COLUMNS = 8  # columns that do not belong to a machine
 
 
 class Situation(NamedTuple):
@@ -21,7 +21,8 @@ class Situation(NamedTuple):
 
 
 def observation_size(lots: int, machines: int) -> int:
-    return machines + lots * (_OWN + 3 * machines)
+    """The length of an observation."""
+    return machines + lots * (_LOT_COLUMNS + 3 * machines)
 
 
 def _squash(minutes: Floats) -> Floats:
@@ -34,12 +35,13 @@ def _unsquash(values: Floats) -> Floats:
 
 
 def encode(situation: Situation, lots: int) -> NDArray[np.float32]:
+    """The observation of a situation, with rows for `lots` lots."""
     problem, slots, k = situation
     machines = np.eye(len(problem.times))
     starts = np.maximum(problem.first[k], problem.ready)
     late = starts + problem.times[k] - problem.due
     times = [starts, late, problem.ready, problem.due, problem.deadline, problem.start]
-    table = np.zeros((lots, _OWN + 3 * len(machines)))
+    table = np.zeros((lots, _LOT_COLUMNS + 3 * len(machines)))
     table[slots] = np.vstack(
         [
             problem.times[k] > 0,
@@ -52,25 +54,35 @@ def encode(situation: Situation, lots: int) -> NDArray[np.float32]:
 
 
 def decode(observation: ArrayLike, lots: int, setups: Floats) -> Situation:
+    """The situation that an observation shows, with times to a hundredth of a minute."""
     values, machines = np.asarray(observation, dtype=np.float64), len(setups)
-    if values.shape != (size := (observation_size(lots, machines),)):
+    size = (observation_size(lots, machines),)
+    if values.shape != size:
         raise InputError(f"observation has shape {values.shape}; this policy reads {size}.")
     table = values[machines:].reshape(lots, -1)
     slots = np.flatnonzero(table[:, 1])
     columns = np.ascontiguousarray(table[slots].T)
-    ready, due, deadline, start = _unsquash(columns[4:_OWN])
-    times, first, planned = np.split(columns[_OWN:], 3)
+    ready, due, deadline, start = _unsquash(columns[4:_LOT_COLUMNS])
+    times, first, planned = np.split(columns[_LOT_COLUMNS:], 3)
     group = np.rint(columns[1] * setups.shape[1]).astype(np.int64) - 1
-    by_machine = (_unsquash(times), _unsquash(first), setups)
-    by_lot = (group, ready, due, deadline, planned.argmax(axis=0), start)
-    return Situation(
-        Problem(len(slots), *by_machine, *by_lot), slots, int(values[:machines].argmax())
+    problem = Problem(
+        movable=len(slots),
+        times=_unsquash(times),
+        first=_unsquash(first),
+        setups=setups,
+        group=group,
+        ready=ready,
+        due=due,
+        deadline=deadline,
+        machine=planned.argmax(axis=0),
+        start=start,
     )
+    return Situation(problem, slots, int(values[:machines].argmax()))
 
 
 def masks_of(observations: NDArray[np.float32], lots: int, machines: int) -> NDArray[np.bool_]:
     """The environment's `action_masks` for each of a batch of observations."""
     table = observations[:, machines:].reshape(len(observations), lots, -1)
-    own = table[:, :, 0] > 0
-    shared = (table[:, :, _OWN : _OWN + machines] > 0).sum(axis=2) > 1
-    return np.column_stack([own, (shared | ~own).all(axis=1)])
+    can_take = table[:, :, 0] > 0
+    shared = (table[:, :, _LOT_COLUMNS : _LOT_COLUMNS + machines] > 0).sum(axis=2) > 1
+    return np.column_stack([can_take, (shared | ~can_take).all(axis=1)])

@@ -36,6 +36,7 @@ class Problem:
     tool: Ints | None = None  # (K,): the group whose tool is on; given with `stops`
 
     def stops_of(self, k: int) -> list[list[float]]:
+        """The start and end of each downtime that lies ahead of machine k."""
         return [] if self.stops is None else [s for s in self.stops[k].tolist() if s[0] < np.inf]
 
     def planned(self, lots: slice) -> list[list[int]]:
@@ -68,9 +69,8 @@ def problem_of(
 ) -> Problem:
     """The problem of some tasks of one operation that have not started by `now`.
 
-    Args:
-        forecast: `plan`, played under the `failures` and its own downtime.
-        tools: the operation's `tool_setups`.
+    `forecast` is `plan`, played under the `failures` and its own downtime. `lots` has the tasks'
+    indices, of which the first `movable` may move. `tools` is the operation's `tool_setups`.
     """
     tasks = [forecast.tasks[index] for index in lots]
     queues = forecast.queues(tasks[0].operation)
@@ -79,7 +79,8 @@ def problem_of(
     for name, queue in queues.items():
         begun = [forecast.tasks[index] for index in queue if forecast.tasks[index].start < now]
         _, free, tool = forecast.machines[name]
-        free, tool = (begun[-1].finish, begun[-1].group) if begun else (free, tool)
+        if begun:
+            free, tool = begun[-1].finish, begun[-1].group
         down = [stop for stop in known if stop.machine == name and stop.minutes]
         free = max([free, *(stop.end for stop in down if stop.at <= now)])
         held.append(tool)
@@ -94,7 +95,7 @@ def problem_of(
     ready[movable:] = np.maximum(ready, start)[movable:]
     groups, names = {group: k for k, group in enumerate(tools[0])}, list(queues)
     most = max(map(len, ahead))
-    stops = [own + [(np.inf, np.inf)] * (most - len(own)) for own in ahead]
+    stops = [spans + [(np.inf, np.inf)] * (most - len(spans)) for spans in ahead]
     return Problem(
         movable=movable,
         times=np.array([[task.times.get(name, 0.0) for task in tasks] for name in names], float),

@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Iterable, Iterator
 
 from restime_gym.assembly.files import COLUMNS, Plan
-from restime_gym.assembly.model import SECOND, Failure, Schedule, worked
+from restime_gym.assembly.model import SECOND, Failure, Schedule, Task, worked
 from restime_gym.assembly.timeline import Timeline
 from restime_gym.tables.body import tidy
 from restime_gym.tables.dates import DAY
@@ -14,6 +14,7 @@ _MOST_NAMED = 6
 
 
 def some(names: Iterable[str]) -> str:
+    """The first few names, and how many more there are."""
     found = list(names)
     more = f" and {len(found) - _MOST_NAMED:,} more" if found[_MOST_NAMED:] else ""
     return ", ".join(found[:_MOST_NAMED]) + more
@@ -48,6 +49,7 @@ def flaws(plan: Plan) -> Iterator[str]:
 
 
 def describe(stop: Failure, timeline: Timeline) -> str:
+    """A machine's downtime in words, with times as the plan writes them."""
     span = f"from {timeline.write(stop.at)} to {timeline.write(stop.end)}"
     return f"{stop.machine} is {'in maintenance' if stop.planned else 'down'} {span}"
 
@@ -64,20 +66,17 @@ def assumptions(plan: Plan, repaired: Schedule, now: float) -> Iterator[str]:
     )
     for operation in schedule.operations:
         machines = schedule.machines_at(operation)
-        if machines[1:] and (
-            n := sum(t.operation == operation and not r["qualified"] for t, r in pairs)
-        ):
-            every = n == sum(t.operation == operation for t, _ in pairs)
+        rows = [row for task, row in pairs if task.operation == operation]
+        unstated = sum(not row["qualified"] for row in rows)
+        if len(machines) > 1 and unstated:
+            every = unstated == len(rows)
             lots = "any lot" if every else "any lot whose qualified is empty"
             yield (
                 f"{some(machines)} are interchangeable: each can run {lots}, in the same time. If "
                 "not, say which can in the column qualified, or operation."
             )
-    if cut := [
-        t.lot
-        for t in schedule.tasks
-        if any(_cuts(s, t.machine, t.start, t.finish) for s in repaired.downtime)
-    ]:
+    cut = [t.lot for t in schedule.tasks if any(_cuts(stop, t) for stop in repaired.downtime)]
+    if cut:
         yield f"Work on {some(cut)} is lost, and is done again in full; or give --lot-resumes."
     if not all(row["due"] for _, row in pairs):
         yield "A lot with no due is late once it passes its planned finish."
@@ -91,18 +90,21 @@ def assumptions(plan: Plan, repaired: Schedule, now: float) -> Iterator[str]:
         yield "A lot with no ready cannot start before its planned start."
     if not schedule.conversions and len({task.group for task in schedule.tasks}) > 1:
         yield "Changing tools takes no time; or give --conversions."
-    if late := [
-        f"{n} from {timeline.write(m.free)}" for n, m in schedule.machines.items() if m.free > now
-    ]:
+    late = [
+        f"{name} from {timeline.write(machine.free)}"
+        for name, machine in schedule.machines.items()
+        if machine.free > now
+    ]
+    if late:
         cure = "If it is free sooner, add a row for it with (available) as the lot"
         yield f"A machine is free only from its first row: {some(late)}. {cure}."
     yield from _unused(plan)
 
 
-def _cuts(stop: Failure, machine: str, start: float, finish: float) -> bool:
-    return (
-        stop.machine == machine and start < stop.at < finish and not (stop.resumes or stop.planned)
-    )
+def _cuts(stop: Failure, task: Task) -> bool:
+    if stop.resumes or stop.planned:
+        return False
+    return stop.machine == task.machine and task.start < stop.at < task.finish
 
 
 def _unused(plan: Plan) -> Iterator[str]:

@@ -7,11 +7,20 @@ from restime_gym.assembly.model import TOLERANCE, Failure, Schedule
 
 
 def play(schedule: Schedule, failures: Iterable[Failure] = ()) -> Schedule:
-    """What happens if nobody steps in. Read its `delay`, `violations` and `throughput`.
+    """Simulate a schedule under failures, if nobody steps in (right-shift rescheduling).
 
     Each machine takes its lots in the planned order, none before its planned start, and each as
-    soon as the lot has arrived, the machine is up and the tool is changed. The schedule's own
-    `downtime` counts too.
+    soon as the lot has arrived, the machine is up and the tool is changed.
+
+    Args:
+        schedule: The plan. Its own `downtime` counts too.
+        failures: Further breakdowns and maintenance.
+
+    Returns:
+        A schedule with the times that result. Read its `delay`, `violations` and `throughput`.
+
+    Raises:
+        InputError: If a failure names a machine that is not in the schedule.
     """
     stops: dict[str, list[Failure]] = {name: [] for name in schedule.machines}
     known = schedule.with_downtime(failures).downtime
@@ -30,10 +39,8 @@ def play(schedule: Schedule, failures: Iterable[Failure] = ()) -> Schedule:
                 setup = schedule.conversion(name, tool, task.group)
                 earliest = max(task.start, ready)
                 start, free = _process(free, setup, earliest, task.times[name], stops[name])
-                tasks[index], tool = (
-                    replace(task, ready=ready, start=start, finish=free),
-                    task.group,
-                )
+                tasks[index] = replace(task, ready=ready, start=start, finish=free)
+                tool = task.group
     return schedule.with_tasks(tasks)
 
 

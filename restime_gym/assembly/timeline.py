@@ -10,7 +10,7 @@ from restime_gym.assembly.model import MAX_MINUTES
 from restime_gym.errors import InputError
 from restime_gym.tables.dates import DAY, Form, has_date, is_time, read_times
 from restime_gym.tables.quantities import SECONDS, is_quantity
-from restime_gym.tables.reader import Cell, Row
+from restime_gym.tables.reader import Cell, CellError, Row
 
 TIMES = ("start", "finish", "ready", "due", "deadline")
 _HOUR = 3600
@@ -24,10 +24,12 @@ class Timeline:
     """Without a `form` the plan is in minutes. The other times are seconds, as in `read_times`.
 
     Attributes:
-        origin: the midnight that is minute 0.
-        begin, end: of the plan.
-        order: of day and month, if it is known.
-        numbered: whether clock times name their day, as in "day 2 01:30".
+        form: How the plan writes its dates and clock times.
+        origin: The midnight that is minute 0.
+        begin: The plan's first start.
+        end: The plan's last finish.
+        order: That of day and month, if it is known.
+        numbered: Whether clock times name their day, as in "day 2 01:30".
     """
 
     form: Form | None = None
@@ -38,9 +40,11 @@ class Timeline:
     numbered: bool = False
 
     def seconds(self, minutes: float) -> int:
+        """A schedule's minute as seconds on the plan's clock."""
         return round(self.origin + 60 * minutes)
 
     def minutes(self, seconds: float) -> float:
+        """Seconds on the plan's clock as a schedule's minute."""
         return round((seconds - self.origin) / 60, 6)
 
     def write(self, minutes: float, with_day: bool = False) -> str:
@@ -58,9 +62,8 @@ class Timeline:
         cell = Cell("", 0, field, text.strip(), "", ".")
         try:
             return self._read(cell)
-        except InputError as error:
-            complaint = str(error).partition(f"column {field}: ")[2]
-            raise InputError(f"{field}: {complaint}") from None
+        except CellError as error:
+            raise InputError(f"{field}: {error.finding}") from None
 
     def _read(self, cell: Cell) -> float:
         day, cell = _split(cell)
@@ -78,21 +81,25 @@ class Timeline:
         dated = has_date(cell)
         if (dated or day is not None) and dated != bool(self.form.date):
             raise cell.error(f"names its day otherwise than the plan; write it as in {example}")
-        ((time,),), own = read_times([[cell]], order=self.order)
+        columns, form = read_times([[cell]], order=self.order)
+        time = columns[0][0]
         assert time is not None
-        if own.offset is not None:
+        if form.offset is not None:
             if self.form.offset is None:
                 raise cell.error("has a time zone, and the plan has none; leave it out")
-            time += self.form.offset - own.offset
+            time += self.form.offset - form.offset
         if dated or day is not None:
             return self.minutes(time + DAY * (day or 0))
         time = self.begin + (time - self.begin) % DAY
         if time + DAY < self.end:
             first = self.write(self.minutes(time), with_day=True)
             raise cell.error(f"comes on several days of the plan; say which, as in '{first}'")
-        return self.minutes(time - DAY * (time - self.end > self.begin + DAY - time))
+        if time - self.end > self.begin + DAY - time:  # the day before is nearer to the plan
+            time -= DAY
+        return self.minutes(time)
 
     def assumption(self) -> list[str]:
+        """What was assumed about the plan's clock, in sentences for the planner."""
         if self.form is None:
             return []
         span = " to ".join(self.write(self.minutes(t), True) for t in (self.begin, self.end))
@@ -107,6 +114,7 @@ class Timeline:
 
 
 def number(minutes: float, digits: int = 6) -> str:
+    """Minutes as text with no trailing zeros; empty for infinity."""
     return "" if minutes == math.inf else f"{minutes:.{digits}f}".rstrip("0").rstrip(".")
 
 
@@ -129,39 +137,46 @@ def read_timeline(
     days = {name: [day for day, _ in split[name]] for name in TIMES}
     for name, column in zip(TIMES, found, strict=True):
         for k, (day, cell) in enumerate(split[name]):
-            if day is not None and form.date:
+            if day is None:
+                continue
+            if form.date:
                 raise rows[k][name].error("has no date, though other rows have; add it")
-            if day is not None:
-                column[k] = day * DAY + (column[k] or 0) % DAY + DAY * cell.text.startswith("24")
+            ends_day = cell.text.startswith("24")  # as in "day 2 24:00"
+            column[k] = day * DAY + (column[k] or 0) % DAY + (DAY if ends_day else 0)
     numbered = any(day is not None for day in days["start"])
     if numbered and None in days["start"]:
         raise rows[days["start"].index(None)]["start"].error("has no day, as others have; add it")
     starts = [time or 0.0 for time in found[0]]
     guessed = not (form.date or numbered)
-    if guessed:
-        first = min(starts) % DAY if begins is None else _clock_time(begins)
-        shift = min(starts) // DAY * DAY
-        starts = [t - shift if begins is None else first + (t - first) % DAY for t in starts]
+    if guessed and begins is None:
+        midnight = min(starts) // DAY * DAY
+        starts = [start - midnight for start in starts]
+    elif guessed and begins is not None:
+        first = _clock_time(begins)
+        starts = [first + (start - first) % DAY for start in starts]
     times, begin = [{"start": start} for start in starts], min(starts)
     for name, column in zip(TIMES[1:], found[1:], strict=True):
-        for row, own, time, day in zip(rows, times, column, days[name], strict=True):
-            if time is not None:
-                sure = day is not None or has_date(row[name]) or row[f"{name}_date"]
-                own[name] = (
-                    time if sure else _on_its_day(row[name], time, own["start"], begin, form)
-                )
-    spans = sorted((own["start"], own.get("finish", own["start"])) for own in times)
+        for row, row_times, time, day in zip(rows, times, column, days[name], strict=True):
+            if time is None:
+                continue
+            if day is not None or has_date(row[name]) or row[f"{name}_date"]:
+                row_times[name] = time
+            else:
+                row_times[name] = _on_its_day(row[name], time, row_times["start"], begin, form)
+    spans = sorted((t["start"], t.get("finish", t["start"])) for t in times)
     if guessed and begins is None:
         _refuse_doubt(spans, form, rows[0]["start"].path)
-    earliest = min(min(own.values()) for own in times) // DAY * DAY
+    earliest = min(min(row_times.values()) for row_times in times) // DAY * DAY
     origin = earliest if form.date else min(earliest, 0)
-    order = order or (form.order if "%m" in form.date else None)
-    line = Timeline(form, origin, begin, max(end for _, end in spans), order, numbered)
-    minutes = [{name: line.minutes(time) for name, time in own.items()} for own in times]
-    for row, own in zip(rows, minutes, strict=True):
-        if far := [name for name in own if own[name] > MAX_MINUTES]:
-            raise row[far[0]].error("is over 190 years after the plan's first time; correct it")
-    return line, minutes
+    if not order:
+        order = form.order if "%m" in form.date else None
+    timeline = Timeline(form, origin, begin, max(end for _, end in spans), order, numbered)
+    minutes = [{name: timeline.minutes(time) for name, time in t.items()} for t in times]
+    for row, row_minutes in zip(rows, minutes, strict=True):
+        for name, minute in row_minutes.items():
+            if minute > MAX_MINUTES:
+                raise row[name].error("is over 190 years after the plan's first time; correct it")
+    return timeline, minutes
 
 
 def _split(cell: Cell) -> tuple[int | None, Cell]:
@@ -176,19 +191,20 @@ def _on_the_clock(rows: Sequence[Row]) -> bool:
     if all(re.fullmatch(r"[45]\d{4}([.,]\d+)?", r[n].text) for r in rows for n in TIMES[:2]):
         # Excel's count of days, if as minutes no lot would take even one.
         return all(row["finish"].minutes() - row["start"].minutes() < 1 for row in rows)
-    if not any(is_time(_split(cell)[1].text) and not is_quantity(cell.text) for cell in starts):
-        cells = [row[name] for row in rows for name in TIMES if row[name]]
-        elapsed = [cell for cell in cells if _ELAPSED.fullmatch(cell.text)]
-        return all(cell.quantity(SECONDS).value <= DAY for cell in elapsed) and all(
-            _ELAPSED.fullmatch(cell.text) for cell in starts
-        )
-    return True
+    if any(is_time(_split(cell)[1].text) and not is_quantity(cell.text) for cell in starts):
+        return True
+    cells = [row[name] for row in rows for name in TIMES if row[name]]
+    elapsed = [cell for cell in cells if _ELAPSED.fullmatch(cell.text)]
+    if any(cell.quantity(SECONDS).value > DAY for cell in elapsed):
+        return False
+    return all(_ELAPSED.fullmatch(cell.text) for cell in starts)
 
 
 def _clock_time(text: str) -> float:
     cell = Cell("", 0, "begins", text.strip(), "", ".")
     try:
-        if not has_date(cell) and (time := read_times([[cell]]).columns[0][0]) is not None:
+        time = None if has_date(cell) else read_times([[cell]]).columns[0][0]
+        if time is not None:
             return time % DAY
     except InputError:
         pass

@@ -51,13 +51,21 @@ def moved(plan: Plan, old: Task, new: Task) -> str:
 
 
 def save_plan(plan: Plan, schedule: Schedule, path: PathLike) -> None:
-    """Write a repair of `plan.schedule` in the plan's own form, as xlsx or CSV by the name.
+    """Write a repaired schedule with the columns, dates and units of the planner's own table.
 
-    Columns and rows are added for all that the next repair needs to know.
+    Columns and rows are added for all that the next repair needs to know. The column `moved`
+    says what has changed for each lot.
+
+    Args:
+        plan: What `load_plan` returned.
+        schedule: A repair of `plan.schedule`, such as `Repair.after`.
+        path: The file to write: a workbook if its name ends in `.xlsx`, and otherwise CSV.
+
+    Raises:
+        InputError: If the schedule has other lots than the plan.
     """
-    if [(t.lot, t.operation) for t in schedule.tasks] != [
-        (t.lot, t.operation) for t in plan.schedule.tasks
-    ]:
+    planned = [(task.lot, task.operation) for task in plan.schedule.tasks]
+    if [(task.lot, task.operation) for task in schedule.tasks] != planned:
         raise InputError("schedule has other lots than the plan; write it with save_schedule.")
     writer = _Writer(plan, schedule)
     lines = writer.in_order(writer.lots() + writer.machines())
@@ -90,9 +98,10 @@ def save_plan(plan: Plan, schedule: Schedule, path: PathLike) -> None:
 class _Writer:
     def __init__(self, plan: Plan, schedule: Schedule) -> None:
         self.plan, self.schedule, self.columns = plan, schedule, plan.table.columns
-        self.mark = "," if plan.rows[0]["start"].mark == "," and not plan.table.grid.cells else "."
-        if not plan.rows[0]["start"].mark and plan.table.grid.separator == ";":
-            self.mark = ","
+        mark, grid = plan.rows[0]["start"].mark, plan.table.grid
+        shows_commas = mark == "," and not grid.cells
+        implies_commas = not mark and grid.separator == ";"
+        self.mark = "," if shows_commas or implies_commas else "."
 
     def lots(self) -> list[_Line]:
         """A cell that was left to its default is filled in once the default would be wrong."""
@@ -106,7 +115,8 @@ class _Writer:
                 stale.add("due")
             before = plan.schedule.previous[k]
             if moves[k] or (before is not None and moves[before]):
-                stale |= set() if row["ready"] else {"ready"}
+                if not row["ready"]:
+                    stale.add("ready")
                 if before is not None and not row["transfer"]:
                     cells["transfer"] = self.duration("transfer", old.transfer)
             if new.machine != old.machine:
@@ -114,8 +124,10 @@ class _Writer:
             usual = worked(new.machine, new.start, new.finish, self.schedule.downtime)
             was = worked(old.machine, old.start, old.finish, plan.schedule.downtime)
             if abs(usual - was) > _SAME:
-                own = (f"{n}:{self.duration('qualified', t).text}" for n, t in old.times.items())
-                cells["qualified"] = _Text("; ".join(own))
+                entries = (
+                    f"{n}:{self.duration('qualified', t).text}" for n, t in old.times.items()
+                )
+                cells["qualified"] = _Text("; ".join(entries))
             given = replace(old, start=new.start, finish=new.finish)
             times = {name: getattr(given, name) for name in TIMES if row[name] or name in stale}
             lines.append(_Line(row, new.machine, times, stale, cells))
@@ -123,14 +135,16 @@ class _Writer:
 
     def machines(self) -> list[_Line]:
         lines = []
-        for own in machine_rows(self.schedule):
-            source = self.plan.machine_rows.get((own.machine, own.lot, own.start))
+        for row in machine_rows(self.schedule):
+            source = self.plan.machine_rows.get((row.machine, row.lot, row.start))
             names = ["machine", "lot", *({"operation", "group"} & set(self.columns))]
-            cells = {name: _Text(getattr(own, name)) for name in names} | {"moved": _Text("")}
+            cells = {name: _Text(getattr(row, name)) for name in names} | {"moved": _Text("")}
             if not self.plan.rows[0]["operation"].text:
                 cells.pop("operation", None)
-            times = {"start": own.start} | ({} if own.finish is None else {"finish": own.finish})
-            lines.append(_Line(source, own.machine, times, set(times), cells))
+            times = {"start": row.start}
+            if row.finish is not None:
+                times["finish"] = row.finish
+            lines.append(_Line(source, row.machine, times, set(times), cells))
         return lines
 
     def in_order(self, lines: list[_Line]) -> list[_Line]:
@@ -146,9 +160,12 @@ class _Writer:
 
     def duration(self, column: str, minutes: float) -> _Text:
         """In the unit of the column's heading."""
-        unit = SECONDS.get(self.columns.get(column, (0, ""))[1], 60)
+        _, heading_unit = self.columns.get(column, (0, ""))
+        unit = SECONDS.get(heading_unit, 60)
         digits = number(minutes * 60 / unit, 6 if unit <= 60 else 12)
-        text = (digits + "0" * is_ambiguous(digits)).replace(".", self.mark)
+        text = digits.replace(".", self.mark)
+        if is_ambiguous(digits):  # 1.234 might be a thousand
+            text += "0"
         return _Text(text, Formatted(float(digits), "General"))
 
     def times(self, line: _Line, in_full: bool) -> dict[str, _Text]:
@@ -173,34 +190,37 @@ class _Writer:
     def time(self, minutes: float, with_day: bool) -> _Text:
         timeline, form = self.plan.timeline, self.plan.timeline.form
         assert form is not None
-        form, time = form if with_day else form._replace(date=""), timeline.seconds(minutes)
-        text = timeline.write(minutes, with_day=True) if with_day else form.write(time)
+        time = timeline.seconds(minutes)
+        if with_day:
+            text = timeline.write(minutes, with_day=True)
+        else:
+            form = form._replace(date="")
+            text = form.write(time)
         if form.offset is not None or (with_day and not form.date):  # which Excel cannot hold
             return _Text(text)
         at, clock = as_datetime(time), form.clock
-        clock = clock.replace("%M", "%M:%S") if at.second and "%S" not in clock else clock
+        if at.second and "%S" not in clock:
+            clock = clock.replace("%M", "%M:%S")
         pattern = _excel(f"{form.date} {clock}".strip())
         return _Text(text, Formatted(at if form.date else at.time(), pattern))
 
     def reads_back(self, lines: list[_Line], written: list[dict[str, _Text]]) -> bool:
         """Whether times that leave out their day would be read as they are meant."""
         timeline, blank = self.plan.timeline, Cell("", 0, "", "", "", self.mark)
-        rows = [
-            (line.source or dict.fromkeys(COLUMNS, blank))
-            | {
-                name: replace(self.plan.rows[0][name], text=cell.text, mark=self.mark)
-                for name, cell in cells.items()
-            }
-            for line, cells in zip(lines, written, strict=True)
-        ]
+        rows = []
+        for line, cells in zip(lines, written, strict=True):
+            row = dict(line.source or dict.fromkeys(COLUMNS, blank))
+            for name, cell in cells.items():
+                row[name] = replace(self.plan.rows[0][name], text=cell.text, mark=self.mark)
+            rows.append(row)
         try:
             with warnings.catch_warnings(action="ignore"):
                 again, times = read_timeline(rows, timeline.order)
         except InputError:
             return False
         return all(
-            abs((again.origin - timeline.origin) / 60 + own[name] - minutes) < SECOND
-            for line, own in zip(lines, times, strict=True)
+            abs((again.origin - timeline.origin) / 60 + read_back[name] - minutes) < SECOND
+            for line, read_back in zip(lines, times, strict=True)
             for name, minutes in line.times.items()
         )
 
@@ -218,18 +238,19 @@ class _Writer:
             else:
                 row[k] = self.typed(text, names.get(k, ""))
         for k, name in names.items():  # a merged cell counts for each of its rows
-            row[k] = row[k] if row[k].text else _Text(source[name].text)
+            if not row[k].text:
+                row[k] = _Text(source[name].text)
         return row
 
     def typed(self, text: str, column: str) -> _Text:
         """A number in text becomes one in a workbook, unless it may be a name such as 1.10."""
         whole, _, fraction = text.partition(self.mark)
-        is_number = re.fullmatch(r"-?(0|[1-9]\d{0,13})", whole, re.ASCII) and (
-            whole == text or (column in TIMES and fraction.isdecimal() and not is_ambiguous(text))
-        )
-        return _Text(
-            text, Formatted(float(f"{whole}.{fraction}"), "General") if is_number else None
-        )
+        if not re.fullmatch(r"-?(0|[1-9]\d{0,13})", whole, re.ASCII):
+            return _Text(text)
+        is_decimal_time = column in TIMES and fraction.isdecimal() and not is_ambiguous(text)
+        if whole == text or is_decimal_time:
+            return _Text(text, Formatted(float(f"{whole}.{fraction}"), "General"))
+        return _Text(text)
 
 
 def _excel(pattern: str) -> str:

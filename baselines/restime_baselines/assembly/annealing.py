@@ -32,10 +32,12 @@ def machine_cost(
             stops, tool = downtime
             while met < stops.shape[1] and stops[k, met, 0] < start + times[k, lot] - TOLERANCE:
                 setup = setups[k, tool[k] if last < 0 else group[last], group[lot]]
-                start, met = max(start, stops[k, met, 1] + setup), met + 1
+                start = max(start, stops[k, met, 1] + setup)
+                met += 1
         free, last = start + times[k, lot], lot
         violations += start > deadline[lot] + TOLERANCE
-        delay += max(free - due[lot], 0.0) + MOVE_MINUTES * (machine[lot] != k)
+        moved = MOVE_MINUTES if machine[lot] != k else 0.0
+        delay += max(free - due[lot], 0.0) + moved
     return violations, delay
 
 
@@ -91,28 +93,31 @@ def anneal(
         if step == len(draws) or (halt is not None and halt[0]):
             break
         changed, heat = False, heat * cooling
+        # The lot at `place` on machine a goes to `target` on machine b, or swaps with that lot.
         a, place, b = 0, int(draws[step, 0] * movable), int(draws[step, 1] * machines)
         while place >= counts[a]:
             a, place = a + 1, place - counts[a]
         lot, swap = lots[a, place], draws[step, 2] < 0.5 and counts[b] > 0
-        target = int(draws[step, 3] * (counts[b] + (a != b and not swap)))
+        shift = 1 if a != b and not swap else 0  # the lots that b gains from a
+        target = int(draws[step, 3] * (counts[b] + shift))
         if times[b, lot] == 0 or (swap and times[a, lots[b, target]] == 0):
             continue
-        source, other = trial[0], trial[0] if a == b else trial[1]
+        source = trial[0]
+        other = source if a == b else trial[1]
         _copy(source, lots[a], counts[a])
         _copy(other, lots[b], counts[b])
-        shift = int(a != b and not swap)
         if swap:
             source[place], other[target] = other[target], lot
         else:
             _remove(source, counts[a], place)
-            _insert(other, counts[b] - (a == b), target, lot)
+            _insert(other, counts[b] + shift - 1, target, lot)
         new_a = machine_cost(data, a, source, counts[a] - shift, tails[a], downtime)
         new_b = new_a
         if a != b:
             new_b = machine_cost(data, b, other, counts[b] + shift, tails[b], downtime)
         rise = penalty * (new_a[0] - broken[a]) + new_a[1] - delays[a]
-        rise += (a != b) * (penalty * (new_b[0] - broken[b]) + new_b[1] - delays[b])
+        if a != b:
+            rise += penalty * (new_b[0] - broken[b]) + new_b[1] - delays[b]
         if rise <= 0 or draws[step, 4] < np.exp(-rise / heat):
             counts[a] -= shift
             counts[b] += shift

@@ -97,9 +97,9 @@ class _Model:
                 costs.append(end * len(lots) * broken)
         self.cp.minimize(sum(costs))
         for k, tail in enumerate(tails):
-            own = [i for i in range(p.movable) if (k, i) in self.on]
-            self._sequence(k, own, tail)
-            self._wait(k, own + tail)
+            movable = [i for i in range(p.movable) if (k, i) in self.on]
+            self._sequence(k, movable, tail)
+            self._wait(k, movable + tail)
 
     def _at(self, minutes: float) -> int:
         return _ticks(minutes - self.origin)
@@ -123,7 +123,7 @@ class _Model:
         return variable
 
     def _time(self, k: int, lots: list[int]) -> None:
-        """The earliest starts of a sequence, by the model's own rules and rounding."""
+        """The earliest starts of a sequence, by the model's movable rules and rounding."""
         p = self.p
         for place, i in enumerate(lots):
             after = (self.hinted[j] + self._gap(k, j, i) for j in lots[:place])
@@ -133,19 +133,19 @@ class _Model:
                     start = max(start, self._at(end))
             self.hinted[i] = start
 
-    def _sequence(self, k: int, own: list[int], tail: list[int]) -> None:
+    def _sequence(self, k: int, movable: list[int], tail: list[int]) -> None:
         """Machine k runs one lot at a time, with its conversions (eqs. 6.6 and 6.7)."""
         p, cp, start, on = self.p, self.cp, self.start, self.on
         cp.add_no_overlap(
             cp.new_optional_fixed_size_interval_var(start[i], _ticks(p.times[k, i]), on[k, i], "")
-            for i in own
+            for i in movable
         )
-        for i, j in itertools.combinations(own, 2):
+        for i, j in itertools.combinations(movable, 2):
             if p.setups[k, p.group[i], p.group[j]] or p.setups[k, p.group[j], p.group[i]]:
                 before, both = self._bool(self.hinted[i] < self.hinted[j]), [on[k, i], on[k, j]]
                 cp.add(start[j] >= start[i] + self._gap(k, i, j)).only_enforce_if([before, *both])
                 cp.add(start[i] >= start[j] + self._gap(k, j, i)).only_enforce_if([~before, *both])
-        for i, j in [*itertools.product(own, tail[:1]), *itertools.pairwise(tail)]:
+        for i, j in [*itertools.product(movable, tail[:1]), *itertools.pairwise(tail)]:
             cp.add(start[j] >= start[i] + self._gap(k, i, j)).only_enforce_if(on[k, i])
 
     def _wait(self, k: int, lots: list[int]) -> None:

@@ -36,12 +36,24 @@ class Dispatcher:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[NDArray[np.int64], list[Plan | None]]:
+        """Choose an action for one observation, or for each of a batch.
+
+        Args:
+            observation: From the environment for which the policy was made.
+            state: What the last call returned; None at first.
+            episode_start: For each observation, whether its episode has just begun.
+            deterministic: Ignored, since the choice is always deterministic.
+
+        Returns:
+            The actions, and the state to pass to the next call.
+        """
         rows = np.atleast_2d(observation)
         fresh = np.broadcast_to(False if episode_start is None else episode_start, len(rows))
         plans, actions = list(state or [None] * len(rows)), []
         for k, row in enumerate(rows):
             situation = decode(row, self._lots, self._setups)
-            plans[k] = (None if fresh[k] else plans[k]) or self._plan(situation)
+            if fresh[k] or not plans[k]:
+                plans[k] = self._plan(situation)
             actions.append(self._choose(situation, plans[k]))
         return np.array(actions if np.ndim(observation) > 1 else actions[0]), plans
 
@@ -54,7 +66,7 @@ class Dispatcher:
             sequences[k if problem.times[k, lot] else problem.times[:, lot].argmax()].append(lot)
         if self.name == "repair":
             sequences = local_search(problem, sequences, self._seed, rounds=3)
-        return [slots[own].tolist() for own in sequences]
+        return [slots[lots].tolist() for lots in sequences]
 
     def _choose(self, situation: Situation, plan: Plan | None) -> int:
         problem, slots, k = situation
@@ -67,7 +79,20 @@ class Dispatcher:
 
 
 def make_dispatcher(name: str, env: Any = None, *, seed: int = 0) -> Dispatcher:
-    """`keep`, `edd` or `repair`, for an `AssemblyRecovery-v0` environment or the default one."""
+    """Make a baseline policy for `AssemblyRecovery-v0`.
+
+    Args:
+        name: `"keep"` follows the plan, `"edd"` takes the earliest due date among the lots that
+            can start first, and `"repair"` follows the local search of `repair`.
+        env: The environment, wrapped or not. By default it is one with the default arguments.
+        seed: Seeds the local search of `"repair"`.
+
+    Returns:
+        A policy with Stable-Baselines3's `predict`.
+
+    Raises:
+        InputError: If the name is none of those.
+    """
     refuse_unknown([name], DISPATCHERS, "policy")
     return Dispatcher(name, AssemblyRecoveryEnv() if env is None else env.unwrapped, seed)
 
@@ -80,13 +105,16 @@ class DispatchShape(NamedTuple):
 
     @classmethod
     def of(cls, env: AssemblyRecoveryEnv) -> Self:
+        """The shape of an environment."""
         return cls(env.lots, len(env.schedule.machines_at(env.operation)))
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any]) -> Self:
+        """The shape whose `to_dict` gave `content`."""
         return cls(*(checks.whole(name, content[name], 1) for name in cls._fields))
 
     def to_dict(self) -> dict[str, Any]:
+        """The shape, ready for JSON."""
         return self._asdict()
 
 
@@ -107,6 +135,7 @@ class DispatchNetworkPolicy(AnyPolicy[Any]):
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[NDArray[Any], None]:
+        """The allowed action with the highest score, for one observation or each of a batch."""
         given = np.asarray(observation, dtype=np.float32)
         if (
             given.ndim not in (1, 2)
@@ -121,6 +150,7 @@ class DispatchNetworkPolicy(AnyPolicy[Any]):
         return actions.reshape(given.shape[:-1]), None
 
     def check_fits(self, line: object) -> None:
+        """Refuses every line, since the policy dispatches lots."""
         raise InputError(
             f"The policy {self.name!r} was made for {ASSEMBLY_ID}. Train one for this line."
         )

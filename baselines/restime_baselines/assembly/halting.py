@@ -18,6 +18,7 @@ class Halt:
 
     @property
     def asked(self) -> bool:
+        """Whether the search is to stop."""
         return bool(self.flag[0])
 
     def run(self, search: Callable[[], T]) -> T:

@@ -23,9 +23,14 @@ MAX_MOVABLE = 1_000
 
 @dataclass(frozen=True)
 class Repair:
-    """What happens if the schedule is left alone (`before`), and the new schedule (`after`).
+    """The result of `repair`: the schedule if it is left alone, and the new one.
 
-    `failure` is the first that was given; `after.downtime` has them all.
+    Attributes:
+        before: What happens if nobody steps in, as `play` simulates it.
+        after: The repaired schedule. Its `downtime` has all the failures.
+        failure: The first failure that was given.
+        now: The minute before which nothing was changed.
+        interrupted: Whether Ctrl-C ended the search early.
     """
 
     before: Schedule
@@ -35,8 +40,15 @@ class Repair:
     interrupted: bool = False
 
     def to_dict(self) -> dict[str, Any]:
+        """Sum up the repair for JSON.
+
+        Returns:
+            The delay and the lots with broken windows, before and after; each task's new machine
+                and times; the downtime; and whether the search was interrupted.
+        """
         columns = ["lot", "machine", "start", "finish"]
-        columns += ["operation"] * (len(self.after.operations) > 1)
+        if len(self.after.operations) > 1:
+            columns.append("operation")
         return stamp("repair", 1) | {
             "delay_before": self.before.delay,
             "delay_after": self.after.delay,
@@ -60,23 +72,36 @@ def repair(
     work_limit: float | None = None,
     interruptible: bool = False,
 ) -> Repair:
-    """Break as few windows as possible, and then have the least total delay.
+    """Reschedule after a failure, for the fewest broken windows and then the least total delay.
 
-    By that order the result is never worse than leaving the schedule alone. Both of its
-    schedules hold all the downtime, so that a later repair respects it.
+    By that order the result is never worse than leaving the schedule alone, but it is not proven
+    optimal. The failed operation is solved first and then each one downstream, by simulated
+    annealing and CP-SAT. Both schedules of the result hold all the downtime, so that a later
+    repair respects it.
 
     Args:
-        failure: one or several, of which any may be `planned` maintenance.
-        past: other failures. Those that began by `now` give the running state.
-        horizon: lots planned to start within so many minutes may move; by default 720, or three
-            times the failure, and as far past maintenance that displaces a lot. Downstream it
-            stretches to the last lot that arrives late.
-        time_limit: seconds for the whole repair. With 0 only the local search runs, which needs
+        schedule: The plan, with any downtime that is known already.
+        failure: One or several, of which any may be `planned` maintenance.
+        past: Other failures. Those that began by `now` give the running state.
+        horizon: Lots planned to start within so many minutes may move. By default it is 720, or
+            three times the failure if that is more, and reaches as far past maintenance that
+            displaces a lot. Downstream it stretches to the last lot that arrives late.
+        time_limit: Seconds for the whole repair. With 0 only the local search runs, which needs
             no OR-Tools and gives the same result on every machine.
-        now: nothing changes before then. By default the latest breakdown, or the plan's start.
-        work_limit: in place of `time_limit`, CP-SAT's deterministic time for each operation.
+        seed: Seeds the local search and the solver.
+        now: Nothing changes before this minute. By default it is that of the latest breakdown,
+            or the plan's start.
+        work_limit: In place of `time_limit`, CP-SAT's deterministic time for each operation.
             The result is then repeatable.
-        interruptible: Ctrl-C returns the best schedule so far, and raises nothing.
+        interruptible: Whether Ctrl-C returns the best schedule so far, and raises nothing.
+
+    Returns:
+        The schedule as it would run if left alone, and as repaired.
+
+    Raises:
+        InputError: If there is no downtime, a machine is unknown, `now` is before a breakdown,
+            or the horizon is shorter than the failure or holds over 1,000 lots.
+        MissingExtraError: If a limit is above 0 and OR-Tools is not installed.
     """
     given = [failure] if isinstance(failure, Failure) else list(failure)
     schedule = schedule.with_downtime(given)
@@ -85,8 +110,12 @@ def repair(
     breakdowns = [stop.at for stop in schedule.downtime if not stop.planned]
     if now is None:
         now = max(breakdowns, default=min(task.start for task in schedule.tasks))
-    elif (now := checks.number("now", now)) < max(breakdowns, default=0):
-        raise InputError("now is before a breakdown; give downtime that is to come as maintenance.")
+    else:
+        now = checks.number("now", now)
+        if now < max(breakdowns, default=0):
+            raise InputError(
+                "now is before a breakdown; give downtime that is to come as maintenance."
+            )
     time_limit, seed = checks.number("time_limit", time_limit, 0, 1e6), checks.whole("seed", seed)
     if work_limit is not None:
         work_limit, time_limit = checks.number("work_limit", work_limit, 0, 1e6), 0
@@ -96,8 +125,10 @@ def repair(
         horizon = _reach(longest)
         displacing = (s for s in schedule.downtime if s.planned and schedule.clashes(s))
         reach = max((stop.at + _reach(stop.minutes) for stop in displacing), default=now)
-    elif (horizon := checks.number("horizon", horizon)) < longest:
-        raise InputError(f"horizon is {horizon:g}; give at least the failure's {longest:g}.")
+    else:
+        horizon = checks.number("horizon", horizon)
+        if horizon < longest:
+            raise InputError(f"horizon is {horizon:g}; give at least the failure's {longest:g}.")
     if time_limit or work_limit:
         require_extra("scheduling", "ortools")
     first = min(
@@ -131,7 +162,10 @@ class _Search(NamedTuple):
         for operation in operations:
             forecast = forecasts[-1]
             lots = waiting(plan, forecast, operation, self.now)
-            if self.halt.asked or not (movable := self._count_movable(plan, forecast, lots)):
+            if self.halt.asked:
+                break
+            movable = self._count_movable(plan, forecast, lots)
+            if not movable:
                 continue
             tools = tool_setups(plan, operation)
             problem = problem_of(plan, forecast, (), self.now, lots, movable, tools)
@@ -184,17 +218,22 @@ def _hold_back(problem: Problem, earliest_finishes: Floats) -> None:
 
 def _timed(p: Problem, sequences: Sequences) -> Iterator[tuple[int, int, float]]:
     """Each lot, its machine and its start. No lot starts before its plan unless that pays."""
-    for k, (own, tail) in enumerate(zip(sequences, p.planned(slice(p.movable, None)), strict=True)):
-        lots, stops = own + tail, p.stops_of(k)
+    tails = p.planned(slice(p.movable, None))
+    for k, (movable, tail) in enumerate(zip(sequences, tails, strict=True)):
+        lots, stops = movable + tail, p.stops_of(k)
         tools = [0 if p.tool is None else p.tool[k], *p.group[lots]]
         setups, times = [p.setups[k, old, new] for old, new in pairwise(tools)], p.times[k, lots]
         gaps, met = times[:-1] + setups[1:], 0
         starts: list[float] = []
+        # Forwards, each lot starts as early as it can.
         for place, lot in enumerate(lots):
-            start = max(starts[-1] + gaps[place - 1] if place else p.first[k, lot], p.ready[lot])
+            free = starts[-1] + gaps[place - 1] if place else p.first[k, lot]
+            start = max(free, p.ready[lot])
             while met < len(stops) and stops[met][0] < start + times[place] - TOLERANCE:
-                start, met = max(start, stops[met][1] + setups[place]), met + 1
+                start = max(start, stops[met][1] + setups[place])
+                met += 1
             starts.append(start)
+        # Backwards, each is put off towards its planned start, as far as that costs nothing.
         for place, lot in reversed(list(enumerate(lots))):
             room = starts[place + 1] - gaps[place] if place < len(gaps) else p.start[lot]
             latest = min(p.start[lot], room, p.due[lot] - times[place], p.deadline[lot])

@@ -36,7 +36,8 @@ def cost(problem: Problem, sequences: Sequences) -> tuple[int, float]:
     (data, tails), lots = _arrays(problem), _padded(sequences, problem.movable)
     down = _downtime(problem)
     costs = [
-        machine_cost(data, k, lots[k], len(own), tails[k], down) for k, own in enumerate(sequences)
+        machine_cost(data, k, lots[k], len(sequence), tails[k], down)
+        for k, sequence in enumerate(sequences)
     ]
     return sum(broken for broken, _ in costs), round(sum(delay for _, delay in costs), 6)
 
@@ -59,7 +60,10 @@ def local_search(
         if halt.asked or cost(problem, best) == (0, 0) or (done and time.monotonic() > until):
             break
         draws = random.random((min(_STEPS_PER_LOT * problem.movable, _MOST_STEPS), 5))
-        lots, counts = _padded(best, problem.movable + 1), np.array([len(own) for own in best])
+        lots, counts = (
+            _padded(best, problem.movable + 1),
+            np.array([len(sequence) for sequence in best]),
+        )
         heat, penalty = usual * (0.5, 0.15)[done % 2], usual * (1000, 20, 3)[done % 3]
         found = anneal(
             data, lots, counts, tails, draws, heat, penalty, _downtime(problem), halt.flag
