@@ -18,16 +18,18 @@ def fit_chart(fit: Fit) -> Figure:
     """The share of times that are longer than each length, on axes that show the rare ones."""
     shown = sorted(fit.machines, key=lambda m: -m.downs.sum())[:_MOST_ROWS]
     figure = Figure((9, 0.8 + 2.5 * len(shown)))
-    for (left, right), own in zip(
+    for (left, right), machine in zip(
         figure.subplots(len(shown), 2, squeeze=False), shown, strict=True
     ):
-        times, size = _data(left, own.downs, f"{own.machine}: {len(own.downs):,} stops", "down")
-        left.plot(times / size, own.longer_than(times), color=plotting.RED, label="the fit")
-        plain = np.exp(-times / own.mttr.value)
+        times, size = _data(
+            left, machine.downs, f"{machine.machine}: {len(machine.downs):,} stops", "down"
+        )
+        left.plot(times / size, machine.longer_than(times), color=plotting.RED, label="the fit")
+        plain = np.exp(-times / machine.mttr.value)
         left.plot(times / size, plain, ":", color="#555555", label="with a repair CV of 1")
-        if own.mtbf:
-            times, size = _data(right, own.ups, f"{own.machine}: between stops", "up")
-            right.plot(times / size, np.exp(-times / own.mtbf.value), color=plotting.RED)
+        if machine.mtbf:
+            times, size = _data(right, machine.ups, f"{machine.machine}: between stops", "up")
+            right.plot(times / size, np.exp(-times / machine.mtbf.value), color=plotting.RED)
         else:
             right.set_axis_off()
     figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=3)

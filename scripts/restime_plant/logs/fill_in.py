@@ -46,6 +46,7 @@ def fill_sheet(fit: Fit, source: Path, out: Path, encoding: str | None = None) -
 
 
 def default_out(source: Path) -> Path:
+    """The name of the filled sheet, in the working folder."""
     return Path(f"{source.stem}-fitted{_suffix(source)}")
 
 
@@ -64,28 +65,25 @@ def _changes(fit: Fit, rows: list[list[str]], top: int, path: Path, notes: list[
         if field not in places:
             places[field], units[field], changes[top, width] = width, "min", heading
             width += 1
-    machines = {key_of(own.machine): own for own in fit.machines}
+    machines = {key_of(machine.machine): machine for machine in fit.machines}
     naming = [k for k in found if found[k].field in ("machine", "parallel")]
     named = max(naming, key=lambda k: sum(key_of(r[k]) in machines for r in rows), default=0)
-    matched = {
-        n: machines[key]
-        for n, row in enumerate(rows)
-        if n > top and (key := key_of(row[named])) in machines
-    }
+    keys = {n: key_of(row[named]) for n, row in enumerate(rows) if n > top}
+    matched = {n: machines[key] for n, key in keys.items() if key in machines}
     if not matched:
-        names = ", ".join(own.machine for own in fit.machines[:5])
+        names = ", ".join(machine.machine for machine in fit.machines[:5])
         raise InputError(f"{path} names none of the log's machines ({names}); spell them alike.")
     few, shared = [], []
-    for n, own in matched.items():
+    for n, machine in matched.items():
         stated = [
             f
             for f in ("mtbf", "mttr", *_CHANCES)
             if f in places and rows[n][places[f]].casefold() not in NOTHING
         ]
-        if not own.mtbf or (stated and not own.repair_cv):
-            few.append(own.machine)
+        if not machine.mtbf or (stated and not machine.repair_cv):
+            few.append(machine.machine)
             continue
-        for field, value in _values(own):
+        for field, value in _values(machine):
             unit = "" if field == "repair_cv" else units[field]
             if field == "repair_cv" or unit in SECONDS:
                 changes[n, places[field]] = (value / SECONDS.get(unit, 1), "")
@@ -93,8 +91,8 @@ def _changes(fit: Fit, rows: list[list[str]], top: int, path: Path, notes: list[
                 changes[n, places[field]] = (value / 60, "min")
         changes |= {(n, places[field]): "" for field in _CHANCES if field in stated}
         count = rows[n][places["parallel"]] if "parallel" in places else ""
-        if (count.isdecimal() and count != "1") or list(matched.values()).count(own) > 1:
-            shared.append(own.machine)
+        if (count.isdecimal() and count != "1") or list(matched.values()).count(machine) > 1:
+            shared.append(machine.machine)
     rest = (row[named] for n, row in enumerate(rows) if n > top and n not in matched)
     for what, listed in (
         ("Not in the sheet", [m.machine for m in fit.machines if m not in matched.values()]),
@@ -113,9 +111,9 @@ def _changes(fit: Fit, rows: list[list[str]], top: int, path: Path, notes: list[
     return changes
 
 
-def _values(own: MachineFit) -> Iterator[tuple[str, float]]:
+def _values(machine: MachineFit) -> Iterator[tuple[str, float]]:
     for field in _HEADINGS:
-        if figure := getattr(own, field):
+        if figure := getattr(machine, field):
             yield field, min(figure.value, MAX_CV) if field == "repair_cv" else figure.value
 
 
@@ -123,7 +121,8 @@ def _text(change: str | tuple[float, str], mark: str = ".") -> str:
     if isinstance(change, str):
         return change
     digits = f"{float(f'{change[0]:.4g}'):.9f}".rstrip("0").rstrip(".")
-    digits += "0" * bool(re.search(r"\.\d{3}$", digits))  # 1.234 might be a thousand
+    if re.search(r"\.\d{3}$", digits):  # 1.234 might be a thousand
+        digits += "0"
     return f"{digits.replace('.', mark)} {change[1]}".strip()
 
 
@@ -167,9 +166,9 @@ def _write_workbook(
         book, formulas = (
             openpyxl.load_workbook(io.BytesIO(data), data_only=v) for v in (True, False)
         )
-    if any(cell.data_type == "f" for own in formulas for cell in own._cells.values()):
+    if any(cell.data_type == "f" for sheet in formulas for cell in sheet._cells.values()):
         notes.append(f"{out} has values where the sheet has formulas.")
-    sheet = [own for own in book if own.sheet_state == "visible"][g]
+    sheet = [sheet for sheet in book if sheet.sheet_state == "visible"][g]
     for (n, k), change in changes.items():
         if any(n in rows and k in columns for rows, columns in grids[g].merges):
             raise InputError(f"The sheet's row {n + 1}, column {k + 1} is merged; unmerge it.")

@@ -27,7 +27,16 @@ _OFTEN_PLANNED = ("planned", "scheduled", "break", "lunch", "changeover", "clean
 
 @dataclass(frozen=True, eq=False)
 class MachineFit:
-    """Times are in seconds. A figure is None where the stops are too few for it."""
+    """One machine's reliability, in seconds. A figure is None where the stops are too few for it.
+
+    Attributes:
+        machine: Its name in the log.
+        ups: The production time between each two stops.
+        downs: The production time that each stop took.
+        mtbf: The mean time between failures, from a repair to the next stop.
+        mttr: The mean time to repair.
+        repair_cv: The coefficient of variation of the repair times.
+    """
 
     machine: str
     ups: Floats
@@ -37,15 +46,16 @@ class MachineFit:
     repair_cv: Figure | None
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures and their intervals, ready for JSON."""
         figures = {"mtbf": self.mtbf, "mttr": self.mttr, "repair_cv": self.repair_cv}
         return {
             "machine": self.machine,
-            **{name: own.value if own else None for name, own in figures.items()},
+            **{name: figure.value if figure else None for name, figure in figures.items()},
             "stops": len(self.downs),
             "over_30_min": dict(zip(("log", "fit", "exponential"), self.long_shares, strict=True)),
             "intervals": {
-                name: [own.low, own.high] if own and own.high is not None else None
-                for name, own in figures.items()
+                name: [figure.low, figure.high] if figure and figure.high is not None else None
+                for name, figure in figures.items()
             },
         }
 
@@ -67,12 +77,28 @@ class MachineFit:
 
 @dataclass(frozen=True)
 class Fit:
+    """What `fit_log` found. Times are in seconds.
+
+    Attributes:
+        machines: For each machine that stopped, its `mtbf`, `mttr` and `repair_cv`. Each has a
+            `value`, and `low` and `high` for its 95 % confidence interval.
+        production_time: The time in which the line was taken to be in production.
+        logged: The rows as they stand, to check against your own sums: the numbers of `stops`
+            and `days`, and the `mean`, `median` and `cv` of their durations.
+        assumptions: What was assumed, left out or doubted, in sentences.
+    """
+
     machines: list[MachineFit]
     production_time: float
-    logged: dict[str, float]  # all rows as they stand, to check against the user's own sums
+    logged: dict[str, float]
     assumptions: list[str]
 
     def to_dict(self) -> dict[str, Any]:
+        """Give the fit as `restime fit --json` prints it.
+
+        Returns:
+            The attributes, with a dictionary for each machine.
+        """
         return vars(self) | {"machines": [machine.to_dict() for machine in self.machines]}
 
 
@@ -86,12 +112,33 @@ def fit_log(
     columns: Mapping[str, str] | None = None,
     encoding: str | None = None,
 ) -> Fit:
-    """The keywords are the options of `restime fit`; see docs/stops.md."""
+    """Estimate each machine's MTBF, MTTR and repair variation from a log of its stops.
+
+    The keywords are the options of `restime fit`.
+
+    Args:
+        path: A CSV or xlsx file with a row for each stop.
+        hours: When the line is in production, such as `"Mon-Fri 6-22, Sat 6-14"` or `"24/7"`.
+            By default the hours come from another sheet of the workbook, or are guessed from
+            the stops.
+        planned: Words that mark a row as a planned stop, which counts as neither up nor down.
+        dates: `"day-first"` or `"month-first"`, where the dates leave that open.
+        unit: `"s"`, `"min"` or `"h"`, for durations that have no unit.
+        columns: For a heading of the log, the field that its column gives, such as `"start"`.
+        encoding: The code page of text that is neither Unicode nor Western European.
+
+    Returns:
+        The estimates with their confidence intervals, and all that was assumed.
+
+    Raises:
+        InputError: If the log is at fault, its meaning is in doubt, or it has no unplanned stop
+            within production.
+    """
     week = None if hours is None else production.weekly(hours)
     log = read_log(path, columns or {}, dates, unit, encoding)
     notes = list(log.notes)
     failures, pauses = _sort(log.stops, planned, path, notes)
-    stops = {name: _spans(own) for name, own in failures.items()}
+    stops = {name: _spans(rows) for name, rows in failures.items()}
     every = np.concatenate([*stops.values(), *map(_spans, pauses.values())])
     if week is not None:
         if not log.form.date and any(day in str(hours).casefold() for day in production.DAYS):
@@ -104,10 +151,11 @@ def fit_log(
         running, said = production.inferred(list(stops.values()), every)
     notes.append(said)
     machines, outside, cut, joined = [], [], 0, 0
-    for name, own in stops.items():
+    for name, logged in stops.items():
         clock = spans.without(running, _spans(pauses.get(name, []) + pauses.get("", [])))
-        shown = spans.elapsed(clock, own)
-        lost = np.diff(own)[:, 0] - (kept := np.diff(shown)[:, 0])
+        shown = spans.elapsed(clock, logged)
+        kept = np.diff(shown)[:, 0]
+        lost = np.diff(logged)[:, 0] - kept
         outside += [s.row for s, time in zip(failures[name], kept, strict=True) if time <= 1e-3]
         down = spans.union(shown)
         cut += int(((lost > 1) & (kept > 1e-3)).sum())
@@ -139,12 +187,12 @@ def _as_logged(stops: list[Stop]) -> dict[str, float]:
 
 def _spans(stops: list[Stop]) -> Floats:
     """A stop that is logged up to 23:59, and again from midnight, is one."""
-    own = np.array([(stop.start, stop.end) for stop in stops]).reshape(-1, 2)
-    midnight = (own[:, 1] // DAY + 1) * DAY
-    own[:, 1] = np.where(
-        (midnight - own[:, 1] <= 60) & np.isin(midnight, own[:, 0]), midnight, own[:, 1]
+    times = np.array([(stop.start, stop.end) for stop in stops]).reshape(-1, 2)
+    midnight = (times[:, 1] // DAY + 1) * DAY
+    times[:, 1] = np.where(
+        (midnight - times[:, 1] <= 60) & np.isin(midnight, times[:, 0]), midnight, times[:, 1]
     )
-    return own
+    return times
 
 
 def _says(stop: Stop, word: str) -> bool:
@@ -182,12 +230,13 @@ def _sort(
         raise InputError(f"{path} has no unplanned stop that takes any time; check its times.")
     if len(failures) > _MOST_MACHINES:
         raise TooLargeError(f"{path} names over {_MOST_MACHINES} machines; check that column.")
-    left = [stop for own in failures.values() for stop in own]
+    left = [stop for rows in failures.values() for stop in rows]
     if pauses:
         count = sum(map(len, pauses.values()))
         notes.append(f"Planned stops count as neither up nor down: {count:,}.")
     kinds = {stop.remarks: stop for stop in left}.values()
-    if words := [word for word in _OFTEN_PLANNED if any(_says(stop, word) for stop in kinds)]:
+    words = [word for word in _OFTEN_PLANNED if any(_says(stop, word) for stop in kinds)]
+    if words:
         notes.append(
             f"Rows that say {' or '.join(words)} count as failures. If they are planned, add "
             f"--planned {','.join(words)}."
@@ -212,7 +261,8 @@ def _sort(
 def _fit(name: str, down: Floats, length: float, notes: list[str]) -> MachineFit:
     """The time before the first stop and that after the last are together one time up."""
     between, edges = down[1:, 0] - down[:-1, 1], down[0, 0] + length - down[-1, 1]
-    ups, downs = np.r_[between, edges] if edges > 1e-3 else between, np.diff(down)[:, 0]
+    ups = np.r_[between, edges] if edges > 1e-3 else between
+    downs = np.diff(down)[:, 0]
     if len(between) >= FEWEST and ups.max() > max(length / 4, 15 * np.median(ups)):
         notes.append(
             f"{name} has no stop for {in_words(ups.max())} of production. If it was idle or not "

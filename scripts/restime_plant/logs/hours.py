@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import xlogy
 
 from restime_gym.errors import InputError
@@ -28,8 +29,9 @@ def weekly(text: str) -> Floats:
     for word in re.findall(r"[^\s,;]+", plain) or [""]:
         if named := re.fullmatch(rf"{_DAY}(?:-{_DAY})?", word):
             first, last = DAYS.index(named[1]), DAYS.index(named[2] or named[1])
-            own = [(first + k) % 7 for k in range((last - first) % 7 + 1)]
-            days, used = own if used else days + own, False
+            named_days = [(first + k) % 7 for k in range((last - first) % 7 + 1)]
+            days = named_days if used else days + named_days
+            used = False
         elif clock := re.fullmatch(f"{_TIME}-{_TIME}", word):
             h, m, to_h, to_m = map(int, clock.groups("0"))
             start, end = 3600 * h + 60 * m, 3600 * to_h + 60 * to_m
@@ -48,8 +50,8 @@ def listed(hours: Floats, stops: Floats) -> tuple[Floats, str]:
     outside = np.diff(spans.elapsed(hours, stops))[:, 0] < np.diff(stops)[:, 0] - 1
     days = {start // DAY: (start, end) for start, end in stops[outside]}  # if none are listed
     for day in set(hours[:, 0] // DAY):
-        own = hours[hours[:, 0] // DAY == day]
-        days[day] = (own[0, 0], own[-1, 1])
+        shifts = hours[hours[:, 0] // DAY == day]
+        days[day] = (shifts[0, 0], shifts[-1, 1])
     extra = [
         (min(start, days[start // DAY][1]), max(end, days[start // DAY][0]))
         for start, end in stops[outside & (stops[:, 0] // DAY == stops[:, 1] // DAY)]
@@ -101,10 +103,13 @@ def _quiet(
         exposure += np.bincount(place, np.diff(up), slots)
         counts += np.bincount(place, running * np.histogram(stops[:, 0], edges * _SLOT)[0], slots)
     first, length = np.arange(slots)[:, None], np.arange(shortest, slots)
-    n, t, active = (
-        (sums := np.r_[0, np.cumsum(np.tile(own, 2))])[first + length] - sums[first]
-        for own in (counts, exposure, exposure > 0)
-    )
+
+    def within(by_slot: ArrayLike) -> Floats:
+        """The sum over each run of slots, which may wrap round the period's end."""
+        sums = np.r_[0, np.cumsum(np.tile(by_slot, 2))]
+        return np.asarray(sums[first + length] - sums[first])
+
+    n, t, active = within(counts), within(exposure), within(exposure > 0)
     n_all, t_all = counts.sum(), exposure.sum()
     with np.errstate(all="ignore"):
         inside, outside = n / t, (n_all - n) / (t_all - t)

@@ -19,6 +19,8 @@ _DRAWS, _SINGLE, _GROUPS = 2000, 60, 60
 
 
 class Figure(NamedTuple):
+    """An estimate, with the ends of its 95 % confidence interval if it has one."""
+
     value: float
     low: float | None = None
     high: float | None = None

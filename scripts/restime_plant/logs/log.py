@@ -60,6 +60,8 @@ WHOLE_LINE = "line"
 
 
 class Stop(NamedTuple):
+    """One row of a log. Times are in seconds."""
+
     row: int
     machine: str  # empty if the row names none
     start: float
@@ -68,6 +70,8 @@ class Stop(NamedTuple):
 
 
 class Log(NamedTuple):
+    """A log's stops, its production hours if it lists them, and what reading it assumed."""
+
     stops: list[Stop]
     form: Form
     hours: Floats | None  # of production, if the workbook lists them
@@ -89,7 +93,9 @@ class _Table(NamedTuple):
         cells = {}
         for field, k in self.places.items():
             marks = {decimal_mark(row[k]) for row in rows.values() if field == "duration"} - {None}
-            mark = marks.pop() if len(marks) == 1 else "." if self.grid.point_is_decimal else None
+            mark = "." if self.grid.point_is_decimal else None
+            if len(marks) == 1:
+                mark = marks.pop()
             unit, heading = _words(header[k])[1], header[k] or field
             cells[field] = [
                 Cell(path, n, heading, row[k], unit, "." if isinstance(row[k], Number) else mark)
@@ -105,6 +111,7 @@ def read_log(
     unit: str | None,
     encoding: str | None,
 ) -> Log:
+    """The stops in a CSV or xlsx file. The arguments are those of `fit_log`."""
     for field in columns.values():
         if field not in FIELDS:
             raise InputError(f"column names the field {field!r}. {suggest(field, FIELDS)}")
@@ -175,13 +182,14 @@ def read_log(
     hours = next((t for t in tables if {"opens", "closes"} <= set(t.places)), None)
     if not hours or hours.grid is table.grid or not form.date:
         return Log(stops, form, None, notes)
-    own = hours.read(path)[0]
-    listed = read_times([own["opens"], own["closes"]], [own.get("date")], dates or form.order)
+    cells = hours.read(path)[0]
+    listed = read_times([cells["opens"], cells["closes"]], [cells.get("date")], dates or form.order)
     pairs = [pair for pair in zip(*listed.columns, strict=True) if None not in pair]
     return Log(stops, form, np.array(pairs) if pairs and listed.form.date else None, notes)
 
 
 def some_rows(rows: list[int]) -> str:
+    """The first few row numbers, and how many more there are."""
     more = f" and {len(rows) - 3:,} more" if rows[3:] else ""
     return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:3]))}{more}"
 
@@ -210,7 +218,8 @@ def _words(heading: str) -> tuple[str, str]:
 def _places(header: list[str], columns: Mapping[str, str]) -> dict[str, int]:
     named = {key_of(heading): field for heading, field in columns.items()}
     places = {named[key_of(h)]: k for k, h in enumerate(header) if key_of(h) in named}
-    words = {k: own[0] for k, h in enumerate(header[:200]) if any(own := _words(h))}
+    headings = map(_words, header[:200])
+    words = {k: said for k, (said, unit) in enumerate(headings) if said or unit}
     for field, patterns in _HEADINGS.items():
         for pattern in patterns:
             for k, said in words.items():
@@ -250,10 +259,11 @@ def _seconds(cell: Cell, unit: str | None) -> float:
         if unit:
             return 60 * a + b
         raise cell.error("may be hours and minutes, or minutes and seconds; give --unit h or min")
-    value, own = cell.quantity(SECONDS)
-    if not (own := own or unit or ""):
+    value, written_unit = cell.quantity(SECONDS)
+    unit = written_unit or unit
+    if not unit:
         raise cell.error("has no unit; give --unit s, min or h, or put it in the heading")
-    return float(value * SECONDS[own])
+    return float(value * SECONDS[unit])
 
 
 def _stated(cell: Cell, unit: str | None) -> float | None:

@@ -9,22 +9,24 @@ _TOUCHING = 1e-3  # seconds
 
 def union(spans: ArrayLike) -> Floats:
     """In order, with those that overlap or touch joined, and the empty ones left out."""
-    own: Floats = np.asarray(spans, float).reshape(-1, 2)
-    own = own[own[:, 1] > own[:, 0] + _TOUCHING]
-    if not len(own):
-        return own
-    own = own[np.argsort(own[:, 0])]
-    reach = np.maximum.accumulate(own[:, 1])
-    apart = own[1:, 0] > reach[:-1] + _TOUCHING
-    return np.column_stack([own[np.r_[True, apart], 0], reach[np.r_[apart, True]]])
+    kept: Floats = np.asarray(spans, float).reshape(-1, 2)
+    kept = kept[kept[:, 1] > kept[:, 0] + _TOUCHING]
+    if not len(kept):
+        return kept
+    kept = kept[np.argsort(kept[:, 0])]
+    reach = np.maximum.accumulate(kept[:, 1])
+    apart = kept[1:, 0] > reach[:-1] + _TOUCHING
+    return np.column_stack([kept[np.r_[True, apart], 0], reach[np.r_[apart, True]]])
 
 
 def gaps(spans: ArrayLike, start: float, end: float) -> Floats:
+    """The time from `start` to `end` that the spans leave free."""
     edges = np.r_[start, np.clip(union(spans).ravel(), start, end), end]
     return union(edges)
 
 
 def without(spans: Floats, cuts: ArrayLike) -> Floats:
+    """The spans, less the time that the cuts cover."""
     if not len(spans):
         return spans
     start, end = spans[0, 0], spans[-1, 1]
@@ -40,6 +42,7 @@ def elapsed(spans: Floats, times: ArrayLike) -> Floats:
 
 
 def total(spans: Floats) -> float:
+    """The spans' length in all."""
     return float(np.diff(spans).sum())
 
 
