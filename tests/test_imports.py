@@ -4,6 +4,8 @@ import ast
 import graphlib
 
 from reference import ROOT
+from restime_agents.tasks.kinds import BY_LINE_TYPE
+from restime_gym.catalog import ALL_LINES
 
 LAYERS = [
     "restime_cli",
@@ -75,3 +77,19 @@ def test_the_shared_code_sees_a_line_only_through_the_interface():
         and not name.endswith(".line")
     ]
     assert inside == []
+
+
+def names_in(module):
+    """Every name that its code uses or imports."""
+    nodes = ast.walk(ast.parse(FILES[module].read_text("utf-8")))
+    return {getattr(node, field, None) for node in nodes for field in ("id", "attr", "name")}
+
+
+def test_only_the_table_of_tasks_knows_the_kinds_of_line():
+    kinds = {type(line) for line in ALL_LINES.values()}
+    assert kinds <= set(BY_LINE_TYPE)
+    telling = {kind.__name__ for kind in kinds}
+    telling |= {"LINES", "TIMED_LINES", "RANDOM_ID", "HIDDEN_ID", "line_type", "is_geometric"}
+    agents = [module for module in FILES if module.startswith("restime_agents")]
+    knowing = [module for module in agents if names_in(module) & telling]
+    assert knowing == ["restime_agents.tasks.kinds"]

@@ -21,11 +21,21 @@ def make_vec_env(
 ) -> "LineVecEnv":
     """A Stable-Baselines3 `VecEnv` of one line, with episode statistics and action masks.
 
+    All its environments step in one call of the batched simulator.
+
     Args:
-        env_id: a registered id, a `Line` or a line file.
-        seed: environment i gets seed + i, so space the seeds of separate runs by `n_envs`.
-        discrete: use one `Discrete` action, as DQN needs.
-        keywords: those of `gym.make`, such as `line`, `backend` and `max_episode_steps`.
+        env_id: The id of a line, a line object, or the path of a line file.
+        n_envs: How many environments run side by side.
+        seed: Environment i gets `seed + i`, so space the seeds of separate runs by `n_envs`.
+        discrete: Whether to offer one `Discrete` action, as DQN needs.
+        **keywords: Those of `gym.make`, such as `line`, `backend` and `max_episode_steps`.
+
+    Returns:
+        The `VecEnv`. It resets an environment in the step that ends its episode.
+
+    Raises:
+        InputError: If the line is unknown, or an argument is not valid for it.
+        MissingExtraError: If the `agents` extra is not installed.
     """
     require_extra("agents", "stable_baselines3")
     from restime_agents.vec_env import LineVecEnv

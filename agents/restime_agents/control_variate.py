@@ -1,9 +1,10 @@
-"""Taking luck out of the training reward, with a learned control variate.
+"""A learned control variate, which removes the noise of machine failures from the reward.
 
 A machine's surprise is whether it came up, less its chance to. Its mean is 0 in any state and
 under any action, so any multiple of it can be taken off the reward and leave the best policy as
-it is. The multiples here are linear in the features, and fitted to the critic's errors. What is
-left of those errors is mostly what the action did, which is all that an agent can learn from.
+it is. The multiples here are linear in the features, and fitted to the critic's
+temporal-difference errors. What is left of those errors is mostly what the action did, which is
+all that an agent can learn from. The setting `luckless` turns it on.
 """
 
 from typing import Any
@@ -14,81 +15,95 @@ from numpy.typing import NDArray
 
 from restime_agents.training_env import TrainingEnv
 from restime_agents.vec_env import LineVecEnv
-from restime_gym.cycles.line import Line
-from restime_gym.interface.model import model_of
-from restime_gym.variants.drawn import RandomLines
 from restime_gym.variants.features import WIDTH
-from restime_gym.variants.hidden import HiddenLine
 
 Floats = NDArray[np.float32]
-_STEP, _RIDGE, _OFTEN = 0.2, 0.01, 0.3
-_GRAM_SAMPLES = 4096
-_MOST_FEATURES = 1000
+_STEP = 0.2  # the share of the least-squares change that one fit makes
+_RIDGE = 0.01
+_OFTEN = 0.3  # a machine that has work in fewer of the steps is fitted more slowly
+_COVARIANCE_SAMPLES = 4096
 
 
-class LucklessEnv(TrainingEnv):
+class ControlVariateEnv(TrainingEnv):
     """For Bernoulli machines with no helpers. Call `fit` after each rollout."""
 
-    def __init__(self, venv: LineVecEnv) -> None:
-        super().__init__(venv)
-        self._batch, self._shared = venv._envs._batch, isinstance(venv.line, RandomLines)
-        machines = self._batch.watch_luck()().shape[1]
-        # On random lines all buffers share their weights, for the machines before and after.
-        shape = (WIDTH, 2) if self._shared else (self._features.size, machines)
-        self._weights, self._bias = np.zeros(shape, np.float32), np.zeros(shape[1], np.float32)
+    def __init__(self, venv: LineVecEnv, lines_differ: bool = False) -> None:
+        super().__init__(venv, lines_differ)
+        self._batch = venv._envs._batch
+        features, machines = self._weights_shape()
+        self._weights = np.zeros((features, machines), np.float32)
+        self._bias = np.zeros(machines, np.float32)
         self._surprises: list[Floats] = []
 
-    @staticmethod
-    def fits(line: object) -> bool:
-        if isinstance(line, Line):
-            return (
-                not (line.is_geometric or line.helpers)
-                and model_of(line).features().size <= _MOST_FEATURES
-            )
-        return isinstance(line, RandomLines | HiddenLine)
+    def _weights_shape(self) -> tuple[int, int]:
+        """How many features one row of the regression has, and how many machines."""
+        read_surprise = self._batch.watch_luck()
+        return self._features.size, read_surprise().shape[1]
+
+    def _by_row(self, surprise: Any, rows: Floats) -> Any:
+        """The surprises that go with each row of features. Here a row is a whole line."""
+        return surprise
 
     def reset(self) -> Any:
         self._seen = super().reset()
         return self._seen
 
     def step_wait(self) -> Any:
-        watched, seen = self._batch.watch_luck(), self._seen.reshape(-1, len(self._weights))
+        rows = self._seen.reshape(-1, len(self._weights))
+        read_surprise = self._batch.watch_luck()
         self._seen, rewards, dones, infos = super().step_wait()
-        surprise = watched() * ~dones[:, None]  # a reset has wiped what happened
-        if self._shared:
-            surprise = (
-                np.stack([surprise[:, :-1], surprise[:, 1:]], axis=2).reshape(-1, 2) * seen[:, :1]
-            )
-        self._surprises.append(surprise.astype(np.float32))
-        luck = (_times(seen, self._weights) + self._bias) * self._surprises[-1]
-        return self._seen, rewards - luck.reshape(len(dones), -1).sum(axis=1), dones, infos
+        surprise = np.where(dones[:, None], 0, read_surprise())  # a reset has wiped what happened
+        surprise = self._by_row(surprise, rows).astype(np.float32)
+        self._surprises.append(surprise)
+        multiples = _matmul(rows, self._weights) + self._bias
+        noise = (multiples * surprise).reshape(len(dones), -1).sum(axis=1)
+        return self._seen, rewards - noise, dones, infos
 
     def fit(self, rollout: Any) -> None:
-        """A damped least-squares step, on a Stable-Baselines3 rollout buffer."""
-        surprises, self._surprises = np.concatenate(self._surprises), []
-        errors = rollout.advantages.copy()
-        errors[:-1] -= (
-            rollout.gamma
-            * rollout.gae_lambda
-            * rollout.advantages[1:]
-            * (1 - rollout.episode_starts[1:])
-        )
-        seen = rollout.observations.reshape(-1, len(self._weights))
-        errors = np.repeat(errors - errors.mean(), len(seen) // errors.size)
+        """Take a damped step of ridge regression, on a Stable-Baselines3 rollout buffer."""
+        surprises = np.concatenate(self._surprises)
+        self._surprises = []
+        rows = rollout.observations.reshape(-1, len(self._weights))
+        errors = _td_errors(rollout)
+        errors = np.repeat(errors - errors.mean(), len(rows) // errors.size)
+
         # A machine that seldom has a part meets its surprises in few states; the step would
         # overshoot there.
         often = np.mean(surprises != 0, axis=0, dtype=np.float32) + 1e-6
         variance = np.mean(surprises**2, axis=0) * np.maximum(_OFTEN / often, 1)
         targets = surprises * errors[:, None] / (variance + 1e-3)
-        some = seen[:: max(len(seen) // _GRAM_SAMPLES, 1) | 1]
-        centre, level = some.mean(axis=0), targets.mean(axis=0)
-        spread = torch.cov(torch.from_numpy(some).T) + _RIDGE * torch.eye(len(centre))
-        slope = _times(seen.T, targets) / len(seen) - np.outer(centre, level)
-        change = torch.linalg.solve(spread, torch.from_numpy(slope)).numpy()
+
+        # An odd stride does not keep meeting the same few environments.
+        stride = max(len(rows) // _COVARIANCE_SAMPLES, 1) | 1
+        sample = rows[::stride]
+        mean_row, mean_target = sample.mean(axis=0), targets.mean(axis=0)
+        covariance = torch.cov(torch.from_numpy(sample).T) + _RIDGE * torch.eye(len(mean_row))
+        cross_covariance = _matmul(rows.T, targets) / len(rows) - np.outer(mean_row, mean_target)
+        change = torch.linalg.solve(covariance, torch.from_numpy(cross_covariance)).numpy()
         self._weights += _STEP * change
-        self._bias += _STEP * (level - centre @ change)
+        self._bias += _STEP * (mean_target - mean_row @ change)
 
 
-def _times(left: Any, right: Any) -> Any:
+class RowControlVariateEnv(ControlVariateEnv):
+    """For a row of features per buffer. All share weights, for the machines before and after."""
+
+    def _weights_shape(self) -> tuple[int, int]:
+        return WIDTH, 2
+
+    def _by_row(self, surprise: Any, rows: Floats) -> Any:
+        before, after = surprise[:, :-1], surprise[:, 1:]
+        exists = rows[:, :1]  # 0 in the rows that pad a short line
+        return np.stack([before, after], axis=2).reshape(-1, 2) * exists
+
+
+def _td_errors(rollout: Any) -> Any:
+    """The one-step errors, from the generalised advantage estimates that add them up."""
+    goes_on = 1 - rollout.episode_starts[1:]
+    errors = rollout.advantages.copy()
+    errors[:-1] -= rollout.gamma * rollout.gae_lambda * rollout.advantages[1:] * goes_on
+    return errors
+
+
+def _matmul(left: Any, right: Any) -> Any:
     """By torch, whose threads the run sets. NumPy's would spin and slow it down."""
     return (torch.from_numpy(left) @ torch.from_numpy(right)).numpy()

@@ -12,28 +12,18 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.vec_env import VecEnv
 from torch.nn.utils import parametrize
 
-from restime_agents.row_policy import RowPolicy
+from restime_agents.row_policy import RUN_LOGIT, RowPolicy
 from restime_agents.settings import Settings
 from restime_baselines import make_policy
 from restime_gym.errors import ResultWarning, TooLargeError
-from restime_gym.files.lines import SomeLine
 from restime_gym.interface.model import model_of
-from restime_gym.policies.base import AnyPolicy
-from restime_gym.policies.network import NetworkPolicy, TimedNetworkPolicy
-from restime_gym.policies.variants import HiddenNetworkPolicy, RowNetworkPolicy
 from restime_gym.support import draws
 from restime_gym.support.archive import Arrays
-from restime_gym.variants.drawn import RandomLines
 
 _CLASSES: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN, "maskable-ppo": MaskablePPO}
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
-_OBSERVING: tuple[type[AnyPolicy[Any]], ...] = (
-    TimedNetworkPolicy,
-    RowNetworkPolicy,
-    HiddenNetworkPolicy,
-)
 _OUR_KEYWORDS = ("final_ent_coef", "action_gain", "paired", "luckless")
-_RUN_LOGIT = 1.5
+_HIGHEST_START = 0.8  # of a cap's action
 _MOST_BUFFERED_VALUES = 1_000_000_000
 
 
@@ -52,24 +42,30 @@ class _Gain(torch.nn.Module):
 
 
 def new_model(settings: Settings, envs: VecEnv, steps_done: int, policy: Any = "MlpPolicy") -> Any:
+    """An untrained model of the settings' algorithm, with `envs` seeded for the run."""
     keywords = {k: v for k, v in settings.keywords.items() if k not in _OUR_KEYWORDS}
-    spread = {"log_std_init": keywords.pop("log_std_init")} if "log_std_init" in keywords else {}
-    kept = keywords.get("buffer_size") or keywords["n_steps"] * settings.n_envs
-    if kept * np.prod(envs.observation_space.shape or 1) > _MOST_BUFFERED_VALUES:
+    buffered_steps = keywords.get("buffer_size") or keywords["n_steps"] * settings.n_envs
+    if buffered_steps * np.prod(envs.observation_space.shape or 1) > _MOST_BUFFERED_VALUES:
         raise TooLargeError("The buffer would pass 4 GB; lower n_envs, n_steps or buffer_size.")
+
+    optimizer_keywords: dict[str, Any] = {"eps": 1e-5}
+    if not keywords.get("use_rms_prop"):
+        optimizer_keywords["fused"] = True  # a faster Adam
+    policy_keywords = {
+        "net_arch": settings.layers,
+        "activation_fn": _ACTIVATIONS[settings.activation],
+        "optimizer_kwargs": optimizer_keywords,
+    }
+    if "log_std_init" in keywords:
+        policy_keywords["log_std_init"] = keywords.pop("log_std_init")
+
     # Far from the seeds of other runs and of evaluation, and fresh after a resume.
     seed = draws.spaced_seed(settings.seed, f"train from {steps_done}")
-    rms_prop = keywords.get("use_rms_prop", False)
     model = _CLASSES[settings.algorithm](
         policy,
         envs,
         learning_rate=lambda remaining: settings.learning_rate * max(remaining, 0.0),
-        policy_kwargs={
-            **spread,
-            "net_arch": settings.layers,
-            "activation_fn": _ACTIVATIONS[settings.activation],
-            "optimizer_kwargs": {"eps": 1e-5} | ({} if rms_prop else {"fused": True}),
-        },
+        policy_kwargs=policy_keywords,
         seed=seed % 2**31,
         device="cpu",
         **keywords,
@@ -78,25 +74,27 @@ def new_model(settings: Settings, envs: VecEnv, steps_done: int, policy: Any = "
     return model
 
 
-def build_model(settings: Settings, line: SomeLine, envs: VecEnv, steps_done: int) -> Any:
-    """`new_model`, with a start that suits a line."""
-    if isinstance(line, RandomLines):
-        return new_model(settings, envs, steps_done, RowPolicy)
-    model = new_model(settings, envs, steps_done)
-    if isinstance(model.action_space, spaces.Box):
-        if not steps_done:
-            # Most caps starve the line or hold nothing back, and neither shows which way to go.
-            start = np.minimum(kanban_action(line, settings.seed), 0.8)
-            model.policy.action_net.bias.data[:] = torch.tensor(start)
-        if gain := settings.keywords.get("action_gain"):
-            for name in ("weight", "bias"):
-                parametrize.register_parametrization(model.policy.action_net, name, _Gain(gain))
-    elif not isinstance(model, DQN):
-        # Start out running most of the time: a line that is stopped at random starves.
-        logits, bits = model.policy.action_net.bias.data, model_of(line).run_bits
-        per_bit = 1 if len(logits) == bits else 2
-        logits[per_bit - 1 : per_bit * bits : per_bit] += _RUN_LOGIT
-    return model
+def start_running(model: Any, run_bits: int) -> None:
+    """Make a new policy run its machines most of the time: a line stopped at random starves."""
+    logits = model.policy.action_net.bias.data
+    if len(logits) == run_bits:
+        logits += RUN_LOGIT
+    else:  # each machine has a logit to stop and one to run; the helpers' follow
+        logits[1 : 2 * run_bits : 2] += RUN_LOGIT
+
+
+def start_at_caps(model: Any, action: Any) -> None:
+    """Make a new policy with a `Box` action start near `action`.
+
+    Most caps starve the line or hold nothing back, and neither shows which way to go.
+    """
+    model.policy.action_net.bias.data[:] = torch.tensor(np.minimum(action, _HIGHEST_START))
+
+
+def slow_action_layer(model: Any, gain: float) -> None:
+    """Make the policy's last layer learn `gain` times as fast as the rest."""
+    for name in ("weight", "bias"):
+        parametrize.register_parametrization(model.policy.action_net, name, _Gain(gain))
 
 
 @functools.lru_cache(maxsize=1)
@@ -124,19 +122,16 @@ def layers_of(model: Any) -> tuple[Arrays, dict[str, Any]]:
     return arrays, {"activation": activation}
 
 
-def to_network(model: Any, line: Any, name: str, notes: dict[str, Any]) -> AnyPolicy[Any]:
-    """The deterministic policy of a model from `build_model`."""
-    (arrays, form), masked = layers_of(model), isinstance(model, MaskablePPO)
-    for kind in _OBSERVING:
-        if isinstance(line, kind.line_type):
-            return kind(line, name, arrays, form | notes)
-    head = "choices"
+def head_of(model: Any) -> dict[str, Any]:
+    """How a `NetworkPolicy` is to read the last layer of a model with discrete actions."""
+    masked = isinstance(model, MaskablePPO)
     if isinstance(model.action_space, spaces.Discrete):
         head = "joint"
     elif isinstance(model.action_space, spaces.MultiBinary) and not masked:
         head = "bits"
-    form |= {"head": head, "masked": masked}
-    return NetworkPolicy(line, name, arrays, form | notes)
+    else:
+        head = "choices"
+    return {"head": head, "masked": masked}
 
 
 def training_state(model: Any) -> Arrays:
@@ -148,6 +143,7 @@ def training_state(model: Any) -> Arrays:
 
 
 def restore_training_state(model: Any, arrays: Arrays) -> None:
+    """Put what `training_state` gave into a new model of the same shape."""
     weights: dict[str, Any] = {}
     moments: dict[int, dict[str, Any]] = {}
     for key, array in arrays.items():

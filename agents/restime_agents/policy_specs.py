@@ -12,9 +12,8 @@ from typing import Any
 from restime_agents.settings import ALGORITHMS
 from restime_agents.tasks import BY_ID, Subject, task_of
 from restime_agents.tasks.base import Task
-from restime_agents.tasks.line import SHIPPED as SHIPPED
-from restime_agents.tasks.line import LineTask, shipped_agent
-from restime_agents.tasks.line import quick_baselines as quick_baselines
+from restime_agents.tasks.kinds import line_task
+from restime_agents.tasks.line import LineTask
 from restime_agents.training import train
 from restime_baselines import registry
 from restime_gym.catalog import ALL_LINES
@@ -29,20 +28,36 @@ _OTHER_NAMES = tuple(name for kind in BY_ID.values() for name in kind.names)
 
 
 def load_agent(source: PathLike) -> Any:
-    """The shipped PPO agent of a line id, or the agent in a run's folder. It needs no torch."""
+    """Load a trained agent. This needs no torch, and runs no code from the file.
+
+    Args:
+        source: The id of a line, for the PPO agent that ships with it; or the folder of a run of
+            `train`; or a policy file.
+
+    Returns:
+        A deterministic policy, with a `predict` method as in Stable-Baselines3. `evaluate` and
+            `compare` take it.
+
+    Raises:
+        InputError: If no agent ships for the id, or the path holds no readable policy.
+    """
     if source in BY_ID and not Path(source).exists():
         raise InputError(f"No agent ships for {source}; train one, and give its folder.")
-    return shipped_agent(source) if source in ALL_LINES else registry.load_policy(source)
+    if isinstance(source, str) and source in ALL_LINES:
+        return line_task(ALL_LINES[source]).shipped_agent(source)
+    return registry.load_policy(source)
 
 
 def is_factory(spec: str) -> bool:
+    """Whether it has the form `module:factory`, and is not a path."""
     return bool(re.fullmatch(r"\w[\w.]*:[A-Za-z_]\w*", spec)) and not Path(spec).exists()
 
 
 def factory(spec: str) -> Callable[..., Any]:
     """The function that `module:factory` names. The current folder is searched too."""
     module, name = spec.split(":")
-    if (here := str(Path.cwd())) not in sys.path:
+    here = str(Path.cwd())
+    if here not in sys.path:
         sys.path.append(here)
     try:
         found = getattr(importlib.import_module(module), name)
@@ -54,11 +69,15 @@ def factory(spec: str) -> Callable[..., Any]:
 
 
 def call_factory(spec: str, target: object, seed: int) -> Any:
+    """The policy that a user's function makes. It gets the seed if it takes one."""
     make = factory(spec)
-    return make(target, **({"seed": seed} if "seed" in inspect.signature(make).parameters else {}))
+    if "seed" in inspect.signature(make).parameters:
+        return make(target, seed=seed)
+    return make(target)
 
 
 def check_spec(spec: str) -> None:
+    """Refuse what is not a known name, a path or a factory that can be imported."""
     if is_factory(spec):
         factory(spec)
     elif spec not in (*NAMES, *_OTHER_NAMES) and not Path(spec).exists():

@@ -11,11 +11,12 @@ from torch import nn
 
 from restime_gym.variants.features import MATTERS, WIDTH
 
-_RUN_LOGIT, _CERTAIN = 1.5, 12.0
+RUN_LOGIT = 1.5  # a new policy runs a machine in about four steps of five
+_CERTAIN = 12.0
 
 
 class _SharedLayers(nn.Module):
-    """A logit for each buffer's machine, and a value that is the sum of the buffers' own."""
+    """A logit for each buffer's machine, and a value that is a sum over the buffers."""
 
     def __init__(self, width: int, depth: int, buffers: int) -> None:
         super().__init__()
@@ -24,24 +25,23 @@ class _SharedLayers(nn.Module):
         self.middle = nn.ModuleList(nn.Linear(width, 3 * width) for _ in range(depth - 1))
         self.last, self.value = nn.Linear(width, 1), nn.Linear(width, 1)
         self.last.weight.data *= 0.05
-        self.last.bias.data[:] = _RUN_LOGIT
+        self.last.bias.data[:] = RUN_LOGIT
 
     def forward(self, features: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         lines, buffers = len(features), self.latent_dim_pi
         # The buffers that exist are packed one after another, which spares the work on padding.
         rows = features.reshape(-1, WIDTH)
         places = rows[:, 0].nonzero()[:, 0]
-        rows, joined = rows[places], (places[1:] % buffers != 0)[:, None]
+        rows = rows[places]
+        joined = (places[1:] % buffers != 0)[:, None]  # whether two neighbours are of one line
         units = self.first(rows).relu()
         for layer in self.middle:
-            own, forward, back = layer(units).chunk(3, dim=1)
-            edge = own.new_zeros(1, own.shape[1])
-            own = (
-                own
-                + torch.cat([edge, forward[:-1] * joined])
-                + torch.cat([back[1:] * joined, edge])
-            )
-            units = units + own.relu()
+            # Each buffer keeps a third of the layer, and sends a third to each neighbour.
+            kept, forward, back = layer(units).chunk(3, dim=1)
+            edge = kept.new_zeros(1, kept.shape[1])
+            from_upstream = torch.cat([edge, forward[:-1] * joined])
+            from_downstream = torch.cat([back[1:] * joined, edge])
+            units = units + (kept + from_upstream + from_downstream).relu()
         # A bit that can change nothing is certain, and so adds no noise to the gradient.
         logits = torch.where(rows[:, MATTERS] > 0, self.last(units)[:, 0], _CERTAIN)
         logits = logits.new_full((lines * buffers,), _CERTAIN).index_put((places,), logits)
@@ -67,5 +67,6 @@ class RowPolicy(ActorCriticPolicy):
         self.optimizer = make(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
 
     def acting_layers(self) -> list[nn.Module]:
+        """The layers that choose the action, in order."""
         shared: Any = self.mlp_extractor
         return [shared.first, *shared.middle, shared.last]

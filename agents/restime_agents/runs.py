@@ -35,18 +35,22 @@ class Run:
 
     @classmethod
     def new(cls, line: Subject, settings: Settings) -> Self:
+        """A run that has not begun, with the versions that are installed."""
         versions = {name: metadata.version(name) for name in _PACKAGES}
         return cls(line, settings, {"python": python_version()} | versions)
 
     @property
     def finished(self) -> bool:
+        """Whether it has taken all its steps."""
         return self.steps_done >= self.settings.steps
 
     def to_dict(self) -> dict[str, Any]:
+        """The content of `run.json`."""
         return storage.stamp("run", RUN_VERSION) | asdict(self) | {"line": self.line.to_dict()}
 
     @classmethod
     def from_dict(cls, content: dict[str, Any], source: object) -> Self:
+        """The run that `to_dict` gave. `source` names the file in an error."""
         try:
             stored = dict(content["settings"])
             algorithm, seed, keywords = map(stored.pop, ("algorithm", "seed", "keywords"))
@@ -64,5 +68,6 @@ class Run:
 
 
 def read_run(folder: storage.PathLike) -> Run:
+    """The record of the run in a folder."""
     path = Path(folder, RECORD)
     return Run.from_dict(storage.read_json(path, "run", RUN_VERSION), path)

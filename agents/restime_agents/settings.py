@@ -12,7 +12,7 @@ from restime_gym.errors import InputError, refuse_unknown, suggest
 from restime_gym.support import checks
 
 ALGORITHMS = ("ppo", "a2c", "dqn", "maskable-ppo")
-_OWN = ("steps", "n_envs", "learning_rate", "layers", "activation", "threads", "episode_cycles")
+_COMMON = ("steps", "n_envs", "learning_rate", "layers", "activation", "threads", "episode_cycles")
 _count = partial(checks.whole, low=1)
 _ON_POLICY: dict[str, Callable[[str, Any], Any]] = {
     "n_steps": _count,
@@ -59,12 +59,13 @@ class Settings:
         learning_rate: at the start; it falls linearly to 0.
         layers: the widths of the hidden layers.
         threads: torch's threads. Small networks gain little from more than one.
-        keywords: for the algorithm's constructor, but for `final_ent_coef`, towards which
-            `ent_coef` moves linearly, and three for a Box action: its `log_std_init`;
-            `action_gain`, which slows its learning beside the critic's; and `paired`, which
-            takes off the reward of tuned kanban on the same luck. `luckless` turns on
-            `control_variate.py`
-            on the lines that it fits.
+        keywords: for the algorithm's constructor, except for these five.
+            `final_ent_coef` is the value towards which `ent_coef` moves linearly.
+            `luckless` turns on the control variate, on the lines that it fits.
+            `log_std_init` sets the first spread of a `Box` action.
+            `action_gain` slows the learning of a `Box` action beside the critic's.
+            `paired` takes off the reward of tuned kanban under common random numbers, on a
+            timed line.
         episode_cycles: how long a training episode runs from an empty line.
     """
 
@@ -82,21 +83,26 @@ class Settings:
 
 def choose_settings(
     algorithm: str,
-    env_id: str | tuple[str | None, ...] | None,
+    tables: str | tuple[str | None, ...] | None,
     seed: int,
     overrides: Mapping[str, Any],
 ) -> Settings:
-    """`env_id` names the tables of `settings.toml` that change the defaults, in order."""
+    """An algorithm's defaults, changed by each of `tables` in turn, and then by `overrides`.
+
+    `tables` are names in `settings.toml`, such as an id. One that is not there changes nothing.
+    """
     name = str(algorithm).lower().replace("_", "-").replace("maskableppo", "maskable-ppo")
     if name not in ALGORITHMS:
         raise InputError(f"algo is {algorithm!r}. {suggest(algorithm, ALGORITHMS)}")
     text = resources.files("restime_agents").joinpath("settings.toml").read_text("utf-8")
-    table = tomllib.loads(text)[name]
+    defaults = tomllib.loads(text)[name]
+    if not isinstance(tables, tuple):
+        tables = (tables,)
     values: dict[str, Any] = {"threads": 1, "episode_cycles": EPISODE_CYCLES}
-    tables = env_id if isinstance(env_id, tuple) else (env_id,)
-    for source in (table, *(table.get(name, {}) for name in tables)):
-        values |= {key: source[key] for key in _OWN if key in source} | source.get("keywords", {})
-    refuse_unknown(overrides, (*_OWN, *_KEYWORDS[name]), "setting")
+    for table in [defaults, *(defaults.get(title, {}) for title in tables)]:
+        values |= {key: table[key] for key in _COMMON if key in table}
+        values |= table.get("keywords", {})
+    refuse_unknown(overrides, (*_COMMON, *_KEYWORDS[name]), "setting")
     values |= overrides
     refuse_unknown([values["activation"]], ("tanh", "relu"), "activation")
     layers = checks.listed("layers", values["layers"], 16)

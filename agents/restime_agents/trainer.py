@@ -1,6 +1,8 @@
 """The training loop: learn, and now and then evaluate and save."""
 
+import contextlib
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +11,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 
 from restime_agents import models, runs
-from restime_agents.control_variate import LucklessEnv
+from restime_agents.control_variate import ControlVariateEnv
 from restime_agents.tasks import task_of
 from restime_gym.errors import InputError
 from restime_gym.policies.base import AnyPolicy
@@ -26,7 +28,8 @@ class Trainer(BaseCallback):
 
     def __init__(self, run: runs.Run, folder: Path, saved: Arrays | None) -> None:
         super().__init__()
-        self.run, self.folder, self._task = run, folder, task_of(run.line)
+        self.run, self.folder = run, folder
+        self._task = task_of(run.line)
         self.model: Any = self._task.model(run.settings, run.steps_done)
         self.model.num_timesteps = run.steps_done
         if saved:
@@ -38,29 +41,28 @@ class Trainer(BaseCallback):
         self._saved_at = time.monotonic()
 
     def learn(self, progress: Progress | None) -> None:
-        settings, self._progress = self.run.settings, progress
+        """Train to the last step. Ctrl-C saves a checkpoint before it stops the run."""
+        settings = self.run.settings
+        self._progress = progress
         self._save()
         logger = configure(str(self.folder / "tensorboard"), ["tensorboard"])
         self.model.set_logger(logger)
-        threads, checking = torch.get_num_threads(), torch.distributions.Distribution._validate_args
-        torch.set_num_threads(settings.threads)
-        torch.distributions.Distribution.set_default_validate_args(False)  # a tenth of the time
         try:
-            self.model.learn(
-                settings.steps - self.run.steps_done,
-                callback=self,
-                reset_num_timesteps=False,
-                log_interval=1 if settings.algorithm.endswith("ppo") else 100,
-            )
-            self.run.steps_done = self.model.num_timesteps
-            self._add_to_curve()
-            self._save()
+            with _torch_settings(settings.threads):
+                # Stable-Baselines3 alternates rollouts and updates, and calls the hooks below.
+                self.model.learn(
+                    settings.steps - self.run.steps_done,
+                    callback=self,
+                    reset_num_timesteps=False,
+                    log_interval=1 if settings.algorithm.endswith("ppo") else 100,
+                )
+                self.run.steps_done = self.model.num_timesteps
+                self._add_to_curve()
+                self._save()
         except KeyboardInterrupt:
             self._save()
             raise
         finally:
-            torch.set_num_threads(threads)
-            torch.distributions.Distribution.set_default_validate_args(checking)
             logger.close()
 
     def _on_step(self) -> bool:
@@ -81,7 +83,7 @@ class Trainer(BaseCallback):
             self._save()
 
     def _on_rollout_end(self) -> None:
-        if isinstance(self.model.env, LucklessEnv):
+        if isinstance(self.model.env, ControlVariateEnv):
             self.model.env.fit(self.model.rollout_buffer)
 
     def _policy(self) -> AnyPolicy[Any]:
@@ -92,7 +94,8 @@ class Trainer(BaseCallback):
         run = self.run
         reward = self._task.curve_point(self._policy(), run.settings.seed)
         point = {"steps": run.steps_done, "reward": reward.mean, "half_width": reward.half_width}
-        run.curve = [*(old for old in run.curve if old["steps"] < run.steps_done), point]
+        earlier = [old for old in run.curve if old["steps"] < run.steps_done]
+        run.curve = [*earlier, point]
         self.model.logger.record(f"eval/reward_per_{self._task.per}", reward.mean)
         self.model.logger.dump(run.steps_done)
 
@@ -101,7 +104,21 @@ class Trainer(BaseCallback):
         self.run.seconds += now - self._saved_at
         self._saved_at = now
         record = self.run.to_dict()
-        # The checkpoint holds its own record and goes last, so a kill between files loses nothing.
+        # The checkpoint holds the record too and goes last, so a kill between files loses nothing.
         self._policy().save(self.folder / runs.POLICY)
         storage.write_json(self.folder / runs.RECORD, record)
         write_archive(self.folder / runs.CHECKPOINT, record, models.training_state(self.model))
+
+
+@contextlib.contextmanager
+def _torch_settings(threads: int) -> Iterator[None]:
+    """Set torch's threads and skip its checks of arguments, which take a tenth of the time."""
+    distribution = torch.distributions.Distribution
+    old_threads, old_checking = torch.get_num_threads(), distribution._validate_args
+    torch.set_num_threads(threads)
+    distribution.set_default_validate_args(False)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(old_threads)
+        distribution.set_default_validate_args(old_checking)

@@ -47,40 +47,65 @@ def train(
     Calls from several threads run one after another; use processes to train side by side.
 
     Args:
-        line: a line, its file, or any registered id.
+        line: Any registered id, a line object, or the path of a line file.
+        out: The run's folder. It gets the policy, `run.json`, a checkpoint and TensorBoard logs.
         algo: `ppo` (the default on a line), `a2c`, `dqn` or `maskable-ppo`.
-        steps: environment steps; the tuned number if left out.
-        seed: 0 if left out.
-        settings: overrides of the tuned settings, such as `{"gamma": 0.99}`.
-        resume: go on from the checkpoint in `out`, if there is one. What is left out is taken
-            from that run, and what is given must match it.
+        steps: Environment steps, rounded up to whole rollouts; the tuned number if left out.
+        seed: The seed of the network and of the environments; 0 if left out.
+        settings: Overrides of the tuned settings, such as `{"gamma": 0.99}`.
+        resume: Whether to go on from the checkpoint in `out`, if there is one. What is left out
+            is taken from that run, and what is given must match it.
+        progress: A function that is called before each rollout with the share done, from 0 to 1.
+
+    Returns:
+        The run's record, with its `settings`, `steps_done`, `seconds` and learning `curve`.
+
+    Raises:
+        InputError: If a setting is not valid, the algorithm does not fit the line, `out` holds a
+            run and `resume` is false, or the run to resume differs from what is asked.
+        TooLargeError: If the rollout or replay buffer would pass 4 GB.
+        MissingExtraError: If the `agents` extra is not installed.
     """
     line, folder = as_subject(line), Path(out)
-    overrides = dict(settings or {}) | ({} if steps is None else {"steps": steps})
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"out is {folder}, which is a file; give a folder.")
-    if not resume and (folder / runs.RECORD).exists():
-        raise InputError(f"{folder} already holds a run; give another folder, or add --resume.")
+    task = task_of(line)
+    overrides = dict(settings or {})
+    if steps is not None:
+        overrides["steps"] = steps
+    _check_folder(folder, resume)
+
     run: runs.Run | None = None
     saved: Arrays | None = None
-    if resume and (folder / runs.CHECKPOINT).exists():
-        header, saved = read_archive(folder / runs.CHECKPOINT, "run", runs.RUN_VERSION)
-        run = runs.Run.from_dict(header, folder / runs.CHECKPOINT)
+    checkpoint = folder / runs.CHECKPOINT
+    if resume and checkpoint.exists():
+        header, saved = read_archive(checkpoint, "run", runs.RUN_VERSION)
+        run = runs.Run.from_dict(header, checkpoint)
         _check_same(run, line, algo, seed, overrides)
         if run.finished:
             return run
-    elif resume and (folder / runs.RECORD).exists() and runs.read_run(folder).steps_done:
-        raise InputError(f"{folder} has lost its {runs.CHECKPOINT}; train in a new folder.")
-    task = task_of(line)
-    chosen = run.settings if run else task.settings(algo or task.algorithm, seed or 0, overrides)
+        chosen = run.settings
+    else:
+        chosen = task.settings(algo or task.algorithm, seed or 0, overrides)
     task.check_algorithm(chosen.algorithm)
     require_extra("agents", "stable_baselines3", "sb3_contrib", "tensorboard")
-    run = run or runs.Run.new(line, chosen)
+    if run is None:
+        run = runs.Run.new(line, chosen)
+
     with _turn:
         from restime_agents.trainer import Trainer
 
         Trainer(run, folder, saved).learn(progress)
     return run
+
+
+def _check_folder(folder: Path, resume: bool) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"out is {folder}, which is a file; give a folder.")
+    if not (folder / runs.RECORD).exists():
+        return
+    if not resume:
+        raise InputError(f"{folder} already holds a run; give another folder, or add --resume.")
+    if not (folder / runs.CHECKPOINT).exists() and runs.read_run(folder).steps_done:
+        raise InputError(f"{folder} has lost its {runs.CHECKPOINT}; train in a new folder.")
 
 
 def _flat(settings: Settings) -> dict[str, Any]:
@@ -96,7 +121,10 @@ def _check_same(
         raise InputError(f"The run to resume is on another line. {cure}")
     had = _flat(run.settings)
     asked = _flat(choose_settings(algo or had["algorithm"], None, seed or 0, overrides))
-    for name in ["algorithm", *(["seed"] if seed is not None else []), *overrides]:
+    given = ["algorithm"]
+    if seed is not None:
+        given.append("seed")
+    for name in [*given, *overrides]:
         if asked[name] != had.get(name):
             raise InputError(
                 f"{name} is {asked[name]!r}, but the run to resume has {had.get(name)!r}; leave "

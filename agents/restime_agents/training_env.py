@@ -9,7 +9,6 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from restime_agents.vec_env import LineVecEnv
 from restime_gym.interface.model import model_of
-from restime_gym.variants.drawn import RandomLines
 
 
 class TrainingEnv(VecEnvWrapper):
@@ -17,14 +16,21 @@ class TrainingEnv(VecEnvWrapper):
 
     A line never ends, so its values are a large constant plus the small differences that
     matter. Without the constant, a critic resolves those differences sooner.
+
+    Args:
+        venv: the lines, with their plain observations and rewards.
+        lines_differ: whether each environment has another line, and so a separate running mean.
     """
 
-    def __init__(self, venv: LineVecEnv) -> None:
+    def __init__(self, venv: LineVecEnv, lines_differ: bool = False) -> None:
         model = model_of(venv.line)
-        self._features, self._scale = model.features(), np.float32(1 / model.reward_scale)
+        self._features = model.features()
         super().__init__(venv, spaces.Box(-2, 2, (self._features.size,), np.float32))
+        self._scale = np.float32(1 / model.reward_scale)
+        self._lines_differ = lines_differ
+        self._window = 200 if lines_differ else 1000  # the steps that the running mean recalls
         self._mean: Any = 0.0
-        self._count, self._apart = 0, isinstance(venv.line, RandomLines)
+        self._count = 0
 
     def reset(self) -> Any:
         return self._features(np.asarray(self.venv.reset()))
@@ -33,21 +39,22 @@ class TrainingEnv(VecEnvWrapper):
         observations, rewards, dones, infos = self.venv.step_wait()
         for row in np.flatnonzero(dones):
             infos[row]["terminal_observation"] = self._features(infos[row]["terminal_observation"])
-        centred = (rewards - self._level(rewards)) * self._scale
+        centred = (rewards - self._baseline(rewards)) * self._scale
         return self._features(np.asarray(observations)), centred, dones, infos
 
-    def _level(self, rewards: Any) -> Any:
-        self._count = min(self._count + 1, 200 if self._apart else 1000)
-        level = rewards if self._apart else float(rewards.mean())  # lines that differ each have one
-        self._mean += (level - self._mean) / self._count
+    def _baseline(self, rewards: Any) -> Any:
+        """What is taken off this step's rewards."""
+        self._count = min(self._count + 1, self._window)
+        latest = rewards if self._lines_differ else float(rewards.mean())
+        self._mean += (latest - self._mean) / self._count
         return np.float32(self._mean)
 
 
 class PairedEnv(TrainingEnv):
-    """Gives the reward less that of a twin, which meets the same luck with a constant action.
+    """Gives the reward less that of a twin line, which takes a constant action.
 
-    The agent cannot change the twin's reward, so the best policy is the same. A long stop costs
-    both alike, and no longer drowns what the agent did.
+    The two run on common random numbers, so a long stop costs both alike, and does not drown what
+    the agent did. The agent cannot change the twin's reward, so the best policy is the same.
     """
 
     def __init__(self, venv: LineVecEnv, twin: LineVecEnv, action: Any) -> None:
@@ -63,5 +70,5 @@ class PairedEnv(TrainingEnv):
         self._twin.reset()
         return super().reset()
 
-    def _level(self, rewards: Any) -> Any:
+    def _baseline(self, rewards: Any) -> Any:
         return self._twin.step(self._actions)[1]

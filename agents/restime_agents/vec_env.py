@@ -96,13 +96,17 @@ class LineVecEnv(VecEnv):
             {"produced": made, "scrapped": lost, "TimeLimit.truncated": truncated}
             for made, lost in counts
         ]
-        arrays = (key[1:] for key in info if key[0] == "_" and "final" not in key)
-        for name in (name for name in arrays if name not in _COUNTS):
+        # Gymnasium marks each batched value `name` with a mask `_name`.
+        batched = [key[1:] for key in info if key.startswith("_") and "final" not in key]
+        for name in batched:
+            if name in _COUNTS:
+                continue
             for one, row in zip(infos, info[name], strict=True):
                 one[name] = row
         return infos
 
     def action_masks(self) -> NDArray[np.bool_]:
+        """Which actions are allowed, a row per environment, as MaskablePPO reads them."""
         masks = self._envs.action_masks()
         return self._joint.masks(masks) if self._joint else masks
 
@@ -139,7 +143,10 @@ class LineVecEnv(VecEnv):
     def _spec(self) -> Any:
         envs, env_id = self._envs, id_of(self.line)
         keywords = {"line": env_id or self.line.to_dict()}
-        keywords |= {name: value for name in _OPTIONS if (value := self.get_attr(name, 0)[0])}
+        for name in _OPTIONS:
+            value = self.get_attr(name, 0)[0]
+            if value:
+                keywords[name] = value
         known = gym.spec(env_id or DEFAULT_ID)
         return dataclasses.replace(known, kwargs=keywords, max_episode_steps=envs.max_episode_steps)
 

@@ -92,14 +92,14 @@ def test_a_benchmark_keeps_episodes_apart_and_agrees_with_compare(restime, monke
     shared = ("--policies", f"edd,{STORED},my_dispatch:make", "--replications", 4, "--json")
     command = ("benchmark", ID, LINE, *shared, "--workers", 1, "--out", "b")
     summary = json.loads(restime(*command).stdout)["summary"]
-    assert [own["per"] for own in summary] == ["cycle"] + ["episode"] * 3
+    assert [entry["per"] for entry in summary] == ["cycle"] + ["episode"] * 3
     rows = list(csv.DictReader(Path("b/results.csv").read_text("utf-8-sig").splitlines()))
     assert [row["status"] for row in rows] == ["ok"] * 3 + ["skipped"] * 2 + ["ok"]
     compared = json.loads(restime("compare", ID, *shared).stdout)["results"]
-    for row, own in zip(rows, compared, strict=False):
+    for row, result in zip(rows, compared, strict=False):
         assert row["baseline"] == "edd"
         for name in ("reward", "gain", "delay", "violations"):
-            assert float(row[name]) == pytest.approx(own[name]["mean"])
+            assert float(row[name]) == pytest.approx(result[name]["mean"])
     assert "8 of 8 jobs" in restime(*command).stderr
 
 

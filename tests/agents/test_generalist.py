@@ -31,8 +31,9 @@ def test_the_network_without_torch_is_the_one_that_was_trained():
         seen = envs.step(np.ones((64, 10)))[0]
     features = model.env._features(seen)
     matters = features.reshape(64, 10, -1)[..., 1] > 0
-    own, trained = policy.predict(seen)[0], model.predict(features, deterministic=True)[0]
-    assert np.array_equal(own[matters], trained[matters]) and 0.05 < own[matters].mean() < 0.95
+    exported, trained = policy.predict(seen)[0], model.predict(features, deterministic=True)[0]
+    assert np.array_equal(exported[matters], trained[matters])
+    assert 0.05 < exported[matters].mean() < 0.95
 
 
 def test_it_beats_decomposition_on_lines_that_it_has_not_seen():
@@ -83,7 +84,8 @@ def test_a_users_model_is_shown_a_plain_line_as_rows():
     line, short, long = (random_lines("decomposition", 1, machines=n)[0] for n in (7, 5, 8))
     with warnings.catch_warnings(action="ignore", category=ResultWarning):
         plain, rows = (
-            evaluate(own, model, 4, 100, 0) for own in (line, RandomLines(length=7, lines=[line]))
+            evaluate(target, model, 4, 100, 0)
+            for target in (line, RandomLines(length=7, lines=[line]))
         )
         assert plain.rewards.tolist() == rows.rewards.tolist() and 0 < plain.stopped.mean.max() < 1
         assert evaluate(short, model, 4, 100, 0).stopped.mean.shape == (5,)

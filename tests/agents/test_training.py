@@ -3,10 +3,10 @@ import pytest
 
 from plain_line import within
 from reference import EXACT
-from restime_agents import load_agent, make_vec_env, models, train
+from restime_agents import load_agent, train
 from restime_agents.runs import Run, read_run
 from restime_agents.settings import ALGORITHMS, choose_settings
-from restime_agents.training_env import TrainingEnv
+from restime_agents.tasks import task_of
 from restime_baselines import make_policy
 from restime_baselines.exact.known import known_optimum
 from restime_baselines.exact.optimal import exact_reward
@@ -22,12 +22,12 @@ LINE = EXACT["limit"].line
 def test_the_exported_arrays_act_like_the_model(algorithm, env_id):
     import torch
 
-    line, inner = LINES[env_id], make_vec_env(env_id, 64, discrete=algorithm == "dqn")
-    envs = TrainingEnv(inner)
-    model = models.build_model(choose_settings(algorithm, None, 0, {"n_envs": 64}), line, envs, 0)
+    task = task_of(LINES[env_id])
+    model = task.model(choose_settings(algorithm, None, 0, {"n_envs": 64}), 0)
+    envs, inner = model.env, model.env.venv
     for parameter in model.policy.parameters():
         torch.nn.init.normal_(parameter, std=0.3)
-    network, features = models.to_network(model, line, algorithm, {}), envs.reset()
+    network, features = task.export(model, algorithm, {}), envs.reset()
     for _ in range(15):
         features = envs.step(np.array([envs.action_space.sample() for _ in range(64)]))[0]
     masks = {"action_masks": inner.action_masks()} if algorithm == "maskable-ppo" else {}

@@ -33,6 +33,8 @@ _ORDER_LOGIT = 1.0
 
 @dataclass(frozen=True)
 class AssemblyTask(Task):
+    """Dispatching lots after a failure. Only an algorithm that reads masks can learn it."""
+
     algorithm = "maskable-ppo"
     names = benchmarked = tuple(DISPATCHERS)
     idle = "keep"
@@ -59,7 +61,7 @@ class AssemblyTask(Task):
         if "episode_cycles" in overrides:
             raise InputError("episode_cycles is for lines; these episodes end with their last lot.")
         chosen = choose_settings(algorithm, ASSEMBLY_ID, seed, overrides)
-        checks.whole("n_envs", chosen.n_envs, 1, 1024)  # each is an object of its own
+        checks.whole("n_envs", chosen.n_envs, 1, 1024)  # each is a separate Python object
         return chosen
 
     def model(self, settings: Settings, steps_done: int) -> Any:
@@ -92,7 +94,8 @@ class AssemblyTask(Task):
         return run.rewards()[""]
 
     def levels(self, build: Callable[[list[str]], Policies], seed: int) -> dict[str, float]:
-        return {name: self.curve_point(p, seed).mean for name, p in build(self.compared()).items()}
+        policies = build(self.compared())
+        return {name: self.curve_point(policy, seed).mean for name, policy in policies.items()}
 
     def curve_note(self) -> str | None:
         return (
@@ -130,12 +133,12 @@ class AssemblyTask(Task):
 
     def score(self, policy: Predictor, sizes: Sizes, seed: int) -> dict[str, Any]:
         totals = self.compare({"": policy}, sizes, seed, "", None).results[""]
-        return {
-            name: estimate(row).to_dict() for name, row in zip(self.measures, totals, strict=True)
-        } | {
-            "rewards": totals[0].tolist(),
-            "decision_seconds": episodes.decision_seconds(self._env, policy),
-        }
+        score: dict[str, Any] = {}
+        for name, by_episode in zip(self.measures, totals, strict=True):
+            score[name] = estimate(by_episode).to_dict()
+        score["rewards"] = totals[0].tolist()
+        score["decision_seconds"] = episodes.decision_seconds(self._env, policy)
+        return score
 
     def rivals(self) -> list[str]:
         return ["edd", "repair"]

@@ -15,7 +15,10 @@ Policies = Mapping[str, Predictor]
 
 
 class Task(abc.ABC):
-    """A new kind subclasses this, and enters its id in `tasks.BY_ID`.
+    """Something to train, compare and benchmark on.
+
+    A new kind of line registers in `kinds.py`. Anything else subclasses this, and enters its id
+    in `tasks.BY_ID`.
 
     Tasks of equal content must be equal, and must pickle: runs and jobs hold them.
 
@@ -26,6 +29,7 @@ class Task(abc.ABC):
         idle: the one that does nothing, which is a rival in every benchmark.
         measures: the estimates in a `score`.
         replications: how many `restime compare` runs by default.
+        has_maps: whether its rules can be drawn as decision maps.
     """
 
     algorithm: ClassVar[str] = "ppo"
@@ -34,6 +38,7 @@ class Task(abc.ABC):
     idle: ClassVar[str] = "none"
     measures: ClassVar[tuple[str, ...]]
     replications: ClassVar[int] = 256
+    has_maps: ClassVar[bool] = False
 
     @property
     @abc.abstractmethod
@@ -47,10 +52,12 @@ class Task(abc.ABC):
     # Training
 
     @abc.abstractmethod
-    def check_algorithm(self, algorithm: str) -> None: ...
+    def check_algorithm(self, algorithm: str) -> None:
+        """Refuse an algorithm that cannot learn this task."""
 
     @abc.abstractmethod
-    def settings(self, algorithm: str, seed: int, overrides: Mapping[str, Any]) -> Settings: ...
+    def settings(self, algorithm: str, seed: int, overrides: Mapping[str, Any]) -> Settings:
+        """The tuned settings for this task, with the user's overrides."""
 
     @abc.abstractmethod
     def model(self, settings: Settings, steps_done: int) -> Any:
@@ -69,6 +76,7 @@ class Task(abc.ABC):
         """The baselines' rewards, to draw beside the learning curve."""
 
     def curve_note(self) -> str | None:
+        """A caution to print with the learning curve, if it needs one."""
         return None
 
     # Policies
@@ -82,7 +90,8 @@ class Task(abc.ABC):
         return None
 
     @abc.abstractmethod
-    def build(self, name: str, seed: int, progress: Progress | None) -> Predictor: ...
+    def build(self, name: str, seed: int, progress: Progress | None) -> Predictor:
+        """The policy that one of `names` stands for."""
 
     @abc.abstractmethod
     def check_fits(self, spec: str, policy: AnyPolicy[Any]) -> None:
@@ -98,7 +107,8 @@ class Task(abc.ABC):
     # Scoring
 
     @abc.abstractmethod
-    def check_sizes(self, sizes: Sizes) -> None: ...
+    def check_sizes(self, sizes: Sizes) -> None:
+        """Refuse a simulation of these sizes before any policy is built."""
 
     @abc.abstractmethod
     def compare(
@@ -119,4 +129,5 @@ class Task(abc.ABC):
         return None
 
     def optimum(self) -> float | None:
+        """The best possible reward, if it is stored or quick to find."""
         return None

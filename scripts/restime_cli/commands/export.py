@@ -1,3 +1,5 @@
+"""`restime export`: a rule for the floor, as a table, a map and words."""
+
 import re
 from pathlib import Path
 from typing import Any
@@ -41,11 +43,12 @@ def export(
     **reading: Any,
 ) -> None:
     """Write a rule for the floor, and say what it does to output and scrap."""
+    from restime_agents.tasks import task_of
     from restime_baselines import make_policy
     from restime_baselines.export.charts import decision_map
     from restime_baselines.export.lookup_tables import lookup_table
     from restime_cli.building import build_policies
-    from restime_gym import Line, compare
+    from restime_gym import compare
     from restime_gym.evaluation.lengths import check_lengths
     from restime_gym.tables.writer import write_csv
 
@@ -57,15 +60,18 @@ def export(
         raise click.UsageError(f"--caps is for kanban, and --policy is {policy}; leave one out.")
     options.refuse_overwriting([target], [out])
     line = options.read_line(target, **reading)
-    beside = out.with_suffix(".png") if isinstance(line, Line) and not plot else None
+    has_map = task_of(line).has_maps
+    beside = out.with_suffix(".png") if has_map and not plot else None
     if not overwrite:
         _refuse_strangers(out, beside)
-    if plot and not isinstance(line, Line):
+    if plot and not has_map:
         raise click.UsageError("A timed line's rule has no map; leave out --plot.")
     plot = plot or beside
     check_lengths(line, replications, cycles, warmup)
-    policies = build_policies(["none", policy] if caps is None else ["none"], line, seed)
-    if caps is not None:
+    if caps is None:
+        policies = build_policies(["none", policy], line, seed)
+    else:
+        policies = build_policies(["none"], line, seed)
         policies[policy] = make_policy(policy, line, caps=_read_caps(caps))
     rule: Any = policies[policy]
     table = lookup_table(rule)
@@ -101,7 +107,7 @@ def _read_caps(text: str) -> int | list[int]:
     if not re.fullmatch(r"\s*\d{1,9}(\s*,\s*\d{1,9})*\s*", text):
         raise click.UsageError(f"--caps is {text!r}; give whole numbers, as in 4,6.")
     caps = [int(cap) for cap in text.split(",")]
-    return caps if caps[1:] else caps[0]
+    return caps if len(caps) > 1 else caps[0]
 
 
 def _refuse_strangers(table: Path, picture: Path | None) -> None:

@@ -1,3 +1,5 @@
+"""`restime list`: the ids, the policies and the random families."""
+
 import click
 
 from restime_cli import console, options
@@ -7,10 +9,11 @@ from restime_cli import console, options
 @options.as_json
 def listing(as_json: bool) -> None:
     """List the environments, the policies and the random families."""
-    from restime_agents.policy_specs import SHIPPED
+    from restime_agents.tasks.kinds import line_task
+    from restime_agents.tasks.line import SHIPPED
     from restime_baselines.assembly.dispatch import DISPATCHERS
     from restime_baselines.registry import CONTROLLERS
-    from restime_gym.catalog import ALL_LINES, ASSEMBLY_ID, HIDDEN_ID, LINES, RANDOM_ID, TIMED_LINES
+    from restime_gym.catalog import ALL_LINES, ASSEMBLY_ID, LINES
     from restime_gym.errors import count_in_words
     from restime_gym.interface.families import FAMILIES
 
@@ -25,9 +28,11 @@ def listing(as_json: bool) -> None:
         }
         for env_id, line in LINES.items()
     ]
-    others = [{"id": k, "machines": v.machines, "kind": "timed"} for k, v in TIMED_LINES.items()]
-    kinds = {RANDOM_ID: "random", HIDDEN_ID: "hidden"}
-    others += [{"id": k, "machines": ALL_LINES[k].machines, "kind": v} for k, v in kinds.items()]
+    others = [
+        {"id": env_id, "machines": line.machines, "kind": line_task(line).kind}
+        for env_id, line in ALL_LINES.items()
+        if env_id not in LINES
+    ]
     policies = {name: controller.summary for name, controller in CONTROLLERS.items()}
     policies[SHIPPED] = "the trained agent that ships for each line id"
     policies |= {name: f"{ASSEMBLY_ID}: {summary}" for name, summary in DISPATCHERS.items()}
@@ -38,10 +43,10 @@ def listing(as_json: bool) -> None:
             {"environments": environments, "policies": named, "families": [*FAMILIES]}
         )
         return
-    rows = [
-        [*(str(value or "") for value in list(row.values())[:-1]), count_in_words(line.state_count)]
-        for row, line in zip(lines, LINES.values(), strict=True)
-    ]
+    rows = []
+    for entry in lines:
+        shown = entry | {"states": count_in_words(LINES[str(entry["id"])].state_count)}
+        rows.append([str(value or "") for value in shown.values()])
     rows += [list(map(str, row.values())) for row in others]
     console.print_table([list(lines[0]), *rows, [ASSEMBLY_ID, "", "assembly"]])
     click.echo()

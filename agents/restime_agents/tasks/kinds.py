@@ -1,0 +1,174 @@
+"""What differs between the kinds of line. No other file of this package tests the kind.
+
+A new kind subclasses `LineTask` here, and enters its line's type in `BY_LINE_TYPE`. The methods
+import what needs torch when they are called, so that comparing policies does not load it.
+"""
+
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from restime_agents.settings import ALGORITHMS, Settings
+from restime_agents.tasks.base import Sizes
+from restime_agents.tasks.line import LineTask
+from restime_baselines.learned.generalist import on_random_lines
+from restime_gym import Line, TimedLine
+from restime_gym.catalog import RANDOM_ID, id_of
+from restime_gym.errors import ReadingNote
+from restime_gym.files.lines import SomeLine
+from restime_gym.interface.model import model_of
+from restime_gym.policies.base import AnyPolicy
+from restime_gym.policies.network import NetworkPolicy, TimedNetworkPolicy
+from restime_gym.policies.variants import HiddenNetworkPolicy, RowNetworkPolicy
+from restime_gym.variants.drawn import RandomLines
+from restime_gym.variants.hidden import HiddenLine
+
+if TYPE_CHECKING:
+    from restime_agents.training_env import TrainingEnv
+
+_MOST_FEATURES = 1000  # of a control variate, whose fit solves a system of that size
+
+
+@dataclass(frozen=True)
+class CycleTask(LineTask):
+    """The papers' line, whose action runs or stops each machine and places the helpers."""
+
+    line: Line
+
+    kind = "cycle"
+    algorithms = ALGORITHMS
+    network = NetworkPolicy
+    has_maps = True
+
+    def training_env(self, settings: Settings) -> "TrainingEnv":
+        from restime_agents.control_variate import ControlVariateEnv
+
+        # Only Bernoulli machines with no helpers have a fixed chance to be up.
+        fixed_chances = not (self.line.is_geometric or self.line.helpers)
+        few_features = model_of(self.line).features().size <= _MOST_FEATURES
+        if settings.keywords.get("luckless") and fixed_chances and few_features:
+            return ControlVariateEnv(self.vec_env(settings))
+        return super().training_env(settings)
+
+    def export(self, model: Any, name: str, notes: dict[str, Any]) -> AnyPolicy[Any]:
+        from restime_agents.models import head_of
+
+        return super().export(model, name, head_of(model) | notes)
+
+    def note_origin(self, spec: str, policy: AnyPolicy[Any]) -> None:
+        # An agent that was trained on random lines is meant for any rates.
+        if not isinstance(policy.line, RandomLines):
+            super().note_origin(spec, policy)
+
+
+@dataclass(frozen=True)
+class TimedTask(LineTask):
+    """A line in clock time, whose action is a `Box` of caps."""
+
+    line: TimedLine
+
+    kind = "timed"
+    settings_table = "box"
+    network = TimedNetworkPolicy
+
+    def training_env(self, settings: Settings) -> "TrainingEnv":
+        from restime_agents.models import kanban_action
+        from restime_agents.training_env import PairedEnv
+
+        if settings.keywords.get("paired"):
+            envs, twins = self.vec_env(settings), self.vec_env(settings)
+            return PairedEnv(envs, twins, kanban_action(self.line, settings.seed))
+        return super().training_env(settings)
+
+    def model(self, settings: Settings, steps_done: int) -> Any:
+        from restime_agents import models
+
+        model = models.new_model(settings, self.training_env(settings), steps_done)
+        if steps_done == 0:
+            models.start_at_caps(model, models.kanban_action(self.line, settings.seed))
+        if "action_gain" in settings.keywords:
+            models.slow_action_layer(model, settings.keywords["action_gain"])
+        return model
+
+
+@dataclass(frozen=True)
+class RandomTask(LineTask):
+    """A new line in each episode, with a row of observations for each buffer."""
+
+    line: RandomLines
+
+    kind = "random"
+    settings_table = "rows"
+    network = RowNetworkPolicy
+    slow_controllers = ("lookahead", "kanban")  # kanban is tuned afresh for each line
+
+    def training_env(self, settings: Settings) -> "TrainingEnv":
+        from restime_agents.control_variate import RowControlVariateEnv
+        from restime_agents.training_env import TrainingEnv
+
+        if settings.keywords.get("luckless"):
+            return RowControlVariateEnv(self.vec_env(settings), lines_differ=True)
+        return TrainingEnv(self.vec_env(settings), lines_differ=True)
+
+    def model(self, settings: Settings, steps_done: int) -> Any:
+        from restime_agents.models import new_model
+        from restime_agents.row_policy import RowPolicy
+
+        return new_model(settings, self.training_env(settings), steps_done, RowPolicy)
+
+    def level_names(self) -> tuple[list[str], list[str]]:
+        return ["none", "generalist"], []  # the others would take minutes to build
+
+    def compared(self) -> list[str]:
+        return self.quick_baselines()  # the shipped agent is among them, as `generalist`
+
+    def shipped_agent(self, env_id: str) -> AnyPolicy[Any]:
+        return on_random_lines(RandomLines())
+
+    def note_origin(self, spec: str, policy: AnyPolicy[Any]) -> None:
+        """A policy that fits random lines is meant for any rates."""
+
+    def scored_line(self) -> RandomLines:
+        """A controller is built for each line, so the endless family is scored on a fixed set."""
+        if id_of(self.line) == RANDOM_ID:
+            return self.line.replace(lines="test")
+        return self.line
+
+    def check_sizes(self, sizes: Sizes) -> None:
+        super().check_sizes(sizes)
+        if self.scored_line() != self.line:
+            note = f"{RANDOM_ID} is scored on the lines of its set `test`, taken in turn."
+            warnings.warn(note, ReadingNote, stacklevel=2)
+
+
+@dataclass(frozen=True)
+class HiddenTask(LineTask):
+    """A line whose state is only partly observed (a POMDP)."""
+
+    line: HiddenLine
+
+    kind = "hidden"
+    network = HiddenNetworkPolicy
+
+    def training_env(self, settings: Settings) -> "TrainingEnv":
+        from restime_agents.control_variate import ControlVariateEnv
+
+        if settings.keywords.get("luckless"):
+            return ControlVariateEnv(self.vec_env(settings))
+        return super().training_env(settings)
+
+
+BY_LINE_TYPE: dict[type[SomeLine], type[LineTask]] = {
+    Line: CycleTask,
+    TimedLine: TimedTask,
+    RandomLines: RandomTask,
+    HiddenLine: HiddenTask,
+}
+
+
+def line_task(line: SomeLine) -> LineTask:
+    """The task that `BY_LINE_TYPE` gives for a line."""
+    for line_type, task_type in BY_LINE_TYPE.items():
+        if isinstance(line, line_type):
+            return task_type(line)
+    raise TypeError(f"{type(line).__name__} has no task; enter one in BY_LINE_TYPE.")
