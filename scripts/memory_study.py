@@ -42,13 +42,16 @@ class _Centred(VecEnvWrapper):
 
 def _agent(name: str, steps: int) -> Any:
     envs: Any = make_vec_env(HIDDEN_ID, 512)
-    envs = VecFrameStack(envs, _FRAMES) if name == "stacked" else envs
-    kind: Any = RecurrentPPO if name == "recurrent" else PPO
+    if name == "stacked":
+        envs = VecFrameStack(envs, _FRAMES)
+    kind: Any = PPO
+    policy = "MlpPolicy"
+    network: dict[str, Any] = {"net_arch": [64, 64], "activation_fn": torch.nn.ReLU}
+    if name == "recurrent":
+        kind, policy = RecurrentPPO, "MlpLstmPolicy"
+        network |= {"lstm_hidden_size": 64, "net_arch": [64]}
     path = Path("runs", "memory", f"{name}-{steps}.zip")
     if not path.exists():
-        network: dict[str, Any] = {"net_arch": [64, 64], "activation_fn": torch.nn.ReLU}
-        network |= {"lstm_hidden_size": 64, "net_arch": [64]} if kind is RecurrentPPO else {}
-        policy = "MlpLstmPolicy" if kind is RecurrentPPO else "MlpPolicy"
         model = kind(
             policy,
             _Centred(envs),
@@ -62,6 +65,7 @@ def _agent(name: str, steps: int) -> Any:
 
 
 def main(steps: int = 4_000_000) -> None:
+    """Train or load the three agents, and compare them with the baselines."""
     torch.set_num_threads(1)
     torch.distributions.Distribution.set_default_validate_args(False)
     policies = {name: make_policy(name, HIDDEN_ID) for name in ("kanban", "none")}

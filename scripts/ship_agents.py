@@ -14,6 +14,7 @@ GENERALIST = SHIPPED.parents[2] / "baselines" / "restime_baselines" / "learned" 
 
 
 def main(ids: list[str]) -> None:
+    """Train an agent for each id, or for all, and write it into the package."""
     for env_id in ids or ALL_LINES:
         with tempfile.TemporaryDirectory() as folder:
             run = train(env_id, folder, "ppo", seed=0)

@@ -21,11 +21,13 @@ SLOW = {
 
 
 def optima() -> Iterator[tuple[str, Line, float]]:
+    """The exact optimum of each line that is slow to solve."""
     for name, line in SLOW.items():
         yield name, line, round(solve_optimal(line).gain, 7)
 
 
 def ceilings() -> Iterator[tuple[str, Line, float]]:
+    """The Lagrangian upper bound of each id that has one, rounded up."""
     for name, line in LINES.items():
         if not (line.helpers or line.windows):
             # The large geometric line takes a second for each round.
@@ -34,6 +36,7 @@ def ceilings() -> Iterator[tuple[str, Line, float]]:
 
 
 def main(parts: list[str]) -> None:
+    """Find the named parts, or both, and write them into `optima.json`."""
     finders = {"optima": optima, "ceilings": ceilings}
     if set(parts) - set(finders):
         sys.exit("Choose from: optima, ceilings.")

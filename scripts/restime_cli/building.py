@@ -13,6 +13,7 @@ from restime_gym.policies.base import Predictor
 
 
 def read_subject(target: str, **reading: Any) -> Subject:
+    """The line or task that TARGET names, changed by the options that read a line."""
     task = named_task(target)
     if task and any(value is not None for value in reading.values()):
         say(f"Note: the options that read or change a line do not apply to {target}.")
@@ -20,6 +21,7 @@ def read_subject(target: str, **reading: Any) -> Subject:
 
 
 def build_policies(specs: Sequence[str], line: Subject, seed: int) -> dict[str, Predictor]:
+    """The policies that `specs` name. If any does not fit, none is built."""
     for spec in specs:  # all of them, before the first slow one
         if reason := policy_specs.misfit(spec, line):
             raise reason

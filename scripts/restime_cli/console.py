@@ -45,6 +45,7 @@ def print_method(result: "Comparison") -> None:
 
 
 def print_json(content: Any) -> None:
+    """Print strict JSON, which has no NaN."""
     click.echo(json.dumps(content, indent=2, allow_nan=False))
 
 
@@ -54,6 +55,7 @@ def say(text: str) -> None:
 
 
 def save(figure: "Figure", path: Path) -> None:
+    """Write a chart, and say where."""
     from restime_gym.support.plotting import save_figure
 
     save_figure(figure, path)

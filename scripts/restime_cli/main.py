@@ -86,6 +86,7 @@ def restime() -> None:
 
 
 def main() -> None:
+    """Run the command line."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a terminal that lacks ± must not stop a run
     restime(prog_name="restime")

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from restime_gym import Line
     from restime_gym.files.lines import SomeLine
 
 Decorator = Callable[[Any], Any]
@@ -44,12 +43,13 @@ def _picture(ctx: click.Context, parameter: click.Parameter, path: Path | None) 
 
 
 def out(about: str, *, folder: bool | None = True, **keywords: Any) -> Decorator:
-    """`folder` is None where a file and a folder both do."""
+    """The `--out` option. `folder` is None where a file and a folder both do."""
     kind = click.Path(file_okay=not folder, dir_okay=folder is not False, path_type=Path)
     return click.option("--out", type=kind, callback=writable, help=about, **keywords)
 
 
 def plot(about: str, *names: str) -> Decorator:
+    """The `--plot` option, with `names` as further names for it."""
     kind = click.Path(dir_okay=False, path_type=Path)
     about += " (.png, .svg or .pdf)."
     return click.option("--plot", *names, type=kind, callback=_picture, help=about)
@@ -107,34 +107,37 @@ workers = _together(
 def read_line(
     target: str, scrap_weight: float | None, timed: bool | None = None, **reading: Any
 ) -> "SomeLine":
+    """The line of an id or a file, changed by the options in `reading`."""
     from restime_gym import Line, load_line
     from restime_gym.catalog import as_line
     from restime_gym.files.idle_when_stopped import StopNote, stop_note
 
-    is_file, idle = Path(target).is_file(), reading.get("idle_when_stopped")
+    is_file = Path(target).is_file()
+    idle = reading.get("idle_when_stopped")
     with warnings.catch_warnings(action="ignore", category=StopNote):  # said below, assumed or not
         line = load_line(target, timed=timed, **reading) if is_file else as_line(target)
     if isinstance(line, Line):
-        line = line if idle is None else line.replace(idle_when_stopped=idle)
+        if idle is not None:
+            line = line.replace(idle_when_stopped=idle)
         if line.is_geometric and (is_file or idle is not None):
             warnings.warn(stop_note(line, target), StopNote, stacklevel=2)
     return line if scrap_weight is None else line.replace(scrap_weight=scrap_weight)
 
 
-def choose_warmup(given: int | None, *lines: "Line") -> int:
-    from restime_baselines.rules.trials import settling_cycles
-
-    return max(200, *map(settling_cycles, lines)) if given is None else given
-
-
 def split_names(text: str | None) -> list[str]:
-    names = list(dict.fromkeys(filter(None, map(str.strip, (text or "").split(",")))))
-    if text is not None and not names:
+    """The names between commas, each once; none if the option was left out."""
+    if text is None:
+        return []
+    words = [word.strip() for word in text.split(",")]
+    names = list(dict.fromkeys(word for word in words if word))
+    if not names:
         raise click.UsageError("--policies is empty; give names with commas between them.")
     return names
 
 
 def refuse_overwriting(sources: list[Any], outputs: list[Path | None]) -> None:
-    for output in filter(None, outputs):
-        if output.exists() and any(s and Path(s).exists() and output.samefile(s) for s in sources):
+    """Refuse an output that is one of the input files."""
+    inputs = [source for source in sources if source and Path(source).exists()]
+    for output in outputs:
+        if output and output.exists() and any(output.samefile(source) for source in inputs):
             raise click.UsageError(f"{output} is an input file; write to another name.")

@@ -1,3 +1,5 @@
+"""Print the named parts of the speed benchmark, or all, as a Markdown table."""
+
 import os
 import sys
 

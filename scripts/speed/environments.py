@@ -41,37 +41,44 @@ def _against_cartpole(
 ) -> tuple[str, str, str]:
     ours = _stepper(gym.make_vec(env_id, batch, backend=backend), steps)
     peer = _stepper(gym.make_vec("CartPole-v1", batch, "vector_entry_point"), steps)
-    own, other, ratio = race(ours, peer, rounds)
+    our_time, peer_time, ratio = race(ours, peer, rounds)
     millions = batch * steps / 1e6
-    return f"{millions / own:.1f}M steps/s", f"vector CartPole, {millions / other:.1f}M", ratio
+    return (
+        f"{millions / our_time:.1f}M steps/s",
+        f"vector CartPole, {millions / peer_time:.1f}M",
+        ratio,
+    )
 
 
 def steps() -> Rows:
+    """Steps per second of the default id, against CartPole."""
     yield "batch of 1,024, Numba, one thread", *_against_cartpole(DEFAULT_ID, "numba", 15), "5×"
     yield "the same, NumPy", *_against_cartpole(DEFAULT_ID, "numpy", 15), "0.5×"
     yield "batch of 131,072", *_against_cartpole(DEFAULT_ID, "numba", 19, 2**17, 50), "2.5×"
     ours, peer = (_stepper(gym.make(name), 10_000) for name in (DEFAULT_ID, "CartPole-v1"))
-    own, other, ratio = race(ours, peer, 15)
-    rates = (f"{10 / own:.0f}k steps/s", f"CartPole-v1, {10 / other:.0f}k")
+    our_time, peer_time, ratio = race(ours, peer, 15)
+    rates = (f"{10 / our_time:.0f}k steps/s", f"CartPole-v1, {10 / peer_time:.0f}k")
     yield "one environment through `gym.make`", *rates, ratio, "1×"
 
 
 def ids() -> Rows:
+    """Steps per second of each id in cycles, against vector CartPole."""
     for env_id in LINES:
         yield f"`{env_id}`, batch of 1,024", *_against_cartpole(env_id, "numba", 7), "0.7×"
     yield f"`{RANDOM_ID}`, batch of 1,024", *_against_cartpole(RANDOM_ID, "numba", 7), "1×"
 
 
 def evaluation() -> Rows:
+    """`evaluate` against a SimPy model of the same line."""
     line, cycles = LINES[DEFAULT_ID], 256 * 2200  # the defaults of `evaluate`
     policy = make_policy("decomposition", line)
-    own, other, ratio = race(
+    our_time, peer_time, ratio = race(
         lambda: evaluate(line, policy),
         lambda: simpy_line.simulate(line, 20_000),
         15,
         cycles / 20_000,
     )
-    rates = (f"{cycles / own / 1e6:.0f}M cycles/s", f"SimPy, {20 / other:.0f}k")
+    rates = (f"{cycles / our_time / 1e6:.0f}M cycles/s", f"SimPy, {20 / peer_time:.0f}k")
     yield "`evaluate` with decomposition", *rates, ratio, "800×"
 
 
@@ -89,7 +96,7 @@ for count in (2, 100_000):
 
 
 def memory() -> Rows:
-    """Linux only."""
+    """The peak memory of a large batch. Linux only."""
     few, many = map(int, subprocess.check_output([sys.executable, "-c", _MEMORY]).split())
     used = f"{many - few} MB, on top of {few} MB for Python and Numba"
     yield "memory of 100,000 environments", used, "", "", "200 MB"

@@ -66,12 +66,13 @@ class SimpyLine:
 
     def _work(self, machine: _Machine) -> Process:
         line, s, queue = self.line, machine.station, self.queues[machine.station]
-        own = [k for k, limit in enumerate(self.limits) if limit.start == s + 1]
+        # The limits that start at this station.
+        starting = [k for k, limit in enumerate(self.limits) if limit.start == s + 1]
         while True:
             while (
                 machine.repair
                 or (s and len(queue) < line.min_batch[s])
-                or any(self.under[k] >= self.caps[k] for k in own)
+                or any(self.under[k] >= self.caps[k] for k in starting)
             ):
                 yield machine.repair or self.changed[s]
             size = min(len(queue), line.batch[s]) if s else line.batch[s]
@@ -80,7 +81,7 @@ class SimpyLine:
             for part in load:
                 part.queue = None
                 self._leave(part, [k for k in part.limits if self.limits[k].end == s + 1])
-                for k in own:
+                for k in starting:
                     part.limits.add(k)
                     self.under[k] += 1
             end = self.env.now + self._time(line.process_time[s], line.process_cv[s])
@@ -94,9 +95,9 @@ class SimpyLine:
                     yield machine.repair
                     end = self.env.now + left
             machine.working = False
-            yield from self._hand_on(s, load, own)
+            yield from self._hand_on(s, load, starting)
 
-    def _hand_on(self, s: int, load: list[_Part], own: list[int]) -> Process:
+    def _hand_on(self, s: int, load: list[_Part], starting: list[int]) -> Process:
         if s == self.line.buffers:
             self.produced += len(load)
             return
@@ -107,7 +108,7 @@ class SimpyLine:
                 continue
             part.queue = s + 1
             after.append(part)
-            for k in own:
+            for k in starting:
                 self.env.process(self._spoil(part, k))
         self._wake(s + 1)
         while len(after) > capacity and any(p in load for p in list(after)[capacity:]):

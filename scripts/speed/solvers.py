@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from restime_agents.tasks.line import decision_seconds
 from restime_baselines import make_policy, solve_optimal, upper_bound
 from restime_baselines.exact.states import StateSpace, state_space
-from restime_cli.experiments.benchmark_plan import decision_seconds
 from restime_gym import Line, random_lines
 from restime_gym.catalog import DEFAULT_ID, LINES
 from restime_gym.cycles.dynamics import Dynamics
@@ -19,6 +19,7 @@ from speed.timing import Rows, race, seconds
 
 
 def controllers() -> Rows:
+    """How long each controller takes to build."""
     default = LINES[DEFAULT_ID]
     six = Line.bernoulli([0.8] * 6, 5, helpers=(0.1, 0.15))
     with warnings.catch_warnings(action="ignore"):
@@ -35,11 +36,11 @@ def controllers() -> Rows:
         time = seconds(functools.partial(make_policy, name, line))
         yield f"build {name}, {where}", f"{time:.2f} s", "", "", target
     short, long = (functools.partial(make_policy, "decomposition", _repeated(n)) for n in (11, 101))
-    own, other, ratio = race(short, long, 2)
+    short_time, long_time, ratio = race(short, long, 2)
     yield (
         "decomposition, 101 machines over 11",
-        f"{other:.1f} s",
-        f"{own:.1f} s",
+        f"{long_time:.1f} s",
+        f"{short_time:.1f} s",
         ratio,
         "at most 15×",
     )
@@ -65,6 +66,7 @@ def _repeated(machines: int) -> Line:
 
 
 def optimum() -> Rows:
+    """The upper bound's time, and the exact solver's against QuantEcon."""
     line = LINES["ResidenceLineSmall-v0"]
 
     def ours() -> None:
@@ -75,17 +77,25 @@ def optimum() -> Rows:
     time = seconds(lambda: upper_bound(LINES[DEFAULT_ID]))
     yield "`upper_bound`", f"{time:.0f} s", "", "", "a minute"
     what = "`solve_optimal`, 61,009 states"
-    own, other, ratio = race(ours, lambda: _quantecon(line, "modified_policy_iteration"), 9)
+    our_time, peer_time, ratio = race(
+        ours, lambda: _quantecon(line, "modified_policy_iteration"), 9
+    )
     yield (
         what,
-        f"{own:.3f} s",
-        f"QuantEcon's modified policy iteration, {other:.2f} s",
+        f"{our_time:.3f} s",
+        f"QuantEcon's modified policy iteration, {peer_time:.2f} s",
         ratio,
         "10×",
     )
     # Its default, policy iteration, is left out: that takes longer still.
-    other = seconds(lambda: _quantecon(line, "value_iteration"))
-    yield "the same", "", f"its value iteration, {other:.0f} s", f"{other / own:,.0f}×", "10×"
+    peer_time = seconds(lambda: _quantecon(line, "value_iteration"))
+    yield (
+        "the same",
+        "",
+        f"its value iteration, {peer_time:.0f} s",
+        f"{peer_time / our_time:,.0f}×",
+        "10×",
+    )
 
 
 def _quantecon(line: Line, method: str) -> Any:

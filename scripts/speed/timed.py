@@ -44,9 +44,13 @@ def _simpy(steps: int, step_time: float) -> int:
 
 
 def _against_simpy() -> Rows:
-    (ours, parts), other_parts = _evaluation(_LINE, _CAPS), _simpy(1, _HOURS * 3600)
-    own, other, ratio = race(ours, lambda: _simpy(1, _HOURS * 3600), 9, parts / other_parts)
-    rates = (f"{parts / own / 1e6:.1f}M parts/s", f"SimPy, {other_parts / other / 1e3:.0f}k")
+    ours, parts = _evaluation(_LINE, _CAPS)
+    peer_parts = _simpy(1, _HOURS * 3600)
+    our_time, peer_time, ratio = race(ours, lambda: _simpy(1, _HOURS * 3600), 9, parts / peer_parts)
+    rates = (
+        f"{parts / our_time / 1e6:.1f}M parts/s",
+        f"SimPy, {peer_parts / peer_time / 1e3:.0f}k",
+    )
     yield f"`evaluate` with kanban on `{_ID}`, one thread", *rates, ratio, "50×"
 
     envs = gym.make_vec(_ID, _BATCH)
@@ -56,15 +60,24 @@ def _against_simpy() -> Rows:
         for _ in range(_STEPS):
             envs.step(actions)
 
-    own, other, ratio = race(episode, lambda: _simpy(_STEPS, _LINE.step_time), 15, _BATCH)
-    rates = (f"{_BATCH * _STEPS / own / 1e6:.1f}M steps/s", f"SimPy, {_STEPS / other / 1e3:.0f}k")
+    our_time, peer_time, ratio = race(episode, lambda: _simpy(_STEPS, _LINE.step_time), 15, _BATCH)
+    rates = (
+        f"{_BATCH * _STEPS / our_time / 1e6:.1f}M steps/s",
+        f"SimPy, {_STEPS / peer_time / 1e3:.0f}k",
+    )
     yield "a batch of 256, with observations; the peer makes none", *rates, ratio, "100×"
 
 
 def _cost(what: str, sizes: list[tuple[TimedLine, tuple[int, ...]]], target: str) -> Rows:
     (small, few), (large, many) = (_evaluation(*size) for size in sizes)
-    other, own, ratio = race(small, large, 9, few / many)
-    yield what, f"{own / many * 1e9:.0f} ns a part", f"{other / few * 1e9:.0f} ns", ratio, target
+    small_time, large_time, ratio = race(small, large, 9, few / many)
+    yield (
+        what,
+        f"{large_time / many * 1e9:.0f} ns a part",
+        f"{small_time / few * 1e9:.0f} ns",
+        ratio,
+        target,
+    )
 
 
 def _memory() -> Rows:
@@ -76,10 +89,11 @@ def _memory() -> Rows:
         Driver(batch, policy).run(model_of(line).read_length("days", f"{days} days", 0))
         size, parts = sum(a.nbytes for a in batch.plants), int(batch.plants.clock["parts"][0])
         sizes.append(f"{size / 1e6:.0f} MB for {parts:,} parts")
-    yield "memory at one part a second, after 30 days and after 3", *sizes[::-1], "", ""  # type: ignore[misc]
+    yield "memory at one part a second, after 30 days and after 3", sizes[1], sizes[0], "", ""
 
 
 def timed() -> Rows:
+    """The timed line against SimPy, its cost on larger lines, and its memory."""
     yield from _against_simpy()
     larger = _LINE.replace(
         capacity=np.multiply(_LINE.capacity, 10),

@@ -9,6 +9,7 @@ Rows = Iterator[tuple[str, str, str, str, str]]  # what, ours, peer, ratio, targ
 
 
 def seconds(work: Callable[[], object]) -> float:
+    """The wall-clock time of one call."""
     began = time.perf_counter()
     work()
     return time.perf_counter() - began
@@ -20,6 +21,11 @@ def race(
     """Both median times, after compiling, and `scale` times the peer's time over ours."""
     times = np.array([(seconds(ours), seconds(peer)) for _ in range(rounds + 1)])[1:]
     low, middle, high = np.percentile(scale * times[:, 1] / times[:, 0], [25, 50, 75])
-    digits = 2 if middle < 10 else 1 if middle < 100 else 0
-    own, other = np.median(times, axis=0).tolist()
-    return own, other, f"{middle:,.{digits}f}× ({low:,.{digits}f}–{high:,.{digits}f})"
+    if middle < 10:
+        digits = 2
+    elif middle < 100:
+        digits = 1
+    else:
+        digits = 0
+    our_time, peer_time = np.median(times, axis=0).tolist()
+    return our_time, peer_time, f"{middle:,.{digits}f}× ({low:,.{digits}f}–{high:,.{digits}f})"

@@ -17,12 +17,12 @@ from speed.timing import Rows, seconds
 
 _ROOT, _RELEASE = Path(__file__).resolve().parents[2], "b8ef1bd"
 _REWARD, _SEEDS = 0.645, range(3)
-_OWN_START, _RELEASE_START = 500_000, 5_000_000  # steps that are too few
+_TODAY_START, _RELEASE_START = 500_000, 5_000_000  # steps that are too few
 
 
 def _train(root: Path, steps: int, seed: int) -> tuple[float, float]:
     """The whole command's time, and its agent's reward."""
-    paths = os.pathsep.join(str(root / own) for own in ("", "baselines", "agents", "scripts"))
+    paths = os.pathsep.join(str(root / source) for source in ("", "baselines", "agents", "scripts"))
     with tempfile.TemporaryDirectory() as folder:
         options = f"{DEFAULT_ID} --steps {steps} --seed {seed} --out run".split()
         command = [sys.executable, "-m", "restime_cli", "train", *options]
@@ -40,16 +40,17 @@ def _enough(root: Path, steps: int) -> int:
 
 
 def training() -> Rows:
+    """The time to train to a fixed reward, today and in the first release."""
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=_ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
-        starts = ((_ROOT, _OWN_START), (Path(folder), _RELEASE_START))
+        starts = ((_ROOT, _TODAY_START), (Path(folder), _RELEASE_START))
         sides = [(root, _enough(root, steps)) for root, steps in starts]
         runs = [[_train(*side, seed) for side in sides] for seed in _SEEDS]
     times, rewards = np.median(runs, axis=0).T
-    own, old = (
+    today, old = (
         f"{reward:.4f} in {time:.0f} s, {steps / 1e6:.1f}M steps"
         for reward, time, (_, steps) in zip(rewards, times, sides, strict=True)
     )
     what = f"`restime train` to {_REWARD}, median of three seeds"
-    yield what, own, f"the first release, {old}", f"{times[1] / times[0]:.2f}×", "2×"
+    yield what, today, f"the first release, {old}", f"{times[1] / times[0]:.2f}×", "2×"

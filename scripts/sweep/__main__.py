@@ -1,3 +1,5 @@
+"""Run the named checks, or all."""
+
 import importlib
 import sys
 

@@ -39,7 +39,7 @@ class _Outcome(NamedTuple):
 
 
 def _long_run(line: Line, like: Line | None = None) -> Evaluation:
-    """Lines that share `like` meet the same failures."""
+    """Lines that share `like` run on common random numbers."""
     model = model_of(like or line)
     lengths = Lengths.choose(model)
     cycles, warmup = _LONGER * lengths.measured, _LONGER * lengths.warmup
@@ -53,8 +53,10 @@ def _errors(result: Any, true: Evaluation, over: slice | None = None) -> _Errors
         getattr(result, name)[over].mean(axis=0) if over else getattr(result, name)
         for name in ("production_rate", "scrap_rate", "scrap_by_buffer")
     )
-    own, right = np.hstack(scraps), np.append(true.scrap_rate.mean, true.scrap_by_buffer.mean)
-    apart = np.abs(own - right) / np.maximum(right, 0.005) * (np.maximum(own, right) > 0.005)
+    found = np.hstack(scraps)
+    right = np.append(true.scrap_rate.mean, true.scrap_by_buffer.mean)
+    apart = np.abs(found - right) / np.maximum(right, 0.005)
+    apart[np.maximum(found, right) <= 0.005] = 0
     made = true.production_rate.mean
     return _Errors(abs(production - made) / max(made, 0.001), float(apart.max()))
 
@@ -94,8 +96,8 @@ def _report(title: str, found: list[_Outcome]) -> None:
 
     for method in ("exact", "aggregation", "simulation"):
         for warned in (False, True):
-            own = [o.errors for o in found if (o.method, o.warned) == (method, warned)]
-            row(method + ", with a warning" * warned, own)
+            errors = [o.errors for o in found if (o.method, o.warned) == (method, warned)]
+            row(f"{method}, with a warning" if warned else method, errors)
     row("the aggregation alone, where it is quick", [o.unchecked for o in found if o.unchecked])
     row(
         "the same, on the lines warned of", [o.unchecked for o in found if o.unchecked and o.warned]
@@ -106,11 +108,13 @@ def _report_lean(lines: list[Line]) -> None:
     shares, missed, warned = [], 0, 0
     for line in lines:
         lean = design_lean(line, _SHARE, "auto", "markov", None)
-        own, whole = (_long_run(x, line).samples["production_rate"] for x in (lean.line, line))
-        spare = estimate(own - _SHARE * whole)
-        shares.append(own.mean() / whole.mean())
-        warned += bool(lean.notes)
-        missed += not lean.notes and spare.mean + spare.half_width < 0
+        kept, whole = (_long_run(x, line).samples["production_rate"] for x in (lean.line, line))
+        spare = estimate(kept - _SHARE * whole)
+        shares.append(kept.mean() / whole.mean())
+        if lean.notes:
+            warned += 1
+        elif spare.mean + spare.half_width < 0:
+            missed += 1
     print(
         f"\nLean buffers for {_SHARE:.0%} on {len(lines)} lines: {warned} with a warning, {missed} "
         f"short without one. They keep at least {min(shares):.2%}, median {np.median(shares):.2%}."
@@ -118,6 +122,7 @@ def _report_lean(lines: list[Line]) -> None:
 
 
 def main(count: int = 100, seed: int = 1) -> None:
+    """Print the errors on `count` lines of the family `far`."""
     lines = random_lines("far", count, seed)
     with warnings.catch_warnings(action="ignore", category=ResultWarning):
         found = [_outcomes(line) for line in lines]

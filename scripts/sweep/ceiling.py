@@ -1,4 +1,4 @@
-"""The ceiling against the optimum, on small lines made of the last machines of eq. 34."""
+"""The Lagrangian upper bound against the optimum, on small lines cut from that of eq. 34."""
 
 from restime_baselines import solve_optimal, upper_bound
 from restime_gym import Line
@@ -6,6 +6,7 @@ from restime_gym.catalog import DEFAULT_ID, LINES
 
 
 def main() -> None:
+    """Print each line's optimum and its two bounds."""
     p = LINES[DEFAULT_ID].efficiency
     sizes = ((4, 4), (5, 4), (6, 4), (5, 5))
     lines = {f"{n} machines, limit {t}": Line.bernoulli(p[-n:], 3, t, 1, (), 1.3) for n, t in sizes}

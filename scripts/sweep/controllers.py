@@ -28,7 +28,8 @@ class _Outcome(NamedTuple):
 
 def _lines(count: int, seed: int) -> list[Line]:
     """The family has no helpers, so every fourth line gets one."""
-    small = (own for own in random_lines("far", 50 * count, seed) if own.state_count < _MOST_STATES)
+    drawn = random_lines("far", 50 * count, seed)
+    small = (line for line in drawn if line.state_count < _MOST_STATES)
     lines = enumerate(itertools.islice(small, count))
     return [_helped(line) if k % 4 == 3 else line for k, line in lines]
 
@@ -60,15 +61,16 @@ def _outcomes(line: Line, k: int) -> dict[str, _Outcome]:
 
 
 def _row(outcomes: list[_Outcome]) -> list[object]:
-    losses = [own for own in outcomes if own.gain < -_LOSS]
-    unwarned = [own for own in losses if "loses to no control" not in own.notes]
-    said = (sum(w in own.notes for own in outcomes) for w in ("not converged", "fell back"))
-    gaps = [own.gap for own in outcomes]
+    losses = [outcome for outcome in outcomes if outcome.gain < -_LOSS]
+    unwarned = [outcome for outcome in losses if "loses to no control" not in outcome.notes]
+    said = (sum(w in outcome.notes for outcome in outcomes) for w in ("not converged", "fell back"))
+    gaps = [outcome.gap for outcome in outcomes]
     mean = f"{estimate(gaps)}" if len(gaps) > 1 else f"{gaps[0]:.4f}"
     return [len(outcomes), len(losses), len(unwarned), *said, mean, f"{np.max(gaps):.4f}"]
 
 
 def main(count: int = 24, seed: int = 1) -> None:
+    """Print each controller's losses and gaps over `count` lines."""
     with warnings.catch_warnings(action="ignore", category=ResultWarning):
         found = [_outcomes(line, k) for k, line in enumerate(_lines(count, seed))]
     print(
@@ -76,5 +78,6 @@ def main(count: int = 24, seed: int = 1) -> None:
         f"| fell back | mean gap to the optimum | largest |\n{'|---' * 8}|"
     )
     for name in CONTROLLERS:
-        if outcomes := [own[name] for own in found if name in own]:
+        outcomes = [by_name[name] for by_name in found if name in by_name]
+        if outcomes:
             print(f"| `{name}` | {' | '.join(map(str, _row(outcomes)))} |")

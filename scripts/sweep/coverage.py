@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 
 from restime_baselines import make_policy
-from restime_baselines.rules.wording import room
+from restime_baselines.rules.form import cap_form_of
 from restime_gym import Line, TimedLine, evaluate, random_lines
 from restime_gym.errors import ResultWarning
 from restime_gym.interface.model import model_of
@@ -17,25 +17,26 @@ _LONGER = 4
 
 def _covered(line: Line | TimedLine, seed: int) -> tuple[list[list[bool]], bool]:
     """By the default run and by a fixed short one, and whether the default has settled."""
-    caps = [max(1, room(line, start, end) * 2 // 3) for start, end, _ in line.limits]
+    caps = [max(1, cap_form_of(line).room(k) * 2 // 3) for k in range(len(line.limits))]
     policy = make_policy("kanban", line, caps=caps) if seed % 2 else make_policy("none", line)
     chosen, fixed = evaluate(line, policy, seed=seed), evaluate(line, policy, 256, 2000, 200, seed)
     model = model_of(line)
-    lengths = (model.read_length("", own, 0) for own in (chosen.cycles, chosen.warmup))
+    lengths = (model.read_length("", text, 0) for text in (chosen.cycles, chosen.warmup))
     cycles, warmup = (model.show_length(_LONGER * length) for length in lengths)
     long = evaluate(line, policy, 256, cycles, warmup, seed + 10**6)
 
     def covers(run: object, name: str) -> bool:
-        own, true = getattr(run, name), getattr(long, name)
+        found, true = getattr(run, name), getattr(long, name)
         # The long run has noise too. Below the last printed digit, a difference does not count.
         return bool(
-            abs(own.mean - true.mean) <= max(math.hypot(own.half_width, true.half_width), 5e-5)
+            abs(found.mean - true.mean) <= max(math.hypot(found.half_width, true.half_width), 5e-5)
         )
 
     return [[covers(run, name) for name in _MEASURES] for run in (chosen, fixed)], chosen.settled
 
 
 def main(families: tuple[tuple[str, int], ...] = (("far", 500), ("timed", 100))) -> None:
+    """Print the coverage on so many lines of each family."""
     print(f"| lines | lengths | {' | '.join(_MEASURES)} | not settled |\n{'|---' * 7}|")
     for family, count in families:
         with warnings.catch_warnings(action="ignore", category=ResultWarning):

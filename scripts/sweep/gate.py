@@ -20,14 +20,15 @@ def _line(draw: Draw) -> Line:
 
 
 def main(count: int = 40, seed: int = 1) -> None:
+    """Print each rule's gaps over `count` lines."""
     names, gaps = ("none", "kanban", "gate"), []
     for k in range(count):
         line = _line(Draw(f"long stops/{seed}/{k}"))
         best = solve_optimal(line).gain
         gaps.append([100 * (1 - exact_reward(line, make_policy(n, line)) / best) for n in names])
     print(f"| on {count} lines | mean gap to the optimum, % | largest |\n|---|---|---|")
-    for name, own in zip(names, np.transpose(gaps), strict=True):
-        print(f"| `{name}` | {estimate(own):.2f} | {own.max():.2f} |")
+    for name, by_line in zip(names, np.transpose(gaps), strict=True):
+        print(f"| `{name}` | {estimate(by_line):.2f} | {by_line.max():.2f} |")
     behind = np.diff(gaps)[:, -1]
     print(
         f"`gate` is behind `kanban` on {(behind > 1e-3).sum()}; least lead {-behind.max():.2f} %."

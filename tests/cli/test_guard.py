@@ -70,12 +70,12 @@ def test_a_package_that_changed_after_its_import_is_refused(write):
 
 
 def test_a_worker_with_other_code_under_the_same_version_is_refused(tmp_path):
-    packed = executors._packed(executors.Job("key", abs, (-1,)), sources.own_code())
+    packed = executors._packed(executors.Job("key", abs, (-1,)), sources.package_code())
     copy = tmp_path / "restime_baselines"
     shutil.copytree(
         ROOT / "baselines" / copy.name, copy, ignore=shutil.ignore_patterns("__pycache__")
     )
-    with (copy / "kanban.py").open("a") as file:
+    with (copy / "registry.py").open("a") as file:
         file.write("X = 1\n")
     code = "import pickle, sys; print(pickle.load(sys.stdin.buffer), 'restime_cli' in sys.modules)"
     worker = subprocess.run(
@@ -106,10 +106,10 @@ def test_jobs_in_threads_take_turns():
 def test_training_in_threads_gives_the_results_of_training_alone(tmp_path):
     def weights(name):
         settings = {"n_envs": 8, "batch_size": 64, "layers": [4]}
-        own = {"settings": settings, "progress": lambda _: time.sleep(0.02)}
-        train(EXACT["limit"].line, Path(tmp_path, name), steps=512, **own)
+        keywords = {"settings": settings, "progress": lambda _: time.sleep(0.02)}
+        train(EXACT["limit"].line, Path(tmp_path, name), steps=512, **keywords)
         return load_agent(tmp_path / name).arrays["weight_0"]
 
     alone = weights("alone")
     with ThreadPoolExecutor(2) as pool:
-        assert all(np.array_equal(alone, own) for own in pool.map(weights, "ab"))
+        assert all(np.array_equal(alone, threaded) for threaded in pool.map(weights, "ab"))

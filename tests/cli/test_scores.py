@@ -22,11 +22,11 @@ def scored(env_id, rewards, notes=()):
     """`rewards[policy]` has a row of replications for each seed."""
     results = {}
     for policy, by_seed in rewards.items():
-        for seed, own in enumerate(by_seed):
-            result = {name: {"mean": np.mean(own), "half_width": 0.0} for name in MEASURES}
-            result |= {"rewards": list(own), "build_seconds": 0, "decision_seconds": 0}
+        for seed, samples in enumerate(by_seed):
+            result = {name: {"mean": np.mean(samples), "half_width": 0.0} for name in MEASURES}
+            result |= {"rewards": list(samples), "build_seconds": 0, "decision_seconds": 0}
             results[job_key(env_id, policy, seed)] = result | {"notes": list(notes)}
-    sizes = (len(own), 500, 100)
+    sizes = (len(samples), 500, 100)
     plan = Plan({env_id: LINES[env_id]}, list(rewards), list(range(len(by_seed))), sizes, None)
     return Scores(plan, results, {})
 
@@ -48,12 +48,13 @@ def levels(**rewards):
 def test_the_baseline_is_the_strongest_of_no_control_and_the_papers(env_id, rewards, baseline):
     scores = scored(env_id, rewards)
     assert {row["baseline"] for row in scores.rows} == {baseline}
-    assert next(own for own in scores.summary if own["policy"] == "none")["wins"] == 0
+    assert next(entry for entry in scores.summary if entry["policy"] == "none")["wins"] == 0
 
 
 def test_no_control_is_a_rival_even_if_it_was_not_asked_for():
     scores = scored(HELPED, levels(upstream_first=0.66, mine=0.69))
-    assert scores.baselines[HELPED] == "none" and [own["wins"] for own in scores.summary] == [0, 0]
+    assert scores.baselines[HELPED] == "none"
+    assert [entry["wins"] for entry in scores.summary] == [0, 0]
     assert scores.cells[HELPED, "mine"].gain.mean == pytest.approx(0.69 - 0.7215, abs=0.015)
     assert scored(HELPED, levels(first=0.75, second=0.8)).baselines[HELPED] == "first"
 
@@ -110,7 +111,7 @@ def made_up(study, seed):
         distances = collections.defaultdict(lambda: seed)
         return collections.defaultdict(random.random, history=[distances])
 
-    return {group: [result(group) for _ in own] for group, own in study.jobs(True).items()}
+    return {group: [result(group) for _ in jobs] for group, jobs in study.jobs(True).items()}
 
 
 @pytest.mark.parametrize("name", STUDIES)
@@ -133,10 +134,10 @@ def findings_of(name, found):
 
 def test_a_lead_that_we_do_not_find_is_not_reproduced():
     found = made_up(STUDIES["decomposition"], 0)
-    for k, (own, rival) in enumerate(
+    for k, (ours, rival) in enumerate(
         zip(found[7, "decomposition"], found[7, "linear-rl"], strict=True)
     ):
-        rival["reward"] = own["reward"] - 0.001 * k
+        rival["reward"] = ours["reward"] - 0.001 * k
     lead = findings_of("decomposition", found)["7 machines, lead of decomposition over linear-rl"]
     assert (lead.ours, lead.published) == pytest.approx((0.002, 0.102))
     assert lead.verdict == "NOT reproduced"

@@ -1,3 +1,5 @@
+"""`restime analyze`: a line's performance with no control, and the sizes of its buffers."""
+
 import re
 import warnings
 from pathlib import Path
@@ -20,6 +22,7 @@ _METHODS = {
     "simulation": "with 95 % intervals.",
 }
 _MOST_VALUES = 200
+_PLOTTED_CYCLES = 100
 
 
 @click.command()
@@ -81,7 +84,9 @@ def analyze(
             results = baselines.sweep(line, field, values, buffer, **how)
         _show_sweep(field, results, as_json, plot)
         return
-    cycles, design = cycles or (100 if plot else None), None
+    if plot and not cycles:
+        cycles = _PLOTTED_CYCLES
+    design = None
     with quiet, console.progress_bar("Analysing") as progress:
         result = baselines.analyze(line, cycles, **how, progress=progress)
         content, notes = result.to_dict(), list(result.notes)
@@ -89,11 +94,11 @@ def analyze(
         if lean is not None:
             design = design_lean(line, lean, method, coupling, progress)
             rows["lean"] = baselines.analyze(design.line, **how)
-            own = [*design.notes, *rows["lean"].notes]
-            notes += [f"With lean buffers: {note}" for note in own]
+            lean_notes = [*design.notes, *rows["lean"].notes]
+            notes += [f"With lean buffers: {note}" for note in lean_notes]
             content["lean"] = {"capacity": design.line.capacity} | rows["lean"].to_dict()
             content["lean"] |= {"kept": design.kept.to_dict(), "chosen_by": design.method}
-            content["lean"]["notes"] = own
+            content["lean"]["notes"] = lean_notes
     if as_json:
         console.print_json(content)
     else:
@@ -129,7 +134,8 @@ def _show_sweep(field: str, results: dict[int, Any], as_json: bool, plot: Path |
     else:
         _print_totals(field, results)
         _print_methods(results)
-    _print_notes([f"At {field} {v}: {n}" for v, r in results.items() for n in r.notes], as_json)
+    for value, result in results.items():
+        _print_notes([f"At {field} {value}: {note}" for note in result.notes], as_json)
     if plot:
         from restime_baselines.export.charts import sweep_chart
 
@@ -157,10 +163,13 @@ def _print_machines(line: Any, result: Any) -> None:
 
 
 def _print_lean(line: Any, design: Any) -> None:
-    sizes = (", ".join(map(str, own.capacity)) for own in (design.line, line))
-    click.echo("\nLean capacities: {} (now {}).".format(*sizes))
-    kept = f"{design.kept.mean:.2%}" if design.method == "exact" else f"{design.kept:.2%}"
-    source = "the exact chain" if design.method == "exact" else "a simulation"
+    lean = ", ".join(map(str, design.line.capacity))
+    now = ", ".join(map(str, line.capacity))
+    click.echo(f"\nLean capacities: {lean} (now {now}).")
+    if design.method == "exact":
+        source, kept = "the exact chain", f"{design.kept.mean:.2%}"
+    else:
+        source, kept = "a simulation", f"{design.kept:.2%}"
     click.echo(f"By {source}, they keep {kept} of the production.")
 
 

@@ -1,3 +1,5 @@
+"""`restime benchmark`: policies × lines × seeds, into a CSV and a report."""
+
 from pathlib import Path
 from typing import Any
 
@@ -58,29 +60,30 @@ def benchmark(
     from restime_cli.experiments import benchmark_report, scores
     from restime_cli.experiments.benchmark_plan import Plan, default_policies
     from restime_cli.experiments.jobs import EXPERIMENT_VERSION, finish, run_jobs
-    from restime_gym import random_lines
     from restime_gym.catalog import ALL_LINES
     from restime_gym.support import storage
-    from restime_gym.variants.drawn import line_set as drawn_set
 
     # A run that is resumed keeps the defaults that it began with.
     path = out / "settings.json"
     began = storage.read_json(path, "experiment", EXPERIMENT_VERSION) if path.exists() else {}
-    ids = () if family or line_set else _default(began.get("lines"), list(ALL_LINES), _LATER_IDS)
-    named = {t: read_subject(t, **reading) for t in targets or ids}
-    drawn = random_lines(family, lines, line_seed, machines) if family else []
-    weight = {} if reading["scrap_weight"] is None else {"scrap_weight": reading["scrap_weight"]}
-    named |= {f"{family}-{k + 1}": line.replace(**weight) for k, line in enumerate(drawn)}
+    if not (targets or family or line_set):
+        targets = tuple(_default(began.get("lines"), list(ALL_LINES), _LATER_IDS))
+    if cycles is None:
+        cycles = began.get("cycles")
+    if warmup is None:
+        warmup = began.get("warmup")
+    sizes = (replications, cycles, warmup)
+
+    named = {target: read_subject(target, **reading) for target in targets}
+    drawn: dict[str, Any] = {}
+    if family:
+        drawn |= _family_lines(family, lines, line_seed, machines)
     if line_set:
-        own = enumerate(drawn_set(line_set), 1)
-        chosen = {f"{line_set}-{k}": line for k, line in own if machines in (None, line.machines)}
-        if not chosen:
-            raise click.UsageError(
-                f"{line_set} has no line of {machines} machines; leave that out."
-            )
-        named |= {name: line.replace(**weight) for name, line in chosen.items()}
-    warmup = began.get("warmup") if warmup is None else warmup
-    sizes = (replications, began.get("cycles") if cycles is None else cycles, warmup)
+        drawn |= _set_lines(line_set, machines)
+    weight = reading["scrap_weight"]
+    for name, line in drawn.items():
+        named[name] = line if weight is None else line.replace(scrap_weight=weight)
+
     specs = options.split_names(policies) or _default(
         began.get("policies"), default_policies(named), _LATER_POLICIES
     )
@@ -95,7 +98,25 @@ def benchmark(
     finish(out, failures)
 
 
+def _family_lines(family: str, count: int, seed: int, machines: int | None) -> dict[str, Any]:
+    from restime_gym import random_lines
+
+    lines = random_lines(family, count, seed, machines)
+    return {f"{family}-{number}": line for number, line in enumerate(lines, 1)}
+
+
+def _set_lines(name: str, machines: int | None) -> dict[str, Any]:
+    from restime_gym.variants.drawn import line_set
+
+    numbered = enumerate(line_set(name), 1)
+    chosen = {f"{name}-{k}": line for k, line in numbered if machines in (None, line.machines)}
+    if not chosen:
+        raise click.UsageError(f"{name} has no line of {machines} machines; leave that out.")
+    return chosen
+
+
 def _default(stored: Any, today: list[str], later: set[str]) -> list[str]:
+    """Today's default, or the first release's for a run that began with that."""
     first = [name for name in today if name not in later]
     return first if list(stored or ()) == first else today
 

@@ -1,3 +1,5 @@
+"""`restime compare`: policies on one line, under common random numbers."""
+
 from pathlib import Path
 from typing import Any
 
@@ -37,13 +39,16 @@ def compare(
     from restime_gym import Comparison
     from restime_gym.errors import refuse_unknown
 
-    specs, line = options.split_names(policies), read_subject(target, **reading)
+    specs = options.split_names(policies)
+    line = read_subject(target, **reading)
     task = task_of(line)
     if click.get_current_context().get_parameter_source("replications") is ParameterSource.DEFAULT:
         replications = task.replications
-    task.check_sizes(sizes := (replications, cycles, warmup))
+    sizes = (replications, cycles, warmup)
+    task.check_sizes(sizes)
     specs = specs or task.compared()
-    baseline = baseline or ("decomposition" if "decomposition" in specs else specs[0])
+    if not baseline:
+        baseline = "decomposition" if "decomposition" in specs else specs[0]
     refuse_unknown([baseline], specs, "baseline")
     built = build_policies(specs, line, seed)
     with console.progress_bar("Simulating") as progress:

@@ -1,3 +1,5 @@
+"""`restime fit`: machines' failure and repair times, from a log of stops."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -54,12 +56,16 @@ def fit(
 
     if out and not line:
         raise click.UsageError("--out names the filled sheet; give the sheet with --line.")
-    out = out or (default_out(line) if line else None)
+    if line and not out:
+        out = default_out(line)
     options.refuse_overwriting([log, line], [out, plot])
-    if bad := [pair for pair in column if "=" not in pair]:
-        raise click.UsageError(f"--column is {bad[0]!r}; give such as 'Went down=start'.")
-    columns = {heading: field.strip() for heading, field in (c.rsplit("=", 1) for c in column)}
-    words = [word.strip() for own in planned for word in own.split(",") if word.strip()]
+    columns = {}
+    for pair in column:
+        heading, equals, field = pair.rpartition("=")
+        if not equals:
+            raise click.UsageError(f"--column is {pair!r}; give such as 'Went down=start'.")
+        columns[heading] = field.strip()
+    words = [word.strip() for word in ",".join(planned).split(",") if word.strip()]
     result = fit_log(log, planned=words, columns=columns, **reading)
     if line and out:
         result.assumptions.extend(fill_sheet(result, line, out, reading["encoding"]))
@@ -73,10 +79,14 @@ def fit(
         "CV {cv:.2f}.\n".format(**result.logged)
     )
     rows = [["machine", "stops", "MTBF", "MTTR", "repair CV", "over 30 min"]]
-    for own in result.machines:
-        figures = (_shown(own.mtbf), _shown(own.mttr), _shown(own.repair_cv, is_time=False))
-        long = "{:.1%}, fit {:.1%}".format(*own.long_shares)
-        rows.append([own.machine, f"{len(own.downs):,}", *figures, long])
+    for fitted in result.machines:
+        figures = (
+            _shown(fitted.mtbf),
+            _shown(fitted.mttr),
+            _shown(fitted.repair_cv, is_time=False),
+        )
+        long = "{:.1%}, fit {:.1%}".format(*fitted.long_shares)
+        rows.append([fitted.machine, f"{len(fitted.downs):,}", *figures, long])
     console.print_table(rows)
     click.echo(
         f"\nOver {result.production_time / 3600:,.1f} h of production. MTBF is the mean time up.\n"
@@ -91,5 +101,10 @@ def _shown(figure: "Figure | None", is_time: bool = True) -> str:
     if not figure:
         return "–"
     unit, size = natural_unit(figure.value) if is_time else ("", 1)
-    value, *ends = (f"{float(f'{x / size:.3g}'):,.9g}" for x in figure if x is not None)
-    return f"{value} {unit}".strip() + (f" ({' to '.join(ends)})" if ends else "")
+    # The value and the ends of its interval, to three digits and with no exponent.
+    rounded = [float(f"{number / size:.3g}") for number in figure if number is not None]
+    value, *ends = (f"{number:,.9g}" for number in rounded)
+    text = f"{value} {unit}".strip()
+    if ends:
+        text += f" ({' to '.join(ends)})"
+    return text

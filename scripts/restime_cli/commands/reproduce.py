@@ -1,3 +1,5 @@
+"""`restime reproduce`: the papers' tables and figures."""
+
 from pathlib import Path
 
 import click
@@ -34,9 +36,12 @@ def reproduce(
     results, failures = run_jobs(jobs, out, settings, workers, scheduler)
     findings = reproduction.write(studies, quick, results, failures, out)
     if as_json:
-        rows = [{"study": name} | f.to_dict() for name, own in findings.items() for f in own]
+        rows = []
+        for study, found in findings.items():
+            rows += [{"study": study} | finding.to_dict() for finding in found]
         console.print_json({"results": rows, "out": str(out)})
-    for name, own in () if as_json else findings.items():
-        console.print_table(reproduction.table(name, own))
-        click.echo()
+    else:
+        for study, found in findings.items():
+            console.print_table(reproduction.table(study, found))
+            click.echo()
     finish(out, failures)

@@ -1,3 +1,5 @@
+"""`restime reschedule`: an assembly schedule, repaired after failures."""
+
 import itertools
 from dataclasses import replace
 from pathlib import Path
@@ -87,14 +89,17 @@ def reschedule(
     out = out or Path(f"{file.stem}-repaired{suffix}")
     if out.suffix.lower() not in (".csv", ".xlsx"):
         raise click.UsageError(f"--out is {out}; give a name that ends in .csv or .xlsx.")
-    if any(len(own) != len(down) and not (down and len(own) == 1) for own in (at, minutes)):
-        raise click.UsageError("Give --at and --minutes once for each --down, or once for all.")
+    for values in (at, minutes):
+        once_for_each = len(values) == len(down)
+        once_for_all = len(values) == 1 and len(down) > 0
+        if not (once_for_each or once_for_all):
+            raise click.UsageError("Give --at and --minutes once for each --down, or once for all.")
     options.refuse_overwriting([file, conversions], [out])
     plan = load_plan(file, conversions, encoding=encoding, dates=dates, begins=begins)
     timeline = plan.timeline
     failures = zip(down, itertools.cycle(at), itertools.cycle(minutes))
-    stops = [_stop(plan, "--at", *own, resumes=lot_resumes) for own in failures]
-    stops += [_stop(plan, "--maintenance", *own, planned=True) for own in maintenance]
+    stops = [_stop(plan, "--at", *failure, resumes=lot_resumes) for failure in failures]
+    stops += [_stop(plan, "--maintenance", *downtime, planned=True) for downtime in maintenance]
     if not (stops or plan.schedule.downtime):
         raise click.UsageError("Give --down with --at and --minutes, or --maintenance.")
     for flaw in remarks.flaws(plan):
@@ -131,12 +136,14 @@ def _stop(plan: "Plan", option: str, machine: str, at: str, length: str, **kind:
     from restime_gym.support import checks
     from restime_gym.tables.durations import seconds
 
-    plan.schedule.operation_of(machine := machine.strip())
+    machine = machine.strip()
+    plan.schedule.operation_of(machine)  # refuses an unknown machine
     try:
         given = float(length)
     except ValueError:
         given = seconds("minutes", length, 0, 60 * MAX_MINUTES) / 60
-    minutes, start = checks.number("minutes", given, 0, MAX_MINUTES), plan.timeline.read(at, option)
+    minutes = checks.number("minutes", given, 0, MAX_MINUTES)
+    start = plan.timeline.read(at, option)
     if start + minutes < 0:
         first = plan.timeline.write(min(task.start for task in plan.schedule.tasks))
         raise InputError(f"{option}: {at!r} is long before the plan begins, at {first}; check it.")
@@ -148,21 +155,23 @@ def _stop(plan: "Plan", option: str, machine: str, at: str, length: str, **kind:
 
 def _as_json(plan: "Plan", result: "Repair") -> dict[str, Any]:
     content = result.to_dict()
-    for row in content["schedule"] if plan.timeline.form else ():
-        for name in ("start", "finish"):
-            row[f"{name}_time"] = plan.timeline.write(row[name], with_day=True)
+    if plan.timeline.form:
+        for row in content["schedule"]:
+            for name in ("start", "finish"):
+                row[f"{name}_time"] = plan.timeline.write(row[name], with_day=True)
     return content
 
 
 def _print(result: "Repair", assumed: list[str]) -> None:
     before, after = result.before, result.after
     rows = [["", "delay (min)", "late lots", "broken windows"]]
-    for name, own in (("left alone", before), ("repaired", after)):
-        late = {task.lot for task in own.tasks if task.delay > 1e-6}
-        rows.append([name, f"{own.delay:,.1f}", str(len(late)), str(len(own.violations))])
+    for name, schedule in (("left alone", before), ("repaired", after)):
+        late = {task.lot for task in schedule.tasks if task.delay > 1e-6}
+        rows.append([name, f"{schedule.delay:,.1f}", str(len(late)), str(len(schedule.violations))])
     console.print_table(rows)
     pairs = zip(before.tasks, after.tasks, strict=True)
-    if moves := [f"{b.lot} to {b.machine}" for a, b in pairs if a.machine != b.machine]:
+    moves = [f"{new.lot} to {new.machine}" for old, new in pairs if old.machine != new.machine]
+    if moves:
         click.echo(f"\nMove {', '.join(moves)}.")
     if after.violations:
         lots = dict.fromkeys(task.lot for task in after.violations)

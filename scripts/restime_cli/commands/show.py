@@ -1,3 +1,5 @@
+"""`restime show`: a line at work, in the terminal or in a GIF."""
+
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +48,8 @@ def show(
 
         console.save(decision_map(chosen), plot)
     if out:
-        most = _MOST_PIXELS // next(frames(line, chosen, 0, seed, "rgb_array"))[..., 0].size
+        height, width = next(frames(line, chosen, 0, seed, "rgb_array")).shape[:2]
+        most = _MOST_PIXELS // (height * width)
         if cycles > most:
             raise click.UsageError(f"--cycles is {cycles:,}; a GIF of this line holds {most:,}.")
         write_gif(frames(line, chosen, cycles, seed, "rgb_array"), out, fps)

@@ -1,3 +1,5 @@
+"""`restime train`: a Stable-Baselines3 agent, and its learning curve."""
+
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -50,12 +52,9 @@ def train(
     settings = dict(map(_setting, overrides))
     try:
         with console.progress_bar("Training") as progress:
-            keywords: dict[str, Any] = {
-                "settings": settings,
-                "resume": resume,
-                "progress": progress,
-            }
-            run = training.train(line, out, algo, steps, seed, **keywords)
+            run = training.train(
+                line, out, algo, steps, seed, settings=settings, resume=resume, progress=progress
+            )
     except KeyboardInterrupt:
         console.say("To go on, give the same command with --resume.")
         raise

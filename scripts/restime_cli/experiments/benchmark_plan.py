@@ -11,7 +11,6 @@ from restime_agents import policy_specs, runs
 from restime_agents.tasks import Subject, task_of
 from restime_agents.tasks.base import Sizes
 from restime_agents.tasks.line import LineTask
-from restime_agents.tasks.line import decision_seconds as decision_seconds
 from restime_cli.experiments import guard, sources
 from restime_cli.experiments.executors import Job
 from restime_gym.errors import ResultWarning, TooLargeError
@@ -24,7 +23,7 @@ _MOST_STORED_REWARDS = 50_000_000
 
 @dataclass(frozen=True)
 class Plan:
-    """A seed builds the policy, and picks the failures that all policies meet."""
+    """A seed builds the policy, and picks the common random numbers of all policies."""
 
     lines: dict[str, Subject]
     policies: list[str]
@@ -41,6 +40,7 @@ class Plan:
         sizes: Sizes,
         steps: float | None,
     ) -> Self:
+        """A plan, unless it is too large or names an unknown policy."""
         policies = policies or default_policies(lines)
         jobs = len(lines) * len(policies) * len(seeds)
         if jobs > _MOST_JOBS or jobs * sizes[0] > _MOST_STORED_REWARDS:
@@ -56,6 +56,7 @@ class Plan:
         return cls(lines, policies, seeds, sizes, whole_steps)
 
     def settings(self) -> dict[str, Any]:
+        """What `settings.json` records, and a resumed run must match."""
         return {
             "command": "benchmark",
             "policies": self.policies,
@@ -67,36 +68,45 @@ class Plan:
         }
 
     def jobs(self) -> list[Job]:
+        """A job for each line's optimum, and one for each line, seed and policy."""
         jobs = [
             Job(optimum_key(name), task_of(line).optimum, ()) for name, line in self.lines.items()
         ]
-        watched = {spec: _watched(spec, self._is_stored(spec)) for spec in self.policies}
+        modules = {spec: _user_modules(spec) for spec in self.policies}
+        files = {spec: self._user_files(spec) for spec in self.policies}
         for name, seed, spec in itertools.product(self.lines, self.seeds, self.policies):
-            where = str(Path(spec).absolute()) if watched[spec][1] else spec
+            where = str(Path(spec).absolute()) if files[spec] else spec
             arguments = (self.lines[name], where, seed, self.sizes, self.steps)
-            jobs.append(Job(job_key(name, spec, seed), _run, arguments, *watched[spec]))
+            jobs.append(Job(job_key(name, spec, seed), _run, arguments, modules[spec], files[spec]))
         return jobs
+
+    def _user_files(self, spec: str) -> guard.Digests:
+        """The policy's file, which a worker must have as it is here."""
+        return {_policy_file(spec): _digest(spec)} if self._is_stored(spec) else {}
 
     def _is_stored(self, spec: str) -> bool:
         return policy_specs.is_stored(spec, *map(task_of, self.lines.values()))
 
 
 def default_policies(lines: dict[str, Subject]) -> list[str]:
+    """What the lines' tasks benchmark by default, each once."""
     return list(
         dict.fromkeys(name for line in lines.values() for name in task_of(line).benchmarked)
     )
 
 
 def job_key(line: str, policy: str, seed: int) -> str:
+    """The name under which one run's result is stored."""
     return f"{policy} on {line}, seed {seed}"
 
 
 def optimum_key(line: str) -> str:
+    """The name under which a line's optimum is stored."""
     return f"the optimum of {line}"
 
 
 def _digest(spec: str) -> str:
-    policy_specs.load_agent(Path(spec))
+    policy_specs.load_agent(Path(spec))  # refuses a file that holds no policy
     return guard.file_digest(_policy_file(spec))
 
 
@@ -104,10 +114,11 @@ def _policy_file(spec: str) -> str:
     return str((Path(spec, runs.POLICY) if Path(spec).is_dir() else Path(spec)).absolute())
 
 
-def _watched(spec: str, stored: bool) -> tuple[guard.Digests, guard.Digests]:
-    """The user's modules and files, which a worker must have as they are here."""
-    modules = sources.policy_code(spec.partition(":")[0]) if policy_specs.is_factory(spec) else {}
-    return modules, {_policy_file(spec): _digest(spec)} if stored else {}
+def _user_modules(spec: str) -> guard.Digests:
+    """A factory's modules, which a worker must have as they are here."""
+    if not policy_specs.is_factory(spec):
+        return {}
+    return sources.policy_code(spec.partition(":")[0])
 
 
 def _run(line: Subject, spec: str, seed: int, sizes: Sizes, steps: int | None) -> dict[str, Any]:

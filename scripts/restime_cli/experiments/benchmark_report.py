@@ -17,6 +17,7 @@ _MOST_CHARTED_LINES = 20
 
 
 def write(scores: Scores, folder: Path) -> None:
+    """Write `results.csv` and `report.html` into the folder."""
     write_csv(folder / "results.csv", scores.columns, (list(row.values()) for row in scores.rows))
     plan, page = scores.plan, Page("Benchmark")
     replications = plan.sizes[0]
@@ -35,36 +36,45 @@ def write(scores: Scores, folder: Path) -> None:
             )
     page.failures(scores.failures)
     if scores.cells:
-        page.heading("Summary")
-        page.text(
-            "Each policy is summarised over the lines that it fits. IQM is the mean of the middle "
-            "half of the runs, with a bootstrap interval over lines and seeds; the "
-            "mean's interval is over the lines. A line's baseline "
-            "is the strongest of no control and the papers' controllers that ran on it. "
-            "A win or a loss is a line on which the paired interval excludes 0. Times are medians; "
-            "a first build may include compiling."
-        )
-        page.table(summary_table(scores))
-        for per in dict.fromkeys(own["per"] for own in scores.summary):
-            page.figure(_gain_chart(scores, per), "Gain over the baseline: each line, and the IQM.")
-        if noted := [row for row in scores.rows if row["status"] == "ok" and row["note"]]:
-            page.heading("Notes on the results")
-            header = ["policy", "line", "seed", "note"]
-            page.table([header, *([str(row[name]) for name in header] for row in noted)])
+        _add_summary(page, scores)
         page.heading("Each line")
         page.table(_line_table(scores))
-    for line in plan.lines if len(plan.lines) <= _MOST_CHARTED_LINES else ():
-        if rewards := {p: cell.reward for (own, p), cell in scores.cells.items() if own == line}:
-            chart = reward_chart(
-                rewards, line, scores.optima[line], f"reward per {scores.per[line]}"
-            )
-            page.figure(chart, f"Rewards on {line}.")
+    if len(plan.lines) <= _MOST_CHARTED_LINES:
+        for line in plan.lines:
+            _add_reward_chart(page, scores, line)
     skipped = {(r["policy"], r["line"]): r["note"] for r in scores.rows if r["status"] == "skipped"}
     if skipped:
         page.heading("Policies that do not fit")
         rows = [[*pair, note.split(" These do:")[0]] for pair, note in skipped.items()]
         page.table([["policy", "line", "why"], *rows])
     page.write(folder / "report.html")
+
+
+def _add_summary(page: Page, scores: Scores) -> None:
+    page.heading("Summary")
+    page.text(
+        "Each policy is summarised over the lines that it fits. IQM is the mean of the middle "
+        "half of the runs, with a bootstrap interval over lines and seeds; the "
+        "mean's interval is over the lines. A line's baseline "
+        "is the strongest of no control and the papers' controllers that ran on it. "
+        "A win or a loss is a line on which the paired interval excludes 0. Times are medians; "
+        "a first build may include compiling."
+    )
+    page.table(summary_table(scores))
+    for per in dict.fromkeys(entry["per"] for entry in scores.summary):
+        page.figure(_gain_chart(scores, per), "Gain over the baseline: each line, and the IQM.")
+    noted = [row for row in scores.rows if row["status"] == "ok" and row["note"]]
+    if noted:
+        page.heading("Notes on the results")
+        header = ["policy", "line", "seed", "note"]
+        page.table([header, *([str(row[name]) for name in header] for row in noted)])
+
+
+def _add_reward_chart(page: Page, scores: Scores, line: str) -> None:
+    rewards = {policy: cell.reward for (name, policy), cell in scores.cells.items() if name == line}
+    if rewards:
+        chart = reward_chart(rewards, line, scores.optima[line], f"reward per {scores.per[line]}")
+        page.figure(chart, f"Rewards on {line}.")
 
 
 def _interval(iqm: dict[str, float] | None, form: str) -> str:
@@ -75,6 +85,7 @@ def _interval(iqm: dict[str, float] | None, form: str) -> str:
 
 
 def summary_table(scores: Scores) -> list[list[str]]:
+    """A header, and a row for each policy and unit of reward."""
     header = [
         "policy",
         "lines",
@@ -86,26 +97,32 @@ def summary_table(scores: Scores) -> list[list[str]]:
     ]
     return [[*header, "build (s)", "decision (µs)"]] + [
         [
-            own["policy"] + ("" if own["per"] == "cycle" else f", per {own['per']}"),
-            str(own["lines"]),
-            _interval(own["reward_iqm"], ".4f"),
-            _interval(own["gain_iqm"], "+.4f"),
-            f"{Estimate(**own['gain_mean']):+.4f}" if own["gain_mean"] else "",
-            f"{own['wins']}/{own['ties']}/{own['losses']}",
-            "" if own["gap"] is None else f"{own['gap']:.4f}",
-            f"{own['build_seconds']:.2f}",
-            f"{own['decision_seconds'] * 1e6:.0f}",
+            entry["policy"] + ("" if entry["per"] == "cycle" else f", per {entry['per']}"),
+            str(entry["lines"]),
+            _interval(entry["reward_iqm"], ".4f"),
+            _interval(entry["gain_iqm"], "+.4f"),
+            f"{Estimate(**entry['gain_mean']):+.4f}" if entry["gain_mean"] else "",
+            f"{entry['wins']}/{entry['ties']}/{entry['losses']}",
+            "" if entry["gap"] is None else f"{entry['gap']:.4f}",
+            f"{entry['build_seconds']:.2f}",
+            f"{entry['decision_seconds'] * 1e6:.0f}",
         ]
-        for own in scores.summary
+        for entry in scores.summary
     ]
 
 
 def _line_table(scores: Scores) -> list[list[str]]:
     rows = [["line", "policy", "reward", "paired gain", "over", "gap to optimum"]]
     for (line, policy), (reward, gain, gap) in scores.cells.items():
-        gained = "baseline" if policy == scores.baselines[line] else f"{gain:+.4f}" if gain else ""
-        behind = "" if gap is None else f"{gap:.4f}"
-        if gap is None and (ceiling := scores.ceilings[line]) is not None:
+        gained = behind = ""
+        if policy == scores.baselines[line]:
+            gained = "baseline"
+        elif gain:
+            gained = f"{gain:+.4f}"
+        ceiling = scores.ceilings[line]
+        if gap is not None:
+            behind = f"{gap:.4f}"
+        elif ceiling is not None:
             behind = f"{at_most(reward, ceiling)} {BELOW_BEST}"
         rows.append([line, policy, f"{reward}", gained, scores.baselines[line], behind])
     return rows
@@ -113,21 +130,21 @@ def _line_table(scores: Scores) -> list[list[str]]:
 
 @plotting.styled
 def _gain_chart(scores: Scores, per: str) -> Figure:
-    summary = [own for own in scores.summary if own["gain_iqm"] and own["per"] == per]
+    summary = [entry for entry in scores.summary if entry["gain_iqm"] and entry["per"] == per]
     figure = Figure((8, 1.2 + 0.45 * len(summary)))
     axes = figure.subplots()
-    for row, own in enumerate(summary):
+    for row, entry in enumerate(summary):
         cells = (
             cell
             for (line, policy), cell in scores.cells.items()
-            if (policy, scores.per[line]) == (own["policy"], per)
+            if (policy, scores.per[line]) == (entry["policy"], per)
         )
-        gains, iqm = [cell.gain.mean for cell in cells if cell.gain], own["gain_iqm"]
+        gains, iqm = [cell.gain.mean for cell in cells if cell.gain], entry["gain_iqm"]
         spread = row + np.linspace(-0.2, 0.2, len(gains) + 2)[1:-1]
         axes.plot(gains, spread, ".", color=plotting.GREY)
         axes.plot([iqm["low"], iqm["high"]], [row, row], color=plotting.BLUE, linewidth=3)
         axes.plot(iqm["mean"], row, "o", color=plotting.BLUE)
     axes.axvline(0, color="black", linewidth=0.8)
-    axes.set_yticks(range(len(summary)), [own["policy"] for own in summary])
+    axes.set_yticks(range(len(summary)), [entry["policy"] for entry in summary])
     axes.set(xlabel=f"gain in reward per {per}", ylim=(len(summary) - 0.5, -0.5))
     return figure

@@ -25,6 +25,8 @@ _CONNECT_SECONDS = 10
 
 
 class Job(NamedTuple):
+    """One call that a worker makes. Its result is stored under `key`."""
+
     key: str
     function: Callable[..., Any]  # returns plain JSON values
     arguments: tuple[Any, ...] = ()
@@ -36,6 +38,7 @@ Outcome = tuple[str, Any, str]  # the key, and the result or why there is none
 
 
 def attempt(job: Job) -> Outcome:
+    """Run a job. Whatever it raises becomes the reason that it has no result."""
     try:
         return job.key, json.loads(json.dumps(job.function(*job.arguments), allow_nan=False)), ""
     except (Exception, SystemExit) as error:
@@ -125,7 +128,8 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Generator[Outcome, None, No
             "address as in tcp://HOST:8786."
         ) from None
     with client:
-        if not (threads := client.nthreads()):
+        threads = client.nthreads()
+        if not threads:
             print("Waiting for the cluster's first worker.", file=sys.stderr)
         elif max(threads.values()) > 1:
             print(
@@ -133,7 +137,7 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Generator[Outcome, None, No
                 "For speed, start a worker for each core, with --nthreads 1.",
                 file=sys.stderr,
             )
-        ours = sources.own_code()
+        ours = sources.package_code()
         futures = {
             client.submit(pickle.loads, _packed(job, ours), pure=False): job.key for job in jobs
         }

@@ -43,6 +43,7 @@ class Finding:
         published_count: int = 200,
         **keywords: Any,
     ) -> Self:
+        """The mean of `samples`, against a published mean of `published_count` cases."""
         values = np.asarray(samples, dtype=float)
         ours = estimate(values)
         error = values.std(ddof=1) * math.sqrt(1 / len(values) + 1 / published_count)
@@ -52,6 +53,7 @@ class Finding:
     def median(
         cls, figure: str, samples: Sequence[float], published: float | None, **keywords: Any
     ) -> Self:
+        """The median of `samples`, with a bootstrap standard error."""
         resampled = np.random.default_rng(0).choice(samples, (2000, len(samples)))
         error = float(np.median(resampled, axis=1).std())
         return cls(figure, float(np.median(samples)), published, 1.96 * error, error, **keywords)
@@ -65,12 +67,14 @@ class Finding:
 
     @property
     def z(self) -> float | None:
+        """Ours less the published figure, in standard errors."""
         if self.published is None or self.error is None:
             return None
         return (self.ours - self.published) / max(self.error, 1e-12)
 
     @property
     def verdict(self) -> str:
+        """Whether it is reproduced, better or neither; empty if nothing was published."""
         if self.z is None:
             return ""
         if abs(self.z) <= 3:
@@ -78,9 +82,11 @@ class Finding:
         return "better" if self.z * self.better > 0 else "NOT reproduced"
 
     def to_dict(self) -> dict[str, Any]:
+        """A row of `results.csv`."""
         return {name: getattr(self, name) for name in COLUMNS}
 
     def in_words(self) -> list[str]:
+        """A row of the printed table."""
         interval = f" ± {self.half_width:{self.form.lstrip('+')}}" if self.half_width else ""
         published = "" if self.published is None else format(self.published, self.form)
         z = f"{self.z:+.1f}" if self.z is not None and self.half_width else ""

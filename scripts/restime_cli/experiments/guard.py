@@ -26,15 +26,17 @@ def run(call: bytes, packages: Digests, modules: Digests, files: Digests) -> tup
     """The result of a pickled call, or how this process differs from the digests."""
     # One at a time: threads share the random generators that training and users' policies seed.
     with vars(sys).setdefault("_restime_job_lock", threading.Lock()):
-        if (here := str(Path.cwd())) not in sys.path:
-            sys.path.append(here)  # as `lookup.factory` does
+        here = str(Path.cwd())
+        if here not in sys.path:
+            sys.path.append(here)  # as `policy_specs.factory` does
         importlib.invalidate_caches()
         _forget_if_unsure(packages, modules)
         fault = _fault(packages, modules, files, first=True)
         if not fault:
             result = pickle.loads(call)()
             # Again, since the job may have read them long after it began.
-            if not (fault := _fault(packages, modules, files, first=False)):
+            fault = _fault(packages, modules, files, first=False)
+            if not fault:
                 return result, ""
     return None, f"A worker on {socket.gethostname()} {fault}"
 
@@ -58,7 +60,8 @@ def _fault(packages: Digests, modules: Digests, files: Digests, first: bool) -> 
             has = "other code than this command began with in the" if found else "no"
             faults.append(f"has {has} module {name}. Give both the same file, and start again.")
     for path, wanted in files.items():
-        if (found := file_digest(path)) != wanted:
+        found = file_digest(path)
+        if found != wanted:
             has = "other contents than this command began with in" if found else "no file"
             faults.append(f"has {has} {path}. Give both the same file, and start again.")
     return faults[0] if faults else ""
@@ -67,12 +70,17 @@ def _fault(packages: Digests, modules: Digests, files: Digests, first: bool) -> 
 def _imported(name: str, on_disk: str, unsure: bool) -> str:
     """The digest of a module as this process imported it, or would."""
     spec = getattr(sys.modules.get(name), "__spec__", None)
-    return vars(spec).setdefault(_AS_IMPORTED, "" if unsure else on_disk) if spec else on_disk
+    if spec is None:
+        return on_disk
+    digest: str = vars(spec).setdefault(_AS_IMPORTED, "" if unsure else on_disk)
+    return digest
 
 
 def _forget_if_unsure(packages: Digests, modules: Digests) -> None:
     """A policy that something else imported, perhaps before its last change, is imported afresh."""
-    loaded = {name: getattr(own, "__spec__", None) for name, own in sys.modules.copy().items()}
+    loaded = {
+        name: getattr(module, "__spec__", None) for name, module in sys.modules.copy().items()
+    }
     marked = {name for name, spec in loaded.items() if hasattr(spec, _AS_IMPORTED)}
     origins = (getattr(loaded.get(name), "origin", None) for name in modules if name not in marked)
     if any(_changed_since_start(Path(origin)) for origin in origins if origin):
@@ -106,6 +114,7 @@ def find(name: str) -> ModuleSpec | None:
 
 
 def source(name: str) -> bytes | None:
+    """A module's file as it is on disk now, if it has one."""
     spec: Any = find(name)
     with contextlib.suppress(AttributeError, OSError, TypeError):  # no file
         return bytes(spec.loader.get_data(spec.origin))
@@ -119,24 +128,28 @@ def module_digest(name: str) -> str:
 
 
 def package_digest(name: str) -> str:
+    """A digest of a package's code and data files."""
     listing = [(key, _digest(path.read_bytes())) for key, path in _package_files(name).items()]
     return _digest(repr(sorted(listing)).encode()) if listing else ""
 
 
 def file_digest(path: str) -> str:
+    """A digest of a file's exact bytes."""
     with contextlib.suppress(OSError), Path(path).open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
     return ""
 
 
 def _package_files(name: str) -> dict[str, Path]:
-    return {
-        key: path
-        for folder in getattr(find(name), "submodule_search_locations", None) or ()
-        for path in Path(folder).rglob("*")
-        if path.suffix in _PACKAGE_FILES
-        and "/." not in (key := f"/{path.relative_to(folder).as_posix()}")  # editors' copies
-    }
+    files = {}
+    for folder in getattr(find(name), "submodule_search_locations", None) or ():
+        for path in Path(folder).rglob("*"):
+            if path.suffix not in _PACKAGE_FILES:
+                continue
+            key = f"/{path.relative_to(folder).as_posix()}"
+            if "/." not in key:  # editors keep hidden copies
+                files[key] = path
+    return files
 
 
 def _digest(data: bytes) -> str:

@@ -56,6 +56,7 @@ def run_jobs(
 
 
 def finish(folder: Path, failures: Failures) -> None:
+    """Say what was written, and fail the command if a job failed."""
     console.say(f"Wrote {folder / 'results.csv'} and {folder / 'report.html'}")
     if failures:
         raise click.ClickException(
@@ -111,7 +112,8 @@ def _claim(folder: Path, settings: Mapping[str, Any]) -> None:
         storage.write_json(path, storage.stamp("experiment", EXPERIMENT_VERSION) | given)
         return
     stored = storage.read_json(path, "experiment", EXPERIMENT_VERSION)
-    if changed := [name for name in given if stored.get(name) != given[name]]:
+    changed = [name for name in given if stored.get(name) != given[name]]
+    if changed:
         cure = _other_stops(stored.get("lines"), given.get("lines"))
         cure = cure or f"To resume it, give the settings in {path}; or give another --out."
         raise InputError(

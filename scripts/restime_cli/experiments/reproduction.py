@@ -25,6 +25,7 @@ STUDIES: dict[str, Any] = {module.__name__.rpartition(".")[2]: module for module
 
 
 def choose(names: Sequence[str]) -> list[str]:
+    """The named studies in the report's order, or all if none is named."""
     refuse_unknown(names, STUDIES, "study")
     return [name for name in STUDIES if name in names or not names]
 
@@ -36,6 +37,7 @@ def jobs(studies: Sequence[str], quick: bool) -> list[Job]:
 
 
 def table(study: str, findings: Sequence[Finding]) -> list[list[str]]:
+    """A study's findings under a header."""
     return [[study, "published", "ours", "z", "verdict"], *(f.in_words() for f in findings)]
 
 
@@ -44,13 +46,16 @@ def write(
 ) -> dict[str, list[Finding]]:
     """Write the report of the studies whose jobs have all finished, and return their findings."""
     page, findings = Page("The papers, reproduced"), {}
-    page.text(METHOD + (" This is a quick run, on few lines, so its intervals are wide." * quick))
+    introduction = METHOD
+    if quick:
+        introduction += " This is a quick run, on few lines, so its intervals are wide."
+    page.text(introduction)
     page.failures(failures)
     for name in studies:
         study, groups = STUDIES[name], STUDIES[name].jobs(quick)
         if any(job.key in failures for group in groups.values() for job in group):
             continue
-        found = {group: [results[job.key] for job in own] for group, own in groups.items()}
+        found = {group: [results[job.key] for job in members] for group, members in groups.items()}
         findings[name] = list(study.findings(found))
         title, _, method = study.__doc__.partition("\n")
         page.heading(title.rstrip("."))
@@ -59,7 +64,7 @@ def write(
         for stem, caption, figure in study.pictures(found):
             save_figure(figure, folder / "figures" / f"{name}-{stem}.png")
             page.figure(figure, caption)
-    rows = ([name, *f.to_dict().values()] for name, own in findings.items() for f in own)
+    rows = [[name, *finding.to_dict().values()] for name in findings for finding in findings[name]]
     write_csv(folder / "results.csv", ("study", *COLUMNS), rows)
     page.write(folder / "report.html")
     return findings

@@ -15,18 +15,23 @@ from restime_cli.experiments.jobs import Failures, Results
 from restime_gym.support.estimates import Estimate, estimate
 
 COLUMNS = (
-    *("line", "policy", "seed", "status", "reward", "reward_half_width", "baseline", "gain"),
-    *(
-        "gain_half_width",
-        "optimum",
-        "gap",
-        *MEASURES[1:],
-        "build_seconds",
-        "decision_seconds",
-        "note",
-        "per",
-        "ceiling",
-    ),
+    "line",
+    "policy",
+    "seed",
+    "status",
+    "reward",
+    "reward_half_width",
+    "baseline",
+    "gain",
+    "gain_half_width",
+    "optimum",
+    "gap",
+    *MEASURES[1:],
+    "build_seconds",
+    "decision_seconds",
+    "note",
+    "per",
+    "ceiling",
 )
 _RESAMPLES = 2000
 Rewards = NDArray[np.float64]  # one for each replication
@@ -59,43 +64,53 @@ class Scores:
             self._add_line(line, results)
 
     def _add_line(self, line: str, results: Results) -> None:
-        plan = self.plan
-        pairs = list(itertools.product(plan.policies, plan.seeds))
-        found = {pair: results.get(job_key(line, *pair), {}) for pair in pairs}
+        runs = itertools.product(self.plan.policies, self.plan.seeds)
+        found = {run: results.get(job_key(line, *run), {}) for run in runs}
         rewards = {
-            pair: np.array(own["rewards"]) for pair, own in found.items() if "rewards" in own
+            run: np.array(result["rewards"]) for run, result in found.items() if "rewards" in result
         }
-        ran = list(dict.fromkeys(policy for policy, _ in rewards))
-        baseline, levels = self._baseline(line, rewards)
-        optima = [results.get(optimum_key(line)), *(own.get("optimum") for own in found.values())]
+        self.baselines[line], levels = self._baseline(line, rewards)
+        optima = [results.get(optimum_key(line))]
+        optima += [result.get("optimum") for result in found.values()]
         optimum = next((value for value in optima if value is not None), None)
-        self.baselines[line], self.optima[line] = baseline, optimum
+        self.optima[line] = optimum
         gains = {
-            (policy, seed): own - levels[seed]
-            for (policy, seed), own in rewards.items()
+            (policy, seed): rewards[policy, seed] - levels[seed]
+            for policy, seed in rewards
             if seed in levels
         }
-        for pair, own in found.items():
-            row: dict[str, Any] = dict.fromkeys(self.columns)
-            row |= {"line": line, "policy": pair[0], "seed": pair[1], "per": self.per[line]}
-            row["status"] = "ok" if pair in rewards else "skipped" if own else "failed"
-            notes = " ".join(own.get("notes", ())) or None
-            row["note"] = own.get("skipped") or self.failures.get(job_key(line, *pair)) or notes
-            if pair in rewards:
-                row |= {name: own[name]["mean"] for name in self.tasks[line].measures}
-                row |= {name: own[name] for name in ("build_seconds", "decision_seconds")}
-                row |= {"reward_half_width": own["reward"]["half_width"], "optimum": optimum}
-                row["ceiling"] = self.ceilings[line]
-                row["gap"] = None if optimum is None else optimum - row["reward"]
-            if pair in gains:
-                gain = estimate(gains[pair])
-                row |= {"baseline": baseline, "gain": gain.mean, "gain_half_width": gain.half_width}
-            self.rows.append(row)
-        for policy in ran:
-            reward = _pooled([own for pair, own in rewards.items() if pair[0] == policy])
-            paired = [own for pair, own in gains.items() if pair[0] == policy]
+        for (policy, seed), result in found.items():
+            self.rows.append(self._row(line, policy, seed, result, gains.get((policy, seed))))
+        for policy in dict.fromkeys(policy for policy, _ in rewards):
+            reward = _pooled([rewards[name, seed] for name, seed in rewards if name == policy])
+            paired = [gains[name, seed] for name, seed in gains if name == policy]
             gap = None if optimum is None else optimum - reward.mean
             self.cells[line, policy] = Cell(reward, _pooled(paired) if paired else None, gap)
+
+    def _row(
+        self, line: str, policy: str, seed: int, result: dict[str, Any], gains: Rewards | None
+    ) -> dict[str, Any]:
+        """One job's row. Its `result` is empty if it failed."""
+        row: dict[str, Any] = dict.fromkeys(self.columns)
+        row |= {"line": line, "policy": policy, "seed": seed, "per": self.per[line]}
+        failure = self.failures.get(job_key(line, policy, seed))
+        notes = " ".join(result.get("notes", ()))
+        row["note"] = result.get("skipped") or failure or notes or None
+        if "rewards" not in result:
+            row["status"] = "skipped" if result else "failed"
+            return row
+        row["status"] = "ok"
+        row |= {name: result[name]["mean"] for name in self.tasks[line].measures}
+        row |= {name: result[name] for name in ("build_seconds", "decision_seconds")}
+        row["reward_half_width"] = result["reward"]["half_width"]
+        row["optimum"], row["ceiling"] = self.optima[line], self.ceilings[line]
+        if row["optimum"] is not None:
+            row["gap"] = row["optimum"] - row["reward"]
+        if gains is not None:
+            gain = estimate(gains)
+            row["baseline"] = self.baselines[line]
+            row["gain"], row["gain_half_width"] = gain.mean, gain.half_width
+        return row
 
     def _baseline(self, line: str, rewards: dict[tuple[str, int], Rewards]) -> tuple[str, BySeed]:
         """The strongest of no control and the papers' controllers, and its rewards.
@@ -103,8 +118,8 @@ class Scores:
         If none of those was asked for, the first policy stands in for the papers'.
         """
         by_policy: dict[str, BySeed] = {}
-        for (policy, seed), own in rewards.items():
-            by_policy.setdefault(policy, {})[seed] = own
+        for (policy, seed), replications in rewards.items():
+            by_policy.setdefault(policy, {})[seed] = replications
         if not by_policy:
             return "", {}
         idle = self.tasks[line].idle
@@ -123,39 +138,44 @@ class Scores:
             rows = [
                 r for r in self.rows if (r["policy"], r["per"], r["status"]) == (policy, per, "ok")
             ]
-            cells = [self.cells[line, policy] for line in dict.fromkeys(r["line"] for r in rows)]
-            gains = [cell.gain for cell in cells if cell.gain]
-            gaps = [cell.gap for cell in cells if cell.gap is not None]
-            wins = sum(gain.mean > gain.half_width for gain in gains)
-            losses = sum(gain.mean < -gain.half_width for gain in gains)
             if rows:
-                summaries.append(
-                    {
-                        "policy": policy,
-                        "per": per,
-                        "lines": len(cells),
-                        "reward_iqm": interquartile_mean(_by_line(rows, "reward")),
-                        "gain_iqm": interquartile_mean(_by_line(rows, "gain")),
-                        "gain_mean": estimate([g.mean for g in gains]).to_dict()
-                        if gains[1:]
-                        else None,
-                        "wins": wins,
-                        "ties": len(gains) - wins - losses,
-                        "losses": losses,
-                        "gap": statistics.fmean(gaps) if gaps else None,
-                        "build_seconds": statistics.median(row["build_seconds"] for row in rows),
-                        "decision_seconds": statistics.median(r["decision_seconds"] for r in rows),
-                    }
-                )
+                summaries.append(self._summarise(policy, per, rows))
         return summaries
+
+    def _summarise(self, policy: str, per: str, rows: list[dict[str, Any]]) -> dict[str, Any]:
+        cells = [self.cells[line, policy] for line in dict.fromkeys(row["line"] for row in rows)]
+        gains = [cell.gain for cell in cells if cell.gain]
+        gaps = [cell.gap for cell in cells if cell.gap is not None]
+        wins = sum(gain.mean > gain.half_width for gain in gains)
+        losses = sum(gain.mean < -gain.half_width for gain in gains)
+        mean_gain = None
+        if len(gains) > 1:
+            mean_gain = estimate([gain.mean for gain in gains]).to_dict()
+        return {
+            "policy": policy,
+            "per": per,
+            "lines": len(cells),
+            "reward_iqm": interquartile_mean(_by_line(rows, "reward")),
+            "gain_iqm": interquartile_mean(_by_line(rows, "gain")),
+            "gain_mean": mean_gain,
+            "wins": wins,
+            "ties": len(gains) - wins - losses,
+            "losses": losses,
+            "gap": statistics.fmean(gaps) if gaps else None,
+            "build_seconds": statistics.median(row["build_seconds"] for row in rows),
+            "decision_seconds": statistics.median(row["decision_seconds"] for row in rows),
+        }
 
 
 def _uncontrolled(plan: Plan, line: str, idle: str) -> BySeed:
     """The jobs of no control, for a plan without them. They are quick, and are not stored."""
     alone = dataclasses.replace(plan, lines={line: plan.lines[line]}, policies=[idle])
     jobs = {job.key: job for job in alone.jobs()}
-    own = {seed: jobs[job_key(line, idle, seed)] for seed in plan.seeds}
-    return {seed: np.array(job.function(*job.arguments)["rewards"]) for seed, job in own.items()}
+    rewards = {}
+    for seed in plan.seeds:
+        job = jobs[job_key(line, idle, seed)]
+        rewards[seed] = np.array(job.function(*job.arguments)["rewards"])
+    return rewards
 
 
 def _pooled(by_seed: list[Rewards]) -> Estimate[float]:
@@ -163,8 +183,11 @@ def _pooled(by_seed: list[Rewards]) -> Estimate[float]:
 
 
 def _by_line(rows: list[dict[str, Any]], column: str) -> list[list[float]]:
-    known = (row for row in rows if row[column] is not None)
-    return [[r[column] for r in own] for _, own in itertools.groupby(known, lambda r: r["line"])]
+    values: dict[str, list[float]] = {}
+    for row in rows:
+        if row[column] is not None:
+            values.setdefault(row["line"], []).append(row[column])
+    return list(values.values())
 
 
 def interquartile_mean(by_line: list[list[float]]) -> dict[str, float] | None:
@@ -174,7 +197,7 @@ def interquartile_mean(by_line: list[list[float]]) -> dict[str, float] | None:
     """
     if not by_line:
         return None
-    random, counts = np.random.default_rng(0), np.array([len(own) for own in by_line])
+    random, counts = np.random.default_rng(0), np.array([len(runs) for runs in by_line])
     values, first = np.concatenate(by_line), np.cumsum(counts) - counts
     means = []
     for _ in range(_RESAMPLES):

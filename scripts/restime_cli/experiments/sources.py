@@ -12,7 +12,8 @@ from restime_cli.experiments import guard
 _OURS = ("restime_gym", "restime_baselines", "restime_agents", "restime_plant", "restime_cli")
 
 
-def own_code() -> dict[str, str]:
+def package_code() -> dict[str, str]:
+    """A digest of each of this project's packages."""
     return {name: guard.package_digest(name) for name in _OURS}
 
 
@@ -21,11 +22,15 @@ def policy_code(module: str) -> dict[str, str]:
     digests: dict[str, str] = {}
     waiting, seen = [module], {""}
     while waiting:
-        if (name := waiting.pop()) in seen:
+        name = waiting.pop()
+        if name in seen:
             continue
         seen.add(name)
         waiting.append(name.rpartition(".")[0])
-        if _is_users(name, module) and (digest := guard.module_digest(name)):
+        if not _is_users(name, module):
+            continue
+        digest = guard.module_digest(name)
+        if digest:
             digests[name] = digest
             waiting += _imports(name)
     return dict(sorted(digests.items()))
@@ -37,8 +42,13 @@ def _is_users(name: str, module: str) -> bool:
         return False
     if top == module.partition(".")[0]:
         return True
-    spec = None if top in sys.stdlib_module_names else guard.find(name)
-    return bool(spec and not {"site-packages", "dist-packages"} & {*Path(spec.origin or "").parts})
+    if top in sys.stdlib_module_names:
+        return False
+    spec = guard.find(name)
+    if spec is None:
+        return False
+    folders = Path(spec.origin or "").parts
+    return "site-packages" not in folders and "dist-packages" not in folders
 
 
 def _imports(name: str) -> Iterator[str]:

@@ -27,14 +27,15 @@ _WHEN = {"before": "left alone", "after": "repaired"}
 
 
 def jobs(quick: bool) -> Groups:
+    """The jobs by group; fewer if `quick`."""
     count, seconds = (3, 1) if quick else (30, 5)
-    return {"example": [Job("assembly example", _example_delays)]} | {
-        operation: [
+    groups: Groups = {"example": [Job("assembly example", _example_delays)]}
+    for operation in _OPERATIONS:
+        groups[operation] = [
             Job(f"assembly/{operation}/{k}", _random_failure, (operation, k, seconds))
             for k in range(count)
         ]
-        for operation in _OPERATIONS
-    }
+    return groups
 
 
 def _example(seconds: float) -> Repair:
@@ -65,6 +66,7 @@ def _random_failure(operation: str, seed: int, seconds: float) -> dict[str, floa
 
 
 def findings(found: Found) -> Iterator[Finding]:
+    """Our figures beside the published ones."""
     before, after = found["example"][0]
     yield Finding.exact("example, delay left alone (min)", before, 1967.3, 0.5, form=".1f")
     yield Finding.exact("example, delay repaired (min)", after, 572.9, 0.5, better=-1, form=".1f")
@@ -85,6 +87,7 @@ def findings(found: Found) -> Iterator[Finding]:
 
 
 def pictures(found: Found) -> Pictures:
+    """The report's charts."""
     result = _example(0)
     chart = before_and_after(result.before, result.after, result.failure)
     yield "example", "The example (Tables 6.3 and 6.4).", chart
@@ -116,9 +119,10 @@ def solver_gain(count: int = 30, work: float = 1.0) -> Iterator[Finding]:
         yield Finding.mean(f"{label}, difference", both - alone, form="+.2f")
     delay, broken = (found[:2, 1] - found[:2, 0]).round(3)
     change = np.where(broken, broken, delay)
-    for word, own in (("better", change < 0), ("the same", change == 0), ("worse", change > 0)):
-        yield Finding(f"failures on which it is {word}", int(own.sum()), form="d")
+    for word, cases in (("better", change < 0), ("the same", change == 0), ("worse", change > 0)):
+        yield Finding(f"failures on which it is {word}", int(cases.sum()), form="d")
 
 
 if __name__ == "__main__":
-    console.print_table([["figure", "ours"], *(f.in_words()[:3:2] for f in solver_gain())])
+    rows = (finding.in_words() for finding in solver_gain())
+    console.print_table([["figure", "ours"], *([figure, ours] for figure, _, ours, *_ in rows)])

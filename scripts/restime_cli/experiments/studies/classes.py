@@ -26,6 +26,7 @@ TABLE = {
 
 
 def jobs(quick: bool) -> Groups:
+    """The jobs by group; fewer if `quick`."""
     return {
         (family, name): policy_jobs(family, None, line_count(quick), name)
         for family in TABLE
@@ -34,6 +35,7 @@ def jobs(quick: bool) -> Groups:
 
 
 def findings(found: Found) -> Iterator[Finding]:
+    """Our figures beside the published ones."""
     for family, (none, linear) in TABLE.items():
         yield Finding.mean(f"{family}, no control", column(found[family, "none"]), none)
         ours = column(found[family, "linear-rl"])
@@ -41,6 +43,7 @@ def findings(found: Found) -> Iterator[Finding]:
 
 
 def pictures(found: Found) -> Pictures:
+    """The report's charts."""
     gains = {
         family: {"linear-rl": column(found[family, "linear-rl"]) - column(found[family, "none"])}
         for family in TABLE

@@ -1,5 +1,6 @@
 """What several studies share."""
 
+import math
 import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -20,6 +21,7 @@ Pictures = Iterator[tuple[str, str, Figure]]  # a file's stem, a caption and a f
 
 
 def line_count(quick: bool) -> int:
+    """How many random lines stand behind a figure."""
     return 5 if quick else 200
 
 
@@ -47,14 +49,17 @@ def _reward(
 
 
 def column(results: list[Any], name: str = "reward") -> NDArray[np.float64]:
+    """One figure from each of the jobs' results."""
     return np.array([result[name] for result in results], dtype=float)
 
 
 @plotting.styled
 def histograms(panels: Mapping[str, Mapping[str, Any]], label: str) -> Figure:
-    figure = Figure((10, 2.6 * -(-len(panels) // 2)))
+    """A panel for each title, with a histogram for each of its series."""
+    rows = math.ceil(len(panels) / 2)
+    figure = Figure((10, 2.6 * rows))
     for k, (title, series) in enumerate(panels.items()):
-        axes = figure.add_subplot(-(-len(panels) // 2), 2, k + 1)
+        axes = figure.add_subplot(rows, 2, k + 1)
         edges = np.histogram_bin_edges(np.concatenate(list(series.values())), 25).tolist()
         for name, values in series.items():
             axes.hist(values, edges, alpha=0.6, label=name)

@@ -30,6 +30,7 @@ _POLICIES = ("none", "decomposition", "linear-rl")
 
 
 def jobs(quick: bool) -> Groups:
+    """The jobs by group; fewer if `quick`."""
     return {
         (machines, name): policy_jobs("decomposition", machines, line_count(quick), name)
         for machines, published in _TABLE.items()
@@ -38,6 +39,7 @@ def jobs(quick: bool) -> Groups:
 
 
 def findings(found: Found) -> Iterator[Finding]:
+    """Our figures beside the published ones."""
     for machines, published in _TABLE.items():
         none, ours = column(found[machines, "none"]), column(found[machines, "decomposition"])
         gain = published[1] - published[0]
@@ -45,7 +47,8 @@ def findings(found: Found) -> Iterator[Finding]:
         yield Finding.mean(
             f"{machines} machines, gain by decomposition", ours - none, gain, form="+.4f"
         )
-        for reward in published[2:]:
+        if len(published) > 2:  # the paper ran linear RL on the shorter lines only
+            reward = published[2]
             linear = column(found[machines, "linear-rl"])
             yield Finding.mean(f"{machines} machines, linear-rl", linear, reward, better=1)
             figure = f"{machines} machines, lead of decomposition over linear-rl"
@@ -58,6 +61,7 @@ def findings(found: Found) -> Iterator[Finding]:
 
 
 def pictures(found: Found) -> Pictures:
+    """The report's charts."""
     gains = {
         f"{machines} machines": {
             name: column(found[machines, name]) - column(found[machines, "none"])

@@ -43,6 +43,8 @@ _BAYESIAN_SEEDS = 20
 
 
 def jobs(quick: bool) -> Groups:
+    """The jobs by group; fewer if `quick`."""
+
     def each(family: str, work: Any, kind: str = "accuracy") -> list[Job]:
         lines = random_lines(family, line_count(quick))
         return [Job(f"{kind}/{family}/{k}", work, (line, k)) for k, line in enumerate(lines)]
@@ -74,9 +76,9 @@ def _noise_floor(line: Line, seed: int) -> dict[str, float]:
     simulated = evaluate(line, make_policy("none", line), 10_000, 200, 0, seed, trace=True).trace
     floors = {}
     for name in _NAMES:
-        own = getattr(simulated, name)
-        scale = 1 if name == "scrap_rate" else own.mean[100:].mean()
-        floors[name] = float(np.sqrt(2 / np.pi) * own.half_width.mean() / 1.96 / scale)
+        measured = getattr(simulated, name)
+        scale = 1 if name == "scrap_rate" else measured.mean[100:].mean()
+        floors[name] = float(np.sqrt(2 / np.pi) * measured.half_width.mean() / 1.96 / scale)
     return floors
 
 
@@ -107,6 +109,7 @@ def _bayesian(seed: int) -> float:
 
 
 def findings(found: Found) -> Iterator[Finding]:
+    """Our figures beside the published ones."""
     for name, published in _TWO_MACHINES.items():
         form = ".4f" if name == "scrap_rate" else ".2%"
         figure, errors = f"two machines, mean error in {_NAMES[name]}", column(found["two"], name)
@@ -122,7 +125,9 @@ def findings(found: Found) -> Iterator[Finding]:
             errors = column(found["long"], f"{coupling} {phase} {name}")
             figure = f"aggregation, {coupling}, {phase}: median error in {_NAMES[name]}"
             yield Finding.median(figure, errors.tolist(), median, better=-1, form=".2%")
-        for name in ("production_rate", "wip") if phase == "steady" else ():
+        if phase != "steady":
+            continue
+        for name in ("production_rate", "wip"):
             within = column(found["long"], f"{coupling} {phase} {name}") < 0.06
             figure = (
                 f"aggregation, {coupling}: lines within 6 % in {_NAMES[name]} (published: most)"
@@ -156,6 +161,7 @@ def _lean() -> Iterator[Finding]:
 
 
 def pictures(found: Found) -> Pictures:
+    """The report's charts."""
     for stem, env_id, cycles in (
         ("two", "GeometricLineSmall-v0", 60),
         ("long", "GeometricLine-v0", 200),

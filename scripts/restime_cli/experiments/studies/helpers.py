@@ -15,7 +15,7 @@ from restime_baselines.papers.helper_mdp import HelperChain, helper_mdp
 from restime_baselines.registry import CONTROLLERS
 from restime_cli.experiments.executors import Job
 from restime_cli.experiments.findings import Finding
-from restime_cli.experiments.studies.common import Found, Groups, Pictures, column, line_count
+from restime_cli.experiments.studies.common import Found, Groups, Pictures, column
 from restime_gym import Line, random_lines
 from restime_gym.catalog import LINES
 
@@ -26,15 +26,15 @@ _TABLE = {"upstream-first": {3: 0.0404, 4: 0.0568}, "helper-mdp": {3: 0.1096, 4:
 
 
 def jobs(quick: bool) -> Groups:
-    return {
-        machines: [
-            Job(f"helpers/{machines}/{k}", _production, (line,))
-            for k, line in enumerate(
-                random_lines("helpers", line_count(quick) * (1 + 3 * quick), 0, machines)
-            )
+    """The jobs by group; fewer if `quick`."""
+    count = 20 if quick else 200
+    groups: Groups = {}
+    for machines in (3, 4):
+        lines = random_lines("helpers", count, 0, machines)
+        groups[machines] = [
+            Job(f"helpers/{machines}/{k}", _production, (line,)) for k, line in enumerate(lines)
         ]
-        for machines in (3, 4)
-    }
+    return groups
 
 
 def _production(line: Line) -> dict[str, float]:
@@ -46,6 +46,7 @@ def _production(line: Line) -> dict[str, float]:
 
 
 def findings(found: Found) -> Iterator[Finding]:
+    """Our figures beside the published ones."""
     for discount, published in ((0.999, 0.8796), (0.9999, 0.8797)):
         rate = helper_mdp(_EXAMPLE, discount=discount).production_rate
         yield Finding.exact(f"example, production at γ = {discount}", rate, published, 1e-4)
@@ -62,6 +63,7 @@ def findings(found: Found) -> Iterator[Finding]:
 
 
 def pictures(found: Found) -> Pictures:
+    """The report's charts."""
     best = helper_mdp(_EXAMPLE)
     yield "policy", "The best allocation in the example (Figure 3).", charts.helper_map(best)
     policies = {"no helpers": make_policy("none", _ABSENT), "best policy": best}

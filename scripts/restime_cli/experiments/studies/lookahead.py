@@ -34,16 +34,23 @@ _SMALL = {"decomposition": 3, "C1": 3, "C2": 3, "helpers": 4, "two-machine": 2, 
 
 
 def jobs(quick: bool) -> Groups:
-    count, options = (2, {"steps": 2000}) if quick else (15, {})
+    """The jobs by group; fewer if `quick`."""
+    options: dict[str, Any] = {}
+    if quick:
+        count, options = 2, {"steps": 2000}
+        long_lines, families, small_families = {5: count}, ["C2"], ["two-machine"]
+    else:
+        count = 15
+        long_lines, families, small_families = _LONG, list(classes.TABLE), list(_SMALL)
     groups: Groups = {}
-    for machines, many in ({5: count} if quick else _LONG).items():
-        for name, own in (("decomposition", {}), ("lookahead", options)):
-            groups[machines, name] = policy_jobs("decomposition", machines, many, name, **own)
-    for family in list(classes.TABLE)[1:2] if quick else classes.TABLE:
+    for machines, many in long_lines.items():
+        for name, keywords in (("decomposition", {}), ("lookahead", options)):
+            groups[machines, name] = policy_jobs("decomposition", machines, many, name, **keywords)
+    for family in families:
         groups[family, "linear-rl"] = policy_jobs(family, None, line_count(quick), "linear-rl")
         groups[family, "kanban"] = policy_jobs(family, None, count, "kanban")
         groups[family, "lookahead"] = policy_jobs(family, None, count, "lookahead", **options)
-    for family in ["two-machine"] if quick else _SMALL:
+    for family in small_families:
         lines = random_lines(family, 2 if quick else 5, 0, _SMALL[family])
         groups[family, "gap"] = [
             Job(f"gap/{family}/{k}", _gap, (line, k, options)) for k, line in enumerate(lines)
@@ -71,10 +78,13 @@ def _gap(line: Line, seed: int, options: dict[str, Any]) -> float:
 
 def _gains(found: Found) -> dict[str, dict[str, Any]]:
     gains = {}
-    for key in (key for key, name in found if name == "lookahead"):
-        rival, title = (
-            ("kanban", key) if key in classes.TABLE else ("decomposition", f"{key} machines")
-        )
+    for key, name in found:
+        if name != "lookahead":
+            continue
+        if key in classes.TABLE:
+            rival, title = "kanban", key
+        else:
+            rival, title = "decomposition", f"{key} machines"
         gains[title] = {
             f"over {rival}": column(found[key, "lookahead"]) - column(found[key, rival])
         }
@@ -82,11 +92,14 @@ def _gains(found: Found) -> dict[str, dict[str, Any]]:
 
 
 def findings(found: Found) -> Iterator[Finding]:
+    """Lookahead's gains, and its gaps to the optimum."""
     for title, series in _gains(found).items():
         for rival, gains in series.items():
             losses = f"behind on {np.sum(gains < 0)} of {len(gains)}"
             yield Finding.mean(f"{title}, gain {rival} ({losses})", gains, form="+.4f")
-    for family in (family for family in classes.TABLE if (family, "lookahead") in found):
+    for family in classes.TABLE:
+        if (family, "lookahead") not in found:
+            continue
         ours, linear = column(found[family, "lookahead"]), column(found[family, "linear-rl"])
         base = Finding.mean("", linear, classes.TABLE[family][1])
         extra = Finding.mean("", ours - linear[: len(ours)], published_count=10**9)
@@ -94,10 +107,10 @@ def findings(found: Found) -> Iterator[Finding]:
         error = math.hypot(base.error or 0, extra.error or 0)
         figure = f"{family}, mean reward (published: linear RL)"
         yield Finding(figure, base.ours + extra.ours, base.published, half_width, error, better=1)
-    gaps = {family: own for (family, name), own in found.items() if name == "gap"}
-    for family, own in gaps.items():
+    gaps = {family: shares for (family, name), shares in found.items() if name == "gap"}
+    for family, shares in gaps.items():
         figure = f"gap to the optimum, {family} with {_SMALL[family]} machines"
-        yield Finding.mean(figure, own, form=".2%")
+        yield Finding.mean(figure, shares, form=".2%")
     every = np.concatenate(list(gaps.values()))
     yield Finding.mean(f"gap to the optimum, all {len(every)} lines", every, form=".2%")
     yield Finding("gap to the optimum, the largest", float(every.max()), form=".2%")
@@ -107,4 +120,5 @@ def findings(found: Found) -> Iterator[Finding]:
 
 
 def pictures(found: Found) -> Pictures:
+    """The report's charts."""
     yield "gains", "Paired gains of lookahead.", histograms(_gains(found), "gain in reward")
