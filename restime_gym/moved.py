@@ -23,7 +23,6 @@ MOVED = {
     "restime_baselines.gate": "restime_baselines.rules.gate",
     "restime_baselines.generalist": "restime_baselines.learned.generalist",
     "restime_baselines.helper_mdp": "restime_baselines.papers.helper_mdp",
-    "restime_baselines.kanban": "restime_baselines.rules.kanban",
     "restime_baselines.linear_rl": "restime_baselines.papers.linear_rl",
     "restime_baselines.lookahead": "restime_baselines.learned.lookahead",
     "restime_baselines.lookup_tables": "restime_baselines.export.lookup_tables",
@@ -32,12 +31,9 @@ MOVED = {
     "restime_baselines.stops": "restime_plant.logs",
     "restime_baselines.stops.sheet": "restime_plant.logs.fill_in",
     "restime_baselines.subsystem": "restime_baselines.papers.subsystem",
-    "restime_baselines.timed_rules": "restime_baselines.rules.timed_rules",
     "restime_baselines.trials": "restime_baselines.rules.trials",
     "restime_baselines.tuning": "restime_baselines.rules.tuning",
     "restime_baselines.two_machine": "restime_baselines.papers.two_machine",
-    "restime_baselines.uncontrolled": "restime_baselines.rules.uncontrolled",
-    "restime_baselines.variant_rules": "restime_baselines.per_line",
     "restime_baselines.wording": "restime_baselines.rules.wording",
     "restime_cli.advice_page": "restime_plant.advice.page",
     "restime_cli.experiments.page": "restime_plant.html_page",
@@ -78,6 +74,24 @@ MOVED = {
 }
 # An old path gives the names of several modules.
 SPLIT = {
+    "restime_baselines.kanban": [
+        "restime_baselines.rules.cycle_form",
+        "restime_baselines.rules.kanban",
+    ],
+    "restime_baselines.timed_rules": [
+        "restime_baselines.rules.timed_form",
+        "restime_baselines.rules.kanban",
+        "restime_baselines.rules.uncontrolled",
+        "restime_baselines.rules.workload",
+    ],
+    "restime_baselines.uncontrolled": [
+        "restime_baselines.rules.variant_forms",
+        "restime_baselines.rules.uncontrolled",
+    ],
+    "restime_baselines.variant_rules": [
+        "restime_baselines.rules.variant_forms",
+        "restime_baselines.per_line",
+    ],
     "restime_gym.core": ["restime_gym.cycles.batch", "restime_gym.interface.batch"],
     "restime_gym.families": ["restime_gym.cycles.families", "restime_gym.interface.families"],
     "restime_gym.layout": ["restime_gym.cycles.layout", "restime_gym.cycles.queues"],

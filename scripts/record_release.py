@@ -29,6 +29,7 @@ IN_THE_MANUAL = {
     "restime_baselines.exact.optimal": ["Solution"],
     "restime_baselines.registry": ["CONTROLLERS", "paper_controllers"],
     "restime_plant.logs.fitting": ["Fit", "MachineFit"],
+    "restime_gym.assembly.env": ["AssemblyRecoveryEnv"],
     "restime_gym.assembly.files": ["Plan"],
     "restime_gym.envs.single": ["LineEnv"],
     "restime_gym.envs.vector": ["LineVectorEnv"],

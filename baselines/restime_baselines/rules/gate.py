@@ -3,81 +3,115 @@
 import itertools
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
-from restime_baselines.rules import kanban, timed_rules
+from restime_baselines.rules.form import CapForm, Caps, cap_form_of
 from restime_baselines.rules.trials import affordable, trial, trial_notes, trials_in
-from restime_baselines.rules.tuning import Caps, climb, search
-from restime_baselines.rules.wording import room
-from restime_gym.cycles.line import Line
+from restime_baselines.rules.tuning import GRAIN, climb, search
 from restime_gym.files.lines import FixedLine
 from restime_gym.interface.measures import Evaluation
 from restime_gym.policies.caps import Clause
-from restime_gym.support.estimates import Estimate, estimate
+from restime_gym.support.estimates import estimate
 from restime_gym.support.workers import Progress
 
 WORK = 8e10  # in the units of `Model.length_for`: about half a minute of one core
 _PASSES, _TRIALS_FOR_A_CAP, _TRIALS_FOR_A_CLAUSE = 3, 45, 12
 _MOST_WATCHED = 8  # stations, for one limit
-_RARE = 2e-3  # a share of the time
+_RARE, _USUAL = 2e-3, 0.6  # shares of the time
 _WORTH_A_CLAUSE = 5e-4  # a share of the output
 
 
+class Case(NamedTuple):
+    """A limit, while `down` or more machines of `station` are down. With 0 down, that is always."""
+
+    limit: int
+    station: int
+    down: int
+
+
 class GateSearch:
-    """A rule is a cap for each limit, and then one for each of `cases`.
+    """The search for a gate. A rule is a tuple with a cap for each of `cases`.
 
     Attributes:
-        cases: the (limit, station, machines down) that may get a clause.
+        cases: first each limit as it usually is, and then the breakdowns that may get a clause.
         never: the rule that holds nothing back.
-        tried: each rule's trial, on the same failures.
+        tried: each rule's trial, under common random numbers.
     """
 
     def __init__(self, line: FixedLine, seed: int, progress: Progress | None = None) -> None:
         self.line, self._seed, self._progress = line, seed, progress
-        self.cases = _cases(line)
-        if isinstance(line, Line):
-            tops = tuple(room(line, start, end) + 1 for start, end, _ in line.limits)
-        else:
-            tops = timed_rules.search_range(line)
-        self._limits = len(tops)
-        self.never = tops + tuple(tops[k] for k, _, _ in self.cases)
-        self._expected = _TRIALS_FOR_A_CAP * len(tops) + _TRIALS_FOR_A_CLAUSE * len(self.cases)
+        self._form = cap_form_of(line)
+        self._form.check_size()
+        limits, breakdowns = len(self._form.spans), _breakdowns(self._form)
+        self.cases = [Case(limit, 0, 0) for limit in range(limits)] + breakdowns
+        self._caps, self._clauses = range(limits), range(limits, len(self.cases))
+        tops = self._form.search_range()
+        self.never = tuple(tops[case.limit] for case in self.cases)
+
+        self._expected = _TRIALS_FOR_A_CAP * limits + _TRIALS_FOR_A_CLAUSE * len(breakdowns)
         self._replications = affordable(line, self._expected, WORK)
         self._most_trials = max(trials_in(line, 2 * WORK, self._replications), 40)
         self.tried: dict[Caps, Evaluation] = {}
 
     def policy(self, rule: Caps) -> Any:
-        caps, lower = rule[: self._limits], rule[self._limits :]
-        pairs = zip(self.cases, lower, strict=True)
-        clauses = [Clause(*case, cap) for case, cap in pairs if cap < caps[case[0]]]
-        if isinstance(self.line, Line):
-            return kanban.with_caps(self.line, "gate", caps, clauses)
-        return timed_rules.with_caps(
-            self.line, "gate", timed_rules.opened(self.line, caps), clauses
-        )
+        """The rule as a policy."""
+        clauses = [
+            Clause(*self.cases[c], rule[c])
+            for c in self._clauses
+            if rule[c] < rule[self.cases[c].limit]
+        ]
+        return self._form.policy("gate", self._form.opened(rule[: len(self._caps)]), clauses)
 
     def plain(self, rule: Caps) -> Caps:
-        """With each clause that changes nothing left out."""
-        own = list(rule)
-        for c, (k, station, down) in enumerate(self.cases, self._limits):
-            wider = [rule[k]] + [
-                rule[d]
-                for d, case in enumerate(self.cases, self._limits)
-                if case[:2] == (k, station) and case[2] < down
+        """The rule with each clause left out that changes nothing."""
+        caps = list(rule)
+        for c in self._clauses:
+            limit, station, down = self.cases[c]
+            wider = [
+                rule[other]
+                for other, case in enumerate(self.cases)
+                if case.limit == limit and case.down < down and case.station in (0, station)
             ]
-            own[c] = rule[c] if rule[c] < min(wider) else self.never[c]
-        return tuple(own)
+            if rule[c] >= min(wider):
+                caps[c] = self.never[c]
+        return tuple(caps)
 
     def scaled(self, rule: Caps, factor: float, which: Iterable[int]) -> Caps:
-        """With some caps multiplied, but not so low that the line cannot run."""
-        own = list(rule)
-        for c in (c for c in which if rule[c] and (c < self._limits or rule[c] < self.never[c])):
-            own[c] = min(max(round(rule[c] * factor), self._least(c)), self.never[c])
-        return self.plain(tuple(own))
+        """The rule with some caps multiplied, but not so low that the line cannot run."""
+        caps = list(rule)
+        for c in which:
+            is_left_out = c in self._clauses and rule[c] >= self.never[c]
+            if rule[c] and not is_left_out:
+                caps[c] = min(max(round(rule[c] * factor), self._least(c)), self.never[c])
+        return self.plain(tuple(caps))
+
+    def best(self) -> Caps:
+        """Search, and return the best rule that shows its worth on fresh seeds."""
+        if not self.cases:
+            return ()
+        fixed = self._best_fixed_caps()
+        rule = max(self._starts(fixed), key=self._reward)
+        for _ in range(_PASSES):
+            before = rule
+            for c in self._clauses:
+                rule = self._best_clause(rule, c)
+            for c in self._caps:
+                rule = self.plain(climb(self._reward, rule, [c], self.never, GRAIN))
+            if rule == before:
+                break
+        rule = self._pruned(rule)
+        gain = self._fresh(rule, "gate check") - self._fresh(fixed, "gate check")
+        return self._pruned(fixed) if gain.mean() < 0 else rule
+
+    def notes(self) -> list[str]:
+        """Reasons to doubt what `best` found."""
+        notes = trial_notes(self.line)
+        if len(self.tried) >= self._most_trials:
+            notes.append("The search was cut short on this large line; a better rule may exist.")
+        return notes
 
     def _least(self, c: int) -> int:
-        start, end, _ = self.line.limits[c if c < self._limits else self.cases[c - self._limits][0]]
-        return 1 if isinstance(self.line, Line) else max(self.line.min_batch[start:end])
+        return self._form.least_cap(self.cases[c].limit)
 
     def _reward(self, rule: Caps) -> float:
         rule = self.plain(rule)
@@ -90,82 +124,76 @@ class GateSearch:
                 self._progress(0.9 * (1 - 0.15 ** (len(self.tried) / self._expected)))
         return self.tried[rule].reward.mean
 
-    def best(self) -> Caps:
-        if not self._limits:
-            return ()
-        count, grain = self._limits, timed_rules.GRAIN
-        caps = search(
-            lambda c: self._reward(c + self.never[count:]), self.never[:count], None, grain
-        )
-        fixed = caps + self.never[count:]
-        # Clauses pay most together, and with higher caps for the rest of the time.
+    def _best_fixed_caps(self) -> Caps:
+        tops, no_clauses = self.never[: len(self._caps)], self.never[len(self._caps) :]
+        return search(lambda caps: self._reward(caps + no_clauses), tops, None, GRAIN) + no_clauses
+
+    def _starts(self, fixed: Caps) -> list[Caps]:
+        """Clauses pay most together, and with higher caps for the rest of the time."""
         starts = [fixed]
         for share, factor in itertools.product((0, 0.4), (1, 1.5, 3)):
-            lower = (max(round(share * caps[k]), self._least(k)) for k, _, _ in self.cases)
-            starts.append(self.scaled((*caps, *lower), factor, range(count)))
-        rule = max(starts, key=self._reward)
-        for _ in range(_PASSES):
-            before = rule
-            for c in range(count, len(rule)):
-                rule = self._best_clause(rule, c)
-            for k in range(count):
-                rule = self.plain(climb(self._reward, rule, [k], self.never, grain))
-            if rule == before:
-                break
-        rule = self._pruned(rule)
-        return self._pruned(fixed) if self._gain(rule, fixed, "gate check").mean < 0 else rule
+            rule = list(fixed)
+            for c in self._clauses:
+                rule[c] = max(round(share * fixed[self.cases[c].limit]), self._least(c))
+            starts.append(self.scaled(tuple(rule), factor, self._caps))
+        return starts
 
     def _best_clause(self, rule: Caps, c: int) -> Caps:
-        cap, own = rule[self.cases[c - self._limits][0]], rule[c]
-        nearby = [own - max(own // 4, 1), own + max(own // 4, 1)] if own < cap else []
-        options = [own, self.never[c], 0, self._least(c), cap // 3, 2 * cap // 3, *nearby]
-        rules = ((*rule[:c], value, *rule[c + 1 :]) for value in options if value >= 0)
+        usual, present = rule[self.cases[c].limit], rule[c]
+        values = [present, self.never[c], 0, self._least(c), usual // 3, 2 * usual // 3]
+        if present < usual:
+            step = max(present // 4, 1)
+            values += [present - step, present + step]
+        rules = [_with_cap(rule, c, value) for value in values if value >= 0]
         return self.plain(max(rules, key=self._reward))
 
     def _fresh(self, rule: Caps, purpose: str) -> Any:
-        return trial(
-            self.line, self.policy(rule), 2 * self._replications, self._seed, purpose
-        ).rewards
-
-    def _gain(self, rule: Caps, rival: Caps, purpose: str) -> Estimate[float]:
-        return estimate(self._fresh(rule, purpose) - self._fresh(rival, purpose))
+        """Each replication's reward, on seeds that the search has not seen."""
+        policy = self.policy(rule)
+        return trial(self.line, policy, 2 * self._replications, self._seed, purpose).rewards
 
     def _pruned(self, rule: Caps) -> Caps:
-        """Without each clause or cap that does not show its worth on fresh seeds."""
+        """The rule without each clause or cap that does not show its worth on fresh seeds."""
         worth = _WORTH_A_CLAUSE * self.tried[self.never].production_rate.mean
         rewards = self._fresh(rule, "gate pruning")
         for c in reversed(range(len(rule))):
             if rule[c] < self.never[c]:
-                without = (*rule[:c], self.never[c], *rule[c + 1 :])
-                others = self._fresh(without, "gate pruning")
-                loss = estimate(rewards - others)
+                without = _with_cap(rule, c, self.never[c])
+                rewards_without = self._fresh(without, "gate pruning")
+                loss = estimate(rewards - rewards_without)
                 if loss.mean <= max(loss.half_width / 2, worth):
-                    rule, rewards = without, others
+                    rule, rewards = without, rewards_without
         return rule
 
-    def notes(self) -> list[str]:
-        early = "The search was cut short on this large line; a better rule may exist."
-        return trial_notes(self.line) + [early] * (len(self.tried) >= self._most_trials)
+
+def _with_cap(rule: Caps, c: int, cap: int) -> Caps:
+    return (*rule[:c], cap, *rule[c + 1 :])
 
 
-def _cases(line: FixedLine) -> list[tuple[int, int, int]]:
+def _breakdowns(form: CapForm) -> list[Case]:
+    """For each limit and each station soon after its start, up to three numbers down."""
+    cases = []
+    for limit, (start, _) in enumerate(form.spans):
+        for station in range(start + 1, len(form.machines))[:_MOST_WATCHED]:
+            counts = _likely_down(form.machines[station], form.availability[station])
+            cases += [Case(limit, station, down) for down in counts]
+    return cases
+
+
+def _likely_down(machines: int, availability: float) -> list[int]:
+    """The least, middle and most machines down that is neither usual nor rare."""
     from scipy.special import bdtrc
 
-    if isinstance(line, Line):
-        stations = [(1, 1 - share) for share in line.efficiency]
-    else:
-        stations = [
-            (n, 1 - share) for n, share in zip(line.parallel, line.availability, strict=True)
-        ]
-    cases = []
-    for k, (start, _, _) in enumerate(line.limits):
-        for s, (machines, away) in list(enumerate(stations))[start : start + _MOST_WATCHED]:
-            likely = [
-                d for d in range(1, machines + 1) if 0.6 > bdtrc(d - 1, machines, away) > _RARE
-            ]
-            chosen = {likely[n] for n in (0, len(likely) // 2, -1) if likely}
-            cases += [(k, s, down) for down in sorted(chosen or {machines} if away else ())]
-    return cases
+    if availability == 1:
+        return []
+    likely = [
+        down
+        for down in range(1, machines + 1)
+        if _RARE < bdtrc(down - 1, machines, 1 - availability) < _USUAL
+    ]
+    if not likely:
+        return [machines]
+    return sorted({likely[0], likely[len(likely) // 2], likely[-1]})
 
 
 def gate(line: FixedLine, *, seed: int = 0, progress: Progress | None = None) -> Any:
@@ -173,8 +201,6 @@ def gate(line: FixedLine, *, seed: int = 0, progress: Progress | None = None) ->
 
     Unless it beats the best fixed caps on yet other seeds, those are returned.
     """
-    if isinstance(line, Line):
-        kanban.check_size(line)
     found = GateSearch(line, seed, progress)
     policy = found.policy(found.best())
     policy.settings["notes"] = found.notes()

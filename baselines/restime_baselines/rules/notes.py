@@ -7,11 +7,12 @@ control, and raises each note as a warning.
 from typing import Any
 
 from restime_baselines.rules.trials import final_check, trial_lengths
-from restime_baselines.rules.uncontrolled import left_alone
+from restime_baselines.rules.uncontrolled import no_control
 from restime_gym.interface.model import model_of
 from restime_gym.policies.base import AnyPolicy
 
 _BUDGET = 2.5e9  # of `Model.length_for`, under one policy: under a second
+_MOST_OVERRUN = 20  # times the budget
 _FEWEST_REPLICATIONS, _MOST_REPLICATIONS = 16, 256
 
 
@@ -27,12 +28,13 @@ def check_against_none(policy: AnyPolicy[Any], seed: int) -> None:
     if proven or "gain_over_none" in policy.settings:
         return
     model, lengths = model_of(line), trial_lengths(line)
-    replications = model.length_for(_BUDGET) // (lengths.warmup + lengths.measured)
-    if 20 * model.length_for(_BUDGET) < _FEWEST_REPLICATIONS * (lengths.warmup + lengths.measured):
+    affordable_length, run_length = model.length_for(_BUDGET), lengths.warmup + lengths.measured
+    if _FEWEST_REPLICATIONS * run_length > _MOST_OVERRUN * affordable_length:
         add_note(policy, "was not checked against no control: this line takes long to simulate.")
         return
+    replications = affordable_length // run_length
     replications = max(_FEWEST_REPLICATIONS, min(replications, _MOST_REPLICATIONS))
-    gain = final_check(line, policy, left_alone(line), replications, seed)
+    gain = final_check(line, policy, no_control(line), replications, seed)
     policy.settings["gain_over_none"] = gain.to_dict()
     if gain.mean < -gain.half_width:
         add_note(

@@ -2,7 +2,7 @@
 
 import functools
 
-from restime_baselines.rules.uncontrolled import left_alone
+from restime_baselines.rules.uncontrolled import no_control
 from restime_gym.evaluation.lengths import WORK, Lengths
 from restime_gym.evaluation.simulation import Simulation
 from restime_gym.files.lines import SomeLine
@@ -26,7 +26,7 @@ def first_lengths(line: SomeLine) -> Lengths:
 def _pilot(line: SomeLine) -> tuple[Lengths, bool]:
     """The lengths at which the line settles with no control, and whether it did."""
     simulation = Simulation.checked(line, 64, draws.spaced_seed(0, "pilot"))
-    (result,), lengths = simulation.settle([left_alone(line)], first_lengths(line))
+    (result,), lengths = simulation.settle([no_control(line)], first_lengths(line))
     return Lengths(lengths.measured, lengths.warmup), result.settled
 
 
@@ -65,7 +65,10 @@ def trial(
     purpose: str,
     brief: bool = False,
 ) -> Evaluation:
-    """`brief` is for a policy that must be asked in each step: it does not wait for rare events."""
+    """Simulate a policy. Trials with one `seed` and `purpose` have common random numbers.
+
+    `brief` is for a policy that must be asked in each step: it does not wait for rare events.
+    """
     lengths = trial_lengths(line)
     if brief:
         usual = model_of(line).time_scales().usual
@@ -81,5 +84,6 @@ def final_check(
 ) -> Estimate[float]:
     """The reward of `policy` less that of `rival`, paired, on fresh seeds."""
     brief = not runs_compiled(policy, "numba")
-    own, other = (trial(line, p, replications, seed, "final check", brief) for p in (policy, rival))
-    return estimate(own.rewards - other.rewards)
+    result = trial(line, policy, replications, seed, "final check", brief)
+    rival_result = trial(line, rival, replications, seed, "final check", brief)
+    return estimate(result.rewards - rival_result.rewards)

@@ -1,28 +1,31 @@
-"""Searching for the best caps, with the same failures in every trial."""
+"""Searching for the best caps, with common random numbers in every trial."""
 
 import itertools
 import math
 from collections.abc import Callable
 
+from restime_baselines.rules.form import Caps
 from restime_gym.support.workers import Progress
 
-Caps = tuple[int, ...]
 Reward = Callable[[Caps], float]  # cached by the caller
+GRAIN = 0.03  # of a large cap; finer steps are lost in the noise
 _MOST_PASSES = 6
 
 
 def search(reward: Reward, never: Caps, progress: Progress | None, grain: float = 0) -> Caps:
     """Coordinate search. `never` holds nothing back; steps below `grain` of a cap are not tried."""
     # Many small buffers lose nothing to a common share; the passes then tell them apart.
-    best = max((tuple(math.ceil(n * k / 10) for n in never) for k in range(10, -1, -1)), key=reward)
+    starts = [tuple(math.ceil(top * tenths / 10) for top in never) for tenths in range(10, -1, -1)]
+    best = max(starts, key=reward)
     for done in range(_MOST_PASSES):
         before = best
         for k in range(len(never)):
             best = climb(reward, best, [k], never, grain)
             if progress:
                 progress(1 - 0.5 ** (done + (k + 1) / len(never)))
-        for k in range(len(never) - 1) if best == before else ():
-            best = climb(reward, best, [k, k + 1], never, grain)
+        if best == before:  # no cap gains alone, so move neighbours together
+            for k in range(len(never) - 1):
+                best = climb(reward, best, [k, k + 1], never, grain)
         if best == before:
             break
     return best
@@ -39,7 +42,9 @@ def climb(reward: Reward, best: Caps, which: list[int], never: Caps, grain: floa
                 caps[k] = min(max(caps[k] + sign * step, 0), never[k])
             nearby.append(tuple(caps))
         found = max(nearby, key=reward)
-        best, step = found, step // 2 if found == best else step
+        if found == best:
+            step //= 2
+        best = found
         if step < grain * best[which[0]]:
             break
     return best

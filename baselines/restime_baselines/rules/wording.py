@@ -1,61 +1,44 @@
 """A rule of caps, in sentences for the floor."""
 
-import itertools
 from collections.abc import Sequence
 
-from restime_gym.cycles.line import Line
-from restime_gym.files.lines import FixedLine
+from restime_baselines.rules.form import CapForm
 from restime_gym.policies.caps import Clause
 
 
-def room(line: FixedLine, start: int, end: int) -> int:
-    """The most parts that can count against a limit's cap."""
-    return (
-        sum(line.capacity[start - 1 : end - 1]) if isinstance(line, Line) else line.room(start, end)
-    )
-
-
-def sentences(line: FixedLine, caps: Sequence[int], clauses: Sequence[Clause] = ()) -> list[str]:
-    """One for each limit that the rule enforces."""
+def sentences(form: CapForm, caps: Sequence[int], clauses: Sequence[Clause] = ()) -> list[str]:
+    """One for each condition under which the rule stops a station."""
     found = []
-    for k, (start, end, _) in enumerate(line.limits):
-        place, cases = counted(line, start, end), []
-        if caps[k] <= room(line, start, end):
-            cases.append(f"while {caps[k]} or more parts are {place}" if caps[k] else "altogether")
-        own = sorted((c for c in clauses if c.limit == k and c.down and c.cap < caps[k]), key=_cap)
-        for cap, alike in itertools.groupby(reversed(own), _cap):
-            when = f"while {_down(line, sorted(alike))}"
-            if not cap:
-                cases.append(f"and {when}" if cases else when)
-            elif cases and (cases[1:] or place in cases[0]):
-                cases.append(f"{when}, while {'any' if cap == 1 else f'{cap} or more'} are")
+    for limit, cap in enumerate(caps):
+        station = form.names[form.spans[limit][0]]
+        if cap == 0:
+            found.append(f"Stop {station} altogether.")
+        elif cap <= form.room(limit):
+            found.append(f"Stop {station} while {_parts(form, limit, cap)}.")
+        lower = [c for c in clauses if c.limit == limit and c.down and c.cap < cap]
+        for lower_cap in sorted({clause.cap for clause in lower}, reverse=True):
+            breakdowns = _breakdowns(form, sorted(c for c in lower if c.cap == lower_cap))
+            if lower_cap == 0:
+                found.append(f"Stop {station} while {breakdowns}.")
             else:
-                cases.append(f"{when} and {cap} or more parts are {place}")
-        found += [f"Stop {line.names[start - 1]} {'; '.join(cases)}."] * bool(cases)
+                parts = _parts(form, limit, lower_cap)
+                found.append(f"If {breakdowns}, stop {station} while {parts}.")
     return found
 
 
-def counted(line: FixedLine, start: int, end: int) -> str:
-    """Where the parts are that count against a cap."""
-    first, last = line.names[start - 1], line.names[end - 1]
-    if isinstance(line, Line) or line.parallel[start - 1] == 1:  # it is empty when it could start
-        return f"waiting {'for' if end == start + 1 else 'between it and'} {last}"
-    return f"in {first} or {'waiting for' if end == start + 1 else 'on their way to'} {last}"
+def _parts(form: CapForm, limit: int, cap: int) -> str:
+    count = "any" if cap == 1 else f"{cap} or more"
+    return f"{count} parts are {form.counted(limit)}"
 
 
-def _cap(clause: Clause) -> int:
-    return clause.cap
-
-
-def _down(line: FixedLine, clauses: Sequence[Clause]) -> str:
-    whole, partly = [], []
-    for _, station, down, _ in clauses:
-        name, machines = (
-            line.names[station],
-            1 if isinstance(line, Line) else line.parallel[station],
-        )
-        if down == machines:
-            whole.append(name if machines == 1 else f"all of {name}")
+def _breakdowns(form: CapForm, clauses: Sequence[Clause]) -> str:
+    conditions = []
+    for clause in clauses:
+        name, machines = form.names[clause.station], form.machines[clause.station]
+        if machines == 1:
+            conditions.append(f"{name} is down")
+        elif clause.down == machines:
+            conditions.append(f"all {machines} machines of {name} are down")
         else:
-            partly.append(f"{name} has {down} or more machines down")
-    return " or ".join([f"{' or '.join(whole)} is down"] * bool(whole) + partly)
+            conditions.append(f"{name} has {clause.down} or more machines down")
+    return " or ".join(conditions)

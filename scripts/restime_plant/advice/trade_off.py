@@ -1,11 +1,13 @@
 """Output against scrap for a range of rules."""
 
+import functools
 import math
 from typing import Any, NamedTuple
 
+from restime_baselines.rules.form import Caps
 from restime_baselines.rules.gate import GateSearch
-from restime_baselines.rules.tuning import Caps
 from restime_gym.evaluation.comparison import Comparison
+from restime_gym.interface.measures import Evaluation
 from restime_gym.support.estimates import Estimate, estimate
 from restime_plant.advice.runs import Runs
 
@@ -24,61 +26,75 @@ class Option(NamedTuple):
     advised: bool
 
     def to_dict(self) -> dict[str, Any]:
+        """As plain JSON values, with None for a weight that has no bound."""
         rates = {"production_rate": self.output.to_dict(), "scrap_rate": self.scrap.to_dict()}
         weights = self.weights and [None if w == math.inf else w for w in self.weights]
         return {"rule": self.words, **rates, "scrap_weights": weights, "advised": self.advised}
 
 
 def options(search: GateSearch, best: Caps, runs: Runs, comparison: Comparison) -> list[Option]:
-    """The tuning's best rules at other weights, and the advised one scaled, on fresh seeds.
-
-    A figure is the advised rule's, which is known better, plus the paired difference from it,
-    unless the rule's own runs give a tighter one.
-    """
+    """The tuning's best rules at other weights, and the advised one scaled, on fresh seeds."""
     if not best:
         return []
-    tried, advised = search.tried, comparison["gate"]
-    rules = [
-        max(tried, key=lambda r: tried[r].production_rate.mean - weight * tried[r].scrap_rate.mean)
-        for weight in _WEIGHTS
-    ]
-    rules += [search.scaled(best, factor, range(len(best))) for factor in _FACTORS]
-    rules = [rule for rule in dict.fromkeys(rules) if rule not in (best, search.never)]
-    base, *others = (
-        runs.brief(search.policy(r), "options", len(rules) + 1) for r in (best, *rules)
-    )
-    found = [
-        Option(
-            search.policy(rule).in_words(), own.production_rate, own.scrap_rate, None, rule == best
-        )
-        for rule, own in {search.never: comparison["none"], best: advised}.items()
-    ]
-    for rule, own in zip(rules, others, strict=True):
-        rates = []
-        for name in ("production_rate", "scrap_rate"):
-            level, apart = getattr(advised, name), estimate(own.samples[name] - base.samples[name])
-            width = math.hypot(level.half_width, apart.half_width)
-            paired, alone = Estimate(max(level.mean + apart.mean, 0.0), width), getattr(own, name)
-            rates.append(paired if width <= alone.half_width else alone)
-        close = max(_ALIKE * found[0].scrap.mean, 1e-3 * advised.production_rate.mean)
-        if all(
-            abs(o.output.mean - rates[0].mean) + abs(o.scrap.mean - rates[1].mean) > close
-            for o in found
-        ):
-            found.append(Option(search.policy(rule).in_words(), rates[0], rates[1], None, False))
-    ranged = [option._replace(weights=_best_between(option, found)) for option in found]
-    kept = [option for k, option in enumerate(ranged) if option.weights or option.advised or not k]
+    none, advised = comparison["none"], comparison["gate"]
+    found = []
+    for rule, result in {search.never: none, best: advised}.items():
+        words = search.policy(rule).in_words()
+        found.append(Option(words, result.production_rate, result.scrap_rate, None, rule == best))
+
+    rules = _candidates(search, best)
+    base = runs.brief(search.policy(best), "options", len(rules) + 1)
+    close = max(_ALIKE * none.scrap_rate.mean, 1e-3 * advised.production_rate.mean)
+    for rule in rules:
+        policy = search.policy(rule)
+        result = runs.brief(policy, "options", len(rules) + 1)
+        output = _rate("production_rate", result, base, advised)
+        scrap = _rate("scrap_rate", result, base, advised)
+        distances = [
+            abs(other.output.mean - output.mean) + abs(other.scrap.mean - scrap.mean)
+            for other in found
+        ]
+        if min(distances) > close:
+            found.append(Option(policy.in_words(), output, scrap, None, False))
+
+    no_control, *others = [one._replace(weights=_best_between(one, found)) for one in found]
+    kept = [no_control, *(option for option in others if option.weights or option.advised)]
     return sorted(kept, key=lambda option: -option.scrap.mean)
 
 
-def _best_between(own: Option, found: list[Option]) -> tuple[float, float] | None:
+def _candidates(search: GateSearch, best: Caps) -> list[Caps]:
+    def reward(rule: Caps, weight: float) -> float:
+        result = search.tried[rule]
+        return result.production_rate.mean - weight * result.scrap_rate.mean
+
+    rules = [max(search.tried, key=functools.partial(reward, weight=w)) for w in _WEIGHTS]
+    rules += [search.scaled(best, factor, range(len(best))) for factor in _FACTORS]
+    return [rule for rule in dict.fromkeys(rules) if rule not in (best, search.never)]
+
+
+def _rate(name: str, result: Evaluation, base: Evaluation, advised: Evaluation) -> Estimate[float]:
+    """The advised rule's figure, which is known better, plus the paired difference from it.
+
+    `base` is the advised rule on the random numbers of `result`, whose figure serves if tighter.
+    """
+    level, difference = getattr(advised, name), estimate(result.samples[name] - base.samples[name])
+    half_width = math.hypot(level.half_width, difference.half_width)
+    alone: Estimate[float] = getattr(result, name)
+    if alone.half_width < half_width:
+        return alone
+    return Estimate(max(level.mean + difference.mean, 0.0), half_width)
+
+
+def _best_between(option: Option, found: list[Option]) -> tuple[float, float] | None:
+    """The scrap weights at which no other option beats this one."""
     low, high = 0.0, math.inf
     for other in found:
-        output, scrap = own.output.mean - other.output.mean, own.scrap.mean - other.scrap.mean
-        if scrap > 0:
-            high = min(high, output / scrap)
-        elif scrap < 0:
-            low = max(low, output / scrap)
-        elif output < 0:
+        more_output = option.output.mean - other.output.mean
+        more_scrap = option.scrap.mean - other.scrap.mean
+        if more_scrap > 0:
+            high = min(high, more_output / more_scrap)
+        elif more_scrap < 0:
+            low = max(low, more_output / more_scrap)
+        elif more_output < 0:
             return None
     return (low, high) if low < high else None

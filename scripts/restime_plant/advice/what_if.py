@@ -3,10 +3,10 @@
 import contextlib
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from restime_baselines.rules.timed_rules import TimedRule
+from restime_baselines.rules.timed_form import TimedRule
 from restime_gym.errors import InputError
 from restime_gym.interface.measures import Evaluation
 from restime_gym.support.estimates import Estimate, estimate
@@ -29,71 +29,82 @@ class Outcome(NamedTuple):
 
     @classmethod
     def of(cls, case: str, before: Evaluation, after: Evaluation) -> "Outcome":
+        """From two evaluations under common random numbers."""
         names = ("production_rate", "scrap_rate", "reward")
         return cls(case, *(estimate(after.samples[n] - before.samples[n]) for n in names))
 
+    @property
+    def pays(self) -> bool:
+        """Whether the gain is beyond its interval."""
+        return self.gain.mean > self.gain.half_width
+
     def to_dict(self) -> dict[str, Any]:
+        """As plain JSON values."""
         rates = {"production_rate": self.output, "scrap_rate": self.scrap, "reward": self.gain}
-        return {"case": self.case} | {name: own.to_dict() for name, own in rates.items()}
+        return {"case": self.case} | {name: rate.to_dict() for name, rate in rates.items()}
 
 
 def errors(runs: Runs, none: TimedRule, rule: TimedRule) -> list[Outcome]:
     """The rule against no control, with every MTBF and every MTTR off either way."""
-    line, found = runs.line, []
-    for up, down in itertools.product((-ERROR, ERROR), repeat=2) if any(line.mtbf) else ():
-        times = {"mtbf": (line.mtbf, up), "mttr": (line.mttr, down)}
+    line = runs.line
+    if not any(line.mtbf):
+        return []
+    found = []
+    for up, down in itertools.product((-ERROR, ERROR), repeat=2):
         with contextlib.suppress(InputError):  # past a limit of `TimedLine`
-            other = line.replace(
-                **{k: [t and t * (1 + by) for t in own] for k, (own, by) in times.items()}
-            )
-            before, after = (runs.brief(_moved(p, other), "errors", 8) for p in (none, rule))
+            other = line.replace(mtbf=_scaled(line.mtbf, 1 + up), mttr=_scaled(line.mttr, 1 + down))
+            before = runs.brief(_moved(none, other), "errors", 8)
+            after = runs.brief(_moved(rule, other), "errors", 8)
             found.append(Outcome.of(f"MTBF {up:+.0%}, MTTR {down:+.0%}", before, after))
     return found
 
 
+def _scaled(times: Sequence[float | None], factor: float) -> list[float | None]:
+    return [time * factor if time else None for time in times]
+
+
 def changes(runs: Runs, rule: TimedRule, progress: Progress) -> list[Outcome]:
-    """The best of a first round are measured again, so that luck does not flatter them."""
+    """The changes that pay most. They are measured again, so that chance does not flatter them."""
     rules = {}
     for case, keywords in _improvements(runs.line):
         with contextlib.suppress(InputError):
             rules[case] = _moved(rule, runs.line.replace(**keywords))
-    first = {}
-    for case, own in rules.items():
-        first[case] = runs.brief(own, "screening", len(rules)).reward.mean
-        progress(0.5 * len(first) / len(rules))
-    finalists = sorted(first, key=first.__getitem__)[-_FINALISTS:]
-    before = runs.brief(rule, "changes", _FINALISTS + 1)
-    found = [
-        Outcome.of(c, before, runs.brief(rules[c], "changes", _FINALISTS + 1)) for c in finalists
-    ]
+    screened = {}
+    for case, moved in rules.items():
+        screened[case] = runs.brief(moved, "screening", len(rules)).reward.mean
+        progress(0.5 * len(screened) / len(rules))
+    before, found = runs.brief(rule, "changes", _FINALISTS + 1), []
+    for case in sorted(screened, key=screened.__getitem__)[-_FINALISTS:]:
+        found.append(Outcome.of(case, before, runs.brief(rules[case], "changes", _FINALISTS + 1)))
     return sorted(found, key=lambda outcome: -outcome.gain.mean)
 
 
 def _improvements(line: TimedLine) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each small change in words, with its keywords for `line.replace`."""
+
     def one(field: str, at: int, value: float) -> dict[str, Any]:
-        return {field: [value if k == at else own for k, own in enumerate(getattr(line, field))]}
+        values = list(getattr(line, field))
+        values[at] = value
+        return {field: values}
 
     for s, name in enumerate(line.names):
         time, up, down = line.process_time[s] / (1 + STEP), line.mtbf[s], line.mttr[s]
-        yield (
-            f"Make {name} {STEP:.0%} faster: {in_words(time)} a load",
-            one("process_time", s, time),
-        )
+        faster = f"Make {name} {STEP:.0%} faster: {in_words(time)} a load"
+        yield faster, one("process_time", s, time)
         if up and down:
             up, down = up * (1 + STEP), down * (1 - STEP)
             yield f"Repair {name} {STEP:.0%} sooner: MTTR {in_words(down)}", one("mttr", s, down)
-            yield (
-                f"Run {name} {STEP:.0%} longer between stops: MTBF {in_words(up)}",
-                one("mtbf", s, up),
-            )
+            longer = f"Run {name} {STEP:.0%} longer between stops: MTBF {in_words(up)}"
+            yield longer, one("mtbf", s, up)
         if s < line.buffers:
             size = max(math.ceil(line.capacity[s] * (1 + STEP)), 1)
             yield f"Enlarge the buffer after {name} to {size:,}", one("capacity", s, size)
-    for k, (start, end, limit) in enumerate(line.limits):
-        windows = [(i, j, t * (1 + STEP * (n == k))) for n, (i, j, t) in enumerate(line.limits)]
-        between = f"from {line.names[start - 1]} to {line.names[end - 1]}"
-        longer = in_words(limit * (1 + STEP))
-        yield f"Allow {longer} {between}", {"max_residence": None, "windows": windows}
+    for k, limit in enumerate(line.limits):
+        windows = list(line.limits)
+        windows[k] = limit._replace(limit=limit.limit * (1 + STEP))
+        between = f"from {line.names[limit.start - 1]} to {line.names[limit.end - 1]}"
+        keywords = {"max_residence": None, "windows": windows}
+        yield f"Allow {in_words(windows[k].limit)} {between}", keywords
 
 
 def _moved(rule: TimedRule, line: TimedLine) -> TimedRule:

@@ -1,0 +1,73 @@
+"""Rules of caps on a timed line, as clauses for the compiled loop."""
+
+from collections.abc import Sequence
+
+from restime_baselines.rules.form import CapForm, Caps, form_of
+from restime_baselines.rules.trials import affordable
+from restime_baselines.rules.tuning import GRAIN
+from restime_baselines.rules.wording import sentences
+from restime_gym.policies.caps import CapPolicy, Clause
+from restime_gym.timed.layout import layout_of
+from restime_gym.timed.line import TimedLine
+
+_TRIALS_FOR_A_LIMIT = 30
+_HIGHEST_CAP = 2**62  # clauses are stored as int64
+
+
+class TimedRule(CapPolicy):
+    """Caps that can be told to the floor."""
+
+    kind = "timed-rule"
+
+    def in_words(self) -> list[str]:
+        """The rule, with a sentence for each condition."""
+        caps = self.caps[: len(self.line.limits)]
+        return sentences(TimedForm(self.line), caps, self.clauses) or ["Never stop a station."]
+
+    def __str__(self) -> str:
+        return "\n".join(self.in_words())
+
+
+@form_of.register(TimedLine)
+class TimedForm(CapForm):
+    """A cap also counts the parts in the machines on the way."""
+
+    grain = GRAIN
+
+    def __init__(self, line: TimedLine) -> None:
+        self.line = line
+        self.names = line.names
+        self.spans = [(start - 1, end - 1) for start, end, _ in line.limits]
+        self.machines = line.parallel
+        self.availability = line.availability
+
+    def policy(self, name: str, caps: Caps, clauses: Sequence[Clause] = ()) -> TimedRule:
+        always = [Clause(limit, 0, 0, min(cap, _HIGHEST_CAP)) for limit, cap in enumerate(caps)]
+        rule = TimedRule.from_clauses(self.line, name, [*always, *clauses])
+        rule.settings["caps"] = rule.caps[: len(caps)]
+        return rule
+
+    def room(self, limit: int) -> int:
+        start, end = self.spans[limit]
+        return self.line.room(start + 1, end + 1)
+
+    def counted(self, limit: int) -> str:
+        start, end = self.spans[limit]
+        first, last = self.names[start], self.names[end]
+        is_single = self.machines[start] == 1  # so it is empty whenever it could start
+        if end == start + 1:
+            return f"waiting for {last}" if is_single else f"in {first} or waiting for {last}"
+        holders = self.names[start + 1 : end] if is_single else self.names[start:end]
+        inside = " and ".join(holders) if len(holders) <= 3 else f"{holders[0]} to {holders[-1]}"
+        return f"on their way from it to {last}, counting those in {inside}"
+
+    def kanban_replications(self) -> int:
+        return affordable(self.line, _TRIALS_FOR_A_LIMIT * len(self.spans))
+
+    def search_range(self) -> Caps:
+        layout = layout_of(self.line)
+        return tuple(layout.likely_parts(start, end) + 1 for start, end, _ in self.line.limits)
+
+    def least_cap(self, limit: int) -> int:
+        start, end = self.spans[limit]
+        return max(self.line.min_batch[start + 1 : end + 1])  # or an oven's load never gathers
