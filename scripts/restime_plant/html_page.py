@@ -35,16 +35,21 @@ figcaption, footer { color: #566070 }
 
 
 class Page:
+    """A page that is built from top to bottom, and then written."""
+
     def __init__(self, title: str) -> None:
         self._title, self._parts = escape(title), [f"<h1>{escape(title)}</h1>"]
 
     def heading(self, text: str) -> None:
+        """Start a section."""
         self._parts.append(f"<h2>{escape(text)}</h2>")
 
     def text(self, text: str) -> None:
+        """Add a paragraph."""
         self._parts.append(f"<p>{escape(text)}</p>")
 
     def points(self, texts: Sequence[str], striking: bool = False) -> None:
+        """Add a list, which stands out in a box if it is `striking`."""
         items = "".join(f"<li>{escape(text)}</li>" for text in texts)
         self._parts.append(
             f'<ul class="striking">{items}</ul>' if striking else f"<ul>{items}</ul>"
@@ -57,16 +62,19 @@ class Page:
         self._parts.append(f"<div><table><tr>{head}</tr>\n{body}</table></div>")
 
     def figure(self, figure: Figure, caption: str) -> None:
+        """Add a chart."""
         source = "data:image/svg+xml;base64," + base64.b64encode(as_svg(figure)).decode()
         image = f'<img src="{source}" alt="{escape(caption)}">'
         self._parts.append(f"<figure>{image}<figcaption>{escape(caption)}</figcaption></figure>")
 
     def failures(self, failures: dict[str, str]) -> None:
+        """Add a section with each failed job's error, if there are any."""
         if failures:
             self.heading("Failed jobs")
             self.table([("job", "error"), *sorted(failures.items())])
 
     def write(self, path: Path) -> None:
+        """Write the file, atomically."""
         head = (
             '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
             f"<title>{self._title}</title><style>{_STYLE}</style>"

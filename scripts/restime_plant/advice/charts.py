@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from restime_gym.support import plotting
 from restime_plant.advice.study import Advice
-from restime_plant.advice.telling import letter
+from restime_plant.advice.telling import option_label
 
 _SHARES = {
     "worked": ("working", plotting.GREEN),
@@ -20,7 +20,9 @@ _SHARES = {
 def time_chart(advice: Advice) -> Figure:
     """How each station spends its time, without the rule and with it."""
     names, results = advice.line.names, advice.comparison.results
-    titles = {"none": "no control"} | ({} if advice.reason else {"gate": "with the rule"})
+    titles = {"none": "no control"}
+    if not advice.reason:
+        titles["gate"] = "with the rule"
     figure = Figure((8, 1.2 + 0.32 * len(names)))
     panels = figure.subplots(1, len(titles), sharey=True, squeeze=False)[0]
     for axes, (policy, title) in zip(panels, titles.items(), strict=True):
@@ -37,6 +39,7 @@ def time_chart(advice: Advice) -> Figure:
 
 @plotting.styled
 def trade_off_chart(advice: Advice) -> Figure:
+    """Output against scrap, with a point for each option."""
     figure = Figure((8, 3.2))
     axes = figure.subplots()
     scrap, output = np.transpose([(o.scrap.mean, o.output.mean) for o in advice.options])
@@ -45,7 +48,7 @@ def trade_off_chart(advice: Advice) -> Figure:
         colour = plotting.RED if option.advised else plotting.BLUE
         widths = (option.output.half_width, option.scrap.half_width)
         axes.errorbar(scrap[k], output[k], *widths, fmt="o", color=colour, elinewidth=0.6)
-        label = letter(k) + " (advised)" * option.advised
+        label = option_label(k, option)
         axes.annotate(label, (scrap[k], output[k]), (6, -13), textcoords="offset points")
     axes.set(xlabel="scrap per hour", ylabel="output per hour")
     axes.margins(0.1)

@@ -10,6 +10,7 @@ from restime_plant.html_page import Page
 
 
 def write(advice: Advice, title: str, assumptions: Sequence[str], path: Path) -> None:
+    """Write the page, as one HTML file that needs no other."""
     page = Page(f"Advice for {title}")
     page.points(advice.words, striking=True)
     page.text(telling.headline(advice))

@@ -16,6 +16,8 @@ _FEWEST, _MOST = 32, 512
 
 
 class Runs:
+    """Simulations of one line, on seeds that the tuning never saw."""
+
     def __init__(self, line: TimedLine, seed: int) -> None:
         self.line, self._seed = line, seed
 
@@ -29,7 +31,7 @@ class Runs:
         return Comparison(dict(zip(("none", "gate"), results, strict=True)), "none")
 
     def brief(self, rule: Any, purpose: str, trials: int) -> Evaluation:
-        """One of so many shorter runs, of `rule.line`. One purpose has one luck."""
+        """One of so many shorter runs, of `rule.line`. Each purpose has its random numbers."""
         simulation = Simulation.checked(
             rule.line, affordable(self.line, trials, _WORK), draws.spaced_seed(self._seed, purpose)
         )

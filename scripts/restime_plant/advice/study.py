@@ -31,12 +31,14 @@ ASSUMPTIONS = (
 
 @dataclass(frozen=True)
 class Advice:
-    """All rates are per hour.
+    """What `advise` found. All rates are per hour.
 
     Attributes:
-        rule: the policy; `comparison` has it as `gate`, beside `none`.
+        line: the line, with the short `interval` at which the rule acts.
+        rule: the policy.
         words: the rule for the floor.
         reason: why no rule helps, or empty if one does.
+        comparison: the rule as `gate`, beside `none`, under common random numbers.
         options: rules from the most output to the least scrap.
         errors: the rule's gain if MTBF and MTTR are off.
         changes: the changes to the line that pay most, best first.
@@ -55,6 +57,7 @@ class Advice:
 
     @property
     def form(self) -> str:
+        """The format that suits this line's rates."""
         return rate_format(self.comparison["none"].consumption_rate.mean)
 
     @functools.cached_property
@@ -74,10 +77,12 @@ class Advice:
 
     @property
     def bottlenecks(self) -> list[str]:
+        """The lowest of `capacities`, and any within half a per cent of it."""
         least = min(self.capacities.values())
-        return [name for name, own in self.capacities.items() if own < least * 1.005]
+        return [name for name, rate in self.capacities.items() if rate < least * 1.005]
 
     def to_dict(self) -> dict[str, Any]:
+        """As plain JSON values: what `restime advise --json` prints."""
         measures = ("production_rate", "scrap_rate", "wip", "reward")
         return self.comparison.to_dict() | {
             "line": self.line.to_dict(),
@@ -97,7 +102,16 @@ class Advice:
 
 
 def advise(line: TimedLine, seed: int = 0, progress: Progress | None = None) -> Advice:
-    """A rule for the floor, what it is worth, how robust it is, and what else would pay."""
+    """A rule for the floor, what it is worth, how robust it is, and what else would pay.
+
+    Args:
+        line: a timed line, such as `load_line(path, timed=True)`.
+        seed: of all the simulations.
+        progress: called now and then with the share of the work that is done.
+
+    Returns:
+        The rule with its figures, or the reason why no rule helps.
+    """
     if not isinstance(line, TimedLine):
         raise InputError("line is not a TimedLine; give one, such as load_line(path, timed=True).")
     report = progress or (lambda share: None)
