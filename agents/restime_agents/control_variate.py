@@ -37,7 +37,7 @@ class ControlVariateEnv(TrainingEnv):
 
     def _weights_shape(self) -> tuple[int, int]:
         """How many features one row of the regression has, and how many machines."""
-        read_surprise = self._batch.watch_luck()
+        read_surprise = self._batch.watch_surprise()
         return self._features.size, read_surprise().shape[1]
 
     def _by_row(self, surprise: Any, rows: Floats) -> Any:
@@ -50,7 +50,7 @@ class ControlVariateEnv(TrainingEnv):
 
     def step_wait(self) -> Any:
         rows = self._seen.reshape(-1, len(self._weights))
-        read_surprise = self._batch.watch_luck()
+        read_surprise = self._batch.watch_surprise()
         self._seen, rewards, dones, infos = super().step_wait()
         surprise = np.where(dones[:, None], 0, read_surprise())  # a reset has wiped what happened
         surprise = self._by_row(surprise, rows).astype(np.float32)

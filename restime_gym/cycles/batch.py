@@ -102,7 +102,7 @@ class Batch(AnyBatch):
         self._kernel.advance(*layout.tables, *arrays, *filled)
         return counts, rewards, observations.T
 
-    def watch_luck(self) -> Callable[[], NDArray[np.float64]]:
+    def watch_surprise(self) -> Callable[[], NDArray[np.float64]]:
         ready = self.layout.ready(self.state, None if self.sizes is None else self.sizes[2])
 
         def surprise() -> NDArray[np.float64]:

@@ -101,7 +101,7 @@ class AnyBatch(abc.ABC):
         counts = self.counts()
         return counts, counts[0] - self.weights * counts[1], self.observe()
 
-    def watch_luck(self) -> Callable[[], NDArray[np.float64]]:
+    def watch_surprise(self) -> Callable[[], NDArray[np.float64]]:
         """Call this before a step, and its result after it, for each machine's surprise.
 
         That is whether it came up, less its chance to, or 0 if it had no work; shape (E, D).

@@ -57,8 +57,8 @@ class VariantBatch(AnyBatch):
     def step(self, actions: ArrayLike) -> None:
         self.core.step(actions, self._ahead)
 
-    def watch_luck(self) -> Callable[[], NDArray[np.float64]]:
-        return self.core.watch_luck()
+    def watch_surprise(self) -> Callable[[], NDArray[np.float64]]:
+        return self.core.watch_surprise()
 
     def counts(self) -> NDArray[np.int64]:
         return self.core.counts()
