@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 from restime_gym.errors import InputError, ReadingNote, TooLargeError
 from restime_gym.support import storage
+from restime_gym.tables.limits import SHEET_LIMITS, Limits
 from restime_gym.tables.workbooks import Merge, read_sheets
 
-MAX_BYTES = 10_000_000
-MAX_ROWS = 100_000
+MAX_BYTES = SHEET_LIMITS.size
 MAX_COLUMNS = 200
 _MARKS = {
     "utf-8-sig": (codecs.BOM_UTF8,),
@@ -65,11 +65,13 @@ def decode(data: bytes, path: object, encoding: str | None = None) -> str:
     return text
 
 
-def read_grids(path: storage.PathLike, encoding: str | None) -> list[Grid]:
+def read_grids(
+    path: storage.PathLike, encoding: str | None, limits: Limits = SHEET_LIMITS
+) -> list[Grid]:
     """The ways to read a file: each sheet of a workbook, or each separator of a text."""
-    data = storage.read_bytes(path, MAX_BYTES)
+    data = storage.read_bytes(path, limits.size)
     if data.startswith(b"PK\x03\x04") or Path(path).suffix.lower() in (".xlsx", ".xlsm"):
-        sheets = read_sheets(data, path, MAX_ROWS)
+        sheets = read_sheets(data, path, limits)
         return [
             Grid(s.rows, True, s.merges, s.hidden, is_workbook=True, cells=s.cells) for s in sheets
         ]
@@ -81,13 +83,13 @@ def read_grids(path: storage.PathLike, encoding: str | None) -> list[Grid]:
         lines = io.StringIO(text, newline=None)
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         try:
-            rows = list(itertools.islice(reader, MAX_ROWS + 1))
+            rows = list(itertools.islice(reader, limits.rows + 1))
         except csv.Error:
             faults.append(reader.line_num)
             continue
-        if len(rows) > MAX_ROWS:
+        if len(rows) > limits.rows:
             raise TooLargeError(
-                f"{path} has over {MAX_ROWS:,} rows; check that it is the right one."
+                f"{path} has over {limits.rows:,} rows; check that it is the right one."
             )
         grids.append(Grid(rows, separator == ",", separator=separator))
     if not grids:

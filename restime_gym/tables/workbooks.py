@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 from restime_gym.errors import InputError, TooLargeError
+from restime_gym.tables.limits import Limits
 from restime_gym.tables.quantities import UNITS, Number
 
-_MOST_BYTES = 20_000_000
-_MOST_CELLS = 1_000_000
 _LAST_ROW = 2**20
 # The pieces of a number format: quoted or escaped text, padding, a [colour], or one sign.
 _FORMAT = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]|.')
@@ -35,15 +34,17 @@ class Sheet(NamedTuple):
     cells: Sequence[Sequence[Any]]  # openpyxl's, with their values and number formats
 
 
-def read_sheets(data: bytes, path: object, most_rows: int) -> list[Sheet]:
+def read_sheets(data: bytes, path: object, limits: Limits) -> list[Sheet]:
     """The visible sheets."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(info.file_size for info in archive.infolist()) > _MOST_BYTES:
-                raise TooLargeError(f"{path} unpacks to over 20 MB; keep only the table in it.")
+            if sum(info.file_size for info in archive.infolist()) > limits.unpacked:
+                raise TooLargeError(
+                    f"{path} unpacks to over {limits.unpacked // 10**6} MB; keep only the table in it."
+                )
         with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
-            values = _cells(data, path, values=True, most_rows=most_rows)
-            formulas = _cells(data, path, values=False, most_rows=most_rows)
+            values = _cells(data, path, values=True, limits=limits)
+            formulas = _cells(data, path, values=False, limits=limits)
         sheets = []
         for (sheet, rows), (_, sources) in zip(values, formulas, strict=True):
             pairs = zip(rows, sources, strict=True)
@@ -57,7 +58,7 @@ def read_sheets(data: bytes, path: object, most_rows: int) -> list[Sheet]:
         raise InputError(f"{path} is damaged or not an xlsx workbook; save it again.") from None
 
 
-def _cells(data: bytes, path: object, values: bool, most_rows: int) -> list[tuple[Any, list[Any]]]:
+def _cells(data: bytes, path: object, values: bool, limits: Limits) -> list[tuple[Any, list[Any]]]:
     import openpyxl
 
     sheets, cells = [], 0
@@ -68,11 +69,11 @@ def _cells(data: bytes, path: object, values: bool, most_rows: int) -> list[tupl
         rows = []
         for number, row in enumerate(sheet.iter_rows(), 1):
             cells += len(row)
-            if number <= most_rows:
+            if number <= limits.rows:
                 rows.append(row)
             # Far below the table, a cell with only a colour or a border is no content.
-            is_far = number > most_rows and any(cell.value is not None for cell in row)
-            if is_far or cells > _MOST_CELLS or number > _LAST_ROW:
+            is_far = number > limits.rows and any(cell.value is not None for cell in row)
+            if is_far or cells > limits.cells or number > _LAST_ROW:
                 raise TooLargeError(f"{path} has over a million cells; keep only the table in it.")
         while rows and not rows[-1]:
             rows.pop()

@@ -75,6 +75,9 @@ simulation = _together(
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON alone.")
 seed = click.option("--seed", default=0, type=click.IntRange(0), help="Of all random draws.")
+overwrite = click.option(
+    "--overwrite", is_flag=True, help="Replace files that this command did not write."
+)
 encoding = click.option("--encoding", help="A text file's code page, such as cp1250.")
 reading = _together(
     click.option("--scrap-weight", type=float, help="What a scrapped part costs, in good parts."),
@@ -141,3 +144,25 @@ def refuse_overwriting(sources: list[Any], outputs: list[Path | None]) -> None:
     for output in outputs:
         if output and output.exists() and any(output.samefile(source) for source in inputs):
             raise click.UsageError(f"{output} is an input file; write to another name.")
+
+
+def refuse_unrelated(
+    out: Path, is_ours: Callable[[Path], bool], what: str, beside: Path | None = None
+) -> None:
+    """Refuse to replace `out`, or a picture `beside` it, unless `out` is an earlier output.
+
+    `is_ours` tells that from the file, and `what` names it, as in "an exported rule". A file that
+    it cannot read is unrelated. Commands skip this check with `--overwrite`.
+    """
+    from restime_gym.errors import InputError
+
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about a file that is only looked at
+            is_earlier = out.is_file() and is_ours(out)
+    except InputError:
+        is_earlier = False
+    for path in (out, beside):
+        if path and path.exists() and not is_earlier:
+            raise click.UsageError(
+                f"{path} exists, and is not {what}; give another --out, or --overwrite."
+            )

@@ -22,7 +22,7 @@ _MEASURES = {
     "--policy", default="kanban", help="A table or a rule, such as gate, by name or as a file."
 )
 @click.option("--caps", metavar="N,…", help="Use these kanban caps, one per limit; do not tune.")
-@click.option("--overwrite", is_flag=True, help="Replace files that export did not write.")
+@options.overwrite
 @options.out("The lookup table: a CSV file, or a folder for it.", folder=None, default="rule.csv")
 @options.plot("The policy's map; beside the table by default")
 @options.simulation
@@ -46,7 +46,7 @@ def export(
     from restime_agents.tasks import task_of
     from restime_baselines import make_policy
     from restime_baselines.export.charts import decision_map
-    from restime_baselines.export.lookup_tables import lookup_table
+    from restime_baselines.export.lookup_tables import is_lookup_table, lookup_table
     from restime_cli.building import build_policies
     from restime_gym import compare
     from restime_gym.evaluation.lengths import check_lengths
@@ -63,7 +63,7 @@ def export(
     has_map = task_of(line).has_maps
     beside = out.with_suffix(".png") if has_map and not plot else None
     if not overwrite:
-        _refuse_strangers(out, beside)
+        options.refuse_unrelated(out, is_lookup_table, "an exported rule", beside)
     if plot and not has_map:
         raise click.UsageError("A timed line's rule has no map; leave out --plot.")
     plot = plot or beside
@@ -108,15 +108,3 @@ def _read_caps(text: str) -> int | list[int]:
         raise click.UsageError(f"--caps is {text!r}; give whole numbers, as in 4,6.")
     caps = [int(cap) for cap in text.split(",")]
     return caps if len(caps) > 1 else caps[0]
-
-
-def _refuse_strangers(table: Path, picture: Path | None) -> None:
-    """An earlier export may be replaced."""
-    from restime_baselines.export.lookup_tables import is_lookup_table
-
-    ours = table.is_file() and is_lookup_table(table)
-    for path in (table, picture):
-        if path and path.exists() and not ours:
-            raise click.UsageError(
-                f"{path} exists, and is not an exported rule; give another --out, or --overwrite."
-            )
