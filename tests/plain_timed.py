@@ -80,7 +80,7 @@ class PlainTimed:
     def break_down(self, machine):
         while True:
             yield self.after(self.luck.up(machine.m, machine.s), 10 + 2 * machine.m + 1)
-            machine.down, machine.job = True, None
+            machine.down, machine.job, machine.failed = True, None, self.env.now
             left = machine.end - self.env.now if machine.load else None
             yield self.after(self.luck.down(machine.m, machine.s), 10 + 2 * machine.m + 1)
             machine.down = False

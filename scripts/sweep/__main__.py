@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-PARTS = ["coverage", "analysis", "controllers", "gate", "ceiling"]
+PARTS = ["coverage", "analysis", "controllers", "gate", "search", "ceiling"]
 
 
 def main(parts: list[str]) -> None:

@@ -29,7 +29,7 @@ class Task(abc.ABC):
         idle: the one that does nothing, which is a rival in every benchmark.
         measures: the estimates in a `score`.
         replications: how many `restime compare` runs by default.
-        has_maps: whether its rules can be drawn as decision maps.
+        has_maps: whether `restime export` draws its rules as decision maps by default.
     """
 
     algorithm: ClassVar[str] = "ppo"

@@ -11,12 +11,14 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from restime_baselines.analysis.measures import Analysis, Measures
+from restime_baselines.export.lookup_tables import lookup_table
 from restime_baselines.rules.trials import settling_cycles
 from restime_gym.cycles.batch import Batch
 from restime_gym.cycles.layout import Layout, State
 from restime_gym.errors import InputError
 from restime_gym.interface.measures import Evaluation
 from restime_gym.policies.base import Policy
+from restime_gym.policies.caps import CapPolicy
 from restime_gym.support import checks, draws, plotting
 
 __all__ = ["helper_map", "occupancy_map", "policy_map", "sweep_chart", "transient_chart"]
@@ -199,10 +201,27 @@ def helper_map(policy: Policy, buffers: Sequence[int] = (1, 2)) -> Figure:
 
 
 def decision_map(policy: object) -> Figure:
-    """The policy map, or the helper map on a line with no machine to stop."""
+    """The policy map; the helper map with no machine to stop; a timed rule's caps."""
+    if isinstance(policy, CapPolicy):
+        return _caps_chart(policy)
     if not isinstance(policy, Policy):
-        raise InputError("Only this project's own policies for lines in cycles have a map.")
+        raise InputError("Only rules, and this project's policies for lines in cycles, have a map.")
     return policy_map(policy) if policy.line.controlled else helper_map(policy)
+
+
+@plotting.styled
+def _caps_chart(policy: CapPolicy) -> Figure:
+    labels, caps = [], []
+    for station, _, cap, watched, down in lookup_table(policy)[1]:
+        labels.append(f"{station}, if {watched} has {down} down" if watched else str(station))
+        caps.append(cap)
+    figure = Figure((8, 1.2 + 0.32 * len(labels)))
+    axes = figure.subplots()
+    axes.bar_label(axes.barh(range(len(labels)), np.array(caps), color=plotting.BLUE), padding=3)
+    axes.set_yticks(range(len(labels)), labels)
+    axes.invert_yaxis()
+    axes.set(title=policy.name, xlabel="the parts at which the station stops")
+    return figure
 
 
 @plotting.styled

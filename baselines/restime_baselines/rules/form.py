@@ -6,6 +6,7 @@ A rule caps the parts under each limit: kanban for one buffer, and CONWIP for se
 
 import abc
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -61,6 +62,25 @@ class CapForm(RuleForm):
         """The caps of a search, with the top of `search_range` as a cap that never binds."""
         pairs = enumerate(zip(caps, self.search_range(), strict=True))
         return tuple(cap if cap < top else self.room(limit) + 1 for limit, (cap, top) in pairs)
+
+    def untuned_rules(self) -> list[list[Clause]]:
+        """Sensible rules that need no simulation. A clause with none down holds always."""
+        return []
+
+    def starting_caps(self) -> list[Caps]:
+        """Where a search for fixed caps starts: shares of the range, and the untuned rules."""
+        tops = self.search_range()
+        # Many small buffers lose nothing to a common share; the search then tells them apart.
+        starts = [
+            tuple(math.ceil(top * tenths / 10) for top in tops) for tenths in range(10, 0, -1)
+        ]
+        for clauses in self.untuned_rules():
+            caps = list(tops)
+            for clause in clauses:
+                if not clause.down:
+                    caps[clause.limit] = min(caps[clause.limit], clause.cap)
+            starts.append(tuple(caps))
+        return starts
 
     def least_cap(self, limit: int) -> int:
         """The lowest cap under which the line still runs."""

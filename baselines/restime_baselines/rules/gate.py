@@ -2,12 +2,12 @@
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from restime_baselines.rules.form import CapForm, Caps, cap_form_of
 from restime_baselines.rules.trials import affordable, trial, trial_notes, trials_in
-from restime_baselines.rules.tuning import GRAIN, climb, search
+from restime_baselines.rules.tuning import GRAIN, climb, open_reward, search
 from restime_gym.files.lines import FixedLine
 from restime_gym.interface.measures import Evaluation
 from restime_gym.policies.caps import Clause
@@ -16,6 +16,7 @@ from restime_gym.support.workers import Progress
 
 WORK = 8e10  # in the units of `Model.length_for`: about half a minute of one core
 _PASSES, _TRIALS_FOR_A_CAP, _TRIALS_FOR_A_CLAUSE = 3, 45, 12
+_FEWEST_TRIALS, _FEWEST_PRUNINGS = 60, 20
 _MOST_WATCHED = 8  # stations, for one limit
 _RARE, _USUAL = 2e-3, 0.6  # shares of the time
 _WORTH_A_CLAUSE = 5e-4  # a share of the output
@@ -50,8 +51,10 @@ class GateSearch:
 
         self._expected = _TRIALS_FOR_A_CAP * limits + _TRIALS_FOR_A_CLAUSE * len(breakdowns)
         self._replications = affordable(line, self._expected, WORK)
-        self._most_trials = max(trials_in(line, 2 * WORK, self._replications), 40)
+        self._most_trials = max(trials_in(line, 2 * WORK, self._replications), _FEWEST_TRIALS)
+        self._allowed, self._cut_short = self._most_trials, False
         self.tried: dict[Caps, Evaluation] = {}
+        self._reward(self.never)
 
     def policy(self, rule: Caps) -> Any:
         """The rule as a policy."""
@@ -89,7 +92,9 @@ class GateSearch:
         """Search, and return the best rule that shows its worth on fresh seeds."""
         if not self.cases:
             return ()
+        self._allowed = self._most_trials // 2  # the rest is for the clauses
         fixed = self._best_fixed_caps()
+        self._allowed = self._most_trials
         rule = max(self._starts(fixed), key=self._reward)
         for _ in range(_PASSES):
             before = rule
@@ -99,14 +104,17 @@ class GateSearch:
                 rule = self.plain(climb(self._reward, rule, [c], self.never, GRAIN))
             if rule == before:
                 break
-        rule = self._pruned(rule)
+        return self.checked(self._pruned(rule), fixed)
+
+    def checked(self, rule: Caps, fixed: Caps) -> Caps:
+        """The rule, unless it is behind the fixed caps on seeds that neither has met."""
         gain = self._fresh(rule, "gate check") - self._fresh(fixed, "gate check")
         return self._pruned(fixed) if gain.mean() < 0 else rule
 
     def notes(self) -> list[str]:
         """Reasons to doubt what `best` found."""
         notes = trial_notes(self.line)
-        if len(self.tried) >= self._most_trials:
+        if self._cut_short:
             notes.append("The search was cut short on this large line; a better rule may exist.")
         return notes
 
@@ -116,17 +124,20 @@ class GateSearch:
     def _reward(self, rule: Caps) -> float:
         rule = self.plain(rule)
         if rule not in self.tried:
-            if len(self.tried) >= self._most_trials:
+            if len(self.tried) >= self._allowed:
+                self._cut_short = True
                 return -math.inf
             policy = self.policy(rule)
             self.tried[rule] = trial(self.line, policy, self._replications, self._seed, "gate")
             if self._progress:
-                self._progress(0.9 * (1 - 0.15 ** (len(self.tried) / self._expected)))
-        return self.tried[rule].reward.mean
+                self._progress(0.9 * (1 - 0.15 ** (len(self.tried) / max(self._expected, 1))))
+        return open_reward(self.tried[rule], self.tried[self.never])
 
     def _best_fixed_caps(self) -> Caps:
         tops, no_clauses = self.never[: len(self._caps)], self.never[len(self._caps) :]
-        return search(lambda caps: self._reward(caps + no_clauses), tops, None, GRAIN) + no_clauses
+        starts = self._form.starting_caps()
+        best = search(lambda caps: self._reward(caps + no_clauses), starts, tops, None, GRAIN)
+        return best + no_clauses
 
     def _starts(self, fixed: Caps) -> list[Caps]:
         """Clauses pay most together, and with higher caps for the rest of the time."""
@@ -136,7 +147,28 @@ class GateSearch:
             for c in self._clauses:
                 rule[c] = max(round(share * fixed[self.cases[c].limit]), self._least(c))
             starts.append(self.scaled(tuple(rule), factor, self._caps))
-        return starts
+        # On a long line, only the nearest stations may be worth watching.
+        for reach, share in itertools.product((1, 2, 4), (0, 0.5)):
+            rule = list(fixed)
+            for c in self._clauses:
+                limit, station, _ = self.cases[c]
+                if station < self._form.spans[limit][1] + reach:
+                    rule[c] = round(share * fixed[limit])
+            starts += [self.scaled(tuple(rule), factor, self._caps) for factor in (1, 1.5)]
+        return starts + [self._from_clauses(rule) for rule in self._form.untuned_rules()]
+
+    def _from_clauses(self, clauses: Sequence[Clause]) -> Caps:
+        """Each case gets the lowest cap among the clauses that hold in it."""
+        rule = []
+        for top, (limit, station, down) in zip(self.never, self.cases, strict=True):
+            holding = [
+                clause.cap
+                for clause in clauses
+                if clause.limit == limit
+                and (not clause.down or (clause.station == station and clause.down <= down))
+            ]
+            rule.append(min([top, *holding]))
+        return self.plain(tuple(rule))
 
     def _best_clause(self, rule: Caps, c: int) -> Caps:
         usual, present = rule[self.cases[c].limit], rule[c]
@@ -156,13 +188,17 @@ class GateSearch:
         """The rule without each clause or cap that does not show its worth on fresh seeds."""
         worth = _WORTH_A_CLAUSE * self.tried[self.never].production_rate.mean
         rewards = self._fresh(rule, "gate pruning")
-        for c in reversed(range(len(rule))):
-            if rule[c] < self.never[c]:
-                without = _with_cap(rule, c, self.never[c])
-                rewards_without = self._fresh(without, "gate pruning")
-                loss = estimate(rewards - rewards_without)
-                if loss.mean <= max(loss.half_width / 2, worth):
-                    rule, rewards = without, rewards_without
+        active = [c for c in reversed(range(len(rule))) if rule[c] < self.never[c]]
+        # A large line affords no trial for each, so neighbours then go or stay together.
+        size = math.ceil(len(active) / max(self._most_trials // 8, _FEWEST_PRUNINGS))
+        for first in range(0, len(active), max(size, 1)):
+            without = rule
+            for c in active[first : first + size]:
+                without = _with_cap(without, c, self.never[c])
+            rewards_without = self._fresh(without, "gate pruning")
+            loss = estimate(rewards - rewards_without)
+            if loss.mean <= max(loss.half_width / 2, worth):
+                rule, rewards = without, rewards_without
         return rule
 
 

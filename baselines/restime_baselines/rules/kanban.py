@@ -6,8 +6,9 @@ from typing import Any
 
 from restime_baselines.rules.form import Caps, cap_form_of
 from restime_baselines.rules.trials import trial, trial_notes
-from restime_baselines.rules.tuning import search
+from restime_baselines.rules.tuning import open_reward, search
 from restime_gym.files.lines import SomeLine
+from restime_gym.interface.measures import Evaluation
 from restime_gym.support import checks
 from restime_gym.support.workers import Progress
 
@@ -32,14 +33,16 @@ def kanban(
     if caps is not None:
         given = checks.one_each("caps", caps, len(form.spans), "limit", checks.whole)
         return form.policy("kanban", given)
-    replications = form.kanban_replications()
+    replications, never = form.kanban_replications(), form.search_range()
 
     @functools.cache
-    def reward(caps: Caps) -> float:
-        rule = form.policy("kanban", form.opened(caps))
-        return trial(line, rule, replications, seed, "kanban").reward.mean
+    def result(caps: Caps) -> Evaluation:
+        return trial(line, form.policy("kanban", form.opened(caps)), replications, seed, "kanban")
 
-    best = search(reward, form.search_range(), progress, form.grain)
+    def reward(caps: Caps) -> float:
+        return open_reward(result(caps), result(never))
+
+    best = search(reward, form.starting_caps(), never, progress, form.grain)
     policy = form.policy("kanban", form.opened(best))
     policy.settings["notes"] = trial_notes(line)
     return policy

@@ -6,11 +6,13 @@ from restime_baselines.rules.form import CapForm, Caps, form_of
 from restime_baselines.rules.trials import affordable
 from restime_baselines.rules.tuning import GRAIN
 from restime_baselines.rules.wording import sentences
+from restime_baselines.rules.workload import workload_clauses
 from restime_gym.policies.caps import CapPolicy, Clause
 from restime_gym.timed.layout import layout_of
 from restime_gym.timed.line import TimedLine
 
 _TRIALS_FOR_A_LIMIT = 30
+_WORKLOAD_SHARES = (1, 0.7, 0.45, 0.25, 0.1)
 _HIGHEST_CAP = 2**62  # clauses are stored as int64
 
 
@@ -67,6 +69,9 @@ class TimedForm(CapForm):
     def search_range(self) -> Caps:
         layout = layout_of(self.line)
         return tuple(layout.likely_parts(start, end) + 1 for start, end, _ in self.line.limits)
+
+    def untuned_rules(self) -> list[list[Clause]]:
+        return [workload_clauses(self.line, share) for share in _WORKLOAD_SHARES]
 
     def least_cap(self, limit: int) -> int:
         start, end = self.spans[limit]

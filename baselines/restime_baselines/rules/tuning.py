@@ -2,20 +2,35 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from restime_baselines.rules.form import Caps
+from restime_gym.interface.measures import Evaluation
 from restime_gym.support.workers import Progress
 
 Reward = Callable[[Caps], float]  # cached by the caller
 GRAIN = 0.03  # of a large cap; finer steps are lost in the noise
 _MOST_PASSES = 6
+_CLOSED = 0.1  # of the output with no control
 
 
-def search(reward: Reward, never: Caps, progress: Progress | None, grain: float = 0) -> Caps:
-    """Coordinate search. `never` holds nothing back; steps below `grain` of a cap are not tried."""
-    # Many small buffers lose nothing to a common share; the passes then tell them apart.
-    starts = [tuple(math.ceil(top * tenths / 10) for top in never) for tenths in range(10, -1, -1)]
+def closes_line(result: Evaluation, uncontrolled: Evaluation) -> bool:
+    """Whether a rule as good as closes the line. Such a rule is never offered, even if it pays."""
+    return result.production_rate.mean < _CLOSED * uncontrolled.production_rate.mean
+
+
+def open_reward(result: Evaluation, uncontrolled: Evaluation) -> float:
+    """A trial's reward, or the lowest of all if its rule closes the line."""
+    return -math.inf if closes_line(result, uncontrolled) else result.reward.mean
+
+
+def search(
+    reward: Reward, starts: Sequence[Caps], never: Caps, progress: Progress | None, grain: float = 0
+) -> Caps:
+    """Coordinate search from the best of `starts`.
+
+    `never` holds nothing back, and steps below `grain` of a cap are not tried.
+    """
     best = max(starts, key=reward)
     for done in range(_MOST_PASSES):
         before = best
@@ -39,7 +54,7 @@ def climb(reward: Reward, best: Caps, which: list[int], never: Caps, grain: floa
         for signs in itertools.product((1, -1), repeat=len(which)):
             caps = list(best)
             for k, sign in zip(which, signs, strict=True):
-                caps[k] = min(max(caps[k] + sign * step, 0), never[k])
+                caps[k] = min(max(caps[k] + sign * step, 1), never[k])
             nearby.append(tuple(caps))
         found = max(nearby, key=reward)
         if found == best:

@@ -1,6 +1,7 @@
 """`restime export`: a rule for the floor, as a table, a map and words."""
 
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +20,14 @@ _MEASURES = {
 @click.command()
 @options.target
 @click.option(
-    "--policy", default="kanban", help="A table or a rule, such as gate, by name or as a file."
+    "--policy",
+    default="kanban",
+    help="A table or a rule, by name or as a file; gate is the rule of `restime advise`.",
 )
 @click.option("--caps", metavar="N,…", help="Use these kanban caps, one per limit; do not tune.")
 @options.overwrite
 @options.out("The lookup table: a CSV file, or a folder for it.", folder=None, default="rule.csv")
-@options.plot("The policy's map; beside the table by default")
+@options.plot("The policy's map; for a line in cycles, beside the table by default")
 @options.simulation
 @options.seed
 @options.as_json
@@ -59,16 +62,19 @@ def export(
     if caps is not None and policy != "kanban":
         raise click.UsageError(f"--caps is for kanban, and --policy is {policy}; leave one out.")
     options.refuse_overwriting([target], [out])
-    line = options.read_line(target, **reading)
-    has_map = task_of(line).has_maps
-    beside = out.with_suffix(".png") if has_map and not plot else None
+    timed = policy == "gate" and _reads_as_timed(target, reading)
+    line = options.read_line(target, timed=timed or None, **reading)
+    beside = out.with_suffix(".png") if task_of(line).has_maps and not plot else None
     if not overwrite:
         options.refuse_unrelated(out, is_lookup_table, "an exported rule", beside)
-    if plot and not has_map:
-        raise click.UsageError("A timed line's rule has no map; leave out --plot.")
     plot = plot or beside
     check_lengths(line, replications, cycles, warmup)
-    if caps is None:
+    if timed:
+        cycles, warmup = _as_time(line, cycles), _as_time(line, warmup)
+        advised = _advised_rule(line, seed)
+        line = advised.line
+        policies = build_policies(["none"], line, seed) | {policy: advised}
+    elif caps is None:
         policies = build_policies(["none", policy], line, seed)
     else:
         policies = build_policies(["none"], line, seed)
@@ -101,6 +107,32 @@ def export(
     click.echo(
         f"Reward is output − {line.scrap_weight:g} × scrap; --scrap-weight sets that weight."
     )
+
+
+def _reads_as_timed(target: str, reading: dict[str, Any]) -> bool:
+    """Whether `restime advise` takes the target, and so has the say on its gate."""
+    from restime_gym import InputError, TimedLine
+
+    try:
+        with warnings.catch_warnings(action="ignore"):  # it is read again
+            return isinstance(options.read_line(target, timed=True, **reading), TimedLine)
+    except InputError:
+        return False
+
+
+def _as_time(line: Any, length: int | str | None) -> str | None:
+    """A bare number counts the line's steps, not the far shorter ones of the advised rule."""
+    return f"{length * line.step_time:f} s" if isinstance(length, int) else length
+
+
+def _advised_rule(line: Any, seed: int) -> Any:
+    from restime_plant.advice.study import choose_rule
+
+    with console.progress_bar("Trying rules") as progress:
+        choice = choose_rule(line, seed, progress)
+    if choice.reason:
+        console.say(f"No rule helps. {choice.reason}")
+    return choice.rule
 
 
 def _read_caps(text: str) -> int | list[int]:

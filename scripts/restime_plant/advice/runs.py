@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from restime_baselines.rules.trials import affordable, trial_lengths
+from restime_baselines.rules.trials import affordable, trial_lengths, trials_in
 from restime_gym.evaluation.comparison import Comparison
 from restime_gym.evaluation.lengths import WORK, Lengths
 from restime_gym.evaluation.simulation import Simulation
@@ -12,7 +12,9 @@ from restime_gym.support import draws
 from restime_gym.timed.line import TimedLine
 
 _WORK = 1.5e10  # for each question, in the units of `Model.length_for`
-_FEWEST, _MOST = 32, 512
+_FEWEST, _MOST = 32, 512  # replications
+_SHORTEST = 16  # the replications that `affordable` gives at least
+_MOST_OVERRUN, _FEWEST_TRIALS = 2, 24
 
 
 class Runs:
@@ -29,6 +31,10 @@ class Runs:
         simulation = Simulation.checked(self.line, min(max(count, _FEWEST), _MOST), self._seed)
         results, _ = simulation.settle([none, rule], lengths)
         return Comparison(dict(zip(("none", "gate"), results, strict=True)), "none")
+
+    def most_trials(self) -> int:
+        """How many of the shortest runs a question affords, even on a large line."""
+        return max(trials_in(self.line, _MOST_OVERRUN * _WORK, _SHORTEST), _FEWEST_TRIALS)
 
     def brief(self, rule: Any, purpose: str, trials: int) -> Evaluation:
         """One of so many shorter runs, of `rule.line`. Each purpose has its random numbers."""

@@ -3,10 +3,12 @@
 import functools
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
+from restime_baselines.rules.form import Caps
 from restime_baselines.rules.gate import GateSearch
 from restime_baselines.rules.trials import trial_notes
+from restime_baselines.rules.uncontrolled import no_control
 from restime_gym.errors import InputError
 from restime_gym.evaluation.comparison import Comparison
 from restime_gym.support.estimates import rate_format
@@ -64,14 +66,16 @@ class Advice:
     def capacities(self) -> dict[str, float]:
         """The finished parts an hour that each station could feed, if it never had to wait.
 
-        A buffer in which parts must stay for a time passes only so many too.
+        Where parts must wait, a station and its buffer pass only so many too: by Little's law, the
+        parts that fit in both, over the time that each spends there.
         """
         line, found = self.line, {}
         for s, name in enumerate(line.names):
             hourly = 3600 * math.prod(line.good_share[s:])
             if s and line.min_residence[s - 1]:
-                place = f"The buffer before {name}, with its least wait,"
-                found[place] = hourly * line.room(s, s + 1) / line.min_residence[s - 1]
+                place = f"{line.names[s - 1]}, with the least wait in the buffer after it,"
+                stay = line.process_time[s - 1] + line.min_residence[s - 1]
+                found[place] = hourly * line.room(s, s + 1) / stay
             found[name] = hourly * line.rates[s]
         return found
 
@@ -115,22 +119,49 @@ def advise(line: TimedLine, seed: int = 0, progress: Progress | None = None) -> 
     if not isinstance(line, TimedLine):
         raise InputError("line is not a TimedLine; give one, such as load_line(path, timed=True).")
     report = progress or (lambda share: None)
-    line = line.replace(interval=line.interval or min(line.step_time, _REACTION))
-    search = GateSearch(line, seed, lambda share: report(0.5 * share))
-    best, runs = search.best(), Runs(line, seed)
-    rule, none = search.policy(best), search.policy(search.never)
-    report(0.5)
-    comparison = runs.compare(none, rule)
-    report(0.65)
-    gain, reason = comparison.difference("gate"), ""
-    if gain.mean <= gain.half_width:
-        reason, rule, best = _why_not(line, comparison), none, search.never
-        comparison = Comparison(dict.fromkeys(("none", "gate"), comparison["none"]), "none")
-    found = options(search, best, runs, comparison)
+    choice = choose_rule(line, seed, lambda share: report(0.65 * share))
+    search, comparison, line = choice.search, choice.comparison, choice.rule.line
+    runs = Runs(line, seed)
+    found = options(search, choice.caps, runs, comparison)
     report(0.75)
-    errors = [] if reason else what_if.errors(runs, none, rule)
+    errors = [] if choice.reason else what_if.errors(runs, no_control(line), choice.rule)
     report(0.85)
-    changes = what_if.changes(runs, rule, lambda share: report(0.85 + 0.15 * share))
+    changes = what_if.changes(runs, choice.rule, lambda share: report(0.85 + 0.15 * share))
+    notes = _notes(line, search, comparison) + what_if.notes(runs)
+    words = choice.rule.in_words()
+    return Advice(
+        line, choice.rule, words, choice.reason, comparison, found, errors, changes, notes
+    )
+
+
+class Choice(NamedTuple):
+    """The advised rule, as a policy and as the search's caps. With a `reason`, it stops nothing."""
+
+    rule: Any
+    caps: Caps
+    reason: str
+    search: GateSearch
+    comparison: Comparison
+
+
+def choose_rule(line: TimedLine, seed: int, progress: Progress) -> Choice:
+    """The one rule that `advise` and `export` give: a gate, if it pays on fresh seeds."""
+    line = line.replace(interval=line.interval or min(line.step_time, _REACTION))
+    search = GateSearch(line, seed, lambda share: progress(0.8 * share))
+    caps = search.best()
+    rule, none = search.policy(caps), search.policy(search.never)
+    progress(0.8)
+    comparison = Runs(line, seed).compare(none, rule)
+    progress(1.0)
+    gain = comparison.difference("gate")
+    if gain.mean > gain.half_width:
+        rule.settings["notes"] = search.notes()
+        return Choice(rule, caps, "", search, comparison)
+    alone = Comparison(dict.fromkeys(("none", "gate"), comparison["none"]), "none")
+    return Choice(none, search.never, _why_not(line, comparison), search, alone)
+
+
+def _notes(line: TimedLine, search: GateSearch, comparison: Comparison) -> list[str]:
     notes = [_SHORT_TRIALS if note in trial_notes(line) else note for note in search.notes()]
     if not all(result.settled for result in comparison.results.values()):
         notes.append("This line is too slow for the simulation to settle; the figures may be off.")
@@ -141,7 +172,12 @@ def advise(line: TimedLine, seed: int = 0, progress: Progress | None = None) -> 
             "less, something holds it back already, and the gain is smaller: compare the figures "
             "with the rule against your own."
         )
-    return Advice(line, rule, rule.in_words(), reason, comparison, found, errors, changes, notes)
+    if comparison["gate"].reward.mean < 0:
+        notes.append(
+            "Under the best rule that keeps this line running, its scrap still costs more than its "
+            "output earns. Check the limits and the scrap weight; no rule can mend that."
+        )
+    return notes
 
 
 def _why_not(line: TimedLine, comparison: Comparison) -> str:

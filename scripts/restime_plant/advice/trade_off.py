@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from restime_baselines.rules.form import Caps
 from restime_baselines.rules.gate import GateSearch
+from restime_baselines.rules.tuning import closes_line
 from restime_gym.evaluation.comparison import Comparison
 from restime_gym.interface.measures import Evaluation
 from restime_gym.support.estimates import Estimate, estimate
@@ -54,7 +55,7 @@ def options(search: GateSearch, best: Caps, runs: Runs, comparison: Comparison) 
             abs(other.output.mean - output.mean) + abs(other.scrap.mean - scrap.mean)
             for other in found
         ]
-        if min(distances) > close:
+        if min(distances) > close and not closes_line(result, none):
             found.append(Option(policy.in_words(), output, scrap, None, False))
 
     no_control, *others = [one._replace(weights=_best_between(one, found)) for one in found]
@@ -67,7 +68,9 @@ def _candidates(search: GateSearch, best: Caps) -> list[Caps]:
         result = search.tried[rule]
         return result.production_rate.mean - weight * result.scrap_rate.mean
 
-    rules = [max(search.tried, key=functools.partial(reward, weight=w)) for w in _WEIGHTS]
+    none = search.tried[search.never]
+    running = [rule for rule, result in search.tried.items() if not closes_line(result, none)]
+    rules = [max(running, key=functools.partial(reward, weight=w)) for w in _WEIGHTS]
     rules += [search.scaled(best, factor, range(len(best))) for factor in _FACTORS]
     return [rule for rule in dict.fromkeys(rules) if rule not in (best, search.never)]
 

@@ -66,7 +66,7 @@ def _scaled(times: Sequence[float | None], factor: float) -> list[float | None]:
 def changes(runs: Runs, rule: TimedRule, progress: Progress) -> list[Outcome]:
     """The changes that pay most. They are measured again, so that chance does not flatter them."""
     rules = {}
-    for case, keywords in _improvements(runs.line):
+    for case, keywords in itertools.islice(improvements(runs.line), runs.most_trials()):
         with contextlib.suppress(InputError):
             rules[case] = _moved(rule, runs.line.replace(**keywords))
     screened = {}
@@ -79,15 +79,27 @@ def changes(runs: Runs, rule: TimedRule, progress: Progress) -> list[Outcome]:
     return sorted(found, key=lambda outcome: -outcome.gain.mean)
 
 
-def _improvements(line: TimedLine) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each small change in words, with its keywords for `line.replace`."""
+def notes(runs: Runs) -> list[str]:
+    """Says so if `changes` cannot try them all."""
+    count, tried = len(list(improvements(runs.line))), runs.most_trials()
+    if count <= tried:
+        return []
+    return [
+        f"This line is large, so only {tried} of its {count} small changes were tried: those at "
+        "the stations that can make the fewest parts."
+    ]
+
+
+def improvements(line: TimedLine) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each small change in words, with its keywords for `line.replace`; slowest stations first."""
 
     def one(field: str, at: int, value: float) -> dict[str, Any]:
         values = list(getattr(line, field))
         values[at] = value
         return {field: values}
 
-    for s, name in enumerate(line.names):
+    for s in sorted(range(line.stations), key=line.rates.__getitem__):
+        name = line.names[s]
         time, up, down = line.process_time[s] / (1 + STEP), line.mtbf[s], line.mttr[s]
         faster = f"Make {name} {STEP:.0%} faster: {in_words(time)} a load"
         yield faster, one("process_time", s, time)
@@ -99,12 +111,12 @@ def _improvements(line: TimedLine) -> Iterator[tuple[str, dict[str, Any]]]:
         if s < line.buffers:
             size = max(math.ceil(line.capacity[s] * (1 + STEP)), 1)
             yield f"Enlarge the buffer after {name} to {size:,}", one("capacity", s, size)
-    for k, limit in enumerate(line.limits):
-        windows = list(line.limits)
-        windows[k] = limit._replace(limit=limit.limit * (1 + STEP))
-        between = f"from {line.names[limit.start - 1]} to {line.names[limit.end - 1]}"
-        keywords = {"max_residence": None, "windows": windows}
-        yield f"Allow {in_words(windows[k].limit)} {between}", keywords
+        for k, limit in enumerate(line.limits):
+            if limit.end == s + 1:
+                windows = list(line.limits)
+                windows[k] = limit._replace(limit=limit.limit * (1 + STEP))
+                allow = f"Allow {in_words(windows[k].limit)} from {line.names[limit.start - 1]}"
+                yield f"{allow} to {name}", {"max_residence": None, "windows": windows}
 
 
 def _moved(rule: TimedRule, line: TimedLine) -> TimedRule:

@@ -234,3 +234,18 @@ def test_the_benchmarks_peer_models_the_same_line():
     ours = evaluate(EXAMPLE, make_policy("kanban", EXAMPLE, caps=(4, 14)), 1000, "600 h", 0)
     assert within(estimate([run.produced / 600 for run in runs]), ours.production_rate.mean)
     assert within(estimate([run.scrapped / 600 for run in runs]), ours.scrap_rate.mean)
+
+
+def test_time_down_is_the_mean_over_the_machines_that_are_down():
+    line = TimedLine([5, 9], 4, parallel=[1, 4], mtbf=[None, 30], mttr=[None, 25], interval=2)
+    batch, labels = started(line, seed=3), model_of(line).observation_labels()
+    plain, several = PlainTimed(line, SameLuck(batch), lambda down: []), 0
+    for step in range(1, 200):
+        batch.step(np.ones((1, 1)))
+        plain.run(2 * step + 1e-6)
+        waits = [2 * step - machine.failed / 1e6 for machine in plain.at(1) if machine.down]
+        mean, several = np.mean(waits or [0]), several + (len(waits) > 1)
+        seen = batch.observe()[0, labels.index("S2: time down")]
+        assert seen == pytest.approx(mean / (mean + 25), abs=1e-5)
+    assert several > 50
+    assert within(uncontrolled(line, 64).down, [0, 25 / 55])
