@@ -15,7 +15,7 @@ from restime_gym.tables.reader import Cell, CellError, Row
 TIMES = ("start", "finish", "ready", "due", "deadline")
 _HOUR = 3600
 _NUMBERED = re.compile(r"day (-?\d{1,4}),? +(.+)", re.ASCII | re.IGNORECASE)
-_ELAPSED = re.compile(r"\d+:\d\d:\d\d|\d+\.\d{6} s", re.ASCII)
+_ELAPSED = re.compile(r"\d+:\d\d:\d\d(\.\d+)?|\d+\.\d{6} s", re.ASCII)
 Minutes = dict[str, float]  # a row's times, for the cells that are filled
 
 

@@ -16,7 +16,7 @@ from restime_gym.tables.body import tidy
 from restime_gym.tables.dates import as_datetime
 from restime_gym.tables.quantities import SECONDS, is_ambiguous
 from restime_gym.tables.reader import Cell, Row
-from restime_gym.tables.writer import Formatted, write_csv, write_xlsx
+from restime_gym.tables.writer import Formatted, stored_cell, write_csv, write_xlsx
 
 _SAME = 1e-4
 _EXCEL = {"%Y": "yyyy", "%y": "yy", "%m": "mm", "%b": "mmm", "%d": "dd", "%H": "hh", "%I": "hh"}
@@ -232,11 +232,8 @@ class _Writer:
         place = source["lot"].row - 1
         names = {k: name for name, (k, _) in self.columns.items()}
         for k, text in enumerate(map(tidy, grid.rows[place][:width])):
-            cell = grid.cells[place][k] if grid.cells else None
-            if cell is not None and not isinstance(cell.value, str | None):
-                row[k] = _Text(text, Formatted(cell.value, cell.number_format))
-            else:
-                row[k] = self.typed(text, names.get(k, ""))
+            stored = stored_cell(grid, place, k)
+            row[k] = _Text(text, stored) if stored else self.typed(text, names.get(k, ""))
         for k, name in names.items():  # a merged cell counts for each of its rows
             if not row[k].text:
                 row[k] = _Text(source[name].text)

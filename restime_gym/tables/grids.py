@@ -6,14 +6,15 @@ import io
 import itertools
 import re
 import warnings
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from restime_gym.errors import InputError, ReadingNote, TooLargeError
 from restime_gym.support import storage
+from restime_gym.tables.kinds import kind_of
 from restime_gym.tables.limits import SHEET_LIMITS, Limits
-from restime_gym.tables.workbooks import Merge, read_sheets
+from restime_gym.tables.markup import Merge
+from restime_gym.tables.workbooks import read_sheets
 
 MAX_BYTES = SHEET_LIMITS.size
 MAX_COLUMNS = 200
@@ -35,7 +36,8 @@ class Grid(NamedTuple):
     hidden: frozenset[int] = frozenset()
     is_workbook: bool = False
     separator: str = ","
-    cells: Sequence[Sequence[Any]] = ()  # a workbook's own
+    cells: Sequence[Sequence[Any]] = ()  # a workbook's values, as they are stored
+    formats: Mapping[int, Mapping[int, str]] = {}  # their number formats, by row and column
 
 
 def decode(data: bytes, path: object, encoding: str | None = None) -> str:
@@ -70,13 +72,22 @@ def read_grids(
 ) -> list[Grid]:
     """The ways to read a file: each sheet of a workbook, or each separator of a text."""
     data = storage.read_bytes(path, limits.size)
-    if data.startswith(b"PK\x03\x04") or Path(path).suffix.lower() in (".xlsx", ".xlsm"):
-        sheets = read_sheets(data, path, limits)
+    kind = kind_of(data, path)
+    if kind != "text":
         return [
-            Grid(s.rows, True, s.merges, s.hidden, is_workbook=True, cells=s.cells) for s in sheets
+            Grid(
+                s.rows,
+                True,
+                s.merges,
+                s.hidden,
+                is_workbook=True,
+                cells=s.values,
+                formats=s.formats,
+            )
+            for s in read_sheets(data, kind, path, limits)
         ]
     text = decode(data, path, encoding).rstrip("\x1a")
-    if "\0" in text or data.startswith(b"\xd0\xcf"):
+    if "\0" in text:
         raise InputError(f"{path} is not text; save it as CSV or xlsx.")
     grids, faults = [], []
     for separator in [mark for mark in ",;\t|" if mark in text] or ",":

@@ -1,7 +1,9 @@
 """Numbers, shares and durations as people type them."""
 
+import operator
 import re
 import unicodedata
+from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -17,7 +19,15 @@ SECONDS = {
 CYCLES = ("cycle", "cycles")
 UNITS = (*SECONDS, *CYCLES, "%")
 _QUANTITY = re.compile(r"([+-]?)([\d.,' ]*\d[.,]?)(e[+-]?\d{1,2})?\s*([a-z%]*)\.?", re.ASCII)
-_CLOCK = re.compile(r"(\d+):(\d\d):(\d\d)", re.ASCII)
+# Two numbers alone may be hours or minutes, unless the second has a fraction, as in 01:25.5.
+_CLOCK = re.compile(r"(?:(\d+):|(?=.*[.,]))(\d+):(\d\d(?:[.,]\d+)?)", re.ASCII)
+_ISO = re.compile(
+    r"p(?=.)(?:#w)?(?:#d)?(?:t(?=.)(?:#h)?(?:#m)?(?:#s)?)?".replace("#", r"(\d+(?:[.,]\d+)?)"),
+    re.ASCII,
+)
+_PAST_MIDNIGHT = re.compile(r"1900-01-(\d\d) (\d\d:.*)", re.ASCII)
+_EITHER = re.compile(r"\d[\w.% ]* or \d[\w.% ]*[%sn]", re.ASCII)
+DAY_ZERO = datetime(1899, 12, 31)  # a workbook holds 26 hours as 02:00 on the day after it
 _PIECE = re.compile(r"(\d+(?:[.,]\d\d?)?) ?([a-z]+)\.?,? ?(?:and )?", re.ASCII)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*", re.ASCII)
 
@@ -48,10 +58,31 @@ def _compound(plain: str) -> Decimal | None:
     return sum((Decimal(n.replace(",", ".")) * SECONDS[unit] for n, unit in pieces), Decimal())
 
 
+def _duration(plain: str) -> Decimal | None:
+    """The seconds in "1:30:00", in ISO 8601's "PT1H30M", or in "1h 30min"."""
+    for pattern, sizes in ((_CLOCK, (3600, 60, 1)), (_ISO, (604800, 86400, 3600, 60, 1))):
+        if found := pattern.fullmatch(plain):
+            parts = (Decimal(part.replace(",", ".")) for part in found.groups("0"))
+            return sum(map(operator.mul, parts, sizes), Decimal())
+    return _compound(plain)
+
+
+def past_midnight(text: str) -> Decimal | None:
+    """The seconds in a workbook's time of 24 hours or more, whose format leaves out the days."""
+    found = _PAST_MIDNIGHT.fullmatch(text)
+    rest = _duration(found[2]) if found else None
+    return int(found[1]) * SECONDS["day"] + rest if found and rest is not None else None
+
+
+def either(one: str, other: str) -> str:
+    """The text of a cell that has two readings. `parse_quantity` refuses it, and asks."""
+    return f"{one} or {other}"
+
+
 def is_quantity(text: str) -> bool:
     """Whether text looks like a number or a duration."""
     plain = _plain(text[:50]).strip()
-    return bool(_CLOCK.fullmatch(plain) or _QUANTITY.fullmatch(plain) or _compound(plain))
+    return bool(_QUANTITY.fullmatch(plain)) or _duration(plain) is not None
 
 
 def decimal_mark(text: str) -> str | None:
@@ -69,18 +100,24 @@ def is_ambiguous(text: str) -> bool:
     return bool(found and len(re.findall("[.,]", found[2])) == 1 and not decimal_mark(text))
 
 
+def _complaint(text: str) -> str:
+    """Why text that is no quantity is refused."""
+    if text.startswith("="):
+        return "is a formula that was never calculated; recalculate it, or type its value"
+    if _EITHER.fullmatch(text[:50]):
+        return "is ambiguous as the file stores it; type the one that is meant, and save as xlsx"
+    return "is not a number; give one in digits"
+
+
 def parse_quantity(text: str, mark: str | None = ".") -> Quantity:
     """`mark` is the file's decimal mark, if known; it decides between 1.234 and 1234."""
     plain = _plain(text).strip() if len(text) < 50 else ""
-    if clock := _CLOCK.fullmatch(plain):
-        hours, minutes, seconds = map(int, clock.groups())
-        return Quantity(Decimal(3600 * hours + 60 * minutes + seconds), "s")
-    total = _compound(plain)
-    if total is not None:
-        return Quantity(total, "s")
     found = _QUANTITY.fullmatch(plain)
     if not found:
-        raise InputError("is not a number; give one in digits")
+        total = past_midnight(plain) or _duration(plain)
+        if total is None:
+            raise InputError(_complaint(text))
+        return Quantity(total, "s")
     sign, digits, exponent, unit = found.groups("")
     point = decimal_mark(text)
     if is_ambiguous(text):

@@ -1,128 +1,130 @@
-"""From an xlsx workbook to the text that its cells show."""
+"""From a workbook to the text of its cells: xlsx in either kind of Open XML, ods and xls."""
 
-import datetime
 import io
-import re
 import warnings
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
-from xml.etree import ElementTree
 
-from restime_gym.errors import InputError, TooLargeError
+from restime_gym.errors import InputError, ReadingNote, TooLargeError
+from restime_gym.tables import doubts
+from restime_gym.tables.cell_texts import text_of
+from restime_gym.tables.kinds import damaged
 from restime_gym.tables.limits import Limits
-from restime_gym.tables.quantities import UNITS, Number
-
-_LAST_ROW = 2**20
-# The pieces of a number format: quoted or escaped text, padding, a [colour], or one sign.
-_FORMAT = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]|.')
-
-
-class Merge(NamedTuple):
-    """Cells that show as one, numbered from 0."""
-
-    rows: range
-    columns: range
+from restime_gym.tables.markup import Extent, Markup, Merge, Place, ods_markup, xlsx_markup
 
 
 class Sheet(NamedTuple):
-    """One visible sheet of a workbook."""
+    """One visible sheet of a workbook. Rows and columns are numbered from 0."""
 
     rows: list[list[str]]
     merges: Sequence[Merge]
-    hidden: frozenset[int]  # rows, numbered from 0
-    cells: Sequence[Sequence[Any]]  # openpyxl's, with their values and number formats
+    hidden: frozenset[int]  # rows
+    values: Sequence[Sequence[Any]]  # numbers, dates and text, as they are stored
+    formats: Mapping[int, Mapping[int, str]]  # by row and column, for the cells that have one
 
 
-def read_sheets(data: bytes, path: object, limits: Limits) -> list[Sheet]:
-    """The visible sheets."""
+def read_sheets(data: bytes, kind: str, path: object, limits: Limits) -> list[Sheet]:
+    """The visible sheets of a workbook of this `kind`, as `kind_of` names it."""
+    import python_calamine
+
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(info.file_size for info in archive.infolist()) > limits.unpacked:
-                raise TooLargeError(
-                    f"{path} unpacks to over {limits.unpacked // 10**6} MB; keep only the table in it."
-                )
-        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
-            values = _cells(data, path, values=True, limits=limits)
-            formulas = _cells(data, path, values=False, limits=limits)
-        sheets = []
-        for (sheet, rows), (_, sources) in zip(values, formulas, strict=True):
-            pairs = zip(rows, sources, strict=True)
-            texts = [list(map(_text, row, source)) for row, source in pairs]
-            merges, hidden = _layout(sheet)
-            sheets.append(Sheet(texts, merges, hidden, rows))
-        return sheets
-    except InputError:
+        stored = list(_stored_sheets(data, kind, path, limits))
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception:  # openpyxl lets a damaged file raise nearly anything
-        raise InputError(f"{path} is damaged or not an xlsx workbook; save it again.") from None
-
-
-def _cells(data: bytes, path: object, values: bool, limits: Limits) -> list[tuple[Any, list[Any]]]:
-    import openpyxl
-
-    sheets, cells = [], 0
-    for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values):
-        if sheet.sheet_state != "visible":
-            continue
-        sheet.reset_dimensions()  # writers often state them wrongly
-        rows = []
-        for number, row in enumerate(sheet.iter_rows(), 1):
-            cells += len(row)
-            if number <= limits.rows:
-                rows.append(row)
-            # Far below the table, a cell with only a colour or a border is no content.
-            is_far = number > limits.rows and any(cell.value is not None for cell in row)
-            if is_far or cells > limits.cells or number > _LAST_ROW:
-                raise TooLargeError(f"{path} has over a million cells; keep only the table in it.")
-        while rows and not rows[-1]:
-            rows.pop()
-        sheets.append((sheet, rows))
+    except python_calamine.PasswordError:
+        raise InputError(f"{path} has a password; save a copy without one.") from None
+    except BaseException:  # a damaged file may raise nearly anything, and a panic is no Exception
+        raise damaged(path) from None
+    sheets, notes = [], list[str]()
+    for values, markup in stored:
+        texts = _texts(values, markup)
+        notes += doubts.settle_minutes(texts, values, markup.formats)
+        notes += _formula_notes(markup)
+        if kind == "xls":
+            doubts.doubt_shares(texts, values)
+            notes += _xls_notes(values)
+        sheets.append(Sheet(texts, markup.merges, frozenset(markup.hidden), values, markup.formats))
+    for note in dict.fromkeys(notes):
+        warnings.warn(f"{path}: {note}", ReadingNote, stacklevel=2)
     return sheets
 
 
-def _layout(sheet: Any) -> tuple[list[Merge], frozenset[int]]:
-    """Merged cells and hidden rows. openpyxl gives them only by building every cell they cover."""
-    from openpyxl.utils import range_boundaries
+def _stored_sheets(
+    data: bytes, kind: str, path: object, limits: Limits
+) -> Iterator[tuple[list[list[Any]], Markup]]:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    merges, hidden, row = [], set(), 0
-    with sheet._get_source() as source:
-        for _, element in ElementTree.iterparse(source):
-            if element.tag.endswith("}mergeCell"):
-                left, top, right, bottom = range_boundaries(element.get("ref"))
-                merges.append(Merge(range(top - 1, bottom), range(left - 1, right)))
-            elif element.tag.endswith("}row"):
-                row = int(float(element.get("r", row + 1)))
-                if element.get("hidden") in ("1", "true"):
-                    hidden.add(row - 1)
-            element.clear()
-    return merges, frozenset(hidden)
-
-
-def _text(cell: Any, source: Any) -> str:
-    value = cell.value
-    if value is None:  # a formula that was never calculated must not pass for an empty cell
-        return str(source.value) if source.data_type == "f" and cell.data_type != "str" else ""
-    if isinstance(value, datetime.timedelta):
-        return Number(f"{value.total_seconds():f} s")
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return str(value)
-    pieces = _FORMAT.findall(cell.number_format)
-    if ";" in pieces:
-        pieces = pieces[: pieces.index(";")]  # the section for positive numbers
-    if "%" in pieces:
-        return Number(f"{value * 100:.15g}%")
-    digits = str(int(value) if isinstance(value, float) and value.is_integer() else value)
-    return Number(f"{digits} {_unit(pieces)}".strip())
+    extent, markups = Extent(path, limits), {}
+    if kind != "xls":
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(info.file_size for info in archive.infolist()) > limits.unpacked:
+                most = f"{limits.unpacked // 10**6} MB"
+                raise TooLargeError(f"{path} unpacks to over {most}; keep only the table in it.")
+            markups = (ods_markup if kind == "ods" else xlsx_markup)(archive, extent)
+    with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
+        for about in book.sheets_metadata:
+            if about.visible != SheetVisibleEnum.Visible or about.typ != SheetTypeEnum.WorkSheet:
+                continue
+            sheet = book.get_sheet_by_name(about.name)
+            if kind == "xls":
+                last_row, last_column = sheet.end or (0, 0)
+                extent.next_sheet()
+                extent.reach(last_row + 1, last_column + 1)
+                merges = [
+                    Merge(range(top, bottom + 1), range(left, right + 1))
+                    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ()
+                ]
+                markups[about.name] = Markup(merges=merges)
+            markup = markups[about.name]
+            values = sheet.to_python(skip_empty_area=False)
+            yield _overlaid(values, markup.values | markup.uncalculated), markup
 
 
-def _unit(pieces: list[str]) -> str:
-    """The unit that a format such as `0.0 "min"` shows after the number, which it leaves as is."""
-    shown = ""
-    for piece in pieces:
-        if piece.startswith("[$"):  # as in [$min-407]
-            shown += piece[2:-1].partition("-")[0]
-        elif piece[0] in '"\\':
-            shown += piece.strip('"\\')
-    unit = shown.strip().rstrip(".").casefold()
-    return unit if unit in UNITS else ""
+def _overlaid(values: list[list[Any]], texts: Mapping[Place, Any]) -> list[list[Any]]:
+    """An error, or a formula that was never calculated, must not pass for 0 or an empty cell."""
+    if texts:
+        values += [[] for _ in range(len(values), max(n for n, _ in texts) + 1)]
+        width = max(len(values[0]), max(k for _, k in texts) + 1)
+        for row in values:
+            row += [""] * (width - len(row))
+        for (n, k), text in texts.items():
+            values[n][k] = text
+    return values
+
+
+def _texts(values: list[list[Any]], markup: Markup) -> list[list[str]]:
+    rows = []
+    for n, stored in enumerate(values):
+        formats = markup.formats.get(n, {})
+        row = [text_of(value, formats.get(k, "")) for k, value in enumerate(stored)]
+        while row and not row[-1]:
+            row.pop()
+        rows.append(row)
+    return rows
+
+
+def _formula_notes(markup: Markup) -> Iterator[str]:
+    cure = "Open the workbook in a spreadsheet, recalculate it and save it."
+    if markup.uncalculated:
+        yield f"formulas such as {_name(min(markup.uncalculated))} were never calculated. {cure}"
+    if markup.doubtful_zeros:
+        first = _name(markup.doubtful_zeros[0])
+        yield f"formulas such as {first} are read as 0, but may never have been calculated. {cure}"
+
+
+def _name(place: Place) -> str:
+    from openpyxl.utils import get_column_letter
+
+    return f"{get_column_letter(place[1] + 1)}{place[0] + 1}"
+
+
+def _xls_notes(values: list[list[Any]]) -> Iterator[str]:
+    """What is not known of this format, where it could change a value."""
+    cells = [value for row in values for value in row]
+    if any(value == "" or type(value) in (int, float) for value in cells):
+        yield (
+            "in an xls workbook, a unit that only a cell's format shows is not seen, an error "
+            "such as #DIV/0! counts as an empty cell, and hidden rows are read like any other. "
+            "If it has any of these, save it as xlsx."
+        )

@@ -3,10 +3,21 @@
 import csv
 import io
 import re
+import zipfile
 from collections.abc import Collection, Iterable, Sequence
-from typing import NamedTuple
+from datetime import date, datetime, time, timedelta
+from typing import Any, NamedTuple
 
 from restime_gym.support import storage
+from restime_gym.tables.grids import Grid
+from restime_gym.tables.markup import is_strict
+
+_USUAL_FORMATS = {
+    datetime: "yyyy-mm-dd hh:mm:ss",
+    date: "yyyy-mm-dd",
+    time: "hh:mm:ss",
+    timedelta: "[h]:mm:ss",
+}
 
 
 class Formatted(NamedTuple):
@@ -14,6 +25,15 @@ class Formatted(NamedTuple):
 
     value: object
     number_format: str
+
+
+def stored_cell(grid: Grid, row: int, column: int) -> Formatted | None:
+    """A workbook's number or date, to be written again. None for text."""
+    value = grid.cells[row][column] if grid.cells else ""
+    if isinstance(value, str):
+        return None
+    usual = _USUAL_FORMATS.get(type(value), "General")
+    return Formatted(value, grid.formats.get(row, {}).get(column, usual))
 
 
 def write_csv(
@@ -45,7 +65,6 @@ def write_xlsx(
 ) -> None:
     """One sheet. `top` is the header's position, and the `marked` rows are coloured."""
     import openpyxl
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.styles import Font, PatternFill
 
     book, fill = openpyxl.Workbook(), PatternFill("solid", fgColor="FFF2CC")
@@ -53,11 +72,7 @@ def write_xlsx(
     for r, row in enumerate(rows):
         for c, value in enumerate(row):
             cell = sheet.cell(r + 1, c + 1)
-            if isinstance(value, Formatted):
-                cell.value, cell.number_format = value
-            elif isinstance(value, str) and value:
-                cell.value = ILLEGAL_CHARACTERS_RE.sub(" ", value)
-                cell.data_type = "s"  # never a formula
+            _fill(cell, value)
             if r == top:
                 cell.font = Font(bold=True)
             elif r in marked:
@@ -68,3 +83,39 @@ def write_xlsx(
     sheet.freeze_panes = f"A{top + 2}"
     with storage.atomic_file(path) as file:
         book.save(file)
+
+
+def can_be_edited(data: bytes) -> bool:
+    """Whether openpyxl can change a workbook that has been read: not xls, ods or Strict xlsx."""
+    if not data.startswith(b"PK"):
+        return False
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        return "xl/workbook.xml" in archive.namelist() and not is_strict(archive)
+
+
+def as_xlsx(grids: Sequence[Grid]) -> bytes:
+    """A workbook with the values, number formats and merged cells of these sheets."""
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for grid in grids:
+        sheet = book.create_sheet()
+        for r, row in enumerate(grid.rows):
+            for c, text in enumerate(row):
+                _fill(sheet.cell(r + 1, c + 1), stored_cell(grid, r, c) or text)
+        for rows, columns in grid.merges:
+            sheet.merge_cells(None, rows.start + 1, columns.start + 1, rows.stop, columns.stop)
+    file = io.BytesIO()
+    book.save(file)
+    return file.getvalue()
+
+
+def _fill(cell: Any, value: object) -> None:
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    if isinstance(value, Formatted):
+        cell.value, cell.number_format = value
+    elif isinstance(value, str) and value:
+        cell.value = ILLEGAL_CHARACTERS_RE.sub(" ", value)
+        cell.data_type = "s"  # never a formula
