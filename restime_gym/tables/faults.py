@@ -14,7 +14,7 @@ class NoCycleTimeError(InputError):
 
 
 class GatheredError(InputError):
-    """Several faults, with a line of the message for each."""
+    """Several faults, of which the message shows the first. `lines` has them all."""
 
     lines: Sequence[str] = ()
 
@@ -46,9 +46,10 @@ class Faults:
     def report(self) -> None:
         """Raises one error with a line for each fault, if there are any."""
         lines = list(self._found)
-        if len(lines) > _MOST_SHOWN:
-            lines[_MOST_SHOWN:] = [f"There are {len(lines) - _MOST_SHOWN:,} more."]
+        shown, more = lines[:_MOST_SHOWN], len(lines) - _MOST_SHOWN
+        if more > 0:
+            shown.append("There is 1 more." if more == 1 else f"There are {more:,} more.")
         if lines:
-            error = GatheredError("\n".join(lines))
+            error = GatheredError("\n".join(shown))
             error.lines = lines
             raise error

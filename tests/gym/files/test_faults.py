@@ -29,3 +29,10 @@ def test_a_time_beside_the_plan_is_refused_without_a_row_or_column():
     with pytest.raises(InputError) as caught:
         Timeline().read("soon", "now")
     assert str(caught.value) == "now: 'soon' is not a number; give one in digits."
+
+
+@pytest.mark.parametrize(("rows", "last"), [(40, "There are 15 more."), (26, "There is 1 more.")])
+def test_the_faults_that_are_not_shown_are_counted(tmp_path, rows, last):
+    stray = "".join(f"M{k},0.9,3,stray\n" for k in range(rows))
+    faults = faults_of(tmp_path / "line.csv", f"machine,efficiency,capacity\n{stray}")
+    assert len(faults) == 26 and faults[-1] == last
