@@ -1,4 +1,4 @@
-"""Schedules in CSV and xlsx files; see docs/assembly.md."""
+"""Schedules in CSV files and workbooks; see docs/assembly.md."""
 
 import math
 import re
@@ -15,6 +15,7 @@ from restime_gym.assembly.model import (
     TaskError,
     worked,
 )
+from restime_gym.assembly.names import Spellings, spell_alike
 from restime_gym.assembly.timeline import TIMES, Minutes, Timeline, number, read_timeline
 from restime_gym.errors import InputError
 from restime_gym.support.storage import PathLike
@@ -84,7 +85,7 @@ class MachineRow(NamedTuple):
 def load_schedule(
     path: PathLike, conversions: PathLike | None = None, *, encoding: str | None = None
 ) -> Schedule:
-    """Read a master schedule from a CSV or xlsx file.
+    """Read a master schedule from a CSV file or a workbook.
 
     Args:
         path: A table with a row for each lot at each operation. It needs the columns `machine`,
@@ -114,7 +115,7 @@ def load_plan(
     """Read a schedule, with what `save_plan` needs to write a repair in the same form.
 
     Args:
-        path: A CSV or xlsx table, as for `load_schedule`.
+        path: A CSV file or a workbook, as for `load_schedule`.
         conversions: A table of setup times, as for `load_schedule`.
         encoding: The code page of text that is neither Unicode nor Western European.
         dates: `"day-first"` or `"month-first"`, where the dates leave that open.
@@ -128,6 +129,7 @@ def load_plan(
             place and the cure.
     """
     table = _open(path, encoding)
+    spell_alike(table.rows)
     timeline, times = read_timeline(table.rows, dates, begins)
     in_steps = any(row["operation"].text for row in table.rows)
     lots, downtime, available, machine_rows = [], [], {}, {}
@@ -153,7 +155,7 @@ def load_plan(
     if not lots:
         raise InputError(f"{path} has no lots; add them.")
     rows = [row for row, _ in lots]
-    machines = {row["machine"].text for row in rows} | set(available)
+    machines = Spellings([*(row["machine"].text for row in rows), *available])
     for row in machine_rows.values():
         if row["machine"].text not in machines:
             raise row["machine"].error(f"has no lots; correct it, or add a row {_AVAILABLE} for it")
@@ -171,6 +173,11 @@ def load_plan(
             faults.add(rows[fault.index][column].error(fault.complaint))
     faults.report()
     return Plan(schedule, timeline, table, rows, machine_rows)
+
+
+def is_repaired_plan(path: PathLike) -> bool:
+    """Whether a table has the columns that `save_plan` adds. An unreadable one is refused."""
+    return {"delay", "moved"} <= set(_open(path, None).columns)
 
 
 def _open(path: PathLike, encoding: str | None) -> Table:
@@ -193,7 +200,7 @@ def _kind(lot: str) -> str:
 
 
 def _task(
-    row: Row, times: Minutes, machines: set[str], in_steps: bool, downtime: list[Failure]
+    row: Row, times: Minutes, machines: Spellings, in_steps: bool, downtime: list[Failure]
 ) -> Task:
     start, finish, machine = times["start"], times["finish"], row["machine"].text
     return Task(
@@ -225,34 +232,37 @@ def _link(tasks: list[Task], rows: list[Row]) -> None:
         finished[task.lot] = task.finish
 
 
-def _qualified(cell: Cell, machines: set[str], usual: float) -> dict[str, float]:
+def _qualified(cell: Cell, machines: Spellings, usual: float) -> dict[str, float]:
     """From a list such as "M1; M2:45.5" or "M1 M2"."""
     entries = [entry.strip() for entry in re.split("[;|]", cell.text)] if cell else []
-    if len(entries) == 1 and not {cell.text, cell.text.rpartition(":")[0].strip()} & machines:
+    names_one = cell.text in machines or cell.text.rpartition(":")[0] in machines
+    if len(entries) == 1 and not names_one:
         entries = re.split(r",(?!\d+(?:\s|,|$))|\s", cell.text)  # but not at a decimal comma
     times = {}
     for entry in filter(None, entries):
         name, _, minutes = entry.rpartition(":")
         if entry in machines or not name:
-            times[entry] = usual
+            times[machines.usual(entry)] = usual
         else:
-            times[name.strip()] = replace(cell, text=minutes).minutes()
+            times[machines.usual(name.strip())] = replace(cell, text=minutes).minutes()
     return times
 
 
 def _read_conversions(
     path: PathLike, tasks: list[Task], available: dict[str, Machine], encoding: str | None
 ) -> Conversions:
-    groups = {task.group for task in tasks} | {machine.tool for machine in available.values()}
+    tools = [machine.tool for machine in available.values()]
+    groups = Spellings([*(task.group for task in tasks), *tools])
     known = {
-        "machine": {task.machine for task in tasks} | set(available),
+        "machine": Spellings([*(task.machine for task in tasks), *available]),
         "from": groups,
         "to": groups,
     }
     aliases = {"from_group": "from", "to_group": "to", "time": "minutes"}
     conversions: dict[Any, float] = {}
     for row in read_table(path, ["minutes"], list(known), aliases, encoding):
-        key = tuple("" if row[column].text == "*" else row[column].text for column in known)
+        names = (spellings.usual(row[column].text) for column, spellings in known.items())
+        key = tuple("" if name == "*" else name for name in names)
         for column, name in zip(known, key, strict=True):
             if name and name not in known[column]:
                 raise row[column].error("is not in the schedule; correct it, or drop the row")

@@ -152,7 +152,8 @@ def refuse_unrelated(
     """Refuse to replace `out`, or a picture `beside` it, unless `out` is an earlier output.
 
     `is_ours` tells that from the file, and `what` names it, as in "an exported rule". A file that
-    it cannot read is unrelated. Commands skip this check with `--overwrite`.
+    it cannot read is unrelated, and an empty one is no loss. Commands skip this check
+    with `--overwrite`.
     """
     from restime_gym.errors import InputError
 
@@ -162,7 +163,7 @@ def refuse_unrelated(
     except InputError:
         is_earlier = False
     for path in (out, beside):
-        if path and path.exists() and not is_earlier:
+        if path and path.exists() and path.stat().st_size and not is_earlier:
             raise click.UsageError(
                 f"{path} exists, and is not {what}; give another --out, or --overwrite."
             )

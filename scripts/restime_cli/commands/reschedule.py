@@ -55,6 +55,7 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
     "The new schedule; .csv or .xlsx. By default FILE-repaired, in this folder.", folder=False
 )
 @options.plot("The Gantt chart; beside the new schedule by default", "--gantt", "plot")
+@options.overwrite
 @options.encoding
 @options.seed
 @options.as_json
@@ -73,6 +74,7 @@ def reschedule(
     time_limit: float,
     out: Path | None,
     plot: Path | None,
+    overwrite: bool,
     encoding: str | None,
     seed: int,
     as_json: bool,
@@ -83,9 +85,11 @@ def reschedule(
     """
     from restime_baselines.assembly import repair
     from restime_gym.assembly import load_plan, remarks, save_plan
+    from restime_gym.assembly.files import is_repaired_plan
     from restime_gym.assembly.gantt import before_and_after
+    from restime_gym.tables.kinds import WORKBOOK_SUFFIXES
 
-    suffix = ".xlsx" if file.suffix.lower() in (".xlsx", ".xlsm") else ".csv"
+    suffix = ".xlsx" if file.suffix.lower() in WORKBOOK_SUFFIXES else ".csv"
     out = out or Path(f"{file.stem}-repaired{suffix}")
     if out.suffix.lower() not in (".csv", ".xlsx"):
         raise click.UsageError(f"--out is {out}; give a name that ends in .csv or .xlsx.")
@@ -94,7 +98,10 @@ def reschedule(
         once_for_all = len(values) == 1 and len(down) > 0
         if not (once_for_each or once_for_all):
             raise click.UsageError("Give --at and --minutes once for each --down, or once for all.")
-    options.refuse_overwriting([file, conversions], [out])
+    options.refuse_overwriting([file, conversions], [out, plot])
+    beside = None if plot else out.with_suffix(".png")
+    if not overwrite:
+        options.refuse_unrelated(out, is_repaired_plan, "a repaired schedule", beside)
     plan = load_plan(file, conversions, encoding=encoding, dates=dates, begins=begins)
     timeline = plan.timeline
     failures = zip(down, itertools.cycle(at), itertools.cycle(minutes))
@@ -118,6 +125,8 @@ def reschedule(
         console.say("Interrupted; this is the best schedule so far.")
     save_plan(plan, result.after, out)
     console.say(f"Wrote {out}")
+    if file.suffix.lower() in (".xls", ".ods"):
+        console.say(f"Note: {file.suffix} files are not written, so it is {out.suffix} instead.")
     assumed = list(remarks.assumptions(plan, result.after, result.now or 0))
     if as_json:
         console.print_json(_as_json(plan, result) | {"assumptions": assumed})
@@ -132,11 +141,12 @@ def reschedule(
 def _stop(plan: "Plan", option: str, machine: str, at: str, length: str, **kind: bool) -> "Failure":
     from restime_gym.assembly import Failure, remarks
     from restime_gym.assembly.model import MAX_MINUTES
+    from restime_gym.assembly.names import Spellings
     from restime_gym.errors import InputError
     from restime_gym.support import checks
     from restime_gym.tables.durations import seconds
 
-    machine = machine.strip()
+    machine = Spellings(plan.schedule.machines).usual(machine.strip())
     plan.schedule.operation_of(machine)  # refuses an unknown machine
     try:
         given = float(length)
