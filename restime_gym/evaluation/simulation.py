@@ -1,5 +1,6 @@
 """Estimating a policy's long-run performance by simulation."""
 
+import contextlib
 import threading
 import warnings
 from collections.abc import Mapping, Sequence
@@ -7,7 +8,6 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from restime_gym.catalog import Target, as_line
 from restime_gym.errors import ResultWarning, refuse_unknown
@@ -18,6 +18,7 @@ from restime_gym.interface.model import Model, model_of
 from restime_gym.policies.base import AnyPolicy, Predictor
 from restime_gym.policies.driver import Driver, check_policy, runs_compiled
 from restime_gym.support import checks, draws
+from restime_gym.support.blas import one_blas_thread
 from restime_gym.support.workers import Progress, cores, in_threads, split
 
 _KEYWORDS = ("replications", "cycles", "warmup", "seed", "trace", "start", "backend", "progress")
@@ -187,7 +188,7 @@ class Simulation:
             in_threads(run, split(count, min(share, 512, widest)), abort.set)
         else:
             # Our networks are small, and BLAS threads slow them tenfold if a core is busy.
-            with threadpool_limits(1 if isinstance(policy, AnyPolicy) else None, "blas"):
+            with one_blas_thread() if isinstance(policy, AnyPolicy) else contextlib.nullcontext():
                 for which in split(count, min(4096, widest)):
                     run(which)
         settled = lengths.has_settled(model, sums)
