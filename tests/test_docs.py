@@ -31,7 +31,7 @@ def test_the_install_page_has_the_tested_torch_and_the_demos_commands():
     demo = read("scripts/demo")
     steps = re.search(r"^steps=(\d+)", demo, re.M)[1]
     demo = demo.replace("\\\n  ", "").replace("$steps", steps)
-    train, compare = re.findall(r"^\.venv/bin/(restime .*)", demo, re.M)
+    train, compare = re.findall(r"^\$bin/(restime .*)", demo.replace('"', ""), re.M)
     assert train in page and compare in page
 
 

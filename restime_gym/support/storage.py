@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import secrets
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
@@ -11,6 +12,7 @@ from typing import Any, BinaryIO, TypeAlias
 from restime_gym.errors import InputError, TooLargeError
 
 PathLike: TypeAlias = str | os.PathLike[str]
+_PAUSES = (0.05, 0.1, 0.2, 0.4, 0.75, 1.5)  # in seconds, between tries to replace a locked file
 
 
 @contextlib.contextmanager
@@ -26,9 +28,27 @@ def atomic_file(path: PathLike) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(target)
+        _replace(partial, target)
+    except OSError as error:
+        if error.filename == str(partial):  # a name that the user never gave
+            raise OSError(error.errno, error.strerror, str(target)) from None
+        raise
     finally:
-        partial.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def _replace(partial: Path, target: Path) -> None:
+    """Windows refuses while either is open, as it is for a moment in a virus scan or a backup."""
+    for pause in (0, *_PAUSES):
+        time.sleep(pause)
+        with contextlib.suppress(PermissionError):
+            partial.replace(target)
+            return
+    raise InputError(
+        f"{target} cannot be replaced. If it is open in Excel or another program, close it there "
+        "and try again; or else write to another name."
+    )
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -98,7 +98,11 @@ def _package_changed(name: str) -> bool:
 def _changed_since_start(path: Path) -> bool:
     with contextlib.suppress(ImportError, OSError):
         process = importlib.import_module("psutil").Process()  # Dask brings it
-        return bool(path.stat().st_ctime > process.create_time())
+        status = path.stat()
+        changed = status.st_ctime  # since an installer may keep the old st_mtime
+        if sys.platform == "win32":  # where st_ctime is the time of creation
+            changed = max(changed, status.st_mtime)
+        return bool(changed > process.create_time())
     return False
 
 
