@@ -1,32 +1,42 @@
 """Which column of a line's sheet gives which field, and in which unit; see docs/files.md."""
 
-import difflib
 import re
 import reprlib
 from collections.abc import Mapping
-from dataclasses import replace
 
 from restime_gym.errors import InputError, suggest
+from restime_gym.files import vocabulary
+from restime_gym.files.cells import plain_cell, read_colons, read_frequencies, read_percentages
 from restime_gym.files.headings import (
     FIELDS,
-    KNOWN,
     NAMING,
     Heading,
     read_heading,
+    split_unit,
     unit_of,
+    with_unit,
     words_of,
 )
-from restime_gym.files.stations import Sheet, listing
+from restime_gym.files.near_misses import column_flag, cure_for, near_field
+from restime_gym.files.omissions import (
+    Skipped,
+    describe,
+    feature_in,
+    listing,
+    note_mentions,
+    note_skipped,
+)
+from restime_gym.files.stations import Sheet
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.body import NOTHING, tidy
-from restime_gym.tables.durations import in_words
 from restime_gym.tables.faults import Faults
 from restime_gym.tables.grids import MAX_COLUMNS, Grid, read_grids
-from restime_gym.tables.quantities import SECONDS, is_quantity, parse_quantity
-from restime_gym.tables.reader import REMARKS, Cell, find_header, read_rows
+from restime_gym.tables.quantities import SECONDS, is_quantity
+from restime_gym.tables.reader import REMARKS, find_header, read_rows
 
 _SKIP = Heading("skip", "")
-_DURATIONS = ("process_time", "mtbf", "mttr", "min_residence", "max_residence")
+_MOST_ROWS_SEARCHED = 300
+_PARTNERS = {"mtbf": "mttr", "mttr": "mtbf"}
 # A field is not lacking if one of these is there in its place.
 _STAND_INS = {
     "process_time": ("rate",),
@@ -39,33 +49,22 @@ _STAND_INS = {
     "good_share": ("reject_share",),
     "reject_share": ("good_share",),
 }
-# Words which suggest that an unknown heading is meant for a field.
-_HINTS = {
-    "mtbf": "mtbf|mttf",
-    "mttr": "mttr|repair (time|duration)|downtime",
-    "min_residence": "(min|minimum) .*(wait|dwell|residence)\\w*|(cool|cur|dry|rest)ing time",
-    "max_residence": "wait|waiting|residence|dwell|shelf life|pot life|(max|maximum) time|limit",
-    "capacity": "buffer|capacity|queue",
-    "process_time": "cycle|takt|ct",
-    "rate": "speed|throughput",
-    "efficiency": "oee|availability|efficiency|uptime",
-    "good_share": "yield",
-    "batch": "batch|lot size",
-    "parallel": "parallel|machines|lanes|qty|quantity",
-}
 
 
-def read_sheet(path: PathLike, mapped: Mapping[str, str], encoding: str | None) -> Sheet:
+def read_sheet(
+    path: PathLike, mapped: Mapping[str, str], encoding: str | None, with_optional: bool = True
+) -> Sheet:
     """`mapped` has the user's word on some headings. The faults found so far are in the sheet."""
     given = {_letters(str(text)): _target(text, to) for text, to in mapped.items()}
 
     def meaning(text: str) -> Heading | None:
         if given:
-            stem, unit = _stem(text)
+            stem, unit = split_unit(text)
             chosen = given.get(_letters(text)) or given.get(stem)
             if chosen:
-                return chosen._replace(unit=chosen.unit or unit)
-        return read_heading(text)
+                return with_unit(chosen, chosen.unit or unit)
+        found = read_heading(text)
+        return found if found and (with_optional or not found.optional) else None
 
     def field(text: str) -> str | None:
         heading = meaning(text)
@@ -78,7 +77,7 @@ def read_sheet(path: PathLike, mapped: Mapping[str, str], encoding: str | None) 
         raise InputError(f"{path} has over {MAX_COLUMNS} columns; keep only the table in it.")
     header = _Header(path, grid, top, texts, {k: meaning(text) for k, text in texts.items()})
     # The user may name a column with its unit or without it.
-    spellings = {k: {_letters(text), _stem(text)[0]} for k, text in texts.items()}
+    spellings = {k: {_letters(text), split_unit(text)[0]} for k, text in texts.items()}
     for text in mapped:
         if not any(_letters(str(text)) in names for names in spellings.values()):
             header.faults.add(f"{path} has no column {text!r}. {suggest(text, texts.values())}")
@@ -96,18 +95,7 @@ def _target(text: object, to: object) -> Heading:
         raise InputError(
             f"The column {text!r} cannot give {to!r}. {suggest(to, [*FIELDS, 'skip'])}"
         )
-    return found._replace(weak=False)
-
-
-def _stem(text: str) -> tuple[str, str]:
-    """Any heading's letters, and the unit after them."""
-    outside, *inside = re.split(r"[(\[{]", text, maxsplit=1)
-    words = words_of(outside)
-    if not inside:
-        for cut in range(1, len(words)):
-            if unit := unit_of(" ".join(words[cut:])):
-                return "".join(words[:cut]), unit
-    return "".join(words), unit_of("".join(inside)) or ""
+    return found._replace(weak=False, optional=False)
 
 
 class _Header:
@@ -122,6 +110,7 @@ class _Header:
         found: dict[int, Heading | None],
     ) -> None:
         self.path, self.grid, self.top, self.texts = path, grid, top, texts
+        self.written = dict(texts)  # without the units from a row below
         self.found = {k: heading for k, heading in found.items() if heading}
         self.faults = Faults()
         self.forced: set[int] = set()
@@ -130,7 +119,9 @@ class _Header:
     def sheet(self) -> Sheet:
         self._take_units_row()
         used = self._choose()
-        skipped = [k for k in self.texts if k not in used.values() and self._is_spare(k, used)]
+        spare = [k for k in self.texts if k not in used.values() and self._is_spare(k, used)]
+        skipped = self._note_skipped(spare, used)
+        self._note_mentions(used)
         if "capacity" not in {*used, *self.doubted}:
             self.faults.add(
                 f"{self.path}, row {self.top + 1}: the column capacity is missing; add it, with "
@@ -140,22 +131,46 @@ class _Header:
         rows = self.faults.read(read_rows, self.grid, self.top, columns, FIELDS, self.path)
         if rows is None:
             self.faults.report()
-        tidied = [{field: _plain(cell) for field, cell in row.items()} for row in rows or ()]
+        tidied = [{field: plain_cell(cell) for field, cell in row.items()} for row in rows or ()]
         headings = {field: self.texts[k] for field, k in used.items()}
-        sheet = Sheet(self.path, tidied, headings, self.doubted, self.faults)
-        if skipped:
-            names = [repr(self.texts[k]) for k in skipped]
-            sheet.note(f"these columns are not used: {listing(names)}.")
+        mapped = {field for field, k in used.items() if k in self.forced}
+        sheet = Sheet(self.path, tidied, headings, self.doubted, self.faults, mapped, skipped)
         guesses = [
             f"{self.texts[k]!r} is taken as {_SAID.get(field, field)}"
             for field, k in used.items()
-            if self.found[k].weak and field != "machine"
+            if self.found[k].weak and field != "machine" and not self._is_frequency(k)
         ]
         if guesses:
             sheet.note(f"{listing(guesses)}.")
-        _read_percentages(sheet)
-        _read_colons(sheet)
+        read_percentages(sheet)
+        read_colons(sheet)
+        read_frequencies(sheet)
         return sheet
+
+    def _is_frequency(self, k: int) -> bool:
+        heading = self.found[k]
+        return heading.field in ("mtbf", "mttr") and (heading.unit or "").startswith("/")
+
+    def _note_skipped(self, spare: list[int], used: Mapping[str, int]) -> list[Skipped]:
+        names = self._below(used["machine"]) if "machine" in used else []
+        has_repeats = len(set(names)) < len(names)
+        columns = [
+            describe(self.written[k], self._below(k), has_repeats, k in self.forced) for k in spare
+        ]
+        note_skipped(self.path, columns)
+        return columns
+
+    def _note_mentions(self, used: Mapping[str, int]) -> None:
+        """Of features in a title, in the name of a row, or in a remark."""
+        read = {k for field, k in used.items() if field != "machine"}
+        told = {k for k, text in self.texts.items() if feature_in(text, is_heading=True)}
+        texts = [
+            (n + 1, tidy(text), n > self.top and k == used.get("machine"))
+            for n, row in enumerate(self.grid.rows[:_MOST_ROWS_SEARCHED])
+            for k, text in enumerate(row[:MAX_COLUMNS])
+            if text and (n < self.top or (n > self.top and k not in read | told | self.forced))
+        ]
+        note_mentions(self.path, texts)
 
     def _fault(self, k: int, complaint: str) -> None:
         place = f"{self.path}, row {self.top + 1}, column {k + 1}"
@@ -181,10 +196,7 @@ class _Header:
             heading, unit = self.found[k], unit_of(text)
             if not heading.unit:
                 self.texts[k] += f" ({text.strip('()[]')})"
-                if heading.field == "capacity" and unit and unit.startswith("/"):
-                    self.found[k] = Heading("rate", unit, weak=True)
-                else:
-                    self.found[k] = heading._replace(unit=unit)
+                self.found[k] = with_unit(heading, unit)
             elif unit and SECONDS.get(unit, unit) != SECONDS.get(heading.unit, heading.unit):
                 self._fault(k, f"has the unit {text!r} below it; keep one of the two")
 
@@ -197,10 +209,10 @@ class _Header:
                     self.found[k] = Heading("machine", "")
         used: dict[str, int] = {}
 
-        def rank(k: int) -> tuple[bool, bool, bool]:
+        def rank(k: int) -> tuple[bool, ...]:
             heading = self.found[k]
             numbered = heading.field == "machine" and any(map(is_quantity, self._below(k)[:1]))
-            return k not in self.forced, numbered, heading.weak
+            return k not in self.forced, heading.optional, numbered, heading.weak
 
         for k in sorted(self.found, key=rank):
             heading = self.found[k]
@@ -211,10 +223,12 @@ class _Header:
                 self._fault(
                     k,
                     f"is a second column for {heading.field}; keep one, or give "
-                    f'--column "{self.texts[k]}=skip"',
+                    f"{column_flag(self.written[k], 'skip')}",
                 )
         for field, others in _STAND_INS.items():
-            if field in used and self.found[used[field]].weak and set(others) & set(used):
+            if field not in used or not self.found[used[field]].weak:
+                continue
+            if any(rank(used[other])[:2] <= rank(used[field])[:2] for other in {*others} & {*used}):
                 del used[field]
         return used
 
@@ -229,21 +243,18 @@ class _Header:
         text, heading = self.texts[k], self.found.get(k)
         if heading and heading.unit is not None:
             return True
-        if _stem(text)[0] in REMARKS:
+        letters = split_unit(text)[0]
+        if letters in REMARKS or re.fullmatch(vocabulary.REMARKS, letters):
             return False
-        near = heading.field if heading else _near(text)
+        near = heading.field if heading else near_field(text)
         if not near or {near, *_STAND_INS.get(near, ())} & set(used) or not self._below(k):
             return True
         self.doubted.add(near)
         complaint = "has a unit that is not known" if heading else "is not a known column"
-        to = near
-        if near in _DURATIONS and not _stem(text)[1]:
-            to += " (min)"
-        self._fault(
-            k,
-            f"{complaint}. Did you mean {near!r}? Then rename it, or give --column "
-            f'"{text}={to}"; if not, give --column "{text}=skip"',
-        )
+        cure = cure_for(self.written[k], near, self._below(k))
+        if near in _PARTNERS and not {_PARTNERS[near], "efficiency"} & {*used, *self.doubted}:
+            cure += f". To use it, the sheet needs the {_PARTNERS[near].upper()} too"
+        self._fault(k, f"{complaint}. {cure}")
         return False
 
 
@@ -255,79 +266,3 @@ _SAID = {
     "good_share": "the share of good parts",
     "reject_share": "the share that a machine itself rejects",
 }
-
-
-def _near(text: str) -> str | None:
-    """The field for which an unknown heading may be meant."""
-    words = words_of(text)
-    # "Machine type" is about a machine, and no misspelling of "Machine name".
-    describes = len(words) > 1 and words[0] in KNOWN and KNOWN[words[0]][0] == "machine"
-    close = difflib.get_close_matches(_stem(text)[0], KNOWN, 1, 0.9 if describes else 0.8)
-    if close:
-        return KNOWN[close[0]][0]
-    for field, hint in _HINTS.items():
-        if re.search(rf"\b({hint})\b", " ".join(words)):
-            return field
-    return None
-
-
-def _plain(cell: Cell) -> Cell:
-    """On one line, and with a unit such as "pcs" or "pcs/h" taken out of the text."""
-    text = " ".join(cell.text.split())
-    found = re.fullmatch(r"([\d.,' ]*\d) ?(\D.*)", text[:50])
-    if found and cell.column not in NAMING and re.search(r"[^\W\d]", found[2]):
-        unit = unit_of(found[2])
-        is_rate = unit is not None and unit.startswith("/")
-        is_count = unit == "" and cell.column not in _DURATIONS
-        if is_rate or is_count:
-            return replace(cell, text=found[1], unit=unit or cell.unit)
-    return cell if text == cell.text else replace(cell, text=text)
-
-
-def _read_percentages(sheet: Sheet) -> None:
-    """A column of shares that are all over 1 is in per cent."""
-    for field in ("efficiency", "good_share"):
-        cells = [row[field] for row in sheet.rows if row[field]]
-        found = [Faults().read(cell.quantity) for cell in cells]
-        if found and all(share and 1 < share.value <= 100 for share in found):
-            sheet.note(f"{sheet.headings[field]!r} is taken to be in per cent.")
-            for row in sheet.rows:
-                row[field] = replace(row[field], unit="%")
-
-
-def _read_colons(sheet: Sheet) -> None:
-    """Turns "1:30" into a time. Where it may be minutes, a spreadsheet stores it as 01:30:00."""
-    for field in _DURATIONS:
-        said = ""
-        for row in sheet.rows:
-            cell = row[field]
-            found = re.fullmatch(r"(\d{1,6}):([0-5]\d)(:00)? ?([a-z]*)", cell.text.casefold())
-            if not found:
-                continue
-            first, second, has_seconds = int(found[1]), found[2], bool(found[3])
-            unit = found[4] or cell.unit
-            size = {"h:mm": 3600, "m:ss": 60, **SECONDS}.get(unit, 0)
-            is_short = field == "process_time" or unit == "m:ss"
-            if has_seconds and not is_short:
-                continue  # it is plain h:mm:ss
-            by_hours, by_minutes = f"{first}h {second}min", f"{first}min {second}s"
-            in_hours = (
-                size == 3600
-                or (has_seconds and first == 0)
-                or (not unit and (has_seconds or not is_short))
-            )
-            says_minutes = size == 60 and bool(found[4])
-            in_minutes = not has_seconds and size <= 60 and (is_short or says_minutes)
-            if in_hours:
-                text, way = by_hours, "hours and minutes"
-            elif in_minutes:
-                text, way = by_minutes, "minutes and seconds"
-            else:
-                sheet.faults.add(cell.error(f"is ambiguous; write {by_hours} or {by_minutes}"))
-                text, way = by_hours, ""
-            row[field] = replace(cell, text=text)
-            if way and not said and (has_seconds or ":" not in unit):
-                time = in_words(float(parse_quantity(text).value))
-                said = f"is read as {way}, so {cell.text} is {time}"
-        if said:
-            sheet.note(f"{sheet.headings[field]!r} {said}. If that is wrong, write the units out.")

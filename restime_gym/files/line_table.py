@@ -26,7 +26,7 @@ _WAYS = (
 )
 _CHANCE_OF = {"mtbf": "failure", "mttr": "repair"}
 _IN_CYCLES = dict.fromkeys(("parallel", "batch", "min_batch", "good_share", "repair_cv"), 1)
-_IN_CYCLES |= {"reject_share": 0, "process_cv": 0}
+_IN_CYCLES |= {"pack": 1, "reject_share": 0, "process_cv": 0}
 
 
 def read_line_table(
@@ -35,9 +35,10 @@ def read_line_table(
     encoding: str | None,
     timed: bool | None = None,
     columns: Mapping[str, str] | None = None,
+    with_optional: bool = True,
 ) -> dict[str, Any]:
     """The keywords of `Line` or `TimedLine`."""
-    sheet = read_sheet(path, columns or {}, encoding)
+    sheet = read_sheet(path, columns or {}, encoding, with_optional)
     if len(sheet.rows) > MAX_MACHINES:
         raise TooLargeError(
             f"{path} has {len(sheet.rows):,} machines; give at most {MAX_MACHINES:,}."

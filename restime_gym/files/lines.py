@@ -1,10 +1,11 @@
 """Lines in files: TOML or JSON with the keywords of a line, or a table. See docs/files.md."""
 
+import functools
 import math
 import re
 import tomllib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -14,6 +15,7 @@ from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, ReadingNote
 from restime_gym.files.idle_when_stopped import StopNote, stop_note
 from restime_gym.files.line_table import read_line_table
+from restime_gym.files.omissions import UnreadNote
 from restime_gym.support import storage
 from restime_gym.tables.durations import Clock
 from restime_gym.tables.grids import decode
@@ -26,7 +28,7 @@ FixedLine: TypeAlias = Line | TimedLine
 SomeLine: TypeAlias = FixedLine | RandomLines | HiddenLine
 LINE_VERSION = 1
 _KEYWORD_FILES = (".toml", ".json")
-_TABLE_FILES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
+_TABLE_FILES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 _NO_LIMIT = "none"  # TOML has no null
 
 
@@ -77,9 +79,49 @@ def load_line(
         InputError: If the file is too large, does not describe a line, or leaves its meaning in
             doubt. The message names each fault's place and its cure.
     """
+    load = functools.partial(_load, path, cycle_time, encoding, idle_when_stopped, timed, columns)
     is_table = _suffix(path, _KEYWORD_FILES + _TABLE_FILES) in _TABLE_FILES
+    line = _load_what_can_be_read(load, path) if is_table else load(False)
+    return line if scrap_weight is None else line.replace(scrap_weight=scrap_weight)
+
+
+def _load_what_can_be_read(load: Callable[[bool], FixedLine], path: object) -> FixedLine:
+    """A table with its optional columns, or else without them. Only one attempt's notes show."""
+
+    def attempt(with_optional: bool) -> tuple[FixedLine | InputError, list[Warning | str]]:
+        outcome: FixedLine | InputError
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            try:
+                outcome = load(with_optional)
+            except InputError as error:
+                outcome = error
+        return outcome, [warning.message for warning in caught]
+
+    outcome, notes = attempt(with_optional=True)
+    if isinstance(outcome, InputError):
+        without, its_notes = attempt(with_optional=False)
+        if not isinstance(without, InputError):
+            text = f"some columns are left out until this is mended:\n{outcome}"
+            outcome, notes = without, [UnreadNote(path, text), *its_notes]
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
+    if isinstance(outcome, InputError):
+        raise outcome
+    return outcome
+
+
+def _load(
+    path: storage.PathLike,
+    cycle_time: float | str | None,
+    encoding: str | None,
+    idle_when_stopped: bool | None,
+    timed: bool | None,
+    columns: Mapping[str, str] | None,
+    with_optional: bool,
+) -> FixedLine:
+    is_table = Path(path).suffix.lower() in _TABLE_FILES
     if is_table:
-        keywords = read_line_table(path, Clock(cycle_time), encoding, timed, columns)
+        keywords = read_line_table(path, Clock(cycle_time), encoding, timed, columns, with_optional)
     else:
         keywords = _read_keywords(path, encoding)
         if columns:
@@ -93,10 +135,9 @@ def load_line(
             unfit = "the stops' flag" if is_table else "the cycle time and the stops' flag"
             raise InputError(f"{path} is a timed line; leave out {unfit}.")
         try:
-            found = TimedLine.from_dict(keywords)
+            return TimedLine.from_dict(keywords)
         except InputError as error:
             raise type(error)(f"{path}: {error}") from None
-        return found if scrap_weight is None else found.replace(scrap_weight=scrap_weight)
     stated = not is_table and "idle_when_stopped" in keywords
     if idle_when_stopped is not None:
         keywords["idle_when_stopped"] = idle_when_stopped
@@ -118,7 +159,7 @@ def load_line(
             f"yours are longer, {cure}."
         )
         warnings.warn(note, ReadingNote, stacklevel=2)
-    return line if scrap_weight is None else line.replace(scrap_weight=scrap_weight)
+    return line
 
 
 def save_line(line: FixedLine, path: storage.PathLike) -> None:

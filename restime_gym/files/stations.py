@@ -5,8 +5,8 @@ import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from restime_gym.errors import ReadingNote
 from restime_gym.files.headings import words_of
+from restime_gym.files.omissions import MIX, SheetNote, Skipped, listing
 from restime_gym.tables.faults import Faults
 from restime_gym.tables.quantities import CYCLES, SECONDS
 from restime_gym.tables.reader import Cell, Row
@@ -27,21 +27,14 @@ def filled(cell: Cell) -> bool:
     return has_limit(cell) and cell.text != "0"
 
 
-def listing(items: Iterable[str]) -> str:
-    """As in "A, B and C", cut short if it is long."""
-    names = list(dict.fromkeys(items))
-    if len(names) > 12:
-        names = [*names[:10], f"{len(names) - 10} more"]
-    *first, last = names
-    return f"{', '.join(first)} and {last}" if first else last
-
-
 class Sheet:
     """Rows with a cell for every field.
 
     Attributes:
         headings: of the fields that have a column, as they are written.
         doubted: the fields whose column is already among the faults.
+        mapped: the fields whose column the user named.
+        skipped: the columns that hold something and are not read.
         stations: the rows, with neighbours of one name together.
         names: the stations' names; empty if the sheet gives none.
         labels: what to call each station in a note.
@@ -54,9 +47,12 @@ class Sheet:
         headings: dict[str, str],
         doubted: set[str],
         faults: Faults,
+        mapped: set[str],
+        skipped: list[Skipped],
     ) -> None:
         self.path, self.rows, self.headings = path, rows, headings
         self.doubted, self.faults = doubted, faults
+        self.mapped, self.skipped = mapped, skipped
         groups = itertools.groupby(rows, lambda row: row["machine"].text or row["machine"].row)
         self.stations = [list(station) for _, station in groups]
         cells = [station[0]["machine"] for station in self.stations]
@@ -67,12 +63,24 @@ class Sheet:
         for cell in cells:
             if faults.read(cell.name) in self.names:
                 cure = "give each its own name, or put machines that work side by side in a row"
-                faults.add(cell.error(f"is listed twice; {cure} each, one below the other"))
+                self.refuse_repeat(cell, f"is listed twice; {cure} each, one below the other")
             self.names.append(cell.text)
 
-    def note(self, text: str) -> None:
+    def note(self, text: str, kind: type[SheetNote] = SheetNote) -> None:
         """Warns of something that was assumed in this sheet."""
-        warnings.warn(f"{self.path}: {text}", ReadingNote, stacklevel=2)
+        warnings.warn(kind(self.path, text), stacklevel=2)
+
+    def refuse_repeat(self, cell: Cell, complaint: str) -> None:
+        """A fault in a further row of one station, which may be there for a further product."""
+        products = [repr(column.heading) for column in self.skipped if column.feature is MIX]
+        if products:
+            self.faults.add(
+                f"{self.path}: by {listing(products)}, a station has a row for each product. "
+                f"{MIX.explain()}"
+            )
+        else:
+            self.faults.add(cell.error(complaint))
+            self.faults.add(f"{self.path}: are the rows of one name products? {MIX.explain()}")
 
     def capacity(self, row: Row, low: int, high: int) -> int | None:
         """The size of the buffer after a row's machine; None if that is lacking or at fault."""

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from typing import Any
 
 from restime_gym.files.headings import words_of
+from restime_gym.files.omissions import DoubtNote, listing
+from restime_gym.files.packs import count_in_parts
 from restime_gym.files.stations import (
     BUFFER,
     RELIABILITY,
@@ -14,7 +16,6 @@ from restime_gym.files.stations import (
     Sheet,
     filled,
     has_limit,
-    listing,
 )
 from restime_gym.tables.durations import Clock, in_words
 from restime_gym.tables.faults import Faults, NoCycleTimeError
@@ -66,12 +67,17 @@ class _Reading:
     def keywords(self) -> dict[str, Any]:
         sheet, rows = self.sheet, self.rows
         stations = list(map(self._station, rows, sheet.labels, map(len, sheet.stations)))
+        packs = [self._pack(row["pack"]) for row in rows]
         if self.has_times:
-            self.cycle = max(s["process_time"] / s["parallel"] / s["batch"] for s in stations)
+            self.cycle = max(
+                s["process_time"] / s["parallel"] / s["batch"] / pack
+                for s, pack in zip(stations, packs, strict=True)
+            )
         for station, row, label in zip(stations, rows, sheet.labels, strict=True):
             station |= self._stops(row, label, station["process_time"])
         keywords = {field: [station[field] for station in stations] for field in stations[0]}
         keywords |= self._buffers() | {"names": sheet.names}
+        count_in_parts(sheet, keywords, packs)
         self._check_names()
         sheet.faults.report()
         self._say()
@@ -89,7 +95,8 @@ class _Reading:
                     merged[field] = cell
                 elif _value(cell) != _value(first):
                     cure = "give both the same value, or different names if one follows the other"
-                    self.fault(cell.error(f"differs from row {first.row} of the same name; {cure}"))
+                    complaint = f"differs from row {first.row} of the same name; {cure}"
+                    self.sheet.refuse_repeat(cell, complaint)
         if len(rows) > 1 and merged["parallel"].text not in ("", "1"):
             self.fault(
                 merged["parallel"].error("is in one of several rows of a name; keep one row")
@@ -116,13 +123,14 @@ class _Reading:
         batch = optional("batch", 1, Cell.whole, 1, timed.MAX_BATCH)
         good = optional("good_share", 1 - optional("reject_share", 0, _rejected), _share)
         time = self._process_time(row, label, batch)
+        thing = "pack" if self._pack(row["pack"]) > 1 else "part"
         if repeats > 1:
             self.assumed["repeated"].append(label)
         if parallel > 1:
-            pace = f"{label} makes a part every {in_words(time / parallel / batch)}"
+            pace = f"{label} makes a {thing} every {in_words(time / parallel / batch)}"
             self.assumed["parallel"].append(f"{pace} on {parallel} machines")
         if batch > 1:
-            self.assumed["batch"].append(f"{label} takes {in_words(time)} for {batch:,} parts")
+            self.assumed["batch"].append(f"{label} takes {in_words(time)} for {batch:,} {thing}s")
             if not row["min_batch"]:
                 self.assumed["full"].append(label)
         if not row["process_cv"]:
@@ -138,6 +146,9 @@ class _Reading:
             "repair_cv": optional("repair_cv", 1, _variation),
             "good_share": good,
         }
+
+    def _pack(self, cell: Cell) -> int:
+        return (self.read(cell.whole, 1, timed.MAX_BATCH) or 1) if cell else 1
 
     def _process_time(self, row: Row, label: str, batch: int) -> float:
         cell = row["process_time"]
@@ -252,7 +263,8 @@ class _Reading:
             sheet.note(
                 f"plain numbers under {names} count the line's cycles of {in_words(self.cycle)}, "
                 f"so {cells[0].text} is {in_words(self._seconds(cells[0]))}. If they are minutes, "
-                "add (min) to the heading."
+                "add (min) to the heading.",
+                DoubtNote,
             )
         if self.cycle_time and not self.assumed["given time"]:
             sheet.note("the sheet has its own cycle times, so the one that you gave is not used.")

@@ -157,7 +157,7 @@ def test_a_bad_cell_is_named(tmp_path, old, new, message):
         ("a.toml", lambda: "a." * 100_000 + "a = 1", "nested too deeply"),
         ("a.csv", lambda: "x" * 11_000_000, "over 10 MB"),
         ("a.csv", lambda: "\n" * 200_000, "rows"),
-        ("a.csv", lambda: "", "no header"),
+        ("a.csv", lambda: "", "is empty"),
         ("a.toml", lambda: "version = 99\np = [0.9, 0.8]\ncapacity = 2", "upgrade"),
         ("a.toml", lambda: "p = [0.9, 0.8]\ncapacty = 2", "Did you mean 'capacity'"),
         ("a.pkl", lambda: "", "not a line file"),
