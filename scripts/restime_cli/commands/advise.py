@@ -1,4 +1,5 @@
-import warnings
+import functools
+import re
 from pathlib import Path
 from typing import Any
 
@@ -34,23 +35,30 @@ def advise(
         _write_template(Path(template or ""))
         return
     from restime_plant.advice import page, study, telling
+    from restime_plant.advice.reading import read_for_advice
 
+    command = _as_typed(file, reading, out, seed, as_json)
     name = Path(file.removeprefix("restime_gym:")).stem
     out = out or Path(f"{name}-advice.html")
     if out.suffix.lower() not in (".html", ".htm"):
         raise click.UsageError(f"--out is {out}; give a name that ends in .html.")
-    line, assumptions = _read(file, reading)
+    load = functools.partial(options.read_line, file, timed=True, **reading)
+    line, cautions, assumptions = read_for_advice(file, load, command)
     if not as_json:
         click.echo("The line, as understood:\n")
         console.print_table(telling.line_table(line))
         click.echo("\n".join(["\nAssumptions:", *(f"- {text}" for text in assumptions), ""]))
+        if cautions:
+            click.echo("\n".join(["Check this first:", *(f"- {text}" for text in cautions), ""]))
     with console.progress_bar("Trying rules") as progress:
         advice = study.advise(line, seed, progress)
-    page.write(advice, name, assumptions, out)
+    page.write(advice, name, assumptions, out, cautions)
+    table = _write_table(advice.rule, out)
     if as_json:
-        console.print_json(advice.to_dict() | {"assumptions": assumptions, "page": str(out)})
+        about = {"table": table, "assumptions": assumptions, "page": str(out)}
+        console.print_json({"cautions": cautions} | advice.to_dict() | about)
     else:
-        rule = [] if advice.reason else ["The rule:", *(f"  {words}" for words in advice.words), ""]
+        rule = [] if advice.reason else ["The rule:", *(f"- {words}" for words in advice.words), ""]
         click.echo("\n".join([*rule, telling.headline(advice), ""]))
         console.print_table(telling.worth_table(advice))
         more = [telling.robustness(advice)] if advice.errors else []
@@ -60,22 +68,38 @@ def advise(
     console.say(f"Wrote {out}")
 
 
-def _read(file: str, reading: dict[str, Any]) -> tuple[Any, list[str]]:
-    """The line, and all that is assumed about it."""
-    from restime_gym import InputError, TimedLine
-    from restime_gym.errors import ReadingNote
-    from restime_plant.advice import telling
-    from restime_plant.advice.study import ASSUMPTIONS
+def _as_typed(
+    file: str, reading: dict[str, Any], out: Path | None, seed: int, as_json: bool
+) -> str:
+    """The command with its options, in the double quotes that cmd.exe takes too."""
+    from restime_gym.files.near_misses import column_flag
 
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ReadingNote)
-        line = options.read_line(file, timed=True, **reading)
-    if not isinstance(line, TimedLine):
-        raise InputError(f"{file} moves in cycles; give a sheet or a timed line, or use export.")
-    notes = (str(one.message) for one in caught if issubclass(one.category, ReadingNote))
-    read = [note.removeprefix(file).lstrip(":, ") for note in notes]
-    weight = f"{telling.weight(line)} --scrap-weight sets it."
-    return line, list(dict.fromkeys([*(n[:1].upper() + n[1:] for n in read), *ASSUMPTIONS, weight]))
+    def quoted(value: object) -> str:
+        return str(value) if re.fullmatch(r"[\w./:-]+", str(value)) else f'"{value}"'
+
+    words = ["restime advise", quoted(file)]
+    values = {key: reading[key] for key in ("scrap_weight", "cycle_time", "encoding")}
+    for key, value in (values | {"out": out, "seed": seed or None}).items():
+        if value is not None:
+            words.append(f"--{key.replace('_', '-')} {quoted(value)}")
+    if as_json:
+        words.append("--json")
+    words += [column_flag(heading, to) for heading, to in (reading["columns"] or {}).items()]
+    return " ".join(words)
+
+
+def _write_table(rule: Any, page: Path) -> str | None:
+    """The rule as `restime export` writes it, beside the page."""
+    from restime_baselines.export.lookup_tables import is_lookup_table, lookup_table
+    from restime_gym.tables.writer import write_csv
+
+    path = page.with_name(f"{page.stem.removesuffix('-advice')}-rule.csv")
+    if path.exists() and not (path.is_file() and is_lookup_table(path)):
+        console.say(f"Note: {path} is not a rule's table, so it was kept; move it to get one.")
+        return None
+    write_csv(path, *lookup_table(rule))
+    console.say(f"Wrote {path}")
+    return str(path)
 
 
 def _write_template(path: Path) -> None:

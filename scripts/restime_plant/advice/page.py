@@ -9,9 +9,15 @@ from restime_plant.advice.what_if import STEP
 from restime_plant.html_page import Page
 
 
-def write(advice: Advice, title: str, assumptions: Sequence[str], path: Path) -> None:
+def write(
+    advice: Advice, title: str, assumptions: Sequence[str], path: Path, cautions: Sequence[str] = ()
+) -> None:
     """Write the page, as one HTML file that needs no other."""
     page = Page(f"Advice for {title}")
+    if cautions:
+        page.heading("Check this first")
+        page.points(cautions)
+        page.heading("The advice")
     page.points(advice.words, striking=True)
     page.text(telling.headline(advice))
     page.table(telling.worth_table(advice))
@@ -40,7 +46,7 @@ def write(advice: Advice, title: str, assumptions: Sequence[str], path: Path) ->
     page.heading("What else would pay")
     page.text(telling.best_change(advice))
     page.text(
-        f"Each speed, repair time, time between stops, buffer and limit was bettered by "
+        f"Speeds, repair times, times between stops, buffers and limits were bettered by "
         f"{STEP:.0%}, one at a time. The rule was left as it is, so retuning may gain more. What a "
         "change costs is not counted."
     )

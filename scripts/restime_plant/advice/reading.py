@@ -1,0 +1,100 @@
+"""A sheet as `advise` takes it: the line and what is in doubt, or a question in place of advice."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from restime_gym.errors import InputError, ReadingNote
+from restime_gym.files.near_misses import column_flag
+from restime_gym.files.omissions import (
+    BELTS,
+    DoubtNote,
+    MentionNote,
+    SheetNote,
+    Skipped,
+    UnreadNote,
+    listing,
+)
+from restime_gym.timed.line import TimedLine
+from restime_plant.advice import sense, telling
+from restime_plant.advice.study import ASSUMPTIONS
+
+
+class Reading(NamedTuple):
+    """A line, and how it was read.
+
+    Attributes:
+        cautions: what may make the advice wrong. They stand above it.
+        assumptions: the small print.
+    """
+
+    line: TimedLine
+    cautions: list[str]
+    assumptions: list[str]
+
+
+def read_for_advice(file: str, load: Callable[[], object], command: str) -> Reading:
+    """Read a line, and judge whether advice on it can be trusted.
+
+    Args:
+        file: what the user calls the line.
+        load: gives the line, and warns of what it assumes.
+        command: what the user ran, to which a question adds the options that answer it.
+
+    Raises:
+        InputError: if the sheet has what is not modelled, or seems to be misread for want of a
+            skipped column, until the user confirms that these columns are to be skipped.
+    """
+    line, notes = _load(file, load)
+    doubts = [note for note in notes if isinstance(note, DoubtNote)]
+    cautions = list(map(_sentence, doubts))
+    if any(isinstance(note, UnreadNote) for note in doubts):
+        raise InputError(f"No advice yet on {file}. {cautions[0]}")
+    skipped = [column for note in notes if isinstance(note, SheetNote) for column in note.columns]
+    suspects = [column for column in skipped if column.has_numbers or column.feature]
+    signs = sense.oddities(line, explain_belts=all(c.feature is not BELTS for c in skipped))
+    if signs and not suspects:
+        suspects = skipped  # such as a column that says "conveyor" or "trays"
+    if suspects:
+        signs += sense.gaps(line)
+    unconfirmed = [column for column in suspects if not column.is_confirmed]
+    if unconfirmed and (signs or any(column.feature for column in unconfirmed)):
+        raise InputError(_question(file, [*cautions, *signs], unconfirmed, command))
+    assumptions = [_sentence(note) for note in notes if not isinstance(note, DoubtNote)]
+    assumptions += [*ASSUMPTIONS, f"{telling.weight(line)} --scrap-weight sets it."]
+    return Reading(line, [*cautions, *signs], list(dict.fromkeys(assumptions)))
+
+
+def _load(file: str, load: Callable[[], object]) -> tuple[TimedLine, list[ReadingNote]]:
+    with warnings.catch_warnings(record=True, action="always", category=ReadingNote) as caught:
+        try:
+            line = load()
+        except InputError as error:
+            # A row such as "Lunch break" may be what lies behind the faults.
+            mentions = [str(one.message) for one in caught if one.category is MentionNote]
+            if mentions:
+                raise InputError("\n".join([*mentions, str(error)])) from None
+            raise
+    if not isinstance(line, TimedLine):
+        raise InputError(f"{file} moves in cycles; give a sheet or a timed line, or use export.")
+    return line, [one.message for one in caught if isinstance(one.message, ReadingNote)]
+
+
+def _sentence(note: ReadingNote) -> str:
+    if isinstance(note, SheetNote):
+        return note.text[:1].upper() + note.text[1:]
+    return str(note)
+
+
+def _question(file: str, reasons: Sequence[str], columns: Sequence[Skipped], command: str) -> str:
+    lines = [f"No advice yet on {file}, because it could be far off.", ""]
+    lines += [*(f"- {reason}" for reason in reasons), ""]
+    if unknown := [column.heading for column in columns if not column.feature]:
+        lines.append(
+            f"Does the line depend on {listing(map(repr, unknown))}? Then say what the column is, "
+            'with --column "HEADING=FIELD". The usual fields are parallel (machines side by side), '
+            "batch, pack (parts in a tray or case), max_residence (max wait), mtbf and mttr."
+        )
+    flags = " ".join(column_flag(column.heading, "skip") for column in columns)
+    lines += ["For advice that leaves these columns out, run:", "", f"  {command} {flags}"]
+    return "\n".join(lines)

@@ -1,0 +1,114 @@
+"""`advise` asks before it advises on a sheet that it may have misread."""
+
+import json
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+SHEETS = Path(__file__).parents[1] / "gym" / "files" / "sheets"
+HEAD = "Station,CT (s),MTBF (h),MTTR (min),Buffer,Max wait (min)"
+
+
+@pytest.fixture
+def advise(restime, monkeypatch):
+    """Runs the command up to its search, and gives all that it has printed."""
+
+    def stop(*_):
+        raise SystemExit(0)
+
+    monkeypatch.setattr("restime_plant.advice.study.advise", stop)
+
+    def run(sheet, *options, code=0):
+        if "\n" in sheet:
+            Path("my line.csv").write_text(sheet, "utf-8")
+        else:
+            shutil.copy(SHEETS / f"{sheet}.csv", "my line.csv")
+        return restime("advise", "my line.csv", *options, code=code).output
+
+    return run
+
+
+def cautions(output):
+    return output.partition("Check this first:")[2]
+
+
+@pytest.mark.parametrize(
+    ("sheet", "reasons"),
+    [
+        ("tunnel-oven", ["no belts", "Tunnel oven every 20 min", "200 times slower", "spoil"]),
+        ("demand", ["'Lot starts per day'", "no demand"]),
+        ("changeovers", ["no changeovers", "no breaks"]),
+        ("yoghurt", ["no changeovers", "no cleaning", "no shifts", "in cups"]),
+        ("paint", ["no changeovers", "no breaks", "no shifts", "no rework"]),
+        ("galvanik", ["'Anz. Bäder'", "5 times slower", "would spoil"]),
+        ("moulding", ["'Labor $/hr'", "no limit", "Mold every 48 s", "no shifts"]),
+        (f"{HEAD},Heads\nA,10,4,5,50,3,1\nB,19,4,5,,,2", ["'Heads'", "would spoil"]),
+        (f"{HEAD},Frist\nA,10,4,5,50,,3\nB,9,4,5,,,", ["'Frist'", "no limit"]),
+        (f"{HEAD},Loss\nA,10,,,50,3,4%\nB,9,,,,,2%", ["'Loss'", "ever breaks down"]),
+        (f"{HEAD},Art\nA,6,4,5,50,9,x\nB,900,4,5,,,Ofen", ["150 times slower", "belt"]),
+        (f"{HEAD},SKU\nA,9,4,5,50,9,x\nA,9,4,5,50,9,y\nB,4,4,5,,,x", ["no product mix"]),
+    ],
+)
+def test_it_asks_and_the_printed_command_goes_on(advise, restime, sheet, reasons):
+    question = advise(sheet, "--scrap-weight", 3, code=1)
+    command = question.splitlines()[-1]
+    assert "No advice yet" in question and "$" not in command and "'" not in command
+    output = restime(*shlex.split(command)[1:]).output
+    assert "scrap weight is 3" in output
+    for reason in reasons:
+        assert reason in question and reason in cautions(output)
+
+
+@pytest.mark.parametrize("sheet", ["tools", "german", "repair-rate", "paste-line"])
+def test_a_sheet_that_is_read_whole_gets_no_caution(advise, sheet):
+    assert not cautions(advise(sheet))
+
+
+def test_one_fast_station_and_a_column_of_row_numbers_are_usual(advise):
+    assert not cautions(advise(f"No.,{HEAD}\n1,A,5,8,9,200,9\n2,B,60,8,9,20,9\n3,C,55,8,9,,"))
+
+
+def test_naming_the_columns_answers_the_question(advise):
+    output = advise("galvanik", "--column", "Anz. Bäder=parallel")
+    assert "every 4 min on 6 machines" in output and not cautions(output)
+    columns = ("--column", "Cav.=batch", "--column", "Open time=max_residence")
+    output = advise("moulding", *columns)
+    assert "15 min to Bond" in output and "not used: 'Labor $/hr'" in cautions(output)
+    assert "slower" not in output
+
+
+def test_an_odd_line_is_questioned_though_nothing_was_skipped(advise):
+    tunnel = f"{HEAD}\nA,6,4,8,100,10\nB,1200,40,30,240,\nC,900,40,30,240,\nD,5,2,5,,"
+    assert "B every 20 min and C every 15 min, which is 150 times" in cautions(advise(tunnel))
+    swapped = "Station,CT (s),MTBF (min),MTTR (h),Buffer\nA,6,4,8,100\nB,5,400,1,"
+    assert "As read, A would be broken down most" in cautions(advise(swapped))
+
+
+def test_a_row_that_is_no_station_is_explained(advise):
+    assert "row 6 says 'Lunch break'. If it is no station" in advise("ready-meals", code=1)
+    stations = (SHEETS / "ready-meals.csv").read_text("utf-8").partition("Lunch")[0]
+    said = cautions(advise(stations))
+    assert "Spiral chiller every 40 min" in said and "Min wait" in said and "washdown" in said
+
+
+def test_a_column_that_cannot_be_read_withholds_the_advice(advise):
+    sheet = f"{HEAD},Anzahl Maschinen\nA,10,4,5,50,3,1\nB,9,4,5,,,zwei"
+    assert "'zwei' is not a number" in advise(sheet, code=1)
+    assert "'Anzahl Maschinen'" in cautions(advise(sheet, "--column", "Anzahl Maschinen=skip"))
+
+
+@pytest.mark.usefixtures("hasty")
+def test_skipped_numbers_stand_above_the_advice(restime):
+    Path("a.csv").write_text(f"{HEAD},<kW>\nA,60,4,5,9,8,7\nB,50,4,5,,,3")
+    found = json.loads(restime("advise", "a.csv", "--json").stdout)
+    assert found["cautions"] == ["These columns hold numbers, and are not used: '<kW>'."]
+    page = Path(found["page"]).read_text("utf-8")
+    assert page.index("&lt;kW&gt;") < page.index('<ul class="striking"') and "<kW>" not in page
+
+
+def test_other_commands_warn_too(restime):
+    lengths = ("--replications", 2, "--cycles", "1h", "--warmup", "1h")
+    notes = restime("compare", SHEETS / "tunnel-oven.csv", "--policies", "none", *lengths).stderr
+    assert "no belts" in notes and "hold numbers, and are not used: 'Length (m)'" in notes
