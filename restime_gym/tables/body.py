@@ -1,6 +1,7 @@
 """The rows below a header that hold data, as a person would see them."""
 
 import bisect
+import functools
 import re
 import reprlib
 import unicodedata
@@ -28,6 +29,8 @@ def tidy(text: str) -> str:
     """Text without invisible characters, spare spaces or a spreadsheet's leading apostrophe."""
     if isinstance(text, Number):
         return text
+    if text.isascii() and text.isprintable() and "'" not in text:  # most cells, and a log has many
+        return " ".join(text.split())
     text = unicodedata.normalize("NFC", re.sub("[\u200b\u2060\ufeff]", "", text))
     text = " ".join(text.split()) if "\n" not in text.strip() else text.strip()
     return text[1:] if re.match("'+[=+@-]", text) else text  # as `write_csv` guards it
@@ -57,9 +60,18 @@ def read_body(grid: Grid, top: int, used: Mapping[int, str], path: object) -> Bo
 def _totals_label(row: list[str], used: Mapping[int, str]) -> str:
     """The row's first text, if that is a word for a total. Remarks are looked at last."""
     cells = [*(row[k] for k in sorted(used) if k < len(row)), *row]
-    label = next((c for c in cells if c.casefold() not in NOTHING and not is_quantity(c)), "")
-    words = " ".join(re.findall(r"[^\W_]+|∑", label.casefold()))
-    return label if len(label) < 50 and _TOTALS.fullmatch(words) else ""
+    label = next(filter(_is_label, cells), "")
+    return label if len(label) < 50 and _is_total(label) else ""
+
+
+@functools.lru_cache(1024)  # a log names each machine many times
+def _is_label(text: str) -> bool:
+    return text.casefold() not in NOTHING and not is_quantity(text)
+
+
+@functools.lru_cache(1024)
+def _is_total(label: str) -> bool:
+    return bool(_TOTALS.fullmatch(" ".join(re.findall(r"[^\W_]+|∑", label.casefold()))))
 
 
 def _fill_merged(body: Body, grid: Grid, top: int, used: Mapping[int, str], path: object) -> None:

@@ -1,6 +1,8 @@
 """Dates and clock times as people save them, read a whole table at a time."""
 
 import calendar
+import functools
+import itertools
 import re
 import unicodedata
 import warnings
@@ -10,12 +12,14 @@ from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 from restime_gym.errors import InputError, ReadingNote
+from restime_gym.tables.quantities import parse_quantity
 from restime_gym.tables.reader import Cell
 
 DAY = 86400
 ORDERS = ("day-first", "month-first")
 EPOCH = datetime(1970, 1, 5)  # a Monday; times are seconds since then, on the table's own clock
 _EXCEL = (date(1899, 12, 30) - EPOCH.date()).days
+_UNIX = (date(1970, 1, 1) - EPOCH.date()).days
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {n[:k]: m for m, n in enumerate(_NAMES.split(), 1) for k in (3, 4, 9)}
 _MONTHS |= {"mär": 3, "märz": 3, "mrz": 3, "mai": 5, "juni": 6, "juli": 7, "okt": 10, "dez": 12}
@@ -24,6 +28,8 @@ _CLOCK = re.compile(
     r"(?: ?([ap])\.? ?m\.?| ?uhr| ?h)?(?: ?(z|utc|gmt)? ?(?:([+-])([01]?\d):?([0-5]\d)?)?)$",
     re.ASCII,
 )
+_BASIC = re.compile(r"^(\d{8})t(\d\d)(\d\d)(\d\d)?", re.ASCII)  # as in 20260302T064100Z
+_ELAPSED = re.compile(r"(2[4-9]|[3-9]\d|[1-9]\d\d):[0-5]\d:[0-5]\d", re.ASCII)  # [h]:mm, past a day
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _DATE = re.compile(r"(\w+?)(?:st|nd|rd|th)?([-/.]|\.? )(\w+?)(?:st|nd|rd|th)?[-/., ]+(\d+)\.?")
 
@@ -89,6 +95,16 @@ def has_date(cell: Cell) -> bool:
     return bool(cell and _stamp(cell).readings)
 
 
+def has_clock(cell: Cell) -> bool:
+    """Whether a cell names a time of day other than midnight."""
+    return bool(cell and _stamp(cell).clock)
+
+
+def utc_offset(cell: Cell) -> int | None:
+    """The seconds by which a cell says that its time is ahead of UTC."""
+    return _stamp(cell).form.offset
+
+
 def read_times(
     columns: Sequence[Sequence[Cell]],
     dates: Sequence[Sequence[Cell] | None] = (),
@@ -96,6 +112,9 @@ def read_times(
     groups: Sequence[Hashable] = (),
     back: float = DAY / 2,
     early: float = 0,
+    *,
+    whole_days: bool = False,
+    note_zones: bool = True,
 ) -> Times:
     """Columns of times, of which the first is each row's start.
 
@@ -106,13 +125,20 @@ def read_times(
         groups: each row's machine. A start with no date follows its group's row before it.
         back: such a start is on the next day if its clock goes back by more than this.
         early: another time with no date is the first that is at most this long before its start.
+        whole_days: a date with no time of day stands for its midnight, and is not refused.
+        note_zones: warn if the offsets from UTC differ. All times are read in the first.
     """
     if order not in (None, *ORDERS):
         raise InputError(f"dates is {order!r}; give day-first or month-first.")
     cells = [*columns, *filter(None, dates)]
-    stamps = {cell: _stamp(cell) for column in cells for cell in column if cell}
+    by_text: dict[str, _Stamp] = {}
+    stamps = []
+    for cell in filter(None, itertools.chain(*cells)):
+        if cell.text not in by_text:
+            by_text[cell.text] = _stamp(cell)
+        stamps.append((cell, by_text[cell.text]))
     order = _order(stamps, order)
-    form = _form(stamps, order)
+    form = _form(stamps, order, note_zones)
     found: list[list[float | None]] = [[] for _ in columns]
     latest: dict[Hashable, float] = {}
     first_start: float | None = None
@@ -123,12 +149,12 @@ def read_times(
             if not cell:
                 found[k].append(None)
                 continue
-            stamp = stamps[cell]
-            if stamp.clock is None and stamp.readings[order][1] != "excel":
+            stamp = by_text[cell.text]
+            if stamp.clock is None and stamp.readings[order][1] != "excel" and not whole_days:
                 raise cell.error("has no time of day; give one, as in 2026-03-02 14:30")
             dated = stamp
             if date_column and date_column[row] and not stamp.readings:
-                dated = stamps[date_column[row]]
+                dated = by_text[date_column[row].text]
                 if dated is not stamp and not dated.readings:
                     raise date_column[row].error("is not a date; write it as in 2026-03-02")
             time = stamp.clock or 0.0
@@ -160,17 +186,21 @@ def _next(clock: float, earliest: float) -> float:
 
 
 def _plain(text: str) -> str:
-    return _WEEKDAY.sub("", " ".join(unicodedata.normalize("NFKC", text[:80]).casefold().split()))
+    plain = " ".join(unicodedata.normalize("NFKC", text[:80]).casefold().split())
+    if basic := _BASIC.match(plain):
+        day, *clock = filter(None, basic.groups())
+        return f"{day}t{':'.join(clock)}{plain[basic.end() :]}"
+    return _WEEKDAY.sub("", plain)
 
 
 def _stamp(cell: Cell) -> _Stamp:
     text = _plain(cell.text)
-    if re.fullmatch(r"[2-6]\d{4}([.,]\d+)?", text, re.ASCII):  # Excel's own count of days
-        day, part = divmod(float(text.replace(",", ".")), 1)
-        readings = dict.fromkeys(ORDERS, (int(day) + _EXCEL, "excel"))
-        return _Stamp(readings, round(part * DAY, 2) or None, Form())
-    if re.fullmatch(r"\d{1,6}\.\d{6} s", text, re.ASCII):  # a workbook's cell in [h]:mm
-        return _Stamp({}, float(text[:-2]), Form())
+    if ":" not in text and (counted := _counted(text)):
+        return counted
+    if _ELAPSED.fullmatch(text):
+        return _Stamp({}, float(parse_quantity(text).value), Form())
+    if len(text) == 14 and text.isdecimal():  # as in 20260302064100
+        text = _plain(f"{text[:8]}t{text[8:]}")
     clock: float | None = None
     form = Form()
     if found := _CLOCK.search(text):
@@ -184,6 +214,23 @@ def _stamp(cell: Cell) -> _Stamp:
     if not readings:
         raise cell.error("is not a date or a time; write it as in 2026-03-02 14:30")
     return _Stamp(readings, clock, form)
+
+
+def _counted(text: str) -> _Stamp | None:
+    """A time that is written as one number."""
+    if re.fullmatch(r"[2-6]\d{4}([.,]\d+)?", text, re.ASCII):  # Excel's own count of days
+        day, part = divmod(float(text.replace(",", ".")), 1)
+        readings = dict.fromkeys(ORDERS, (int(day) + _EXCEL, "excel"))
+        return _Stamp(readings, round(part * DAY, 2) or None, Form())
+    if re.fullmatch(r"\d{1,6}\.\d{6} s", text, re.ASCII):  # a workbook's cell in [mm]:ss
+        return _Stamp({}, float(text[:-2]), Form())
+    # Unix time, in seconds or their thousandths, millionths or billionths.
+    if unix := re.fullmatch(r"(1\d{9})(?:[.,](\d+)|((?:\d{3}){0,3}))", text, re.ASCII):
+        day, second = divmod(int(unix[1]), DAY)
+        readings = dict.fromkeys(ORDERS, (day + _UNIX, "%Y-%m-%d"))
+        clock = second + float(f"0.{unix[2] or unix[3]}")
+        return _Stamp(readings, clock, Form("", "%H:%M:%S", "T", 0))
+    return None
 
 
 def _clock(cell: Cell, found: re.Match[str]) -> tuple[float, Form]:
@@ -208,6 +255,7 @@ def _clock(cell: Cell, found: re.Match[str]) -> tuple[float, Form]:
     return clock, Form("", pattern, joint, offset)
 
 
+@functools.lru_cache(4096)  # a log names each day many times
 def _readings(text: str) -> dict[str, tuple[int, str]]:
     """For each order in which the text is a date, its day since `EPOCH` and its pattern."""
     # 20260302 and 2026年3月2日 become 2026-03-02 and 2026-3-2.
@@ -237,9 +285,12 @@ def _readings(text: str) -> dict[str, tuple[int, str]]:
     return readings
 
 
-def _order(stamps: dict[Cell, _Stamp], given: str | None) -> str:
+def _order(stamps: list[tuple[Cell, _Stamp]], given: str | None) -> str:
     """One order for the whole table. Dates with points are day-first, unless one cannot be."""
-    dated = {cell: stamp.readings for cell, stamp in stamps.items() if stamp.readings}
+    firsts: dict[tuple[tuple[str, tuple[int, str]], ...], Cell] = {}  # of each date
+    for cell, stamp in stamps:
+        firsts.setdefault(tuple(stamp.readings.items()), cell)
+    dated = {cell: dict(readings) for readings, cell in firsts.items() if readings}
     sure = next((cell for cell, readings in dated.items() if len(readings) == 1), None)
     order = given
     if not order and sure:
@@ -255,19 +306,19 @@ def _order(stamps: dict[Cell, _Stamp], given: str | None) -> str:
     return order or ORDERS[0]
 
 
-def _form(stamps: dict[Cell, _Stamp], order: str) -> Form:
+def _form(stamps: list[tuple[Cell, _Stamp]], order: str, note_zones: bool) -> Form:
     """The commonest pattern, in the first offset."""
-    dates = Counter(s.readings[order][1] for s in stamps.values() if s.readings)
-    timed = [s.form for s in stamps.values() if s.clock is not None] or [Form()]
+    dates = Counter(s.readings[order][1] for _, s in stamps if s.readings)
+    timed = [s.form for _, s in stamps if s.clock is not None] or [Form()]
     offsets = list(dict.fromkeys(form.offset for form in timed))
     offset = next((ahead for ahead in offsets if ahead is not None), None)
     notes = []
-    if len(offsets) > 1:
+    if len(offsets) > 1 and note_zones:
         zone = _zone(offset or 0)
         notes.append(f"the times are not all in one zone, and are read on a clock at UTC{zone}.")
     if {pattern[:2] for pattern in dates} & {"%d", "%m"} and {"%Y-%m-%d", "excel"} & set(dates):
         notes.append("the dates are in two forms; check that Excel has not swapped day and month.")
     for note in notes:
-        warnings.warn(f"{next(iter(stamps)).path}: {note}", ReadingNote, stacklevel=3)
+        warnings.warn(f"{stamps[0][0].path}: {note}", ReadingNote, stacklevel=3)
     pattern = dates.most_common(1)[0][0].replace("excel", "%Y-%m-%d") if dates else ""
     return Counter(timed).most_common(1)[0][0]._replace(date=pattern, offset=offset)

@@ -22,6 +22,7 @@ from restime_gym.tables.quantities import (
     decimal_mark,
     is_ambiguous,
     parse_quantity,
+    past_midnight,
 )
 
 REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
@@ -34,7 +35,7 @@ class CellError(InputError):
     finding = ""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Cell:
     """One cell, which knows where it is. `unit` is that of its column's heading."""
 
@@ -75,6 +76,12 @@ class Cell:
             note = (
                 f"{self.path}, column {self.column}: text like {like} is read as {taken}. "
                 f"If that is wrong, write it as {other}."
+            )
+            warnings.warn(note, ReadingNote, stacklevel=1)
+        if past_midnight(self.text):
+            note = (
+                f"{self.path}, column {self.column}: a time's whole days count, though its format "
+                "hides them: 26 hours show as 2:00. The format [h]:mm shows what is read."
             )
             warnings.warn(note, ReadingNote, stacklevel=1)
         unit = unit or self.unit

@@ -27,7 +27,7 @@ def fit_chart(fit: Fit) -> Figure:
         left.plot(times / size, machine.longer_than(times), color=plotting.RED, label="the fit")
         plain = np.exp(-times / machine.mttr.value)
         left.plot(times / size, plain, ":", color="#555555", label="with a repair CV of 1")
-        if machine.mtbf:
+        if machine.mtbf and len(machine.ups):
             times, size = _data(right, machine.ups, f"{machine.machine}: between stops", "up")
             right.plot(times / size, np.exp(-times / machine.mtbf.value), color=plotting.RED)
         else:

@@ -9,14 +9,17 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from restime_gym.errors import InputError, TooLargeError
-from restime_gym.files.headings import field_of, read_heading
+from restime_gym.files.headings import read_heading
 from restime_gym.support import storage
 from restime_gym.tables.body import NOTHING, tidy
 from restime_gym.tables.grids import MAX_BYTES, Grid, decode, read_grids
+from restime_gym.tables.kinds import WORKBOOK_SUFFIXES, kind_of
 from restime_gym.tables.quantities import SECONDS, decimal_mark
+from restime_gym.tables.writer import as_xlsx, can_be_edited
 from restime_gym.timed.line import MAX_CV
+from restime_plant.logs.columns import key_of
 from restime_plant.logs.fitting import Fit, MachineFit
-from restime_plant.logs.log import key_of
+from restime_plant.logs.stations import read_sheet, sheet_header
 
 _HEADINGS = {"mtbf": "MTBF (min)", "mttr": "MTTR (min)", "repair_cv": "Repair CV"}
 _CHANCES = ("failure", "repair")  # which say the same as MTBF and MTTR
@@ -27,16 +30,13 @@ def fill_sheet(fit: Fit, source: Path, out: Path, encoding: str | None = None) -
     """Returns what the user should know of it."""
     if out.suffix.lower() != _suffix(source):
         raise InputError(f"out is {out}; give a name that ends in {_suffix(source)}.")
-    grids = read_grids(source, encoding)
-    tops = [(g, top) for g, grid in enumerate(grids) for top in range(min(50, len(grid.rows)))]
-    g, top = max(
-        tops,
-        key=lambda at: len(set(map(field_of, grids[at[0]].rows[at[1]][:200])) - {None}),
-        default=(0, 0),
-    )
-    notes: list[str] = []
-    changes = _changes(fit, grids[g].rows if tops else [[]], top, source, notes)
     data = storage.read_bytes(source, MAX_BYTES)
+    if kind_of(data, source) not in ("text", "xlsx"):
+        raise InputError(f"{source} cannot be filled in its format; save it as xlsx or CSV.")
+    grids = read_grids(source, encoding)
+    g, top = sheet_header(grids)
+    notes: list[str] = []
+    changes = _changes(fit, grids[g].rows or [[]], top, source, notes)
     if grids[g].is_workbook:
         _write_workbook(data, grids, g, changes, out, notes)
     else:
@@ -50,8 +50,16 @@ def default_out(source: Path) -> Path:
     return Path(f"{source.stem}-fitted{_suffix(source)}")
 
 
+def is_filled_copy(path: Path, source: Path, encoding: str | None = None) -> bool:
+    """Whether a file has the stations of `source`, and all the columns that are filled."""
+    found, sheet = read_sheet(path, None), read_sheet(source, encoding)
+    names = [set(columns.get("machine", [])) - {""} for columns in (found, sheet)]
+    return names[0] == names[1] and set(_HEADINGS) <= set(found)
+
+
 def _suffix(source: Path) -> str:
-    return source.suffix.lower().replace(".xlsm", ".xlsx")
+    suffix = source.suffix.lower()
+    return ".xlsx" if suffix in WORKBOOK_SUFFIXES else suffix
 
 
 def _changes(fit: Fit, rows: list[list[str]], top: int, path: Path, notes: list[str]) -> Changes:
@@ -91,7 +99,8 @@ def _changes(fit: Fit, rows: list[list[str]], top: int, path: Path, notes: list[
                 changes[n, places[field]] = (value / 60, "min")
         changes |= {(n, places[field]): "" for field in _CHANCES if field in stated}
         count = rows[n][places["parallel"]] if "parallel" in places else ""
-        if (count.isdecimal() and count != "1") or list(matched.values()).count(machine) > 1:
+        is_unpooled = count.isdecimal() and count != "1" and machine.parallel == 1
+        if is_unpooled or list(matched.values()).count(machine) > 1:
             shared.append(machine.machine)
     rest = (row[named] for n, row in enumerate(rows) if n > top and n not in matched)
     for what, listed in (
@@ -161,6 +170,12 @@ def _write_workbook(
 
     if sum(len(rows) * len(columns) for grid in grids for rows, columns in grid.merges) > 200_000:
         raise TooLargeError("The sheet's merged cells are too large to copy; unmerge them.")
+    if not can_be_edited(data):
+        data = as_xlsx(grids)
+        notes.append(
+            f"The sheet's format cannot be written, so {out} is an ordinary xlsx workbook, with "
+            "the visible sheets' values and no formulas or styles."
+        )
     with warnings.catch_warnings(action="ignore"):  # about styles
         # A formula that is written back has no value until a spreadsheet has opened it.
         book, formulas = (

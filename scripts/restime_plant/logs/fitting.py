@@ -1,28 +1,31 @@
-"""Each machine's times up and down on the production clock, and what they say."""
+"""From a log to each machine's figures, and the doubts about them."""
 
-import re
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.stats import gamma
+from scipy.stats import binom, gamma
 
 from restime_gym.errors import InputError, TooLargeError
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.dates import DAY
 from restime_gym.tables.durations import in_words
-from restime_plant.logs import hours as production
-from restime_plant.logs import spans
+from restime_plant.logs import checks, spans
+from restime_plant.logs.hours import weekly
 from restime_plant.logs.intervals import FEWEST, Figure, mean_and_cv, mean_up
-from restime_plant.logs.log import WHOLE_LINE, Stop, read_log, some_rows
+from restime_plant.logs.log import read_log
+from restime_plant.logs.production import day_of, production_time
 from restime_plant.logs.spans import Floats
+from restime_plant.logs.states import State, read_states
+from restime_plant.logs.stations import Station, find_stations, machine_counts, pooling_hints
+from restime_plant.logs.timeline import Timeline, Timelines
+from restime_plant.logs.words import FAILURE, KINDS, PLANNED, RUNNING, WAITING
 
 _MOST_MACHINES = 500
 _ROUGH = 30
 _LONG = 1800
-_OFTEN_PLANNED = ("planned", "scheduled", "break", "lunch", "changeover", "cleaning", "setup", "pm")
+_TAIL = (60, 300, 900, 3600, 4 * 3600, DAY)  # the lengths at which the fit is checked
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +34,15 @@ class MachineFit:
 
     Attributes:
         machine: Its name in the log.
-        ups: The production time between each two stops.
+        ups: The production time between each two stops; empty if the log has no clock times, or
+            mixes several machines under one name.
         downs: The production time that each stop took.
         mtbf: The mean time between failures, from a repair to the next stop.
         mttr: The mean time to repair.
         repair_cv: The coefficient of variation of the repair times.
+        time_in: The production time spent `"running"`, `"waiting"`, in `"failure"` and in
+            `"planned"` stops, summed over parallel machines. Time with no row counts as running.
+        parallel: How many machines are pooled. The figures are one machine's.
     """
 
     machine: str
@@ -44,6 +51,8 @@ class MachineFit:
     mtbf: Figure | None
     mttr: Figure
     repair_cv: Figure | None
+    time_in: dict[str, float] = field(default_factory=dict)
+    parallel: int = 1
 
     def to_dict(self) -> dict[str, Any]:
         """The figures and their intervals, ready for JSON."""
@@ -52,6 +61,8 @@ class MachineFit:
             "machine": self.machine,
             **{name: figure.value if figure else None for name, figure in figures.items()},
             "stops": len(self.downs),
+            "parallel": self.parallel,
+            "time_in": self.time_in,
             "over_30_min": dict(zip(("log", "fit", "exponential"), self.long_shares, strict=True)),
             "intervals": {
                 name: [figure.low, figure.high] if figure and figure.high is not None else None
@@ -83,23 +94,34 @@ class Fit:
         machines: For each machine that stopped, its `mtbf`, `mttr` and `repair_cv`. Each has a
             `value`, and `low` and `high` for its 95 % confidence interval.
         production_time: The time in which the line was taken to be in production.
-        logged: The rows as they stand, to check against your own sums: the numbers of `stops`
-            and `days`, and the `mean`, `median` and `cv` of their durations.
+        logged: The rows as they stand, less those of running, to check against your own sums:
+            the numbers of `stops` and `days`, and the `mean`, `median` and `cv` of their
+            durations.
         assumptions: What was assumed, left out or doubted, in sentences.
+        doubts: Those of the assumptions that may make a figure wrong, and are best read first.
+        state_column: The heading of the column of states or reasons, if the log has one.
+        states: Each `value` of that column, the longest first, with its `rows` and `time`, the
+            `kind` of state that it was taken for, on what `basis`, and its time by `machines`.
     """
 
     machines: list[MachineFit]
     production_time: float
     logged: dict[str, float]
     assumptions: list[str]
+    doubts: list[str] = field(default_factory=list)
+    state_column: str | None = None
+    states: list[State] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """Give the fit as `restime fit --json` prints it.
 
         Returns:
-            The attributes, with a dictionary for each machine.
+            The attributes, with a dictionary for each machine and each state.
         """
-        return vars(self) | {"machines": [machine.to_dict() for machine in self.machines]}
+        return vars(self) | {
+            "machines": [machine.to_dict() for machine in self.machines],
+            "states": [asdict(state) for state in self.states],
+        }
 
 
 def fit_log(
@@ -111,13 +133,18 @@ def fit_log(
     unit: str | None = None,
     columns: Mapping[str, str] | None = None,
     encoding: str | None = None,
+    states: Mapping[str, str] | None = None,
+    parallel: Mapping[str, int] | None = None,
+    line: PathLike | None = None,
+    timezone: str | None = None,
+    as_read: bool = False,
 ) -> Fit:
-    """Estimate each machine's MTBF, MTTR and repair variation from a log of its stops.
+    """Estimate each machine's MTBF, MTTR and repair variation from a log of stops or states.
 
     The keywords are the options of `restime fit`.
 
     Args:
-        path: A CSV or xlsx file with a row for each stop.
+        path: A CSV file or a workbook, with a row for each stop, state or change of state.
         hours: When the line is in production, such as `"Mon-Fri 6-22, Sat 6-14"` or `"24/7"`.
             By default the hours come from another sheet of the workbook, or are guessed from
             the stops.
@@ -126,6 +153,14 @@ def fit_log(
         unit: `"s"`, `"min"` or `"h"`, for durations that have no unit.
         columns: For a heading of the log, the field that its column gives, such as `"start"`.
         encoding: The code page of text that is neither Unicode nor Western European.
+        states: For a value of the column of states or reasons, `"running"`, `"waiting"`,
+            `"failure"` or `"planned"`. The value `"*"` stands for all that are not known.
+        parallel: For a station, the number of its machines, whose stops are pooled. The log has
+            them under the station's name, with or without a number.
+        line: A line's sheet, from which to take `parallel`. It is only read.
+        timezone: That of `hours`, such as `"Europe/Berlin"`, for a log in UTC or Unix time.
+        as_read: Take unknown states as failures, even if the rows look like production runs or
+            a machine comes out as down for most of the time.
 
     Returns:
         The estimates with their confidence intervals, and all that was assumed.
@@ -134,144 +169,111 @@ def fit_log(
         InputError: If the log is at fault, its meaning is in doubt, or it has no unplanned stop
             within production.
     """
-    week = None if hours is None else production.weekly(hours)
-    log = read_log(path, columns or {}, dates, unit, encoding)
-    notes = list(log.notes)
-    failures, pauses = _sort(log.stops, planned, path, notes)
-    stops = {name: _spans(rows) for name, rows in failures.items()}
-    every = np.concatenate([*stops.values(), *map(_spans, pauses.values())])
-    if week is not None:
-        if not log.form.date and any(day in str(hours).casefold() for day in production.DAYS):
-            raise InputError(f"{path} has no dates; give --hours without days, such as 6-22.")
-        running = spans.repeated(week, production.WEEK, every.min(), every.max())
-        said = f"Production ran {hours}, from the first stop to the last."
-    elif log.hours is not None:
-        running, said = production.listed(log.hours, every)
-    else:
-        running, said = production.inferred(list(stops.values()), every)
-    notes.append(said)
-    machines, outside, cut, joined = [], [], 0, 0
-    for name, logged in stops.items():
-        clock = spans.without(running, _spans(pauses.get(name, []) + pauses.get("", [])))
-        shown = spans.elapsed(clock, logged)
-        kept = np.diff(shown)[:, 0]
-        lost = np.diff(logged)[:, 0] - kept
-        outside += [s.row for s, time in zip(failures[name], kept, strict=True) if time <= 1e-3]
-        down = spans.union(shown)
-        cut += int(((lost > 1) & (kept > 1e-3)).sum())
-        joined += int((kept > 1e-3).sum()) - len(down)
-        if len(down):
-            machines.append(_fit(name, down, spans.total(clock), notes))
+    if hours is not None:
+        weekly(hours)  # a slip is refused before a large log is read
+    sheet = machine_counts(line, encoding) if line else {}
+    notes: list[str] = []
+    log = read_log(path, columns or {}, dates, unit, encoding, notes)
+    if len(log.names) > _MOST_MACHINES:
+        raise TooLargeError(f"{path} names over {_MOST_MACHINES} machines; check that column.")
+    reading = read_states(log, states or {}, planned, notes)
+    checks.check_order(log, reading, notes)
+    if not as_read:
+        checks.check_rows(log, reading)
+    checks.check_failures(log, reading)
+    production = production_time(log, reading, hours, timezone, notes)
+    days = None if log.has_clock else day_of(log, hours)
+    timelines = Timelines(log, reading.kinds, production, days)
+    stations = find_stations(list(filter(None, log.names)), parallel or {}, sheet, notes)
+    machines = []
+    for station in stations:
+        members = [timelines.of(name, station.each) for name in station.members]
+        if any(len(member.downs) for member in members):
+            machines.append(_fit(station, members))
     if not machines:
         raise InputError(f"{path} has no unplanned stop within production; check --hours.")
-    if joined:
-        notes.append(f"Rows that overlap or continue another are joined to it: {joined:,}.")
-    if cut:
-        notes.append(f"Stops that count only for their part within production: {cut:,}.")
-    if outside:
-        notes.append(f"Stops outside production are left out: {some_rows(sorted(outside))}.")
-    notes += _doubts(machines)
-    return Fit(machines, spans.total(running), _as_logged(log.stops), notes)
+    shares = {machine.machine: _share_down(machine) for machine in machines}
+    doubts = checks.check_time_down(log, reading, shares, ask=not as_read)
+    doubts += checks.doubtful_reasons(log, reading, max(shares.values()))
+    doubts += [doubt for m in machines for doubt in (_long_calm(m), _missed_tail(m)) if doubt]
+    notes += timelines.notes() + _few_stops(machines)
+    if not line:
+        notes += pooling_hints(stations)
+    return Fit(
+        machines,
+        spans.total(production),
+        _as_logged(log.times[reading.kinds != RUNNING]),
+        notes + doubts,
+        doubts,
+        reading.column,
+        reading.states,
+    )
 
 
-def _as_logged(stops: list[Stop]) -> dict[str, float]:
-    times = np.array([stop.end - stop.start for stop in stops])
+def _as_logged(stops: Floats) -> dict[str, float]:
+    times = np.diff(stops)[:, 0]
     return {
         "stops": len(stops),
-        "days": len({stop.start // DAY for stop in stops}),
+        "days": len(np.unique(stops[:, 0] // DAY)),
         "mean": float(times.mean()),
         "median": float(np.median(times)),
         "cv": float(times.std(ddof=len(stops) > 1) / times.mean()),
     }
 
 
-def _spans(stops: list[Stop]) -> Floats:
-    """A stop that is logged up to 23:59, and again from midnight, is one."""
-    times = np.array([(stop.start, stop.end) for stop in stops]).reshape(-1, 2)
-    midnight = (times[:, 1] // DAY + 1) * DAY
-    times[:, 1] = np.where(
-        (midnight - times[:, 1] <= 60) & np.isin(midnight, times[:, 0]), midnight, times[:, 1]
+def _fit(station: Station, members: list[Timeline]) -> MachineFit:
+    ups = np.concatenate([member.ups for member in members])
+    downs = np.concatenate([member.downs for member in members])
+    time_in = {kind: sum(member.time_in[kind] for member in members) for kind in KINDS}
+    up, mtbf = time_in[RUNNING] + time_in[WAITING], None
+    if up > 1e-3:
+        # Without the single times up, failures are taken to come at random.
+        times = ups if len(ups) else np.full(len(downs), up / len(downs))
+        if len(members) > 1:  # the time up of a machine that never failed counts too
+            times = times * (up / len(downs) / times.mean())
+        mtbf = mean_up(times)
+    count = len(members) * station.each
+    return MachineFit(station.name, ups, downs, mtbf, *mean_and_cv(downs), time_in, count)
+
+
+def _share_down(machine: MachineFit) -> float:
+    return machine.time_in[FAILURE] / (sum(machine.time_in.values()) - machine.time_in[PLANNED])
+
+
+def _long_calm(machine: MachineFit) -> str | None:
+    ups = machine.ups
+    if len(ups) < FEWEST:
+        return None
+    if ups.max() <= max((ups.sum() + machine.downs.sum()) / 4, 15 * np.median(ups)):
+        return None
+    return (
+        f"{machine.machine} has no stop for {in_words(ups.max())} of production. If it was idle "
+        "or not logged then, or a date is wrong, its MTBF is too long."
     )
-    return times
 
 
-def _says(stop: Stop, word: str) -> bool:
-    """As a whole word, so that "unplanned" and "not planned" are not "planned"."""
-    pattern = rf"(?<![a-z])(?<!not )(?<!non-)(?<!non )(?<!un-){re.escape(word.casefold())}(?![a-z])"
-    return bool(re.search(pattern, stop.remarks.casefold()))
+def _missed_tail(machine: MachineFit) -> str | None:
+    """Long repairs that the fit gives twice or half as often as the log, and not by chance."""
+    stops, misses = len(machine.downs), {}
+    for length in _TAIL:
+        if length < machine.mttr.value or not machine.repair_cv:
+            continue
+        seen, share = int((machine.downs > length).sum()), float(machine.longer_than(length))
+        chance = min(binom.cdf(seen, stops, share), binom.sf(seen - 1, stops, share))
+        if chance < 0.005 and not seen / 2 < share * stops < seen * 2:
+            misses[length] = (seen / stops, share)
+    if not misses:
+        return None
+    length = max(misses, key=lambda length: length * abs(misses[length][0] - misses[length][1]))
+    logged, fitted = misses[length]
+    return (
+        f"The fitted repair times of {machine.machine} miss the log's tail: {logged:.1%} of its "
+        f"stops last over {in_words(length)}, and {fitted:.1%} in the fit. Simulated scrap from "
+        f"stops of that length will be too {'high' if fitted > logged else 'low'}."
+    )
 
 
-def _sort(
-    stops: list[Stop], planned: Sequence[str], path: PathLike, notes: list[str]
-) -> tuple[dict[str, list[Stop]], dict[str, list[Stop]]]:
-    """Each machine's failures, and its planned stops; those of the whole line are under ""."""
-    failures, pauses = defaultdict[str, list[Stop]](list), defaultdict[str, list[Stop]](list)
-    seen, repeats, empty = set(), [], []
-    for word in planned:
-        if not any(_says(stop, word) for stop in stops):
-            raise InputError(f"planned is {word!r}, which no row of {path} says; check the word.")
-    for stop in stops:
-        if any(_says(stop, word) for word in planned):
-            is_all = stop.machine.casefold() in ("all", "all machines", "whole line", WHOLE_LINE)
-            pauses["" if is_all else stop.machine].append(stop)
-        elif not stop.machine:
-            raise InputError(
-                f"{path}, row {stop.row} names no machine; fill it in, or if the whole line "
-                "stopped as planned, give its reason with --planned."
-            )
-        elif stop.end == stop.start:
-            empty.append(stop.row)
-        elif stop[1:4] in seen:
-            repeats.append(stop.row)
-        else:
-            seen.add(stop[1:4])
-            failures[stop.machine].append(stop)
-    if not failures:
-        raise InputError(f"{path} has no unplanned stop that takes any time; check its times.")
-    if len(failures) > _MOST_MACHINES:
-        raise TooLargeError(f"{path} names over {_MOST_MACHINES} machines; check that column.")
-    left = [stop for rows in failures.values() for stop in rows]
-    if pauses:
-        count = sum(map(len, pauses.values()))
-        notes.append(f"Planned stops count as neither up nor down: {count:,}.")
-    kinds = {stop.remarks: stop for stop in left}.values()
-    words = [word for word in _OFTEN_PLANNED if any(_says(stop, word) for stop in kinds)]
-    if words:
-        notes.append(
-            f"Rows that say {' or '.join(words)} count as failures. If they are planned, add "
-            f"--planned {','.join(words)}."
-        )
-    # An end that is mistyped as just before its start passes for one on the next day.
-    odd = sorted(s.row for s in left if 20 * 3600 < s.end - s.start < DAY)
-    if len(odd) > max(3, len(left) * 0.8):
-        raise InputError(
-            f"{path}: most stops take nearly a day, so start and end seem swapped. Name the "
-            "column in which a machine goes down with --column 'Heading=start', and the end alike."
-        )
-    for what, rows in (
-        ("Repeated rows count once", repeats),
-        ("Stops that take no time are left out", empty),
-        ("Stops of nearly a day are kept, but may be slips", odd),
-    ):
-        if rows:
-            notes.append(f"{what}: {some_rows(rows)}.")
-    return failures, pauses
-
-
-def _fit(name: str, down: Floats, length: float, notes: list[str]) -> MachineFit:
-    """The time before the first stop and that after the last are together one time up."""
-    between, edges = down[1:, 0] - down[:-1, 1], down[0, 0] + length - down[-1, 1]
-    ups = np.r_[between, edges] if edges > 1e-3 else between
-    downs = np.diff(down)[:, 0]
-    if len(between) >= FEWEST and ups.max() > max(length / 4, 15 * np.median(ups)):
-        notes.append(
-            f"{name} has no stop for {in_words(ups.max())} of production. If it was idle or not "
-            "logged then, or a date is wrong, its MTBF is too long."
-        )
-    return MachineFit(name, ups, downs, mean_up(ups) if len(ups) else None, *mean_and_cv(downs))
-
-
-def _doubts(machines: list[MachineFit]) -> list[str]:
+def _few_stops(machines: list[MachineFit]) -> list[str]:
     few = [m.machine for m in machines if len(m.downs) < FEWEST]
     rough = [m.machine for m in machines if FEWEST <= len(m.downs) < _ROUGH]
     notes = []

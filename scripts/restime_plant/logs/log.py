@@ -1,107 +1,69 @@
-"""A stop log's rows, from whichever sheet and columns hold them."""
+"""A log's rows: each one's machine, start and end, and its other cells."""
 
 import re
-import unicodedata
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from restime_gym.errors import InputError, suggest
+from restime_gym.errors import InputError
 from restime_gym.support.storage import PathLike
-from restime_gym.tables.body import read_body, tidy
-from restime_gym.tables.dates import DAY, Form, read_times
-from restime_gym.tables.grids import Grid, read_grids
-from restime_gym.tables.quantities import SECONDS, Number, decimal_mark
+from restime_gym.tables.dates import DAY, Form, has_clock, is_time, read_times, utc_offset
+from restime_gym.tables.quantities import SECONDS
 from restime_gym.tables.reader import Cell
+from restime_plant.logs.columns import Table, find_tables, key_of, lacks_times
+from restime_plant.logs.questions import some_rows
 from restime_plant.logs.spans import Floats
 
-_START = "start|started|begin|began|beginn|from|von|anfang"
-_END = "end|ended|ende|finish|finished|to|until|bis|restart|restarted|resumed|restored|repaired"
-_STOP = "downtime|down time|stop|stoppage|event|failure|fault|breakdown|outage|repair"
-_WHEN = "( (date ?time|date time|time ?stamp|time|at|zeit|utc|local))*"
-_THING = "machine|equipment|station|workstation|asset|resource|work cent(er|re)|maschine|anlage"
-_HOURS = "(production|shift|operating|operation|run) "
-# For each field, the headings that give it, the surest first.
-_HEADINGS = {
-    "machine": (f"({_THING})( name)?", f"({_THING}) (id|no|nr|number|code|tag)", "line|name|unit"),
-    "start": (
-        f"(({_STOP}) )?({_START}) ?(time|zeit)?{_WHEN}",
-        "(stopped|failed|down)( at| since)?|time (down|stopped)|(date ?)?time( ?stamp)?|uhrzeit",
-    ),
-    "end": (
-        f"(({_STOP}) )?({_END}) ?(time|zeit)?{_WHEN}",
-        "up( at)?|time up|back up",
-        "stop( time)?",
-    ),
-    "duration": (
-        f"(({_STOP}) )?(duration|length|dauer)",
-        "(downtime|down time)( time)?|(repair|lost) time|time lost|ttr|(lost|down)?",
-    ),
-    "date": (f"(({_STOP}) )?(({_START}) ?)?(date|datum)", "day"),
-    "end_date": (f"(({_STOP}) )?({_END}) ?(date|datum)",),
-    "opens": (f"{_HOURS}({_START}){_WHEN}",),
-    "closes": (f"{_HOURS}({_END}){_WHEN}",),
-}
-FIELDS = ("machine", "start", "end", "duration", "date", "end_date")
-_CLOCKS = {
-    "h mm": "h",
-    "hh mm": "h",
-    "m ss": "min",
-    "mm ss": "min",
-    "h mm ss": "h",
-    "hh mm ss": "h",
-}
-_UNIT = re.compile(rf"(?:^| )(?:in )?({'|'.join([*_CLOCKS, *SECONDS])})$")
-_YES = ("yes", "y", "true", "1", "x", "ja")
 _LONGEST = 20 * 366 * DAY
 WHOLE_LINE = "line"
+Cells = dict[str, list[Cell]]
 
 
-class Stop(NamedTuple):
-    """One row of a log. Times are in seconds."""
+@dataclass(frozen=True, eq=False)
+class Log:
+    """A log's rows, with an entry for each in every array. Times are in seconds."""
 
-    row: int
-    machine: str  # empty if the row names none
-    start: float
-    end: float
-    remarks: str  # the row's other cells, a line for each
-
-
-class Log(NamedTuple):
-    """A log's stops, its production hours if it lists them, and what reading it assumed."""
-
-    stops: list[Stop]
+    path: PathLike
+    rows: NDArray[np.int_]  # their numbers in the file
+    names: list[str]  # of the machines; empty for rows that name none
+    machines: NDArray[np.int_]  # positions in `names`
+    times: Floats  # starts and ends
+    offsets: Floats  # of the starts from UTC; NaN where a stamp has none
+    others: dict[str, list[str]]  # the columns that give no time and no machine, by heading
+    headings: dict[str, str]  # of the fields
     form: Form
+    has_clock: bool  # or else each row starts at the midnight of its date
     hours: Floats | None  # of production, if the workbook lists them
-    notes: list[str]
 
+    @cached_property
+    def lengths(self) -> Floats:
+        """How long each row lasts."""
+        return self.times[:, 1] - self.times[:, 0]
 
-class _Table(NamedTuple):
-    grid: Grid
-    top: int
-    places: dict[str, int]
+    @property
+    def has_ends(self) -> bool:
+        """Or else a row is a change of state, and lasts until its machine's next."""
+        return "end" in self.headings or "duration" in self.headings
 
-    def read(self, path: PathLike) -> tuple[dict[str, list[Cell]], list[list[str]]]:
-        """The cells of each field, and the rows. A header that is repeated is left out."""
-        header = list(map(tidy, self.grid.rows[self.top]))
-        body = read_body(self.grid, self.top, {k: f for f, k in self.places.items()}, path)
-        rows = {
-            n: row + [""] * (len(header) - len(row)) for n, row in body.items() if row != header
-        }
-        cells = {}
-        for field, k in self.places.items():
-            marks = {decimal_mark(row[k]) for row in rows.values() if field == "duration"} - {None}
-            mark = "." if self.grid.point_is_decimal else None
-            if len(marks) == 1:
-                mark = marks.pop()
-            unit, heading = _words(header[k])[1], header[k] or field
-            cells[field] = [
-                Cell(path, n, heading, row[k], unit, "." if isinstance(row[k], Number) else mark)
-                for n, row in rows.items()
-            ]
-        return cells, list(rows.values())
+    @cached_property
+    def neighbours(self) -> tuple[NDArray[np.int_], NDArray[np.int_]]:
+        """The rows that another row of their machine follows, and those that follow them."""
+        order = np.lexsort((self.times[:, 1], self.times[:, 0], self.machines))
+        same = np.diff(self.machines[order]) == 0
+        return order[:-1][same], order[1:][same]
+
+    @cached_property
+    def fills_the_clock(self) -> bool:
+        """Whether most rows begin about when the last one ends, as states and runs do."""
+        if not self.has_ends:
+            return True
+        before, after = self.neighbours
+        gaps = self.times[after, 0] - self.times[before, 1]
+        close = np.abs(gaps) <= self.lengths[before] / 10
+        return self.has_clock and len(gaps) >= 4 and bool(close.mean() >= 0.7)
 
 
 def read_log(
@@ -110,142 +72,174 @@ def read_log(
     dates: str | None,
     unit: str | None,
     encoding: str | None,
+    notes: list[str],
 ) -> Log:
-    """The stops in a CSV or xlsx file. The arguments are those of `fit_log`."""
-    for field in columns.values():
-        if field not in FIELDS:
-            raise InputError(f"column names the field {field!r}. {suggest(field, FIELDS)}")
-    tables = [
-        _Table(grid, top, _places(row, columns))
-        for grid in read_grids(path, encoding)
-        for top, row in enumerate(grid.rows[:50])
-    ]
-    table = _log_table(tables, path, columns)
+    """Read a log, and add what that assumes to `notes`. The rest are arguments of `fit_log`."""
+    table, hours = find_tables(path, columns, encoding)
     cells, rows = table.read(path)
-    header, notes = table.grid.rows[table.top], list[str]()
     if not rows:
         raise InputError(f"{path} has no stops below its header; add a row for each.")
-    if "machine" in cells:
-        named = (replace(cell, text=" ".join(cell.text.split())) for cell in cells["machine"])
-        names = _spelt_alike([cell.name() if cell else "" for cell in named], notes)
+    names, machines = _machines(cells.get("machine"), len(rows), notes)
+    is_timed = "duration" not in cells or _has_clock(cells["start"])
+    if is_timed:
+        timed = [cells[field] for field in ("start", "end") if field in cells]
+        days = [cells.get("date"), cells.get("end_date")]
+        found, form = read_times(timed, days, dates, machines.tolist(), 3600, note_zones=False)
     else:
-        names = [WHOLE_LINE] * len(rows)
-        notes.append(
-            "No column names the machine, so all stops count as one machine's. If one does, "
-            "give --column 'Heading=machine'."
-        )
-    timed = [cells[field] for field in ("start", "end") if field in cells]
-    days = [cells.get("date"), cells.get("end_date")]
-    times, form = read_times(timed, days, dates, names, back=3600)
+        found, form = _days(cells["start"], dates)
     if not form.date:
         notes.append(
             "The log has no dates, so a day is assumed to pass whenever a machine's clock goes "
             "back. A day with no stop is missed; add a date column."
         )
-    others = [k for k in range(len(header)) if k not in table.places.values()]
-    stops, unfinished, unlike = [], [], []
-    for k, (start, row) in enumerate(zip(times[0], rows, strict=True)):
-        cell, end = cells["start"][k], times[1][k] if "end" in cells else None
-        lasts = cells["duration"][k] if "duration" in cells else None
-        if start is None:
-            if end is None and not lasts:
-                continue
-            raise cell.error("is not a start; give the time at which the stop began")
-        if end is None and lasts:
-            end = start + _seconds(lasts, unit)
-        elif end is not None and lasts and (said := _stated(lasts, unit)) is not None:
-            days_more, rest = divmod(said - (end - start) + 60, DAY)
-            if days_more > 0 and rest <= 120:  # an end with no date, days later
-                end += days_more * DAY
-            elif abs(said - (end - start)) > 60 + said / 20:
-                unlike.append(cell.row)
-        if end is None:
-            unfinished.append(cell.row)
-            continue
-        if end < start:
-            raise cells["end"][k].error("is before the stop's start; mend it, or its date")
-        remarks = (header[j] if row[j].casefold() in _YES else row[j] for j in others)
-        stops.append(Stop(cell.row, names[k], start, end, "\n".join(remarks)))
-    if unfinished:
-        notes.append(f"Stops with no end are left out: {some_rows(unfinished)}.")
-    if unlike:
-        notes.append(
-            f"Where the duration disagrees with the end, the end counts: {some_rows(unlike)}."
-        )
-    if not stops:
+    starts = np.array(found[0], float)
+    ends = np.array(found[1], float) if found[1:] else np.full(len(rows), np.nan)
+    if "duration" in cells or "end" in cells:
+        _complete(starts, ends, cells, unit, notes)
+    elif _has_other_times(table, rows[0]):
+        raise lacks_times(path)
+    else:
+        ends = _next_starts(starts, machines)
+        notes.append("The rows have no end, so each lasts until its machine's next row.")
+    kept = np.flatnonzero(~np.isnan(starts + ends))
+    if not len(kept):
         raise InputError(f"{path} has no stop with both a start and an end; fill them in.")
-    first, last = min(stops, key=lambda s: s.start), max(stops, key=lambda s: s.end)
-    if last.end - first.start > _LONGEST:
+    numbers = np.array([cell.row for cell in cells["start"]])[kept]
+    times = np.column_stack([starts, ends])[kept]
+    if np.ptp(times) > _LONGEST:
+        first, last = numbers[times[:, 0].argmin()], numbers[times[:, 1].argmax()]
         raise InputError(
-            f"{path}: rows {first.row} and {last.row} are over 20 years apart; check their times."
+            f"{path}: rows {first} and {last} are over 20 years apart; check their times."
         )
-    hours = next((t for t in tables if {"opens", "closes"} <= set(t.places)), None)
-    if not hours or hours.grid is table.grid or not form.date:
-        return Log(stops, form, None, notes)
-    cells = hours.read(path)[0]
-    listed = read_times([cells["opens"], cells["closes"]], [cells.get("date")], dates or form.order)
+    offsets = np.full(len(kept), np.nan)
+    if form.offset is not None:
+        offsets = np.array([utc_offset(cells["start"][k]) for k in kept], float)
+    return Log(
+        path,
+        numbers,
+        names,
+        machines[kept],
+        times,
+        offsets,
+        _others(table, [rows[k] for k in kept], columns),
+        {field: table.header[k] for field, k in table.places.items()},
+        form,
+        is_timed,
+        _listed_hours(hours, path, dates or form.order) if hours and form.date else None,
+    )
+
+
+def _machines(
+    cells: list[Cell] | None, count: int, notes: list[str]
+) -> tuple[list[str], NDArray[np.int_]]:
+    """The names, each in its first spelling, and each row's position among them."""
+    if cells is None:
+        notes.append(
+            "No column names the machine, so all stops count as one machine's. If one does, "
+            "give --column 'Heading=machine'."
+        )
+        return [WHOLE_LINE], np.zeros(count, int)
+    names: list[str] = []
+    by_key: dict[str, int] = {}
+    by_text: dict[str, int] = {}
+    for cell in cells:
+        if cell.text in by_text:
+            continue
+        text = " ".join(cell.text.split())
+        name = Cell(cell.path, cell.row, cell.column, text, "", None).name() if cell else ""
+        place = by_text[cell.text] = by_key.setdefault(key_of(name), len(names))
+        if place == len(names):
+            names.append(name)
+        elif name != names[place]:
+            notes.append(f"{name!r} is taken for {names[place]!r}.")
+    return names, np.array([by_text[cell.text] for cell in cells])
+
+
+def _has_clock(starts: list[Cell]) -> bool:
+    """A workbook stores a date as its midnight, so stops that all begin then have no clock."""
+    if len(starts) == 1 and ":" in starts[0].text:
+        return True
+    return any(map(has_clock, starts))
+
+
+def _days(cells: list[Cell], order: str | None) -> tuple[list[list[float | None]], Form]:
+    """Each row's midnight. A date may be written only where it changes."""
+    (days,), form = read_times([cells], order=order, whole_days=True)
+    for k in range(1, len(days)):
+        if days[k] is None:
+            days[k] = days[k - 1]
+    return [days], form
+
+
+def _complete(
+    starts: Floats, ends: Floats, cells: Cells, unit: str | None, notes: list[str]
+) -> None:
+    """Fill in `ends` from the durations, and check the two against each other."""
+    lengths = np.full(len(starts), np.nan)
+    known: dict[tuple[str, str | None], float] = {}
+    for k, cell in enumerate(cells.get("duration", [])):
+        if not cell:
+            continue
+        key = (cell.text, cell.mark)
+        try:
+            if key not in known:
+                known[key] = _seconds(cell, unit)
+            lengths[k] = known[key]
+        except InputError:
+            if np.isnan(ends[k]):  # a duration beside an end is only a check
+                raise
+    for k in np.flatnonzero(np.isnan(starts) & ~(np.isnan(ends) & np.isnan(lengths))).tolist():
+        raise cells["start"][k].error("is not a start; give the time at which the stop began")
+    np.copyto(ends, starts + lengths, where=np.isnan(ends))
+    days_more, rest = np.divmod(lengths - (ends - starts) + 60, DAY)
+    later = (days_more > 0) & (rest <= 120)  # an end with no date, days later
+    ends[later] += days_more[later] * DAY
+    for k in np.flatnonzero(ends < starts).tolist():
+        raise cells["end"][k].error("is before the stop's start; mend it, or its date")
+    unlike = np.abs(lengths - (ends - starts)) > 60 + lengths / 20
+    for what, which in (
+        ("Stops with no end are left out", np.isnan(ends) & ~np.isnan(starts)),
+        ("Where the duration disagrees with the end, the end counts", unlike),
+    ):
+        if rows := [cells["start"][k].row for k in np.flatnonzero(which)]:
+            notes.append(f"{what}: {some_rows(rows)}.")
+
+
+def _has_other_times(table: Table, row: list[str]) -> bool:
+    """Such a column is likely to be an end or a duration under an unknown heading."""
+    return any(is_time(text) for k, text in enumerate(row) if k not in table.places.values())
+
+
+def _next_starts(starts: Floats, machines: NDArray[np.int_]) -> Floats:
+    """When each row's machine next changes its state; NaN for its last row."""
+    in_file = np.arange(len(starts))
+    if starts[0] > starts[-1]:  # the newest row comes first, among those of one time too
+        in_file = -in_file
+    order = np.lexsort((in_file, starts, machines))
+    same = np.diff(machines[order]) == 0
+    ends = np.full(len(starts), np.nan)
+    ends[order[:-1][same]] = starts[order[1:][same]]
+    return ends
+
+
+def _others(
+    table: Table, rows: list[list[str]], columns: Mapping[str, str]
+) -> dict[str, list[str]]:
+    skipped = {key_of(heading) for heading, field in columns.items() if field == "skip"}
+    used = {k for field, k in table.places.items() if field != "state"}
+    others = {}
+    for k, heading in enumerate(table.header):
+        if k not in used and key_of(heading) not in skipped:
+            name = heading if heading and heading not in others else f"column {k + 1}"
+            others[name] = [row[k] for row in rows]
+    return others
+
+
+def _listed_hours(table: Table, path: PathLike, order: str | None) -> Floats | None:
+    cells = table.read(path)[0]
+    listed = read_times([cells["opens"], cells["closes"]], [cells.get("date")], order)
     pairs = [pair for pair in zip(*listed.columns, strict=True) if None not in pair]
-    return Log(stops, form, np.array(pairs) if pairs and listed.form.date else None, notes)
-
-
-def some_rows(rows: list[int]) -> str:
-    """The first few row numbers, and how many more there are."""
-    more = f" and {len(rows) - 3:,} more" if rows[3:] else ""
-    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:3]))}{more}"
-
-
-def key_of(name: str) -> str:
-    """What is left of a name without its case and spaces."""
-    return "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
-
-
-def _spelt_alike(names: list[str], notes: list[str]) -> list[str]:
-    first: dict[str, str] = {}
-    for name in dict.fromkeys(names):
-        if first.setdefault(key_of(name), name) != name:
-            notes.append(f"{name!r} is taken for {first[key_of(name)]!r}.")
-    return [first[key_of(name)] for name in names]
-
-
-def _words(heading: str) -> tuple[str, str]:
-    """A heading's words, and its unit."""
-    plain = re.sub("(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", heading[:100]))
-    words = " ".join(re.findall(r"[^\W_]+", plain.casefold()))
-    found = _UNIT.search(words) if words != "day" else None
-    return (words[: found.start()], _CLOCKS.get(found[1], found[1])) if found else (words, "")
-
-
-def _places(header: list[str], columns: Mapping[str, str]) -> dict[str, int]:
-    named = {key_of(heading): field for heading, field in columns.items()}
-    places = {named[key_of(h)]: k for k, h in enumerate(header) if key_of(h) in named}
-    headings = map(_words, header[:200])
-    words = {k: said for k, (said, unit) in enumerate(headings) if said or unit}
-    for field, patterns in _HEADINGS.items():
-        for pattern in patterns:
-            for k, said in words.items():
-                if k not in places.values() and re.fullmatch(pattern, said):
-                    places.setdefault(field, k)
-    for time, day in (("start", "date"), ("end", "end_date")):
-        if day in places and not {time, "opens"} & set(places):  # it may have the time too
-            places[time] = places.pop(day)
-    return places
-
-
-def _log_table(tables: list[_Table], path: PathLike, columns: Mapping[str, str]) -> _Table:
-    logs = [t for t in tables if "start" in t.places and {"end", "duration"} & set(t.places)]
-    if not logs:
-        raise InputError(
-            f"{path} has no columns for a stop's start, and its end or duration. Name them so, "
-            "or give --column 'Heading=start' and the like."
-        )
-    best = max(logs, key=lambda table: len(table.places))
-    if any(t.grid is not best.grid and len(t.places) == len(best.places) for t in logs):
-        raise InputError(f"{path} holds several logs; put them on one sheet, or hide the others.")
-    header = best.grid.rows[best.top]
-    for heading in columns:
-        if key_of(heading) not in map(key_of, header):
-            raise InputError(f"{path} has no column {heading!r}. {suggest(heading, header)}")
-    return best
+    return np.array(pairs) if pairs and listed.form.date else None
 
 
 def _seconds(cell: Cell, unit: str | None) -> float:
@@ -264,11 +258,3 @@ def _seconds(cell: Cell, unit: str | None) -> float:
     if not unit:
         raise cell.error("has no unit; give --unit s, min or h, or put it in the heading")
     return float(value * SECONDS[unit])
-
-
-def _stated(cell: Cell, unit: str | None) -> float | None:
-    """A duration beside an end is only a check."""
-    try:
-        return _seconds(cell, unit)
-    except InputError:
-        return None

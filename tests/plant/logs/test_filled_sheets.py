@@ -63,7 +63,7 @@ def test_a_workbook_keeps_its_other_cells_and_is_not_overwritten(fit):
     assert Path("line.xlsx").read_bytes() == before
 
 
-@pytest.mark.parametrize("text", ["", "Station,Buffer\nSaw,3\nDrill,"])
+@pytest.mark.parametrize("text", ["Notes", "Station,Buffer\nSaw,3\nDrill,"])
 def test_a_sheet_of_other_machines_is_refused(fit, text):
     Path("line.csv").write_text(text)
     with pytest.raises(InputError, match=r"names none of the log's machines \(filler, Capper\)"):

@@ -125,7 +125,7 @@ def test_untidy_rows_by_hand(log):
     for part in ("once: row 4", "out: row 10", "out: row 11", "joined to it: 2", "Too few"):
         assert part in said
     with pytest.raises(InputError, match="row 6 names no machine"):
-        fit_log(path)
+        fit_log(path, states={"Planned: lunch": "failure"})
     with pytest.raises(InputError, match="'lnch', which no row"):
         fit_log(path, planned=["lnch"])
 
@@ -192,4 +192,5 @@ def test_columns_that_mean_a_machines_stop_and_start_are_asked_about(log):
     path = log("Date,Stop,Start", *(f"2026-03-0{day},10:00,10:20" for day in range(2, 7)))
     with pytest.raises(InputError, match="seem swapped"):
         fit_log(path)
-    assert fit_log(path, columns={"Stop": "start", "Start": "end"}).machines[0].mttr.value == 1200
+    fit = fit_log(path, hours="24/7", columns={"Stop": "start", "Start": "end"})
+    assert fit.machines[0].mttr.value == 1200
