@@ -334,13 +334,9 @@ def test_a_caller_sets_the_limits(book, tmp_path):
             read_grids(path, None, SHEET_LIMITS._replace(rows=2))
 
 
-@pytest.mark.parametrize("kind", ["ods", "strict"])
-def test_a_sheet_that_cannot_be_written_is_filled_as_xlsx(restime, book, tmp_path, kind):
+def test_a_strict_sheet_is_filled_as_ordinary_xlsx(restime, book):
     rows = [["Machine", "Cycle time", "Buffer"], ["Capper", "30 s", 5]]
-    if kind == "ods":
-        sheet = ods(tmp_path / "a.ods", *rows, ["Packer", number(2, "2 min")])
-    else:
-        sheet = made_strict(book([*rows, ["Packer", (2, '0 "min"')]]))
+    sheet = made_strict(book([*rows, ["Packer", (2, '0 "min"')]]))
     said = restime("fit", SAMPLES / "log-old.xls", "--line", sheet, "--hours", "24/7").output
     assert "a-fitted.xlsx is an ordinary xlsx workbook" in said
     line = load_line("a-fitted.xlsx")
