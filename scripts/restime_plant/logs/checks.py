@@ -47,7 +47,7 @@ def check_rows(log: Log, reading: Reading) -> None:
     heading = words_of(reading.column or "")
     are_states = bool(STATE_HEADING.search(heading))
     if not log.has_ends and RUNNING not in kinds:  # a list of alarms never says when they ended
-        are_reasons = REASON_HEADING.search(heading) and not are_states
+        are_reasons = REASON_HEADING.search(heading) and not are_states and len(reading.states) > 2
         if are_reasons or not unknown or len(reading.states) < 2:
             raise lacks_times(log.path)
     is_unexplained = sum(state.rows for state in unknown) > len(log.rows) / 2

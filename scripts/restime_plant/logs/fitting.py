@@ -19,7 +19,7 @@ from restime_plant.logs.production import day_of, production_time
 from restime_plant.logs.spans import Floats
 from restime_plant.logs.states import State, read_states
 from restime_plant.logs.stations import Station, find_stations, machine_counts, pooling_hints
-from restime_plant.logs.timeline import Timeline, Timelines
+from restime_plant.logs.timeline import ALL_MACHINES, Timeline, Timelines
 from restime_plant.logs.words import FAILURE, KINDS, PLANNED, RUNNING, WAITING
 
 _MOST_MACHINES = 500
@@ -185,11 +185,13 @@ def fit_log(
     days = None if log.has_clock else day_of(log, hours)
     timelines = Timelines(log, reading.kinds, production, days)
     stations = find_stations(list(filter(None, log.names)), parallel or {}, sheet, notes)
-    machines = []
+    machines, faultless = [], []
     for station in stations:
         members = [timelines.of(name, station.each) for name in station.members]
         if any(len(member.downs) for member in members):
             machines.append(_fit(station, members))
+        elif station.name.casefold() not in ALL_MACHINES:
+            faultless.append(station.name)
     if not machines:
         raise InputError(f"{path} has no unplanned stop within production; check --hours.")
     shares = {machine.machine: _share_down(machine) for machine in machines}
@@ -197,6 +199,8 @@ def fit_log(
     doubts += checks.doubtful_reasons(log, reading, max(shares.values()))
     doubts += [doubt for m in machines for doubt in (_long_calm(m), _missed_tail(m)) if doubt]
     notes += timelines.notes() + _few_stops(machines)
+    if faultless:
+        notes.append(f"No failure within production, so no figures: {', '.join(faultless)}.")
     if not line:
         notes += pooling_hints(stations)
     return Fit(

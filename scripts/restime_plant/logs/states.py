@@ -100,6 +100,8 @@ def _values(heading: str, texts: list[str]) -> list[str]:
     }
     if set(spelt) <= {*_YES, *_NO} and not _names_states(heading):
         shown = {text: heading if text.casefold() in _YES else f"not {heading}" for text in shown}
+    elif not _names_states(heading):
+        shown |= {text: heading for text in shown if text.casefold() in _YES and text != "1"}
     return [shown[text] for text in texts]
 
 

@@ -14,7 +14,7 @@ from restime_plant.logs.questions import some_rows
 from restime_plant.logs.spans import Floats
 from restime_plant.logs.words import FAILURE, PLANNED, RUNNING, WAITING
 
-_ALL = ("", "all", "all machines", "whole line", WHOLE_LINE)
+ALL_MACHINES = ("", "all", "all machines", "whole line", WHOLE_LINE)
 Rows = NDArray[np.int_]
 
 
@@ -40,7 +40,7 @@ class Timelines:
                 f"{log.path}, row {row} names no machine; fill it in, or if the whole line "
                 "stopped as planned, give its reason with --planned."
             )
-        is_all = np.array([name.casefold() in _ALL for name in log.names])[log.machines]
+        is_all = np.array([name.casefold() in ALL_MACHINES for name in log.names])[log.machines]
         self.pauses_of_all = is_all & (kinds == PLANNED)
         self.left_out: dict[str, list[int]] = {}
         self.counts = Counter[str]()

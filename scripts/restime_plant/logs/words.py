@@ -32,6 +32,7 @@ _PARTS = {
     PLANNED: f"planned|scheduled|preventive|change ?over|lunch|({_MEAL}) break",
     WAITING: "starved|starvation",
 }
+_NOT_DENIED = r"(?<!\bno )(?<!\bnot )\b"  # as in "No fault"
 _HINTS = r"\b(break|clean\w*|set ?up|pm|maintenance|meeting|training|idle|wait\w*|blocked)\b"
 
 
@@ -46,7 +47,7 @@ def known_whole(value: str) -> str | None:
 def known(value: str) -> str | None:
     """The kind of state that a value names, as a whole or else by a word in it."""
     words = _plain(value)
-    parts = (kind for kind, part in _PARTS.items() if re.search(rf"\b({part})\b", words))
+    parts = (kind for kind, part in _PARTS.items() if re.search(rf"{_NOT_DENIED}({part})\b", words))
     kind = known_whole(value) or next(parts, None)
     if kind is None and words.endswith(" break"):  # of a film, a web or a tool
         return FAILURE

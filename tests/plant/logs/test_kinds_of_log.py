@@ -129,7 +129,7 @@ def test_an_unknown_reason_that_always_takes_as_long_is_doubted(run):
 
 def test_a_column_of_yes_and_no_marks_planned_stops():
     words = {"Reason": "Reason,Fika", "Tea break": "x1,yes", "Film break": "x2,no"}
-    name = rewritten("log-film-break.csv", **words, Sensor="x3,")
+    name = rewritten("log-film-break.csv", **words, Sensor="x3,maybe")
     assert minutes(fit_log(name, planned=["fika"])) == pytest.approx((18, 20.7, 90.7), 2e-3)
 
 
@@ -232,3 +232,13 @@ def test_alarms_need_a_row_for_their_end(run):
     Path("log.csv").write_text("\n".join(["Time,Alarm,Active", *flips]))
     command = suggested(run("restime fit log.csv --json"))
     assert json.loads(run(command).stdout)["machines"][0]["mttr"] == pytest.approx(260)
+    Path("log.csv").write_text("\n".join(["Time,Fault", *(f"{a},1\n{b},0" for a, b in faults)]))
+    assert suggested(run("restime fit log.csv")).endswith('--state "not Fault=running"')
+
+
+def test_a_machine_that_never_failed_is_named():
+    with Path("log-starved.csv").open("a") as file:
+        file.write("\nLidder,2026-05-04 07:00,2026-05-04 07:10,Starved")
+    assert "No failure within production, so no figures: Lidder." in (
+        fit_log("log-starved.csv").assumptions
+    )
