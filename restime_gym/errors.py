@@ -18,6 +18,10 @@ class FixedError(InputError, AttributeError):
     """An assignment that could not take full effect."""
 
 
+class LockedError(InputError, PermissionError):
+    """An output that another program holds open."""
+
+
 class TooLargeError(InputError):
     """Work that is refused before it takes time or memory."""
 

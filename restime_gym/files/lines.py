@@ -53,7 +53,7 @@ def load_line(
     timed: bool | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> FixedLine:
-    """Read a line from a TOML, JSON, CSV or xlsx file.
+    """Read a line from a TOML, JSON or CSV file, or a workbook.
 
     Whatever has to be rounded or assumed is reported as a `ReadingNote` warning.
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
-from restime_gym.errors import InputError, TooLargeError
+from restime_gym.errors import InputError, LockedError, TooLargeError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 _PAUSES = (0.05, 0.1, 0.2, 0.4, 0.75, 1.5)  # in seconds, between tries to replace a locked file
@@ -45,7 +45,7 @@ def _replace(partial: Path, target: Path) -> None:
         with contextlib.suppress(PermissionError):
             partial.replace(target)
             return
-    raise InputError(
+    raise LockedError(
         f"{target} cannot be replaced. If it is open in Excel or another program, close it there "
         "and try again; or else write to another name."
     )

@@ -39,6 +39,8 @@ class _Commands(click.Group):
                 "that is read there may be empty or cut short; restore it, or write it again."
             ) from None
         except OSError as error:
+            if isinstance(error, ValueError):  # a locked file, whose message has the cure
+                raise click.ClickException(str(error)) from None
             where = f"{error.filename}: " if error.filename else ""
             raise click.ClickException(
                 f"{where}{error.strerror or error}; check the path."
@@ -80,7 +82,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def restime() -> None:
     """Control production lines whose parts spoil if they wait too long.
 
-    TARGET is an id from `restime list`, or a line in a TOML, JSON, CSV or xlsx file.
+    TARGET is an id from `restime list`, or a line in a TOML, JSON or CSV file or a workbook.
     Start with: restime compare ResidenceLine-v0
     """
 

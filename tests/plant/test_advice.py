@@ -49,7 +49,8 @@ def test_a_change_is_worth_what_arithmetic_says():
 
 def test_a_buffer_in_which_parts_must_wait_can_be_the_bottleneck():
     advice = advise(TimedLine([1, 2], 19, min_residence="10 min"))
-    assert "buffer before S2" in telling.bottleneck(advice) and "120" in telling.bottleneck(advice)
+    assert advice.bottlenecks == ["S1, with the least wait in the buffer after it,"]
+    assert "at most 119.80 finished parts" in telling.bottleneck(advice)
     assert advice.comparison["none"].production_rate.mean == pytest.approx(120, rel=0.01)
     assert advice.changes[0].case.startswith("Enlarge the buffer")
 

@@ -66,7 +66,9 @@ def _changes(fit: Fit, rows: list[list[str]], top: int, path: Path, notes: list[
     width = max((k + 1 for row in rows[top:] for k, text in enumerate(row) if text), default=0)
     rows = [list(map(tidy, row)) + [""] * (width + len(_HEADINGS) - len(row)) for row in rows]
     found = {k: said for k, text in enumerate(rows[top]) if (said := read_heading(text))}
-    places = {found[k].field: k for k in sorted(found, key=lambda k: (not found[k].weak, -k))}
+    # Of two columns for one field, the one that the sheet's reader takes comes last, and stays.
+    ranked = sorted(found, key=lambda k: (not found[k].optional, not found[k].weak, -k))
+    places = {found[k].field: k for k in ranked}
     units = {field: found[k].unit or "" for field, k in places.items()}
     changes: Changes = {}
     for field, heading in _HEADINGS.items():
