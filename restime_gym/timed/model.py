@@ -47,13 +47,21 @@ class TimedModel(Model):
         self.shape_in_words = f"{line.stations} timed stations, {', '.join(listed)}"
 
     def observation_space(self) -> spaces.Space[Any]:
-        return spaces.Box(0.0, 1.0, (len(self.summary.labels),), np.float32)
+        return self._with_interval(spaces.Box(0.0, 1.0, (len(self.summary.labels),), np.float32))
 
     def observation_labels(self) -> list[str]:
         return list(self.summary.labels)
 
     def action_space(self) -> spaces.Space[Any]:
-        return spaces.Box(-1.0, 1.0, self.scale.top.shape, np.float32)
+        return self._with_interval(spaces.Box(-1.0, 1.0, self.scale.top.shape, np.float32))
+
+    def _with_interval(self, space: spaces.Box) -> spaces.Box:
+        """A saved model keeps its spaces and nothing else of the line, so they carry the interval.
+
+        It is no subclass, since such a model must load where this package is absent.
+        """
+        vars(space)["restime_interval"] = float(self.line.step_time)
+        return space
 
     def joint_actions(self) -> JointActions:
         raise InputError("A timed line's action is a Box, with no Discrete form; use PPO or SAC.")
