@@ -5,7 +5,7 @@ import typing
 from restime_gym import catalog, moved
 from restime_gym.cycles.line import Line
 from restime_gym.cycles.readings import observe
-from restime_gym.envs.wrappers import DiscreteAction, FloatBits
+from restime_gym.envs.wrappers import BatchedVectorReward, DiscreteAction, FloatBits, VectorReward
 from restime_gym.errors import InputError
 from restime_gym.evaluation.comparison import Comparison, compare
 from restime_gym.evaluation.simulation import evaluate
@@ -17,6 +17,7 @@ from restime_gym.timed.line import TimedLine
 
 __version__ = "0.2.0"
 __all__ = [
+    "BatchedVectorReward",
     "Comparison",
     "DiscreteAction",
     "Estimate",
@@ -25,6 +26,7 @@ __all__ = [
     "InputError",
     "Line",
     "TimedLine",
+    "VectorReward",
     "compare",
     "evaluate",
     "load_line",

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from restime_gym.catalog import DEFAULT_ID, EPISODE_CYCLES, Target, as_cycle_line
 from restime_gym.cycles.layout import Layout, layout_of
+from restime_gym.envs.base import changed_line
 from restime_gym.envs.single import METADATA, LineEnv
 from restime_gym.errors import InputError, require_extra
 from restime_gym.support import checks
@@ -33,7 +34,7 @@ class LineParallelEnv(ParallelEnv):  # type: ignore[misc]
         equal_spaces: whether all agents get the same spaces, so that they can share a network. Each
             view is then padded with zeros to the widest, and followed by the agent's place,
             one-hot. All have the most choices that any has, and a machine runs on any but 0.
-        **keywords: `backend`, `render_mode` and `details`, as for `LineEnv`.
+        **keywords: `scrap_weight`, `backend`, `render_mode` and `details`, as for `LineEnv`.
 
     Raises:
         InputError: if the line is timed, random or hidden, or a keyword is invalid.
@@ -50,7 +51,8 @@ class LineParallelEnv(ParallelEnv):  # type: ignore[misc]
         equal_spaces: bool = False,
         **keywords: Any,
     ) -> None:
-        self._env = LineEnv(as_cycle_line(line, "parallel_env"), **keywords)
+        line = as_cycle_line(changed_line(line, keywords), "parallel_env")
+        self._env = LineEnv(line, **keywords)
         if self._env.discrete:
             raise InputError("discrete is for one agent; these have Discrete actions already.")
         self.__dict__.update(

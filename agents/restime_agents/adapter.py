@@ -2,7 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
-from restime_gym.catalog import DEFAULT_ID, EPISODE_CYCLES, Target
+import gymnasium as gym
+
+from restime_gym.catalog import ALL_LINES, DEFAULT_ID, EPISODE_CYCLES, Target
 from restime_gym.envs.vector import LineVectorEnv
 from restime_gym.errors import require_extra
 from restime_gym.support import checks
@@ -28,7 +30,7 @@ def make_vec_env(
         n_envs: How many environments run side by side.
         seed: Environment i gets `seed + i`, so space the seeds of separate runs by `n_envs`.
         discrete: Whether to offer one `Discrete` action, as DQN needs.
-        **keywords: Those of `gym.make`, such as `line`, `backend` and `max_episode_steps`.
+        **keywords: Those of `gym.make`, such as `line`, `scrap_weight` and `max_episode_steps`.
 
     Returns:
         The `VecEnv`. It resets an environment in the step that ends its episode.
@@ -45,6 +47,9 @@ def make_vec_env(
         "max_episode_steps": EPISODE_CYCLES,
         "autoreset_mode": "SameStep",
     }
+    name = env_id.removeprefix("restime_gym:") if isinstance(env_id, str) else None
+    if name in ALL_LINES:  # an id's other keywords hold beside `line`, as in `gym.make`
+        defaults |= gym.spec(name).kwargs
     envs = LineVectorEnv(checks.whole("n_envs", n_envs, 1), **(defaults | keywords))
     adapter = LineVecEnv(envs, discrete)
     if seed is not None:

@@ -23,7 +23,7 @@ from restime_gym.interface.batch import writable
 from restime_gym.interface.model import model_of
 from restime_gym.support.attributes import Argument
 
-_COUNTS = ("produced", "scrapped")
+_COUNTS = ("produced", "scrapped", "cost")
 _METHODS = ("action_masks", "render")
 _OPTIONS = ("render_mode", "details", "discrete")
 
@@ -91,17 +91,18 @@ class LineVecEnv(VecEnv):
         return observations, rewards.astype(np.float32), truncated, infos
 
     def _split(self, info: dict[str, Any], truncated: bool) -> list[dict[str, Any]]:
-        counts = zip(info["produced"].tolist(), info["scrapped"].tolist(), strict=True)
+        counts = zip(*(info[name].tolist() for name in _COUNTS), strict=True)
         infos: list[dict[str, Any]] = [
-            {"produced": made, "scrapped": lost, "TimeLimit.truncated": truncated}
-            for made, lost in counts
+            {"produced": made, "scrapped": lost, "cost": cost, "TimeLimit.truncated": truncated}
+            for made, lost, cost in counts
         ]
         # Gymnasium marks each batched value `name` with a mask `_name`.
         batched = [key[1:] for key in info if key.startswith("_") and "final" not in key]
         for name in batched:
             if name in _COUNTS:
                 continue
-            for one, row in zip(infos, info[name], strict=True):
+            rows = info[name].tolist() if name == "line" else info[name]
+            for one, row in zip(infos, rows, strict=True):
                 one[name] = row
         return infos
 

@@ -135,7 +135,17 @@ class Batch(AnyBatch):
             if not np.can_cast(given.dtype, np.int16):
                 valid &= np.array_equal(self.actions, given.T)
         if not valid:
-            raise InputError(f"action is {reprlib.repr(actions)}; give {self._action_in_words()}.")
+            raise InputError(f"{self._fault(actions, given)}; give {self._action_in_words()}.")
+
+    def _fault(self, actions: ArrayLike, given: NDArray[Any]) -> str:
+        """The invalid action, or in a batch of the right shape, its first invalid row."""
+        choices = self.layout.choices
+        readable = given.shape == (self.size, len(choices)) and given.dtype.kind in "iuf"
+        if self.size == 1 or not readable:
+            return f"action is {reprlib.repr(actions)}"
+        valid = (given >= 0) & (given < choices) & (given == np.floor(given))
+        row = int(valid.all(axis=1).argmin())
+        return f"action is {reprlib.repr(given[row].tolist())} in row {row}"
 
     def _action_in_words(self) -> str:
         line = self.line

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from restime_gym.cycles.layout import STATUS_NAMES, WORKED, Layout
 from restime_gym.cycles.line import Line
 from restime_gym.errors import TooLargeError
-from restime_gym.interface.measures import Evaluation, Trace, Vector
+from restime_gym.interface.measures import Evaluation, Samples, Trace, Vector
 from restime_gym.support.estimates import from_moments
 
 MAX_COUNTERS = 50_000_000
@@ -80,6 +80,11 @@ class Tally:
 
     def result(self, cycles: int) -> Evaluation:
         """The estimates from so many measured cycles."""
+        samples, by_part = self.measures(cycles)
+        return Evaluation.of(samples, by_part, trace=self._trace() if self.moments.size else None)
+
+    def measures(self, cycles: int) -> tuple[Samples, Samples]:
+        """Each replication's overall measures, and those by buffer and by machine."""
         shares = self.status / cycles
         worked, scrap, wip = shares[WORKED], self.scrapped / cycles, self.occupancy / cycles
         samples = {
@@ -96,7 +101,7 @@ class Tally:
             "wip_by_buffer": wip,
             **dict(zip(STATUS_NAMES, shares, strict=True)),
         }
-        return Evaluation.of(samples, by_part, trace=self._trace() if self.moments.size else None)
+        return samples, by_part
 
     def _trace(self) -> Trace:
         count, weight = self.status.shape[-1], self.line.scrap_weight

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import json
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium as gym
@@ -18,19 +19,20 @@ from restime_gym.support import checks
 from restime_gym.support.attributes import Argument, PlainSpec
 from restime_gym.variants.hidden import HiddenLine
 
-LINE_KEYWORDS = ("interval", "family", "machines", "lines", "hidden")
+LINE_KEYWORDS = ("interval", "family", "machines", "lines", "hidden", "scrap_weight")
 
 
 def changed_line(target: Target, keywords: dict[str, Any]) -> SomeLine:
     """The line under an environment's LINE_KEYWORDS, which are taken out of `keywords`."""
     given = {name: keywords.pop(name, None) for name in LINE_KEYWORDS}
-    line, hidden = as_line(target), checks.flag("hidden", given.pop("hidden") or False)
+    line, hidden = as_line(target), given.pop("hidden")
     changes = {name: value for name, value in given.items() if value is not None}
     if changes:
         line = line.replace(**changes)
-    if hidden and not isinstance(line, HiddenLine):
-        return HiddenLine(line)  # type: ignore[arg-type]
-    return line
+    if hidden is None:
+        return line
+    plain = line.usual if isinstance(line, HiddenLine) else line
+    return HiddenLine(plain) if checks.flag("hidden", hidden) else plain  # type: ignore[arg-type]
 
 
 class OnBatch(PlainSpec):
@@ -58,11 +60,20 @@ class OnBatch(PlainSpec):
             raise FixedError(
                 "line can only be changed in its scrap_weight; make a new environment with it."
             )
-        self._batch.line = line
+        self._batch.reweigh(line)
         return line
 
     line = Argument(_reweigh)
     render_mode: Any = Argument()
+
+    @property
+    def scrap_weight(self) -> Any:
+        """The line's cost of a scrapped part; None if random lines each have their own."""
+        return self.line.scrap_weight
+
+    @scrap_weight.setter
+    def scrap_weight(self, weight: float) -> None:
+        self.line = self.line.replace(scrap_weight=weight)
 
     @property
     def discrete(self) -> bool:
@@ -85,11 +96,19 @@ class OnBatch(PlainSpec):
         """What each entry of an observation holds, in words."""
         return model_of(self.line).observation_labels()
 
+    def _start(self, options: Mapping[str, Any] | None) -> Any:
+        """What the options of `reset` ask for, if they are valid."""
+        start = model_of(self.line).start_state(options)
+        self._batch.check_start(start)
+        return start
+
     def _masks(self) -> NDArray[np.bool_]:
         masks = self._batch.action_masks()
         return self._joint.masks(masks) if self._joint else masks
 
     def _plain(self, name: str, value: Any) -> Any:
+        if name == "hidden":
+            return isinstance(self.line, HiddenLine)
         if name in LINE_KEYWORDS:
             return self.line.to_dict().get(name)
         if name != "line" or (isinstance(value, str) and value in ALL_LINES):

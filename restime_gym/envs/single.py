@@ -10,7 +10,6 @@ from restime_gym.catalog import DEFAULT_ID, Target
 from restime_gym.envs.base import LINE_KEYWORDS, OnBatch, changed_line
 from restime_gym.errors import InputError, refuse_keywords, suggest
 from restime_gym.interface.batch import AnyBatch
-from restime_gym.interface.model import model_of
 from restime_gym.support import checks, draws
 
 if TYPE_CHECKING:
@@ -69,7 +68,7 @@ class LineEnv(OnBatch, gym.Env[NDArray[np.float32], Any]):
     - With helpers it is `MultiDiscrete`: those bits, if any, and then each helper's machine,
       numbered from 0.
     - On a `TimedLine` it is a `Box` in [−1, 1]: a cap on the parts under each limit, from "start
-      nothing" to "never hold back".
+      nothing" to "never hold back". A finite value beyond that range is clipped.
 
     ## Rewards
 
@@ -79,7 +78,8 @@ class LineEnv(OnBatch, gym.Env[NDArray[np.float32], Any]):
 
     The buffers are empty, and the machines were up. A `Line` starts elsewhere with
     `reset(options={"residence": …, "machine_up": …})`; the two are the arguments of
-    `restime_gym.observe`. Timed, random and hidden lines always start empty.
+    `restime_gym.observe`. Timed, random and hidden lines always start empty. On a fixed set of
+    random lines, `reset(options={"line": 3})` picks the line by its number.
 
     ## Episode end
 
@@ -87,9 +87,11 @@ class LineEnv(OnBatch, gym.Env[NDArray[np.float32], Any]):
 
     ## Information
 
-    `info` holds `produced` and `scrapped`, the step's counts. With `details`, it also holds the
-    arrays `scrapped_by_buffer` and `occupancy`. A line in cycles adds `machine_up` (false if
-    stopped) and `worked`, and a timed line adds `machines_up`, `machines_busy` and `caps`.
+    `info` holds `produced` and `scrapped`, the step's counts, and `cost`, which is `scrapped` as a
+    float for safe reinforcement learning. On a fixed set of random lines, `line` is the number of
+    the episode's line. With `details`, it also holds the arrays `scrapped_by_buffer` and
+    `occupancy`. A line in cycles adds `machine_up` (false if stopped) and `worked`, and a timed
+    line adds `machines_up`, `machines_busy` and `caps`.
 
     ## Version history
 
@@ -106,9 +108,9 @@ class LineEnv(OnBatch, gym.Env[NDArray[np.float32], Any]):
         render_mode: `"ansi"`, `"rgb_array"`, `"human"` or None.
         details: whether `info` also holds arrays by machine and by buffer.
         discrete: whether the action is one `Discrete` number, as under `DiscreteAction`.
-        **unknown: keywords that change the line. A timed line takes `interval`. `RandomLine-v0`
-            takes `family`, `machines` and `lines`. `hidden=True` makes a Bernoulli line like
-            `HiddenLine-v0`. Any other is refused.
+        **unknown: keywords that change the line. Every line takes `scrap_weight`, and a timed line
+            `interval`. `RandomLine-v0` takes `family`, `machines` and `lines`. `hidden=True` makes
+            a Bernoulli line like `HiddenLine-v0`, and False shows it again. Any other is refused.
 
     Raises:
         InputError: if a keyword is unknown or its value is invalid.
@@ -140,7 +142,8 @@ class LineEnv(OnBatch, gym.Env[NDArray[np.float32], Any]):
 
         Args:
             seed: the seed of this episode and the later ones; None goes on to the next episode.
-            options: `residence` and `machine_up`, to start from a given state.
+            options: `residence` and `machine_up`, to start from a given state; or `line`, to pick
+                one of a fixed set of random lines.
 
         Returns:
             The first observation and `info`.
@@ -148,7 +151,7 @@ class LineEnv(OnBatch, gym.Env[NDArray[np.float32], Any]):
         Raises:
             InputError: if the seed or the options are invalid.
         """
-        start = model_of(self.line).start_state(options)
+        start = self._start(options)
         seed = None if seed is None else checks.whole("seed", seed)
         super().reset(seed=seed)
         if seed is None and not self._started:
@@ -191,7 +194,9 @@ class LineEnv(OnBatch, gym.Env[NDArray[np.float32], Any]):
         return observations[0], rewards.item(), False, False, info
 
     def _info(self, produced: int, scrapped: int) -> dict[str, Any]:
-        info: dict[str, Any] = {"produced": produced, "scrapped": scrapped}
+        info: dict[str, Any] = {"produced": produced, "scrapped": scrapped, "cost": float(scrapped)}
+        if self._batch.line_numbers is not None:
+            info["line"] = self._batch.line_numbers.item(0)
         if self.details:
             info |= {name: rows[0] for name, rows in self._batch.details().items()}
         return info

@@ -15,7 +15,6 @@ from restime_gym.envs.base import OnBatch, changed_line
 from restime_gym.envs.single import KEYWORDS, METADATA, make_viewer
 from restime_gym.errors import InputError, refuse_keywords, suggest
 from restime_gym.interface.batch import writable
-from restime_gym.interface.model import model_of
 from restime_gym.support import checks, draws
 from restime_gym.support.attributes import Argument
 
@@ -120,7 +119,7 @@ class LineVectorEnv(OnBatch, VectorEnv[Array, Any, Array]):
         Args:
             seed: the first of consecutive seeds, or a list with a seed or None for each row.
             options: those of `LineEnv.reset`, and `reset_mask`, an array of bools that picks the
-                rows to reset.
+                rows to reset. `line` may also be a list, with a number for each row.
 
         Returns:
             The observations and `info`.
@@ -130,7 +129,7 @@ class LineVectorEnv(OnBatch, VectorEnv[Array, Any, Array]):
         """
         options = dict(options or {})
         which = self._reset_mask(options.pop("reset_mask", self._all))
-        start = model_of(self.line).start_state(options)
+        start = self._start(options)
         self._seed(seed, which)
         self._restart(which, start)
         return self._begin(which)
@@ -152,8 +151,7 @@ class LineVectorEnv(OnBatch, VectorEnv[Array, Any, Array]):
         """
         if len(options) != self.num_envs:
             raise InputError(f"options has {len(options)} values; give {self.num_envs}.")
-        model = model_of(self.line)
-        starts = {row: model.start_state(given) for row, given in enumerate(options) if given}
+        starts = {row: self._start(given) for row, given in enumerate(options) if given}
         self._seed(seed, self._all)
         rows = np.arange(self.num_envs)
         if len(starts) < self.num_envs:
@@ -256,15 +254,24 @@ class LineVectorEnv(OnBatch, VectorEnv[Array, Any, Array]):
         return seen, rewards, terminated, truncated, info | final if final else info
 
     def _info(self, counts: Array, which: Array | None = None) -> dict[str, Any]:
+        scrapped, numbers = counts[1], self._batch.line_numbers
+        cost = scrapped.astype(np.float64)
         if which is None and not self.details:  # as below, in a third of the time
-            made, lost = self._all.copy(), self._all.copy()
-            return {
+            every = self._all
+            info = {
                 "produced": counts[0],
-                "_produced": made,
-                "scrapped": counts[1],
-                "_scrapped": lost,
+                "_produced": every.copy(),
+                "scrapped": scrapped,
+                "_scrapped": every.copy(),
+                "cost": cost,
+                "_cost": every.copy(),
             }
-        values = {"produced": counts[0], "scrapped": counts[1]}
+            if numbers is not None:
+                info["line"], info["_line"] = numbers.copy(), every.copy()
+            return info
+        values = {"produced": counts[0], "scrapped": scrapped, "cost": cost}
+        if numbers is not None:
+            values["line"] = numbers.copy()
         if self.details:
             values |= self._batch.details()
         info = {}

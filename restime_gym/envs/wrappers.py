@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
+from restime_gym.envs.base import OnBatch
 from restime_gym.errors import InputError
 from restime_gym.interface.model import model_of
 
@@ -61,6 +62,85 @@ class FloatBits(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
         self.action_space = float_bits(env.action_space)
+
+
+class VectorReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """The reward as two objectives, `[produced, -scrapped]`, as MO-Gymnasium defines them.
+
+    The line's own reward is their sum with the weights `[1, scrap_weight]`. `reward_space` and
+    `reward_dim` are also set on `env.unwrapped`, where MO-Gymnasium reads them.
+
+    Args:
+        env: a single environment of a line.
+
+    Raises:
+        InputError: if `env` is batched, or is not a line.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        if isinstance(env, gym.vector.VectorEnv):
+            raise InputError("env is a vector environment; wrap it in BatchedVectorReward instead.")
+        gym.utils.RecordConstructorArgs.__init__(self)
+        gym.Wrapper.__init__(self, env)
+        self.reward_space, self.reward_dim = _declare_objectives(env.unwrapped)
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        """Run the line for one step.
+
+        Args:
+            action: an element of `action_space`.
+
+        Returns:
+            What the wrapped environment does, with a float32 reward of shape (2,).
+        """
+        observation, _, terminated, truncated, info = self.env.step(action)
+        return observation, _objectives(info), terminated, truncated, info
+
+
+class BatchedVectorReward(gym.vector.VectorWrapper):
+    """`VectorReward` for `gym.make_vec`. As in MO-Gymnasium, `reward_space` is that of one row.
+
+    Args:
+        env: the batch of lines that `gym.make_vec` makes by default.
+
+    Raises:
+        InputError: if `env` is a single environment, or is not a batch of lines.
+    """
+
+    def __init__(self, env: gym.vector.VectorEnv[Any, Any, Any]) -> None:
+        if isinstance(env, gym.Env):
+            raise InputError("env is a single environment; wrap it in VectorReward instead.")
+        super().__init__(env)
+        self.reward_space, self.reward_dim = _declare_objectives(env.unwrapped)
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """Run every row for one step.
+
+        Args:
+            actions: an element of `action_space`.
+
+        Returns:
+            What the wrapped environment does, with float32 rewards of shape (num_envs, 2).
+        """
+        observations, _, terminated, truncated, info = self.env.step(actions)
+        rewards = _objectives(info)
+        if "final_info" in info:  # these rows were reset in this step, and `info` is of the reset
+            ended = info["_final_info"]
+            rewards[ended] = _objectives(info["final_info"])[ended]
+        return observations, rewards, terminated, truncated, info
+
+
+def _declare_objectives(env: Any) -> tuple[gym.spaces.Box, int]:
+    if not isinstance(env, OnBatch):
+        raise InputError(f"env is {env}; give a line's environment, from gym.make or gym.make_vec.")
+    low, high = np.array([[0, -np.inf], [np.inf, 0]], dtype=np.float32)
+    space = gym.spaces.Box(low, high)
+    vars(env).update(reward_space=space, reward_dim=len(low))
+    return space, len(low)
+
+
+def _objectives(info: dict[str, Any]) -> NDArray[np.float32]:
+    return np.array([info["produced"], -info["scrapped"]], dtype=np.float32).T
 
 
 def float_bits(space: gym.Space[Any]) -> gym.Space[Any]:

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from restime_gym.catalog import Target, as_line
+from restime_gym.catalog import Target, line_in
 from restime_gym.errors import InputError, refuse_unknown
 from restime_gym.evaluation.simulation import Simulation
 from restime_gym.interface.measures import Evaluation
-from restime_gym.policies.base import Predictor
+from restime_gym.policies.base import PolicyLike
+from restime_gym.policies.environment import AnyEnv
 from restime_gym.support.estimates import Estimate, estimate, rate_format
 from restime_gym.support.storage import stamp
 from restime_gym.support.workers import Progress
@@ -113,6 +114,8 @@ class Comparison:
         rows = self.table()
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        if self[self.baseline].lines:
+            table.append(f"Scored on {self[self.baseline].lines}.")
         return "\n".join([*table, *self.notes()])
 
     def to_dict(self) -> dict[str, Any]:
@@ -127,8 +130,8 @@ class Comparison:
 
 
 def compare(
-    line: Target,
-    policies: Mapping[str, Predictor],
+    line: Target | AnyEnv,
+    policies: Mapping[str, PolicyLike],
     replications: int = 256,
     cycles: int | str | None = None,
     warmup: int | str | None = None,
@@ -145,8 +148,9 @@ def compare(
     All meet the same failures, so their differences are paired by replication.
 
     Args:
-        line: a line, its `to_dict()`, a registered id or a line file.
-        policies: the policies, by the names that the table shows.
+        line: a line, its `to_dict()`, a registered id, a line file, or an environment of any kind.
+            An environment's wrappers are applied to your own policies, or else refused.
+        policies: the policies, as `evaluate` takes them, by the names that the table shows.
         replications: the number of independent runs; at least 2.
         cycles: the length that is measured; chosen if None. On a timed line it is a time such as
             "100 h", and a number counts steps.
@@ -157,7 +161,7 @@ def compare(
         ceiling: an upper bound on that, such as the Lagrangian bound of
             `restime_baselines.upper_bound`; give its `value`.
         progress: called now and then with the share of the work that is done.
-        **keywords: `trace`, `start` and `backend`, as for `evaluate`.
+        **keywords: `trace`, `start`, `backend` and `lines`, as for `evaluate`.
 
     Returns:
         The evaluations and their paired differences.
@@ -166,7 +170,7 @@ def compare(
         InputError: if an argument is invalid, a policy does not fit the line, or the run is too
             large.
     """
-    line = as_line(line)
+    target, line = line, line_in(line)
     if not isinstance(policies, Mapping) or not policies:
         raise InputError("policies must be a dict from names to policies, with at least one.")
     baseline = baseline or next(iter(policies))
@@ -174,6 +178,6 @@ def compare(
     for policy in policies.values():
         if optimum is None and getattr(policy, "line", None) == line:
             optimum = getattr(policy, "optimum", None)
-    simulation = Simulation.checked(line, replications, seed, **keywords)
+    simulation = Simulation.checked(target, replications, seed, **keywords)
     results = simulation.evaluate(list(policies.values()), cycles, warmup, progress)
     return Comparison(dict(zip(policies, results, strict=True)), baseline, optimum, ceiling)

@@ -9,25 +9,36 @@ from typing import Any, Self
 
 import numpy as np
 
-from restime_gym.catalog import Target, as_line
+from restime_gym.catalog import Target, line_in
 from restime_gym.errors import ResultWarning, refuse_unknown
 from restime_gym.evaluation.lengths import WORK, Lengths
 from restime_gym.interface.batch import choose_backend
 from restime_gym.interface.measures import Evaluation
 from restime_gym.interface.model import Model, model_of
-from restime_gym.policies.base import AnyPolicy, Predictor
+from restime_gym.policies.base import AnyPolicy, PolicyLike
 from restime_gym.policies.driver import Driver, check_policy, runs_compiled
+from restime_gym.policies.environment import AnyEnv, Environment
 from restime_gym.support import checks, draws
 from restime_gym.support.blas import one_blas_thread
 from restime_gym.support.workers import Progress, cores, in_threads, split
 
-_KEYWORDS = ("replications", "cycles", "warmup", "seed", "trace", "start", "backend", "progress")
+_KEYWORDS = (
+    "replications",
+    "cycles",
+    "warmup",
+    "seed",
+    "trace",
+    "start",
+    "backend",
+    "lines",
+    "progress",
+)
 _UNCOMPILED = 8  # about how much slower a policy is that must be asked in each step
 
 
 def evaluate(
-    line: Target,
-    policy: Predictor,
+    line: Target | AnyEnv,
+    policy: PolicyLike,
     replications: int = 256,
     cycles: int | str | None = None,
     warmup: int | str | None = None,
@@ -36,6 +47,7 @@ def evaluate(
     trace: bool = False,
     start: Mapping[str, Any] | None = None,
     backend: str = "auto",
+    lines: Any = None,
     progress: Progress | None = None,
     **unknown: object,
 ) -> Evaluation:
@@ -49,10 +61,13 @@ def evaluate(
     are independent of each other and of the seeds of any environment.
 
     Args:
-        line: a line, its `to_dict()`, a registered id or a line file.
-        policy: anything with Stable-Baselines3's `predict`. Tables and rules run compiled on all
-            cores; any other is asked for a batch of actions in each cycle.
-        replications: the number of independent runs; at least 2.
+        line: a line, its `to_dict()`, a registered id, a line file, or an environment of any kind.
+            An environment's wrappers are applied to your own policies, or else refused.
+        policy: an object with `predict`, a function or torch module from a batch of observations
+            to actions, or a dict with one of those for each PettingZoo agent. Tables and rules run
+            compiled on all cores; any other is asked for a batch of actions in each cycle.
+        replications: the number of independent runs; at least 2. On a set or a list of random
+            lines it is rounded up to whole passes through them, and to at least four.
         cycles: the length that is measured; chosen if None. On a timed line it is a time such as
             "100 h", and a number counts steps.
         warmup: the length that is left out first, in the same form; chosen if None.
@@ -60,6 +75,8 @@ def evaluate(
         trace: also estimate each measure in each cycle. Only this takes memory per cycle.
         start: the options of `reset`, to start from a given state.
         backend: `"numpy"`, `"numba"`, or `"auto"` for Numba where it imports.
+        lines: for `RandomLine-v0`, a set's name or a list of lines, which are scored equally.
+            Without it, each replication draws a new line. The result's `lines` says which.
         progress: called now and then with the share of the work that is done.
         **unknown: refused, with the nearest known keyword as a hint.
 
@@ -71,7 +88,7 @@ def evaluate(
             large.
     """
     simulation = Simulation.checked(
-        line, replications, seed, trace=trace, start=start, backend=backend, **unknown
+        line, replications, seed, trace=trace, start=start, backend=backend, lines=lines, **unknown
     )
     return simulation.evaluate([policy], cycles, warmup, progress)[0]
 
@@ -86,22 +103,25 @@ class Simulation:
     trace: bool
     start: Any
     backend: str
+    env: Environment | None = None
 
     @classmethod
     def checked(
         cls,
-        line: Target,
+        line: Target | AnyEnv,
         replications: int,
         seed: int,
         *,
         trace: bool = False,
         start: Mapping[str, Any] | None = None,
         backend: str = "auto",
+        lines: Any = None,
         **unknown: object,
     ) -> Self:
         """The simulation that these arguments of `evaluate` describe, if they are valid."""
         refuse_unknown(unknown, _KEYWORDS)
-        model = model_of(as_line(line))
+        env, line = Environment.of(line), line_in(line)
+        model = model_of(line if lines is None else line.replace(lines=lines))
         return cls(
             model,
             checks.whole("replications", replications, 2),
@@ -109,11 +129,12 @@ class Simulation:
             checks.flag("trace", trace),
             model.start_state(start),
             choose_backend(backend),
+            env,
         )
 
     def evaluate(
         self,
-        policies: Sequence[Predictor],
+        policies: Sequence[PolicyLike],
         cycles: object,
         warmup: object,
         progress: Progress | None = None,
@@ -123,27 +144,29 @@ class Simulation:
         lengths = Lengths.choose(
             self.model, cycles, warmup, WORK / (1 if compiled else _UNCOMPILED)
         )
-        results, lengths = self.settle(policies, lengths, progress)
+        model, runs = self.model.for_scoring(self.replications, self.start)
+        scoring = replace(self, model=model, replications=runs)
+        results, lengths = scoring.settle(policies, lengths, progress)
         if not self.trace and not all(result.settled for result in results):
             warnings.warn(lengths.unsettled_note(self.model), ResultWarning, stacklevel=3)
         return results
 
     def settle(
-        self, policies: Sequence[Predictor], lengths: Lengths, progress: Progress | None = None
+        self, policies: Sequence[PolicyLike], lengths: Lengths, progress: Progress | None = None
     ) -> tuple[list[Evaluation], Lengths]:
         """Start over with longer runs until all have settled, or may grow no more."""
         total = lengths.warmup + lengths.measured
         self.model.check_run(self.replications, total, lengths.measured if self.trace else 0)
-        for policy in policies:
-            check_policy(policy, self.model.line)
+        doubts = [check_policy(policy, self.model.line, self.env) for policy in policies]
         results: list[Evaluation] = []
 
         def report(share: float) -> None:
             if progress:
                 progress((len(results) + share) / len(policies))
 
-        for policy in policies:
-            results.append(self._run(policy, lengths, report))
+        for policy, notes in zip(policies, doubts, strict=True):
+            result = self._run(policy, lengths, report)
+            results.append(replace(result, notes=(*notes, *result.notes)))
             if results[-1].settled:
                 continue
             longer = lengths.longer(self.model, self.replications)
@@ -151,7 +174,7 @@ class Simulation:
                 return self.settle(policies, longer, progress)
         return results, lengths
 
-    def _run(self, policy: Predictor, lengths: Lengths, progress: Progress) -> Evaluation:
+    def _run(self, policy: PolicyLike, lengths: Lengths, progress: Progress) -> Evaluation:
         model, count, marks = self.model, self.replications, lengths.marks
         tally = model.tally(count, lengths.measured if self.trace else 0, self.backend)
         early = model.tally(count, 0, self.backend)
@@ -164,7 +187,7 @@ class Simulation:
             batch = model.batch(which.stop - which.start, self.backend)
             batch.seed(draws.consecutive(self.first_seed + which.start, batch.size))
             batch.reset(start=self.start)
-            driver, now = Driver(batch, policy), -lengths.warmup
+            driver, now = Driver(batch, policy, self.env), -lengths.warmup
             for stage, mark in enumerate(marks):
                 counting = tally if stage > 1 else early
                 while now < mark and not abort.is_set():
@@ -191,7 +214,7 @@ class Simulation:
             with one_blas_thread() if isinstance(policy, AnyPolicy) else contextlib.nullcontext():
                 for which in split(count, min(4096, widest)):
                     run(which)
-        settled = lengths.has_settled(model, sums)
+        settled = lengths.has_settled(model, model.without_line_effects(sums))
         notes = policy.settings.get("notes", ()) if isinstance(policy, AnyPolicy) else ()
         if not settled:
             notes = (*notes, lengths.unsettled_note(model))
@@ -201,4 +224,5 @@ class Simulation:
             warmup=model.show_length(lengths.warmup),
             settled=settled,
             notes=tuple(notes),
+            lines=model.scored_lines(count, self.start),
         )

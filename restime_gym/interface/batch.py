@@ -44,7 +44,13 @@ def writable(saved: dict[str, Any]) -> dict[str, Any]:
 
 
 class AnyBatch(abc.ABC):
-    """E copies of a line, each with its own seed. `which` picks some, as a NumPy index does."""
+    """E copies of a line, each with its own seed. `which` picks some, as a NumPy index does.
+
+    Attributes:
+        line_numbers: each copy's place in a set of lines, if the copies take theirs from one.
+    """
+
+    line_numbers: NDArray[np.int64] | None = None
 
     def __init__(self, line: AnyLine, size: int, backend: str, most: int) -> None:
         self.line = line
@@ -70,6 +76,10 @@ class AnyBatch(abc.ABC):
         """The scrap weight: one, or one for each line."""
         return self.line.scrap_weight
 
+    def reweigh(self, line: AnyLine) -> None:
+        """Take a line that differs only in its scrap weight."""
+        self.line = line
+
     def line_of(self, row: int) -> AnyLine:
         """The line that one copy is now."""
         return self.line
@@ -79,6 +89,9 @@ class AnyBatch(abc.ABC):
         keys = draws.keys(self._seeds[which], self._episodes[which])
         self._episodes[which] += np.uint64(1)
         return keys
+
+    def check_start(self, start: Any) -> None:  # noqa: B027
+        """Refuse a result of `Model.start_state` that does not fit a batch of this size."""
 
     @abc.abstractmethod
     def reset(self, which: Any = slice(None), start: Any = None) -> None:

@@ -66,6 +66,8 @@ class Evaluation(_ByBuffer):
         warmup: the length that was left out before it.
         settled: false if the run was seen to be too short for long-run figures.
         notes: reasons to doubt the figures or the policy, in words.
+        lines: on random lines, which were scored, in words. On a set or a list of them, each of
+            `samples` is the mean of one pass through all its lines.
     """
 
     per: ClassVar[str] = "cycle"
@@ -85,6 +87,7 @@ class Evaluation(_ByBuffer):
     warmup: int | str | None = None
     settled: bool = True
     notes: tuple[str, ...] = ()
+    lines: str | None = field(default=None, kw_only=True)
 
     @classmethod
     def of(cls, samples: Samples, others: Samples, **rest: Any) -> Self:
@@ -112,9 +115,13 @@ class Evaluation(_ByBuffer):
 
     def __str__(self) -> str:
         rows = [f"{name:<17}{getattr(self, name)}" for name in self.samples]
+        if self.lines:
+            rows.append(f"Scored on {self.lines}.")
         return "\n".join([*rows, *(f"Note: {note}" for note in self.notes)])
 
     def to_dict(self) -> dict[str, Any]:
         """The estimates, lengths and notes, as plain JSON values."""
         run = {name: getattr(self, name) for name in ("per", "cycles", "warmup", "settled")}
+        if self.lines:
+            run["lines"] = self.lines
         return super().to_dict() | run | {"notes": list(self.notes)}

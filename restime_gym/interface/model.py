@@ -162,6 +162,18 @@ class Model(abc.ABC):
     def tally(self, replications: int, traced: int = 0, backend: str = "numpy") -> AnyTally:
         """An empty tally, with room for `traced` steps of a trace."""
 
+    def for_scoring(self, replications: int, start: Any) -> tuple["Model", int]:
+        """The model that `evaluate` simulates, and its runs. A set of lines may need more."""
+        return self, replications
+
+    def scored_lines(self, runs: int, start: Any) -> str | None:
+        """Which lines so many runs meet, in words; None if there is only the one."""
+        return None
+
+    def without_line_effects(self, sums: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Sums by run, on the last axis, with their mean kept and only chance in their spread."""
+        return sums
+
 
 @functools.singledispatch
 def model_of(line: AnyLine) -> Model:

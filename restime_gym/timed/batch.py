@@ -12,13 +12,14 @@ from restime_gym.interface.batch import AnyBatch, numba_imports, writable
 from restime_gym.support import draws
 from restime_gym.timed import kernel, layout, observations, sampling
 from restime_gym.timed.caps import CapScale
-from restime_gym.timed.layout import BUSY, DOWN, NONE, TICKS, Layout, Plant, layout_of
+from restime_gym.timed.layout import BUSY, DOWN, NEVER, NONE, TICKS, Layout, Plant, layout_of
 from restime_gym.timed.line import TimedLine
 from restime_gym.timed.tally import ledger
 
 MAX_BYTES = 4 * 10**9
 _NO_CLAUSES = np.zeros((0, 4), dtype=np.int64)
 _EVENTS_IN_A_STRIDE = 10_000
+_LAST_TICK = NEVER // 2 - 1  # later, an event that is planned ahead could pass NEVER
 
 
 @functools.cache
@@ -49,6 +50,7 @@ class TimedBatch(AnyBatch):
     """
 
     line: TimedLine
+    _ticks_left = 0  # on every clock, at least; counting down is quicker than reading the clocks
 
     def __init__(self, line: TimedLine, size: int, backend: str = "auto") -> None:
         super().__init__(line, size, backend, MAX_BYTES // line_bytes(layout_of(line)))
@@ -112,6 +114,20 @@ class TimedBatch(AnyBatch):
         self.plants.machines[rows] = machines
         self._call["deal"](self.plants, rows, keys)
 
+    def _spend(self, length: int) -> None:
+        """Refuse to go on for `length` if a clock would run out."""
+        if length > self._ticks_left:
+            now = self.plants.clock["now"]
+            self._ticks_left = _LAST_TICK - int(now.max())
+            if length > self._ticks_left:
+                where = f" of row {now.argmax()}" if self.size > 1 else ""
+                years = _LAST_TICK / TICKS / (365.25 * 86400)
+                raise TooLargeError(
+                    f"The clock{where} runs out after {years:,.0f} years of one episode; "
+                    "call reset(), or give a lower max_episode_steps or a shorter interval."
+                )
+        self._ticks_left -= length
+
     def _advance(self, length: int, caps: Any = None, clauses: Any = _NO_CLAUSES) -> None:
         until, row = self.plants.clock["now"] + length, 0
         caps = np.zeros((0, 0), dtype=np.int64) if caps is None else caps
@@ -123,6 +139,7 @@ class TimedBatch(AnyBatch):
 
     def step(self, actions: ArrayLike) -> None:
         caps, clock = self._scale.caps(actions, self.size), self.plants.clock
+        self._spend(self.layout.interval)
         self._counts[0], self._counts[1] = clock["produced"], clock["scrapped"]
         self._scrapped_before[:] = self.plants.stations["scrapped"]
         self._advance(self.layout.interval, caps)
@@ -161,6 +178,7 @@ class TimedBatch(AnyBatch):
 
     def run(self, length: int, decide: Callable[[], Any], rule: Any = None) -> tuple[Any, ...]:
         """What each count of `tally.ledger` gains. The lines' clocks must agree."""
+        self._spend(length)
         before, interval = ledger(self.plants), self.layout.interval
         if rule is not None:
             self._advance(length, clauses=rule)

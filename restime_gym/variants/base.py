@@ -34,7 +34,7 @@ class VariantBatch(AnyBatch):
         self.__dict__ |= writable(saved)
 
     @abc.abstractmethod
-    def _begin(self, rows: NDArray[np.intp], keys: NDArray[np.uint64]) -> None:
+    def _begin(self, rows: NDArray[np.intp], keys: NDArray[np.uint64], start: Any) -> None:
         """Set these copies' lines for a new episode."""
 
     @abc.abstractmethod
@@ -49,7 +49,7 @@ class VariantBatch(AnyBatch):
         keys = self._next_keys(rows)
         self.core.reset(which)
         self.core.redraw(keys, rows)
-        self._begin(rows, keys)
+        self._begin(rows, keys, start)
 
     def redraw(self, keys: NDArray[np.uint64], which: Any = slice(None)) -> None:
         self.core.redraw(keys, which)
@@ -82,6 +82,6 @@ class VariantModel(CycleModel):
 
     line: Any
 
-    def start_state(self, options: Mapping[str, Any] | None) -> None:
+    def start_state(self, options: Mapping[str, Any] | None) -> Any:
         if options:
             raise InputError(f"options has {list(options)}; give none: this line starts empty.")

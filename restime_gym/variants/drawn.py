@@ -2,8 +2,7 @@
 
 import functools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -12,147 +11,34 @@ from numpy.typing import NDArray
 from restime_gym.cycles.layout import WORKED
 from restime_gym.cycles.line import Line
 from restime_gym.cycles.tally import Tally
-from restime_gym.errors import InputError, refuse_unknown
-from restime_gym.interface.families import random_lines
-from restime_gym.interface.model import model_of
+from restime_gym.errors import InputError
+from restime_gym.interface.measures import Samples
+from restime_gym.interface.model import Model, model_of
 from restime_gym.support import checks, draws
-from restime_gym.variants import rows
+from restime_gym.variants import dealing, rows
 from restime_gym.variants.base import VariantBatch, VariantModel, uniform
 from restime_gym.variants.features import RowFeatures
+from restime_gym.variants.line_sets import RANGES, SETS, RandomLines, line_set
 
-MOST_MACHINES = 200
-# Each set is so many lines of eq. 39 for each length, from its own seed of `random_lines`.
-SETS = {
-    "train": (100, range(5, 12), 3901),
-    "test": (30, (5, 7, 11), 3902),
-    "test-long": (30, (21,), 3903),
-}
-
-
-class _Ranges(NamedTuple):
-    first_p: tuple[float, float]
-    p: tuple[float, float]
-    capacity: tuple[int, int]
-    wait: tuple[int, int]
-    falling: bool = False
-
-
-# As in `cycles/families.py`, which draws one line at a time.
-_RANGES = {
-    "decomposition": _Ranges((0.85, 0.99), (0.65, 0.99), (5, 7), (1, 2)),
-    "C1": _Ranges((0.5, 0.99), (0.5, 0.99), (4, 7), (0, 0), falling=True),
-}
-
-
-@functools.cache
-def line_set(name: str) -> tuple[Line, ...]:
-    """The lines of one of the fixed `SETS`."""
-    refuse_unknown([name], SETS, "set of lines")
-    count, lengths, seed = SETS[name]
-    return tuple(line for n in lengths for line in random_lines("decomposition", count, seed, n))
-
-
-@dataclass(frozen=True)
-class RandomLines:
-    """The lines that episodes draw from.
-
-    Attributes:
-        family: `decomposition` (eq. 39) or `C1`.
-        length: the fewest and the most machines; give it as `machines`, a number or a pair.
-        lines: in place of the family, a name from `SETS` or some lines. Episodes take them in turn.
-        scrap_weight: in place of each line's own.
-    """
-
-    family: str = "decomposition"
-    length: tuple[int, int] = (5, 11)
-    lines: Any = None
-    scrap_weight: Any = None
-
-    def __post_init__(self) -> None:
-        refuse_unknown([self.family], _RANGES, "family")
-        attributes, given = vars(self), self.length
-        if isinstance(given, range) and given:
-            given = (given[0], given[-1])
-        ends = checks.one_each(
-            "machines", given, 2, "end", lambda f, n: checks.whole(f, n, 2, MOST_MACHINES)
-        )
-        if ends[0] > ends[1]:
-            raise InputError(f"machines is {ends}; give the fewest first.")
-        if self.scrap_weight is not None:
-            attributes["scrap_weight"] = checks.number(
-                "scrap_weight", self.scrap_weight, 0, rows.SCALE
-            )
-        if not isinstance(self.lines, str | None):
-            attributes["lines"] = tuple(map(_checked, checks.listed("lines", self.lines, 100_000)))
-            if not self.lines:
-                raise InputError("lines is empty; give a set's name, or some lines.")
-        attributes["length"] = (ends[0], max([ends[1], *(line.machines for line in self.pool)]))
-
-    @property
-    def pool(self) -> tuple[Line, ...]:
-        """The lines that episodes take in turn; empty if they draw from the family."""
-        return line_set(self.lines) if isinstance(self.lines, str) else self.lines or ()
-
-    @property
-    def machines(self) -> int:
-        """The most."""
-        return self.length[1]
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The names of the longest line's machines."""
-        return tuple(f"M{m + 1}" for m in range(self.machines))
-
-    def to_dict(self) -> dict[str, Any]:
-        """The keywords of these lines, as plain JSON values."""
-        lines = (
-            [line.to_dict() for line in self.lines] if isinstance(self.lines, tuple) else self.lines
-        )
-        return {
-            "family": self.family,
-            "machines": list(self.length),
-            "lines": lines,
-            "scrap_weight": self.scrap_weight,
-        }
-
-    @classmethod
-    def from_dict(cls, keywords: Mapping[str, Any]) -> Self:
-        """The lines that the keywords of `to_dict` describe."""
-        return cls().replace(**keywords)
-
-    def replace(self, **changes: Any) -> Self:
-        """A copy with some keywords changed, validated again."""
-        refuse_unknown(changes, ("machines", *(field.name for field in fields(self))))
-        return replace(self, **{"length" if k == "machines" else k: v for k, v in changes.items()})
-
-
-def _checked(given: Any) -> Line:
-    try:
-        line = rows.check_rows(Line.from_dict(given) if isinstance(given, Mapping) else given)
-    except InputError as error:
-        raise InputError(f"lines has one that does not fit. {error}") from None
-    limits = (limit or np.inf for limit in line.max_residence)
-    if (
-        max(*line.capacity, *limits, line.scrap_weight) > rows.SCALE
-        or line.machines > MOST_MACHINES
-    ):
-        raise InputError(
-            f"lines has one that does not fit. Give each buffer a limit, and keep limits, "
-            f"capacities and the weight to {rows.SCALE}, and the machines to {MOST_MACHINES}."
-        )
-    return line
+# Pickles and programs find these here.
+__all__ = ["SETS", "RandomLines", "line_set"]
 
 
 def _core(lines: RandomLines) -> Line:
     """A line with room for any of them. Past a shorter line's end, its machines never fail."""
-    capacity = max((max(line.capacity) for line in lines.pool), default=7)
+    capacity = max((max(line.capacity) for line in lines.whole_pool), default=7)
     return Line.bernoulli([1] * lines.machines, capacity, rows.SCALE, 1)
 
 
 class DrawnBatch(VariantBatch):
-    """Copies that each take a new line at every reset."""
+    """Copies that each take a new line at every reset.
+
+    Attributes:
+        in_turn: whether even a set is dealt in order, so that consecutive seeds meet every line.
+    """
 
     line: RandomLines
+    in_turn = False
 
     def __init__(self, line: RandomLines, size: int, backend: str = "auto") -> None:
         super().__init__(line, _core(line), size, backend)
@@ -162,14 +48,31 @@ class DrawnBatch(VariantBatch):
         self._last = np.zeros(size, dtype=np.intp)  # where the last machine's status lies, flat
         self._beyond = np.zeros((buffers, size), dtype=np.int16)
         self._fixed = np.zeros((buffers, rows.PARTS, size), dtype=np.float32)
+        if line.pool:
+            self.line_numbers = np.zeros(size, dtype=np.int64)
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        super().__setstate__(saved)
+        if self.line.lines and self.line_numbers is None:  # pickled by a release that had none
+            episodes = self._episodes - np.uint64(1)
+            self.line_numbers = dealing.in_turn(self._seeds, episodes, len(self.line.pool))
+
+    def check_start(self, start: Any) -> None:
+        if np.ndim(start) and len(start) != self.size:
+            each = f", or {self.size}" if self.size > 1 else ""
+            raise InputError(f"line has {len(start)} numbers; give one{each}.")
 
     @property
     def weights(self) -> NDArray[np.float64]:
         weight = self.line.scrap_weight
         return self._weights if weight is None else np.full(self.size, weight)
 
+    def reweigh(self, line: Any) -> None:
+        self.line = line
+        self._fixed[:, rows.WEIGHT] = self._fixed[:, rows.EXISTS] * (self.weights / rows.SCALE)
+
     def _draw(self, keys: NDArray[np.uint64]) -> tuple[Any, ...]:
-        most, ranges = self.line.machines, _RANGES[self.line.family]
+        most, ranges = self.line.machines, RANGES[self.line.family]
         p, capacity, slack, wait, others = np.split(
             uniform(keys, 4 * most + 2), np.arange(1, 5) * most
         )
@@ -185,12 +88,18 @@ class DrawnBatch(VariantBatch):
         sizes = np.stack([capacity, capacity + whole((1, 3), slack), whole(ranges.wait, wait)])
         return lengths, p, sizes[:, 1:], 0.7 + others[1]
 
-    def _begin(self, copies: NDArray[np.intp], keys: NDArray[np.uint64]) -> None:
-        if self.line.pool:
-            turns = (self._seeds + self._episodes - np.uint64(1))[copies] % np.uint64(
-                len(self.line.pool)
-            )
-            lengths, p, sizes, weights = (array[..., turns] for array in _pooled(self.line))
+    def _deal(self, copies: NDArray[np.intp], start: Any) -> NDArray[np.int64]:
+        """The numbers of the lines that these copies take from the pool."""
+        if start is not None:
+            return np.broadcast_to(start, self.size)[copies]
+        shuffles = isinstance(self.line.lines, str) and not self.in_turn
+        deal = dealing.shuffled if shuffles else dealing.in_turn
+        return deal(self._seeds[copies], self._episodes[copies] - np.uint64(1), len(self.line.pool))
+
+    def _begin(self, copies: NDArray[np.intp], keys: NDArray[np.uint64], start: Any) -> None:
+        if self.line_numbers is not None:
+            self.line_numbers[copies] = numbers = self._deal(copies, start)
+            lengths, p, sizes, weights = (array[..., numbers] for array in _pooled(self.line))
         else:
             lengths, p, sizes, weights = self._draw(keys)
         real = np.arange(len(p))[:, None] < lengths
@@ -260,6 +169,24 @@ class _DrawnTally(Tally):
         self.weights[which] = record[3]
 
 
+class _PassTally(_DrawnTally):
+    """Its samples are the means of whole passes through the pool, which differ by chance alone."""
+
+    def __init__(self, line: Line, runs: int, backend: str, pool_size: int) -> None:
+        super().__init__(line, runs, 0, backend)
+        self._pool_size = pool_size
+
+    def measures(self, cycles: int) -> tuple[Samples, Samples]:
+        overall, by_part = super().measures(cycles)
+        return self._pass_means(overall), self._pass_means(by_part)
+
+    def _pass_means(self, measures: Samples) -> Samples:
+        return {
+            name: dealing.by_pass(values, self._pool_size).mean(axis=-1)
+            for name, values in measures.items()
+        }
+
+
 class DrawnModel(VariantModel):
     """The model of `RandomLines`."""
 
@@ -279,6 +206,36 @@ class DrawnModel(VariantModel):
     def features(self) -> RowFeatures:
         return RowFeatures(self.line.machines - 1)
 
+    def start_state(self, options: Mapping[str, Any] | None) -> Any:
+        """The number of the line that `options` picks, or one for each row."""
+        if not options:
+            return None
+        if list(options) != ["line"]:
+            raise InputError(f"options has {list(options)}; give only line: a line starts empty.")
+        if not self.line.pool:
+            raise InputError(
+                "line picks from a fixed set, and these lines are drawn afresh; make the "
+                "environment with lines='train', or with a list of lines."
+            )
+        given, last = options["line"], len(self.line.pool) - 1
+        if checks.is_list(given):
+            return np.array([checks.whole("line", number, 0, last) for number in given])
+        return checks.whole("line", given, 0, last)
+
+    def for_scoring(self, replications: int, start: Any) -> tuple[Model, int]:
+        if np.ndim(start):
+            raise InputError("start has several lines; give one number, or none to score them all.")
+        if start is not None or len(self.line.pool) < 2:
+            return self, replications
+        return _PassModel(self.line), dealing.whole_passes(replications, len(self.line.pool))
+
+    def scored_lines(self, runs: int, start: Any) -> str:
+        if start is not None:
+            return f"number {start} of {self.line.in_words()}"
+        if self.line.pool:
+            return self.line.in_words()
+        return f"{runs:,} {self.line.in_words()}, and not on a fixed set"
+
     def batch(self, size: int, backend: str = "auto") -> DrawnBatch:
         return DrawnBatch(self.line, size, backend)
 
@@ -289,6 +246,24 @@ class DrawnModel(VariantModel):
 
     def tally(self, replications: int, traced: int = 0, backend: str = "numpy") -> Tally:
         return _DrawnTally(self._layout.line, replications, 0, backend)
+
+
+class _PassModel(DrawnModel):
+    """A pool as it is scored: its runs, whose seeds are consecutive, make whole passes."""
+
+    def batch(self, size: int, backend: str = "auto") -> DrawnBatch:
+        batch = super().batch(size, backend)
+        batch.in_turn = True
+        return batch
+
+    def tally(self, replications: int, traced: int = 0, backend: str = "numpy") -> Tally:
+        return _PassTally(self._layout.line, replications, backend, len(self.line.pool))
+
+    def scored_lines(self, runs: int, start: Any) -> str:
+        return f"{self.line.in_words()}, in {runs // len(self.line.pool):,} passes through them all"
+
+    def without_line_effects(self, sums: NDArray[np.float64]) -> NDArray[np.float64]:
+        return dealing.without_line_effects(sums, len(self.line.pool))
 
 
 model_of.register(RandomLines, functools.lru_cache(maxsize=16)(DrawnModel))

@@ -113,7 +113,7 @@ class HiddenBatch(VariantBatch):
         self._places[:, copies] = places
         self.core.chances[:, copies] = draws.thresholds(self._low + self._width * places)
 
-    def _begin(self, copies: NDArray[np.intp], keys: NDArray[np.uint64]) -> None:
+    def _begin(self, copies: NDArray[np.intp], keys: NDArray[np.uint64], start: Any) -> None:
         self._cycles[copies] = 0
         self._settle(copies, uniform(keys, self.line.machines))
 

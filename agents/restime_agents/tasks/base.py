@@ -120,6 +120,10 @@ class Task(abc.ABC):
     def score(self, policy: Predictor, sizes: Sizes, seed: int) -> dict[str, Any]:
         """As JSON: `measures`, each replication's `rewards`, and `decision_seconds`."""
 
+    def scores_in_passes(self) -> bool:
+        """Whether each of a score's `rewards` is the mean of a pass through a set of lines."""
+        return False
+
     @abc.abstractmethod
     def rivals(self) -> list[str]:
         """A benchmark's baseline is the strongest of these and `idle`."""

@@ -130,14 +130,14 @@ class RandomTask(LineTask):
 
     def scored_line(self) -> RandomLines:
         """A controller is built for each line, so the endless family is scored on a fixed set."""
-        if id_of(self.line) == RANDOM_ID:
+        if id_of(self.line.replace(scrap_weight=None)) == RANDOM_ID:
             return self.line.replace(lines="test")
         return self.line
 
     def check_sizes(self, sizes: Sizes) -> None:
         super().check_sizes(sizes)
         if self.scored_line() != self.line:
-            note = f"{RANDOM_ID} is scored on the lines of its set `test`, taken in turn."
+            note = f"{RANDOM_ID} is scored on its set `test`; --line-set chooses another."
             warnings.warn(note, ReadingNote, stacklevel=2)
 
 

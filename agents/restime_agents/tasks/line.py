@@ -217,7 +217,13 @@ class LineTask(Task):
         return self.line
 
     def check_sizes(self, sizes: Sizes) -> None:
-        check_lengths(self.line, *sizes)
+        check_lengths(self.scored_line(), self._runs(sizes[0]), *sizes[1:])
+
+    def _runs(self, replications: int) -> int:
+        return model_of(self.scored_line()).for_scoring(replications, None)[1]
+
+    def scores_in_passes(self) -> bool:
+        return self._runs(1) > 1
 
     def compare(
         self, policies: Policies, sizes: Sizes, seed: int, baseline: str, progress: Progress | None

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from restime_cli import console, options
 
@@ -63,6 +64,7 @@ def benchmark(
     from restime_gym.catalog import ALL_LINES
     from restime_gym.support import storage
 
+    _refuse_idle_options(family, line_set, machines)
     # A run that is resumed keeps the defaults that it began with.
     path = out / "settings.json"
     began = storage.read_json(path, "experiment", EXPERIMENT_VERSION) if path.exists() else {}
@@ -96,6 +98,17 @@ def benchmark(
     else:
         console.print_table(benchmark_report.summary_table(table))
     finish(out, failures)
+
+
+def _refuse_idle_options(family: str | None, line_set: str | None, machines: int | None) -> None:
+    if family:
+        return
+    if machines is not None and not line_set:
+        raise click.UsageError("--machines needs --family or --line-set; add one, or leave it out.")
+    source_of = click.get_current_context().get_parameter_source
+    for name, flag in (("lines", "--lines"), ("line_seed", "--line-seed")):
+        if source_of(name) is not ParameterSource.DEFAULT:
+            raise click.UsageError(f"{flag} needs --family; add that, or leave it out.")
 
 
 def _family_lines(family: str, count: int, seed: int, machines: int | None) -> dict[str, Any]:

@@ -17,6 +17,8 @@ from restime_cli import console, options
     "the baselines that are quick to build, and the shipped ppo.",
 )
 @click.option("--baseline", help="What gains are measured against; decomposition, or the first.")
+@click.option("--line-set", help="The set of RandomLine-v0: train, test (default) or test-long.")
+@click.option("--machines", type=int, help="Keep only the set's lines of this length.")
 @options.simulation
 @options.seed
 @options.as_json
@@ -25,6 +27,8 @@ def compare(
     target: str,
     policies: str | None,
     baseline: str | None,
+    line_set: str | None,
+    machines: int | None,
     replications: int,
     cycles: int | str | None,
     warmup: int | str | None,
@@ -41,6 +45,8 @@ def compare(
 
     specs = options.split_names(policies)
     line = read_subject(target, **reading)
+    if line_set is not None or machines is not None:
+        line = _on_set(line, line_set, machines)
     task = task_of(line)
     if click.get_current_context().get_parameter_source("replications") is ParameterSource.DEFAULT:
         replications = task.replications
@@ -59,6 +65,8 @@ def compare(
         console.print_table(result.table())
         if isinstance(result, Comparison):
             console.print_method(result)
+            if result[baseline].lines:
+                click.echo(f"Scored on {result[baseline].lines}.")
         else:
             click.echo(f"\nPer {task.per}, with 95 % intervals over {replications} episodes.")
     if plot:
@@ -66,3 +74,18 @@ def compare(
 
         optimum, unit = getattr(result, "optimum", None), f"reward per {task.per}"
         console.save(reward_chart(result.rewards(), target, optimum, unit), plot)
+
+
+def _on_set(line: Any, name: str | None, machines: int | None) -> Any:
+    from restime_gym.variants.drawn import RandomLines
+
+    if not isinstance(line, RandomLines):
+        raise click.UsageError("--line-set and --machines are for RandomLine-v0; leave them out.")
+    line = line.replace(lines=name or line.lines or "test")
+    if machines is None:
+        return line
+    lengths = sorted({one.machines for one in line.pool})
+    if machines not in lengths:
+        known = ", ".join(map(str, lengths))
+        raise click.UsageError(f"--machines is {machines}; the set has lines of {known} machines.")
+    return line.replace(machines=machines)

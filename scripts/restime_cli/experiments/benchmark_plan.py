@@ -77,8 +77,14 @@ class Plan:
         for name, seed, spec in itertools.product(self.lines, self.seeds, self.policies):
             where = str(Path(spec).absolute()) if files[spec] else spec
             arguments = (self.lines[name], where, seed, self.sizes, self.steps)
-            jobs.append(Job(job_key(name, spec, seed), _run, arguments, modules[spec], files[spec]))
+            key = self.key(name, spec, seed)
+            jobs.append(Job(key, _run, arguments, modules[spec], files[spec]))
         return jobs
+
+    def key(self, line: str, policy: str, seed: int) -> str:
+        """`job_key`, marked for a set, so that a score that weighed its lines unequally reruns."""
+        key = job_key(line, policy, seed)
+        return f"{key}, all lines" if task_of(self.lines[line]).scores_in_passes() else key
 
     def _user_files(self, spec: str) -> guard.Digests:
         """The policy's file, which a worker must have as it is here."""

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from restime_agents.tasks import task_of
-from restime_cli.experiments.benchmark_plan import MEASURES, Plan, job_key, optimum_key
+from restime_cli.experiments.benchmark_plan import MEASURES, Plan, optimum_key
 from restime_cli.experiments.jobs import Failures, Results
 from restime_gym.support.estimates import Estimate, estimate
 
@@ -65,7 +65,7 @@ class Scores:
 
     def _add_line(self, line: str, results: Results) -> None:
         runs = itertools.product(self.plan.policies, self.plan.seeds)
-        found = {run: results.get(job_key(line, *run), {}) for run in runs}
+        found = {run: results.get(self.plan.key(line, *run), {}) for run in runs}
         rewards = {
             run: np.array(result["rewards"]) for run, result in found.items() if "rewards" in result
         }
@@ -93,7 +93,7 @@ class Scores:
         """One job's row. Its `result` is empty if it failed."""
         row: dict[str, Any] = dict.fromkeys(self.columns)
         row |= {"line": line, "policy": policy, "seed": seed, "per": self.per[line]}
-        failure = self.failures.get(job_key(line, policy, seed))
+        failure = self.failures.get(self.plan.key(line, policy, seed))
         notes = " ".join(result.get("notes", ()))
         row["note"] = result.get("skipped") or failure or notes or None
         if "rewards" not in result:
@@ -173,7 +173,7 @@ def _uncontrolled(plan: Plan, line: str, idle: str) -> BySeed:
     jobs = {job.key: job for job in alone.jobs()}
     rewards = {}
     for seed in plan.seeds:
-        job = jobs[job_key(line, idle, seed)]
+        job = jobs[plan.key(line, idle, seed)]
         rewards[seed] = np.array(job.function(*job.arguments)["rewards"])
     return rewards
 

@@ -103,7 +103,7 @@ def test_a_constant_action_is_kanban():
     assert abs(hourly.mean() - true.mean) < 3 * true.half_width
 
 
-@pytest.mark.parametrize("action", [[2, 0], [0, np.nan], [0], "go", [[0, 0], [0]]])
+@pytest.mark.parametrize("action", [[np.inf, 0], [0, np.nan], [0], "go", [[0, 0], [0]]])
 def test_an_invalid_action_changes_nothing(action):
     env = gym.make(ID).unwrapped
     env.reset(seed=0)
@@ -180,3 +180,29 @@ def test_sac_trains_with_no_glue_and_is_scored():
     before = model.policy.parameters_to_vector()
     assert not np.array_equal(before, model.learn(60).policy.parameters_to_vector())
     assert evaluate(ID, model, 4, "30 h", 0).consumption_rate.mean > 0
+
+
+def test_finite_actions_are_clipped_and_a_nan_names_its_row():
+    envs, twins = (gym.make_vec(ID, 9, details=True) for _ in range(2))
+    envs.reset(seed=0), twins.reset(seed=0)
+    for actions in np.random.default_rng(0).normal(0.5, 2, (40, 9, 2)):
+        actions[0] = 1e300, -1e300
+        broken = actions.copy()
+        broken[7, 1] = np.nan
+        with pytest.raises(InputError, match=r"in row 7 is .*nan"):
+            envs.step(broken)
+        ours, theirs = envs.step(actions), twins.step(actions.clip(-1, 1))
+        assert np.array_equal(ours[0], theirs[0])
+        assert np.array_equal(ours[4]["caps"], theirs[4]["caps"]) and actions[0, 0] == 1e300
+
+
+def test_a_clock_that_runs_out_raises_until_the_reset():
+    line = TimedLine(process_time=(1e9, 1e9), capacity=2, interval=1e9)
+    env = gym.make(ID, line=line, max_episode_steps=-1)
+    env.reset(seed=0)
+    assert sum(env.step([1])[1] for _ in range(2305)) == 2304  # 2**61 microseconds
+    for _ in range(2):
+        with pytest.raises(InputError, match=r"clock runs out .* call reset"):
+            env.step([1])
+    env.reset()
+    assert sum(env.step([1])[1] for _ in range(5)) == 4

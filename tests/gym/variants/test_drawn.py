@@ -44,9 +44,11 @@ def test_a_short_line_among_long_ones_keeps_its_figures():
     lines = RandomLines(lines=[short, long])
     mixed = evaluate(lines, make_policy("kanban", lines), 256)
     fixed = [evaluate(line, make_policy("kanban", line), 1024) for line in (short, long)]
+    alone = evaluate(lines, make_policy("kanban", lines), 128, start={"line": 0})
     for measure, slack in (("reward", 0.004), ("wip", 0.05)):
-        halves = sorted(mixed.samples[measure][k::2].mean() for k in (0, 1))
-        assert halves == pytest.approx(sorted(getattr(r, measure).mean for r in fixed), abs=slack)
+        means = [getattr(result, measure).mean for result in fixed]
+        assert getattr(alone, measure).mean == pytest.approx(means[0], abs=slack)
+        assert getattr(mixed, measure).mean == pytest.approx(np.mean(means), abs=slack)
     env = gym.make(ID, lines=[short], machines=9)
     env.reset(seed=0)
     steps = [env.step([1] + [0] * 7) for _ in range(1000)]  # the padding's bits count for nothing
@@ -76,13 +78,14 @@ def test_the_draws_are_those_of_the_family(family):
         )
 
 
-def test_each_episode_has_a_new_line_and_a_set_is_taken_in_turn():
+def test_each_episode_has_a_new_line_and_a_list_is_taken_in_turn():
     def lines_met(env, episodes):
         env.reset(seed=0)
         return [(env.unwrapped.line_of(), env.reset())[0] for _ in range(episodes)]
 
     assert len(set(lines_met(gym.make(ID), 50))) == 50
-    assert lines_met(gym.make(ID, lines="test"), 91) == [*line_set("test"), line_set("test")[0]]
+    given = random_lines("C1", 5)
+    assert lines_met(gym.make(ID, lines=given), 6) == [*given, given[0]]
 
 
 def test_the_sets_are_fixed_and_apart():
