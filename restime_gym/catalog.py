@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import gymnasium as gym
 
@@ -11,6 +11,7 @@ from restime_gym.cycles.families import failure_chances
 from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, suggest
 from restime_gym.files.lines import SomeLine, line_from_dict, load_line
+from restime_gym.policies.environment import AnyEnv, Environment
 from restime_gym.timed.line import TimedLine
 from restime_gym.variants.drawn import RandomLines
 from restime_gym.variants.hidden import HiddenLine
@@ -163,6 +164,12 @@ def as_line(target: Target) -> SomeLine:
     if not Path(name).suffix and not Path(name).exists():
         raise InputError(f"{name!r} is neither a line's id nor a file. {suggest(name, ALL_LINES)}")
     return load_line(name)
+
+
+def line_in(target: Target | AnyEnv) -> SomeLine:
+    """`as_line`, which also finds the line inside an environment."""
+    env = Environment.of(target)
+    return as_line(env.line if env else cast(Target, target))
 
 
 def as_cycle_line(target: Target, what: str) -> Line:

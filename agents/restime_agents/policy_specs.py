@@ -5,6 +5,7 @@ import inspect
 import re
 import sys
 import tempfile
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from restime_agents.settings import ALGORITHMS
 from restime_agents.tasks import BY_ID, Subject, task_of
 from restime_agents.tasks.base import Task
 from restime_agents.tasks.kinds import line_task
-from restime_agents.tasks.line import LineTask
+from restime_agents.tasks.line import SHIPPED, LineTask
 from restime_agents.training import train
 from restime_baselines import registry
 from restime_gym.catalog import ALL_LINES
@@ -97,6 +98,8 @@ def misfit(spec: str, line: Subject) -> InputError | None:
     """Why a policy does not fit a line or task, as far as is known without building it."""
     check_spec(spec)
     task = task_of(line)
+    if spec == SHIPPED and getattr(line, "interval", None):
+        return task.misfit(spec) or _shipped_misfit(task)
     if spec in task.names:
         return task.misfit(spec)
     stored = registry.load_policy(spec) if is_stored(spec, task) else None
@@ -108,6 +111,16 @@ def misfit(spec: str, line: Subject) -> InputError | None:
         elif not is_factory(spec):
             fitting = ", ".join(name for name in task.names if not task.misfit(name))
             raise InputError(f"The policy {spec!r} does not fit this target. These do: {fitting}.")
+    except InputError as error:
+        return error
+    return None
+
+
+def _shipped_misfit(task: Task) -> InputError | None:
+    """Only the agent's file says which interval it was trained at."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            task.build(SHIPPED, 0, None)
     except InputError as error:
         return error
     return None
@@ -131,7 +144,13 @@ def get_policy(
             train(line, folder, TRAINED[spec], steps, seed, progress=progress)
             return load_agent(folder)  # type: ignore[no-any-return]
     if is_factory(spec):
-        return call_factory(spec, task.for_factory(), seed)  # type: ignore[no-any-return]
+        made = call_factory(spec, task.for_factory(), seed)
+        if not isinstance(task, LineTask) and not hasattr(made, "predict"):
+            raise InputError(
+                f"{spec} must return an object with Stable-Baselines3's predict; functions, torch "
+                "modules and teams are scored only on a line."
+            )
+        return made  # type: ignore[no-any-return]
     policy = registry.load_policy(spec)
     task.note_origin(spec, policy)
     return policy  # type: ignore[no-any-return]

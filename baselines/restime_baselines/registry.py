@@ -19,12 +19,19 @@ from restime_baselines.rules.timed_form import TimedRule
 from restime_baselines.rules.uncontrolled import no_control
 from restime_baselines.rules.variant_forms import CounterKanban, RunAll
 from restime_baselines.rules.workload import workload
-from restime_gym.catalog import Target, as_line
+from restime_gym.catalog import Target, line_in
 from restime_gym.cycles.line import Line
-from restime_gym.errors import InputError, ResultWarning, TooLargeError, refuse_unknown
+from restime_gym.errors import (
+    InputError,
+    KeywordError,
+    ResultWarning,
+    TooLargeError,
+    refuse_unknown,
+)
 from restime_gym.files.lines import SomeLine
 from restime_gym.policies.base import AnyPolicy, read_policy
 from restime_gym.policies.caps import CapPolicy
+from restime_gym.policies.environment import AnyEnv
 from restime_gym.policies.network import NetworkPolicy, TimedNetworkPolicy
 from restime_gym.policies.table import TablePolicy
 from restime_gym.policies.variants import HiddenNetworkPolicy, RowNetworkPolicy
@@ -253,7 +260,12 @@ def refusal(name: str, line: SomeLine, reason: InputError) -> InputError:
 
 
 def make_policy(
-    name: str, line: Target, *, seed: int = 0, progress: Progress | None = None, **options: Any
+    name: str,
+    line: Target | AnyEnv,
+    *,
+    seed: int = 0,
+    progress: Progress | None = None,
+    **options: Any,
 ) -> Any:
     """Build a controller for a line. `restime list` names them all.
 
@@ -262,7 +274,8 @@ def make_policy(
 
     Args:
         name: the controller, such as `"decomposition"` or `"kanban"`.
-        line: a line, a registered id, or the path of a line file.
+        line: a line, a registered id, the path of a line file, or an environment. The controller
+            uses the line's own observations and actions, whatever wrappers the environment has.
         seed: for the controllers that simulate; they never share draws with `evaluate`.
         progress: called now and then with the share of the work that is done.
         **options: the controller's own, as the manual's page on controllers lists them.
@@ -273,8 +286,13 @@ def make_policy(
     Raises:
         InputError: if the controller does not fit the line. The message names those that do.
     """
+    if name == "ppo":
+        raise KeywordError(
+            "The policy 'ppo' is a trained agent, and is loaded, not built. Use "
+            "restime_agents.load_agent(id) for the one that ships with an id; it needs no torch."
+        )
     refuse_unknown([name], CONTROLLERS, "policy")
-    line = as_line(line)
+    line = line_in(line)
     try:
         make = _controller(name, line).make
     except InputError as error:

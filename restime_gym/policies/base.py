@@ -2,8 +2,8 @@
 
 import abc
 import functools
-from collections.abc import Iterable, Mapping
-from typing import Any, ClassVar, Generic, Protocol, TypeVar
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, ClassVar, Generic, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -33,6 +33,10 @@ class Predictor(Protocol):
         deterministic: bool = ...,
     ) -> tuple[Any, Any]:
         """The actions, and the next `state` of a recurrent policy."""
+
+
+PolicyLike: TypeAlias = Predictor | Callable[..., Any] | Mapping[str, Any]
+"""What can be scored: also a function or a torch module, or a team of them by agent."""
 
 
 class AnyPolicy(abc.ABC, Generic[L]):

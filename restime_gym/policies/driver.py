@@ -1,55 +1,107 @@
 """Running any policy on a batch of lines."""
 
-import inspect
+import warnings
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from gymnasium import spaces
 
-from restime_gym.errors import InputError
+from restime_gym.errors import InputError, WrapperNote
 from restime_gym.interface.batch import AnyBatch
 from restime_gym.interface.line import AnyLine
-from restime_gym.interface.model import model_of
-from restime_gym.policies.base import AnyPolicy, Predictor
-from restime_gym.policies.wrapped import Replay, check_observations
-from restime_gym.variants.rows import RowView
+from restime_gym.interface.model import JointActions, model_of
+from restime_gym.policies.asking import Asker, owner_of
+from restime_gym.policies.base import AnyPolicy, PolicyLike
+from restime_gym.policies.environment import Environment
+from restime_gym.policies.interval import check_interval
+from restime_gym.policies.team import Team
+from restime_gym.policies.wrapped import Replay
+from restime_gym.variants import rows
 
 
-def check_policy(policy: Any, line: AnyLine) -> None:
-    """Refuse a policy that cannot run on this line, and warn if it may misread it."""
-    if not callable(getattr(policy, "predict", None)):
-        raise InputError(
-            f"policy is {policy!r}; give an object with a predict method, such as "
-            "restime_baselines.make_policy(name, line) or a Stable-Baselines3 model."
-        )
+def check_policy(policy: Any, line: AnyLine, env: Environment | None = None) -> list[str]:
+    """Refuse a policy that cannot run on this line, and warn if it may misread it.
+
+    Returns:
+        The notes that belong beside its result.
+    """
+    policy = owner_of(policy)
     if isinstance(policy, AnyPolicy):
         policy.check_fits(line)
-    view, space = RowView.of(policy, line), model_of(line).observation_space()
-    check_observations(policy, view.space if view else space)
+        if env is None or not env.wrappers:
+            return []
+        return ["It reads and drives the line itself, without the environment's wrappers."]
+    if isinstance(policy, Mapping):
+        doubts = _team(policy, line, env).check()
+    else:
+        doubts = check_interval(policy, line) + _Single(policy, line, env).check()
+    for doubt in doubts:
+        warnings.warn(doubt, WrapperNote, stacklevel=3)
+    return doubts
 
 
-def runs_compiled(policy: Predictor, backend: str) -> bool:
+def runs_compiled(policy: PolicyLike, backend: str) -> bool:
     """Whether the policy runs inside the compiled loop, without being asked in each step."""
     return backend == "numba" and _rule(policy) is not None
 
 
-def _rule(policy: Predictor) -> Any:
+def _rule(policy: PolicyLike) -> Any:
     return policy.compiled_rule() if isinstance(policy, AnyPolicy) else None
 
 
-class Driver:
-    """One episode of a batch under one policy."""
+def _team(policies: Mapping[str, Any], line: AnyLine, env: Environment | None) -> Team:
+    if env and env.wrappers:
+        raise InputError(
+            f"policy is a team, and the environment has the wrapper {env.wrappers[0][0]}; give "
+            "the environment without it, and let each member do what it does."
+        )
+    return Team(policies, line, bool(env and env.equal_spaces))
 
-    def __init__(self, batch: AnyBatch, policy: Predictor) -> None:
-        self.batch, self.policy = batch, policy
-        self._memory: Any = None  # of a recurrent policy
-        self._starting = True
-        self._as_trained, self._view = Replay(policy), RowView.of(policy, batch.line)
+
+class _Single:
+    """One policy for the whole line, with all that stands between the two."""
+
+    def __init__(self, policy: Any, line: AnyLine, env: Environment | None) -> None:
+        self._model, self._view = model_of(line), rows.RowView.of(policy, line)
+        space = self._model.action_space()
+        if self._view:
+            space = spaces.MultiBinary(self._view.space.low.size // len(rows.COLUMNS))
+        if isinstance(policy, AnyPolicy):
+            env = None  # ours are made for the line itself
+        self._joint: JointActions | None = None
+        if isinstance(Replay(policy, space, env).inner_action_space, spaces.Discrete):
+            self._joint = self._model.joint_actions()
+            space = spaces.Discrete(self._joint.count)
+        self._replay = Replay(policy, space, env)
+        self._ask = Asker(policy, self._replay.action_space)
+
+    def check(self) -> list[str]:
+        space = self._view.space if self._view else self._model.observation_space()
+        return self._replay.check(space)
+
+    def __call__(self, observations: Any, batch: AnyBatch) -> Any:
+        masks = None
+        if self._ask.takes_masks:
+            masks = batch.action_masks()
+            masks = self._joint.masks(masks) if self._joint else masks
+        seen = self._view.observations(observations) if self._view else observations
+        actions = self._replay.actions(self._ask(self._replay(seen), masks))
+        actions = self._view.actions(actions) if self._view else actions
+        return self._joint.decode(actions) if self._joint else actions
+
+
+class Driver:
+    """One episode of a batch under one policy, and under the wrappers of `env` if it is given."""
+
+    def __init__(self, batch: AnyBatch, policy: PolicyLike, env: Environment | None = None) -> None:
+        self.batch, self.policy = batch, owner_of(policy)
         # Only the reference of a hidden line is told everything.
-        self._observe = getattr(batch, getattr(policy, "observes", "observe"))
-        discrete = isinstance(getattr(policy, "action_space", None), spaces.Discrete)
-        self._joint = model_of(batch.line).joint_actions() if discrete else None
-        self._masked = "action_masks" in inspect.signature(policy.predict).parameters
+        self._observe = getattr(batch, getattr(self.policy, "observes", "observe"))
+        self._actor: Team | _Single
+        if isinstance(self.policy, Mapping):
+            self._actor = _team(self.policy, batch.line, env)
+        else:
+            self._actor = _Single(self.policy, batch.line, env)
 
     def step(self) -> None:
         """Run the batch for one step under the policy."""
@@ -57,21 +109,9 @@ class Driver:
 
     def decide(self) -> Any:
         """The policy's actions for the batch as it is now."""
-        batch, extra = self.batch, {}
-        if self._masked:
-            masks = batch.action_masks()
-            extra["action_masks"] = self._joint.masks(masks) if self._joint else masks
-        seen = self._view.observations(self._observe()) if self._view else self._observe()
-        actions, self._memory = self.policy.predict(
-            self._as_trained(seen),
-            state=self._memory,
-            episode_start=np.full(batch.size, self._starting),
-            deterministic=True,
-            **extra,
-        )
-        self._starting = False
-        actions = self._view.actions(actions) if self._view else actions
-        return self._joint.decode(actions) if self._joint else actions
+        if isinstance(self._actor, Team):
+            return self._actor(self._observe())
+        return self._actor(self._observe(), self.batch)
 
     def run(self, cycles: int) -> tuple[Any, ...]:
         """Go on for so long on the model's clock, and return a record for its tally."""

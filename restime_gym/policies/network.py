@@ -9,7 +9,9 @@ from restime_gym.cycles.actions import DiscreteActions, action_masks
 from restime_gym.cycles.features import Features
 from restime_gym.cycles.layout import State
 from restime_gym.errors import InputError, refuse_unknown
+from restime_gym.interface.line import AnyLine
 from restime_gym.policies.base import AnyPolicy, Policy, TimedPolicy
+from restime_gym.policies.interval import refuse_other_interval
 from restime_gym.timed.model import timed_model
 
 _ACTIVATIONS: dict[str, Any] = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0)}
@@ -83,6 +85,10 @@ class TimedNetworkPolicy(TimedPolicy):
         model = timed_model(self.line)
         self._features = model.features()
         self._network = Layers(self, self._features.size, len(model.scale.top))
+
+    def check_fits(self, line: AnyLine) -> None:
+        super().check_fits(line)
+        refuse_other_interval(self.line.step_time, line)
 
     def decide(self, observations: NDArray[np.float32]) -> NDArray[Any]:
         return np.clip(self._network(self._features(observations)), -1, 1)

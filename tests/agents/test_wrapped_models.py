@@ -16,14 +16,14 @@ from stable_baselines3.common.vec_env import (
     VecNormalize,
 )
 
-from restime_agents import make_vec_env
+from restime_agents import make_vec_env, policy_specs
 from restime_gym import InputError, compare, evaluate
-from restime_gym.catalog import LINES
+from restime_gym.catalog import LINES, TIMED_LINES
 from restime_gym.errors import WrapperNote
 from restime_gym.rendering.playback import frames
 from restime_gym.support import draws
 
-ID = "ResidenceLineSmall-v0"
+ID, TIMED = "ResidenceLineSmall-v0", "Bakery-v0"
 pytestmark = pytest.mark.filterwarnings("error::restime_gym.errors.WrapperNote")
 
 
@@ -151,7 +151,7 @@ def reloaded(model, folder, **keywords):
 def test_other_traces_in_a_saved_model(tmp_path):
     with pytest.raises(InputError, match="stacked frames"):
         score(reloaded(trained(VecFrameStack(ours(), 2)), tmp_path))
-    with pytest.warns(WrapperNote, match="other bounds"):
+    with pytest.raises(InputError, match="other bounds"):
         score(reloaded(trained(theirs(wrappers.NormalizeObservation)), tmp_path, _last_obs=None))
     plain, envs = trained(ours()), trained(VecNormalize(ours())).get_env()
     assert np.array_equal(score(reloaded(plain, tmp_path)), score(plain))
@@ -215,3 +215,78 @@ def test_a_predict_that_may_normalize_for_itself_is_warned_of():
     assert np.array_equal(seen, by_hand(ours()))
     with pytest.warns(WrapperNote, match="its own predict"):
         score(Own("MlpPolicy", VecNormalize(ours())))
+
+
+def timed_score(target, model):
+    return evaluate(target, model, 2, 150, 0)
+
+
+def rescaled(env):
+    return wrappers.RescaleAction(env, np.float32(-3), np.float32(1))
+
+
+def test_a_model_acts_in_the_units_of_its_training_or_is_refused(tmp_path):
+    env = rescaled(gym.make(TIMED))
+    model, totals = trained(env), np.zeros(2)
+    for row in range(2):
+        observation, _ = env.reset(seed=draws.spaced_seed(0, "evaluate") + row)
+        for _ in range(150):
+            observation, reward, *_ = env.step(model.predict(observation, deterministic=True)[0])
+            totals[row] += reward
+    hourly, saved = totals / (150 * 90 / 3600), reloaded(model, tmp_path)
+    for target, policy in ((TIMED, model), (TIMED, model.predict), (env, model), (env, saved)):
+        assert np.allclose(timed_score(target, policy).rewards, hourly)
+    unwrapped = timed_score(TIMED, lambda rows: saved.predict(rows, deterministic=True)[0])
+    assert not np.allclose(unwrapped.rewards, hourly)
+    for policy in (saved, saved.policy):
+        with pytest.raises(InputError, match=r"acts in Box\(-3.0, 1.0.*RescaleAction"):
+            timed_score(TIMED, policy)
+    with pytest.raises(InputError, match="acts in"):
+        timed_score(env, trained(gym.make(TIMED)))
+
+
+def test_a_saved_model_keeps_its_interval(tmp_path):
+    slow = gym.make(TIMED, interval="10 min")
+    for envs in (make_vec_env(TIMED, 2, interval="10 min"), rescaled(slow)):
+        model = trained(envs)
+        for policy in (model, reloaded(model, tmp_path), model.policy):
+            with pytest.raises(InputError, match=r'gym.make\(id, interval="10 min"\)'):
+                timed_score(TIMED, policy)
+        assert timed_score(envs, reloaded(model, tmp_path)).cycles == "25 h"
+    line = slow.unwrapped.line
+    assert "interval of 90 s" in str(policy_specs.misfit("ppo", line))
+    assert policy_specs.misfit("ppo", TIMED_LINES[TIMED].replace(interval=90)) is None
+
+
+def test_an_unknown_interval_is_noted_beside_the_result(tmp_path):
+    env = rescaled(gym.make(TIMED, interval="10 min"))
+    env = wrappers.RescaleObservation(env, np.float32(-1), np.float32(1))
+    model = trained(env)
+    with pytest.raises(InputError, match="interval of 10 min"):
+        timed_score(TIMED, model)
+    with pytest.warns(WrapperNote, match="does not record the interval"):
+        table = compare(env, {"saved": reloaded(model, tmp_path)}, 2, 5, 0)
+    assert "Note on saved: The policy does not record the interval" in str(table)
+
+
+def test_a_saved_model_runs_under_the_wrappers_of_a_given_environment(tmp_path):
+    def narrowed(env):
+        return wrappers.RescaleObservation(env, np.float32(0), np.float32(0.5))
+
+    for envs in (
+        theirs(narrowed),
+        VecFrameStack(ours(), 2),
+        VecNormalize(ours(), norm_reward=False),
+    ):
+        model = trained(envs)
+        saved = reloaded(model, tmp_path)
+        with pytest.raises(InputError, match="give the wrapped environment"):
+            score(saved)
+        envs.training = False
+        seen = watch(saved)
+        evaluate(envs, saved, 2, 25, 0)
+        assert np.array_equal(seen, by_hand(envs))
+    with pytest.raises(InputError, match="norm_reward"):
+        evaluate(VecNormalize(ours()), saved)
+    with pytest.raises(InputError, match="an environment like the model's"):
+        evaluate(theirs(narrowed), model)
