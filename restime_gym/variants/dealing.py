@@ -26,7 +26,7 @@ def shuffled(seeds: Words, episodes: Words, count: int) -> NDArray[np.int64]:
     first = draws.mix(seeds * draws.GAMMA + draws.FIRST)
     stride = strides[draws.mix(first) % np.uint64(len(strides))]
     size = np.uint64(count)
-    return order[(first % size + episodes % size * stride) % size]
+    return np.asarray(order[(first % size + episodes % size * stride) % size])
 
 
 @functools.lru_cache(maxsize=16)

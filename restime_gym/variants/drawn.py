@@ -190,6 +190,8 @@ class _PassTally(_DrawnTally):
 class DrawnModel(VariantModel):
     """The model of `RandomLines`."""
 
+    line: RandomLines
+
     def __init__(self, lines: RandomLines) -> None:
         super().__init__(_core(lines))
         self.line, self.shape = lines, ("rows", lines.machines)

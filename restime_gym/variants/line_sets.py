@@ -61,7 +61,7 @@ class RandomLines:
     """
 
     family: str = _USUAL_FAMILY
-    length: Any = None  # a pair, once checked
+    length: tuple[int, int] = None  # type: ignore[assignment]  # None follows the lines
     lines: Any = None
     scrap_weight: Any = None
 
@@ -124,7 +124,16 @@ class RandomLines:
         return int(max(self.length[1], longest_in_set))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}  # not the pool
+        saved = {field.name: getattr(self, field.name) for field in fields(self)}  # not the pool
+        return saved | {"length_filters": True}
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        attributes = vars(self)
+        attributes.update(saved)
+        # In a pickle without this mark, a set is whole whatever `length` says.
+        if not attributes.pop("length_filters", False) and isinstance(self.lines, str):
+            shortest = min(SETS[self.lines][1])
+            attributes["length"] = (min(self.length[0], shortest), self.length[1])
 
     def in_words(self) -> str:
         """Such as `the 90 lines of the set test, with 5 to 11 machines`."""

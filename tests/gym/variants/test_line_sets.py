@@ -90,6 +90,14 @@ def test_a_pickle_without_line_numbers_gets_those_of_its_lines():
     assert pickle.loads(pickle.dumps(env)).step(np.ones(10))[4]["line"] == 3
 
 
+def test_a_pickle_keeps_its_part_of_a_set_and_a_released_one_the_whole():
+    part = RandomLines(length=7, lines="test")
+    assert pickle.loads(pickle.dumps(part)).pool == part.pool
+    old = RandomLines.__new__(RandomLines)
+    old.__setstate__({"family": "decomposition", "length": (7, 11), "lines": "test"})
+    assert old.pool == line_set("test")
+
+
 def test_machines_keeps_part_of_a_set():
     env = gym.make(ID, lines="test", machines=7)
     assert env.unwrapped.line.pool == line_set("test")[30:60]
