@@ -12,6 +12,7 @@ from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, suggest
 from restime_gym.files.lines import SomeLine, line_from_dict, load_line
 from restime_gym.policies.environment import AnyEnv, Environment
+from restime_gym.returns import references
 from restime_gym.timed.line import TimedLine
 from restime_gym.variants.drawn import RandomLines
 from restime_gym.variants.hidden import HiddenLine
@@ -132,16 +133,22 @@ ALL_LINES: dict[str, SomeLine] = {
 
 def register() -> None:
     """Register every id with Gymnasium."""
+    thresholds = {env_id: known.threshold for env_id, known in references().items()}
     for env_id in ALL_LINES:
         gym.register(
             env_id,
             entry_point="restime_gym.envs.single:LineEnv",
             vector_entry_point="restime_gym.envs.vector:LineVectorEnv",
             max_episode_steps=EPISODE_CYCLES,
+            reward_threshold=thresholds.get(env_id),
             # A name keeps the spec serialisable as JSON.
             kwargs={"line": env_id} | ({"hidden": True} if env_id == HIDDEN_ID else {}),
         )
-    gym.register(ASSEMBLY_ID, entry_point="restime_gym.assembly.env:AssemblyRecoveryEnv")
+    gym.register(
+        ASSEMBLY_ID,
+        entry_point="restime_gym.assembly.env:AssemblyRecoveryEnv",
+        reward_threshold=thresholds.get(ASSEMBLY_ID),
+    )
 
 
 def as_line(target: Target) -> SomeLine:

@@ -19,7 +19,7 @@ LAYERS = [
     "restime_gym.envs restime_gym.multiagent",
     "restime_gym.evaluation",
     "restime_gym.catalog restime_gym.rendering restime_gym.assembly",
-    "restime_gym.files restime_gym.policies",
+    "restime_gym.files restime_gym.policies restime_gym.returns",
     "restime_gym.variants",
     "restime_gym.cycles restime_gym.timed",
     "restime_gym.interface restime_gym.tables",

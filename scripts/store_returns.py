@@ -1,0 +1,182 @@
+"""Measure and store the ids' reference returns: python scripts/store_returns.py [ID ...].
+
+Each id is written into restime_gym/returns.json as it finishes, and the others are kept. The
+command ends with the table for docs/results.md.
+"""
+
+import argparse
+import math
+import time
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from restime_agents.tasks import as_subject, task_of
+from restime_agents.tasks.line import SHIPPED
+from restime_baselines.exact.known import known_optimum
+from restime_gym import returns
+from restime_gym.catalog import ASSEMBLY_ID, RANDOM_ID
+from restime_gym.errors import InputError
+from restime_gym.support import storage
+from restime_gym.support.blas import one_blas_thread
+from restime_gym.support.estimates import Estimate, estimate
+
+Returns = NDArray[np.float64]
+
+# Episode i has the seed FIRST_SEED + i. Policies are chosen on other episodes than are reported.
+FIRST_SEED, TRIAL_SEED = 1_000_000, 2_000_000
+SIMPLE_RULES = ("kanban", "gate", "workload", "upstream-first", "downstream-first", "edd")
+# Where docs/results.md has a clear leader that is neither the optimum, a rule nor `ppo`.
+LEADERS = {
+    "ResidenceLineLong-v0": "lookahead",
+    "GeometricLine-v0": "lookahead",
+    "ResidenceHelpers-v0": "lookahead",
+    RANDOM_ID: "generalist",
+    ASSEMBLY_ID: "repair",
+}
+_USUAL_EPISODES = 1024
+_EPISODES = {RANDOM_ID: 4096, ASSEMBLY_ID: 500}
+_RULE_EPISODES = {RANDOM_ID: 64}  # kanban is tuned anew for each line
+_FIRST_KEPT = 2  # single returns, which the tests replay
+
+
+def play(env_id: str, policy: Any, first_seed: int, episodes: int) -> Returns:
+    """The return of each episode, under consecutive seeds."""
+    if gym.spec(env_id).vector_entry_point:
+        return _play_together(env_id, policy, first_seed, episodes)
+    env = gym.make(env_id)
+    return np.array([_play_one(env, policy, first_seed + k) for k in range(episodes)])
+
+
+def _play_together(env_id: str, policy: Any, first_seed: int, episodes: int) -> Returns:
+    """Row i of a batch equals a single environment with the seed `first_seed` + i."""
+    envs = gym.make_vec(env_id, episodes)
+    observations: Any = envs.reset(seed=first_seed)[0]
+    totals, running, memory = np.zeros(episodes), np.ones(episodes, dtype=bool), None
+    while running.any():
+        actions, memory = policy.predict(observations, state=memory, deterministic=True)
+        observations, rewards, terminated, truncated, _ = envs.step(actions)
+        totals[running] += rewards[running]
+        running &= ~(terminated | truncated)
+    return totals
+
+
+def _play_one(env: gym.Env[Any, Any], policy: Any, seed: int) -> float:
+    observation, _ = env.reset(seed=seed)
+    total, over, memory = 0.0, False, None
+    while not over:
+        action, memory = policy.predict(observation, state=memory, deterministic=True)
+        observation, reward, terminated, truncated, _ = env.step(action)
+        total += float(reward)
+        over = terminated or truncated
+    return total
+
+
+def share_of_gain(idle: Returns, rule: Returns, best: Returns) -> Estimate[float]:
+    """The rule's gain over `idle` as a share of the best's. The interval is the delta method's."""
+    rule_gains, best_gains = rule - idle, best - idle
+    whole = float(best_gains.mean())
+    if whole <= 0:
+        raise InputError("The best policy gains nothing over no control; name one in LEADERS.")
+    share = float(rule_gains.mean()) / whole
+    return Estimate(share, estimate(rule_gains - share * best_gains).half_width / whole)
+
+
+def measure(env_id: str, episodes: int) -> dict[str, Any]:
+    """An id's entry in the file."""
+    subject = as_subject(env_id)
+    task = task_of(subject)
+    rules = [name for name in SIMPLE_RULES if name in task.names and task.misfit(name) is None]
+    leader = "optimal" if known_optimum(subject) is not None else LEADERS.get(env_id)
+    names = [task.idle, *rules, leader or SHIPPED]
+    policies = {name: task.build(name, 0, None) for name in names}
+
+    def strongest(candidates: list[str]) -> str:
+        if len(candidates) == 1:
+            return candidates[0]
+        trials = max(2, episodes // 4)
+        return max(candidates, key=lambda n: play(env_id, policies[n], TRIAL_SEED, trials).mean())
+
+    rule_name = strongest(rules)
+    best_name = leader or strongest([rule_name, SHIPPED])
+    idle = play(env_id, policies[task.idle], FIRST_SEED, episodes)
+    best = play(env_id, policies[best_name], FIRST_SEED, episodes)
+    count = min(episodes, _RULE_EPISODES.get(env_id, episodes))
+    rule = play(env_id, policies[rule_name], FIRST_SEED, count)
+    share = share_of_gain(idle[:count], rule, best[:count])
+    return {
+        "episodes": episodes,
+        "first_seed": FIRST_SEED,
+        "idle": _summary(task.idle, idle),
+        "best": _summary(best_name, best) | {"gain": _rounded(estimate(best - idle))},
+        "rule": {"policy": rule_name, "episodes": count, "share": _rounded(share)},
+    }
+
+
+def _summary(name: str, totals: Returns) -> dict[str, Any]:
+    first = totals[:_FIRST_KEPT].round(4).tolist()
+    return {"policy": name, "return": _rounded(estimate(totals)), "first_returns": first}
+
+
+def _rounded(value: Estimate[float]) -> dict[str, float]:
+    return {name: round(number, 4) for name, number in value.to_dict().items()}
+
+
+def _episodes_in_words(needed: float) -> str:
+    """Rounded up to one figure. A mean of fewer than ten episodes is too far from normal."""
+    if needed > 100_000:
+        return "over 100,000"
+    unit = 10 ** max(1, math.floor(math.log10(needed)))
+    return f"{math.ceil(needed / unit) * unit:,}"
+
+
+def table() -> str:
+    """The stored returns, in Markdown."""
+    rows = [
+        "| id | no control | best known | its return | `reward_threshold` | episodes needed "
+        "| simple rule, and its share of the gain |",
+        "|---" * 7 + "|",
+    ]
+    for env_id, known in returns.references().items():
+        share = Estimate(100 * known.rule_share.mean, 100 * known.rule_share.half_width)
+        cells = [
+            f"`{env_id}`",
+            f"{known.idle:,.1f}",
+            f"`{known.best_policy}`",
+            f"{known.best:,.1f}",
+            f"{known.threshold:,.1f}",
+            _episodes_in_words(known.episodes_needed),
+            f"`{known.rule_policy}` {share:.1f} %",
+        ]
+        rows.append(f"| {' | '.join(cells)} |")
+    return "\n".join(rows).replace(" -", " −")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Measure the named ids, or all, and write them into the file."""
+    ours = [name for name, spec in gym.registry.items() if "restime_gym" in str(spec.entry_point)]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("ids", nargs="*", metavar="ID", help="by default, every id")
+    parser.add_argument("--episodes", type=int, help="in place of the id's usual number")
+    given = parser.parse_args(arguments)
+    if set(given.ids) - set(ours):
+        parser.error(f"choose the ids from: {', '.join(ours)}.")
+    if given.episodes is not None and given.episodes < 2:
+        parser.error("an interval needs at least 2 episodes.")
+    for env_id in given.ids or ours:
+        began = time.process_time()
+        with one_blas_thread():
+            entry = measure(env_id, given.episodes or _EPISODES.get(env_id, _USUAL_EPISODES))
+        entries = returns.stored() | {env_id: entry}
+        in_order = {name: entries[name] for name in ours if name in entries}
+        header = storage.stamp("returns", returns.VERSION)
+        storage.write_json(returns.FILE, header | {"ids": in_order})
+        seconds = time.process_time() - began
+        print(f"{env_id}: {returns.references()[env_id].status}, {seconds:.0f} s", flush=True)
+    print(table())
+
+
+if __name__ == "__main__":
+    main()
