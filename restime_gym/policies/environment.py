@@ -26,7 +26,8 @@ _HARMLESS = frozenset(
     parallel_to_aec_wrapper""".split()  # noqa: SIM905
 )
 _REWARDS = frozenset(
-    ("ClipReward", "NormalizeReward", "RewardWrapper", "TransformReward", "VectorRewardWrapper")
+    """BatchedVectorReward ClipReward NormalizeReward RewardWrapper TransformReward VectorReward
+    VectorRewardWrapper""".split()  # noqa: SIM905
 )
 
 

@@ -10,13 +10,13 @@ from restime_gym.tables.durations import in_words
 from restime_gym.timed.line import TimedLine
 
 
-def refuse_other_interval(trained: float, line: AnyLine) -> None:
+def refuse_other_interval(trained: float, line: AnyLine, who: str = "policy") -> None:
     """Refuse a timed line whose step is not `trained` seconds long."""
     if not isinstance(line, TimedLine) or math.isclose(trained, line.step_time):
         return
     then, now = in_words(trained, exact=True), in_words(line.step_time, exact=True)
     raise InputError(
-        f"policy was trained at an interval of {then}, and this line's is {now}. Score it on a "
+        f"{who} was trained at an interval of {then}, and this line's is {now}. Score it on a "
         f'line with its own: gym.make(id, interval="{then}"), or a line file with that interval. '
         f"To try it at {now} all the same, give a function that calls its predict."
     )

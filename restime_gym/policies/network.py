@@ -88,7 +88,7 @@ class TimedNetworkPolicy(TimedPolicy):
 
     def check_fits(self, line: AnyLine) -> None:
         super().check_fits(line)
-        refuse_other_interval(self.line.step_time, line)
+        refuse_other_interval(self.line.step_time, line, f"The policy {self.name!r}")
 
     def decide(self, observations: NDArray[np.float32]) -> NDArray[Any]:
         return np.clip(self._network(self._features(observations)), -1, 1)

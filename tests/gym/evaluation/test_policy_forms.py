@@ -15,7 +15,7 @@ from restime_agents import load_agent, make_vec_env
 from restime_agents.policy_specs import get_policy
 from restime_agents.tasks import BY_ID
 from restime_baselines import make_policy
-from restime_gym import DiscreteAction, InputError, compare, evaluate
+from restime_gym import DiscreteAction, InputError, VectorReward, compare, evaluate
 from restime_gym.catalog import LINES
 from restime_gym.envs.single import LineEnv
 from restime_gym.multiagent import parallel_env
@@ -212,6 +212,7 @@ class Shaped(LineEnv):
         (lambda: wrappers.ClipReward(gym.make(ID), 0, 1), "reward is changed by ClipReward"),
         (lambda: vector.ClipReward(gym.make_vec(ID, 2), 0, 1), "reward is changed by ClipReward"),
         (lambda: vector.NormalizeReward(gym.make_vec(ID, 2)), "reward is changed"),
+        (lambda: VectorReward(gym.make(ID)), "reward is changed by VectorReward"),
         (lambda: wrappers.StickyAction(gym.make(ID), 0.5), "StickyAction"),
         (lambda: wrappers.NormalizeObservation(gym.make(ID)), "seen only 0"),
         (lambda: gym.make("CartPole-v1"), "not one of this suite's"),
