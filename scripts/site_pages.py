@@ -18,6 +18,7 @@ from mkdocs.structure.pages import Page
 
 from record_release import PACKAGES, offered
 from restime_gym.catalog import ALL_LINES
+from restime_gym.returns import STATUSES, references
 
 ROOT = Path(__file__).resolve().parents[1]
 HOME = "index.md"
@@ -115,6 +116,7 @@ def _id_page(env_id: str) -> str:
         "action space": _space(env.action_space),
         "observation space": _space(env.observation_space),
         "episode length": episode,
+        **_reference_facts(env_id),
     }
     if env_id in ALL_LINES:
         line = ALL_LINES[env_id]
@@ -135,7 +137,8 @@ def _id_page(env_id: str) -> str:
         f'```python\nimport gymnasium as gym\n\nenv = gym.make("restime_gym:{env_id}")\n```',
         _table("property", facts),
         f"[`{kind.__name__}`][{kind.__module__}.{kind.__name__}] specifies the actions, the "
-        "observation and the reward. [Results](../results.md) has the scores to beat.",
+        "observation and the reward. [Results](../results.md#episode-returns) explains the "
+        "returns, with their 95 % intervals, and has the other scores to beat.",
         f"## {title}",
         meaning,
         _table("keyword", {f"`{key}`": _shown(value) for key, value in parameters.items()}),
@@ -144,9 +147,22 @@ def _id_page(env_id: str) -> str:
     return "\n\n".join(parts) + "\n"
 
 
+def _reference_facts(env_id: str) -> dict[str, str]:
+    """The id's status and returns, once they are measured."""
+    known = references().get(env_id)
+    if known is None:
+        return {}
+    return {
+        "status": f"{known.status}: {STATUSES[known.status]}",
+        "return with no control": f"{known.idle:,.1f}, by `{known.idle_policy}`",
+        "best known return": f"{known.best:,.1f}, by `{known.best_policy}`",
+        "`reward_threshold`": f"{known.threshold:,.1f}",
+    }
+
+
 def _description(env_id: str) -> str | None:
     """The id's row in the README's table, if it has one, as a sentence."""
-    row = re.search(rf"^\| `{re.escape(env_id)}` \| (.*) \|$", _read("README.md"), re.MULTILINE)
+    row = re.search(rf"^\| `{re.escape(env_id)}` \| ([^|]*) \|", _read("README.md"), re.MULTILINE)
     if row is None:
         return None
     words = row[1].replace("](", "](../../")

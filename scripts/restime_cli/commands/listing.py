@@ -1,5 +1,7 @@
 """`restime list`: the ids, the policies and the random families."""
 
+from typing import Any
+
 import click
 
 from restime_cli import console, options
@@ -16,6 +18,7 @@ def listing(as_json: bool) -> None:
     from restime_gym.catalog import ALL_LINES, ASSEMBLY_ID, LINES
     from restime_gym.errors import count_in_words
     from restime_gym.interface.families import FAMILIES
+    from restime_gym.returns import STATUSES
 
     lines = [
         {
@@ -33,22 +36,41 @@ def listing(as_json: bool) -> None:
         for env_id, line in ALL_LINES.items()
         if env_id not in LINES
     ]
+    environments = [*lines, *others, {"id": ASSEMBLY_ID, "kind": "assembly"}]
+    environments = [entry | _standing(str(entry["id"])) for entry in environments]
     policies = {name: controller.summary for name, controller in CONTROLLERS.items()}
     policies[SHIPPED] = "the trained agent that ships for each line id"
     policies |= {name: f"{ASSEMBLY_ID}: {summary}" for name, summary in DISPATCHERS.items()}
     if as_json:
-        environments = [*lines, *others, {"id": ASSEMBLY_ID, "kind": "assembly"}]
         named = [{"name": name, "summary": summary} for name, summary in policies.items()]
         console.print_json(
             {"environments": environments, "policies": named, "families": [*FAMILIES]}
         )
         return
+    columns = [*lines[0], "status"]
     rows = []
-    for entry in lines:
-        shown = entry | {"states": count_in_words(LINES[str(entry["id"])].state_count)}
-        rows.append([str(value or "") for value in shown.values()])
-    rows += [list(map(str, row.values())) for row in others]
-    console.print_table([list(lines[0]), *rows, [ASSEMBLY_ID, "", "assembly"]])
+    for entry in environments:
+        if entry["id"] in LINES:
+            entry["states"] = count_in_words(LINES[str(entry["id"])].state_count)
+        rows.append([str(entry.get(column) or "") for column in columns])
+    console.print_table([columns, *rows])
+    click.echo()
+    console.print_table([("status", "what it means"), *STATUSES.items()])
     click.echo()
     console.print_table([("policy", "what it does"), *policies.items()])
     click.echo(f"\nRandom families: {', '.join(FAMILIES)}")
+
+
+def _standing(env_id: str) -> dict[str, Any]:
+    """An id's status, threshold and reference returns; nothing until they are measured."""
+    from restime_gym.returns import references
+
+    known = references().get(env_id)
+    if known is None:
+        return {}
+    return {
+        "status": known.status,
+        "reward_threshold": known.threshold,
+        "no_control": {"policy": known.idle_policy, "return": known.idle.to_dict()},
+        "best_known": {"policy": known.best_policy, "return": known.best.to_dict()},
+    }
