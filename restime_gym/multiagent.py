@@ -7,10 +7,11 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from restime_gym.catalog import DEFAULT_ID, EPISODE_CYCLES, Target, as_cycle_line
-from restime_gym.cycles.layout import Layout, layout_of
+from restime_gym.cycles.layout import layout_of
 from restime_gym.envs.base import changed_line
 from restime_gym.envs.single import METADATA, LineEnv
 from restime_gym.errors import InputError, require_extra
+from restime_gym.policies.team import agent_rows
 from restime_gym.support import checks
 from restime_gym.support.attributes import Argument
 
@@ -61,9 +62,7 @@ class LineParallelEnv(ParallelEnv):  # type: ignore[misc]
             max_cycles=self._take_limit(max_cycles),
         )
         layout = layout_of(self.line)
-        self._rows = {f"machine_{m + 1}": _local_rows(layout, m) for m in self.line.controlled}
-        for helper in range(len(self.line.helpers)):
-            self._rows[f"helper_{helper + 1}"] = np.arange(layout.rows)
+        self._rows = agent_rows(self.line)
         self.possible_agents = list(self._rows)
         self.agents: list[str] = []
         self.state_space = self._env.observation_space
@@ -208,11 +207,3 @@ class LineParallelEnv(ParallelEnv):  # type: ignore[misc]
 
 
 parallel_env = LineParallelEnv
-
-
-def _local_rows(layout: Layout, machine: int) -> NDArray[np.intp]:
-    ends = [window.end - 1 for window in layout.line.limits if window.start - 1 == machine]
-    first, last = max(machine - 1, 0), max(ends, default=machine + 1)
-    seen = (layout.row_buffer >= first) & (layout.row_buffer < last)
-    seen[layout.up][first : last + 1] = True
-    return np.flatnonzero(seen)

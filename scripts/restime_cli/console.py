@@ -40,7 +40,8 @@ def print_method(result: "Comparison") -> None:
     cycles, warmup = first.cycles, first.warmup
     if isinstance(cycles, int):
         cycles, warmup = f"{cycles:,} cycles", f"{warmup:,}"
-    runs = f"{len(first.rewards):,} runs of {cycles}, after {warmup}"
+    unit = "samples, from runs" if first.lines else "runs"  # a sample may be a pass through a set
+    runs = f"{len(first.rewards):,} {unit} of {cycles}, after {warmup}"
     click.echo("\n".join([f"\nPer {first.per}, with 95 % intervals over {runs}.", *result.notes()]))
 
 
