@@ -83,13 +83,13 @@ def random_search(line: TimedLine, seed: int) -> Any:
     return policy(best)
 
 
-def main(count: int = 40, seed: int = 1, first: int = 0) -> None:
+def main(count: int = 40, seed: int = 2) -> None:
     """Print a row for each line, and then the summary."""
     warnings.simplefilter("ignore")
     print("| line | stations | limits | `gate` over the random search, % of the output |")
     print("|---|---|---|---|")
     leads = []
-    for k in range(first, count):
+    for k in range(count):
         line = sweep_line(seed, k)
         replications = affordable(line, 16)
         ours = trial(line, make_policy("gate", line), replications, seed, "sweep")

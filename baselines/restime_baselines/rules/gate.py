@@ -14,12 +14,12 @@ from restime_gym.policies.caps import Clause
 from restime_gym.support.estimates import estimate
 from restime_gym.support.workers import Progress
 
-WORK = 8e10  # in the units of `Model.length_for`: about half a minute of one core
+_WORK, _MOST_WORK = 5e10, 1.6e11  # as `Model.length_for` takes them: up to a minute of one core
 _PASSES, _TRIALS_FOR_A_CAP, _TRIALS_FOR_A_CLAUSE = 3, 45, 12
 _FEWEST_TRIALS, _FEWEST_PRUNINGS = 60, 20
 _MOST_WATCHED = 8  # stations, for one limit
 _RARE, _USUAL = 2e-3, 0.6  # shares of the time
-_WORTH_A_CLAUSE = 5e-4  # a share of the output
+_WORTH_A_CLAUSE, _WORTH_A_PASS, _WORTH_ALL_CLAUSES = 5e-4, 2e-3, 4e-3  # shares of the output
 
 
 class Case(NamedTuple):
@@ -50,8 +50,8 @@ class GateSearch:
         self.never = tuple(tops[case.limit] for case in self.cases)
 
         self._expected = _TRIALS_FOR_A_CAP * limits + _TRIALS_FOR_A_CLAUSE * len(breakdowns)
-        self._replications = affordable(line, self._expected, WORK)
-        self._most_trials = max(trials_in(line, 2 * WORK, self._replications), _FEWEST_TRIALS)
+        self._replications = affordable(line, self._expected, _WORK)
+        self._most_trials = max(trials_in(line, _MOST_WORK, self._replications), _FEWEST_TRIALS)
         self._allowed, self._cut_short = self._most_trials, False
         self.tried: dict[Caps, Evaluation] = {}
         self._reward(self.never)
@@ -95,15 +95,11 @@ class GateSearch:
         self._allowed = self._most_trials // 2  # the rest is for the clauses
         fixed = self._best_fixed_caps()
         self._allowed = self._most_trials
-        rule = max(self._starts(fixed), key=self._reward)
-        for _ in range(_PASSES):
-            before = rule
-            for c in self._clauses:
-                rule = self._best_clause(rule, c)
-            for c in self._caps:
-                rule = self.plain(climb(self._reward, rule, [c], self.never, GRAIN))
-            if rule == before:
-                break
+        rule = self._descend(max(self._starts(fixed), key=self._reward))
+        # Higher caps with more clauses may be better, though no single change leads there.
+        higher = [min(rule[c] + 1 + rule[c] // 2, self.never[c]) for c in self._caps]
+        other = self._descend(self.plain((*higher, *rule[len(higher) :])))
+        rule = max(rule, other, key=self._reward)
         return self.checked(self._pruned(rule), fixed)
 
     def checked(self, rule: Caps, fixed: Caps) -> Caps:
@@ -170,6 +166,21 @@ class GateSearch:
             rule.append(min([top, *holding]))
         return self.plain(tuple(rule))
 
+    def _descend(self, rule: Caps) -> Caps:
+        """Improve one clause or cap at a time, until a pass gains next to nothing."""
+        for _ in range(_PASSES):
+            before = self._reward(rule)
+            for c in self._clauses:
+                rule = self._best_clause(rule, c)
+            for c in self._caps:
+                rule = self.plain(climb(self._reward, rule, [c], self.never, GRAIN))
+            if self._reward(rule) <= before + _WORTH_A_PASS * self._output():
+                break
+        return rule
+
+    def _output(self) -> float:
+        return self.tried[self.never].production_rate.mean
+
     def _best_clause(self, rule: Caps, c: int) -> Caps:
         usual, present = rule[self.cases[c].limit], rule[c]
         values = [present, self.never[c], 0, self._least(c), usual // 3, 2 * usual // 3]
@@ -186,8 +197,10 @@ class GateSearch:
 
     def _pruned(self, rule: Caps) -> Caps:
         """The rule without each clause or cap that does not show its worth on fresh seeds."""
-        worth = _WORTH_A_CLAUSE * self.tried[self.never].production_rate.mean
+        worth = _WORTH_A_CLAUSE * self._output()
         rewards = self._fresh(rule, "gate pruning")
+        # Many losses that are each within the noise must not add up.
+        lowest = rewards.mean() - _WORTH_ALL_CLAUSES * self._output()
         active = [c for c in reversed(range(len(rule))) if rule[c] < self.never[c]]
         # A large line affords no trial for each, so neighbours then go or stay together.
         size = math.ceil(len(active) / max(self._most_trials // 8, _FEWEST_PRUNINGS))
@@ -197,7 +210,7 @@ class GateSearch:
                 without = _with_cap(without, c, self.never[c])
             rewards_without = self._fresh(without, "gate pruning")
             loss = estimate(rewards - rewards_without)
-            if loss.mean <= max(loss.half_width / 2, worth):
+            if loss.mean <= max(loss.half_width / 2, worth) and rewards_without.mean() >= lowest:
                 rule, rewards = without, rewards_without
         return rule
 
