@@ -9,6 +9,7 @@ from restime_gym.envs.wrappers import BatchedVectorReward, DiscreteAction, Float
 from restime_gym.errors import InputError
 from restime_gym.evaluation.comparison import Comparison, compare
 from restime_gym.evaluation.simulation import evaluate
+from restime_gym.fab.description import Fab
 from restime_gym.files.lines import load_line, save_line
 from restime_gym.interface.families import random_lines
 from restime_gym.interface.measures import Evaluation
@@ -22,6 +23,7 @@ __all__ = [
     "DiscreteAction",
     "Estimate",
     "Evaluation",
+    "Fab",
     "FloatBits",
     "InputError",
     "Line",

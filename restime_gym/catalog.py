@@ -159,7 +159,7 @@ def as_line(target: Target) -> SomeLine:
         return line_from_dict(target)
     if not isinstance(target, str | os.PathLike):
         raise InputError(
-            f"line is {target!r}; give a Line, a TimedLine, a registered id or a line file."
+            f"line is {target!r}; give a Line, a TimedLine, a Fab, a registered id or a file."
         )
     name = os.fspath(target).removeprefix("restime_gym:")
     if name in ALL_LINES:

@@ -21,7 +21,8 @@ LAYERS = [
     "restime_gym.catalog restime_gym.rendering restime_gym.assembly",
     "restime_gym.files restime_gym.policies restime_gym.returns",
     "restime_gym.variants",
-    "restime_gym.cycles restime_gym.timed",
+    "restime_gym.cycles restime_gym.timed restime_gym.fab",
+    "restime_gym.events",
     "restime_gym.interface restime_gym.tables",
     "restime_gym.support restime_gym.errors restime_gym.moved",
 ]
@@ -73,7 +74,9 @@ def test_the_shared_code_sees_a_line_only_through_the_interface():
         (module, name)
         for module in filter(lambda module: module.startswith(shared), GRAPH)
         for name in GRAPH[module]
-        if name.startswith(("restime_gym.cycles", "restime_gym.timed"))
+        if name.startswith(
+            ("restime_gym.cycles", "restime_gym.timed", "restime_gym.fab", "restime_gym.events")
+        )
         and not name.endswith(".line")
     ]
     assert inside == []

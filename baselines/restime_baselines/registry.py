@@ -14,6 +14,7 @@ from restime_baselines.papers import decomposition, helper_mdp, linear_rl, prior
 from restime_baselines.per_line import PerLinePolicy, per_line
 from restime_baselines.rules import kanban, notes
 from restime_baselines.rules.cycle_form import KanbanPolicy
+from restime_baselines.rules.fab_rules import FabRule, qtcr
 from restime_baselines.rules.gate import gate
 from restime_baselines.rules.timed_form import TimedRule
 from restime_baselines.rules.uncontrolled import no_control
@@ -28,6 +29,7 @@ from restime_gym.errors import (
     TooLargeError,
     refuse_unknown,
 )
+from restime_gym.fab.description import Fab
 from restime_gym.files.lines import SomeLine
 from restime_gym.policies.base import AnyPolicy, read_policy
 from restime_gym.policies.caps import CapPolicy
@@ -187,6 +189,14 @@ BY_KIND: dict[type, Kind] = {
         },
         (CounterKanban, HiddenNetworkPolicy, generalist.InformedPolicy),
     ),
+    Fab: Kind(
+        "a fab",
+        {
+            "none": _NONE,
+            "qtcr": Controller(qtcr, "the least queue-time ratio first (Kopp and others)"),
+        },
+        (FabRule,),
+    ),
 }
 FROM_THE_PAPERS = (
     "decomposition",
@@ -196,6 +206,7 @@ FROM_THE_PAPERS = (
     "linear-rl",
     "upstream-first",
     "downstream-first",
+    "qtcr",
 )
 
 

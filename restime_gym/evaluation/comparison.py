@@ -132,7 +132,7 @@ class Comparison:
 def compare(
     line: Target | AnyEnv,
     policies: Mapping[str, PolicyLike],
-    replications: int = 256,
+    replications: int | None = None,
     cycles: int | str | None = None,
     warmup: int | str | None = None,
     seed: int = 0,
@@ -151,7 +151,8 @@ def compare(
         line: a line, its `to_dict()`, a registered id, a line file, or an environment of any kind.
             An environment's wrappers are applied to your own policies, or else refused.
         policies: the policies, as `evaluate` takes them, by the names that the table shows.
-        replications: the number of independent runs; at least 2.
+        replications: the number of independent runs, at least 2; by default 256, or 16 of a
+            fab.
         cycles: the length that is measured; chosen if None. On a timed line it is a time such as
             "100 h", and a number counts steps.
         warmup: the length that is left out first, in the same form; chosen if None.

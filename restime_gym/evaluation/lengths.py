@@ -11,7 +11,6 @@ from restime_gym.interface.line import AnyLine
 from restime_gym.interface.model import Model, model_of
 from restime_gym.support.estimates import t_quantile
 
-WORK = 4e8  # for each replication, when we choose the lengths: under a minute for 256
 _GROWTH = 3
 _FALSE_ALARMS = 1e-4
 _FEWEST_EVENTS = 30
@@ -38,13 +37,13 @@ class Lengths:
         model: Model,
         cycles: object = None,
         warmup: object = None,
-        work: float = WORK,
+        work: float | None = None,
         brief: bool = False,
     ) -> Self:
         """What is not given follows from the line's time scales. `brief` is for tuning."""
         filling, recurrence, usual = model.time_scales()
         least = usual // 4 if brief else usual
-        most = max(model.length_for(work), least + usual // 10)
+        most = max(model.length_for(work or model.run_work), least + usual // 10)
         before = filling if brief else model.round_length(max(filling, usual // 10))
         measured = max(least, (2 if brief else 4) * before, model.round_length(2 * recurrence))
         if before + measured > most:

@@ -11,7 +11,7 @@ import numpy as np
 
 from restime_gym.catalog import Target, line_in
 from restime_gym.errors import ResultWarning, refuse_unknown
-from restime_gym.evaluation.lengths import WORK, Lengths
+from restime_gym.evaluation.lengths import Lengths
 from restime_gym.interface.batch import choose_backend
 from restime_gym.interface.measures import Evaluation
 from restime_gym.interface.model import Model, model_of
@@ -39,7 +39,7 @@ _UNCOMPILED = 8  # about how much slower a policy is that must be asked in each 
 def evaluate(
     line: Target | AnyEnv,
     policy: PolicyLike,
-    replications: int = 256,
+    replications: int | None = None,
     cycles: int | str | None = None,
     warmup: int | str | None = None,
     seed: int = 0,
@@ -66,7 +66,8 @@ def evaluate(
         policy: an object with `predict`, a function or torch module from a batch of observations
             to actions, or a dict with one of those for each PettingZoo agent. Tables and rules run
             compiled on all cores; any other is asked for a batch of actions in each cycle.
-        replications: the number of independent runs; at least 2. On a set or a list of random
+        replications: the number of independent runs, at least 2; by default 256, or 16 of a
+            fab. On a set or a list of random
             lines it is rounded up to whole passes through them, and to at least four.
         cycles: the length that is measured; chosen if None. On a timed line it is a time such as
             "100 h", and a number counts steps.
@@ -81,7 +82,7 @@ def evaluate(
         **unknown: refused, with the nearest known keyword as a hint.
 
     Returns:
-        The estimates, per cycle, or on a timed line per hour.
+        The estimates, per cycle, or on a timed line or a fab per hour.
 
     Raises:
         InputError: if an argument is invalid, the policy does not fit the line, or the run is too
@@ -109,7 +110,7 @@ class Simulation:
     def checked(
         cls,
         line: Target | AnyEnv,
-        replications: int,
+        replications: int | None,
         seed: int,
         *,
         trace: bool = False,
@@ -122,6 +123,8 @@ class Simulation:
         refuse_unknown(unknown, _KEYWORDS)
         env, line = Environment.of(line), line_in(line)
         model = model_of(line if lines is None else line.replace(lines=lines))
+        if replications is None:
+            replications = model.replications
         return cls(
             model,
             checks.whole("replications", replications, 2),
@@ -142,7 +145,7 @@ class Simulation:
         """As `restime_gym.evaluate`, with the same lengths for all."""
         compiled = all(runs_compiled(policy, self.backend) for policy in policies)
         lengths = Lengths.choose(
-            self.model, cycles, warmup, WORK / (1 if compiled else _UNCOMPILED)
+            self.model, cycles, warmup, self.model.run_work / (1 if compiled else _UNCOMPILED)
         )
         model, runs = self.model.for_scoring(self.replications, self.start)
         scoring = replace(self, model=model, replications=runs)
@@ -215,11 +218,13 @@ class Simulation:
                 for which in split(count, min(4096, widest)):
                     run(which)
         settled = lengths.has_settled(model, model.without_line_effects(sums))
+        result = tally.result(lengths.measured)
         notes = policy.settings.get("notes", ()) if isinstance(policy, AnyPolicy) else ()
+        notes = (*notes, *result.notes)
         if not settled:
             notes = (*notes, lengths.unsettled_note(model))
         return replace(
-            tally.result(lengths.measured),
+            result,
             cycles=model.show_length(lengths.measured),
             warmup=model.show_length(lengths.warmup),
             settled=settled,

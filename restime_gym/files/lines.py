@@ -13,6 +13,7 @@ import tomli_w
 
 from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, ReadingNote
+from restime_gym.fab.description import Fab
 from restime_gym.files.idle_when_stopped import StopNote, stop_note
 from restime_gym.files.line_table import read_line_table
 from restime_gym.files.omissions import UnreadNote
@@ -25,7 +26,7 @@ from restime_gym.variants.drawn import RandomLines
 from restime_gym.variants.hidden import HiddenLine
 
 FixedLine: TypeAlias = Line | TimedLine
-SomeLine: TypeAlias = FixedLine | RandomLines | HiddenLine
+SomeLine: TypeAlias = FixedLine | RandomLines | HiddenLine | Fab
 LINE_VERSION = 1
 _KEYWORD_FILES = (".toml", ".json")
 _TABLE_FILES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
@@ -36,6 +37,8 @@ def line_from_dict(keywords: Mapping[str, Any]) -> SomeLine:
     """The line whose `to_dict` gave `keywords`."""
     if keywords.get("hidden"):
         return HiddenLine.from_dict(keywords)
+    if "routes" in keywords:
+        return Fab.from_dict(keywords)
     if "family" in keywords:
         return RandomLines.from_dict(keywords)
     if "process_time" in keywords:

@@ -92,6 +92,8 @@ class Model(abc.ABC):
         cost: about the values that one step of one line updates.
         per: the time that its rates refer to.
         together: how many lines its compiled loop moves at once, in vector registers.
+        replications: how many runs `evaluate` makes by default.
+        run_work: the most work, as `length_for` takes it, in a run whose length is chosen.
         step_length: a step, on its clock.
         reward_scale: about the parts that a step finishes.
     """
@@ -103,6 +105,8 @@ class Model(abc.ABC):
     cost: int
     per: ClassVar[str] = "cycle"
     together: ClassVar[int] = 32
+    replications: ClassVar[int] = 256
+    run_work: ClassVar[float] = 4e8  # under a minute for all replications
     step_length = 1
     reward_scale = 1.0
 
@@ -190,4 +194,6 @@ def model_of(line: AnyLine) -> Model:
     Raises:
         InputError: if no model is registered for the type of `line`.
     """
-    raise InputError(f"line is {line!r}; give a Line, a TimedLine, a registered id or a line file.")
+    raise InputError(
+        f"line is {line!r}; give a Line, a TimedLine, a Fab, a registered id or a line file."
+    )

@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 from restime_gym.cycles.batch import Batch
 from restime_gym.cycles.layout import STATUS_NAMES
 from restime_gym.cycles.queues import NEVER
+from restime_gym.events import records
 from restime_gym.interface.batch import AnyBatch
 from restime_gym.tables.durations import in_words, natural_unit
-from restime_gym.timed import layout as timed
 from restime_gym.timed.batch import TimedBatch
 from restime_gym.variants.base import VariantBatch
 
 URGENCY_NAMES = ("fresh", "half its time left", "about to spoil", "no limit")
+_TIMED_STATUSES = ("working", "starved", "blocked", "held", "down")
 MOST_PLACES = 12
 FRESH, AGEING, URGENT, UNLIMITED = range(4)
 
@@ -121,12 +122,12 @@ def _of_variant(batch: VariantBatch, row: int, cycle: int, produced: int, scrapp
 
 @scene_of.register
 def _of_timed(batch: TimedBatch, row: int, cycle: int, produced: int, scrapped: int) -> Scene:
-    line, stations = batch.line, batch.plants.stations[row]
-    machines = stations["count"].copy()
-    machines[:, timed.IDLE] -= machines[:, timed.HELD]
+    line, stations = batch.line, batch.plants.groups[row]
+    machines = stations["count"][:, : len(_TIMED_STATUSES)].copy()
+    machines[:, records.IDLE] -= machines[:, records.HELD]
     waiting = stations["waiting"][1:].tolist()
     parts = [_timed_parts(batch, row, b + 1, count) for b, count in enumerate(waiting)]
-    now = int(batch.plants.clock["now"][row]) // timed.TICKS
+    now = int(batch.plants.clock["now"][row]) // records.TICKS
     clock = f"{now // 3600}:{now // 60 % 60:02}:{now % 60:02}"
     reward = produced - line.scrap_weight * scrapped
     summary = f"time {clock}   produced {produced}   scrapped {scrapped}   reward {reward:.1f}"
@@ -138,7 +139,7 @@ def _of_timed(batch: TimedBatch, row: int, cycle: int, produced: int, scrapped: 
         scrapped=batch.scrapped_by_buffer()[row].tolist(),
         boosts=[0.0] * line.stations,
         summary=summary,
-        status_names=timed.STATUS_NAMES,
+        status_names=_TIMED_STATUSES,
         to_scale=True,
         time_word="time",
         limit_in_words=in_words,
@@ -159,8 +160,8 @@ def _timed_parts(batch: TimedBatch, row: int, s: int, count: int) -> list[Part]:
             clocks = [(int(time - now), int(limits[k])) for time, k in deadlines if k >= 0]
             if clocks and batch.line.limits:
                 left, longest = min(clocks)
-                unit, size = natural_unit(left / timed.TICKS)
-                words = f"{left // timed.TICKS // size}{unit[0]}"
+                unit, size = natural_unit(left / records.TICKS)
+                words = f"{left // records.TICKS // size}{unit[0]}"
                 parts.append(Part(words, _urgency(left, longest)))
             else:
                 parts.append(Part(None, UNLIMITED))

@@ -7,6 +7,7 @@ Numba's own thread pool can hang in a forked child.
 
 import contextlib
 import pickle
+import sys
 import zlib
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
@@ -41,19 +42,23 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
 
     _impl_class = _CheckedEntries
     edition = 0  # of the other files that the function depends on
+    message = ""  # for the user, if it has to be compiled
 
     def _index_key(self, *parts: Any) -> Any:
         return super()._index_key(*parts), self.edition
 
     def load_overload(self, *key: Any) -> Any:
         try:
-            return super().load_overload(*key)
+            found = super().load_overload(*key)
         except Exception:  # unpickling a damaged file can raise nearly anything
             try:
                 self.flush()
             except OSError:
                 self.disable()
-            return None
+            found = None
+        if found is None and self.message:
+            print(self.message, file=sys.stderr, flush=True)
+        return found
 
     def save_overload(self, *entry: Any) -> None:
         with contextlib.suppress(OSError):  # such as a full disk
@@ -66,6 +71,14 @@ def _compile(function: F, edition: int = 0, **options: Any) -> F:
         dispatcher._cache = _Cache(function)  # as `cache=True` does
         dispatcher._cache.edition = edition
     return cast(F, dispatcher)
+
+
+def announce(function: Any, message: str) -> None:
+    """Have a function that is slow to compile say so first, unless it comes from the cache."""
+    if isinstance(function._cache, _Cache):
+        function._cache.message = message
+    else:
+        print(message, file=sys.stderr, flush=True)
 
 
 def compiled(function: F) -> F:
@@ -87,8 +100,10 @@ def compiled_loosely(function: F) -> F:
     return _compile(function, fastmath=loose, _nrt=False, forceinline=True)
 
 
-def compiled_copy(modules: Sequence[ModuleType], entries: Collection[str]) -> dict[str, Any]:
-    """The `entries` of some modules, compiled with all that they call in them inlined.
+def compiled_copy(
+    modules: Sequence[ModuleType], entries: Collection[str], called: Collection[str] = ()
+) -> dict[str, Any]:
+    """The `entries` of some modules, compiled with all but the `called` functions inlined.
 
     The modules stay plain Python, and their functions may not allocate. An edit to any of them
     renews the cache.
@@ -100,11 +115,32 @@ def compiled_copy(modules: Sequence[ModuleType], entries: Collection[str]) -> di
             if isinstance(function, FunctionType) and function.__module__ in scopes:
                 if function not in copies:
                     twin = FunctionType(function.__code__, scopes[function.__module__])
-                    flags = dict.fromkeys(
-                        ("forceinline", "no_cpython_wrapper"), name not in entries
-                    )
-                    copies[function] = _compile(twin, edition, _nrt=False, **flags)
+                    if name in entries:
+                        copies[function] = _compile(twin, edition, _nrt=False)
+                    else:
+                        copies[function] = _inner(
+                            twin, function.__annotations__, name not in called
+                        )
                 scope[name] = copies[function]
     return {
         function.__name__: copy for function, copy in copies.items() if function.__name__ in entries
     }
+
+
+def _inner(function: FunctionType, annotations: dict[str, Any], inlined: bool) -> Any:
+    """A function that only compiled code calls. It is cached as a part of its callers."""
+    options = dict.fromkeys(("no_cpython_wrapper", "no_cfunc_wrapper"), True)
+    dispatcher = numba.njit(error_model="numpy", _nrt=False, forceinline=inlined, **options)(
+        function
+    )
+    template = dispatcher.get_call_template
+
+    def with_wide_integers(given: Sequence[Any], keywords: Any) -> Any:
+        """Numba would compile it again for each width of integer, and for each constant."""
+        pairs = zip(given, annotations.values(), strict=False)
+        return template(
+            [numba.int64 if wanted is int else kind for kind, wanted in pairs], keywords
+        )
+
+    dispatcher.get_call_template = with_wide_integers
+    return dispatcher

@@ -4,39 +4,34 @@ import functools
 import itertools
 import operator
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from restime_gym.errors import InputError, TooLargeError
-from restime_gym.interface.model import JointActions, Model, TimeScales, buffer_memory, model_of
-from restime_gym.support import checks
-from restime_gym.tables.durations import in_words, natural_unit, seconds
+from restime_gym.errors import InputError
+from restime_gym.events.model import EventModel
+from restime_gym.interface.model import TimeScales, buffer_memory, model_of
 from restime_gym.timed.batch import TimedBatch, line_bytes
 from restime_gym.timed.caps import CapScale
-from restime_gym.timed.layout import TICKS, layout_of, ticks
+from restime_gym.timed.layout import layout_of
 from restime_gym.timed.line import TimedLine
 from restime_gym.timed.observations import Features, Summary
 from restime_gym.timed.tally import TimedTally
 
-_LONGEST_RUN = 2**58  # ticks: some 9,000 years
-_WORK_OF_AN_EVENT = 150
-_MOST_EVENTS = 1e12  # about a day on one core
 _NEGLIGIBLE = 1e-5
 
 
-class TimedModel(Model):
-    """Its clock counts ticks."""
+class TimedModel(EventModel):
+    """An action caps the parts under each limit."""
 
     line: TimedLine
-    per, together = "hour", 1
 
     def __init__(self, line: TimedLine) -> None:
-        self.line, self.layout = line, layout_of(line)
+        self.layout = layout_of(line)
+        counted = line.stations + len(self.layout.spans)
+        super().__init__(line, line.step_time, line.event_rate, counted)
         self.scale, self.summary = CapScale(self.layout), Summary(self.layout)
-        self.step_length, self.run_bits = self.layout.interval, 0
         self.reward_scale = min(line.rates) * line.step_time
         self.cost = line_bytes(self.layout) // 16
         sizes = ("process_time", "parallel", "batch", "capacity", "min_residence", "limits")
@@ -46,25 +41,11 @@ class TimedModel(Model):
         )
         self.shape_in_words = f"{line.stations} timed stations, {', '.join(listed)}"
 
-    def observation_space(self) -> spaces.Space[Any]:
-        return self._with_interval(spaces.Box(0.0, 1.0, (len(self.summary.labels),), np.float32))
-
     def observation_labels(self) -> list[str]:
         return list(self.summary.labels)
 
     def action_space(self) -> spaces.Space[Any]:
-        return self._with_interval(spaces.Box(-1.0, 1.0, self.scale.top.shape, np.float32))
-
-    def _with_interval(self, space: spaces.Box) -> spaces.Box:
-        """A saved model keeps its spaces and nothing else of the line, so they carry the interval.
-
-        It is no subclass, since such a model must load where this package is absent.
-        """
-        vars(space)["restime_interval"] = float(self.line.step_time)
-        return space
-
-    def joint_actions(self) -> JointActions:
-        raise InputError("A timed line's action is a Box, with no Discrete form; use PPO or SAC.")
+        return self._box(-1.0, len(self.scale.top))
 
     def features(self) -> Features:
         return Features(self.summary)
@@ -109,36 +90,7 @@ class TimedModel(Model):
         spoiling = max((2 * min(limit, wait) for *_, limit in line.limits), default=0)
         filling = max(3 * crossing, 1.5 * piling + crossing, spoiling, 6 * memory, wandering)
         usual = max(2000 / slowest, 30 * crossing)
-        scales = (min(ticks(time), _LONGEST_RUN // 16) for time in (filling, recurrence, usual))
-        return TimeScales(*map(self.round_length, scales))
-
-    def length_for(self, work: float) -> int:
-        length = work / (_WORK_OF_AN_EVENT * self.line.event_rate)
-        return min(ticks(length), _LONGEST_RUN // 2)
-
-    def round_length(self, length: int) -> int:
-        unit = natural_unit(length / TICKS)[1] * TICKS
-        return round(float(f"{length / unit:.2g}") * unit)
-
-    def read_length(self, field: str, value: object, low: int) -> int:
-        """A bare number counts steps."""
-        if isinstance(value, Real):
-            return checks.whole(field, value, low) * self.step_length
-        return ticks(seconds(field, value, low / 1000, _LONGEST_RUN / TICKS))
-
-    def show_length(self, length: int) -> str:
-        return in_words(length / TICKS, exact=True)
-
-    def check_run(self, replications: int, length: int, traced: int = 0) -> None:
-        if traced:
-            raise InputError(
-                "trace is for lines in cycles; step a timed line's environment instead."
-            )
-        if replications * (self.line.stations + len(self.layout.spans)) > 5_000_000:
-            raise TooLargeError(f"replications is {replications:,}; give fewer and longer runs.")
-        events = replications * (length / TICKS) * self.line.event_rate
-        if events > _MOST_EVENTS or length > _LONGEST_RUN:
-            raise TooLargeError("This run would take days; give fewer replications or cycles.")
+        return self._scales(filling, recurrence, usual)
 
     def tally(self, replications: int, traced: int = 0, backend: str = "numpy") -> TimedTally:
         return TimedTally(self.layout, replications)

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym.timed.layout import BLOCKED, BUSY, DOWN, NEVER, NONE, Layout, Plant, ticks
+from restime_gym.events.records import BLOCKED, BUSY, DOWN, NEVER, NONE, ticks
+from restime_gym.timed.layout import Layout
 
 BANDS = 8
 
@@ -44,15 +45,26 @@ class Summary:
         self.scales = (by_limit, by_queue, by_time)
 
 
-def observe(plants: Plant, by_limit: Any, by_queue: Any, by_time: Any, out: Any) -> None:
+def observe(
+    clocks: Any,
+    groups: Any,
+    machines: Any,
+    limits: Any,
+    all_links: Any,
+    steps: Any,
+    by_limit: Any,
+    by_queue: Any,
+    by_time: Any,
+    out: Any,
+) -> None:
     """Fill `out`, which holds zeros, in the order of `Summary.labels`."""
     for e in range(len(out)):
-        row, links, now = out[e], plants.links[e], plants.clock[e].now
+        row, links, now = out[e], all_links[e], clocks[e].now
         for k in range(len(by_limit)):
-            row[k] = min(plants.limits[e, k].parts * by_limit[k], 1.0)
+            row[k] = min(limits[e, k].parts * by_limit[k], 1.0)
         at = len(by_limit)
         for s in range(len(by_queue)):
-            station = plants.stations[e, s]
+            station = groups[e, s]
             if s:
                 row[at] = min(station.waiting * by_queue[s], 1.0)
                 at += 1
@@ -74,21 +86,21 @@ def observe(plants: Plant, by_limit: Any, by_queue: Any, by_time: Any, out: Any)
                 for band in range(BANDS if station.waiting * by_queue[s] > 0.5 else 0):
                     row[at + band] = min(row[at + band], 1.0)
                 at += BANDS
-            down, each = station.count[DOWN], 1 / station.parallel
-            row[at] = (station.parallel - down) * each
+            down, each = station.count[DOWN], 1 / station.machines
+            row[at] = (station.machines - down) * each
             row[at + 1], row[at + 2] = station.count[BUSY] * each, station.count[BLOCKED] * each
             if down:
                 time = max(now - station.down_since / down, 0.0)
                 row[at + 3] = time / (time + station.mttr)
             at += 4
-            if station.batch > 1:
+            if steps[s].batch > 1:
                 done = 0
-                for m in range(station.first_machine, station.first_machine + station.parallel):
-                    machine = plants.machines[e, m]
+                for m in range(station.first_machine, station.first_machine + station.machines):
+                    machine = machines[e, m]
                     done = max(
                         done, (machine.work - machine.finish + now) * (machine.status == BUSY)
                     )
-                row[at] = min(done / station.process_time, 1.0)
+                row[at] = min(done / steps[s].time, 1.0)
                 at += 1
 
 

@@ -1,18 +1,17 @@
 """From a timed line's running counts to estimates per hour."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from restime_gym.events.records import BLOCKED, BUSY, DOWN, HELD, IDLE, TICKS
+from restime_gym.events.tally import HOUR, LedgerTally, ratio
 from restime_gym.interface.measures import Evaluation, Vector
 from restime_gym.support.estimates import Estimate
 from restime_gym.tables.durations import in_words
-from restime_gym.timed.layout import BLOCKED, BUSY, DOWN, HELD, IDLE, TICKS, Layout, Plant
-
-Ledger = dict[str, NDArray[np.float64]]  # the lines are the last axis
-HOUR = 3600 * TICKS
+from restime_gym.timed.layout import Layout
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,35 +45,12 @@ class TimedEvaluation(Evaluation):
         return {"rejects": rejects, "lead time": lead_time}
 
 
-def ledger(plants: Plant) -> Ledger:
-    """Each count since the start, and each integral over the ticks."""
-    stations, now = plants.stations, plants.clock["now"].astype(np.float64)
-    totals = {name: stations[name].T for name in ("started", "finished", "rejected", "scrapped")}
-    totals |= {
-        "status": stations["area"].T + stations["count"].T * now,
-        "waiting": stations["waiting_area"].T + stations["waiting"].T * now,
-        "scrapped_by_limit": plants.limits["scrapped"].T,
-        "lead_time": plants.clock["lead_time"],
-    }
-    return {name: values.astype(np.float64) for name, values in totals.items()}
-
-
-class TimedTally:
-    """The sums of `ledger` for each replication; an `AnyTally`."""
+class TimedTally(LedgerTally):
+    """A timed line's `AnyTally`."""
 
     def __init__(self, layout: Layout, replications: int) -> None:
+        super().__init__(layout.empty, replications)
         self.line = layout.line
-        like = ledger(Plant(*(array[None] for array in layout.empty)))
-        self._sums = {
-            name: np.zeros((*count.shape[:-1], replications)) for name, count in like.items()
-        }
-
-    def add(self, which: slice, *record: Ledger) -> None:
-        for name, gain in record[0].items():
-            self._sums[name][..., which] += gain
-
-    def add_to_trace(self, first: int, *record: Any) -> None:
-        raise AssertionError("TimedModel.check_run refuses a trace.")
 
     def levels(self, which: slice) -> NDArray[np.float64]:
         sums = {name: total[..., which] for name, total in self._sums.items()}
@@ -94,17 +70,14 @@ class TimedTally:
             "wip": waiting.sum(axis=0),
             "reject_rate": rates["rejected"].sum(axis=0),
         }
-        finished = sums["finished"][-1]
-        if finished.any():  # a ratio, with its error to first order
-            mean = sums["lead_time"].sum() / finished.sum()
-            errors = (sums["lead_time"] - mean * finished) / finished.mean()
-            samples["lead_time"] = (mean + errors) / TICKS
+        if sums["produced"].any():
+            samples["lead_time"] = ratio(sums["lead_time"], sums["produced"]) / TICKS
         by_part = {
             "consumption_by_buffer": rates["finished"][:-1],
             "production_by_buffer": rates["started"][1:],
             "scrap_by_buffer": rates["scrapped"][1:],
             "wip_by_buffer": waiting,
-            "scrap_by_limit": rates["scrapped_by_limit"][: len(line.limits)],
+            "scrap_by_limit": rates["late_by_limit"][: len(line.limits)],
             "rejects_by_station": rates["rejected"],
             "worked": shares[BUSY],
             "starved": shares[IDLE] - shares[HELD],

@@ -3,7 +3,7 @@
 import typing
 
 # Importing a form registers it with `form_of`.
-from restime_baselines.rules import cycle_form, timed_form, variant_forms  # noqa: F401
+from restime_baselines.rules import cycle_form, fab_rules, timed_form, variant_forms  # noqa: F401
 from restime_gym import moved
 
 if not typing.TYPE_CHECKING:  # a type checker would then take any misspelt name

@@ -3,7 +3,7 @@
 import functools
 
 from restime_baselines.rules.uncontrolled import no_control
-from restime_gym.evaluation.lengths import WORK, Lengths
+from restime_gym.evaluation.lengths import Lengths
 from restime_gym.evaluation.simulation import Simulation
 from restime_gym.files.lines import SomeLine
 from restime_gym.interface.measures import Evaluation
@@ -19,7 +19,8 @@ _FEWEST_REPLICATIONS, _MOST_REPLICATIONS = 16, 512
 
 def first_lengths(line: SomeLine) -> Lengths:
     """The least that a trial takes, known without simulating."""
-    return Lengths.choose(model_of(line), work=WORK / 8, brief=True)
+    model = model_of(line)
+    return Lengths.choose(model, work=model.run_work / 8, brief=True)
 
 
 @functools.lru_cache(maxsize=64)

@@ -4,7 +4,7 @@ from typing import Any
 
 from restime_baselines.rules.trials import affordable, trial_lengths, trials_in
 from restime_gym.evaluation.comparison import Comparison
-from restime_gym.evaluation.lengths import WORK, Lengths
+from restime_gym.evaluation.lengths import Lengths
 from restime_gym.evaluation.simulation import Simulation
 from restime_gym.interface.measures import Evaluation
 from restime_gym.interface.model import model_of
@@ -26,7 +26,7 @@ class Runs:
     def compare(self, none: Any, rule: Any) -> Comparison:
         """At full length, checked as in `evaluate`."""
         model = model_of(self.line)
-        lengths = Lengths.choose(model, work=WORK)
+        lengths = Lengths.choose(model)
         count = model.length_for(_WORK) // (lengths.warmup + lengths.measured)
         simulation = Simulation.checked(self.line, min(max(count, _FEWEST), _MOST), self._seed)
         results, _ = simulation.settle([none, rule], lengths)

@@ -71,7 +71,7 @@ def test_a_given_length_is_kept_with_a_warning(line):
 
 
 def test_a_line_too_slow_for_any_default_says_so(monkeypatch):
-    monkeypatch.setattr("restime_gym.evaluation.simulation.WORK", 1e6)
+    monkeypatch.setattr("restime_gym.interface.model.Model.run_work", 1e6)
     with pytest.warns(ResultWarning, match="too slow for the default"):
         assert not uncontrolled(Line.bernoulli([0.8, 0.799], 500)).settled
 
@@ -100,7 +100,7 @@ def test_tuning_sees_the_scrap_that_comes_late():
 
 
 def test_tuning_that_has_not_settled_says_so(monkeypatch):
-    monkeypatch.setattr(trials, "WORK", 1e6)
+    monkeypatch.setattr("restime_gym.interface.model.Model.run_work", 1e6)
     with warnings.catch_warnings(action="ignore"):
         policy = make_policy("kanban", Line.bernoulli([0.8, 0.79], 90, 150))
     assert "too short" in policy.settings["notes"][0]

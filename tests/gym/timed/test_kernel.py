@@ -14,14 +14,14 @@ from plain_timed import STATUSES, Luck, PlainTimed, random_timed, ticks
 from reference import ROOT
 from restime_baselines import make_policy
 from restime_gym import TimedLine, evaluate
+from restime_gym.events import sampling
+from restime_gym.events.records import ticks as in_ticks
 from restime_gym.interface.model import model_of
 from restime_gym.policies.caps import CapPolicy, Clause
 from restime_gym.policies.driver import Driver
 from restime_gym.support import draws
 from restime_gym.support.estimates import estimate
 from restime_gym.support.jit import compiled_copy
-from restime_gym.timed import sampling
-from restime_gym.timed.layout import ticks as in_ticks
 
 EXAMPLE = TimedLine(
     process_time=["22 min", "48 min", "410 min"],
@@ -59,21 +59,21 @@ class SameLuck:
         return time
 
     def work(self, m, s):
-        return self.time("work_luck", m, self.line.process_time[s], self.line.process_cv[s])
+        return self.time("work_stream", m, self.line.process_time[s], self.line.process_cv[s])
 
     def up(self, m, s):
         if m in self.began:
-            return self.time("spell_luck", m, self.line.mtbf[s], 1)
+            return self.time("spell_stream", m, self.line.mtbf[s], 1)
         self.began.add(m)
         return int(self.streams["change"][m])
 
     def down(self, m, s):
-        return self.time("spell_luck", m, self.line.mttr[s], self.line.repair_cv[s])
+        return self.time("spell_stream", m, self.line.mttr[s], self.line.repair_cv[s])
 
     def good(self, m, s):
-        self.streams["part_luck"][m : m + 1] += draws.GAMMA
+        self.streams["part_stream"][m : m + 1] += draws.GAMMA
         return (
-            int(draws.mix(self.streams["part_luck"][m : m + 1])[0])
+            int(draws.mix(self.streams["part_stream"][m : m + 1])[0])
             < self.line.good_share[s] * 2**64
         )
 

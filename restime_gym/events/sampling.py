@@ -1,7 +1,7 @@
-"""A timed line's draws, in plain Python that `jit.compiled_copy` compiles.
+"""Random times.
 
-Each machine has a stream for its work, one for its spells up and down, and one for its parts.
-A stream is a counter, as in `support.draws`, so no policy can change what it gives.
+A stream is a counter, as in `support.draws`. Each machine has one for its work, one for its spells
+up and down, one for its parts and one for its maintenance, and each source and lot has its own.
 """
 
 import math
@@ -53,6 +53,16 @@ def _normal(counter: Any) -> tuple[Any, float]:
             if -2 * math.log(uniform(counter)) > beyond * beyond:
                 return counter, math.copysign(_TAIL + beyond, x)
             counter += GAMMA
+
+
+def draw(counter: Any, mean: float, cv: float, spread: float) -> tuple[Any, int]:
+    """A stream's next counter, and a time: uniform within `spread` of the mean, or else gamma."""
+    if spread:
+        counter += GAMMA
+        return counter, max(1, int(mean + spread * (2 * uniform(counter) - 1) + 0.5))
+    if cv < 1e-6:
+        return counter, int(mean)
+    return draw_time(counter, mean, cv)
 
 
 def draw_time(counter: Any, mean: float, cv: float) -> tuple[Any, int]:

@@ -1,0 +1,218 @@
+"""A batch of plants on the event core. `timed/` and `fab/` say what its actions mean."""
+
+import abc
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from restime_gym.errors import InputError, TooLargeError
+from restime_gym.events import (
+    dispatching,
+    limits,
+    lists,
+    loads,
+    loop,
+    machines,
+    queues,
+    records,
+    routes,
+    sampling,
+    streams,
+    timers,
+)
+from restime_gym.events.records import NEVER, NONE, STATE, TICKS, Plant
+from restime_gym.interface.batch import AnyBatch, numba_imports, writable
+from restime_gym.interface.line import AnyLine
+
+MAX_BYTES = 4 * 10**9
+NO_CAPS, NO_CLAUSES = np.zeros((0, 0), dtype=np.int64), np.zeros((0, 4), dtype=np.int64)
+Ledger = dict[str, NDArray[np.float64]]  # the plants are the last axis
+_KERNEL = (
+    dispatching,
+    limits,
+    lists,
+    loads,
+    loop,
+    machines,
+    queues,
+    records,
+    routes,
+    sampling,
+    streams,
+    timers,
+)
+_LAST_TICK = NEVER // 2 - 1  # later, an event that is planned ahead could pass NEVER
+_COMPILING = "Compiling the event core. This takes up to half a minute, once."
+
+
+@functools.cache
+def _functions(compiled: bool) -> dict[str, Any]:
+    entries = {"run": loop.run, "deal": streams.deal}
+    if not compiled:  # the streams wrap around
+        return {name: np.errstate(over="ignore")(function) for name, function in entries.items()}
+    from restime_gym.support.jit import announce, compiled_copy
+
+    copies = compiled_copy(_KERNEL, entries, called=["draw_time"])
+    announce(copies["run"], _COMPILING)
+    return copies
+
+
+def part_bytes(first: Plant) -> int:
+    """The memory that one more part takes in a plant with this first state."""
+    size = first.parts.itemsize + first.links.shape[1] * first.links.itemsize
+    if first.clock["has_lots"]:
+        size += first.lots.itemsize + first.under_way.itemsize
+    return int(size)
+
+
+def state_bytes(first: Plant) -> int:
+    """The memory of one plant at the start."""
+    return sum(getattr(first, name).nbytes for name in STATE)
+
+
+def as_batch(first: Plant, size: int) -> Plant:
+    """So many copies of a plant."""
+    copies = {name: np.repeat(getattr(first, name)[None], size, axis=0) for name in STATE}
+    return first._replace(**copies)
+
+
+class EventBatch(AnyBatch):
+    """E copies of a plant. A step is one interval.
+
+    Attributes:
+        plants: the state, as `records.py` describes.
+    """
+
+    # What `_prepare` makes, and a pickle leaves out.
+    _derived: tuple[str, ...] = ("_first", "_call")
+    _ticks_left = 0  # on every clock, at least; counting down is quicker than reading the clocks
+
+    def __init__(self, line: AnyLine, size: int, backend: str, plant_bytes: int) -> None:
+        super().__init__(line, size, backend, MAX_BYTES // plant_bytes)
+        self._prepare()
+        self.plants = as_batch(self._first, self.size)
+        self._grow(int(self._first.clock["parts"] + self._first.clock["reserve"]) + 32)
+        self._counts = np.zeros((2, self.size), dtype=np.int64)
+
+    @abc.abstractmethod
+    def _first_state(self) -> Plant:
+        """One plant at time 0."""
+
+    @abc.abstractmethod
+    def _act(self, actions: ArrayLike) -> NDArray[np.int64]:
+        """Check and apply a step's actions, and return the caps that they set, or NO_CAPS."""
+
+    @abc.abstractmethod
+    def _follow(self, rule: Any) -> NDArray[np.int64]:
+        """Apply a policy's compiled form, and return its clauses, or NO_CLAUSES."""
+
+    @abc.abstractmethod
+    def _ledger(self) -> Ledger:
+        """Each count since the start, and each integral over the ticks."""
+
+    def _prepare(self) -> None:
+        self._first = self._first_state()
+        self._interval = int(self._first.clock["interval"])
+        self._call = _functions(self.backend == "numba" and numba_imports())
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: getattr(self.plants, name) for name in STATE}
+        return self.__dict__ | dict.fromkeys(self._derived) | {"plants": state}
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        if tuple(saved["plants"]) != STATE:
+            raise InputError("This environment was pickled by another version; make it again.")
+        self.__dict__ |= writable(saved)
+        self._prepare()
+        state = {
+            name: np.array(array, order="C").view(getattr(self._first, name).dtype)
+            for name, array in saved["plants"].items()
+        }
+        self.plants = self._first._replace(**state)
+
+    def _grow(self, count: int) -> None:
+        """Make room for so many part records in each plant."""
+        if count * self.size * part_bytes(self._first) > 2 * MAX_BYTES:
+            raise TooLargeError("The parts on these lines would pass 8 GB; lower num_envs.")
+        names = ["parts", "links"]
+        if self._first.clock["has_lots"]:
+            names += ["lots", "under_way"]
+        grown = {}
+        for name in names:
+            old = getattr(self.plants, name)
+            grown[name] = np.zeros((self.size, count, *old.shape[2:]), old.dtype)
+            grown[name][:, : old.shape[1]] = old
+        self.plants = self.plants._replace(**grown)
+
+    def _make_room(self, row: int) -> None:
+        """This plant has used up its part records."""
+        self._grow(self.plants.parts.shape[1] * 3 // 2)
+
+    def reset(self, which: Any = slice(None), start: Any = None) -> None:
+        rows = np.arange(self.size)[which].reshape(-1)
+        for array, values in zip(self.plants[: len(STATE)], self._first, strict=False):
+            if values.size:
+                array[(rows, *map(slice, values.shape))] = values
+        self._counts[:, rows] = 0
+        self._call["deal"](self.plants, rows, self._next_keys(rows))
+
+    def redraw(self, keys: NDArray[np.uint64], which: Any = slice(None)) -> None:
+        """New streams. The loads, repairs and trips that are under way keep their times."""
+        rows = np.arange(self.size)[which].reshape(-1)
+        self._call["deal"](self.plants, rows, np.broadcast_to(keys, rows.shape).astype(np.uint64))
+
+    def _spend(self, length: int) -> None:
+        """Refuse to go on for `length` if a clock would run out."""
+        if length > self._ticks_left:
+            now = self.plants.clock["now"]
+            self._ticks_left = _LAST_TICK - int(now.max())
+            if length > self._ticks_left:
+                where = f" of row {now.argmax()}" if self.size > 1 else ""
+                years = _LAST_TICK / TICKS / (365.25 * 86400)
+                raise TooLargeError(
+                    f"The clock{where} runs out after {years:,.0f} years of one episode; "
+                    "call reset(), or give a lower max_episode_steps or a shorter interval."
+                )
+        self._ticks_left -= length
+
+    def _advance(self, length: int, caps: Any, clauses: Any) -> None:
+        until, row = self.plants.clock["now"] + length, 0
+        while True:
+            row = self._call["run"](self.plants, row, until, caps, clauses)
+            if row == NONE:
+                return
+            self._make_room(row)
+
+    def step(self, actions: ArrayLike) -> None:
+        caps, clock = self._act(actions), self.plants.clock
+        self._spend(self._interval)
+        self._before_step()
+        self._advance(self._interval, caps, NO_CLAUSES)
+        np.subtract(clock["produced"], self._counts[0], out=self._counts[0])
+        np.subtract(clock["late"], self._counts[1], out=self._counts[1])
+
+    def _before_step(self) -> None:
+        """Note the counts of which a step reports the gain."""
+        self._counts[0], self._counts[1] = self.plants.clock["produced"], self.plants.clock["late"]
+
+    def counts(self) -> NDArray[np.int64]:
+        return self._counts.copy()
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        raise InputError("This line's action is a Box, which has no masks; use PPO or SAC.")
+
+    def run(self, length: int, decide: Callable[[], Any], rule: Any = None) -> tuple[Any, ...]:
+        """What each count of the ledger gains. The plants' clocks must agree."""
+        self._spend(length)
+        before = self._ledger()
+        if rule is not None:
+            self._advance(length, NO_CAPS, self._follow(rule))
+        while rule is None and length:
+            past = int(self.plants.clock["now"][0]) % self._interval
+            piece = min(length, self._interval - past)
+            self._advance(piece, NO_CAPS if past else self._act(decide()), NO_CLAUSES)
+            length -= piece
+        return ({name: after - before[name] for name, after in self._ledger().items()},)

@@ -1,0 +1,146 @@
+"""Which load an idle machine takes next. No choice looks through all the lots that wait."""
+
+import math
+from typing import Any
+
+from restime_gym.events.limits import is_capped
+from restime_gym.events.loads import setup_time, start_load
+from restime_gym.events.machines import next_idle
+from restime_gym.events.queues import ripen
+from restime_gym.events.records import BY_CRITICAL_RATIO, HELD, IDLE, IN_ORDER, NEVER, NONE, Plant
+from restime_gym.events.timers import set_timer
+
+_WORST = (math.inf,) * 6
+Rank = tuple[float, float, float, float, float, float]
+
+
+def dispatch(p: Plant, g: int) -> None:
+    """Start loads on a group's idle machines, for as long as there are any to start."""
+    group = p.groups[g]
+    ripen(p, group)
+    while group.count[IDLE]:
+        if group.ranking == IN_ORDER:
+            m, s, number, size = _next_in_order(p, group)
+        else:
+            m, s, number, size = _next_by_rank(p, group)
+        if m == NONE:
+            break
+        start_load(p, m, s, number, size)
+    if group.ranking == IN_ORDER:
+        _wait(p, g)
+
+
+def _ripe(group: Any) -> int:
+    return NEVER if group.is_supplied else int(group.waiting - group.young)
+
+
+def _next_in_order(p: Plant, group: Any) -> tuple[int, int, int, int]:
+    """The machine, the step, the first part and the size of a load; the machine may be NONE."""
+    s = int(group.step)
+    step, ripe = p.steps[s], _ripe(group)
+    if ripe < step.min_batch or is_capped(p, step):
+        return NONE, 0, 0, 0
+    m = next_idle(p, group, int(group.first_machine))
+    return m, s, int(p.links[s, 0].next), min(ripe, int(step.batch))
+
+
+def _wait(p: Plant, g: int) -> None:
+    """Count the machines that a cap holds. The others look again when the next part is ripe."""
+    group = p.groups[g]
+    held, least = int(group.count[IDLE]), int(p.steps[group.step].min_batch)
+    if _ripe(group) < least:
+        held = 0
+    elif _ripe(group) < held * least:
+        held = _ripe(group) // least
+    group.area[HELD] -= (held - group.count[HELD]) * float(p.clock.now)
+    group.count[HELD] = held
+    if group.young and group.count[IDLE] > held:
+        ripens = p.links[group.first_young, 0].time + group.min_residence
+        set_timer(p.timers, len(p.machines) + g, ripens)
+
+
+def _next_by_rank(p: Plant, group: Any) -> tuple[int, int, int, int]:
+    """As `_next_in_order`, for the first idle machine that has a lot which it may take."""
+    m = int(group.first_machine)
+    while group.ready or group.dedicated:
+        m = next_idle(p, group, m)
+        if m == NONE:
+            break
+        number = _best_lot(p, group, m)
+        if number:
+            part = p.parts[number]
+            s = int(part.step)
+            if part.queue != s:  # it is dedicated to this machine
+                return m, s, number, 1
+            size = int(min(p.queues[s].waiting, p.steps[s].batch))
+            return _set_up_machine(p, group, m, p.steps[s]), s, number, size
+        if not group.dedicated:
+            break
+        m += 1
+    return NONE, 0, 0, 0
+
+
+def _best_lot(p: Plant, group: Any, m: int) -> int:
+    """Of the steps at which a load waits, and of the lots dedicated to `m`; 0 if there is none."""
+    if group.ready == 1 and not (group.dedicated or group.by_urgency):  # the usual case
+        s = p.ready[group.first_ready]
+        return 0 if is_capped(p, p.steps[s]) else int(p.links[s, 0].next)
+    best, best_rank = 0, _WORST
+    for place in range(int(group.ready) + (group.dedicated > 0)):
+        is_shared = place < group.ready
+        q = int(p.ready[group.first_ready + place]) if is_shared else len(p.steps) + m
+        number = int(p.links[q, 0].next)
+        while number != q:
+            step = p.steps[q if is_shared else p.parts[number].step]
+            rank = _rank(p, group, p.machines[m], step, number)
+            if rank < best_rank and not is_capped(p, step):
+                best, best_rank = number, rank
+            # A step's queue is in the order of rank, unless the time under a limit counts.
+            if is_shared and not (group.by_urgency and step.is_under_limit):
+                break
+            number = int(p.links[number, 0].next)
+    return best
+
+
+def _rank(p: Plant, group: Any, machine: Any, step: Any, number: int) -> Rank:
+    """The least goes first."""
+    lot = p.lots[number]
+    breaks_run = machine.run_left > 0 and step.setup != 0 and step.setup != machine.setup
+    urgency = math.inf
+    if group.by_urgency and step.is_under_limit:
+        urgency = _queue_time_ratio(p, step, number)
+    if group.ranking == BY_CRITICAL_RATIO:
+        order = (lot.due - p.clock.now) / step.remaining
+    else:
+        order = float(p.links[number, 0].time)
+    setup = float(setup_time(p, machine, step))
+    return (
+        1.0 if breaks_run else 0.0,
+        -float(lot.priority),
+        setup,
+        urgency,
+        order,
+        float(lot.serial),
+    )
+
+
+def _queue_time_ratio(p: Plant, step: Any, number: int) -> float:
+    """Kopp and others' ratio: the time left over the work left, and once late, their product."""
+    least = math.inf
+    for lane in range(1, p.links.shape[1]):
+        link = p.links[number, lane]
+        if link.limit != NONE:
+            left = float(link.time - p.clock.now)
+            work = step.remaining - p.limits[link.limit].remaining
+            least = min(least, left / work if left >= 0 else left * work)
+    return least
+
+
+def _set_up_machine(p: Plant, group: Any, m: int, step: Any) -> int:
+    """The first idle machine from `m` on that needs no setup for this step; or else `m`."""
+    other = m
+    while step.setup and other != NONE:
+        if p.machines[other].setup == step.setup:
+            return other
+        other = next_idle(p, group, other + 1)
+    return m

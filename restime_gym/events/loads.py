@@ -1,0 +1,78 @@
+"""A load's start and finish: setups, batches, and machines that cascade."""
+
+from typing import Any
+
+from restime_gym.events.limits import enter_limits, pass_limits
+from restime_gym.events.lists import new_part
+from restime_gym.events.machines import set_status
+from restime_gym.events.queues import join_queue, leave_queue
+from restime_gym.events.records import BUSY, NONE, Plant
+from restime_gym.events.routes import remove, step_after, travel
+from restime_gym.events.sampling import draw
+from restime_gym.events.timers import push_lot, set_timer
+
+
+def setup_time(p: Plant, machine: Any, step: Any) -> int:
+    """What the machine needs before it can do this step."""
+    if step.setup == 0 or step.setup == machine.setup:
+        return 0
+    if step.setup_time != NONE:
+        return int(step.setup_time)
+    row = int(machine.setup) if machine.setup < len(p.changes) else 0
+    return int(p.changes[row, step.setup])
+
+
+def start_load(p: Plant, m: int, s: int, number: int, size: int) -> None:
+    """Machine `m` takes the part `number` for step `s`, and those first in the queue with it."""
+    machine, step, now = p.machines[m], p.steps[s], p.clock.now
+    group = p.groups[step.group]
+    setup = setup_time(p, machine, step)
+    if step.setup and step.setup != machine.setup:
+        machine.setup, machine.run_left = step.setup, group.min_run
+        group.setting_up += setup
+    machine.work_stream, machine.work = draw(machine.work_stream, step.time, step.cv, step.spread)
+    comes_out = now + setup + group.handling + machine.work
+
+    last = 0
+    for _ in range(size):
+        if group.is_supplied:
+            number = new_part(p, s)
+        else:
+            leave_queue(p, number)
+            pass_limits(p, number, s)
+        enter_limits(p, step, number)
+        if step.chain != NONE:
+            p.links[number, step.chain].machine = m
+        if step.interval:  # the lot goes through on its own
+            p.parts[number].machine, p.lots[number].halted = m, machine.halted
+            push_lot(p, number, comes_out)
+        elif last:
+            p.links[last, 0].next = number
+        else:
+            machine.load = number
+        p.links[number, 0].next = 0
+        last, number = number, int(p.links[s, 0].next)
+
+    group.started += size
+    machine.wear += size * p.clock.wear
+    machine.run_left = max(machine.run_left - size, 0)
+    machine.task = BUSY
+    machine.finish = now + setup + step.interval if step.interval else comes_out
+    set_status(p, m, BUSY)
+    set_timer(p.timers, m, min(machine.finish, machine.change))
+
+
+def finish_load(p: Plant, m: int) -> None:
+    """The parts in a machine come out, if it holds any."""
+    machine = p.machines[m]
+    while machine.load:
+        number = int(machine.load)
+        machine.load = p.links[number, 0].next
+        following = step_after(p, number, m)
+        if following == NONE:
+            remove(p, number)
+        elif p.clock.has_lots:
+            travel(p, number, following)
+        else:
+            p.parts[number].step = following
+            join_queue(p, number, m)

@@ -1,0 +1,170 @@
+"""From event to event.
+
+At one instant, machines finish, fail or are repaired first, in the order of their numbers. Then
+sources release, and lots come out or arrive. Then the groups start loads, from the last to the
+first. Only then do limits run out, and last a rule reviews its caps.
+"""
+
+from typing import Any
+
+from restime_gym.events.dispatching import dispatch
+from restime_gym.events.limits import plan_review, review, set_cap
+from restime_gym.events.lists import unlink
+from restime_gym.events.loads import finish_load
+from restime_gym.events.machines import arm, fail_or_repair, needs_service, resume, start_service
+from restime_gym.events.queues import join_queue, leave_queue
+from restime_gym.events.records import DOWN, IDLE, NEVER, NONE, Plant
+from restime_gym.events.routes import release, remove, step_after, step_after_spoiling, travel
+from restime_gym.events.timers import (
+    limit_leaf,
+    pop_lot,
+    push_lot,
+    set_timer,
+    source_leaf,
+    wake,
+)
+
+
+def run(plants: Plant, first: int, until: Any, caps: Any, clauses: Any) -> int:
+    """Take each plant from `first` on to its time, under its `caps`, if any, or the clauses.
+
+    Returns the plant that needs more part records, or NONE.
+    """
+    for e in range(first, len(until)):
+        p = Plant(
+            plants.clock[e],
+            plants.groups[e],
+            plants.machines[e],
+            plants.limits[e],
+            plants.timers[e],
+            plants.parts[e],
+            plants.links[e],
+            plants.lots[e],
+            plants.under_way[e],
+            plants.queues[e],
+            plants.sources[e],
+            plants.ready[e],
+            plants.idle[e],
+            plants.services[e],
+            plants.steps,
+            plants.plans,
+            plants.changes,
+            plants.moves,
+            plants.releases,
+        )
+        for k in range(caps.shape[1]):
+            set_cap(p, k, caps[e, k])
+        if len(clauses):
+            plan_review(p)
+        if not _advance(p, until[e], clauses):
+            return e
+    return NONE
+
+
+def _advance(p: Plant, until: int, clauses: Any) -> bool:
+    """False if it must wait for more part records."""
+    clock, timers = p.clock, p.timers
+    while clock.parts + clock.reserve <= len(p.parts):
+        while clock.high >= clock.low:
+            clock.high -= 1
+            dispatch(p, clock.high + 1)
+        clock.low, clock.high = len(p.groups), NONE
+
+        clock.now = min(timers[1].time, p.under_way[1].time)
+        if clock.now > until:
+            clock.now = until
+            return True
+        if not _move_parts(p, clauses):
+            _end_instant(p, clauses)
+    return False
+
+
+def _move_parts(p: Plant, clauses: Any) -> bool:
+    """The events that come before any start at this instant; false if there are none."""
+    now, any_moved = p.clock.now, False
+    while p.timers[1].time == now:
+        leaf = int(p.timers[1].owner)
+        if leaf < len(p.machines):
+            _machine_event(p, leaf, clauses)
+        elif leaf < source_leaf(p, 0):  # a part in a buffer is ripe
+            set_timer(p.timers, leaf, NEVER)
+            wake(p.clock, leaf - len(p.machines))
+        elif leaf < limit_leaf(p, 0):
+            release(p, leaf - source_leaf(p, 0))
+        else:
+            break
+        any_moved = True
+    while p.under_way[1].time == now:
+        _lot_event(p, pop_lot(p))
+        any_moved = True
+    return any_moved
+
+
+def _end_instant(p: Plant, clauses: Any) -> None:
+    """The limits that run out now; or if there are none, the review."""
+    review_leaf, leaf = len(p.timers) // 2 - 1, int(p.timers[1].owner)
+    if leaf == review_leaf:
+        set_timer(p.timers, leaf, NEVER)
+        review(p, clauses)
+    while leaf != review_leaf:
+        set_timer(p.timers, leaf, _expire(p, leaf - limit_leaf(p, 0)))
+        leaf = int(p.timers[1].owner) if p.timers[1].time == p.clock.now else review_leaf
+
+
+def _machine_event(p: Plant, m: int, clauses: Any) -> None:
+    machine, now = p.machines[m], p.clock.now
+    if machine.task != IDLE and machine.status != DOWN and machine.finish == now:
+        finish_load(p, m)
+        machine.task = IDLE
+        resume(p, m)
+    if machine.change == now:
+        fail_or_repair(p, m)
+        if len(clauses) > len(p.limits):
+            plan_review(p)
+    if machine.status == IDLE and needs_service(p, machine):
+        start_service(p, m)
+    arm(p.timers, m, machine)
+    wake(p.clock, machine.group)
+
+
+def _lot_event(p: Plant, number: int) -> None:
+    """A lot comes out of a cascading machine, or arrives at its step."""
+    part, lot = p.parts[number], p.lots[number]
+    if part.machine != NONE:
+        m = int(part.machine)
+        delay = p.machines[m].halted - lot.halted
+        if delay:  # the machine has broken down meanwhile
+            lot.halted += delay
+            push_lot(p, number, p.clock.now + delay)
+            return
+        part.machine = NONE
+        following = step_after(p, number, m)
+    elif part.spoilt != NONE:
+        following = step_after_spoiling(p, number)
+    else:
+        join_queue(p, number, NONE)
+        return
+    if following == NONE:
+        remove(p, number)
+    else:
+        travel(p, number, following)
+
+
+def _expire(p: Plant, k: int) -> int:
+    """Spoil what is due under limit `k`, and return the next deadline."""
+    lane = p.limits[k].lane
+    while p.links[p.links[k, lane].next, lane].time <= p.clock.now:
+        number = int(p.links[k, lane].next)
+        part = p.parts[number]
+        unlink(p.links, lane, number)
+        if part.spoilt == NONE:
+            part.spoilt = k
+        if part.queue != NONE:  # any other is dealt with when it comes out or arrives
+            leave_queue(p, number)
+            wake(p.clock, p.steps[part.step].group)
+            following = step_after_spoiling(p, number)
+            if following == NONE:
+                remove(p, number)
+            else:
+                travel(p, number, following)
+    return int(p.links[p.links[k, lane].next, lane].time)

@@ -1,0 +1,68 @@
+"""What a fab's orders ask of it, by arithmetic alone."""
+
+import collections
+
+from restime_gym.fab.description import Fab
+from restime_gym.fab.parts import Group, Order, Step
+
+_LASTING = 10 * 365 * 86400  # an order that goes on for so many seconds is as good as endless
+
+
+def duration(order: Order) -> float:
+    """The seconds until an order's last release; infinite if it has none."""
+    if order.every is None:
+        return order.releases[-1]
+    return order.start + order.every * ((order.repeats or float("inf")) - 1)
+
+
+def release_rate(order: Order) -> float:
+    """The lots that an order releases in a second, while it lasts."""
+    if order.every is not None:
+        return order.lots / order.every
+    return order.lots * len(order.releases) / max(order.releases[-1], 86400)
+
+
+def visits(steps: tuple[Step, ...]) -> list[float]:
+    """How often a lot does each step, on average, if no limit sends it back."""
+    passes = [1.0] * len(steps)
+    for place, step in enumerate(steps):
+        for again in range((step.rework_to or place + 2) - 1, place + 1):
+            passes[again] += step.share * step.rework
+    return [count * step.share for count, step in zip(passes, steps, strict=True)]
+
+
+def raw_time(fab: Fab, route: str) -> float:
+    """A lot's mean seconds in process, with no waiting."""
+    steps = fab.steps_of(route)
+    return sum(count * step.time for count, step in zip(visits(steps), steps, strict=True))
+
+
+def loads(fab: Fab, lasting_only: bool = False) -> dict[str, float]:
+    """The share of each group's available time that the orders need.
+
+    Batches are taken as full and setups are left out, so the true share is higher.
+    """
+    rates: dict[str, float] = collections.defaultdict(float)
+    for order in fab.orders:
+        if duration(order) >= _LASTING or not lasting_only:
+            rates[order.route] += release_rate(order)
+    groups = {group.name: group for group in fab.groups}
+    needed = dict.fromkeys(groups, 0.0)
+    for route, rate in rates.items():
+        steps = fab.steps_of(route)
+        for count, step in zip(visits(steps), steps, strict=True):
+            needed[step.group] += rate * count * _tool_time(groups[step.group], step, fab.lot_size)
+    return {name: needed[name] / _available(group) for name, group in groups.items()}
+
+
+def _tool_time(group: Group, step: Step, lot_size: int) -> float:
+    """For one lot, with its part of the maintenance that wafers bring about."""
+    wear = sum(plan.time * lot_size / plan.wafers for plan in group.maintenance if plan.wafers)
+    return (step.interval or step.time + group.handling) / step.batch + wear
+
+
+def _available(group: Group) -> float:
+    """The tools that are neither broken down nor in maintenance by the calendar."""
+    up = group.mtbf / (group.mtbf + group.mttr) if group.mtbf and group.mttr else 1.0
+    planned = sum(plan.time / plan.every for plan in group.maintenance if plan.every)
+    return group.tools * max(up - planned, 1e-9)

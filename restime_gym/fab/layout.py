@@ -1,0 +1,151 @@
+"""A fab as a plant of the event core. The routes' steps are numbered one route after another."""
+
+import collections
+import itertools
+from typing import Any
+
+import numpy as np
+
+from restime_gym.events import records
+from restime_gym.events.building import Array, first_state, new_steps
+from restime_gym.events.records import NEVER, NONE, Plant, ticks
+from restime_gym.fab.description import Fab
+
+_WHEN_LATE = {"count": records.COUNT, "scrap": records.SCRAP, "rework": records.REWORK}
+_RANKINGS = {"first-come": records.BY_ARRIVAL, "critical-ratio": records.BY_CRITICAL_RATIO}
+_NO_DUE_DATE = NEVER // 4  # which a release's time can still be added to
+
+
+def first_plant(fab: Fab) -> Plant:
+    """The fab at time 0."""
+    lengths = [len(route.steps) for route in fab.routes]
+    starts = itertools.accumulate(lengths, initial=0)
+    first_step = dict(zip((route.name for route in fab.routes), starts, strict=False))
+    locations = _numbered(group.location for group in fab.groups)
+    # Those of the table come first, so that it has a row and a column for them alone.
+    in_table = _numbered(["", *(name for row in fab.setups for name in (row.before, row.to))])
+    setups = _numbered([*in_table, *(step.setup for route in fab.routes for step in route.steps)])
+
+    clock = np.zeros((), records.CLOCK)
+    clock["interval"], clock["when_late"] = ticks(fab.interval), _WHEN_LATE[fab.late]
+    clock["wear"], clock["has_lots"] = fab.lot_size, True
+    for order in fab.orders:
+        at_once = max(collections.Counter(order.releases).values(), default=1)
+        clock["reserve"] += order.lots * at_once
+    groups, plans = _groups(fab, locations)
+    sources, releases = _sources(fab, first_step)
+    parts, lots = _starting_lots(fab, first_step)
+    described = Plant(
+        clock=clock,
+        groups=groups,
+        limits=_limits(fab, first_step),
+        parts=parts,
+        lots=lots,
+        sources=sources,
+        steps=_steps(fab, first_step, setups, len(in_table)),
+        plans=plans,
+        changes=_changes(fab, in_table),
+        moves=_moves(fab, locations),
+        releases=releases,
+    )
+    return first_state(described)
+
+
+def _numbered(names: Any) -> dict[str, int]:
+    return {name: number for number, name in enumerate(dict.fromkeys(names))}
+
+
+def _groups(fab: Fab, locations: dict[str, int]) -> tuple[Array, Array]:
+    groups, plans = np.zeros(len(fab.groups), records.GROUP), []
+    for record, group in zip(groups, fab.groups, strict=True):
+        record.machines, record.handling = group.tools, ticks(group.handling)
+        record.ranking, record.min_run = _RANKINGS[group.ranking], group.min_run
+        record.mtbf, record.mttr = ticks(group.mtbf), ticks(group.mttr)
+        record.repair_cv, record.repair_spread = group.repair_cv, ticks(group.repair_spread)
+        record.location = locations[group.location]
+        record.first_plan, record.plans = len(plans), len(group.maintenance)
+        for plan in group.maintenance:
+            if plan.wafers:
+                every = plan.wafers
+                first = every if plan.first is None else round(plan.first)
+            else:
+                every = ticks(plan.every)
+                first = every if plan.first is None else ticks(plan.first)
+            times = (ticks(plan.time), plan.cv, ticks(plan.spread))
+            plans.append((bool(plan.wafers), first, every, *times))
+    return groups, np.array(plans, records.PLAN)
+
+
+def _steps(fab: Fab, first_step: dict[str, int], setups: dict[str, int], in_table: int) -> Array:
+    steps, groups = new_steps(sum(len(route.steps) for route in fab.routes)), _numbered(fab.names)
+    for route in fab.routes:
+        first, chains = first_step[route.name], 0
+        for record, step in zip(steps[first:], route.steps, strict=False):
+            record.group, record.last = groups[step.group], first + len(route.steps) - 1
+            record.time, record.cv, record.spread = ticks(step.time), step.cv, ticks(step.spread)
+            record.batch, record.min_batch = step.batch, step.min_batch or step.batch
+            record.interval, record.share = ticks(step.interval), step.share
+            record.rework, record.rework_to = step.rework, first + (step.rework_to or 1) - 1
+            record.setup, record.setup_time = setups[step.setup], ticks(step.setup_time)
+            if step.setup_time is None and record.setup < in_table:
+                record.setup_time = NONE
+            if step.same_tool_at:
+                if record.chain == NONE:
+                    record.chain, chains = chains, chains + 1
+                later = steps[first + step.same_tool_at - 1]
+                later.chain, later.is_dedicated = record.chain, True
+    return steps
+
+
+def _limits(fab: Fab, first_step: dict[str, int]) -> Array:
+    limits = np.zeros(len(fab.limits), records.LIMIT)
+    for record, limit in zip(limits, fab.limits, strict=True):
+        before = first_step[limit.route] - 1
+        record.start, record.end = before + limit.start, before + limit.end
+        record.time, record.cap = ticks(limit.time), NEVER
+    return limits
+
+
+def _sources(fab: Fab, first_step: dict[str, int]) -> tuple[Array, Array]:
+    sources = np.zeros(len(fab.orders), records.SOURCE)
+    releases: list[tuple[int, int]] = []
+    for record, order in zip(sources, fab.orders, strict=True):
+        record.step, record.priority = first_step[order.route], order.priority
+        record.lots = order.lots
+        record.allowance = _NO_DUE_DATE if order.allowance is None else ticks(order.allowance)
+        if order.releases:
+            times = list(map(ticks, order.releases))
+            dues = list(map(ticks, order.dues)) or [time + record.allowance for time in times]
+            record.first, record.left, record.listed = times[0], len(times), len(releases)
+            releases += zip(times, dues, strict=True)
+        else:
+            record.first, record.left = ticks(order.start), order.repeats or NEVER
+            record.time, record.cv = ticks(order.every), order.cv
+            record.spread, record.listed = ticks(order.spread), NONE
+    return sources, np.array(releases, records.RELEASE)
+
+
+def _starting_lots(fab: Fab, first_step: dict[str, int]) -> tuple[Array, Array]:
+    parts, lots = np.zeros(len(fab.lots), records.PART), np.zeros(len(fab.lots), records.LOT)
+    parts["step"] = [first_step[lot.route] + lot.step - 1 for lot in fab.lots]
+    lots["due"] = [_NO_DUE_DATE if lot.due is None else ticks(lot.due) for lot in fab.lots]
+    lots["priority"] = [lot.priority for lot in fab.lots]
+    lots["serial"] = np.arange(len(lots))
+    lots["source"] = lots["furthest"] = NONE
+    return parts, lots
+
+
+def _changes(fab: Fab, setups: dict[str, int]) -> Array:
+    changes = np.zeros((len(setups), len(setups)), np.int64)
+    for setup in sorted(fab.setups, key=lambda setup: setup.before != ""):  # "from any" first
+        rows = setups[setup.before] if setup.before else slice(None)
+        changes[rows, setups[setup.to]] = ticks(setup.time)
+    return changes
+
+
+def _moves(fab: Fab, locations: dict[str, int]) -> Array:
+    moves = np.zeros((len(locations), len(locations)), records.MOVE)
+    for move in fab.travel:
+        times = (ticks(move.time), move.cv if move.time else 0, ticks(move.spread))
+        moves[locations[move.origin], locations[move.destination]] = times
+    return moves

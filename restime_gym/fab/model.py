@@ -1,0 +1,95 @@
+"""`Fab` behind the interface that the rest of the project uses."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from restime_gym.errors import InputError
+from restime_gym.events.model import EventModel
+from restime_gym.fab import capacity
+from restime_gym.fab.batch import ENTRIES, FabBatch, check_capacity, sizes_of
+from restime_gym.fab.description import Fab
+from restime_gym.fab.tally import FabTally
+from restime_gym.interface.model import TimeScales, model_of
+
+_FILLING = 10  # times the longest route's time in process
+_USUAL_LOTS = 5000  # that a run should see released
+_SLOWEST_QUEUE = 0.99  # a load, past which a queue is not waited for
+
+
+class FabModel(EventModel):
+    """A fab is large, so it gets a few long runs."""
+
+    line: Fab
+    replications, run_work = 16, 1.6e10
+
+    def __init__(self, fab: Fab) -> None:
+        sizes = sizes_of(fab)
+        super().__init__(fab, fab.interval, sizes.event_rate, len(fab.groups) + len(fab.limits))
+        self.cost = sizes.bytes // 16
+        self._rate = sum(map(capacity.release_rate, fab.orders))
+        self.reward_scale = max(self._rate * fab.interval, 1e-9)
+        self.shape = ("fab", fab.names)
+        self.shape_in_words = f"a fab with the {len(fab.names)} groups {', '.join(fab.names[:3])}…"
+
+    def observation_labels(self) -> list[str]:
+        return [f"{name}: {entry}" for name in self.line.names for entry in ENTRIES]
+
+    def action_space(self) -> spaces.Space[Any]:
+        return self._box(-1.0, len(self.line.groups))
+
+    def features(self) -> "_Centred":
+        return _Centred(len(self.observation_labels()))
+
+    def start_state(self, options: Mapping[str, Any] | None) -> None:
+        if options:
+            raise InputError(f"options has {list(options)}; give none: a fab starts with its lots.")
+
+    def batch(self, size: int, backend: str = "auto") -> FabBatch:
+        check_capacity(self.line)
+        return FabBatch(self.line, size, backend)
+
+    def time_scales(self) -> TimeScales:
+        return self._time_scales
+
+    @functools.cached_property
+    def _time_scales(self) -> TimeScales:
+        fab = self.line
+        routes = {part.route for part in (*fab.orders, *fab.lots)}
+        crossing = max(capacity.raw_time(fab, route) for route in routes)
+        longest_repair = max(group.mttr or 0 for group in fab.groups)
+        last_start = max((order.start for order in fab.orders), default=0)
+        filling = last_start + max(_FILLING * crossing, 6 * longest_repair, self._queue_memory())
+        # Each group's tools fail in turn, and their maintenance is staggered.
+        recurrence = max((group.mtbf or 0) / group.tools for group in fab.groups)
+        usual = max(_USUAL_LOTS / self._rate if self._rate else 0, _FILLING * crossing)
+        return self._scales(filling, recurrence, usual)
+
+    def _queue_memory(self) -> float:
+        """The busiest queue's relaxation time, as if its lots came and went at random."""
+        load = min(max(capacity.loads(self.line).values()), _SLOWEST_QUEUE)
+        return 2 / (1 - load) ** 2 / self._rate if self._rate else 0
+
+    def check_run(self, replications: int, length: int, traced: int = 0) -> None:
+        super().check_run(replications, length, traced)
+        check_capacity(self.line)
+
+    def tally(self, replications: int, traced: int = 0, backend: str = "numpy") -> FabTally:
+        return FabTally(self.line, replications)
+
+
+class _Centred:
+    """The observation, moved to [−2, 2]."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+
+    def __call__(self, observations: NDArray[np.float32]) -> NDArray[np.float32]:
+        return np.asarray(4 * observations - 2, dtype=np.float32)
+
+
+model_of.register(Fab, functools.lru_cache(maxsize=8)(FabModel))
