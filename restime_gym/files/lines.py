@@ -1,4 +1,4 @@
-"""Lines in files: TOML or JSON with the keywords of a line, or a table. See docs/files.md."""
+"""Lines in files: TOML or JSON keywords, a table, or a fab's folder. See docs/files.md."""
 
 import functools
 import math
@@ -12,8 +12,9 @@ from typing import Any, TypeAlias
 import tomli_w
 
 from restime_gym.cycles.line import Line
-from restime_gym.errors import InputError, ReadingNote
+from restime_gym.errors import InputError, ReadingNote, TooLargeError
 from restime_gym.fab.description import Fab
+from restime_gym.files.fab_folder import read_fab_folder
 from restime_gym.files.idle_when_stopped import StopNote, stop_note
 from restime_gym.files.line_table import read_line_table
 from restime_gym.files.omissions import UnreadNote
@@ -26,11 +27,14 @@ from restime_gym.variants.drawn import RandomLines
 from restime_gym.variants.hidden import HiddenLine
 
 FixedLine: TypeAlias = Line | TimedLine
-SomeLine: TypeAlias = FixedLine | RandomLines | HiddenLine | Fab
+StoredLine: TypeAlias = FixedLine | Fab
+SomeLine: TypeAlias = StoredLine | RandomLines | HiddenLine
 LINE_VERSION = 1
 _KEYWORD_FILES = (".toml", ".json")
 _TABLE_FILES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 _NO_LIMIT = "none"  # TOML has no null
+_MAX_BYTES, _MAX_FAB_BYTES = 1_000_000, 50_000_000
+_ROUTES = re.compile(r"""\broutes["']?\s*(?:[=:]\s*\[|\]\])""")  # the key that only a fab has
 
 
 def line_from_dict(keywords: Mapping[str, Any]) -> SomeLine:
@@ -55,14 +59,14 @@ def load_line(
     idle_when_stopped: bool | None = None,
     timed: bool | None = None,
     columns: Mapping[str, str] | None = None,
-) -> FixedLine:
-    """Read a line from a TOML, JSON or CSV file, or a workbook.
+) -> StoredLine:
+    """Read a line from a TOML, JSON or CSV file or a workbook, or a fab from a folder.
 
     Whatever has to be rounded or assumed is reported as a `ReadingNote` warning.
 
     Args:
         path: The file. Its suffix tells a table, with a row for each machine, from a file of
-            keywords.
+            keywords. A folder holds a fab in the form of SMT2020.
         scrap_weight: The cost of a scrapped part, in finished parts. By default it is the
             file's, or 1 if the file has none.
         cycle_time: A time such as `"30 s"`, or a number of seconds, for a file that gives
@@ -76,23 +80,52 @@ def load_line(
         columns: For a heading of the table, the field that its column gives, or `"skip"`.
 
     Returns:
-        A `Line`, which moves in cycles, or a `TimedLine`, which runs in clock time.
+        A `Line`, which moves in cycles, a `TimedLine`, which runs in clock time, or a `Fab`.
 
     Raises:
         InputError: If the file is too large, does not describe a line, or leaves its meaning in
             doubt. The message names each fault's place and its cure.
     """
     load = functools.partial(_load, path, cycle_time, encoding, idle_when_stopped, timed, columns)
-    is_table = _suffix(path, _KEYWORD_FILES + _TABLE_FILES) in _TABLE_FILES
-    line = _load_what_can_be_read(load, path) if is_table else load(False)
+    line: StoredLine
+    if Path(path).is_dir():
+        line = read_fab_folder(path, encoding)
+        _refuse_line_options(path, cycle_time, idle_when_stopped, timed, columns)
+    elif _suffix(path, _KEYWORD_FILES + _TABLE_FILES) in _TABLE_FILES:
+        line = _load_what_can_be_read(load, path)
+    else:
+        line = load(False)
     return line if scrap_weight is None else line.replace(scrap_weight=scrap_weight)
 
 
-def _load_what_can_be_read(load: Callable[[bool], FixedLine], path: object) -> FixedLine:
+def _refuse_line_options(
+    path: storage.PathLike,
+    cycle_time: float | str | None,
+    idle_when_stopped: bool | None,
+    timed: bool | None,
+    columns: Mapping[str, str] | None,
+) -> None:
+    """A fab has no use for the options that say how to read a serial line."""
+    if timed is not None:
+        raise InputError(
+            f"{path} is a fab, and this needs a serial line. Of the commands, compare, train, "
+            "benchmark and show take a fab."
+        )
+    options = {
+        "--cycle-time": cycle_time,
+        "the stops' flag": idle_when_stopped,
+        "--column": columns or None,
+    }
+    unfit = [name for name, value in options.items() if value is not None]
+    if unfit:
+        raise InputError(f"{path} is a fab; leave out {' and '.join(unfit)}.")
+
+
+def _load_what_can_be_read(load: Callable[[bool], StoredLine], path: object) -> StoredLine:
     """A table with its optional columns, or else without them. Only one attempt's notes show."""
 
-    def attempt(with_optional: bool) -> tuple[FixedLine | InputError, list[Warning | str]]:
-        outcome: FixedLine | InputError
+    def attempt(with_optional: bool) -> tuple[StoredLine | InputError, list[Warning | str]]:
+        outcome: StoredLine | InputError
         with warnings.catch_warnings(record=True, action="always") as caught:
             try:
                 outcome = load(with_optional)
@@ -121,12 +154,18 @@ def _load(
     timed: bool | None,
     columns: Mapping[str, str] | None,
     with_optional: bool,
-) -> FixedLine:
+) -> StoredLine:
     is_table = Path(path).suffix.lower() in _TABLE_FILES
     if is_table:
         keywords = read_line_table(path, Clock(cycle_time), encoding, timed, columns, with_optional)
     else:
         keywords = _read_keywords(path, encoding)
+        if "routes" in keywords:
+            _refuse_line_options(path, cycle_time, idle_when_stopped, timed, columns)
+            try:
+                return Fab.from_dict(keywords)
+            except InputError as error:
+                raise type(error)(f"{path}: {error}") from None
         if columns:
             raise InputError(f"{path} is not a table; leave out --column.")
         if timed is not None and timed != ("process_time" in keywords):
@@ -165,11 +204,11 @@ def _load(
     return line
 
 
-def save_line(line: FixedLine, path: storage.PathLike) -> None:
+def save_line(line: StoredLine, path: storage.PathLike) -> None:
     """Write a file that `load_line` reads as an equal line.
 
     Args:
-        line: A `Line` or a `TimedLine`.
+        line: A `Line`, a `TimedLine` or a `Fab`.
         path: A name that ends in `.toml` or `.json`. A file of that name is replaced atomically.
 
     Raises:
@@ -196,11 +235,18 @@ def _suffix(path: storage.PathLike, allowed: tuple[str, ...]) -> str:
 
 
 def _read_keywords(path: storage.PathLike, encoding: str | None) -> dict[str, Any]:
-    text = decode(storage.read_bytes(path, 1_000_000), path, encoding)
+    data = storage.read_bytes(path, _MAX_FAB_BYTES)
+    too_large = TooLargeError(f"{path} is over 1 MB; check that it is the right file.")
+    is_large = len(data) > _MAX_BYTES
+    if is_large and not _ROUTES.search(data.replace(b"\0", b"").decode("latin-1")):
+        raise too_large
+    text = decode(data, path, encoding)
     is_json = Path(path).suffix.lower() == ".json"
     content = storage.parse_json(text, path) if is_json else _parse_toml(text, path)
     if not isinstance(content, dict):
         raise InputError(f"{path} must hold the keywords of a line, such as p and capacity.")
+    if is_large and "routes" not in content:
+        raise too_large
     stamped = storage.stamp("line", LINE_VERSION) | content
     keywords = storage.check_stamp(stamped, "line", LINE_VERSION, path)
     del keywords["format"], keywords["version"]

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from restime_gym.files.lines import SomeLine
 
 Decorator = Callable[[Any], Any]
-_CHOSEN = "on a timed line, a time such as 100h. By default enough for the line to settle."
+_CHOSEN = "on a timed line or a fab, a time such as 100h. By default enough for the line to settle."
 
 
 def _together(*decorators: Decorator) -> Decorator:
@@ -69,7 +69,12 @@ def _columns(_: click.Context, __: click.Parameter, pairs: list[str]) -> dict[st
 
 _LENGTH: dict[str, Any] = {"callback": _length, "metavar": "LENGTH"}
 simulation = _together(
-    click.option("--replications", default=256, type=click.IntRange(2), help="Independent runs."),
+    click.option(
+        "--replications",
+        default=256,
+        type=click.IntRange(2),
+        help="Independent runs. A fab gets 16 by default.",
+    ),
     click.option("--cycles", **_LENGTH, help=f"Cycles measured in each; {_CHOSEN}"),
     click.option("--warmup", **_LENGTH, help=f"Cycles left out first; {_CHOSEN}"),
 )
@@ -110,12 +115,12 @@ workers = _together(
 def read_line(
     target: str, scrap_weight: float | None, timed: bool | None = None, **reading: Any
 ) -> "SomeLine":
-    """The line of an id or a file, changed by the options in `reading`."""
+    """The line of an id, a file or a folder, changed by the options in `reading`."""
     from restime_gym import Line, load_line
-    from restime_gym.catalog import as_line
+    from restime_gym.catalog import ALL_LINES, as_line
     from restime_gym.files.idle_when_stopped import StopNote, stop_note
 
-    is_file = Path(target).is_file()
+    is_file = Path(target).is_file() or (Path(target).is_dir() and target not in ALL_LINES)
     idle = reading.get("idle_when_stopped")
     with warnings.catch_warnings(action="ignore", category=StopNote):  # said below, assumed or not
         line = load_line(target, timed=timed, **reading) if is_file else as_line(target)
