@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from restime_gym.events.lists import insert, unlink
 from restime_gym.events.records import COUNT, DOWN, NEVER, NONE, Plant
 from restime_gym.events.timers import limit_leaf, set_timer, wake
@@ -44,6 +46,16 @@ def drop_limits(p: Plant, number: int, s: int) -> None:
         link = p.links[number, lane]
         if link.limit != NONE and p.limits[link.limit].start >= s:
             _leave(p, number, lane)
+
+
+def first_run_out(p: Plant, number: int) -> int:
+    """Of the part's limits that have run out, and so left their lists, the first; or NONE."""
+    first: tuple[Any, Any] = (NEVER, NONE)
+    for lane in range(1, p.links.shape[1]):
+        link = p.links[number, lane]
+        if link.limit != NONE and link.next == number and (link.time, link.limit) < first:
+            first = (link.time, np.int64(link.limit))
+    return int(first[1])
 
 
 def count_late(p: Plant, number: int, k: int) -> None:

@@ -161,6 +161,7 @@ def _expire(p: Plant, k: int) -> int:
             part.spoilt = k
         if part.queue != NONE:  # any other is dealt with when it comes out or arrives
             leave_queue(p, number)
+            p.groups[p.steps[part.step].group].expired += 1
             wake(p.clock, p.steps[part.step].group)
             following = step_after_spoiling(p, number)
             if following == NONE:

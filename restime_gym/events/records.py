@@ -97,6 +97,7 @@ GROUP = _record(
     first_outside="u4",  # past the capacity
     rejected="i8",
     scrapped="i8",  # in its queue or its machines
+    expired="i8",  # the parts that left its queue because a limit ran out
     min_run="i8",  # lots after a setup
     setting_up="f8",  # the setups that have been started, added up
     down_since="f8",  # summed over the machines that are down

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from restime_gym.events.limits import count_late, drop_limits, start_clocks
+from restime_gym.events.limits import count_late, drop_limits, first_run_out, start_clocks
 from restime_gym.events.lists import give_back, new_part
 from restime_gym.events.records import NEVER, NONE, REWORK, Plant
 from restime_gym.events.sampling import draw, mix, uniform
@@ -94,6 +94,7 @@ def step_after_spoiling(p: Plant, number: int) -> int:
     count_late(p, number, k)
     if p.clock.when_late == REWORK:
         drop_limits(p, number, p.limits[k].start)
+        part.spoilt = first_run_out(p, number)  # a wider limit may have run out as well
         return int(p.limits[k].start)
     p.groups[p.steps[part.step].group].scrapped += 1
     return NONE

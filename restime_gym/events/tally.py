@@ -13,7 +13,7 @@ HOUR = 3600 * TICKS
 def ledger(plants: Plant) -> Ledger:
     """Each count since the start, and each integral over the ticks."""
     clock, groups, now = plants.clock, plants.groups, plants.clock["now"].astype(np.float64)
-    by_group = ("started", "finished", "rejected", "scrapped", "setting_up")
+    by_group = ("started", "finished", "rejected", "scrapped", "expired", "setting_up")
     by_source = ("released", "finished", "on_time", "lead_time")
     totals = {name: groups[name].T for name in by_group}
     totals |= {f"{name}_by_limit": plants.limits[name].T for name in ("passes", "late", "lateness")}
