@@ -50,7 +50,7 @@ _COMPILING = "Compiling the event core. This takes up to half a minute, once."
 
 @functools.cache
 def _functions(compiled: bool) -> dict[str, Any]:
-    entries = {"run": loop.run, "deal": streams.deal}
+    entries: dict[str, Any] = {"run": loop.run, "deal": streams.deal}
     if not compiled:  # the streams wrap around
         return {name: np.errstate(over="ignore")(function) for name, function in entries.items()}
     from restime_gym.support.jit import announce, compiled_copy

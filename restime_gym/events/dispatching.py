@@ -17,7 +17,8 @@ Rank = tuple[float, float, float, float, float, float]
 def dispatch(p: Plant, g: int) -> None:
     """Start loads on a group's idle machines, for as long as there are any to start."""
     group = p.groups[g]
-    ripen(p, group)
+    if group.young:
+        ripen(p, group)
     while group.count[IDLE]:
         if group.ranking == IN_ORDER:
             m, s, number, size = _next_in_order(p, group)
@@ -52,8 +53,9 @@ def _wait(p: Plant, g: int) -> None:
         held = 0
     elif _ripe(group) < held * least:
         held = _ripe(group) // least
-    group.area[HELD] -= (held - group.count[HELD]) * float(p.clock.now)
-    group.count[HELD] = held
+    if held != group.count[HELD]:
+        group.area[HELD] -= (held - group.count[HELD]) * float(p.clock.now)
+        group.count[HELD] = held
     if group.young and group.count[IDLE] > held:
         ripens = p.links[group.first_young, 0].time + group.min_residence
         set_timer(p.timers, len(p.machines) + g, ripens)

@@ -38,7 +38,7 @@ def start_load(p: Plant, m: int, s: int, number: int, size: int) -> None:
         if group.is_supplied:
             number = new_part(p, s)
         else:
-            leave_queue(p, number)
+            leave_queue(p, number, s)
             pass_limits(p, number, s)
         enter_limits(p, step, number)
         if step.chain != NONE:
@@ -56,7 +56,7 @@ def start_load(p: Plant, m: int, s: int, number: int, size: int) -> None:
     group.started += size
     machine.wear += size * p.clock.wear
     machine.run_left = max(machine.run_left - size, 0)
-    machine.task = BUSY
+    machine.task, machine.step = BUSY, s
     machine.finish = now + setup + step.interval if step.interval else comes_out
     set_status(p, m, BUSY)
     set_timer(p.timers, m, min(machine.finish, machine.change))
@@ -68,11 +68,10 @@ def finish_load(p: Plant, m: int) -> None:
     while machine.load:
         number = int(machine.load)
         machine.load = p.links[number, 0].next
-        following = step_after(p, number, m)
+        following = step_after(p, number, machine.step, m)
         if following == NONE:
             remove(p, number)
         elif p.clock.has_lots:
             travel(p, number, following)
         else:
-            p.parts[number].step = following
-            join_queue(p, number, m)
+            join_queue(p, number, following, m)

@@ -138,11 +138,11 @@ def _lot_event(p: Plant, number: int) -> None:
             push_lot(p, number, p.clock.now + delay)
             return
         part.machine = NONE
-        following = step_after(p, number, m)
+        following = step_after(p, number, part.step, m)
     elif part.spoilt != NONE:
         following = step_after_spoiling(p, number)
     else:
-        join_queue(p, number, NONE)
+        join_queue(p, number, part.step, NONE)
         return
     if following == NONE:
         remove(p, number)
@@ -160,7 +160,7 @@ def _expire(p: Plant, k: int) -> int:
         if part.spoilt == NONE:
             part.spoilt = k
         if part.queue != NONE:  # any other is dealt with when it comes out or arrives
-            leave_queue(p, number)
+            leave_queue(p, number, part.step)
             p.groups[p.steps[part.step].group].expired += 1
             wake(p.clock, p.steps[part.step].group)
             following = step_after_spoiling(p, number)

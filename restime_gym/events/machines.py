@@ -8,6 +8,7 @@ from restime_gym.events.records import BLOCKED, DOWN, IDLE, NEVER, NONE, SERVICE
 from restime_gym.events.sampling import draw
 from restime_gym.events.timers import set_timer
 
+_WORD_BITS = np.uint32(WORD.bit_length() - 1)
 # The powers of two up to 2³⁵ leave different remainders by 37, which so name their bit.
 _BIT_OF = np.zeros(37, np.int64)
 _BIT_OF[[2**bit % 37 for bit in range(WORD)]] = range(WORD)
@@ -22,19 +23,21 @@ def set_status(p: Plant, m: int, status: int) -> None:
     group.count[status] += 1
     group.area[status] -= p.clock.now
     if (machine.status == IDLE) != (status == IDLE):
-        p.idle[m // WORD] ^= 1 << (int(m) % WORD)
+        p.idle[np.uint32(m) >> _WORD_BITS] ^= 1 << (m & (WORD - 1))
     machine.status = status
 
 
 def next_idle(p: Plant, group: Any, m: int) -> int:
     """The group's first idle machine from `m` on, or NONE."""
-    end = int(group.first_machine + group.machines)
+    end = np.int64(group.first_machine) + np.int64(group.machines)
     while m < end:
-        bits = p.idle[m // WORD] >> (m % WORD)
+        bits = p.idle[np.uint32(m) >> _WORD_BITS] >> (m & (WORD - 1))
+        if bits & 1:
+            return m
         if bits:
             m += int(_BIT_OF[np.uint32(bits & -bits) % np.uint32(37)])
             return m if m < end else NONE
-        m += WORD - m % WORD
+        m = (m | (WORD - 1)) + 1
     return NONE
 
 

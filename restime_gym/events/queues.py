@@ -8,9 +8,9 @@ from restime_gym.events.records import BLOCKED, BY_CRITICAL_RATIO, IDLE, IN_ORDE
 from restime_gym.events.timers import wake
 
 
-def join_queue(p: Plant, number: int, m: int) -> None:
-    """A part comes to its step. If the buffer is full, it blocks machine `m`."""
-    step = p.steps[p.parts[number].step]
+def join_queue(p: Plant, number: int, s: int, m: int) -> None:
+    """A part comes to step `s`. If the buffer is full, it blocks machine `m`."""
+    p.parts[number].step, step = s, p.steps[s]
     group = p.groups[step.group]
     group.waiting += 1
     group.waiting_area -= p.clock.now
@@ -22,10 +22,9 @@ def join_queue(p: Plant, number: int, m: int) -> None:
     wake(p.clock, step.group)
 
 
-def leave_queue(p: Plant, number: int) -> None:
-    """A waiting part is taken, or has spoilt."""
-    part = p.parts[number]
-    step = p.steps[part.step]
+def leave_queue(p: Plant, number: int, s: int) -> None:
+    """A part that waits for step `s` is taken, or has spoilt."""
+    part, step = p.parts[number], p.steps[s]
     group = p.groups[step.group]
     if group.ranking == IN_ORDER:
         _leave_buffer(p, group, number)

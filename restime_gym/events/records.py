@@ -120,6 +120,7 @@ MACHINE = _record(
     task="u2",  # BUSY, SERVICE or IDLE: what it does when it is up
     load="u4",  # its first part, which leads to the others; 0 for none
     outside="i4",  # its parts past the capacity of the next buffer
+    step="u4",  # of its load
     setup="u4",
     run_left="i4",
     work="i8",  # the whole of this load's

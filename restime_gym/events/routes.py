@@ -50,10 +50,9 @@ def _first_done(p: Plant, number: int, s: int) -> int:
     return s
 
 
-def step_after(p: Plant, number: int, m: int) -> int:
-    """Where a part goes that comes out of machine `m`; NONE if it leaves the plant."""
+def step_after(p: Plant, number: int, s: int, m: int) -> int:
+    """Where a part goes after step `s` on machine `m`; NONE if it leaves the plant."""
     part, machine = p.parts[number], p.machines[m]
-    s = int(part.step)
     step, group = p.steps[s], p.groups[machine.group]
     is_good = True
     if step.good_share < 1:

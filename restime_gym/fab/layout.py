@@ -56,7 +56,8 @@ def _numbered(names: Any) -> dict[str, int]:
 
 
 def _groups(fab: Fab, locations: dict[str, int]) -> tuple[Array, Array]:
-    groups, plans = np.zeros(len(fab.groups), records.GROUP), []
+    groups = np.zeros(len(fab.groups), records.GROUP)
+    plans: list[tuple[float, ...]] = []
     for record, group in zip(groups, fab.groups, strict=True):
         record.machines, record.handling = group.tools, ticks(group.handling)
         record.ranking, record.min_run = _RANKINGS[group.ranking], group.min_run

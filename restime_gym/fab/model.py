@@ -59,7 +59,7 @@ class FabModel(EventModel):
     @functools.cached_property
     def _time_scales(self) -> TimeScales:
         fab = self.line
-        routes = {part.route for part in (*fab.orders, *fab.lots)}
+        routes = {order.route for order in fab.orders} | {lot.route for lot in fab.lots}
         crossing = max(capacity.raw_time(fab, route) for route in routes)
         longest_repair = max(group.mttr or 0 for group in fab.groups)
         last_start = max((order.start for order in fab.orders), default=0)
