@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from fab_folders import SMALL_FAB
 from reference import ASSEMBLY, SAMPLES
 from restime_agents import train
 from restime_agents.runs import read_run
@@ -26,6 +27,11 @@ def test_a_line(name):
     shared = ((3, 2), (4, None), (1, 0), [(1, 3, 7)], 1.5, [0.1])
     own = {"names": ("Mixer", "Étuve", "Oven"), "idle_when_stopped": True}
     assert load_line(V1 / name) == Line.geometric((0.2, 0.3, 0.25), (0.5, 0.6, 0.4), *shared, **own)
+
+
+@pytest.mark.parametrize("name", ["fab.toml", "fab.json"])
+def test_a_fab(name):
+    assert load_line(V1 / name) == SMALL_FAB
 
 
 @pytest.mark.parametrize("name", REWARDS)

@@ -192,7 +192,7 @@ def _stay(step: Step, group: Group, load: float, gap: float) -> float:
     setup = (step.setup_time or HOUR / max(group.min_run, 1)) if step.setup else 0
     busy = step.interval or step.time + group.handling
     load = min(load * (1 + 0.7 * setup / busy), 0.92)
-    queue = load ** (math.sqrt(2 * group.tools + 2) - 1) / (group.tools * (1 - load))
+    queue = math.pow(load, math.sqrt(2 * group.tools + 2) - 1) / (group.tools * (1 - load))
     repairs = (group.mttr or 0) ** 2 / (group.mtbf or math.inf)
     filling = gap * (step.batch - 1) / 2
     waiting = queue * (busy / 2 + repairs + 20 * MINUTE) + filling

@@ -71,6 +71,6 @@ def _note_waking(folder: Folder, tools: list[Tools], routes: list[Fields]) -> No
         if name in with_setups and group.fields["tools"] > 1 and "WAKERESRANK" not in row:
             folder.notes.append(
                 f"{row.path}, row {row.line}: {name!r} has setups but no WAKERESRANK. In every "
-                "group, a lot is taken to go to an idle tool that is set up for it, if there is one."
+                "group, a lot is assumed to go to an idle tool that is set up for it, if any."
             )
             return

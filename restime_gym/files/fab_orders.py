@@ -20,20 +20,24 @@ def order_rows(folder: Folder) -> list[Row]:
         rows = [row for path in named for row in folder.rows(path)]
         _refuse_double_releases(folder, rows)
     else:
-        texts = [path for name, path in folder.files.items() if name.endswith(".txt")]
-        paths = [path for path in texts if path.is_file() and _holds_lots(folder, path)]
+        paths = [path for path in folder.text_files() if _holds_lots(folder, path)]
         rows = [row for path in paths for row in folder.rows(path)]
-        for what, is_start in (("releases", False), ("starting lots", True)):
-            names = sorted({row.path.name for row in rows if ("CURSTEP" in row) == is_start})
-            if len(names) > 1:
-                raise InputError(
-                    f"{folder.path} has {what} in {' and in '.join(names)}. Which are meant? Move "
-                    "the others out of the folder, or name all that count in options.def, as in: "
-                    f"ORDER_FILES {names[0]}"
-                )
+        _refuse_rival_files(folder, rows)
     if not rows:
         raise InputError(f"{folder.path} has no orders; add order.txt, with a row for each.")
     return rows
+
+
+def _refuse_rival_files(folder: Folder, rows: list[Row]) -> None:
+    releasing = sorted({row.path.name for row in rows if "CURSTEP" not in row})
+    starting = sorted({row.path.name for row in rows if "CURSTEP" in row})
+    for what, names in (("releases", releasing), ("starting lots", starting)):
+        if len(names) > 1:
+            raise InputError(
+                f"{folder.path} has {what} in {' and in '.join(names)}. Which are meant? Move the "
+                "others out of the folder, or name all that count in options.def, as in: "
+                f"ORDER_FILES {' '.join(releasing[:1] + starting[:1])}"
+            )
 
 
 def _holds_lots(folder: Folder, path: Path) -> bool:
@@ -56,23 +60,11 @@ def _named_files(folder: Folder) -> list[Path]:
             elif is_order_entry:
                 why = "is not a file inside this folder; add it, or mend the name."
                 raise InputError(f"{options}, row {number}: {word[:60]!r} {why}")
-    named = list(dict.fromkeys(named))
-    if named or has_more:
-        unused = [
-            path.name
-            for name, path in folder.files.items()
-            if name.endswith(".txt") and path.is_file() and _holds_lots(folder, path)
-            if named and path not in named
-        ]
-        if unused:
-            folder.notes.append(
-                f"{options} does not name {', '.join(unused)}: no lots are read there."
-            )
     if has_more:
         folder.notes.append(
             f"{options}: only its choice of order files is read. Its other options have no effect."
         )
-    return named
+    return list(dict.fromkeys(named))
 
 
 def _refuse_double_releases(folder: Folder, rows: list[Row]) -> None:

@@ -79,10 +79,10 @@ class RouteReader:
         group = row.key("STNFAM", self._groups, "the tool file")
         step = {"group": group} | self._process(row) | self._setup(row)
         if "StepPercent" in row:
-            step["share"] = row.number("StepPercent", 100) / 100
+            step["share"] = _chance(row, "StepPercent")
         if "REWORK" in row or "RWKSTEP" in row:
             row.word("RWKTYPE", ("lot",))
-            step["rework"] = row.number("REWORK", 100) / 100
+            step["rework"] = _chance(row, "REWORK")
             back_to = _step(row, "RWKSTEP", row.whole("STEP"))
             step["rework_to"] = back_to if step["rework"] else None
         if row.word("SVESTN", ("yes", "no"), "no") == "yes":
@@ -124,6 +124,10 @@ class RouteReader:
         return {"setup": row.text("SETUP")}
 
 
+def _chance(row: Row, column: str) -> float:
+    return round(row.number(column, 100) / 100, 12)  # 0.7 / 100 alone is not 0.007
+
+
 def _step(row: Row, column: str, last: int) -> int:
     number = row.whole(column)
     if number > last:
@@ -137,6 +141,8 @@ def _check_fit(row: Row, step: Fields, tools: Tools) -> None:
         raise row.refuse("STNFAM", ", whose STNCAP is 2; give a PartInterval or a BatchInterval.")
     if "interval" in step and not tools.cascades:
         raise row.refuse("STNFAM", ", which does not cascade; give it STNCAP 2, or no interval.")
+    if "interval" in step and step["time"] > 2 * step["interval"]:
+        raise row.fault("the interval lets three lots into a tool; give at least half the time.")
     if "batch" in step and not tools.batches:
         raise row.refuse("STNFAM", ", which forms no batches; give it a BATCHCRITF.")
     if tools.run_setups and "setup" in step and step["setup"] not in tools.run_setups:

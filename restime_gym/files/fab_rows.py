@@ -124,6 +124,7 @@ class Folder:
         self.notes: list[str] = []
         self.origins: dict[str, Row] = {}  # by the words with which `Fab` names a part
         self._bytes = self._rows = 0
+        self._opened: set[Path] = set()
         try:
             self.files = {file.name.lower(): file for file in sorted(self.path.iterdir())}
         except OSError as error:
@@ -145,19 +146,25 @@ class Folder:
         if not path.is_file():
             raise InputError(f"{path} is not a file; give a table of that name.")
         data = storage.read_bytes(path, MAX_BYTES)
+        self._opened.add(path)
         self._bytes += len(data)
         if self._bytes > MAX_BYTES:
             raise TooLargeError(f"{self.path} is over {MAX_BYTES // 10**6} MB; give a smaller fab.")
         return decode(data, path, self._encoding)
 
     def headings(self, path: Path) -> set[str]:
-        """The words that a file begins with, whatever it holds."""
+        """The cells of a file's first row, whatever it holds."""
         try:
             with path.open("rb") as file:
                 head = file.read(_LONGEST_HEADER).replace(b"\0", b"")
         except OSError as error:
             raise InputError(f"{path} cannot be read ({error.strerror}); check it.") from None
-        return set(re.findall(r"\w+", head.decode("ascii", "ignore").lstrip().partition("\n")[0]))
+        first_row = head.decode("ascii", "ignore").lstrip().partition("\n")[0]
+        return {cell.strip('" \r') for cell in first_row.split("\t")}
+
+    def text_files(self) -> list[Path]:
+        """The files whose names end in .txt."""
+        return [path for name, path in self.files.items() if name[-4:] == ".txt" and path.is_file()]
 
     def optional(self, name: str) -> list[Row]:
         """The rows of a file that a fab can do without."""
@@ -220,8 +227,14 @@ class Folder:
         return named
 
     def warn(self) -> None:
-        """Give the notes as warnings."""
-        for note in self.notes:
+        """Give the notes as warnings, with one for the tables that nothing has opened."""
+        notes = list(self.notes)
+        skipped = {*self._opened, self.files.get("period.txt")}  # a run chooses its own lengths
+        others = [path for path in self.text_files() if path not in skipped]
+        unread = [path.name for path in others if len(self.headings(path)) > 1]
+        if unread:
+            notes.append(f"{self.path}: these tables are not read: {', '.join(unread)}.")
+        for note in notes:
             warnings.warn(note, ReadingNote, stacklevel=4)
 
 

@@ -33,7 +33,7 @@ LINE_VERSION = 1
 _KEYWORD_FILES = (".toml", ".json")
 _TABLE_FILES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 _NO_LIMIT = "none"  # TOML has no null
-_MAX_BYTES, _MAX_FAB_BYTES = 1_000_000, 50_000_000
+_MAX_BYTES, _MAX_FAB_BYTES = 1_000_000, 100_000_000
 _ROUTES = re.compile(r"""\broutes["']?\s*(?:[=:]\s*\[|\]\])""")  # the key that only a fab has
 
 

@@ -55,13 +55,14 @@ def random_lines(family: str, count: int, seed: int = 0, machines: int | None = 
     Args:
         family: `decomposition` (decomposition paper, eq. 39), `C1` to `C4` (constraint classes,
             eqs. 16 to 22), `helpers` (helper paper, eq. 7), `two-machine` (dissertation eq. 3.12),
-            `geometric` (dissertation eq. 4.19), `far` from them all, or `timed`.
+            `geometric` (dissertation eq. 4.19), `far` from them all, `timed` or `fab`.
         count: the number of lines.
         seed: the same seed gives the same lines.
-        machines: the length of each line; drawn from the family's range if left out.
+        machines: the length of each line, or a fab's tool groups; drawn from the family's range
+            if left out.
 
     Returns:
-        The lines. Those of `timed` are `TimedLine`s, and all others `Line`s.
+        The lines: `TimedLine`s for `timed`, `Fab`s for `fab`, and `Line`s for all others.
 
     Raises:
         InputError: if the family is unknown, or a number is out of its range.

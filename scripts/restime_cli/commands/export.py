@@ -51,7 +51,7 @@ def export(
     from restime_baselines.export.charts import decision_map
     from restime_baselines.export.lookup_tables import is_lookup_table, lookup_table
     from restime_cli.building import build_policies
-    from restime_gym import compare
+    from restime_gym import Fab, InputError, compare
     from restime_gym.evaluation.lengths import check_lengths
     from restime_gym.tables.writer import write_csv
 
@@ -64,6 +64,8 @@ def export(
     options.refuse_overwriting([target], [out])
     timed = policy == "gate" and _reads_as_timed(target, reading)
     line = options.read_line(target, timed=timed or None, **reading)
+    if isinstance(line, Fab):
+        raise InputError(f"{target} is a fab, and export needs a serial line; try compare.")
     beside = out.with_suffix(".png") if task_of(line).has_maps and not plot else None
     if not overwrite:
         options.refuse_unrelated(out, is_lookup_table, "an exported rule", beside)
