@@ -4,6 +4,10 @@ from collections.abc import Mapping
 
 from matplotlib.figure import Figure
 
+from restime_gym.errors import InputError
+from restime_gym.evaluation.comparison import Comparison
+from restime_gym.rendering.fab_chart import draw_lateness
+from restime_gym.rendering.fab_tables import on_fab
 from restime_gym.support import plotting
 from restime_gym.support.estimates import Estimate
 
@@ -35,3 +39,22 @@ def reward_chart(
     axes.grid(axis="y", alpha=0.3)
     axes.margins(x=0.08)
     return figure
+
+
+def lateness_chart(comparison: Comparison, title: str = "") -> Figure:
+    """Where a fab's lots run late: by the group that they wait for, and by limit.
+
+    Args:
+        comparison: the result of `compare` on a fab.
+        title: the chart's heading.
+
+    Returns:
+        A Matplotlib figure, with the ten worst groups and limits.
+
+    Raises:
+        InputError: if it is not given a comparison on a fab.
+    """
+    results = on_fab(comparison.results) if isinstance(comparison, Comparison) else {}
+    if not results:
+        raise InputError("lateness_chart draws a fab; give it the result of compare on one.")
+    return draw_lateness(results, title)

@@ -11,6 +11,7 @@ from restime_gym.evaluation.simulation import Simulation
 from restime_gym.interface.measures import Evaluation
 from restime_gym.policies.base import PolicyLike
 from restime_gym.policies.environment import AnyEnv
+from restime_gym.rendering.fab_tables import fab_tables, on_fab
 from restime_gym.support.estimates import Estimate, estimate, rate_format
 from restime_gym.support.storage import stamp
 from restime_gym.support.workers import Progress
@@ -102,6 +103,17 @@ class Comparison:
             return rows
         return [[*row, gap] for row, gap in zip(rows, gaps, strict=True)]
 
+    def tables(self) -> dict[str, list[list[str]]]:
+        """What is printed, by title: `table()` with none, or on a fab several narrow tables."""
+        fabs = on_fab(self.results)
+        if not fabs:
+            return {"": self.table()}
+        rows, shown = self.table(), self[self.baseline].more_columns()
+        kept = [place for place, heading in enumerate(rows[0]) if heading not in shown]
+        rewards = [[row[place] for place in kept] for row in rows]
+        title = "Reward: the lots finished, less scrap_weight times the late passes"
+        return fab_tables(fabs, self.baseline) | {title: rewards}
+
     def notes(self) -> list[str]:
         """Each reason to doubt a row of the table, with the policies that it concerns."""
         concerned: dict[str, list[str]] = {}
@@ -111,12 +123,15 @@ class Comparison:
         return [f"Note on {', '.join(names)}: {note}" for note, names in concerned.items()]
 
     def __str__(self) -> str:
-        rows = self.table()
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        blocks = []
+        for title, rows in self.tables().items():
+            widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+            table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+            blocks.append("\n".join([title, *table] if title else table))
+        text = ["\n\n".join(blocks)]
         if self[self.baseline].lines:
-            table.append(f"Scored on {self[self.baseline].lines}.")
-        return "\n".join([*table, *self.notes()])
+            text.append(f"Scored on {self[self.baseline].lines}.")
+        return "\n".join([*text, *self.notes()])
 
     def to_dict(self) -> dict[str, Any]:
         """Every result, with its gain and gap, as plain JSON values."""

@@ -1,7 +1,7 @@
 """From a fab's running counts to estimates."""
 
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +12,32 @@ from restime_gym.fab.batch import sizes_of
 from restime_gym.fab.description import Fab
 from restime_gym.interface.measures import Evaluation, Vector
 from restime_gym.support.estimates import Estimate, estimate
-from restime_gym.tables.durations import natural_unit
+from restime_gym.tables.durations import in_words, natural_unit
 
 ByOrder = dict[str, Estimate[float]]
 _BY_ORDER = ("output_by_order", "lead_time_by_order", "on_time_by_order")
 _GROWING = 0.02  # of the lots that come to a group, the share that may stay there unremarked
+
+
+class NamedLimit(NamedTuple):
+    """A `Limit`, with the groups of its two steps."""
+
+    route: str
+    start: int
+    end: int
+    time: float
+    start_group: str
+    end_group: str
+
+    @property
+    def steps_in_words(self) -> str:
+        """As in "A, steps 4 to 5, 2 h"."""
+        return f"{self.route}, steps {self.start} to {self.end}, {in_words(self.time)}"
+
+    @property
+    def groups_in_words(self) -> str:
+        """As in "Clean to Furnace"."""
+        return f"{self.start_group} to {self.end_group}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +63,8 @@ class FabEvaluation(Evaluation):
         on_time_by_order: for each order that finished a lot, and has due dates.
         setup: each group's share of the time in setups.
         maintenance: its share in planned stops.
+        groups: the groups' names, in the order of the estimates for each group or buffer.
+        limits: the limits with their groups, in the order of the estimates for each limit.
     """
 
     per: ClassVar[str] = "hour"
@@ -58,6 +81,23 @@ class FabEvaluation(Evaluation):
     on_time_by_order: ByOrder
     setup: Vector
     maintenance: Vector
+    groups: tuple[str, ...] = field(repr=False)
+    limits: tuple[NamedLimit, ...] = field(repr=False)
+
+    @property
+    def late_rate_by_limit(self) -> NDArray[np.float64]:
+        """Each limit's mean late passes in an hour."""
+        return self.late_share_by_limit.mean * self.passes_by_limit.mean
+
+    def __str__(self) -> str:
+        shown = self.more_columns() | {
+            "output": f"{self.production_rate} lots an hour",
+            "scrap": f"{self.scrap_rate} lots an hour",
+            "waiting": f"{self.wip:.1f} lots",
+            "reward": f"{self.reward} an hour",
+        }
+        rows = [f"{name:<13}{value}" for name, value in shown.items() if value]
+        return "\n".join([*rows, *(f"Note: {note}" for note in self.notes)])
 
     def more_columns(self) -> dict[str, str]:
         late, lead_time, on_time = self.late_share, self.lead_time, self.on_time_share
@@ -72,6 +112,8 @@ class FabEvaluation(Evaluation):
         content = super().to_dict()
         for name in _BY_ORDER:
             content[name] = {order: found.to_dict() for order, found in getattr(self, name).items()}
+        content["groups"] = list(self.groups)
+        content["limits"] = [limit._asdict() for limit in self.limits]
         return content
 
 
@@ -111,7 +153,7 @@ class FabTally(LedgerTally):
         tool_time = length * np.array([group.tools for group in fab.groups])[:, None]
         shares, setup = sums["status"] / tool_time, sums["setting_up"] / tool_time
         by_part = {
-            "consumption_by_buffer": rates["started"] + rates["queue"],
+            "consumption_by_buffer": rates["started"] + rates["expired"] + rates["queue"],
             "production_by_buffer": rates["started"],
             "scrap_by_buffer": rates["scrapped"],
             "wip_by_buffer": sums["waiting"] / length,
@@ -127,7 +169,17 @@ class FabTally(LedgerTally):
             "stopped": np.zeros_like(setup),
         }
         notes = (*self._growing_queues(), *self._ended_orders())
-        return FabEvaluation.of(samples | overall, by_part, trace=None, notes=notes, **by_order)
+        rest = by_order | {"groups": fab.names, "limits": self._named_limits()}
+        return FabEvaluation.of(samples | overall, by_part, trace=None, notes=notes, **rest)
+
+    def _named_limits(self) -> tuple[NamedLimit, ...]:
+        named = []
+        for limit in self.fab.limits:
+            steps = self.fab.steps_of(limit.route)
+            named.append(
+                NamedLimit(*limit, steps[limit.start - 1].group, steps[limit.end - 1].group)
+            )
+        return tuple(named)
 
     def _orders(self, length: int) -> tuple[dict[str, ByOrder], dict[str, NDArray[np.float64]]]:
         """The estimates for each order, and the samples over all."""

@@ -18,9 +18,10 @@ def frames(line: AnyLine, policy: Predictor, cycles: int, seed: int, mode: str) 
     """The empty line, and then each cycle, as an environment with this seed would render them."""
     check_policy(policy, line)
     batch = model_of(line).batch(1)
+    viewer = Viewer(batch, mode, 1)
     batch.seed(draws.consecutive(seed, 1))
     batch.reset()
-    viewer, driver = Viewer(batch, mode, 1), Driver(batch, policy)
+    driver = Driver(batch, policy)
     yield viewer.render(0)
     for _ in range(cycles):
         driver.step()

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from restime_gym.interface.batch import AnyBatch, writable
-from restime_gym.rendering.scene import Scene, scene_of
+from restime_gym.rendering.scene import Scene, check_drawable, scene_of
 from restime_gym.rendering.text import draw_text
 
 
@@ -16,6 +16,7 @@ class Viewer:
     """`human` shows the first line in a window, or in the terminal where there is no screen."""
 
     def __init__(self, batch: AnyBatch, mode: str, frames_per_second: float) -> None:
+        check_drawable(batch)
         self._batch, self._mode, self._pause = batch, mode, 1 / frames_per_second
         self._totals = np.zeros((3, batch.size), dtype=np.int64)  # cycles, produced, scrapped
         self._window: Any = None

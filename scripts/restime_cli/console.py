@@ -3,7 +3,7 @@
 import contextlib
 import json
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -32,6 +32,16 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
     with console.capture() as captured:
         console.print(table)
     click.echo("\n".join(row.rstrip() for row in captured.get().splitlines()))
+
+
+def print_tables(tables: Mapping[str, Sequence[Sequence[str]]]) -> None:
+    """Each table under its title, if it has one."""
+    for place, (title, rows) in enumerate(tables.items()):
+        if place:
+            click.echo()
+        if title:
+            click.echo(title)
+        print_table(rows)
 
 
 def print_method(result: "Comparison") -> None:

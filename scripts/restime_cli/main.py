@@ -83,6 +83,7 @@ def restime() -> None:
     """Control production lines whose parts spoil if they wait too long.
 
     TARGET is an id from `restime list`, or a line in a TOML, JSON or CSV file or a workbook.
+    For compare and benchmark it may be a wafer fab: a TOML or JSON file, or an SMT2020 folder.
     Start with: restime compare ResidenceLine-v0
     """
 

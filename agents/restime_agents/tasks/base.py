@@ -2,13 +2,16 @@
 
 import abc
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from restime_agents.settings import Settings
 from restime_gym.errors import InputError
 from restime_gym.policies.base import AnyPolicy, Predictor
 from restime_gym.support.estimates import Estimate
 from restime_gym.support.workers import Progress
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Sizes = tuple[int, Any, Any]  # replications, cycles and warm-up; None where each run chooses
 Policies = Mapping[str, Predictor]
@@ -28,7 +31,6 @@ class Task(abc.ABC):
         benchmarked: those that a benchmark runs by default.
         idle: the one that does nothing, which is a rival in every benchmark.
         measures: the estimates in a `score`.
-        replications: how many `restime compare` runs by default.
         has_maps: whether `restime export` draws its rules as decision maps by default.
     """
 
@@ -37,7 +39,6 @@ class Task(abc.ABC):
     benchmarked: ClassVar[tuple[str, ...]]
     idle: ClassVar[str] = "none"
     measures: ClassVar[tuple[str, ...]]
-    replications: ClassVar[int] = 256
     has_maps: ClassVar[bool] = False
 
     @property
@@ -106,6 +107,16 @@ class Task(abc.ABC):
 
     # Scoring
 
+    @property
+    def replications(self) -> int:
+        """How many `restime compare` runs by default."""
+        return 256
+
+    @property
+    def benchmark_replications(self) -> int:
+        """How many a benchmark runs by default."""
+        return 256
+
     @abc.abstractmethod
     def check_sizes(self, sizes: Sizes) -> None:
         """Refuse a simulation of these sizes before any policy is built."""
@@ -115,6 +126,13 @@ class Task(abc.ABC):
         self, policies: Policies, sizes: Sizes, seed: int, baseline: str, progress: Progress | None
     ) -> Any:
         """A result with `table()`, `rewards()` and `to_dict()`."""
+
+    def chart(self, result: Any, title: str) -> "Figure":
+        """What `restime compare --plot` draws of a result of `compare`."""
+        from restime_gym.evaluation.charts import reward_chart
+
+        optimum = getattr(result, "optimum", None)
+        return reward_chart(result.rewards(), title, optimum, f"reward per {self.per}")
 
     @abc.abstractmethod
     def score(self, policy: Predictor, sizes: Sizes, seed: int) -> dict[str, Any]:

@@ -5,16 +5,18 @@ import what needs torch when they are called, so that comparing policies does no
 """
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from restime_agents.settings import ALGORITHMS, Settings
 from restime_agents.tasks.base import Sizes
 from restime_agents.tasks.line import LineTask
+from restime_baselines import registry
 from restime_baselines.learned.generalist import on_random_lines
-from restime_gym import Line, TimedLine
+from restime_gym import Fab, Line, TimedLine
 from restime_gym.catalog import RANDOM_ID, id_of
-from restime_gym.errors import ReadingNote
+from restime_gym.errors import InputError, ReadingNote
 from restime_gym.files.lines import SomeLine
 from restime_gym.interface.model import model_of
 from restime_gym.policies.base import AnyPolicy
@@ -24,6 +26,8 @@ from restime_gym.variants.drawn import RandomLines
 from restime_gym.variants.hidden import HiddenLine
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from restime_agents.training_env import TrainingEnv
 
 _MOST_FEATURES = 1000  # of a control variate, whose fit solves a system of that size
@@ -158,11 +162,48 @@ class HiddenTask(LineTask):
         return super().training_env(settings)
 
 
+@dataclass(frozen=True)
+class FabTask(LineTask):
+    """A wafer fab, which is compared on and benchmarked, but not trained on."""
+
+    line: Fab
+
+    kind = "fab"
+    benchmarked = tuple(registry.BY_KIND[Fab].controllers)
+    measures = (*LineTask.measures, "late_share", "hours_late", "lead_time", "on_time_share")
+
+    @property
+    def per(self) -> str:
+        """Its reward counts late passes and not scrap, so it is never pooled with a line's."""
+        return "hour in a fab"
+
+    def _no_training(self) -> InputError:
+        return InputError(
+            "No agent ships for a fab, and none can be trained on one; compare "
+            f"{', '.join(self.benchmarked)} or your own module:factory."
+        )
+
+    def check_algorithm(self, algorithm: str) -> None:
+        raise self._no_training()
+
+    def settings(self, algorithm: str, seed: int, overrides: Mapping[str, Any]) -> Settings:
+        raise self._no_training()
+
+    def _no_shipped_agent(self) -> InputError:
+        return self._no_training()
+
+    def chart(self, result: Any, title: str) -> "Figure":
+        from restime_gym.evaluation.charts import lateness_chart
+
+        return lateness_chart(result, title)
+
+
 BY_LINE_TYPE: dict[type[SomeLine], type[LineTask]] = {
     Line: CycleTask,
     TimedLine: TimedTask,
     RandomLines: RandomTask,
     HiddenLine: HiddenTask,
+    Fab: FabTask,
 }
 
 

@@ -56,8 +56,15 @@ class LineTask(Task):
     slow_controllers: ClassVar[tuple[str, ...]] = ("lookahead",)
 
     names = (*registry.CONTROLLERS, SHIPPED)
-    benchmarked = tuple(name for name in names if name != "optimal")
-    measures = ("reward", "production_rate", "consumption_rate", "scrap_rate", "wip")
+    # `optimal` is slow, and `qtcr` fits only a fab, whose task has its own list.
+    benchmarked = tuple(name for name in names if name not in ("optimal", "qtcr"))
+    measures: ClassVar[tuple[str, ...]] = (
+        "reward",
+        "production_rate",
+        "consumption_rate",
+        "scrap_rate",
+        "wip",
+    )
 
     @property
     def per(self) -> str:
@@ -212,6 +219,14 @@ class LineTask(Task):
 
     # Scoring
 
+    @property
+    def replications(self) -> int:
+        return model_of(self.line).replications
+
+    @property
+    def benchmark_replications(self) -> int:
+        return self.replications
+
     def scored_line(self) -> SomeLine:
         """What `compare` and `score` simulate."""
         return self.line
@@ -242,7 +257,8 @@ class LineTask(Task):
 
     def score(self, policy: Predictor, sizes: Sizes, seed: int) -> dict[str, Any]:
         result = evaluate(self.scored_line(), policy, *sizes, seed)
-        return {name: getattr(result, name).to_dict() for name in self.measures} | {
+        found = {name: getattr(result, name) for name in self.measures}
+        return {name: value.to_dict() for name, value in found.items() if value} | {
             "rewards": result.rewards.tolist(),
             **{name: getattr(result, name) for name in ("cycles", "warmup", "settled", "notes")},
             "decision_seconds": decision_seconds(self.scored_line(), policy),

@@ -55,11 +55,11 @@ def benchmark(
     """Run policies × lines × seeds, into a CSV and an HTML report.
 
     With no TARGET and no family, it runs every line id. AssemblyRecovery-v0 runs when it is
-    named, with an episode for each replication.
+    named, with an episode for each replication. A fab's scores are summarised apart from lines'.
     """
     from restime_cli.building import read_subject
     from restime_cli.experiments import benchmark_report, scores
-    from restime_cli.experiments.benchmark_plan import Plan, default_policies
+    from restime_cli.experiments.benchmark_plan import Plan, default_policies, default_replications
     from restime_cli.experiments.jobs import EXPERIMENT_VERSION, finish, run_jobs
     from restime_gym.catalog import ALL_LINES
     from restime_gym.support import storage
@@ -74,7 +74,6 @@ def benchmark(
         cycles = began.get("cycles")
     if warmup is None:
         warmup = began.get("warmup")
-    sizes = (replications, cycles, warmup)
 
     named = {target: read_subject(target, **reading) for target in targets}
     drawn: dict[str, Any] = {}
@@ -89,7 +88,9 @@ def benchmark(
     specs = options.split_names(policies) or _default(
         began.get("policies"), default_policies(named), _LATER_POLICIES
     )
-    plan = Plan.checked(named, specs, _read_seeds(seeds), sizes, steps)
+    source = click.get_current_context().get_parameter_source("replications")
+    runs = default_replications(named) if source is ParameterSource.DEFAULT else replications
+    plan = Plan.checked(named, specs, _read_seeds(seeds), (runs, cycles, warmup), steps)
     results, failures = run_jobs(plan.jobs(), out, plan.settings(), workers, scheduler)
     table = scores.Scores(plan, results, failures)
     benchmark_report.write(table, out)
@@ -97,6 +98,12 @@ def benchmark(
         console.print_json({"results": table.rows, "summary": table.summary, "out": str(out)})
     else:
         console.print_table(benchmark_report.summary_table(table))
+        fabs = benchmark_report.fab_table(table)
+        if len(fabs) > 1:
+            click.echo()
+            console.print_table(fabs)
+        if any(row["status"] == "ok" and row["note"] for row in table.rows):
+            console.say("Note: some results come with a warning; the report has each.")
     finish(out, failures)
 
 

@@ -22,7 +22,7 @@ from restime_cli import console, options
 @options.simulation
 @options.seed
 @options.as_json
-@options.plot("Draw the rewards")
+@options.plot("Draw the rewards, or where a fab's lots run late")
 def compare(
     target: str,
     policies: str | None,
@@ -37,7 +37,11 @@ def compare(
     plot: Path | None,
     **reading: Any,
 ) -> None:
-    """Simulate policies on the same failures, and print their rewards."""
+    """Simulate policies on the same failures, and print their rewards.
+
+    On a fab it also prints late passes, lead times and the busiest groups. Those tables show the
+    largest orders and the worst limits; --json has them all.
+    """
     from restime_agents.tasks import task_of
     from restime_cli.building import build_policies, read_subject
     from restime_gym import Comparison
@@ -61,19 +65,16 @@ def compare(
         result = task.compare(built, sizes, seed, baseline, progress)
     if as_json:
         console.print_json({"target": target} | result.to_dict())
+    elif isinstance(result, Comparison):
+        console.print_tables(result.tables())
+        console.print_method(result)
+        if result[baseline].lines:
+            click.echo(f"Scored on {result[baseline].lines}.")
     else:
         console.print_table(result.table())
-        if isinstance(result, Comparison):
-            console.print_method(result)
-            if result[baseline].lines:
-                click.echo(f"Scored on {result[baseline].lines}.")
-        else:
-            click.echo(f"\nPer {task.per}, with 95 % intervals over {replications} episodes.")
+        click.echo(f"\nPer {task.per}, with 95 % intervals over {replications} episodes.")
     if plot:
-        from restime_gym.evaluation.charts import reward_chart
-
-        optimum, unit = getattr(result, "optimum", None), f"reward per {task.per}"
-        console.save(reward_chart(result.rewards(), target, optimum, unit), plot)
+        console.save(task.chart(result, target), plot)
 
 
 def _on_set(line: Any, name: str | None, machines: int | None) -> Any:

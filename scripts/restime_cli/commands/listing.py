@@ -11,8 +11,8 @@ from restime_cli import console, options
 @options.as_json
 def listing(as_json: bool) -> None:
     """List the environments, the policies and the random families."""
-    from restime_agents.tasks.kinds import line_task
-    from restime_agents.tasks.line import SHIPPED
+    from restime_agents.tasks.kinds import FabTask, line_task
+    from restime_agents.tasks.line import SHIPPED, LineTask
     from restime_baselines.assembly.dispatch import DISPATCHERS
     from restime_baselines.registry import CONTROLLERS
     from restime_gym.catalog import ALL_LINES, ASSEMBLY_ID, LINES
@@ -36,9 +36,12 @@ def listing(as_json: bool) -> None:
         for env_id, line in ALL_LINES.items()
         if env_id not in LINES
     ]
-    environments = [*lines, *others, {"id": ASSEMBLY_ID, "kind": "assembly"}]
+    environments: list[dict[str, Any]] = [*lines, *others, {"id": ASSEMBLY_ID, "kind": "assembly"}]
     environments = [entry | _standing(str(entry["id"])) for entry in environments]
     policies = {name: controller.summary for name, controller in CONTROLLERS.items()}
+    for name in FabTask.benchmarked:
+        if name not in LineTask.benchmarked:
+            policies[name] = f"on a fab: {policies[name]}"
     policies[SHIPPED] = "the trained agent that ships for each line id"
     policies |= {name: f"{ASSEMBLY_ID}: {summary}" for name, summary in DISPATCHERS.items()}
     if as_json:
@@ -59,6 +62,7 @@ def listing(as_json: bool) -> None:
     click.echo()
     console.print_table([("policy", "what it does"), *policies.items()])
     click.echo(f"\nRandom families: {', '.join(FAMILIES)}")
+    click.echo("A wafer fab has no id: give compare or benchmark its file or SMT2020 folder.")
 
 
 def _standing(env_id: str) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from restime_gym.errors import ResultWarning, TooLargeError
 from restime_gym.support import checks
 
 MEASURES = LineTask.measures
+PlannedSizes = tuple[int | None, Any, Any]  # as `Sizes`; None for each task's replications
 _MOST_JOBS = 200_000
 _MOST_STORED_REWARDS = 50_000_000
 
@@ -28,7 +29,7 @@ class Plan:
     lines: dict[str, Subject]
     policies: list[str]
     seeds: list[int]
-    sizes: Sizes
+    sizes: PlannedSizes
     steps: int | None
 
     @classmethod
@@ -37,21 +38,22 @@ class Plan:
         lines: dict[str, Subject],
         policies: list[str],
         seeds: list[int],
-        sizes: Sizes,
+        sizes: PlannedSizes,
         steps: float | None,
     ) -> Self:
         """A plan, unless it is too large or names an unknown policy."""
         policies = policies or default_policies(lines)
         jobs = len(lines) * len(policies) * len(seeds)
-        if jobs > _MOST_JOBS or jobs * sizes[0] > _MOST_STORED_REWARDS:
+        most = max((_sizes_for(line, sizes)[0] for line in lines.values()), default=0)
+        if jobs > _MOST_JOBS or jobs * most > _MOST_STORED_REWARDS:
             raise TooLargeError(
-                f"This makes {jobs:,} jobs of {sizes[0]:,} replications; split it into smaller "
+                f"This makes {jobs:,} jobs of {most:,} replications; split it into smaller "
                 "benchmarks, with fewer lines or seeds."
             )
         for spec in policies:
             policy_specs.check_spec(spec)
         for line in lines.values():
-            task_of(line).check_sizes(sizes)
+            task_of(line).check_sizes(_sizes_for(line, sizes))
         whole_steps = None if steps is None else checks.whole("steps", steps, 1)
         return cls(lines, policies, seeds, sizes, whole_steps)
 
@@ -76,10 +78,14 @@ class Plan:
         files = {spec: self._user_files(spec) for spec in self.policies}
         for name, seed, spec in itertools.product(self.lines, self.seeds, self.policies):
             where = str(Path(spec).absolute()) if files[spec] else spec
-            arguments = (self.lines[name], where, seed, self.sizes, self.steps)
+            arguments = (self.lines[name], where, seed, self.sizes_of(name), self.steps)
             key = self.key(name, spec, seed)
             jobs.append(Job(key, _run, arguments, modules[spec], files[spec]))
         return jobs
+
+    def sizes_of(self, line: str) -> Sizes:
+        """The replications, cycles and warm-up of the jobs on a line."""
+        return _sizes_for(self.lines[line], self.sizes)
 
     def key(self, line: str, policy: str, seed: int) -> str:
         """`job_key`, marked for a set, so that a score that weighed its lines unequally reruns."""
@@ -99,6 +105,16 @@ def default_policies(lines: dict[str, Subject]) -> list[str]:
     return list(
         dict.fromkeys(name for line in lines.values() for name in task_of(line).benchmarked)
     )
+
+
+def default_replications(lines: dict[str, Subject]) -> int | None:
+    """What the lines' tasks benchmark with by default, or None if they differ."""
+    counts = {task_of(line).benchmark_replications for line in lines.values()}
+    return counts.pop() if len(counts) == 1 else None
+
+
+def _sizes_for(line: Subject, sizes: PlannedSizes) -> Sizes:
+    return (sizes[0] or task_of(line).benchmark_replications, *sizes[1:])
 
 
 def job_key(line: str, policy: str, seed: int) -> str:

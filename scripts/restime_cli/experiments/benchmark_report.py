@@ -1,6 +1,8 @@
 """A benchmark's CSV and HTML report."""
 
+import statistics
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -10,6 +12,7 @@ from restime_gym.evaluation.charts import reward_chart
 from restime_gym.evaluation.comparison import BELOW_BEST, at_most
 from restime_gym.support import plotting
 from restime_gym.support.estimates import Estimate
+from restime_gym.tables.durations import in_words
 from restime_gym.tables.writer import write_csv
 from restime_plant.html_page import Page
 
@@ -20,13 +23,14 @@ def write(scores: Scores, folder: Path) -> None:
     """Write `results.csv` and `report.html` into the folder."""
     write_csv(folder / "results.csv", scores.columns, (list(row.values()) for row in scores.rows))
     plan, page = scores.plan, Page("Benchmark")
-    replications = plan.sizes[0]
+    counts = sorted({plan.sizes_of(line)[0] for line in plan.lines}, reverse=True)
+    replications = " or, on a fab, ".join(f"{count:,}" for count in counts)
     cycles, warmup = ("chosen for each run" if n is None else n for n in plan.sizes[1:])
     page.text(
         f"Lines: {len(plan.lines)}. Seeds: {', '.join(map(str, plan.seeds))}. Each run simulates "
-        f"{replications:,} replications. Cycles: {cycles}. Warm-up: {warmup}. Under "
+        f"{replications} replications. Cycles: {cycles}. Warm-up: {warmup}. Under "
         "one seed, all policies meet the same failures. Intervals are 95 %. Rewards are per cycle, "
-        "and on timed lines per hour."
+        "and on timed lines and fabs per hour."
     )
     for line, task in scores.tasks.items():
         if task.per == "episode":
@@ -39,6 +43,15 @@ def write(scores: Scores, folder: Path) -> None:
         _add_summary(page, scores)
         page.heading("Each line")
         page.table(_line_table(scores))
+    fabs = fab_table(scores)
+    if len(fabs) > 1:
+        page.heading("Each fab")
+        page.text(
+            "A fab's reward is its lots finished in an hour, less its scrap weight times the late "
+            "passes through limits, and is summarised apart from the lines'. These are means over "
+            "the seeds; `restime compare` gives their intervals."
+        )
+        page.table(fabs)
     if len(plan.lines) <= _MOST_CHARTED_LINES:
         for line in plan.lines:
             _add_reward_chart(page, scores, line)
@@ -109,6 +122,22 @@ def summary_table(scores: Scores) -> list[list[str]]:
         ]
         for entry in scores.summary
     ]
+
+
+def fab_table(scores: Scores) -> list[list[str]]:
+    """A header, and a row for each fab and policy with its means over the seeds."""
+    runs: dict[tuple[str, str], list[dict[str, Any]]] = {}
+    for row in scores.rows:
+        if row.get("late_share") is not None:
+            runs.setdefault((row["line"], row["policy"]), []).append(row)
+    table = [["fab", "policy", "late passes (%)", "hours late", "lead time"]]
+    for names, rows in runs.items():
+        late = statistics.fmean(row["late_share"] for row in rows)
+        hours = statistics.fmean(row["hours_late"] for row in rows)
+        lead_times = [row["lead_time"] for row in rows if row["lead_time"] is not None]
+        lead_time = in_words(statistics.fmean(lead_times)) if lead_times else ""
+        table.append([*names, f"{100 * late:.1f}", f"{hours:.2f}", lead_time])
+    return table
 
 
 def _line_table(scores: Scores) -> list[list[str]]:

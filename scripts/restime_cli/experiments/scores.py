@@ -100,7 +100,8 @@ class Scores:
             row["status"] = "skipped" if result else "failed"
             return row
         row["status"] = "ok"
-        row |= {name: result[name]["mean"] for name in self.tasks[line].measures}
+        measured = (name for name in self.tasks[line].measures if name in result)
+        row |= {name: result[name]["mean"] for name in measured}
         row |= {name: result[name] for name in ("build_seconds", "decision_seconds")}
         row["reward_half_width"] = result["reward"]["half_width"]
         row["optimum"], row["ceiling"] = self.optima[line], self.ceilings[line]

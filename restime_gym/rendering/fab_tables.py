@@ -1,0 +1,136 @@
+"""A comparison on a fab, as short tables that fit a terminal."""
+
+import itertools
+from collections.abc import Mapping
+
+import numpy as np
+
+from restime_gym.fab.tally import FabEvaluation
+from restime_gym.interface.measures import Evaluation
+from restime_gym.support.estimates import Estimate, estimate
+from restime_gym.tables.durations import natural_unit
+
+Results = Mapping[str, FabEvaluation]
+Table = list[list[str]]
+_MOST_ORDERS, _MOST_LIMITS, _MOST_GROUPS = 10, 5, 5
+_SHARES = {
+    "work": "worked",
+    "setup": "setup",
+    "maintenance": "maintenance",
+    "down": "down",
+    "idle": "starved",
+}
+
+
+def on_fab(results: Mapping[str, Evaluation]) -> Results:
+    """The results that are of a fab: all of a comparison's, or none."""
+    return {name: one for name, one in results.items() if isinstance(one, FabEvaluation)}
+
+
+def fab_tables(results: Results, baseline: str) -> dict[str, Table]:
+    """Each table by its title. Those with nothing to show are left out."""
+    lead_times = [result.lead_time.mean for result in results.values() if result.lead_time]
+    unit = natural_unit(min(lead_times, default=0))
+    tables = [
+        _overall(results, baseline, unit),
+        _orders(results, unit),
+        _limits(results),
+        _groups(results),
+    ]
+    return {title: rows for title, rows in tables if len(rows) > 1}
+
+
+def worst_limits(results: Results, most: int) -> list[int]:
+    """The places of the limits with most late passes under any policy; none that has none."""
+    late = np.max([result.late_rate_by_limit for result in results.values()], axis=0)
+    return [int(k) for k in np.argsort(-late, kind="stable")[:most] if late[k] > 0]
+
+
+def _first(results: Results) -> FabEvaluation:
+    return next(iter(results.values()))
+
+
+def _scaled(value: Estimate[float] | None, factor: float, form: str) -> str:
+    if value is None:
+        return ""
+    return format(Estimate(value.mean * factor, value.half_width * factor), form)
+
+
+def _overall(results: Results, baseline: str, unit: tuple[str, int]) -> tuple[str, Table]:
+    columns = {
+        "late_share": ("late passes (%)", 100, ".1f"),
+        "hours_late": ("hours late", 1, ".2f"),
+        "lead_time": (f"lead time ({unit[0]})", 1 / unit[1], ".2f"),
+        "on_time_share": ("on time (%)", 100, ".1f"),
+    }
+    rows = [["policy", *(heading for heading, _, _ in columns.values())]]
+    base = results[baseline].samples
+    for name, result in results.items():
+        values, changes = [name], ["  change"]
+        for measure, (_, factor, form) in columns.items():
+            values.append(_scaled(getattr(result, measure), factor, form))
+            is_paired = measure in result.samples and measure in base
+            change = estimate(result.samples[measure] - base[measure]) if is_paired else None
+            changes.append(_scaled(change, factor, f"+{form}"))
+        rows.append(values)
+        if name != baseline:
+            rows.append(changes)
+    if len(results) == 1:
+        return "All lots", rows
+    return f"All lots, with each paired change from {baseline}", rows
+
+
+def _orders(results: Results, unit: tuple[str, int]) -> tuple[str, Table]:
+    output = _first(results).output_by_order
+    largest = sorted(output, key=lambda order: -output[order].mean)[:_MOST_ORDERS]
+    rows = [["order", "policy", "lots a day", f"lead time ({unit[0]})", "on time (%)"]]
+    for order in (order for order in output if order in largest):
+        cells = [
+            [
+                name,
+                _scaled(result.output_by_order[order], 24, ".2f"),
+                _scaled(result.lead_time_by_order.get(order), 1 / unit[1], ".2f"),
+                _scaled(result.on_time_by_order.get(order), 100, ".1f"),
+            ]
+            for name, result in results.items()
+        ]
+        rows += _labelled([order], cells)
+    if len(largest) == len(output):
+        return "Orders", rows
+    return f"Orders with most output ({len(largest)} of {len(output):,})", rows
+
+
+def _limits(results: Results) -> tuple[str, Table]:
+    limits, worst = _first(results).limits, worst_limits(results, _MOST_LIMITS)
+    rows = [["limit", "policy", "late passes (%)", "hours late"]]
+    for k in worst:
+        cells = []
+        for name, result in results.items():
+            share, hours = result.late_share_by_limit, result.hours_late_by_limit
+            if result.passes_by_limit.mean[k]:
+                late = _scaled(Estimate(share.mean[k], share.half_width[k]), 100, ".1f")
+                cells.append([name, late, f"{Estimate(hours.mean[k], hours.half_width[k]):.2f}"])
+            else:
+                cells.append([name, "no passes", ""])
+        rows += _labelled([limits[k].steps_in_words, f"  {limits[k].groups_in_words}"], cells)
+    return f"Limits with most late passes ({len(worst)} of {len(limits):,})", rows
+
+
+def _groups(results: Results) -> tuple[str, Table]:
+    groups = _first(results).groups
+    idle = np.min([result.starved.mean for result in results.values()], axis=0)
+    busiest = np.argsort(idle, kind="stable")[:_MOST_GROUPS]
+    rows = [["group", "policy", *_SHARES]]
+    for g in busiest:
+        cells = [
+            [name, *(f"{100 * getattr(result, share).mean[g]:.1f}" for share in _SHARES.values())]
+            for name, result in results.items()
+        ]
+        rows += _labelled([groups[g]], cells)
+    return f"Busiest groups ({len(busiest)} of {len(groups):,}), in % of their tools' time", rows
+
+
+def _labelled(label: list[str], cells: Table) -> Table:
+    """The rows of `cells`, with the lines of a label before them."""
+    blank = [""] * len(cells[0])
+    return [[line or "", *(row or blank)] for line, row in itertools.zip_longest(label, cells)]
