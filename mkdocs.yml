@@ -27,9 +27,11 @@ nav:
   - Reference:
       - environments.md
       - timed.md
+      - fab.md
       - tasks.md
       - controllers.md
       - files.md
+      - fab-files.md
       - glossary.md
   - Background:
       - model.md

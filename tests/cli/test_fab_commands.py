@@ -1,0 +1,201 @@
+"""What a user reads of a fab, on a fab whose figures can be worked out by hand."""
+
+import csv
+import json
+import re
+import shlex
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from click.testing import CliRunner
+
+import fab_study
+from reference import ROOT
+from restime_baselines import make_policy
+from restime_cli.experiments.benchmark_plan import default_policies
+from restime_gym import Estimate, Fab, InputError, compare, evaluate, save_line
+from restime_gym.catalog import ALL_LINES
+from restime_gym.envs.single import LineEnv
+from restime_gym.evaluation.charts import lateness_chart
+from restime_gym.interface.model import model_of
+
+SIZES = {"replications": 2, "cycles": "100 d", "warmup": "10 d"}
+SHORT = ("--cycles", "100d", "--warmup", "10d")
+
+
+def two_at_once(**changes):
+    """Every 10 h, two lots are washed together, and then baked one after the other.
+
+    The second waits 3 h under a limit of 1 h. They finish after 4.5 h and 7.5 h, as packing
+    takes 30 min and has no queue.
+    """
+    steps = [
+        {"group": "Wash", "time": "1 h", "batch": 2},
+        {"group": "Oven", "time": "3 h"},
+        {"group": "Pack", "time": "30 min"},
+    ]
+    return Fab(
+        [{"name": name} for name in ("Pack", "Wash", "Oven")],
+        [{"name": "A", "steps": steps}],
+        [{"name": "Pairs", "route": "A", "every": "10 h", "lots": 2, "allowance": "5 h"}],
+        limits=[
+            {"route": "A", "start": 2, "end": 3, "time": "2 h"},
+            {"route": "A", "start": 1, "end": 2, "time": "1 h"},
+        ],
+    ).replace(**changes)
+
+
+def compared(fab):
+    return compare(fab, {name: make_policy(name, fab) for name in ("none", "qtcr")}, **SIZES)
+
+
+def lines_of(text):
+    return [" ".join(line.split()) for line in text.splitlines()]
+
+
+@pytest.fixture
+def restime(restime):
+    save_line(two_at_once(), "fab.json")
+    return restime
+
+
+def test_compare_prints_the_fabs_tables_within_a_terminal(restime):
+    printed = restime("compare", "fab.json", *SHORT, "--plot", "late.png").stdout
+    expected = [
+        "policy late passes (%) hours late lead time (h) on time (%)",
+        "none 25.0 ± 0.0 0.50 ± 0.00 6.00 ± 0.00 50.0 ± 0.0",
+        "Pairs none 4.80 ± 0.00 6.00 ± 0.00 50.0 ± 0.0",
+        "Limits with most late passes (1 of 2)",
+        "A, steps 1 to 2, 60 min none 50.0 ± 0.0 1.00 ± 0.00",
+        "Wash to Oven qtcr 50.0 ± 0.0 1.00 ± 0.00",
+        "Oven none 60.0 0.0 0.0 0.0 40.0",
+        "Wash none 10.0 0.0 0.0 0.0 90.0",
+        "Per hour, with 95 % intervals over 16 runs of 100 days, after 10 days.",
+    ]
+    assert [line for line in lines_of(printed) if line in expected] == expected
+    assert max(map(len, printed.splitlines())) <= 80
+    assert Path("late.png").stat().st_size
+
+
+def test_json_names_every_limit_and_group(restime):
+    result = json.loads(restime("compare", "fab.json", *SHORT, "--json").stdout)["results"][0]
+    ends = [(limit["start_group"], limit["end_group"]) for limit in result["limits"]]
+    late = dict(zip(ends, result["late_share_by_limit"]["mean"], strict=True))
+    assert late == {("Wash", "Oven"): 0.5, ("Oven", "Pack"): 0}
+    worked = dict(zip(result["groups"], result["worked"]["mean"], strict=True))
+    assert worked == pytest.approx({"Pack": 0.1, "Wash": 0.1, "Oven": 0.6})
+    assert result["lead_time_by_order"]["Pairs"]["mean"] == 6 * 3600
+
+
+def test_python_prints_units_and_draws_the_late_passes():
+    result = compared(two_at_once())
+    assert {"late passes 25.0 ± 0.0 %", "lead time 6.0 ± 0.0 h"} < {*lines_of(str(result["none"]))}
+    assert "Wash to Oven" in str(result)
+    by_group, by_limit = lateness_chart(result).axes
+    assert [label.get_text() for label in by_group.get_yticklabels()] == ["Oven"]
+    assert [bar.get_width() for bar in by_group.patches] == pytest.approx([2.4, 2.4])
+    assert [bar.get_width() for bar in by_limit.patches] == [50, 50]
+    assert [text.get_text() for text in by_limit.figure.legends[0].texts] == ["none", "qtcr"]
+    with pytest.raises(InputError, match="result of compare"):
+        lateness_chart(result["none"])
+
+
+def test_a_fab_with_no_limit_and_no_order_prints_what_it_has():
+    result = compared(two_at_once(limits=[], orders=[], lots=[{"route": "A", "step": 2}]))
+    assert not re.search("Limits|Orders", str(result)) and "runs empty" in str(result)
+    assert "No lot passed a limit late." in [t.get_text() for t in lateness_chart(result).texts]
+
+
+@pytest.mark.filterwarnings("ignore:.*has not settled")
+def test_only_the_largest_orders_are_shown():
+    orders = [{"name": f"O{n}", "route": "A", "every": f"{100 - 5 * n} h"} for n in range(12)]
+    tables = compared(two_at_once(orders=orders)).tables()
+    shown = [row[0] for row in tables["Orders with most output (10 of 12)"][1::2]]
+    assert shown == [f"O{n}" for n in range(2, 12)]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["train"], "none can be trained"),
+        (["compare", "--policies", "train-ppo"], "none can be trained"),
+        (["compare", "--policies", "ppo"], "No agent ships for a fab"),
+        (["compare", "--policies", "kanban"], "These do: none, qtcr."),
+        (["show"], "cannot be played or rendered"),
+    ],
+)
+def test_what_a_fab_cannot_do_is_refused_in_a_line(restime, arguments, words):
+    error = restime(*arguments, "fab.json", code=1).stderr
+    assert words in error and error.count("\n") == 1
+    assert not Path("runs").exists()
+
+
+def test_a_render_mode_is_refused_at_once():
+    with pytest.raises(InputError, match="cannot be played or rendered"):
+        LineEnv(two_at_once(), render_mode="ansi")
+
+
+def test_a_model_is_refused_at_another_interval():
+    fab = two_at_once()
+    model = SimpleNamespace(
+        action_space=model_of(fab.replace(interval="3 h")).action_space(),
+        predict=lambda rows: rows[:, :3],
+    )
+    with pytest.raises(InputError, match=r'fab.replace\(interval="3 h"\)'):
+        evaluate(fab, model, **SIZES)
+    assert evaluate(fab.replace(interval="3 h"), model, **SIZES).late_share.mean == 0.25
+
+
+def test_a_benchmark_keeps_a_fab_apart_from_a_timed_line(restime):
+    arguments = ("fab.json", "Bakery-v0", "--policies", "none", "--cycles", "10h", "--warmup", "9h")
+    printed = lines_of(restime("benchmark", *arguments, "--workers", 1, "--out", "b").stdout)
+    assert [line.split(" 1 ")[0] for line in printed[2:4]] == [
+        "none, per hour",
+        "none, per hour in a fab",
+    ]
+    assert printed[-1] == "fab.json none 25.0 0.50 6 h"
+    with Path("b/results.csv").open(encoding="utf-8-sig") as file:
+        assert [row["late_share"] for row in csv.DictReader(file)] == ["0.25", ""]
+    stored = [json.loads(path.read_text()) for path in Path("b/jobs").iterdir()]
+    runs = {job["job"]: len(job["result"]["rewards"]) for job in stored if job["result"]}
+    assert runs == {"none on fab.json, seed 0": 16, "none on Bakery-v0, seed 0": 256}
+
+
+def test_qtcr_is_benchmarked_by_default_only_with_a_fab():
+    for_fab = default_policies({"fab": two_at_once()})
+    assert "qtcr" in for_fab and set(for_fab) & set(default_policies(ALL_LINES)) == {"none"}
+
+
+def test_the_manuals_example_runs(restime):
+    page, scope = (ROOT / "docs/fab.md").read_text("utf-8"), {}
+    exec(re.search(r"```python\n(.*?)```", page, re.S)[1], scope)
+    result = scope["result"]
+    assert result["qtcr"].settled and result.difference("qtcr", measure="late_share").mean < 0
+    command = shlex.split(re.search(r"```sh\nrestime (.*?)```", page, re.S)[1])
+    assert "Etch to Clean" in restime(*command).stdout
+
+
+def test_the_study_flags_each_miss():
+    def result(late_share, days):
+        return SimpleNamespace(
+            late_share=Estimate(late_share, 0.001),
+            hours_late=Estimate(1.0, 0.1),
+            lead_time_by_order={order: Estimate(86400.0 * d, 0.0) for order, d in days.items()},
+            output_by_order={"Lot_3": Estimate(1.0, 0.0), "Lot_4": Estimate(3.0, 0.0)},
+        )
+
+    days = {"Lot_3": 53.2, "Lot_4": 27.0}
+    near, far = fab_study.order_table({"HVLM": result(0, days)})[1:]
+    assert (near[-2:], far[-2:]) == (["+3.9 %", "met"], ["-4.9 %", "**missed**"])
+    rows = fab_study.rule_table({"none": result(0.189, days), "qtcr": result(0.078, days)})
+    assert rows[1][-2:] == ["+1.4 points", "met"] and rows[4][-2:] == ["-1.6 points", "**missed**"]
+    assert rows[3][3] == "33.55 ± 0.00"  # weighed by the lots
+
+
+def test_the_study_runs_a_set_and_refuses_another(restime):
+    orders = [{"name": name, "route": "A", "every": "10 h"} for name in ("Lot_3", "Lot_4")]
+    save_line(two_at_once(orders=orders), "hvlm.json")
+    printed = CliRunner().invoke(fab_study.main, ["--hvlm", "hvlm.json", *SHORT]).output
+    assert "| HVLM | Lot_3 | 51.21 | 0.19 ± 0.00 | -99.6 % | **missed** |" in printed
+    assert "is not LVHM" in CliRunner().invoke(fab_study.main, ["--lvhm", "hvlm.json"]).output
