@@ -6,13 +6,14 @@ import sys
 
 def main(parts: list[str]) -> None:
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads
-    from speed import environments, solvers, timed, training
+    from speed import environments, fab, solvers, timed, training
 
     known = {
         "steps": environments.steps,
         "ids": environments.ids,
         "evaluate": environments.evaluation,
         "timed": timed.timed,
+        "fab": fab.fab,
         "training": training.training,
         "memory": environments.memory,
         "controllers": solvers.controllers,

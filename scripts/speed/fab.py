@@ -1,0 +1,134 @@
+"""The fab: a generated one of SMT2020's size, or the folder or file that SPEED_FAB names."""
+
+import os
+import runpy
+import subprocess
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+from restime_baselines import make_policy
+from restime_gym import Fab, evaluate, load_line, random_lines
+from restime_gym.events.records import ticks
+from restime_gym.fab.batch import FabBatch
+from restime_gym.fab.parts import Order
+from restime_gym.policies.driver import Driver
+from restime_gym.support import draws
+from speed.timing import Rows, race, seconds
+
+_PLAIN_FAB = Path(__file__).resolve().parents[2] / "tests" / "plain_fab.py"
+_GROUPS, _DAY = 106, 86400
+_DAYS, _PEER_STEPS, _ROUNDS = 40, 10_000, 5
+_FIRST_USE = """
+from restime_baselines import make_policy
+from restime_gym import Fab, evaluate
+
+route = {"name": "A", "steps": [{"group": "Etch", "time": 1}]}
+fab = Fab([{"name": "Etch"}], [route], [{"name": "Lot", "route": "A", "every": 2}])
+evaluate(fab, make_policy("none", fab), 2)
+"""
+
+
+def _generated(groups: int) -> Fab:
+    drawn = random_lines("fab", 1, 0, machines=groups)[0]
+    assert isinstance(drawn, Fab)
+    return drawn
+
+
+def _evaluation(fab: Fab, days: int) -> tuple[Callable[[], float], float]:
+    """Two runs on one thread, and the lot steps in them."""
+    policy = make_policy("none", fab)
+
+    def run() -> float:
+        quiet = warnings.catch_warnings(action="ignore")  # only the time counts
+        with mock.patch.dict(os.environ, RESTIME_THREADS="1"), quiet:
+            result = evaluate(fab, policy, 2, f"{days} days", 0)
+        return float(result.production_by_buffer.mean.sum()) * 2 * days * 24
+
+    return run, run()
+
+
+def _against_simpy(fab: Fab, name: str) -> Rows:
+    plain: Any = runpy.run_path(str(_PLAIN_FAB))
+    peer = plain["PlainFab"](fab, plain["Luck"](0))
+
+    def started() -> int:
+        return sum(peer.totals["started", g] for g in range(len(fab.groups)))
+
+    def go_on() -> None:
+        goal = started() + _PEER_STEPS
+        while started() < goal and peer.totals["in the fab"]:
+            peer.env.run(peer.env.now + ticks(300))
+
+    peer.run(_DAY)  # at first all lots wait, and the peer looks through them all
+    ours, steps = _evaluation(fab, _DAYS)
+    our_time, peer_time, ratio = race(ours, go_on, _ROUNDS, steps / _PEER_STEPS)
+    yield (
+        f"`evaluate` with `none` on {name} of {fab.machines:,} tools, one thread",
+        f"{steps / our_time / 1e6:.1f}M lot steps/s",
+        f"SimPy, {_PEER_STEPS / peer_time / 1e3:.0f}k",
+        ratio,
+        "",
+    )
+
+
+def _tenfold(order: Order) -> Order:
+    if order.every is None:
+        return order._replace(lots=10 * order.lots)
+    repeats = order.repeats and 10 * order.repeats
+    return order._replace(every=order.every / 10, spread=order.spread / 10, repeats=repeats)
+
+
+def _cost(what: str, fab: Fab, larger: Fab) -> Rows:
+    (small, few), (large, many) = _evaluation(fab, _DAYS), _evaluation(larger, _DAYS // 8)
+    small_time, large_time, ratio = race(small, large, _ROUNDS, few / many)
+    costs = f"{large_time / many * 1e9:.0f} ns a lot step", f"{small_time / few * 1e9:.0f} ns"
+    yield what, *costs, ratio, "at most 2×"
+
+
+def _memory(fab: Fab) -> Rows:
+    batch, policy, sizes = FabBatch(fab, 1), make_policy("none", fab), []
+    batch.seed(draws.consecutive(0, 1))
+    batch.reset()
+    for days in (60, 540):
+        Driver(batch, policy).run(ticks(days * _DAY))
+        size, lots = sum(a.nbytes for a in batch.plants), int(batch.plants.clock["parts"][0])
+        sizes.append(f"{size / 1e6:.1f} MB for {lots:,} lots")
+    yield "memory after 600 days and after 60", sizes[1], sizes[0], "", ""
+
+
+def _compiling() -> Rows:
+    with tempfile.TemporaryDirectory() as cache:
+
+        def first_use() -> None:
+            command = [sys.executable, "-c", _FIRST_USE]
+            settings = os.environ | {"NUMBA_CACHE_DIR": cache}
+            subprocess.run(command, env=settings, check=True, capture_output=True)
+
+        cold, warm = seconds(first_use), seconds(first_use)
+    what = "a first `evaluate` in a new process, with an empty cache and with a full one"
+    yield what, f"{cold:.0f} s", f"{warm:.1f} s", "", "about 30 s"
+
+
+def fab() -> Rows:
+    """A fab against SimPy, the cost of larger fabs, its memory, and the time to compile."""
+    path, usual = os.environ.get("SPEED_FAB"), _generated(_GROUPS)
+    chosen = load_line(path) if path else usual
+    if not isinstance(chosen, Fab):
+        sys.exit(f"SPEED_FAB is {path!r}, which is no fab; give a fab's folder or file.")
+    yield from _against_simpy(chosen, Path(path).name if path else "a generated fab")
+    wider = chosen.replace(
+        groups=[group._replace(tools=10 * group.tools) for group in chosen.groups],
+        orders=[_tenfold(order) for order in chosen.orders],
+        lots=chosen.lots * 10,
+    )
+    yield from _cost("10× the tools and lots, in the same groups", chosen, wider)
+    yield from _cost(
+        "a generated fab with 10× the groups and routes too", usual, _generated(10 * _GROUPS)
+    )
+    yield from _memory(chosen)
+    yield from _compiling()
