@@ -22,7 +22,7 @@ from speed.timing import Rows, race, seconds
 
 _PLAIN_FAB = Path(__file__).resolve().parents[2] / "tests" / "plain_fab.py"
 _GROUPS, _DAY = 106, 86400
-_DAYS, _PEER_STEPS, _ROUNDS = 40, 10_000, 5
+_DAYS, _PEER_STEPS, _ROUNDS = 24, 5_000, 5
 _FIRST_USE = """
 from restime_baselines import make_policy
 from restime_gym import Fab, evaluate
@@ -62,7 +62,7 @@ def _against_simpy(fab: Fab, name: str) -> Rows:
     def go_on() -> None:
         goal = started() + _PEER_STEPS
         while started() < goal and peer.totals["in the fab"]:
-            peer.env.run(peer.env.now + ticks(300))
+            peer.env.run(peer.env.now + ticks(60))
 
     peer.run(_DAY)  # at first all lots wait, and the peer looks through them all
     ours, steps = _evaluation(fab, _DAYS)
