@@ -185,7 +185,7 @@ def as_cycle_line(target: Target, what: str) -> Line:
     if not isinstance(line, Line):
         raise InputError(
             f"{what} needs a line that moves in cycles, fixed and in full view. Of the commands, "
-            "compare, train, benchmark and show take any."
+            "compare and benchmark take any, and train and show any but a fab."
         )
     return line
 

@@ -25,7 +25,7 @@ class FabModel(EventModel):
     """A fab is large, so it gets a few long runs."""
 
     line: Fab
-    replications, run_work = 16, 1.6e10
+    replications, run_work = 16, 1e10
 
     def __init__(self, fab: Fab) -> None:
         sizes = sizes_of(fab)

@@ -108,8 +108,8 @@ def _refuse_line_options(
     """A fab has no use for the options that say how to read a serial line."""
     if timed is not None:
         raise InputError(
-            f"{path} is a fab, and this needs a serial line. Of the commands, compare, train, "
-            "benchmark and show take a fab."
+            f"{path} is a fab, and this needs a serial line. Of the commands, compare and "
+            "benchmark take a fab."
         )
     options = {
         "--cycle-time": cycle_time,
