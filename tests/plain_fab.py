@@ -431,8 +431,12 @@ class PlainFab:
             self.met["failure with lots cascading"] += len(tool.inside) > 1
             self.count(tool)
             tool.is_down = True
-            for thing in (tool, *tool.inside):
-                thing.end += repair
+            for lot in tool.inside:
+                lot.end += repair
+            if tool.task == "maintenance":  # which goes on beside the repair
+                tool.end = max(tool.end, self.env.now + repair)
+            else:
+                tool.end += repair
             yield self.after(repair, FAILURES)
             self.count(tool)
             tool.is_down = False

@@ -24,12 +24,14 @@ class Lengths:
     Attributes:
         given: whether the user fixed the measured length, and the warm-up.
         most: the longest run that we would choose.
+        period: that of the line's calendar, of which whole ones are measured; 1 if it has none.
     """
 
     measured: int
     warmup: int
     given: tuple[bool, bool] = (True, True)
     most: int = 0
+    period: int = 1
 
     @classmethod
     def choose(
@@ -49,11 +51,15 @@ class Lengths:
         if before + measured > most:
             before = min(before, model.round_length(most // 3))
             measured = max(least, model.round_length(most - before))
+        if cycles is not None:
+            measured = model.read_length("cycles", cycles, 1)
+        period = model.period or 1
         return cls(
-            measured if cycles is None else model.read_length("cycles", cycles, 1),
+            -(-measured // period) * period,
             before if warmup is None else model.read_length("warmup", warmup, 0),
             (cycles is not None, warmup is not None),
             most,
+            period,
         )
 
     def sees_rare_events(self, model: Model, replications: int) -> bool:
@@ -68,13 +74,15 @@ class Lengths:
         if self.given[1] or warmup < 1.5 * self.warmup:
             return None
         measured = self.measured if self.given[0] else max(self.measured, 2 * warmup)
-        return replace(self, measured=measured, warmup=warmup)
+        return replace(self, measured=-(-measured // self.period) * self.period, warmup=warmup)
 
     @property
     def marks(self) -> tuple[int, ...]:
         """The times, from the end of the warm-up, at which `has_settled` needs the sums."""
         ours = 0 if self.given[1] else self.warmup // 2
-        return (-ours, 0, self.measured // 16, self.measured // 2, self.measured)
+        spans = (ours, self.measured // 16, self.measured // 2)
+        before, start, half = (span - span % self.period for span in spans)
+        return (-before, 0, start, half, self.measured)
 
     def has_settled(self, model: Model, sums: NDArray[np.float64]) -> bool:
         """Whether the early parts of a run agree with its second half.

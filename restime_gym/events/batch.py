@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from restime_gym.errors import InputError, TooLargeError
 from restime_gym.events import (
+    calendar,
     dispatching,
     limits,
     lists,
@@ -28,9 +29,10 @@ from restime_gym.interface.batch import AnyBatch, numba_imports, writable
 from restime_gym.interface.line import AnyLine
 
 MAX_BYTES = 4 * 10**9
-NO_CAPS, NO_CLAUSES = np.zeros((0, 0), dtype=np.int64), np.zeros((0, 4), dtype=np.int64)
+NO_CAPS, NO_CLAUSES = np.zeros((0, 0), dtype=np.int64), np.zeros((0, 5), dtype=np.int64)
 Ledger = dict[str, NDArray[np.float64]]  # the plants are the last axis
 _KERNEL = (
+    calendar,
     dispatching,
     limits,
     lists,
@@ -55,7 +57,7 @@ def _functions(compiled: bool) -> dict[str, Any]:
         return {name: np.errstate(over="ignore")(function) for name, function in entries.items()}
     from restime_gym.support.jit import announce, compiled_copy
 
-    copies = compiled_copy(_KERNEL, entries, called=["draw_time"])
+    copies = compiled_copy(_KERNEL, entries, called=["draw_time"], pasted=["plant_of"])
     announce(copies["run"], _COMPILING)
     return copies
 
@@ -89,6 +91,7 @@ class EventBatch(AnyBatch):
     # What `_prepare` makes, and a pickle leaves out.
     _derived: tuple[str, ...] = ("_first", "_call")
     _ticks_left = 0  # on every clock, at least; counting down is quicker than reading the clocks
+    _stretch = 1  # at least the ticks that pass for one within a line's hours
 
     def __init__(self, line: AnyLine, size: int, backend: str, plant_bytes: int) -> None:
         super().__init__(line, size, backend, MAX_BYTES // plant_bytes)
@@ -160,12 +163,13 @@ class EventBatch(AnyBatch):
         self._call["deal"](self.plants, rows, self._next_keys(rows))
 
     def redraw(self, keys: NDArray[np.uint64], which: Any = slice(None)) -> None:
-        """New streams. The loads, repairs and trips that are under way keep their times."""
+        """Lots that travel or cascade, and maintenance that has begun, keep their times."""
         rows = np.arange(self.size)[which].reshape(-1)
         self._call["deal"](self.plants, rows, np.broadcast_to(keys, rows.shape).astype(np.uint64))
 
     def _spend(self, length: int) -> None:
         """Refuse to go on for `length` if a clock would run out."""
+        length *= self._stretch
         if length > self._ticks_left:
             now = self.plants.clock["now"]
             self._ticks_left = _LAST_TICK - int(now.max())
@@ -178,8 +182,15 @@ class EventBatch(AnyBatch):
                 )
         self._ticks_left -= length
 
+    def _elapsed(self) -> NDArray[np.int64]:
+        """Each plant's time, less that outside its hours."""
+        clock = self.plants.clock
+        if not self.plants.calendar.size:
+            return np.asarray(clock["now"])
+        return np.asarray(np.maximum(clock["now"], clock["reopens"]) - clock["skipped"])
+
     def _advance(self, length: int, caps: Any, clauses: Any) -> None:
-        until, row = self.plants.clock["now"] + length, 0
+        until, row = self._elapsed() + length, 0
         while True:
             row = self._call["run"](self.plants, row, until, caps, clauses)
             if row == NONE:
@@ -211,7 +222,7 @@ class EventBatch(AnyBatch):
         if rule is not None:
             self._advance(length, NO_CAPS, self._follow(rule))
         while rule is None and length:
-            past = int(self.plants.clock["now"][0]) % self._interval
+            past = int(self._elapsed()[0]) % self._interval
             piece = min(length, self._interval - past)
             self._advance(piece, NO_CAPS if past else self._act(decide()), NO_CLAUSES)
             length -= piece

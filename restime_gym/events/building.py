@@ -1,5 +1,6 @@
 """From a plant's description, as records, to its state at the start."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,20 @@ def new_steps(count: int) -> Array:
     steps["share"] = steps["good_share"] = steps["batch"] = steps["min_batch"] = 1
     steps["chain"] = NONE
     return steps
+
+
+def pooled_repairs(groups: Array, kinds: Sequence[Sequence[tuple[float, ...]]]) -> Array:
+    """The table of repairs, from each group's kinds as (weight, mean, cv, spread) in ticks.
+
+    The longest mean comes last. Each group gets its place in the table, and its overall mean.
+    """
+    table: list[tuple[float, ...]] = []
+    for group, listed in zip(groups, kinds, strict=True):
+        weights, *forms = np.array(sorted(listed, key=lambda kind: kind[1]), np.float64).T
+        shares = weights / weights.sum()
+        group.first_repair, group.repairs, group.mttr = len(table), len(listed), shares @ forms[0]
+        table += zip(np.cumsum(shares), *forms, strict=True)
+    return np.array(table, records.REPAIR)
 
 
 def _tree(times: Array) -> Array:
@@ -66,7 +81,9 @@ def first_state(described: Plant) -> Plant:
     clock["reserve"] += heads
 
     idle = np.full(-(-len(machines) // WORD), 2**WORD - 1, np.int64)
-    before, after = np.full(len(machines) + len(groups), NEVER), np.full(len(limits) + 1, NEVER)
+    before, after = np.full(len(machines) + len(groups), NEVER), np.full(len(limits) + 2, NEVER)
+    limits["restart"] = NEVER
+    groups["pause_starts"] = groups["pause_ends"] = clock["closes"] = NEVER
     return described._replace(
         machines=machines,
         timers=_tree(np.concatenate([before, described.sources["first"], after])),
@@ -78,6 +95,7 @@ def first_state(described: Plant) -> Plant:
         ready=np.zeros(len(steps), np.uint32),
         idle=idle,
         services=services,
+        late_since=np.zeros(0, np.int64),
     )
 
 
@@ -112,7 +130,8 @@ def _machines(groups: Array, plans: Array) -> tuple[Array, Array]:
     machines = np.zeros(counts.sum(), records.MACHINE)
     machines["group"] = np.repeat(np.arange(len(groups)), counts)
     machines["status"] = machines["task"] = IDLE
-    machines["service_time"] = machines["service_wear"] = NEVER
+    machines["service_time"] = machines["service_wear"] = machines["next_out"] = NEVER
+    machines["listed"] = NONE
     services = np.full((len(machines), groups["plans"].max()), NEVER, np.int64)
     for group in groups:
         members = slice(group.first_machine, group.first_machine + group.machines)

@@ -3,11 +3,23 @@
 import math
 from typing import Any
 
-from restime_gym.events.limits import is_capped
+from restime_gym.events.limits import await_restart, is_capped
 from restime_gym.events.loads import setup_time, start_load
 from restime_gym.events.machines import next_idle
 from restime_gym.events.queues import ripen
-from restime_gym.events.records import BY_CRITICAL_RATIO, HELD, IDLE, IN_ORDER, NEVER, NONE, Plant
+from restime_gym.events.records import (
+    BY_CRITICAL_RATIO,
+    HELD,
+    IDLE,
+    IN_ORDER,
+    NEVER,
+    NONE,
+    OPEN,
+    PAUSE,
+    PAUSED,
+    RUN_OUT,
+    Plant,
+)
 from restime_gym.events.timers import set_timer
 
 _WORST = (math.inf,) * 6
@@ -39,23 +51,45 @@ def _next_in_order(p: Plant, group: Any) -> tuple[int, int, int, int]:
     """The machine, the step, the first part and the size of a load; the machine may be NONE."""
     s = int(group.step)
     step, ripe = p.steps[s], _ripe(group)
-    if ripe < step.min_batch or is_capped(p, step):
+    if group.shift == OPEN:
+        may_start = ripe >= step.min_batch and not is_capped(p, step)
+    elif group.shift == RUN_OUT:  # no cap holds, and the last load may be short
+        may_start = ripe >= step.min_batch or (ripe > 0 and _is_last_load(p, group))
+    else:
+        may_start = False
+    if not may_start:
         return NONE, 0, 0, 0
     m = next_idle(p, group, int(group.first_machine))
     return m, s, int(p.links[s, 0].next), min(ripe, int(step.batch))
 
 
+def _is_last_load(p: Plant, group: Any) -> bool:
+    """Whether no more parts can come to a station of a line that is being run empty."""
+    coming = int(group.young)
+    for s in range(group.step):
+        coming += p.groups[s].inside + p.groups[s + 1].waiting
+    return bool(coming == group.waiting)
+
+
+def _recount(group: Any, status: int, count: int, now: int) -> None:
+    if count != group.count[status]:
+        group.area[status] -= (count - group.count[status]) * float(now)
+        group.count[status] = count
+
+
 def _wait(p: Plant, g: int) -> None:
-    """Count the machines that a cap holds. The others look again when the next part is ripe."""
+    """Count the machines that a cap or a pause holds. The others wait for a part to be ripe."""
     group = p.groups[g]
     held, least = int(group.count[IDLE]), int(p.steps[group.step].min_batch)
-    if _ripe(group) < least:
+    _recount(group, PAUSED, held if group.shift == PAUSE else 0, p.clock.now)
+    if _ripe(group) < least or group.shift != OPEN:
         held = 0
     elif _ripe(group) < held * least:
         held = _ripe(group) // least
-    if held != group.count[HELD]:
-        group.area[HELD] -= (held - group.count[HELD]) * float(p.clock.now)
-        group.count[HELD] = held
+    if held:
+        group.holds += group.count[HELD] == 0
+        await_restart(p, p.steps[group.step])
+    _recount(group, HELD, held, p.clock.now)
     if group.young and group.count[IDLE] > held:
         ripens = p.links[group.first_young, 0].time + group.min_residence
         set_timer(p.timers, len(p.machines) + g, ripens)

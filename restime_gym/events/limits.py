@@ -65,6 +65,8 @@ def count_late(p: Plant, number: int, k: int) -> None:
     limit.late += 1
     limit.lateness += p.clock.now - p.links[number, limit.lane].time
     p.clock.late += 1
+    if p.parts[number].born < 0 and number < len(p.late_since):
+        p.late_since[number] = min(p.late_since[number], p.links[number, limit.lane].time)
 
 
 def _leave(p: Plant, number: int, lane: int) -> None:
@@ -74,6 +76,7 @@ def _leave(p: Plant, number: int, lane: int) -> None:
     link.limit = NONE
     limit.parts -= 1
     if limit.parts == limit.cap - 1:
+        limit.cap, limit.is_stopped = limit.given_cap, False
         wake(p.clock, limit.group)
 
 
@@ -85,26 +88,50 @@ def is_capped(p: Plant, step: Any) -> bool:
     return capped
 
 
+def await_restart(p: Plant, step: Any) -> None:
+    """Each cap that stops this step now holds until the parts are down to its restart level."""
+    for k in range(step.first_limit, step.last_limit):
+        limit = p.limits[k]
+        if limit.parts >= limit.cap and limit.parts > limit.restart:
+            limit.cap, limit.is_stopped = min(limit.cap, limit.restart + 1), True
+
+
 def set_cap(p: Plant, k: int, cap: int) -> None:
     """Change a limit's cap."""
     limit = p.limits[k]
+    limit.given_cap = cap
+    if limit.is_stopped and limit.parts > limit.restart:
+        cap = min(cap, limit.restart + 1)
+    else:
+        limit.is_stopped = False
     if (limit.parts < cap) != (limit.parts < limit.cap):
         wake(p.clock, limit.group)
     limit.cap = cap
 
 
 def review(p: Plant, clauses: Any) -> None:
-    """Set the caps by a rule. A clause is (limit, group, fewest machines down, cap), by limit."""
-    cap = NEVER
+    """Set the caps by a rule. A clause is (limit, group, fewest machines down, cap, notice).
+
+    They come by limit. One with a notice holds only from so long before a pause until its end.
+    """
+    cap, watches_pauses = NEVER, False
     for c in range(len(clauses)):
-        if p.groups[clauses[c, 1]].count[DOWN] >= clauses[c, 2]:
+        group, notice = p.groups[clauses[c, 1]], clauses[c, 4]
+        holds = group.count[DOWN] >= clauses[c, 2]
+        if notice != NONE:
+            holds, watches_pauses = group.pause_starts <= p.clock.now + notice, True
+        if holds:
             cap = min(cap, clauses[c, 3])
         if c == len(clauses) - 1 or clauses[c + 1, 0] != clauses[c, 0]:
             set_cap(p, clauses[c, 0], cap)
             cap = NEVER
+    if watches_pauses:
+        plan_review(p, p.clock.now + 1)
 
 
-def plan_review(p: Plant) -> None:
-    """Review the caps at the end of this interval, when a policy would be asked."""
-    due = -(-p.clock.now // p.clock.interval) * p.clock.interval
+def plan_review(p: Plant, soonest: int) -> None:
+    """Review the caps at the next end of an interval, when a policy would be asked."""
+    clock = p.clock
+    in_hours = max(soonest, clock.reopens) - clock.skipped
+    due = -(-in_hours // clock.interval) * clock.interval + clock.skipped
     set_timer(p.timers, len(p.timers) // 2 - 1, due)

@@ -1,15 +1,15 @@
-"""A load's start and finish: setups, batches, and machines that cascade."""
+"""A load's start and finish: setups, batches, belts, and machines that cascade."""
 
 from typing import Any
 
 from restime_gym.events.limits import enter_limits, pass_limits
 from restime_gym.events.lists import new_part
-from restime_gym.events.machines import set_status
+from restime_gym.events.machines import arm, follow_failure_clock, resume, set_status
 from restime_gym.events.queues import join_queue, leave_queue
-from restime_gym.events.records import BUSY, NONE, Plant
+from restime_gym.events.records import BUSY, NEVER, NONE, Plant
 from restime_gym.events.routes import remove, step_after, travel
 from restime_gym.events.sampling import draw
-from restime_gym.events.timers import push_lot, set_timer
+from restime_gym.events.timers import push_lot
 
 
 def setup_time(p: Plant, machine: Any, step: Any) -> int:
@@ -33,9 +33,12 @@ def start_load(p: Plant, m: int, s: int, number: int, size: int) -> None:
     machine.work_stream, machine.work = draw(machine.work_stream, step.time, step.cv, step.spread)
     comes_out = now + setup + group.handling + machine.work
 
-    last = 0
+    if group.takes_raw_parts and not group.is_supplied:
+        group.waiting -= size
+        group.waiting_area += size * float(now)
+
     for _ in range(size):
-        if group.is_supplied:
+        if group.takes_raw_parts:
             number = new_part(p, s)
         else:
             leave_queue(p, number, s)
@@ -46,32 +49,58 @@ def start_load(p: Plant, m: int, s: int, number: int, size: int) -> None:
         if step.interval:  # the lot goes through on its own
             p.parts[number].machine, p.lots[number].halted = m, machine.halted
             push_lot(p, number, comes_out)
-        elif last:
-            p.links[last, 0].next = number
         else:
-            machine.load = number
-        p.links[number, 0].next = 0
-        last, number = number, int(p.links[s, 0].next)
+            _put_in(p, machine, number, step.transit)
+        number = int(p.links[s, 0].next)
 
     group.started += size
+    group.inside += size
     machine.wear += size * p.clock.wear
     machine.run_left = max(machine.run_left - size, 0)
     machine.task, machine.step = BUSY, s
     machine.finish = now + setup + step.interval if step.interval else comes_out
     set_status(p, m, BUSY)
-    set_timer(p.timers, m, min(machine.finish, machine.change))
+    follow_failure_clock(machine, group, now)
+    arm(p.timers, m, machine)
+
+
+def _put_in(p: Plant, machine: Any, number: int, transit: int) -> None:
+    """A part joins those in the machine. On a belt it keeps its own time to come out."""
+    link = p.links[number, 0]
+    if machine.load:
+        p.links[machine.last, 0].next = number
+    else:
+        machine.load = number
+    machine.last, link.next = number, 0
+    if transit:
+        link.time = p.clock.now - machine.halted + transit
+        machine.next_out = p.links[machine.load, 0].time
 
 
 def finish_load(p: Plant, m: int) -> None:
-    """The parts in a machine come out, if it holds any."""
+    """The parts in a machine come out, if it holds any and is no belt."""
     machine = p.machines[m]
-    while machine.load:
-        number = int(machine.load)
-        machine.load = p.links[number, 0].next
-        following = step_after(p, number, machine.step, m)
-        if following == NONE:
-            remove(p, number)
-        elif p.clock.has_lots:
-            travel(p, number, following)
-        else:
-            join_queue(p, number, following, m)
+    while machine.load and machine.next_out == NEVER:
+        _come_out(p, m)
+
+
+def leave_belt(p: Plant, m: int) -> None:
+    """The first load on a belt comes out, even if the buffer is full."""
+    machine = p.machines[m]
+    while machine.load and p.links[machine.load, 0].time == machine.next_out:
+        _come_out(p, m)
+    machine.next_out = p.links[machine.load, 0].time if machine.load else NEVER
+    resume(p, m)
+
+
+def _come_out(p: Plant, m: int) -> None:
+    machine = p.machines[m]
+    number = int(machine.load)
+    machine.load = p.links[number, 0].next
+    following = step_after(p, number, machine.step, m)
+    if following == NONE:
+        remove(p, number)
+    elif p.clock.has_lots:
+        travel(p, number, following)
+    else:
+        join_queue(p, number, following, m)

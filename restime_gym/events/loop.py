@@ -1,21 +1,30 @@
 """From event to event.
 
 At one instant, machines finish, fail or are repaired first, in the order of their numbers. Then
-sources release, and lots come out or arrive. Then the groups start loads, from the last to the
-first. Only then do limits run out, and last a rule reviews its caps.
+sources release, the calendar turns, and lots come out or arrive. Then the groups start loads, from
+the last to the first. Only then do limits run out, and last a rule reviews its caps.
 """
 
 from typing import Any
 
+from restime_gym.events.calendar import turn_calendar
 from restime_gym.events.dispatching import dispatch
 from restime_gym.events.limits import plan_review, review, set_cap
 from restime_gym.events.lists import unlink
-from restime_gym.events.loads import finish_load
-from restime_gym.events.machines import arm, fail_or_repair, needs_service, resume, start_service
+from restime_gym.events.loads import finish_load, leave_belt
+from restime_gym.events.machines import (
+    arm,
+    fail_or_repair,
+    follow_failure_clock,
+    needs_service,
+    resume,
+    start_service,
+)
 from restime_gym.events.queues import join_queue, leave_queue
 from restime_gym.events.records import DOWN, IDLE, NEVER, NONE, Plant
 from restime_gym.events.routes import release, remove, step_after, step_after_spoiling, travel
 from restime_gym.events.timers import (
+    calendar_leaf,
     limit_leaf,
     pop_lot,
     push_lot,
@@ -25,37 +34,46 @@ from restime_gym.events.timers import (
 )
 
 
+def plant_of(plants: Plant, e: int) -> Plant:
+    """One plant of a batch."""
+    return Plant(
+        plants.clock[e],
+        plants.groups[e],
+        plants.machines[e],
+        plants.limits[e],
+        plants.timers[e],
+        plants.parts[e],
+        plants.links[e],
+        plants.lots[e],
+        plants.under_way[e],
+        plants.queues[e],
+        plants.sources[e],
+        plants.ready[e],
+        plants.idle[e],
+        plants.services[e],
+        plants.late_since[e],
+        plants.steps,
+        plants.plans,
+        plants.changes,
+        plants.moves,
+        plants.releases,
+        plants.repairs,
+        plants.calendar,
+        plants.spells,
+    )
+
+
 def run(plants: Plant, first: int, until: Any, caps: Any, clauses: Any) -> int:
     """Take each plant from `first` on to its time, under its `caps`, if any, or the clauses.
 
-    Returns the plant that needs more part records, or NONE.
+    `until` counts only a line's hours. Returns the plant that needs more part records, or NONE.
     """
     for e in range(first, len(until)):
-        p = Plant(
-            plants.clock[e],
-            plants.groups[e],
-            plants.machines[e],
-            plants.limits[e],
-            plants.timers[e],
-            plants.parts[e],
-            plants.links[e],
-            plants.lots[e],
-            plants.under_way[e],
-            plants.queues[e],
-            plants.sources[e],
-            plants.ready[e],
-            plants.idle[e],
-            plants.services[e],
-            plants.steps,
-            plants.plans,
-            plants.changes,
-            plants.moves,
-            plants.releases,
-        )
+        p = plant_of(plants, e)
         for k in range(caps.shape[1]):
             set_cap(p, k, caps[e, k])
         if len(clauses):
-            plan_review(p)
+            plan_review(p, p.clock.now)
         if not _advance(p, until[e], clauses):
             return e
     return NONE
@@ -71,8 +89,8 @@ def _advance(p: Plant, until: int, clauses: Any) -> bool:
         clock.low, clock.high = len(p.groups), NONE
 
         clock.now = min(timers[1].time, p.under_way[1].time)
-        if clock.now > until:
-            clock.now = until
+        if clock.now > until + clock.skipped:
+            clock.now = until + clock.skipped
             return True
         if not _move_parts(p, clauses):
             _end_instant(p, clauses)
@@ -89,8 +107,10 @@ def _move_parts(p: Plant, clauses: Any) -> bool:
         elif leaf < source_leaf(p, 0):  # a part in a buffer is ripe
             set_timer(p.timers, leaf, NEVER)
             wake(p.clock, leaf - len(p.machines))
-        elif leaf < limit_leaf(p, 0):
+        elif leaf < calendar_leaf(p):
             release(p, leaf - source_leaf(p, 0))
+        elif leaf == calendar_leaf(p):
+            turn_calendar(p)
         else:
             break
         any_moved = True
@@ -113,16 +133,20 @@ def _end_instant(p: Plant, clauses: Any) -> None:
 
 def _machine_event(p: Plant, m: int, clauses: Any) -> None:
     machine, now = p.machines[m], p.clock.now
-    if machine.task != IDLE and machine.status != DOWN and machine.finish == now:
-        finish_load(p, m)
-        machine.task = IDLE
-        resume(p, m)
+    if machine.status != DOWN:
+        if machine.next_out + machine.halted == now:
+            leave_belt(p, m)
+        if machine.task != IDLE and machine.finish == now:
+            finish_load(p, m)
+            machine.task = IDLE
+            resume(p, m)
     if machine.change == now:
         fail_or_repair(p, m)
         if len(clauses) > len(p.limits):
-            plan_review(p)
+            plan_review(p, now)
     if machine.status == IDLE and needs_service(p, machine):
         start_service(p, m)
+    follow_failure_clock(machine, p.groups[machine.group], now)
     arm(p.timers, m, machine)
     wake(p.clock, machine.group)
 

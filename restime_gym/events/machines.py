@@ -4,9 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from restime_gym.events.records import BLOCKED, DOWN, IDLE, NEVER, NONE, SERVICE, WORD, Plant
-from restime_gym.events.sampling import draw
+from restime_gym.events.records import (
+    BLOCKED,
+    DOWN,
+    IDLE,
+    NEVER,
+    NONE,
+    OPEN,
+    RUN_OUT,
+    SERVICE,
+    WORD,
+    Plant,
+)
+from restime_gym.events.sampling import draw, uniform
 from restime_gym.events.timers import set_timer
+from restime_gym.support.draws import GAMMA
 
 _WORD_BITS = np.uint32(WORD.bit_length() - 1)
 # The powers of two up to 2³⁵ leave different remainders by 37, which so name their bit.
@@ -55,28 +67,76 @@ def arm(timers: Any, m: int, machine: Any) -> None:
         due = min(due, machine.service_time)
     elif machine.status == machine.task:
         due = min(due, machine.finish)
+    if machine.next_out != NEVER and machine.status != DOWN:
+        due = min(due, machine.next_out + machine.halted)
     set_timer(timers, m, due)
 
 
 def fail_or_repair(p: Plant, m: int) -> None:
-    """Machines fail on the clock, whatever they do. Their task then waits for the repair."""
+    """A failure makes the work in hand wait for the repair. Maintenance goes on beside it."""
     machine, now = p.machines[m], p.clock.now
     group = p.groups[machine.group]
     if machine.status == DOWN:
+        if machine.task != SERVICE:
+            machine.finish += now
+        elif machine.finish <= now:
+            machine.task = IDLE
         resume(p, m)
-        machine.finish += now
         group.down_since = group.down_since - machine.since if group.count[DOWN] else 0.0
-        machine.spell_stream, spell = draw(machine.spell_stream, group.mtbf, 1.0, 0.0)
+        machine.change = next_failure(p, machine, group)
     else:
         set_status(p, m, DOWN)
-        machine.finish -= now
+        if machine.task != SERVICE:
+            machine.finish -= now
         machine.since = now
         group.down_since += now
-        machine.spell_stream, spell = draw(
-            machine.spell_stream, group.mttr, group.repair_cv, group.repair_spread
-        )
+        spell = repair_time(p, machine, group) if machine.listed == NONE else _listed(p, machine)
         machine.halted += spell
-    machine.change = now + spell
+        machine.change = now + spell
+
+
+def next_failure(p: Plant, machine: Any, group: Any) -> int:
+    """When a machine that is up will fail, if its time to failure keeps running."""
+    if machine.listed != NONE:
+        return int(p.clock.now + _listed(p, machine))
+    machine.spell_stream, spell = draw(machine.spell_stream, group.mtbf, 1.0, 0.0)
+    return int(p.clock.now + spell) if group.mtbf else NEVER
+
+
+def _listed(p: Plant, machine: Any) -> int:
+    machine.listed += 1
+    return int(p.spells[machine.listed - 1])
+
+
+def repair_time(p: Plant, machine: Any, group: Any) -> int:
+    """Draw a kind of repair, if the group has several, and then its length."""
+    low, high = int(group.first_repair), int(group.first_repair) + int(group.repairs) - 1
+    if low < high:
+        machine.spell_stream += GAMMA
+        odds = uniform(machine.spell_stream)
+        while low < high:
+            middle = (low + high) // 2
+            if odds < p.repairs[middle].up_to:
+                high = middle
+            else:
+                low = middle + 1
+    kind = p.repairs[low]
+    machine.spell_stream, spell = draw(machine.spell_stream, kind.time, kind.cv, kind.spread)
+    return spell
+
+
+def follow_failure_clock(machine: Any, group: Any, now: int) -> None:
+    """Stop or restart a machine's time to failure. Call this when its load or its shift changes."""
+    if not group.may_rest or machine.status == DOWN:
+        return
+    if machine.load:
+        runs = group.shift == OPEN or group.shift == RUN_OUT
+    else:
+        runs = group.shift == OPEN and not group.fails_in_work
+    if runs and machine.up_left:
+        machine.change, machine.up_left = now + machine.up_left, 0
+    elif not runs and not machine.up_left:
+        machine.change, machine.up_left = NEVER, machine.change - now
 
 
 def needs_service(p: Plant, machine: Any) -> bool:

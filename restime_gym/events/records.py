@@ -7,8 +7,9 @@ import numpy as np
 TICKS = 1_000_000  # in a second
 NEVER = 2**62
 NONE = -1
-# A held machine is idle too. One in service has its planned maintenance.
-BUSY, IDLE, BLOCKED, HELD, DOWN, SERVICE = range(6)
+# A held or paused machine is idle too. One in service has its planned maintenance.
+BUSY, IDLE, BLOCKED, HELD, DOWN, SERVICE, PAUSED = range(7)
+OPEN, RUN_OUT, PAUSE, CLOSED = range(4)  # what the calendar says of a group
 COUNT, SCRAP, REWORK = range(3)  # what becomes of a late part
 IN_ORDER, BY_ARRIVAL, BY_CRITICAL_RATIO = range(3)  # how a group ranks the parts that wait
 WORD = 32  # the machines in one entry of `Plant.idle`
@@ -30,6 +31,7 @@ STEP = _record(
     spread="f8",
     remaining="f8",  # the mean times of this step and of those after it
     interval="i8",  # after which a cascading machine is free; 0 if only once its load is out
+    transit="i8",  # on a belt, from a load's start until it comes out; else 0
     setup_time="i8",  # NONE if `Plant.changes` has it
     share="f8",  # the chance that the step is done
     good_share="f8",
@@ -51,6 +53,10 @@ PLAN = _record(by_wear="i8", first="i8", every="i8", time="f8", cv="f8", spread=
 MOVE = _record(time="f8", cv="f8", spread="f8")
 TIMER = _record(time="i8", owner="i8")  # a leaf, or a lot
 RELEASE = _record(time="i8", due="i8")
+# One of a group's kinds of repair. `up_to` is its chance, with those of the kinds before it.
+REPAIR = _record(up_to="f8", time="f8", cv="f8", spread="f8")
+# A group's part of a row of the calendar. The times count from the row's start.
+SHIFT = _record(length="i8", to_closing="i8", to_pause="i8", to_pause_end="i8", shift="i8")
 
 CLOCK = _record(
     now="i8",
@@ -69,11 +75,20 @@ CLOCK = _record(
     wear="i4",  # what one part adds to a machine's
     when_late="i2",
     has_lots="i2",  # whether parts have a record in `Plant.lots`
+    row="i4",  # of the calendar
+    is_closed="i2",
+    runs_out="i2",  # whether the line is run empty when its hours end
+    skipped="i8",  # outside the hours, up to the next opening
+    closes="i8",
+    closed_at="i8",
+    reopens="i8",
+    last_left="i8",  # when a part last left the plant
+    overtime="i8",
 )
 # An area is a count's integral over time, less count·now.
 GROUP = _record(
-    count=("i8", 6),  # the machines in each status
-    area=("f8", 6),
+    count=("i8", 7),  # the machines in each status
+    area=("f8", 7),
     waiting="i8",
     waiting_area="f8",
     started="i8",
@@ -89,7 +104,12 @@ GROUP = _record(
     location="u4",
     # A group that works IN_ORDER has one step, and may have a bounded buffer before it.
     step="u4",
-    is_supplied="u4",  # it never lacks material
+    takes_raw_parts="u2",  # which get a record only when they start
+    is_supplied="u2",  # it never lacks them
+    shift="u2",
+    fails_in_work="u1",  # whether its machines' time to failure runs only under a load
+    may_rest="u1",  # whether that time ever stands still
+    inside="i8",  # the parts in its machines
     capacity="i8",
     min_residence="i8",
     young="i8",  # the waiting parts that are still short of min_residence
@@ -102,15 +122,21 @@ GROUP = _record(
     setting_up="f8",  # the setups that have been started, added up
     down_since="f8",  # summed over the machines that are down
     mtbf="f8",  # 0 for never
-    mttr="f8",
-    repair_cv="f8",
-    repair_spread="f8",
+    mttr="f8",  # over all kinds of repair
+    first_repair="u4",
+    repairs="u4",
     first_plan="u4",
     plans="u4",
+    holds="i8",  # the times that a cap has stopped it
+    pause_starts="i8",  # its present or next one
+    pause_ends="i8",
+    kept_area=("f8", 7),  # the integrals when the line closed
+    kept_waiting_area="f8",
 )
 MACHINE = _record(
     finish="i8",  # of its task; while it is down, the work that is left
     change="i8",  # its next failure or repair
+    next_out="i8",  # on a belt, when the first load comes out, less `halted`; else NEVER
     service_time="i8",  # when its next maintenance is due, by the calendar
     service_wear="i8",  # and by wear
     wear="i8",
@@ -129,11 +155,17 @@ MACHINE = _record(
     spell_stream="u8",
     part_stream="u8",
     service_stream="u8",
+    up_left="i8",  # until its failure, while that time stands still; else 0
+    last="u4",  # of the parts on a belt
+    listed="i4",  # its next in `Plant.spells`; NONE if it fails at random
 )
 # Queue s is for step s. One more for each machine holds the lots that are dedicated to it.
 QUEUE = _record(waiting="i4", place="u4")  # `place` is in `Plant.ready`
 LIMIT = _record(
-    cap="i8",
+    cap="i8",  # in force
+    given_cap="i8",
+    restart="i8",  # the parts at which a station that the cap has stopped goes on; or NEVER
+    is_stopped="i8",
     parts="i8",  # from the machines of `start` up to `end`
     time="i8",
     passes="i8",
@@ -187,20 +219,23 @@ LINK = _record(time="i8", next="u4", previous="u4", limit="i4", machine="i4")
 
 
 class Plant(NamedTuple):
-    """One plant. In a batch, each array up to `services` has the plants as a first axis.
+    """One plant. In a batch, each array up to `late_since` has the plants as a first axis.
 
     The rest never change, and the batch shares them. Fields have defaults because the pickled
     policies of version 0.1.0 hold a shorter tuple of this name.
 
     Attributes:
         timers: a tree with its root at 1. Its leaves are the next times of the machines, the
-            groups' buffers, the sources and the limits, and last that of a rule's review.
+            groups' buffers, the sources, the calendar and the limits, and last that of a review.
         under_way: a heap with its root at 1, of the lots that travel or cascade.
         ready: for each group, its steps at which a load is waiting.
         idle: a bit for each idle machine.
         services: when each of a machine's plans of maintenance is next due.
+        late_since: by record, when each part that was born before time 0 first ran late.
         changes: the time from one setup to another. Row 0 serves those that have no row.
         moves: the travel from one location to another.
+        calendar: a row for each span in which nothing changes, with a column for each group.
+        spells: the lengths of listed times up and down, in turn, one machine after another.
     """
 
     clock: Any = None
@@ -217,15 +252,19 @@ class Plant(NamedTuple):
     ready: Any = None
     idle: Any = None
     services: Any = None
+    late_since: Any = None
     steps: Any = None
     plans: Any = None
     changes: Any = None
     moves: Any = None
     releases: Any = None
+    repairs: Any = None
+    calendar: Any = None
+    spells: Any = None
 
 
 STATE = Plant._fields[: Plant._fields.index("steps")]
-# What a description leaves out: no sources, starting lots, maintenance, setups or travel.
+# What a description leaves out: no sources, starting lots, maintenance, setups, travel and so on.
 BARE = Plant(
     parts=np.zeros(0, PART),
     lots=np.zeros(0, LOT),
@@ -234,4 +273,6 @@ BARE = Plant(
     changes=np.zeros((1, 1), np.int64),
     moves=np.zeros((1, 1), MOVE),
     releases=np.zeros(0, RELEASE),
+    calendar=np.zeros((0, 0), SHIFT),
+    spells=np.zeros(0, np.int64),
 )

@@ -6,23 +6,19 @@ from restime_gym.events.limits import count_late, drop_limits, first_run_out, st
 from restime_gym.events.lists import give_back, new_part
 from restime_gym.events.records import NEVER, NONE, REWORK, Plant
 from restime_gym.events.sampling import draw, mix, uniform
-from restime_gym.events.timers import push_lot, set_timer, source_leaf
+from restime_gym.events.timers import push_lot, set_timer, source_leaf, wake
 from restime_gym.support.draws import GAMMA
 
 
 def release(p: Plant, o: int) -> None:
     """Source `o` puts its next lots into the plant."""
     source, now = p.sources[o], p.clock.now
-    due = now + source.allowance if source.listed == NONE else p.releases[source.listed].due
-    for _ in range(source.lots):
-        number = new_part(p, source.step)
-        lot = p.lots[number]
-        source.lot_stream += GAMMA
-        lot.stream, lot.serial = mix(source.lot_stream), p.clock.released
-        lot.due, lot.priority, lot.source, lot.furthest = due, source.priority, o, NONE
-        p.parts[number].step = _first_done(p, number, int(source.step))
-        push_lot(p, number, now)
-        p.clock.released += 1
+    if p.clock.has_lots:
+        _release_lots(p, o)
+    else:  # a raw part, which is only counted
+        p.groups[0].waiting += 1
+        p.groups[0].waiting_area -= now
+        wake(p.clock, 0)
     source.released += source.lots
     source.left -= 1
     if source.left == 0:
@@ -34,6 +30,20 @@ def release(p: Plant, o: int) -> None:
         source.listed += 1
         following = p.releases[source.listed].time
     set_timer(p.timers, source_leaf(p, o), following)
+
+
+def _release_lots(p: Plant, o: int) -> None:
+    source, now = p.sources[o], p.clock.now
+    due = now + source.allowance if source.listed == NONE else p.releases[source.listed].due
+    for _ in range(source.lots):
+        number = new_part(p, source.step)
+        lot = p.lots[number]
+        source.lot_stream += GAMMA
+        lot.stream, lot.serial = mix(source.lot_stream), p.clock.released
+        lot.due, lot.priority, lot.source, lot.furthest = due, source.priority, o, NONE
+        p.parts[number].step = _first_done(p, number, int(source.step))
+        push_lot(p, number, now)
+        p.clock.released += 1
 
 
 def _happens(lot: Any, chance: float) -> bool:
@@ -54,6 +64,7 @@ def step_after(p: Plant, number: int, s: int, m: int) -> int:
     """Where a part goes after step `s` on machine `m`; NONE if it leaves the plant."""
     part, machine = p.parts[number], p.machines[m]
     step, group = p.steps[s], p.groups[machine.group]
+    group.inside -= 1
     is_good = True
     if step.good_share < 1:
         machine.part_stream += GAMMA
@@ -125,3 +136,7 @@ def remove(p: Plant, number: int) -> None:
     """A part leaves the plant: finished, rejected or scrapped."""
     drop_limits(p, number, 0)
     give_back(p, number)
+    if p.clock.is_closed:  # a station may have been waiting for it, to fill its last load
+        p.clock.last_left = p.clock.now
+        wake(p.clock, 0)
+        wake(p.clock, len(p.groups) - 1)

@@ -65,6 +65,19 @@ def draw(counter: Any, mean: float, cv: float, spread: float) -> tuple[Any, int]
     return draw_time(counter, mean, cv)
 
 
+def draw_far_beyond(counter: Any, form: Any, past: int) -> tuple[Any, int]:
+    """A time that is known to be longer than `past`, which hardly any is.
+
+    So far out, a gamma's tail is nearly exponential. A time that has a bound ends at once.
+    """
+    if form.spread or form.cv < 1e-6:
+        return counter, past + 1
+    scale = form.time * form.cv**2
+    hazard = 1 / scale - (form.cv**-2 - 1) / max(past, form.time)
+    counter, rest = draw_time(counter, 1 / hazard, 1.0)
+    return counter, past + rest
+
+
 def draw_time(counter: Any, mean: float, cv: float) -> tuple[Any, int]:
     """A stream's next counter, and a gamma time (Marsaglia and Tsang, ACM TOMS 26, 2000)."""
     if cv < 1e-6:

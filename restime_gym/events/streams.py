@@ -2,31 +2,65 @@
 
 from typing import Any
 
-from restime_gym.events.machines import arm
-from restime_gym.events.records import DOWN, NEVER, Plant
-from restime_gym.events.sampling import draw, mix
+from restime_gym.events.loop import plant_of
+from restime_gym.events.machines import arm, follow_failure_clock, next_failure, repair_time
+from restime_gym.events.records import BUSY, DOWN, NONE, Plant
+from restime_gym.events.sampling import draw, draw_far_beyond, mix
 from restime_gym.support.draws import GAMMA
+
+_MOST_TRIES = 1000
 
 
 def deal(plants: Plant, rows: Any, keys: Any) -> None:
-    """Give some plants new streams, and draw when each machine that is up will fail."""
+    """Give some plants new streams, and draw all that cannot be seen yet.
+
+    That is when each machine that is up will fail, and the rest of each load and repair, given how
+    long it has lasted.
+    """
     for r in range(len(rows)):
-        e, counter = rows[r], keys[r]
-        machines, sources, lots = plants.machines[e], plants.sources[e], plants.lots[e]
-        for m in range(len(machines)):
-            machine = machines[m]
+        p, counter = plant_of(plants, rows[r]), keys[r]
+        for m in range(len(p.machines)):
+            machine = p.machines[m]
             machine.work_stream, machine.part_stream = mix(counter), mix(counter + GAMMA)
             machine.spell_stream = mix(counter + GAMMA + GAMMA)
             machine.service_stream = mix(~counter)
             counter += GAMMA + GAMMA + GAMMA
-            if machine.status != DOWN:
-                mtbf = plants.groups[e, machine.group].mtbf
-                machine.spell_stream, spell = draw(machine.spell_stream, mtbf, 1.0, 0.0)
-                machine.change = plants.clock[e].now + spell if mtbf else NEVER
-            arm(plants.timers[e], m, machine)
-        for o in range(len(sources)):
-            sources[o].gap_stream, sources[o].lot_stream = mix(counter), mix(counter + GAMMA)
+            group = p.groups[machine.group]
+            if machine.task == BUSY and not p.steps[machine.step].interval:
+                _redraw_work(p, machine)
+            if machine.status == DOWN and machine.listed == NONE:
+                _redraw_repair(p, machine, group)
+            elif machine.listed == NONE:
+                machine.change, machine.up_left = next_failure(p, machine, group), 0
+                follow_failure_clock(machine, group, p.clock.now)
+            arm(p.timers, m, machine)
+        for o in range(len(p.sources)):
+            p.sources[o].gap_stream, p.sources[o].lot_stream = mix(counter), mix(counter + GAMMA)
             counter += GAMMA + GAMMA
-        for number in range(min(plants.clock[e].unused, len(lots))):
-            lots[number].stream = mix(counter)
+        for number in range(min(p.clock.unused, len(p.lots))):
+            p.lots[number].stream = mix(counter)
             counter += GAMMA
+
+
+def _redraw_work(p: Plant, machine: Any) -> None:
+    step = p.steps[machine.step]
+    left = machine.finish if machine.status == DOWN else machine.finish - p.clock.now
+    done, work, tries = max(machine.work - left, 0), 0, 0
+    while work <= done and tries < _MOST_TRIES:
+        machine.work_stream, work = draw(machine.work_stream, step.time, step.cv, step.spread)
+        tries += 1
+    if work <= done:
+        machine.work_stream, work = draw_far_beyond(machine.work_stream, step, done)
+    machine.finish += work - machine.work
+    machine.work = work
+
+
+def _redraw_repair(p: Plant, machine: Any, group: Any) -> None:
+    lasted, spell, tries = p.clock.now - machine.since, NONE, 0
+    while spell <= lasted and tries < _MOST_TRIES:
+        spell, tries = repair_time(p, machine, group), tries + 1
+    if spell <= lasted:
+        longest = p.repairs[group.first_repair + group.repairs - 1]
+        machine.spell_stream, spell = draw_far_beyond(machine.spell_stream, longest, lasted)
+    machine.halted += machine.since + spell - machine.change
+    machine.change = machine.since + spell

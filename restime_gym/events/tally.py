@@ -13,7 +13,7 @@ HOUR = 3600 * TICKS
 def ledger(plants: Plant) -> Ledger:
     """Each count since the start, and each integral over the ticks."""
     clock, groups, now = plants.clock, plants.groups, plants.clock["now"].astype(np.float64)
-    by_group = ("started", "finished", "rejected", "scrapped", "expired", "setting_up")
+    by_group = ("started", "finished", "rejected", "scrapped", "expired", "setting_up", "holds")
     by_source = ("released", "finished", "on_time", "lead_time")
     totals = {name: groups[name].T for name in by_group}
     totals |= {f"{name}_by_limit": plants.limits[name].T for name in ("passes", "late", "lateness")}
@@ -27,6 +27,7 @@ def ledger(plants: Plant) -> Ledger:
         "released": clock["released"],
         "produced": clock["produced"],
         "lead_time": clock["lead_time"],
+        "overtime": clock["overtime"],
     }
     return {name: values.astype(np.float64) for name, values in totals.items()}
 

@@ -61,9 +61,14 @@ def source_leaf(p: Plant, source: int) -> int:
     return len(p.machines) + len(p.groups) + source
 
 
+def calendar_leaf(p: Plant) -> int:
+    """The leaf of the calendar's next row."""
+    return len(p.machines) + len(p.groups) + len(p.sources)
+
+
 def limit_leaf(p: Plant, limit: int) -> int:
     """A limit's leaf."""
-    return len(p.machines) + len(p.groups) + len(p.sources) + limit
+    return calendar_leaf(p) + 1 + limit
 
 
 def wake(clock: Any, group: int) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from restime_gym.events import records
-from restime_gym.events.building import Array, first_state, new_steps
+from restime_gym.events.building import Array, first_state, new_steps, pooled_repairs
 from restime_gym.events.records import NEVER, NONE, Plant, ticks
 from restime_gym.fab.description import Fab
 
@@ -35,7 +35,8 @@ def first_plant(fab: Fab) -> Plant:
     groups, plans = _groups(fab, locations)
     sources, releases = _sources(fab, first_step)
     parts, lots = _starting_lots(fab, first_step)
-    described = Plant(
+    repairs = [[(1, ticks(g.mttr), g.repair_cv, ticks(g.repair_spread))] for g in fab.groups]
+    described = records.BARE._replace(
         clock=clock,
         groups=groups,
         limits=_limits(fab, first_step),
@@ -47,6 +48,7 @@ def first_plant(fab: Fab) -> Plant:
         changes=_changes(fab, in_table),
         moves=_moves(fab, locations),
         releases=releases,
+        repairs=pooled_repairs(groups, repairs),
     )
     return first_state(described)
 
@@ -61,9 +63,7 @@ def _groups(fab: Fab, locations: dict[str, int]) -> tuple[Array, Array]:
     for record, group in zip(groups, fab.groups, strict=True):
         record.machines, record.handling = group.tools, ticks(group.handling)
         record.ranking, record.min_run = _RANKINGS[group.ranking], group.min_run
-        record.mtbf, record.mttr = ticks(group.mtbf), ticks(group.mttr)
-        record.repair_cv, record.repair_spread = group.repair_cv, ticks(group.repair_spread)
-        record.location = locations[group.location]
+        record.mtbf, record.location = ticks(group.mtbf), locations[group.location]
         record.first_plan, record.plans = len(plans), len(group.maintenance)
         for plan in group.maintenance:
             if plan.wafers:
@@ -103,7 +103,7 @@ def _limits(fab: Fab, first_step: dict[str, int]) -> Array:
     for record, limit in zip(limits, fab.limits, strict=True):
         before = first_step[limit.route] - 1
         record.start, record.end = before + limit.start, before + limit.end
-        record.time, record.cap = ticks(limit.time), NEVER
+        record.time, record.cap, record.given_cap = ticks(limit.time), NEVER, NEVER
     return limits
 
 

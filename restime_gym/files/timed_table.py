@@ -22,6 +22,7 @@ from restime_gym.tables.faults import Faults, NoCycleTimeError
 from restime_gym.tables.quantities import SECONDS
 from restime_gym.tables.reader import Cell, Row
 from restime_gym.timed import line as timed
+from restime_gym.timed.consistency import MAX_PARTS
 
 _RATES = {f"/{unit}": size for unit, size in SECONDS.items()}
 # Each is said once, with the stations or columns that it concerns.
@@ -251,7 +252,7 @@ class _Reading:
             return [self.read(self._seconds, cell) if has_limit(cell) else None for cell in cells]
 
         return {
-            "capacity": [self.sheet.capacity(row, 0, timed.MAX_PARTS) for row in rows],
+            "capacity": [self.sheet.capacity(row, 0, MAX_PARTS) for row in rows],
             "min_residence": [time or 0 for time in times("min_residence")],
             **self.sheet.limits(rows, times("max_residence")),
         }

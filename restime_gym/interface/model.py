@@ -95,6 +95,7 @@ class Model(abc.ABC):
         replications: how many runs `evaluate` makes by default.
         run_work: the most work, as `length_for` takes it, in a run whose length is chosen.
         step_length: a step, on its clock.
+        period: after which its calendar repeats, on its clock; 0 if it has none.
         reward_scale: about the parts that a step finishes.
     """
 
@@ -108,6 +109,7 @@ class Model(abc.ABC):
     replications: ClassVar[int] = 256
     run_work: ClassVar[float] = 4e8  # under a minute for all replications
     step_length = 1
+    period = 0
     reward_scale = 1.0
 
     @abc.abstractmethod

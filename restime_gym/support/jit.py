@@ -101,12 +101,15 @@ def compiled_loosely(function: F) -> F:
 
 
 def compiled_copy(
-    modules: Sequence[ModuleType], entries: Collection[str], called: Collection[str] = ()
+    modules: Sequence[ModuleType],
+    entries: Collection[str],
+    called: Collection[str] = (),
+    pasted: Collection[str] = (),
 ) -> dict[str, Any]:
     """The `entries` of some modules, compiled with all but the `called` functions inlined.
 
     The modules stay plain Python, and their functions may not allocate. An edit to any of them
-    renews the cache.
+    renews the cache. The `pasted` functions are inlined before typing, so they may return records.
     """
     edition = zlib.crc32(b"".join(Path(module.__file__ or "").read_bytes() for module in modules))
     scopes, copies = {module.__name__: dict(vars(module)) for module in modules}, {}
@@ -117,6 +120,8 @@ def compiled_copy(
                     twin = FunctionType(function.__code__, scopes[function.__module__])
                     if name in entries:
                         copies[function] = _compile(twin, edition, _nrt=False)
+                    elif name in pasted:
+                        copies[function] = numba.njit(inline="always")(twin)
                     else:
                         copies[function] = _inner(
                             twin, function.__annotations__, name not in called

@@ -10,7 +10,6 @@ from restime_gym.events.batch import EventBatch, Ledger, part_bytes, state_bytes
 from restime_gym.events.records import BUSY, DOWN, TICKS, Plant
 from restime_gym.events.tally import ledger
 from restime_gym.interface.batch import numba_imports
-from restime_gym.support import draws
 from restime_gym.timed import observations
 from restime_gym.timed.caps import CapScale
 from restime_gym.timed.layout import Layout, layout_of
@@ -50,6 +49,7 @@ class TimedBatch(EventBatch):
         self.layout = layout_of(self.line)
         self._scale, self._summary = CapScale(self.layout), observations.Summary(self.layout)
         self._observe = _observer(self.backend == "numba" and numba_imports())
+        self._stretch = self.layout.calendar.stretch
         super()._prepare()
 
     def _first_state(self) -> Plant:
@@ -58,8 +58,9 @@ class TimedBatch(EventBatch):
     def _act(self, actions: ArrayLike) -> NDArray[np.int64]:
         return self._scale.caps(actions, self.size)
 
-    def _follow(self, rule: NDArray[np.int64]) -> NDArray[np.int64]:
-        return rule
+    def _follow(self, rule: tuple[NDArray[np.int64], NDArray[np.int64]]) -> NDArray[np.int64]:
+        clauses, self.plants.limits["restart"] = rule
+        return clauses
 
     def _ledger(self) -> Ledger:
         return ledger(self.plants)
@@ -67,29 +68,6 @@ class TimedBatch(EventBatch):
     def reset(self, which: Any = slice(None), start: Any = None) -> None:
         super().reset(which, start)
         self._scrapped_before[which] = 0
-
-    def redraw(self, keys: NDArray[np.uint64], which: Any = slice(None)) -> None:
-        """The rest of each load and repair is drawn again too, given how long it has lasted."""
-        rows = np.arange(self.size)[which].reshape(-1)
-        keys = np.broadcast_to(keys, rows.shape).astype(np.uint64)
-        machines, now = self.plants.machines[rows], self.plants.clock["now"][rows, None]
-        station = self.layout.empty.machines["group"]
-        groups, steps = self.layout.empty.groups[station], self.layout.empty.steps[station]
-        offsets = np.arange(1, 2 * len(station) + 1, dtype=np.uint64) * draws.GAMMA
-        odds = (draws.top_bits(keys[:, None] - offsets) + 0.5) / 2**draws.BITS
-        work_odds, repair_odds = np.split(odds, 2, axis=1)
-
-        left = machines["finish"] - np.where(machines["status"] == BUSY, now, 0)
-        done, loaded = machines["work"] - left, machines["load"] > 0
-        work = _beyond(done * loaded, steps["time"], steps["cv"], work_odds)
-        machines["finish"] += (work - machines["work"]) * loaded
-        machines["work"] = np.where(loaded, work, machines["work"])
-        down = machines["status"] == DOWN
-        lasted = (now - machines["since"]) * down
-        repair = _beyond(lasted, groups["mttr"], groups["repair_cv"], repair_odds)
-        machines["change"] = np.where(down, machines["since"] + repair, machines["change"])
-        self.plants.machines[rows] = machines
-        super().redraw(keys, rows)
 
     def _before_step(self) -> None:
         super()._before_step()
@@ -119,14 +97,3 @@ class TimedBatch(EventBatch):
     def stride(self) -> int:
         # The same for every batch size, so that sums are rounded alike.
         return int(min(_EVENTS_IN_A_STRIDE / self.line.event_rate * TICKS, 2**55)) + 1
-
-
-def _beyond(past: Any, mean: Any, cv: Any, uniform: Any) -> NDArray[np.int64]:
-    """Gamma times, given that they are longer than `past`."""
-    from scipy.special import gammaincc, gammainccinv
-
-    shape = np.maximum(cv, 1e-6) ** -2.0
-    scale = np.maximum(mean, 1) / shape
-    tail = np.maximum(gammaincc(shape, past / scale) * uniform, 1e-300)
-    times = np.where(cv < 1e-6, mean, gammainccinv(shape, tail) * scale)
-    return np.asarray(np.clip(times, past + 1, 2**56), dtype=np.int64)

@@ -1,28 +1,32 @@
 """The line in clock time: an immutable, validated description. docs/timed.md has its rules."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from datetime import timedelta
 from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
 from numpy.typing import NDArray
 
-from restime_gym.errors import InputError, TooLargeError, refuse_unknown
+from restime_gym.errors import InputError, refuse_unknown, suggest
 from restime_gym.interface.line import checked_limits, checked_names
 from restime_gym.support import checks
-from restime_gym.tables.durations import in_words, seconds
+from restime_gym.tables.durations import seconds
+from restime_gym.timed import breakdowns
+from restime_gym.timed import pauses as planned
+from restime_gym.timed.consistency import MAX_PARTS, check_line
+from restime_gym.timed.hours import weekly_spans
+from restime_gym.timed.pauses import ListedStop, Pause
 
 MAX_STATIONS = 200
 MAX_PARALLEL = 1_000
-MAX_MACHINES = 10_000
 MAX_BATCH = 100_000
-MAX_PARTS = 20_000_000
+MAX_LOGGED = 100_000
 MAX_WINDOWS = 200
 MAX_CV = 10
 SHORTEST, LONGEST = 1e-3, 100 * 365 * 86400  # seconds
-_MOST_EVENTS_IN_A_STEP = 1e8
 
 T = TypeVar("T")
 Each: TypeAlias = T | Sequence[T] | NDArray[Any]
@@ -57,8 +61,8 @@ class TimedLine:
         process_cv: the coefficient of variation of the gamma-distributed process time; 0 is
             constant, and 1 exponential.
         good_share: the chance that a finished part is good. The others are rejects.
-        mtbf: a machine's mean time between failures, which counts its time up on the clock; None if
-            it never fails.
+        mtbf: a machine's mean time between failures, which counts its time up as `fails` says;
+            None if it never fails.
         mttr: a machine's mean time to repair; None if it never fails.
         repair_cv: the coefficient of variation of the gamma-distributed repair time.
         min_residence: how long a part must wait in each buffer.
@@ -67,6 +71,24 @@ class TimedLine:
         scrap_weight: the cost of a spoilt part, in finished parts.
         interval: the length of an environment's step; None for `step_time` to choose.
         names: the stations' names.
+        hours: when the line runs, such as "Mon-Fri 06:00-22:00"; None for always. Steps, lengths
+            of runs and rates count only these hours.
+        run_out: whether the line is run empty when its hours end. If not, parts stay in place.
+        pauses: breaks, cleaning and changeovers, such as `{"at": "10:00", "length": "15 min"}` or
+            `{"every": "4 h", "start": "2 h", "length": "25 min", "stations": [2]}`.
+        fails: `always` if a machine's time to failure runs on the clock, or `working` if only
+            while it has a load. It never runs in a pause.
+        arrivals: the mean time between raw parts; None if the first station never lacks them.
+        arrival_cv: the coefficient of variation of that time; 1 gives Poisson arrivals.
+        transit: for a belt or a tunnel, the time from a load's start until it comes out. It takes
+            a load every `process_time`. None for other stations.
+        short_mtbf: the mean time between stops of a second kind, short and frequent; or None.
+        short_mttr: their mean length, which is exponential.
+        repair_times: for each station None, or logged lengths of repairs to draw from, in place of
+            the gamma distribution. If `mttr` is given too, they are scaled to that mean.
+        listed_stops: breakdowns at known times on the clock, such as `{"station": 2, "start":
+            "3 h", "length": "12 min"}`. A station that has any never fails at random.
+        late: `scrap` removes a part that passes a limit. `count` lets it go on, at the same cost.
         **unknown: refused, with the nearest known keyword as a hint.
 
     Raises:
@@ -89,6 +111,19 @@ class TimedLine:
     scrap_weight: float
     interval: float | None
     names: tuple[str, ...]
+    # A list by station is empty if no station has a value. Older pickles rely on the defaults.
+    hours: str | None = None
+    run_out: bool = True
+    pauses: tuple[Pause, ...] = ()
+    fails: str = "always"
+    arrivals: float | None = None
+    arrival_cv: float = 0.0
+    transit: tuple[float | None, ...] = ()
+    short_mtbf: tuple[float | None, ...] = ()
+    short_mttr: tuple[float | None, ...] = ()
+    repair_times: tuple[tuple[float, ...] | None, ...] = ()
+    listed_stops: tuple[ListedStop, ...] = ()
+    late: str = "scrap"
 
     def __init__(
         self,
@@ -109,16 +144,24 @@ class TimedLine:
         scrap_weight: float = 1.0,
         interval: Duration | None = None,
         names: Sequence[str] = (),
+        hours: str | None = None,
+        run_out: bool = True,
+        pauses: Sequence[Mapping[str, Any] | Pause] = (),
+        fails: str = "always",
+        arrivals: Duration | None = None,
+        arrival_cv: float = 0,
+        transit: Each[Duration | None] = None,
+        short_mtbf: Each[Duration | None] = None,
+        short_mttr: Each[Duration | None] = None,
+        repair_times: Sequence[Sequence[Duration] | None] | None = None,
+        listed_stops: Sequence[Mapping[str, Any] | ListedStop] = (),
+        late: str = "scrap",
         **unknown: object,
     ) -> None:
         given = locals()
         refuse_unknown(unknown, (field.name for field in fields(self)))
         vars(self).update(_checked(given))
-        _check_failures(self)
-        for buffer in range(self.buffers):
-            _check_gathering(self, buffer)
-        _check_limits(self)
-        _check_size(self)
+        check_line(self)
 
     @classmethod
     def from_dict(cls, keywords: Mapping[str, Any]) -> Self:
@@ -137,10 +180,13 @@ class TimedLine:
         return cls(**keywords)
 
     def to_dict(self) -> dict[str, Any]:
-        """The keywords of this line, as plain JSON values."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        plain = {k: list(v) if isinstance(v, tuple) else v for k, v in values.items()}
-        return plain | {"windows": [list(window) for window in self.windows]}
+        """The keywords of this line, as plain JSON values. Unused ones from `hours` on are out."""
+        values = {}
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if field.default is MISSING or value != field.default:
+                values[field.name] = _plain(value)
+        return values
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some keywords changed, validated again. Full loads stay full.
@@ -179,11 +225,11 @@ class TimedLine:
         single = (Limit(b + 1, b + 2, t) for b, t in enumerate(self.max_residence) if t)
         return tuple(sorted((*single, *self.windows)))
 
-    @property
+    @functools.cached_property
     def availability(self) -> tuple[float, ...]:
         """The long-run share of the time for which a machine of each station is up."""
-        pairs = zip(self.mtbf, self.mttr, strict=True)
-        return tuple(up / (up + down) if up and down else 1.0 for up, down in pairs)
+        pooled = (breakdowns.pooled(self, s) for s in range(self.stations))
+        return tuple(one.mtbf / (one.mtbf + one.mttr) if one else 1.0 for one in pooled)
 
     @property
     def speeds(self) -> tuple[float, ...]:
@@ -205,12 +251,12 @@ class TimedLine:
     @property
     def event_rate(self) -> float:
         """About the most moves of parts and changes of machines in a second."""
-        flow, events = math.inf, 0.0
-        for rate, machines, up, down in zip(
-            self.rates, self.parallel, self.mtbf, self.mttr, strict=True
-        ):
-            flow = min(flow, rate)
-            events += flow + (2 * machines / (up + down) if up and down else 0)
+        flow, events = 1 / self.arrivals if self.arrivals else math.inf, 0.0
+        if self.arrivals:
+            events += flow
+        for s, rate in enumerate(self.rates):
+            flow, stops = min(flow, rate), breakdowns.pooled(self, s)
+            events += flow + (2 * self.parallel[s] / (stops.mtbf + stops.mttr) if stops else 0)
         return events
 
     def room(self, start: int, end: int) -> int:
@@ -224,7 +270,21 @@ class TimedLine:
             The number of parts.
         """
         between = range(start - 1, end - 1)
-        return sum(self.capacity[s] + self.parallel[s] * self.batch[s] for s in between)
+        return sum(self.capacity[s] + self._parts_inside(s) for s in between)
+
+    def _parts_inside(self, s: int) -> int:
+        """A belt at an uneven pace as good as never holds more."""
+        loads, cv = 1, self.process_cv[s]
+        if self.transit and (transit := self.transit[s]):
+            usual = transit / self.process_time[s]
+            loads = math.ceil(usual + 8 * cv * math.sqrt(usual) + 30 * cv**2)
+        return self.parallel[s] * self.batch[s] * loads
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Pause | ListedStop):
+        return planned.as_dict(value)
+    return [_plain(item) for item in value] if isinstance(value, tuple) else value
 
 
 _duration = functools.partial(seconds, low=SHORTEST, high=LONGEST)
@@ -277,85 +337,51 @@ def _checked(given: dict[str, Any]) -> dict[str, Any]:
             raise InputError(f"min_batch of station {s + 1} is {low}; give at most its {high}.")
     windows = checks.listed("windows", given["windows"], MAX_WINDOWS)
     longest, spanning = checked_limits(checked["max_residence"], windows, "station", _duration)
+    names = checked_names(given["names"], count, "station")
+    checked |= _checked_real_line(given, names, checked["parallel"])
+    checked["mttr"] = tuple(
+        mttr or (round(sum(logged) / len(logged), 6) if logged else None)
+        for mttr, logged in itertools.zip_longest(checked["mttr"], checked["repair_times"])
+    )
     return checked | {
         "min_batch": tuple(min(low or high, high) for low, high in loads),
         "max_residence": longest,
         "windows": tuple(Limit(*window) for window in spanning),
         "scrap_weight": checks.number("scrap_weight", given["scrap_weight"], 0, 1e6),
         "interval": _optional(_duration)("interval", given["interval"]),
-        "names": checked_names(given["names"], count, "station"),
+        "names": names,
     }
 
 
-def _check_failures(line: TimedLine) -> None:
-    for name, up, down in zip(line.names, line.mtbf, line.mttr, strict=True):
-        if up and not down:
-            raise InputError(f"mttr of {name} is missing; give it beside the mtbf.")
-    if any(line.mttr) and not any(line.mtbf):
-        raise InputError("mtbf is missing; give it beside the mttr, or leave both out.")
-
-
-def _quickest(line: TimedLine, station: int) -> float:
-    """A process time that is as good as never beaten."""
-    return line.process_time[station] * max(0.0, 1 - 5 * line.process_cv[station])
-
-
-def _check_gathering(line: TimedLine, b: int) -> None:
-    """The machines before buffer b must not all be blocked before the next load is there."""
-    need, capacity, machines, load = (
-        line.min_batch[b + 1],
-        line.capacity[b],
-        line.parallel[b],
-        line.batch[b],
-    )
-    whole = line.good_share[b] == 1 and (b == 0 or line.min_batch[b] == load)
-    limits = [limit for start, end, limit in line.limits if start <= b + 1 < end]
-    if limits:  # a jam clears when its parts spoil, so the best case counts
-        reach = (capacity // load + machines) * load if whole else capacity + machines * load
-    elif whole:
-        unit = math.gcd(load, line.batch[b + 1])
-        reach = (capacity // unit + 1) * unit + (machines - 1) * load
-    else:
-        reach = capacity + machines
-    before, after = line.names[b : b + 2]
-    if reach < need:
-        raise InputError(
-            f"{after} needs {need} parts for a load, and {before} can be blocked with {reach} "
-            f"waiting; raise the capacity of buffer {b + 1} to {need}, or lower min_batch."
+def _checked_real_line(
+    given: dict[str, Any], names: tuple[str, ...], parallel: tuple[int, ...]
+) -> dict[str, Any]:
+    """The keywords from `hours` on."""
+    checked: dict[str, Any] = {}
+    for field in ("transit", "short_mtbf", "short_mttr", "repair_times"):
+        check = _logged if field == "repair_times" else _optional(_duration)
+        is_empty = checks.is_list(given[field]) and len(given[field]) == 0
+        values = (
+            () if is_empty else checks.one_each(field, given[field], len(names), "station", check)
         )
-    wait = (-(-need // (machines * load)) - 1) * _quickest(line, b) + line.min_residence[b]
-    if need > 1 and round(wait, 6) > min(limits, default=math.inf):
-        raise InputError(
-            f"{after} needs {need} parts for a load, and the first would wait {in_words(wait)} "
-            f"for it, past its limit of {in_words(min(limits))}; lower min_batch, or raise the "
-            "limit."
-        )
+        checked[field] = values if any(values) else ()
+    for field, known in (("fails", ("always", "working")), ("late", ("scrap", "count"))):
+        if not isinstance(given[field], str) or given[field] not in known:
+            raise InputError(f"{field} is {given[field]!r}. {suggest(given[field], known)}")
+        checked[field] = given[field]
+    if given["hours"] is not None:
+        weekly_spans(given["hours"])
+    return checked | {
+        "hours": given["hours"],
+        "run_out": checks.flag("run_out", given["run_out"]),
+        "pauses": planned.read_pauses(given["pauses"], names),
+        "arrivals": _optional(_duration)("arrivals", given["arrivals"]),
+        "arrival_cv": checks.number("arrival_cv", given["arrival_cv"], high=MAX_CV),
+        "listed_stops": planned.read_listed_stops(given["listed_stops"], names, parallel),
+    }
 
 
-def _check_limits(line: TimedLine) -> None:
-    for start, end, limit in line.limits:
-        needed = sum(line.min_residence[start - 1 : end - 1])
-        needed += sum(_quickest(line, s) for s in range(start, end - 1))
-        if limit < round(needed, 6):
-            field = f"max_residence of buffer {start}" if end == start + 1 else "windows"
-            raise InputError(
-                f"{field}: {in_words(limit)} from {line.names[start - 1]} to "
-                f"{line.names[end - 1]} is too short; give at least the {in_words(needed)} that "
-                "min_residence and the stations between them take."
-            )
-
-
-def _check_size(line: TimedLine) -> None:
-    if line.machines > MAX_MACHINES:
-        raise TooLargeError(
-            f"parallel adds up to {line.machines:,}; give at most {MAX_MACHINES:,}."
-        )
-    parts = line.room(1, line.stations) + line.parallel[-1] * line.batch[-1]
-    if parts > MAX_PARTS:
-        raise TooLargeError(
-            f"capacity and the loads add up to {parts:,} parts; give at most {MAX_PARTS:,}, or "
-            "count parts in cases."
-        )
-    if line.event_rate * line.step_time > _MOST_EVENTS_IN_A_STEP:
-        most = in_words(_MOST_EVENTS_IN_A_STEP / line.event_rate / 2)
-        raise TooLargeError(f"A step of this line would take too long; give an interval of {most}.")
+def _logged(field: str, value: Any) -> tuple[float, ...] | None:
+    if value is None or (isinstance(value, str) and value == "none"):
+        return None
+    return tuple(_duration(field, time) for time in checks.listed(field, value, MAX_LOGGED)) or None

@@ -11,7 +11,9 @@ from gymnasium import spaces
 
 from restime_gym.errors import InputError
 from restime_gym.events.model import EventModel
+from restime_gym.events.records import TICKS
 from restime_gym.interface.model import TimeScales, buffer_memory, model_of
+from restime_gym.timed import breakdowns
 from restime_gym.timed.batch import TimedBatch, line_bytes
 from restime_gym.timed.caps import CapScale
 from restime_gym.timed.layout import layout_of
@@ -35,11 +37,22 @@ class TimedModel(EventModel):
         self.reward_scale = min(line.rates) * line.step_time
         self.cost = line_bytes(self.layout) // 16
         sizes = ("process_time", "parallel", "batch", "capacity", "min_residence", "limits")
-        self.shape = tuple(getattr(line, name) for name in sizes)
+        self.shape: tuple[Any, ...] = tuple(getattr(line, name) for name in sizes)
         listed = (
             f"{n} {np.array(size).tolist()}" for n, size in zip(sizes, self.shape, strict=True)
         )
         self.shape_in_words = f"{line.stations} timed stations, {', '.join(listed)}"
+        self.period = self.layout.calendar.period
+        # These change the observation.
+        for words, value in (
+            ("a calendar", self.period > 0),
+            ("arrivals", line.arrivals is not None),
+            ("belts", line.transit),
+            ("late parts that go on", line.late == "count"),
+        ):
+            if value:
+                self.shape += (words, value)
+                self.shape_in_words += f", {words}"
 
     def observation_labels(self) -> list[str]:
         return list(self.summary.labels)
@@ -69,11 +82,12 @@ class TimedModel(EventModel):
         rates = [rate / share for rate, share in zip(line.rates, left, strict=True)]
         variances = []
         for s, rate in enumerate(rates):
-            up, down, away = line.mtbf[s], line.mttr[s], 1 - line.availability[s]
+            up, down, cv = breakdowns.pooled(line, s) or (0, 0, 0)
+            away = 1 - line.availability[s]
             spread = line.batch[s] * line.process_cv[s] ** 2 + 1 - line.good_share[s]
             variances.append(rate * spread / left[s])
             if up and down and away > _NEGLIGIBLE:
-                tail = (1 + line.repair_cv[s] ** 2) / 2  # uneven repairs last longer, and are rarer
+                tail = (1 + cv**2) / 2  # uneven repairs last longer, and are rarer
                 memory = max(memory, down * tail)
                 recurrence = max(recurrence, (up + down) * max(tail, 1) / line.parallel[s])
                 variances[s] += 2 * tail * down * away * rate**2 / line.parallel[s]
@@ -81,6 +95,7 @@ class TimedModel(EventModel):
         room = [self.layout.likely_parts(s, s + 1) / left[s] for s in range(1, line.stations)]
         wandering = 3 * buffer_memory(room, rates, variances)
         crossing = sum(line.process_time) + sum(line.min_residence) + sum(line.batch) / slowest
+        crossing += sum(time or 0 for time in line.transit)
         piling = 0.0  # the buffers before the bottleneck fill one after another
         for b in range(rates.index(slowest)):
             drift = min(rates[: b + 1]) - slowest
@@ -90,7 +105,22 @@ class TimedModel(EventModel):
         spoiling = max((2 * min(limit, wait) for *_, limit in line.limits), default=0)
         filling = max(3 * crossing, 1.5 * piling + crossing, spoiling, 6 * memory, wandering)
         usual = max(2000 / slowest, 30 * crossing)
+        if line.run_out and self.layout.calendar.closes:
+            filling = min(filling, self.period / TICKS)  # it starts empty at each opening
+        if line.arrivals:
+            filling = max(filling, self._backlog_memory(rates, variances))
+            usual = max(usual, 2000 * line.arrivals)
         return self._scales(filling, recurrence, usual)
+
+    def _backlog_memory(self, rates: list[float], variances: list[float]) -> float:
+        """The relaxation time of the raw parts' queue; 0 if it grows for good."""
+        supply = 1 / (self.line.arrivals or 1)
+        usable = np.array(rates) * (1 - self.layout.calendar.paused)
+        spare = usable.min() - supply
+        if spare <= 0:
+            return 0.0
+        variance = variances[usable.argmin()] + supply * self.line.arrival_cv**2
+        return float(6 * variance / max(spare, supply / 50) ** 2)
 
     def tally(self, replications: int, traced: int = 0, backend: str = "numpy") -> TimedTally:
         return TimedTally(self.layout, replications)

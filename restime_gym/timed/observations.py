@@ -17,13 +17,21 @@ class Summary:
     Attributes:
         scales: what `observe` multiplies by: each limit's parts, each queue's, and its time left.
         up: where each station's share of machines that are up stands.
+        pause: where the time to each station's next pause stands, on a line with a calendar.
+        horizon: the seconds from which on a pause looks equally far away.
     """
 
     def __init__(self, layout: Layout) -> None:
         line, names = layout.line, layout.line.names
         self.labels = [f"parts from {names[i - 1]} to {names[j - 1]}" for i, j, _ in layout.spans]
         self.up: list[int] = []
-        by_queue, by_time = np.zeros((2, line.stations))
+        self.pause: list[int] = []
+        longest = max((time for *_, time in line.limits), default=20 * line.step_time)
+        self.horizon = 2 * longest if layout.calendar.period else 0.0
+        by_queue, by_time, by_belt = np.zeros((3, line.stations))
+        if line.arrivals:
+            by_queue[0] = line.arrivals / longest
+            self.labels.append(f"raw parts waiting for {names[0]}")
         for s, name in enumerate(names):
             if s:
                 by_queue[s] = 1 / layout.likely_parts(s, s + 1)
@@ -41,8 +49,19 @@ class Summary:
             self.labels += [f"{name}: {what}" for what in ("up", "busy", "blocked", "time down")]
             if line.batch[s] > 1:
                 self.labels.append(f"{name}: progress of its furthest load")
+            if line.transit and (transit := line.transit[s]):
+                by_belt[s] = 1 / max(line.speeds[s] * transit, 1)
+                self.labels.append(f"{name}: parts on the belt")
+            if self.horizon:
+                self.pause.append(len(self.labels))
+                self.labels += [
+                    f"{name}: time to its next pause",
+                    f"{name}: time left of its pause",
+                ]
+        if self.horizon:
+            self.labels.append("time until the hours end")
         by_limit = np.array([1 / layout.likely_parts(i, j) for i, j, _ in layout.spans])
-        self.scales = (by_limit, by_queue, by_time)
+        self.scales = (by_limit, by_queue, by_time, by_belt, ticks(self.horizon))
 
 
 def observe(
@@ -55,6 +74,8 @@ def observe(
     by_limit: Any,
     by_queue: Any,
     by_time: Any,
+    by_belt: Any,
+    horizon: int,
     out: Any,
 ) -> None:
     """Fill `out`, which holds zeros, in the order of `Summary.labels`."""
@@ -67,6 +88,9 @@ def observe(
             station = groups[e, s]
             if s:
                 row[at] = min(station.waiting * by_queue[s], 1.0)
+                at += 1
+            elif by_queue[0]:  # they have no bound
+                row[at] = station.waiting / (station.waiting + 1 / by_queue[0])
                 at += 1
             if station.min_residence:
                 young, number = station.young, station.first_young
@@ -81,7 +105,8 @@ def observe(
                     for lane in range(1, links.shape[1]):
                         if links[number, lane].limit != NONE:
                             deadline = min(deadline, links[number, lane].time)
-                    row[at + min(int((deadline - now) * by_time[s]), BANDS - 1)] += by_queue[s]
+                    left = max(deadline - now, 0)
+                    row[at + min(int(left * by_time[s]), BANDS - 1)] += by_queue[s]
                     number = links[number, 0].next
                 for band in range(BANDS if station.waiting * by_queue[s] > 0.5 else 0):
                     row[at + band] = min(row[at + band], 1.0)
@@ -102,13 +127,23 @@ def observe(
                     )
                 row[at] = min(done / steps[s].time, 1.0)
                 at += 1
+            if by_belt[s]:
+                row[at] = min(station.inside * by_belt[s], 1.0)
+                at += 1
+            if horizon:
+                row[at] = min(max(station.pause_starts - now, 0) / horizon, 1.0)
+                if station.pause_starts <= now:
+                    row[at + 1] = min((station.pause_ends - now) / horizon, 1.0)
+                at += 2
+        if horizon:
+            row[at] = min(max(clocks[e].closes - now, 0) / horizon, 1.0)
 
 
 class Features:
     """The observation, centred, and its square root, which sets a few apart from none."""
 
     def __init__(self, summary: Summary) -> None:
-        self._up, self.size = summary.up, 2 * len(summary.labels)
+        self._up, self.size = summary.up + summary.pause, 2 * len(summary.labels)
 
     def __call__(self, observations: NDArray[np.float32]) -> NDArray[np.float32]:
         rare = np.array(observations, dtype=np.float32)

@@ -7,7 +7,7 @@ from plain_line import random_line
 from reference import EQ_3_38, EXACT
 from restime_baselines import load_policy, make_policy, solve_optimal
 from restime_baselines.exact.optimal import exact_reward
-from restime_baselines.registry import CONTROLLERS, fitting
+from restime_baselines.registry import BY_KIND, fitting
 from restime_gym import InputError, Line, observe
 from restime_gym.catalog import LINES
 
@@ -15,7 +15,7 @@ DEFAULT, HELPERS = LINES["ResidenceLine-v0"], LINES["SharedHelpers-v0"]
 QUICK = {"lookahead": {"steps": 300}, "linear-rl": {"runs": 256, "iterations": 2}}
 
 
-@pytest.mark.parametrize("name", sorted(set(CONTROLLERS) - {"workload", "informed"}))
+@pytest.mark.parametrize("name", sorted(BY_KIND[Line].controllers))
 def test_every_controller_predicts_saves_and_loads(name, tmp_path):
     from stable_baselines3.common.evaluation import evaluate_policy
 

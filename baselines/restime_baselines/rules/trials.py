@@ -1,6 +1,7 @@
 """Simulations that a controller runs for itself, on seeds that no user's evaluation shares."""
 
 import functools
+from dataclasses import replace
 
 from restime_baselines.rules.uncontrolled import no_control
 from restime_gym.evaluation.lengths import Lengths
@@ -28,7 +29,7 @@ def _pilot(line: SomeLine) -> tuple[Lengths, bool]:
     """The lengths at which the line settles with no control, and whether it did."""
     simulation = Simulation.checked(line, 64, draws.spaced_seed(0, "pilot"))
     (result,), lengths = simulation.settle([no_control(line)], first_lengths(line))
-    return Lengths(lengths.measured, lengths.warmup), result.settled
+    return replace(lengths, given=(True, True), most=0), result.settled
 
 
 def trial_lengths(line: SomeLine) -> Lengths:
@@ -73,9 +74,8 @@ def trial(
     lengths = trial_lengths(line)
     if brief:
         usual = model_of(line).time_scales().usual
-        lengths = Lengths(
-            min(lengths.measured, max(2 * lengths.warmup, usual // 4)), lengths.warmup
-        )
+        measured = min(lengths.measured, max(2 * lengths.warmup, usual // 4))
+        lengths = replace(lengths, measured=-(-measured // lengths.period) * lengths.period)
     simulation = Simulation.checked(line, replications, draws.spaced_seed(seed, purpose))
     return simulation.settle([policy], lengths)[0][0]
 

@@ -1,21 +1,16 @@
 """When the line was in production: as the user says, as the workbook lists, or as stops show."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import xlogy
 
-from restime_gym.errors import InputError
 from restime_gym.tables.dates import DAY, as_datetime
+from restime_gym.timed.hours import WEEK, weekly_spans
 from restime_plant.logs import spans
 from restime_plant.logs.spans import Floats
 
-WEEK = 7 * DAY
-DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
-_DAY = rf"({'|'.join(DAYS)})[a-z]*"
-_TIME = r"([01]?\d|2[0-4])(?::([0-5]\d))?"
 _SLOT = 1800
 _SURE = 10  # the log of the likelihood ratio at which a quiet time is no chance
 _CURE = "If that is wrong, give --hours."
@@ -23,25 +18,7 @@ _CURE = "If that is wrong, give --hours."
 
 def weekly(text: str) -> Floats:
     """Such as "Mon-Fri 06:00-22:00, Sat 6-14", in seconds from Monday's midnight."""
-    found: list[tuple[int, int]] = []
-    days, used = list(range(7)), True
-    plain = re.sub(r"\s*(?:[-–]|\bto\b)\s*", "-", text.casefold()).replace("24/7", "0-24")
-    for word in re.findall(r"[^\s,;]+", plain) or [""]:
-        if named := re.fullmatch(rf"{_DAY}(?:-{_DAY})?", word):
-            first, last = DAYS.index(named[1]), DAYS.index(named[2] or named[1])
-            named_days = [(first + k) % 7 for k in range((last - first) % 7 + 1)]
-            days = named_days if used else days + named_days
-            used = False
-        elif clock := re.fullmatch(f"{_TIME}-{_TIME}", word):
-            h, m, to_h, to_m = map(int, clock.groups("0"))
-            start, end = 3600 * h + 60 * m, 3600 * to_h + 60 * to_m
-            found += [(d * DAY + start, (d + (end <= start)) * DAY + end) for d in days]
-            used = True
-        else:
-            raise InputError(
-                f"hours is {text!r}; give such as 'Mon-Fri 06:00-22:00, Sat 06:00-14:00' or 24/7."
-            )
-    return spans.union(found + [(d * DAY, (d + 1) * DAY) for d in days if not used])
+    return spans.union(weekly_spans(text))
 
 
 def listed(hours: Floats, stops: Floats) -> tuple[Floats, str]:

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from restime_gym.errors import InputError
 from restime_gym.tables.dates import DAY
+from restime_gym.timed.hours import DAYS, WEEK
 from restime_plant.logs import hours as calendar
 from restime_plant.logs import spans, zones
 from restime_plant.logs.log import Log
@@ -24,9 +25,9 @@ def production_time(
     lasting = log.lengths > 0
     times = local.to_local(log.times[lasting])
     if hours is not None:
-        if not log.form.date and any(day in hours.casefold() for day in calendar.DAYS):
+        if not log.form.date and any(day in hours.casefold() for day in DAYS):
             raise InputError(f"{log.path} has no dates; give --hours without days, such as 6-22.")
-        running = spans.repeated(calendar.weekly(hours), calendar.WEEK, times.min(), times.max())
+        running = spans.repeated(calendar.weekly(hours), WEEK, times.min(), times.max())
         said = f"Production ran {hours}, from the log's first row to its last."
         if timezone is None and zones.is_utc(log):
             _ask_for_zone(log, reading, hours, running)
@@ -50,11 +51,11 @@ def day_of(log: Log, hours: str | None) -> Floats:
 def _whole_days(log: Log, hours: str | None, notes: list[str]) -> Floats:
     days = day_of(log, hours)
     if hours is not None:
-        running = spans.repeated(calendar.weekly(hours), calendar.WEEK, days.min(), days.max())
+        running = spans.repeated(calendar.weekly(hours), WEEK, days.min(), days.max())
     elif log.hours is not None:
         running = spans.union(log.hours)
     else:
-        weekdays = np.unique(days[:, 0] % calendar.WEEK // DAY)
+        weekdays = np.unique(days[:, 0] % WEEK // DAY)
         example = "Mon-Fri 6-22" if weekdays.max() < 5 else "24/7"
         raise QuestionError(
             f"{log.path} has dates but no clock times, so it cannot show when the line ran, "

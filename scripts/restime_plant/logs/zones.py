@@ -8,7 +8,7 @@ import numpy as np
 
 from restime_gym.errors import InputError
 from restime_gym.tables.dates import DAY, as_datetime
-from restime_plant.logs.hours import WEEK
+from restime_gym.timed.hours import WEEK
 from restime_plant.logs.log import Log
 from restime_plant.logs.spans import Floats
 

@@ -102,10 +102,13 @@ def test_the_waits_of_two_priorities():
 
 
 def test_the_shares_of_time_down_and_in_maintenance():
-    plans = [{"every": "50 h", "time": "4 h", "cv": 0.5}, {"wafers": 500, "time": "2 h"}]
+    plans = [{"every": "50 h", "time": "4 h"}, {"wafers": 500, "time": "2 h"}]
     fab = one_queue("1 h", tools=3, handling="6 min", mtbf="18 h", mttr="2 h", maintenance=plans)
     result = run(fab, 32, "10000 h", "300 h")
-    maintenance, worked = 4 / 50 + 25 / 500 * 2 / 3, 1.1 / 3
+    # A tool that is up at a maintenance's start is up for this much of it, on average.
+    rate = 1 / 18 + 1 / 2
+    up_in = {hours: 0.9 * hours + 0.1 * (1 - math.exp(-rate * hours)) / rate for hours in (2, 4)}
+    maintenance, worked = up_in[4] / 50 + 25 / 500 * up_in[2] / 3, 1.1 / 3
     assert within(result.down, 0.1) and within(result.worked, worked)
     assert within(result.maintenance, maintenance)
     assert within(result.starved, 0.9 - worked - maintenance)
