@@ -8,6 +8,13 @@ from restime_gym.errors import InputError
 from restime_gym.support import storage
 from restime_gym.tables.writer import write_csv
 
+# The plain headings of the columns that `fit` writes into a sheet.
+MTBF_COUNTS = "MTBF counts"  # "working time" or "clock"
+SHORT_MTBF, SHORT_MTTR = "Short stop MTBF (min)", "Short stop MTTR (min)"
+REPAIR_TIMES = "Repair times (min)"  # such as "4; 12.5; 7"
+SHIFTS = "Shifts"  # such as "Mon-Fri 06:00-22:00"
+BREAKS = "Breaks"  # such as "10:00-10:15, 12:30-13:00"
+
 _GUIDE = (
     "Replace the example with your line: a row for each station, in the order that parts flow.",
     "Buffer and waits describe the place after a station, so the last row leaves them empty.",
