@@ -7,22 +7,18 @@ from typing import Any
 import numpy as np
 from scipy.stats import binom, gamma
 
-from restime_gym.errors import InputError, TooLargeError
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.dates import DAY
 from restime_gym.tables.durations import in_words
-from restime_plant.logs import checks, spans
-from restime_plant.logs.hours import weekly
+from restime_plant.logs import spans
+from restime_plant.logs.history import read_history
 from restime_plant.logs.intervals import FEWEST, Figure, mean_and_cv, mean_up
-from restime_plant.logs.log import read_log
-from restime_plant.logs.production import day_of, production_time
 from restime_plant.logs.spans import Floats
-from restime_plant.logs.states import State, read_states
-from restime_plant.logs.stations import Station, find_stations, machine_counts, pooling_hints
-from restime_plant.logs.timeline import ALL_MACHINES, Timeline, Timelines
-from restime_plant.logs.words import FAILURE, KINDS, PLANNED, RUNNING, WAITING
+from restime_plant.logs.states import State
+from restime_plant.logs.stations import Station, machine_counts, pooling_hints
+from restime_plant.logs.timeline import ALL_MACHINES, Timeline
+from restime_plant.logs.words import KINDS, RUNNING, WAITING
 
-_MOST_MACHINES = 500
 _ROUGH = 30
 _LONG = 1800
 _TAIL = (60, 300, 900, 3600, 4 * 3600, DAY)  # the lengths at which the fit is checked
@@ -169,43 +165,38 @@ def fit_log(
         InputError: If the log is at fault, its meaning is in doubt, or it has no unplanned stop
             within production.
     """
-    if hours is not None:
-        weekly(hours)  # a slip is refused before a large log is read
-    sheet = machine_counts(line, encoding) if line else {}
-    notes: list[str] = []
-    log = read_log(path, columns or {}, dates, unit, encoding, notes)
-    if len(log.names) > _MOST_MACHINES:
-        raise TooLargeError(f"{path} names over {_MOST_MACHINES} machines; check that column.")
-    reading = read_states(log, states or {}, planned, notes)
-    checks.check_order(log, reading, notes)
-    if not as_read:
-        checks.check_rows(log, reading)
-    checks.check_failures(log, reading)
-    production = production_time(log, reading, hours, timezone, notes)
-    days = None if log.has_clock else day_of(log, hours)
-    timelines = Timelines(log, reading.kinds, production, days)
-    stations = find_stations(list(filter(None, log.names)), parallel or {}, sheet, notes)
+    history = read_history(
+        path,
+        machine_counts(line, encoding) if line else {},
+        hours=hours,
+        planned=planned,
+        dates=dates,
+        unit=unit,
+        columns=columns,
+        encoding=encoding,
+        states=states,
+        parallel=parallel,
+        timezone=timezone,
+        as_read=as_read,
+    )
+    log, reading = history.log, history.reading
     machines, faultless = [], []
-    for station in stations:
-        members = [timelines.of(name, station.each) for name in station.members]
+    for station, members in history.stations:
         if any(len(member.downs) for member in members):
             machines.append(_fit(station, members))
         elif station.name.casefold() not in ALL_MACHINES:
             faultless.append(station.name)
-    if not machines:
-        raise InputError(f"{path} has no unplanned stop within production; check --hours.")
-    shares = {machine.machine: _share_down(machine) for machine in machines}
-    doubts = checks.check_time_down(log, reading, shares, ask=not as_read)
-    doubts += checks.doubtful_reasons(log, reading, max(shares.values()))
-    doubts += [doubt for m in machines for doubt in (_long_calm(m), _missed_tail(m)) if doubt]
-    notes += timelines.notes() + _few_stops(machines)
+    doubts = history.doubts + [
+        doubt for m in machines for doubt in (_long_calm(m), _missed_tail(m)) if doubt
+    ]
+    notes = history.notes + _few_stops(machines)
     if faultless:
         notes.append(f"No failure within production, so no figures: {', '.join(faultless)}.")
     if not line:
-        notes += pooling_hints(stations)
+        notes += pooling_hints([station for station, _ in history.stations])
     return Fit(
         machines,
-        spans.total(production),
+        spans.total(history.production),
         _as_logged(log.times[reading.kinds != RUNNING]),
         notes + doubts,
         doubts,
@@ -238,10 +229,6 @@ def _fit(station: Station, members: list[Timeline]) -> MachineFit:
         mtbf = mean_up(times)
     count = len(members) * station.each
     return MachineFit(station.name, ups, downs, mtbf, *mean_and_cv(downs), time_in, count)
-
-
-def _share_down(machine: MachineFit) -> float:
-    return machine.time_in[FAILURE] / (sum(machine.time_in.values()) - machine.time_in[PLANNED])
 
 
 def _long_calm(machine: MachineFit) -> str | None:

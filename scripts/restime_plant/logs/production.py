@@ -16,12 +16,16 @@ from restime_plant.logs.words import FAILURE, RUNNING
 
 
 def production_time(
-    log: Log, reading: Reading, hours: str | None, timezone: str | None, notes: list[str]
+    log: Log,
+    reading: Reading,
+    hours: str | None,
+    timezone: str | None,
+    local: zones.LocalTime,
+    notes: list[str],
 ) -> Floats:
     """From `hours`, or else the workbook's list, or else from when the rows begin."""
     if not log.has_clock:
         return _whole_days(log, hours, notes)
-    local = zones.local_time(log, timezone, notes)
     lasting = log.lengths > 0
     times = local.to_local(log.times[lasting])
     if hours is not None:

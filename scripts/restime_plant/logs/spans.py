@@ -50,3 +50,17 @@ def repeated(spans: ArrayLike, period: float, start: float, end: float) -> Float
     """Spans within a day or a week, in every one from `start` to `end`."""
     shifts = period * np.arange(start // period - 1, end // period + 1)
     return union(np.clip(shifts[:, None, None] + union(spans), start, end))
+
+
+def lengths(spans: Floats) -> Floats:
+    """How long each span lasts."""
+    return spans[:, 1] - spans[:, 0]
+
+
+def on_clock(spans: Floats, shown: Floats) -> Floats:
+    """The reverse of `elapsed`, for spans. None starts as a gap begins, or ends as one ends."""
+    passed = np.cumsum(lengths(spans))
+    starts = np.searchsorted(passed, shown[:, 0], "right")
+    ends = np.searchsorted(passed, shown[:, 1], "left")
+    places = np.minimum(np.column_stack([starts, ends]), len(spans) - 1)
+    return np.asarray(shown + (spans[:, 1] - passed)[places])

@@ -16,6 +16,7 @@ from restime_plant.logs.words import FAILURE, PLANNED, RUNNING, WAITING
 
 ALL_MACHINES = ("", "all", "all machines", "whole line", WHOLE_LINE)
 Rows = NDArray[np.int_]
+_NO_SPANS = np.zeros((0, 2))
 
 
 class Timeline(NamedTuple):
@@ -24,6 +25,10 @@ class Timeline(NamedTuple):
     ups: Floats
     downs: Floats
     time_in: dict[str, float]  # each kind of state
+    # Spans on the log's clock, which are empty if the log has no clock times:
+    clock: Floats = _NO_SPANS  # in which the machine was meant to produce
+    stops: Floats = _NO_SPANS  # its failures that reach into that time, as logged
+    pauses: Floats = _NO_SPANS  # its planned stops within production
 
 
 class Timelines:
@@ -59,16 +64,15 @@ class Timelines:
         if self.log.fills_the_clock and (self.kinds[named] == RUNNING).any():
             logged = self._covered(times[named | pauses])
         clock = spans.without(logged, _over_midnight(times[pauses]))
-        down = self._down(failures, clock, machines)
+        down, stops = self._down(failures, clock, machines)
         waits = spans.elapsed(clock, times[named & (self.kinds == WAITING)])
         length, downs, ups = spans.total(clock), np.diff(down)[:, 0], np.zeros(0)
         if machines == 1:
             waits = spans.without(spans.union(waits), down)
             ups = _ups(down, length)
         planned = spans.total(logged) - length
-        return Timeline(
-            ups, downs, _time_in(machines * length, downs, spans.total(waits), machines * planned)
-        )
+        time_in = _time_in(machines * length, downs, spans.total(waits), machines * planned)
+        return Timeline(ups, downs, time_in, clock, stops, spans.without(logged, clock))
 
     def notes(self) -> list[str]:
         """What was left out, cut or joined, in the timelines so far."""
@@ -91,8 +95,8 @@ class Timelines:
         self.counts[what] += int(missing / 3600)
         return covered
 
-    def _down(self, failures: Rows, clock: Floats, machines: int) -> Floats:
-        """The stops on the clock. Those of one machine that overlap are one."""
+    def _down(self, failures: Rows, clock: Floats, machines: int) -> tuple[Floats, Floats]:
+        """The stops on the clock, where those of one machine that overlap are one; as logged."""
         if machines == 1:
             repeated = np.ones(len(failures), bool)
             repeated[np.unique(self.log.times[failures], axis=0, return_index=True)[1]] = False
@@ -107,7 +111,7 @@ class Timelines:
         joined = int(inside.sum()) - len(down)
         self.counts["Rows that overlap or continue another are joined to it"] += joined
         self.counts["Stops that count only for their part within production"] += int(cut.sum())
-        return down
+        return down, logged[inside]
 
     def _by_day(
         self,

@@ -66,8 +66,7 @@ def _of_zone(log: Log, timezone: str) -> LocalTime:
         zone = UTC if timezone.upper() == "UTC" else zoneinfo.ZoneInfo(timezone)
     except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
         raise InputError(
-            f"timezone is {timezone!r}; give such as Europe/Berlin or America/Chicago. On "
-            "Windows, these names need: pip install tzdata"
+            f"timezone is {timezone!r}; give such as Europe/Berlin or America/Chicago."
         ) from None
     times = np.arange(log.times.min() // DAY * DAY - DAY, log.times.max() + DAY, 1800)
     moments = (as_datetime(time - log.form.offset).replace(tzinfo=UTC) for time in times)
