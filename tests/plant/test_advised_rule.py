@@ -70,14 +70,14 @@ def test_closing_the_line_is_never_offered_even_if_it_would_pay():
 
 def test_a_rule_that_loses_on_fresh_seeds_gives_way_to_the_fixed_caps(monkeypatch):
     search = GateSearch(SPAN, 0)
-    starved = (1, *search.never[1:])
+    starved = search.rules.fixed((1,))
     monkeypatch.setattr(
-        search, "_pruned", lambda rule: rule if rule[1:] == starved[1:] else starved
+        search, "_pruned", lambda rule: rule if rule.caps[1:] == starved.caps[1:] else starved
     )
-    monkeypatch.setattr(search, "_starts", lambda fixed: [(fixed[0], *[0] * (len(fixed) - 1))])
+    monkeypatch.setattr(search, "_starts", lambda fixed: [fixed.with_cap(1, 0)])
     monkeypatch.setattr(search, "_best_clause", lambda rule, c: rule)
-    best = search.best()
-    assert best[0] > 10 and best[1:] == search.never[1:]
+    best = search.best().caps
+    assert best[0] > 10 and best[1:] == starved.caps[1:]
 
 
 class Floor(PlainTimed):

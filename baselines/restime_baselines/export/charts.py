@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from restime_baselines.analysis.measures import Analysis, Measures
-from restime_baselines.export.lookup_tables import lookup_table
+from restime_baselines.export.lookup_tables import rule_rows
 from restime_baselines.rules.trials import settling_cycles
 from restime_gym.cycles.batch import Batch
 from restime_gym.cycles.layout import Layout, State
@@ -212,8 +212,13 @@ def decision_map(policy: object) -> Figure:
 @plotting.styled
 def _caps_chart(policy: CapPolicy) -> Figure:
     labels, caps = [], []
-    for station, _, cap, watched, down in lookup_table(policy)[1]:
-        labels.append(f"{station}, if {watched} has {down} down" if watched else str(station))
+    for station, _, cap, watched, down, notice, _ in rule_rows(policy):
+        label = str(station)
+        if notice:
+            label += f", from {notice} s before a pause of {watched}"
+        elif watched:
+            label += f", if {watched} has {down} down"
+        labels.append(label)
         caps.append(cap)
     figure = Figure((8, 1.2 + 0.32 * len(labels)))
     axes = figure.subplots()

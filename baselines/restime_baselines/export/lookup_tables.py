@@ -16,12 +16,15 @@ from restime_gym.policies.table import Table, TablePolicy
 MAX_ROWS = 1_000_000  # what a spreadsheet opens
 Rows = Iterator[list[object]]
 _RULE_HEADER = ("stop", "while the parts", "are at least", "and", "has at least this many down")
+_MORE_HEADER = ("is in a pause or this many seconds from one", "then stay stopped down to")
 
 
 def lookup_table(policy: object) -> tuple[list[str], Rows]:
     """A header and rows. A reading that a decision does not use is left empty."""
     if isinstance(policy, CapPolicy):
-        return list(_RULE_HEADER), _rule_rows(policy)
+        is_wide = policy.pause_clauses or policy.restarts
+        header = [*_RULE_HEADER, *_MORE_HEADER] if is_wide else list(_RULE_HEADER)
+        return header, (row[: len(header)] for row in rule_rows(policy))
     if not isinstance(policy, OptimalPolicy | TablePolicy):
         raise InputError(
             f"The policy {getattr(policy, 'name', policy)!r} is not a lookup table; export kanban, "
@@ -50,15 +53,20 @@ def lookup_table(policy: object) -> tuple[list[str], Rows]:
     return ["decision", *(_label(policy.layout, rows) for rows in readings), "action"], all_rows()
 
 
-def _rule_rows(policy: CapPolicy) -> Rows:
+def rule_rows(policy: CapPolicy) -> Rows:
+    """For each cap: station, parts counted, cap, station watched, down, notice, restart level."""
     line = policy.line
     for k, (start, end, _) in enumerate(line.limits):
         first = [line.names[start - 1], cap_form_of(line).counted(k)]
+        restart = policy.restarts.get(k, "")
         if policy.caps[k] <= line.room(start, end):
-            yield [*first, policy.caps[k], "", ""]
+            yield [*first, policy.caps[k], "", "", "", restart]
         for limit, station, down, cap in policy.clauses:
             if limit == k and down and cap < policy.caps[k]:
-                yield [*first, cap, line.names[station], down]
+                yield [*first, cap, line.names[station], down, "", restart]
+        for limit, station, notice, cap in policy.pause_clauses:
+            if limit == k and cap < policy.caps[k]:
+                yield [*first, cap, line.names[station], "", f"{notice:g}", restart]
 
 
 def is_lookup_table(path: Path) -> bool:
@@ -67,7 +75,7 @@ def is_lookup_table(path: Path) -> bool:
         header = file.readline(1_000_000).rstrip("\n")
     by_decision = header.startswith("decision,") and header.endswith(",action")
     by_state = header.lstrip('"').startswith("parts after ") and "head age after " in header
-    return by_decision or by_state or header == ",".join(_RULE_HEADER)
+    return by_decision or by_state or header.startswith(",".join(_RULE_HEADER))
 
 
 def _entries(layout: Layout, table: Table) -> Iterator[tuple[dict[tuple[int, ...], int], int]]:

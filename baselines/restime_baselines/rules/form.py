@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 from restime_gym.errors import InputError
 from restime_gym.interface.line import AnyLine
-from restime_gym.policies.caps import Clause
+from restime_gym.policies.caps import Clause, PauseClause
 
 Caps: TypeAlias = tuple[int, ...]
 
@@ -63,7 +63,7 @@ class CapForm(RuleForm):
         pairs = enumerate(zip(caps, self.search_range(), strict=True))
         return tuple(cap if cap < top else self.room(limit) + 1 for limit, (cap, top) in pairs)
 
-    def untuned_rules(self) -> list[list[Clause]]:
+    def untuned_rules(self) -> list[list[Clause | PauseClause]]:
         """Sensible rules that need no simulation. A clause with none down holds always."""
         return []
 
@@ -77,7 +77,7 @@ class CapForm(RuleForm):
         for clauses in self.untuned_rules():
             caps = list(tops)
             for clause in clauses:
-                if not clause.down:
+                if isinstance(clause, Clause) and not clause.down:
                     caps[clause.limit] = min(caps[clause.limit], clause.cap)
             starts.append(tuple(caps))
         return starts

@@ -6,14 +6,14 @@ control, and raises each note as a warning.
 
 from typing import Any
 
-from restime_baselines.rules.trials import final_check, trial_lengths
+from restime_baselines.rules.trials import fewest_replications, final_check, trial_lengths
 from restime_baselines.rules.uncontrolled import no_control
 from restime_gym.interface.model import model_of
 from restime_gym.policies.base import AnyPolicy
 
 _BUDGET = 2.5e9  # of `Model.length_for`, under one policy: under a second
 _MOST_OVERRUN = 20  # times the budget
-_FEWEST_REPLICATIONS, _MOST_REPLICATIONS = 16, 256
+_MOST_REPLICATIONS = 256
 
 
 def add_note(policy: AnyPolicy[Any], remark: str) -> None:
@@ -29,11 +29,12 @@ def check_against_none(policy: AnyPolicy[Any], seed: int) -> None:
         return
     model, lengths = model_of(line), trial_lengths(line)
     affordable_length, run_length = model.length_for(_BUDGET), lengths.warmup + lengths.measured
-    if _FEWEST_REPLICATIONS * run_length > _MOST_OVERRUN * affordable_length:
+    fewest = fewest_replications(line)
+    if fewest * run_length > _MOST_OVERRUN * affordable_length:
         add_note(policy, "was not checked against no control: this line takes long to simulate.")
         return
     replications = affordable_length // run_length
-    replications = max(_FEWEST_REPLICATIONS, min(replications, _MOST_REPLICATIONS))
+    replications = max(fewest, min(replications, _MOST_REPLICATIONS))
     gain = final_check(line, policy, no_control(line), replications, seed)
     policy.settings["gain_over_none"] = gain.to_dict()
     if gain.mean < -gain.half_width:

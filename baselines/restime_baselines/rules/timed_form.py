@@ -1,13 +1,14 @@
 """Rules of caps on a timed line, as clauses for the compiled loop."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from restime_baselines.rules.form import CapForm, Caps, form_of
+from restime_baselines.rules.pauses import closes_full, pause_names
 from restime_baselines.rules.trials import affordable
 from restime_baselines.rules.tuning import GRAIN
-from restime_baselines.rules.wording import sentences
+from restime_baselines.rules.wording import limit_sentences, pause_sentence, restart_sentence
 from restime_baselines.rules.workload import workload_clauses
-from restime_gym.policies.caps import CapPolicy, Clause
+from restime_gym.policies.caps import CapPolicy, Clause, PauseClause
 from restime_gym.timed.layout import layout_of
 from restime_gym.timed.line import TimedLine
 
@@ -23,8 +24,30 @@ class TimedRule(CapPolicy):
 
     def in_words(self) -> list[str]:
         """The rule, with a sentence for each condition."""
-        caps = self.caps[: len(self.line.limits)]
-        return sentences(TimedForm(self.line), caps, self.clauses) or ["Never stop a station."]
+        line, form = self.line, TimedForm(self.line)
+        stops = [self._stops(form, limit) for limit in range(len(line.limits))]
+        stopped = [start for (start, _), found in zip(form.spans, stops, strict=True) if found]
+        words = []
+        for limit, found in enumerate(stops):
+            words += found
+            if found and limit in self.restarts:
+                is_shared = stopped.count(form.spans[limit][0]) > 1
+                above = len(found) if is_shared else None
+                words.append(restart_sentence(form, limit, self.restarts[limit], above))
+        if any(stopped) and line.run_out and layout_of(line).calendar.closes:
+            words.append("None of this holds while the line is run empty after hours.")
+        return words or ["Never stop a station."]
+
+    def _stops(self, form: "TimedForm", limit: int) -> list[str]:
+        found = limit_sentences(form, limit, self.caps[limit], self.clauses)
+        for clause in self.pause_clauses:
+            if clause.limit == limit and clause.cap < self.caps[limit]:
+                names = pause_names(self.line, clause.station)
+                if names:
+                    found.append(pause_sentence(form, clause, names))
+                if closes_full(self.line) and clause.notice:
+                    found.append(pause_sentence(form, clause, []))
+        return list(dict.fromkeys(found))
 
     def __str__(self) -> str:
         return "\n".join(self.in_words())
@@ -43,9 +66,15 @@ class TimedForm(CapForm):
         self.machines = line.parallel
         self.availability = line.availability
 
-    def policy(self, name: str, caps: Caps, clauses: Sequence[Clause] = ()) -> TimedRule:
+    def policy(
+        self,
+        name: str,
+        caps: Caps,
+        clauses: Sequence[Clause | PauseClause] = (),
+        restarts: Mapping[int, int] | None = None,
+    ) -> TimedRule:
         always = [Clause(limit, 0, 0, min(cap, _HIGHEST_CAP)) for limit, cap in enumerate(caps)]
-        rule = TimedRule.from_clauses(self.line, name, [*always, *clauses])
+        rule = TimedRule.from_clauses(self.line, name, [*always, *clauses], restarts=restarts)
         rule.settings["caps"] = rule.caps[: len(caps)]
         return rule
 
@@ -56,7 +85,8 @@ class TimedForm(CapForm):
     def counted(self, limit: int) -> str:
         start, end = self.spans[limit]
         first, last = self.names[start], self.names[end]
-        is_single = self.machines[start] == 1  # so it is empty whenever it could start
+        is_belt = self.line.transit and self.line.transit[start]
+        is_single = self.machines[start] == 1 and not is_belt  # so it is empty when it could start
         if end == start + 1:
             return f"waiting for {last}" if is_single else f"in {first} or waiting for {last}"
         holders = self.names[start + 1 : end] if is_single else self.names[start:end]
@@ -70,7 +100,7 @@ class TimedForm(CapForm):
         layout = layout_of(self.line)
         return tuple(layout.likely_parts(start, end) + 1 for start, end, _ in self.line.limits)
 
-    def untuned_rules(self) -> list[list[Clause]]:
+    def untuned_rules(self) -> list[list[Clause | PauseClause]]:
         return [workload_clauses(self.line, share) for share in _WORKLOAD_SHARES]
 
     def least_cap(self, limit: int) -> int:

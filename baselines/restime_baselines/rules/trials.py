@@ -16,18 +16,33 @@ from restime_gym.support.estimates import Estimate, estimate
 
 _TUNING_WORK = 4e10  # in the units of `Model.length_for`: some ten seconds
 _FEWEST_REPLICATIONS, _MOST_REPLICATIONS = 16, 512
+# A run lasts whole periods of a calendar, and on a fast line one of those is long.
+_WORK_OF_A_TRIAL, _WORK_OF_A_RUN, _FEWEST_PERIODS = 8e8, 5e8, 4
+UNSETTLED = "It was tuned on runs too short for this slow line to settle; check it with compare."
 
 
 def first_lengths(line: SomeLine) -> Lengths:
     """The least that a trial takes, known without simulating."""
     model = model_of(line)
-    return Lengths.choose(model, work=model.run_work / 8, brief=True)
+    lengths = Lengths.choose(model, work=model.run_work / 8, brief=True)
+    longest = model.round_length(model.length_for(_WORK_OF_A_RUN))
+    return replace(lengths, measured=longest, period=1) if model.period > longest else lengths
+
+
+def fewest_replications(line: SomeLine) -> int:
+    """Of a trial: 16, or fewer if a calendar makes each of them long."""
+    model = model_of(line)
+    if not model.period:
+        return _FEWEST_REPLICATIONS
+    periods = model.length_for(_WORK_OF_A_TRIAL) // model.period
+    return min(max(periods, _FEWEST_PERIODS), _FEWEST_REPLICATIONS)
 
 
 @functools.lru_cache(maxsize=64)
 def _pilot(line: SomeLine) -> tuple[Lengths, bool]:
     """The lengths at which the line settles with no control, and whether it did."""
-    simulation = Simulation.checked(line, 64, draws.spaced_seed(0, "pilot"))
+    replications = 4 * fewest_replications(line)
+    simulation = Simulation.checked(line, replications, draws.spaced_seed(0, "pilot"))
     (result,), lengths = simulation.settle([no_control(line)], first_lengths(line))
     return replace(lengths, given=(True, True), most=0), result.settled
 
@@ -39,7 +54,8 @@ def trial_lengths(line: SomeLine) -> Lengths:
 
 def affordable(line: SomeLine, trials: int, work: float = _TUNING_WORK) -> int:
     """The replications of each of so many trials."""
-    return min(max(trials_in(line, work, max(trials, 1)), _FEWEST_REPLICATIONS), _MOST_REPLICATIONS)
+    paid_for = trials_in(line, work, max(trials, 1))
+    return min(max(paid_for, fewest_replications(line)), _MOST_REPLICATIONS)
 
 
 def trials_in(line: SomeLine, work: float, replications: int) -> int:
@@ -50,8 +66,13 @@ def trials_in(line: SomeLine, work: float, replications: int) -> int:
 
 def trial_notes(line: SomeLine) -> list[str]:
     """For the notes of a policy that trials have chosen."""
-    doubt = "It was tuned on runs too short for this slow line to settle; check it with compare."
-    return [] if _pilot(line)[1] else [doubt]
+    model, measured = model_of(line), trial_lengths(line).measured
+    if measured < model.period:
+        return [
+            f"The calendar of this fast line repeats only after {model.show_length(model.period)}, "
+            f"so the rule was tuned on about its first {model.show_length(measured)}."
+        ]
+    return [] if _pilot(line)[1] else [UNSETTLED]
 
 
 def settling_cycles(line: SomeLine) -> int:

@@ -11,7 +11,7 @@ from restime_gym.support.workers import Progress
 Reward = Callable[[Caps], float]  # cached by the caller
 GRAIN = 0.03  # of a large cap; finer steps are lost in the noise
 _MOST_PASSES = 6
-_CLOSED = 0.1  # of the output with no control
+_CLOSED, _SHORTFALL = 0.1, 0.01  # of the output with no control
 
 
 def closes_line(result: Evaluation, uncontrolled: Evaluation) -> bool:
@@ -19,9 +19,29 @@ def closes_line(result: Evaluation, uncontrolled: Evaluation) -> bool:
     return result.production_rate.mean < _CLOSED * uncontrolled.production_rate.mean
 
 
+def misses_demand(result: Evaluation, uncontrolled: Evaluation) -> bool:
+    """Whether raw parts pile up under a rule, and it finishes fewer, where no control keeps up.
+
+    A line that keeps up only by spoiling what it starts did not meet that demand either.
+    """
+    if not falls_behind(result) or falls_behind(uncontrolled):
+        return False
+    return result.production_rate.mean < (1 - _SHORTFALL) * uncontrolled.production_rate.mean
+
+
+def falls_behind(result: Evaluation) -> bool:
+    """Whether the queue of raw parts grows without end."""
+    return any(note.startswith("The line cannot keep up") for note in result.notes)
+
+
+def is_offered(result: Evaluation, uncontrolled: Evaluation) -> bool:
+    """Whether a rule keeps the line open, and up with a demand that it can meet."""
+    return not closes_line(result, uncontrolled) and not misses_demand(result, uncontrolled)
+
+
 def open_reward(result: Evaluation, uncontrolled: Evaluation) -> float:
-    """A trial's reward, or the lowest of all if its rule closes the line."""
-    return -math.inf if closes_line(result, uncontrolled) else result.reward.mean
+    """A trial's reward, or the lowest of all if its rule is not to be offered."""
+    return result.reward.mean if is_offered(result, uncontrolled) else -math.inf
 
 
 def search(

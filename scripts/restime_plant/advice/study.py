@@ -5,8 +5,8 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from restime_baselines.rules.form import Caps
 from restime_baselines.rules.gate import GateSearch
+from restime_baselines.rules.gate_rules import Rule
 from restime_baselines.rules.trials import trial_notes
 from restime_baselines.rules.uncontrolled import no_control
 from restime_gym.errors import InputError
@@ -138,7 +138,7 @@ class Choice(NamedTuple):
     """The advised rule, as a policy and as the search's caps. With a `reason`, it stops nothing."""
 
     rule: Any
-    caps: Caps
+    caps: Rule
     reason: str
     search: GateSearch
     comparison: Comparison
@@ -149,7 +149,7 @@ def choose_rule(line: TimedLine, seed: int, progress: Progress) -> Choice:
     line = line.replace(interval=line.interval or min(line.step_time, _REACTION))
     search = GateSearch(line, seed, lambda share: progress(0.8 * share))
     caps = search.best()
-    rule, none = search.policy(caps), search.policy(search.never)
+    rule, none = search.rules.policy(caps), search.rules.policy(search.rules.never)
     progress(0.8)
     comparison = Runs(line, seed).compare(none, rule)
     progress(1.0)
@@ -158,7 +158,7 @@ def choose_rule(line: TimedLine, seed: int, progress: Progress) -> Choice:
         rule.settings["notes"] = search.notes()
         return Choice(rule, caps, "", search, comparison)
     alone = Comparison(dict.fromkeys(("none", "gate"), comparison["none"]), "none")
-    return Choice(none, search.never, _why_not(line, comparison), search, alone)
+    return Choice(none, search.rules.never, _why_not(line, comparison), search, alone)
 
 
 def _notes(line: TimedLine, search: GateSearch, comparison: Comparison) -> list[str]:

@@ -4,8 +4,8 @@ import functools
 import math
 from typing import Any, NamedTuple
 
-from restime_baselines.rules.form import Caps
 from restime_baselines.rules.gate import GateSearch
+from restime_baselines.rules.gate_rules import Rule
 from restime_baselines.rules.tuning import closes_line
 from restime_gym.evaluation.comparison import Comparison
 from restime_gym.interface.measures import Evaluation
@@ -33,21 +33,21 @@ class Option(NamedTuple):
         return {"rule": self.words, **rates, "scrap_weights": weights, "advised": self.advised}
 
 
-def options(search: GateSearch, best: Caps, runs: Runs, comparison: Comparison) -> list[Option]:
+def options(search: GateSearch, best: Rule, runs: Runs, comparison: Comparison) -> list[Option]:
     """The tuning's best rules at other weights, and the advised one scaled, on fresh seeds."""
-    if not best:
+    if not best.caps:
         return []
     none, advised = comparison["none"], comparison["gate"]
     found = []
-    for rule, result in {search.never: none, best: advised}.items():
-        words = search.policy(rule).in_words()
+    for rule, result in {search.rules.never: none, best: advised}.items():
+        words = search.rules.policy(rule).in_words()
         found.append(Option(words, result.production_rate, result.scrap_rate, None, rule == best))
 
     rules = _candidates(search, best)
-    base = runs.brief(search.policy(best), "options", len(rules) + 1)
+    base = runs.brief(search.rules.policy(best), "options", len(rules) + 1)
     close = max(_ALIKE * none.scrap_rate.mean, 1e-3 * advised.production_rate.mean)
     for rule in rules:
-        policy = search.policy(rule)
+        policy = search.rules.policy(rule)
         result = runs.brief(policy, "options", len(rules) + 1)
         output = _rate("production_rate", result, base, advised)
         scrap = _rate("scrap_rate", result, base, advised)
@@ -63,16 +63,16 @@ def options(search: GateSearch, best: Caps, runs: Runs, comparison: Comparison) 
     return sorted(kept, key=lambda option: -option.scrap.mean)
 
 
-def _candidates(search: GateSearch, best: Caps) -> list[Caps]:
-    def reward(rule: Caps, weight: float) -> float:
+def _candidates(search: GateSearch, best: Rule) -> list[Rule]:
+    def reward(rule: Rule, weight: float) -> float:
         result = search.tried[rule]
         return result.production_rate.mean - weight * result.scrap_rate.mean
 
-    none = search.tried[search.never]
+    none = search.tried[search.rules.never]
     running = [rule for rule, result in search.tried.items() if not closes_line(result, none)]
     rules = [max(running, key=functools.partial(reward, weight=w)) for w in _WEIGHTS]
-    rules += [search.scaled(best, factor, range(len(best))) for factor in _FACTORS]
-    return [rule for rule in dict.fromkeys(rules) if rule not in (best, search.never)]
+    rules += [search.rules.scaled(best, factor, range(len(best.caps))) for factor in _FACTORS]
+    return [rule for rule in dict.fromkeys(rules) if rule not in (best, search.rules.never)]
 
 
 def _rate(name: str, result: Evaluation, base: Evaluation, advised: Evaluation) -> Estimate[float]:
