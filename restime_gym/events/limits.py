@@ -75,7 +75,7 @@ def _leave(p: Plant, number: int, lane: int) -> None:
     unlink(p.links, lane, number)
     link.limit = NONE
     limit.parts -= 1
-    if limit.parts == limit.cap - 1:
+    if limit.parts == limit.cap - 1 or limit.parts == limit.restart:
         limit.cap, limit.is_stopped = limit.given_cap, False
         wake(p.clock, limit.group)
 

@@ -74,6 +74,8 @@ def run(plants: Plant, first: int, until: Any, caps: Any, clauses: Any) -> int:
             set_cap(p, k, caps[e, k])
         if len(clauses):
             plan_review(p, p.clock.now)
+            if p.clock.now == 0:  # a cap that is not yet set would count as a hold
+                review(p, clauses)
         if not _advance(p, until[e], clauses):
             return e
     return NONE

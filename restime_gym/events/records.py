@@ -188,6 +188,7 @@ SOURCE = _record(
     lots="i8",  # in one release
     step="u4",
     priority="i4",
+    gap="i8",  # the whole of the present time between releases
     gap_stream="u8",
     lot_stream="u8",
     released="i8",

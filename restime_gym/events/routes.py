@@ -25,7 +25,7 @@ def release(p: Plant, o: int) -> None:
         following = NEVER
     elif source.listed == NONE:
         source.gap_stream, gap = draw(source.gap_stream, source.time, source.cv, source.spread)
-        following = now + gap
+        source.gap, following = gap, now + gap
     else:
         source.listed += 1
         following = p.releases[source.listed].time

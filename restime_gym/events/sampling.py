@@ -68,10 +68,10 @@ def draw(counter: Any, mean: float, cv: float, spread: float) -> tuple[Any, int]
 def draw_far_beyond(counter: Any, form: Any, past: int) -> tuple[Any, int]:
     """A time that is known to be longer than `past`, which hardly any is.
 
-    So far out, a gamma's tail is nearly exponential. A time that has a bound ends at once.
+    So far out, a gamma's tail is nearly exponential. A time that is past its bound ends at once.
     """
     if form.spread or form.cv < 1e-6:
-        return counter, past + 1
+        return counter, max(int(form.time), past + 1)
     scale = form.time * form.cv**2
     hazard = 1 / scale - (form.cv**-2 - 1) / max(past, form.time)
     counter, rest = draw_time(counter, 1 / hazard, 1.0)

@@ -6,6 +6,7 @@ from restime_gym.events.loop import plant_of
 from restime_gym.events.machines import arm, follow_failure_clock, next_failure, repair_time
 from restime_gym.events.records import BUSY, DOWN, NONE, Plant
 from restime_gym.events.sampling import draw, draw_far_beyond, mix
+from restime_gym.events.timers import set_timer, source_leaf
 from restime_gym.support.draws import GAMMA
 
 _MOST_TRIES = 1000
@@ -14,8 +15,8 @@ _MOST_TRIES = 1000
 def deal(plants: Plant, rows: Any, keys: Any) -> None:
     """Give some plants new streams, and draw all that cannot be seen yet.
 
-    That is when each machine that is up will fail, and the rest of each load and repair, given how
-    long it has lasted.
+    That is when each machine that is up will fail, and the rest of each load, each repair and the
+    wait for a raw part, given how long it has lasted.
     """
     for r in range(len(rows)):
         p, counter = plant_of(plants, rows[r]), keys[r]
@@ -37,6 +38,8 @@ def deal(plants: Plant, rows: Any, keys: Any) -> None:
         for o in range(len(p.sources)):
             p.sources[o].gap_stream, p.sources[o].lot_stream = mix(counter), mix(counter + GAMMA)
             counter += GAMMA + GAMMA
+            if p.sources[o].gap and not p.clock.has_lots:
+                _redraw_arrival(p, o)
         for number in range(min(p.clock.unused, len(p.lots))):
             p.lots[number].stream = mix(counter)
             counter += GAMMA
@@ -45,14 +48,25 @@ def deal(plants: Plant, rows: Any, keys: Any) -> None:
 def _redraw_work(p: Plant, machine: Any) -> None:
     step = p.steps[machine.step]
     left = machine.finish if machine.status == DOWN else machine.finish - p.clock.now
-    done, work, tries = max(machine.work - left, 0), 0, 0
-    while work <= done and tries < _MOST_TRIES:
-        machine.work_stream, work = draw(machine.work_stream, step.time, step.cv, step.spread)
-        tries += 1
-    if work <= done:
-        machine.work_stream, work = draw_far_beyond(machine.work_stream, step, done)
+    machine.work_stream, work = _draw_beyond(machine.work_stream, step, max(machine.work - left, 0))
     machine.finish += work - machine.work
     machine.work = work
+
+
+def _redraw_arrival(p: Plant, o: int) -> None:
+    source, leaf = p.sources[o], source_leaf(p, o)
+    last = p.timers[len(p.timers) // 2 + leaf].time - source.gap
+    source.gap_stream, source.gap = _draw_beyond(source.gap_stream, source, p.clock.now - last)
+    set_timer(p.timers, leaf, last + source.gap)
+
+
+def _draw_beyond(counter: Any, form: Any, past: int) -> tuple[Any, int]:
+    """A stream's next counter, and a time that is known to be longer than `past`."""
+    for _ in range(_MOST_TRIES):
+        counter, time = draw(counter, form.time, form.cv, form.spread)
+        if time > past:
+            return counter, time
+    return draw_far_beyond(counter, form, past)
 
 
 def _redraw_repair(p: Plant, machine: Any, group: Any) -> None:
