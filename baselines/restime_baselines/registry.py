@@ -14,7 +14,7 @@ from restime_baselines.papers import decomposition, helper_mdp, linear_rl, prior
 from restime_baselines.per_line import PerLinePolicy, per_line
 from restime_baselines.rules import kanban, notes
 from restime_baselines.rules.cycle_form import KanbanPolicy
-from restime_baselines.rules.fab_rules import FabRule, qtcr
+from restime_baselines.rules.fab_rules import FabRule, qtcr, triage
 from restime_baselines.rules.gate import gate
 from restime_baselines.rules.timed_form import TimedRule
 from restime_baselines.rules.uncontrolled import no_control
@@ -194,6 +194,9 @@ BY_KIND: dict[type, Kind] = {
         {
             "none": _NONE,
             "qtcr": Controller(qtcr, "the least queue-time ratio first (Kopp and others)"),
+            "triage": Controller(
+                triage, "admits lots to limits that they can meet, and saves those at risk"
+            ),
         },
         (FabRule,),
     ),

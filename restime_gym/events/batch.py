@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from restime_gym.errors import InputError, TooLargeError
 from restime_gym.events import (
+    admission,
     calendar,
     dispatching,
     limits,
@@ -18,6 +19,7 @@ from restime_gym.events import (
     loop,
     machines,
     queues,
+    ranking,
     records,
     routes,
     sampling,
@@ -32,6 +34,7 @@ MAX_BYTES = 4 * 10**9
 NO_CAPS, NO_CLAUSES = np.zeros((0, 0), dtype=np.int64), np.zeros((0, 5), dtype=np.int64)
 Ledger = dict[str, NDArray[np.float64]]  # the plants are the last axis
 _KERNEL = (
+    admission,
     calendar,
     dispatching,
     limits,
@@ -40,6 +43,7 @@ _KERNEL = (
     loop,
     machines,
     queues,
+    ranking,
     records,
     routes,
     sampling,
@@ -203,11 +207,14 @@ class EventBatch(AnyBatch):
         self._before_step()
         self._advance(self._interval, caps, NO_CLAUSES)
         np.subtract(clock["produced"], self._counts[0], out=self._counts[0])
-        np.subtract(clock["late"], self._counts[1], out=self._counts[1])
+        np.subtract(self._late_so_far(), self._counts[1], out=self._counts[1])
 
     def _before_step(self) -> None:
         """Note the counts of which a step reports the gain."""
-        self._counts[0], self._counts[1] = self.plants.clock["produced"], self.plants.clock["late"]
+        self._counts[0], self._counts[1] = self.plants.clock["produced"], self._late_so_far()
+
+    def _late_so_far(self) -> Any:
+        return self.plants.clock["late"]
 
     def counts(self) -> NDArray[np.int64]:
         return self._counts.copy()

@@ -1,14 +1,15 @@
 """Which load an idle machine takes next. No choice looks through all the lots that wait."""
 
-import math
 from typing import Any
 
+from restime_gym.events.admission import obstacle
 from restime_gym.events.limits import await_restart, is_capped
-from restime_gym.events.loads import setup_time, start_load
+from restime_gym.events.loads import start_load
 from restime_gym.events.machines import next_idle
 from restime_gym.events.queues import ripen
+from restime_gym.events.ranking import WORST, rank, slack
 from restime_gym.events.records import (
-    BY_CRITICAL_RATIO,
+    BY_TRIAGE,
     HELD,
     IDLE,
     IN_ORDER,
@@ -22,8 +23,7 @@ from restime_gym.events.records import (
 )
 from restime_gym.events.timers import set_timer
 
-_WORST = (math.inf,) * 6
-Rank = tuple[float, float, float, float, float, float]
+_LAST_CALL = 0.3  # of a limit's spare time
 
 
 def dispatch(p: Plant, g: int) -> None:
@@ -41,6 +41,9 @@ def dispatch(p: Plant, g: int) -> None:
         start_load(p, m, s, number, size)
     if group.ranking == IN_ORDER:
         _wait(p, g)
+    elif group.is_holding:
+        group.is_holding = False
+        _look_again(p, g)
 
 
 def _ripe(group: Any) -> int:
@@ -118,58 +121,52 @@ def _next_by_rank(p: Plant, group: Any) -> tuple[int, int, int, int]:
 
 def _best_lot(p: Plant, group: Any, m: int) -> int:
     """Of the steps at which a load waits, and of the lots dedicated to `m`; 0 if there is none."""
-    if group.ready == 1 and not (group.dedicated or group.by_urgency):  # the usual case
-        s = p.ready[group.first_ready]
-        return 0 if is_capped(p, p.steps[s]) else int(p.links[s, 0].next)
-    best, best_rank = 0, _WORST
+    if group.ready == 1 and not (group.dedicated or group.urgency):  # the usual case
+        number = int(p.links[p.ready[group.first_ready], 0].next)
+        return 0 if _is_held(p, group, number) else number
+    best, best_rank = 0, WORST
     for place in range(int(group.ready) + (group.dedicated > 0)):
         is_shared = place < group.ready
         q = int(p.ready[group.first_ready + place]) if is_shared else len(p.steps) + m
         number = int(p.links[q, 0].next)
         while number != q:
             step = p.steps[q if is_shared else p.parts[number].step]
-            rank = _rank(p, group, p.machines[m], step, number)
-            if rank < best_rank and not is_capped(p, step):
-                best, best_rank = number, rank
+            its_rank = rank(p, group, p.machines[m], step, number)
+            if its_rank < best_rank and not _is_held(p, group, number):
+                best, best_rank = number, its_rank
             # A step's queue is in the order of rank, unless the time under a limit counts.
-            if is_shared and not (group.by_urgency and step.is_under_limit):
+            if is_shared and not (group.urgency and step.is_under_limit):
                 break
             number = int(p.links[number, 0].next)
     return best
 
 
-def _rank(p: Plant, group: Any, machine: Any, step: Any, number: int) -> Rank:
-    """The least goes first."""
-    lot = p.lots[number]
-    breaks_run = machine.run_left > 0 and step.setup != 0 and step.setup != machine.setup
-    urgency = math.inf
-    if group.by_urgency and step.is_under_limit:
-        urgency = _queue_time_ratio(p, step, number)
-    if group.ranking == BY_CRITICAL_RATIO:
-        order = (lot.due - p.clock.now) / step.remaining
+def _is_held(p: Plant, group: Any, number: int) -> bool:
+    step = p.steps[p.parts[number].step]
+    if step.is_under_limit:
+        held = group.urgency == BY_TRIAGE and awaits_stragglers(p, number)
     else:
-        order = float(p.links[number, 0].time)
-    setup = float(setup_time(p, machine, step))
-    return (
-        1.0 if breaks_run else 0.0,
-        -float(lot.priority),
-        setup,
-        urgency,
-        order,
-        float(lot.serial),
-    )
+        held = step.chain_end > 0 and obstacle(p, number) != NONE
+    group.is_holding |= held
+    return held
 
 
-def _queue_time_ratio(p: Plant, step: Any, number: int) -> float:
-    """Kopp and others' ratio: the time left over the work left, and once late, their product."""
-    least = math.inf
-    for lane in range(1, p.links.shape[1]):
-        link = p.links[number, lane]
-        if link.limit != NONE:
-            left = float(link.time - p.clock.now)
-            work = step.remaining - p.limits[link.limit].remaining
-            least = min(least, left / work if left >= 0 else left * work)
-    return least
+def awaits_stragglers(p: Plant, number: int) -> bool:
+    """Whether a lot's batch waits for others that are on their way, and too few for their own.
+
+    A lot that is nearly out of time starts the batch without them.
+    """
+    step, queue = p.steps[p.parts[number].step], p.queues[p.parts[number].step]
+    if not (queue.waiting < step.batch and 0 < queue.coming - queue.waiting < step.min_batch):
+        return False
+    return not 0 <= slack(p, step, number) <= _LAST_CALL * step.spare
+
+
+def _look_again(p: Plant, g: int) -> None:
+    """What holds a lot back passes with time, and with events at other groups."""
+    if p.groups[g].count[IDLE]:
+        due = (p.clock.now // p.clock.look_again + 1) * p.clock.look_again
+        set_timer(p.timers, len(p.machines) + g, due)
 
 
 def _set_up_machine(p: Plant, group: Any, m: int, step: Any) -> int:

@@ -29,6 +29,7 @@ def new_part(p: Plant, step: int) -> int:
         number = clock.unused
         clock.unused += 1
     clock.parts += 1
+    clock.parts_area -= clock.now
     part = p.parts[number]
     part.born, part.step = clock.now, step
     part.queue = part.machine = part.spoilt = NONE
@@ -43,3 +44,4 @@ def give_back(p: Plant, number: int) -> None:
     """Free the record of a part that is in no list."""
     p.links[number, 0].next, p.clock.spare = p.clock.spare, number
     p.clock.parts -= 1
+    p.clock.parts_area += p.clock.now

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from restime_gym.events.admission import promise
 from restime_gym.events.limits import enter_limits, pass_limits
 from restime_gym.events.lists import new_part
 from restime_gym.events.machines import arm, follow_failure_clock, resume, set_status
@@ -44,6 +45,8 @@ def start_load(p: Plant, m: int, s: int, number: int, size: int) -> None:
             leave_queue(p, number, s)
             pass_limits(p, number, s)
         enter_limits(p, step, number)
+        if p.clock.has_lots:
+            promise(p, number, s)
         if step.chain != NONE:
             p.links[number, step.chain].machine = m
         if step.interval:  # the lot goes through on its own
@@ -59,6 +62,9 @@ def start_load(p: Plant, m: int, s: int, number: int, size: int) -> None:
     machine.run_left = max(machine.run_left - size, 0)
     machine.task, machine.step = BUSY, s
     machine.finish = now + setup + step.interval if step.interval else comes_out
+    machine.expected_end = machine.finish
+    if not step.interval:
+        machine.expected_end += int(step.time) - machine.work
     set_status(p, m, BUSY)
     follow_failure_clock(machine, group, now)
     arm(p.timers, m, machine)

@@ -106,7 +106,7 @@ def _move_parts(p: Plant, clauses: Any) -> bool:
         leaf = int(p.timers[1].owner)
         if leaf < len(p.machines):
             _machine_event(p, leaf, clauses)
-        elif leaf < source_leaf(p, 0):  # a part in a buffer is ripe
+        elif leaf < source_leaf(p, 0):  # a part is ripe, or a group looks at its held lots again
             set_timer(p.timers, leaf, NEVER)
             wake(p.clock, leaf - len(p.machines))
         elif leaf < calendar_leaf(p):

@@ -157,6 +157,7 @@ def start_service(p: Plant, m: int) -> None:
                 machine.service_stream, plan.time, plan.cv, plan.spread
             )
             machine.task, machine.finish = SERVICE, now + time
+            machine.expected_end = now + int(plan.time)
         if plan.by_wear:
             machine.service_wear = min(machine.service_wear, p.services[m, k])
         else:

@@ -12,6 +12,7 @@ BUSY, IDLE, BLOCKED, HELD, DOWN, SERVICE, PAUSED = range(7)
 OPEN, RUN_OUT, PAUSE, CLOSED = range(4)  # what the calendar says of a group
 COUNT, SCRAP, REWORK = range(3)  # what becomes of a late part
 IN_ORDER, BY_ARRIVAL, BY_CRITICAL_RATIO = range(3)  # how a group ranks the parts that wait
+IGNORED, BY_RATIO, BY_TRIAGE = range(3)  # and how limits count in that
 WORD = 32  # the machines in one entry of `Plant.idle`
 
 
@@ -30,6 +31,9 @@ STEP = _record(
     cv="f8",
     spread="f8",
     remaining="f8",  # the mean times of this step and of those after it
+    to_go="f8",  # the same, with handling and travel, and with sampled steps by their share
+    spare="f8",  # the time that its tightest limit leaves for waiting
+    load_time="i8",  # of a machine, times `share`
     interval="i8",  # after which a cascading machine is free; 0 if only once its load is out
     transit="i8",  # on a belt, from a load's start until it comes out; else 0
     setup_time="i8",  # NONE if `Plant.changes` has it
@@ -39,6 +43,7 @@ STEP = _record(
     rework_to="u4",
     group="u4",
     last="u4",  # of its route
+    chain_end="u4",  # the last step of the chain of limits that starts or goes on here; else 0
     setup="u4",  # 0 for none
     batch="i4",
     min_batch="i4",
@@ -84,6 +89,9 @@ CLOCK = _record(
     reopens="i8",
     last_left="i8",  # when a part last left the plant
     overtime="i8",
+    look_again="i8",  # the time after which a group reconsiders the lots that it holds back
+    usual_priority="i8",  # above which a lot is hot
+    parts_area="f8",
 )
 # An area is a count's integral over time, less count·now.
 GROUP = _record(
@@ -96,7 +104,12 @@ GROUP = _record(
     first_machine="u4",
     machines="u4",
     ranking="i4",
-    by_urgency="i4",  # whether the queue-time ratio ranks ahead of `ranking`
+    urgency="i4",  # how limits count in the ranking
+    at_risk="f8",  # the queue-time ratio below which a lot goes ahead of priority and setup
+    allowance="f8",  # the time that promised work may fill, over the usual; infinite for any
+    longest_load="f8",  # with its setup
+    promised="i8",  # the work of the lots that are in a chain of limits, and will come to it
+    is_holding="i8",  # whether its last look at its queue held a lot back
     handling="i8",  # loading and unloading
     first_ready="u4",  # its part of `Plant.ready`
     ready="u4",
@@ -155,12 +168,14 @@ MACHINE = _record(
     spell_stream="u8",
     part_stream="u8",
     service_stream="u8",
+    expected_end="i8",  # of its task, from the mean time
     up_left="i8",  # until its failure, while that time stands still; else 0
     last="u4",  # of the parts on a belt
     listed="i4",  # its next in `Plant.spells`; NONE if it fails at random
 )
 # Queue s is for step s. One more for each machine holds the lots that are dedicated to it.
-QUEUE = _record(waiting="i4", place="u4")  # `place` is in `Plant.ready`
+# `place` is in `Plant.ready`. `coming` counts the lots that have promised the step.
+QUEUE = _record(waiting="i4", place="u4", coming="i4")
 LIMIT = _record(
     cap="i8",  # in force
     given_cap="i8",
@@ -212,6 +227,8 @@ LOT = _record(
     priority="i4",
     source="i4",  # NONE for a lot that was there at the start
     furthest="i4",  # step that it has finished
+    promised_from="u4",  # the steps of its chain of limits that it has yet to start; else 0
+    promised_to="u4",
 )
 # A part is in one circular list in each lane. Lane 0 is its queue; each other is a limit, in order
 # of deadline. Record k, which is no part, heads the list of queue or limit k. `machine` is the one

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from restime_gym.events.admission import release_promises
 from restime_gym.events.limits import count_late, drop_limits, first_run_out, start_clocks
 from restime_gym.events.lists import give_back, new_part
 from restime_gym.events.records import NEVER, NONE, REWORK, Plant
@@ -41,6 +42,7 @@ def _release_lots(p: Plant, o: int) -> None:
         source.lot_stream += GAMMA
         lot.stream, lot.serial = mix(source.lot_stream), p.clock.released
         lot.due, lot.priority, lot.source, lot.furthest = due, source.priority, o, NONE
+        lot.promised_from = lot.promised_to = 0
         p.parts[number].step = _first_done(p, number, int(source.step))
         push_lot(p, number, now)
         p.clock.released += 1
@@ -128,6 +130,8 @@ def travel(p: Plant, number: int, s: int) -> None:
     origin, goal = p.groups[p.steps[part.step].group], p.groups[p.steps[s].group]
     move = p.moves[origin.location, goal.location]
     lot.stream, time = draw(lot.stream, move.time, move.cv, move.spread)
+    if s <= part.step:  # it goes back
+        release_promises(p, lot, NEVER)
     part.step = s
     push_lot(p, number, p.clock.now + time)
 
@@ -135,6 +139,8 @@ def travel(p: Plant, number: int, s: int) -> None:
 def remove(p: Plant, number: int) -> None:
     """A part leaves the plant: finished, rejected or scrapped."""
     drop_limits(p, number, 0)
+    if p.clock.has_lots:
+        release_promises(p, p.lots[number], NEVER)
     give_back(p, number)
     if p.clock.is_closed:  # a station may have been waiting for it, to fill its last load
         p.clock.last_left = p.clock.now

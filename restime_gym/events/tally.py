@@ -27,6 +27,7 @@ def ledger(plants: Plant) -> Ledger:
         "released": clock["released"],
         "produced": clock["produced"],
         "lead_time": clock["lead_time"],
+        "parts": clock["parts_area"] + clock["parts"] * now,
         "overtime": clock["overtime"],
     }
     return {name: values.astype(np.float64) for name, values in totals.items()}

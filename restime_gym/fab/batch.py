@@ -1,13 +1,12 @@
 """A batch of fabs."""
 
 import functools
-import reprlib
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from restime_gym.errors import InputError, TooLargeError
+from restime_gym.errors import TooLargeError
 from restime_gym.events.batch import (
     NO_CAPS,
     NO_CLAUSES,
@@ -16,14 +15,15 @@ from restime_gym.events.batch import (
     part_bytes,
     state_bytes,
 )
-from restime_gym.events.records import BUSY, DOWN, SERVICE, TICKS, Plant
+from restime_gym.events.records import BUSY, DOWN, TICKS, Plant
 from restime_gym.events.tally import ledger
-from restime_gym.fab import capacity
+from restime_gym.fab import capacity, levers, observations
 from restime_gym.fab.description import Fab
 from restime_gym.fab.layout import first_plant
+from restime_gym.interface.batch import Outcome, numba_imports
 from restime_gym.tables.durations import in_words
 
-ENTRIES = ("lots waiting", "tools busy", "tools down", "tools in maintenance")
+_DAY = 86400 * TICKS
 _EVENTS_IN_A_STRIDE = 500_000
 _EVENTS_IN_A_STEP = 2.5  # of a lot: it arrives, its tool is free, and it may come out later
 _MOST_FLOW_FACTOR = 20  # lots in the fab, over those in process; real fabs have two or three
@@ -75,33 +75,54 @@ def check_capacity(fab: Fab) -> None:
         )
 
 
+@functools.cache
+def _helpers(compiled: bool) -> tuple[Any, ...]:
+    functions = (levers.set_levers, observations.observe, observations.count_late)
+    if not compiled:
+        return functions
+    from restime_gym.support.jit import compiled_bare
+
+    return tuple(map(compiled_bare, functions))
+
+
 class FabBatch(EventBatch):
-    """E copies of a `Fab`. An action above 0 has a group rank by the queue-time ratio."""
+    """E copies of a `Fab`. An action sets the `levers` of each group.
+
+    A step counts a pass as late when its limit runs out, so that no policy can put that off.
+    """
 
     line: Fab
+    _derived = (*EventBatch._derived, "_set_levers", "_observe", "_count_late")
 
     def __init__(self, fab: Fab, size: int, backend: str = "auto") -> None:
         super().__init__(fab, size, backend, sizes_of(fab).bytes)
+
+    def _prepare(self) -> None:
+        helpers = _helpers(self.backend == "numba" and numba_imports())
+        self._set_levers, self._observe, self._count_late = helpers
+        super()._prepare()
 
     def _first_state(self) -> Plant:
         return sizes_of(self.line).first
 
     def _act(self, actions: ArrayLike) -> NDArray[np.int64]:
-        count = len(self.line.groups)
-        try:
-            given = np.asarray(actions)
-        except ValueError:  # a ragged list
-            given = np.empty(0)
-        if given.shape != (self.size, count) or given.dtype.kind not in "iuf":
-            raise InputError(
-                f"action is {reprlib.repr(actions)}; give {count} numbers from -1 to 1, one per "
-                "tool group, for each environment."
-            )
-        finite = np.isfinite(given).all(axis=1)
-        if not finite.all():
-            raise InputError(f"action in row {finite.argmin()} is not finite; give -1 to 1.")
-        self.plants.groups["by_urgency"] = given > 0
+        given = levers.checked(actions, self.size, len(self.line.groups))
+        self._set_levers(self.plants.groups, given)
         return NO_CAPS
+
+    def _late_so_far(self) -> NDArray[np.int64]:
+        late = np.zeros(self.size, np.int64)
+        self._count_late(self.plants.clock, self.plants.links, late)
+        return late
+
+    def _lot_days(self) -> NDArray[np.float64]:
+        clock = self.plants.clock
+        return np.asarray(clock["parts_area"] / _DAY + clock["parts"] * (clock["now"] / _DAY))
+
+    def advance(self, actions: ArrayLike) -> Outcome:
+        before = self._lot_days()
+        counts, rewards, observed = super().advance(actions)
+        return counts, rewards - self.line.wip_weight * (self._lot_days() - before), observed
 
     def _follow(self, rule: NDArray[np.float32]) -> NDArray[np.int64]:
         self._act(np.tile(rule, (self.size, 1)))
@@ -122,11 +143,10 @@ class FabBatch(EventBatch):
         super()._make_room(row)
 
     def observe(self) -> NDArray[np.float32]:
-        groups = self.plants.groups
-        tools, count = groups["machines"], groups["count"]
-        waiting = groups["waiting"] / (groups["waiting"] + tools)
-        shares = [count[..., status] / tools for status in (BUSY, DOWN, SERVICE)]
-        return np.stack([waiting, *shares], axis=-1, dtype=np.float32).reshape(self.size, -1)
+        p = self.plants
+        out = np.zeros((self.size, len(self.line.groups), len(observations.ENTRIES)), np.float32)
+        self._observe(p.clock, p.groups, p.machines, p.limits, p.parts, p.links, p.steps, out)
+        return out.reshape(self.size, -1)
 
     def details(self) -> dict[str, NDArray[Any]]:
         groups = self.plants.groups

@@ -1,10 +1,12 @@
 """What a fab's orders ask of it, by arithmetic alone."""
 
 import collections
+from typing import Any, TypeAlias
 
-from restime_gym.fab.description import Fab
 from restime_gym.fab.parts import Group, Order, Step
 
+Described: TypeAlias = Any  # a Fab, whose module imports this one
+_FLOW_FACTOR = 1.6  # a usual lead time, over the time in process
 _LASTING = 10 * 365 * 86400  # an order that goes on for so many seconds is as good as endless
 
 
@@ -31,13 +33,29 @@ def visits(steps: tuple[Step, ...]) -> list[float]:
     return [count * step.share for count, step in zip(passes, steps, strict=True)]
 
 
-def raw_time(fab: Fab, route: str) -> float:
+def raw_time(fab: Described, route: str) -> float:
     """A lot's mean seconds in process, with no waiting."""
     steps = fab.steps_of(route)
     return sum(count * step.time for count, step in zip(visits(steps), steps, strict=True))
 
 
-def loads(fab: Fab, lasting_only: bool = False) -> dict[str, float]:
+def default_weights(fab: Described) -> tuple[float, float]:
+    """The costs of a late pass and of a lot-day, in finished lots.
+
+    A lot that is late at every limit costs half a lot, and so does a usual lead time. So a point of
+    late share is worth about 1 % of lead time, and a lot is always worth finishing.
+    """
+    lots: dict[str, float] = collections.defaultdict(float)
+    for order in fab.orders:
+        lots[order.route] += release_rate(order)
+    lots = lots or collections.Counter(lot.route for lot in fab.lots)
+    total = sum(lots.values())
+    passes = sum(lots.get(limit.route, 0) for limit in fab.limits) / total
+    days = sum(count * raw_time(fab, route) for route, count in lots.items()) / total / 86400
+    return float(f"{0.5 / max(passes, 1):.2g}"), float(f"{0.5 / (_FLOW_FACTOR * days):.2g}")
+
+
+def loads(fab: Described, lasting_only: bool = False) -> dict[str, float]:
     """The share of each group's available time that the orders need.
 
     Batches are taken as full and setups are left out, so the true share is higher.

@@ -7,7 +7,7 @@ from datetime import timedelta
 from typing import Any, Self, TypeAlias
 
 from restime_gym.errors import InputError, refuse_unknown
-from restime_gym.fab import parts
+from restime_gym.fab import capacity, parts
 from restime_gym.fab.consistency import check_fab
 from restime_gym.fab.parts import Group, Limit, Lot, Order, Route, Setup, Travel
 from restime_gym.support import checks
@@ -47,7 +47,10 @@ class Fab:
         late: what becomes of a lot that passes a limit: `count` lets it go on, `scrap` removes
             it, and `rework` sends it back to the limit's first step.
         lot_size: the wafers in a lot, which count for maintenance.
-        scrap_weight: the cost of a late pass through a limit, in finished lots.
+        scrap_weight: the cost of a late pass through a limit, in finished lots. By default a lot
+            that is late at all its limits costs half a lot.
+        wip_weight: the cost of a lot's day in the fab. By default a usual lead time costs half a
+            lot. `replace` keeps both weights, unless it is given None for them.
         interval: the time between two actions of a policy that is asked.
         **unknown: refused, with the nearest known keyword as a hint.
 
@@ -65,6 +68,7 @@ class Fab:
     late: str
     lot_size: int
     scrap_weight: float
+    wip_weight: float
     interval: float
 
     def __init__(
@@ -79,7 +83,8 @@ class Fab:
         travel: Parts = (),
         late: str = "count",
         lot_size: int = 25,
-        scrap_weight: float = 1.0,
+        scrap_weight: float | None = None,
+        wip_weight: float | None = None,
         interval: float | str | timedelta = "1 h",
         **unknown: object,
     ) -> None:
@@ -96,9 +101,13 @@ class Fab:
             raise InputError("orders is missing; give a list with at least one, or give lots.")
         values["late"] = parts.choice("late", late, LATE)
         values["lot_size"] = checks.whole("lot_size", lot_size, 1, 10**6)
-        values["scrap_weight"] = checks.number("scrap_weight", scrap_weight, 0, 1e6)
         values["interval"] = parts.duration("interval", interval)
         check_fab(self)
+        defaults = capacity.default_weights(self)
+        for name, default in zip(("scrap_weight", "wip_weight"), defaults, strict=True):
+            values[name] = (
+                default if given[name] is None else checks.number(name, given[name], 0, 1e9)
+            )
         places = {route.name: place for place, route in enumerate(self.routes)}
         values["limits"] = tuple(sorted(self.limits, key=lambda one: (places[one.route], one[1:])))
 

@@ -9,10 +9,12 @@ import numpy as np
 from restime_gym.events import records
 from restime_gym.events.building import Array, first_state, new_steps, pooled_repairs
 from restime_gym.events.records import NEVER, NONE, Plant, ticks
+from restime_gym.fab import capacity
 from restime_gym.fab.description import Fab
 
 _WHEN_LATE = {"count": records.COUNT, "scrap": records.SCRAP, "rework": records.REWORK}
 _RANKINGS = {"first-come": records.BY_ARRIVAL, "critical-ratio": records.BY_CRITICAL_RATIO}
+_LOOKS_IN_A_LIMIT = 12  # at the lots that are held back, in the time of the shortest
 _NO_DUE_DATE = NEVER // 4  # which a release's time can still be added to
 
 
@@ -32,6 +34,9 @@ def first_plant(fab: Fab) -> Plant:
     for order in fab.orders:
         at_once = max(collections.Counter(order.releases).values(), default=1)
         clock["reserve"] += order.lots * at_once
+    shortest = min((limit.time for limit in fab.limits), default=fab.interval)
+    clock["look_again"] = max(ticks(shortest / _LOOKS_IN_A_LIMIT), 1)
+    clock["usual_priority"] = _usual_priority(fab)
     groups, plans = _groups(fab, locations)
     sources, releases = _sources(fab, first_step)
     parts, lots = _starting_lots(fab, first_step)
@@ -50,7 +55,39 @@ def first_plant(fab: Fab) -> Plant:
         releases=releases,
         repairs=pooled_repairs(groups, repairs),
     )
-    return first_state(described)
+    plant = first_state(described)
+    _add_chains(plant)
+    return plant
+
+
+def _add_chains(plant: Plant) -> None:
+    """Fill in what admission and triage know of each step: mean times, and the chains of limits."""
+    steps, groups = plant.steps, plant.groups[plant.steps["group"]]
+    whole = steps["time"] + groups["handling"]
+    load = np.where(steps["interval"], steps["interval"], whole)
+    steps["load_time"] = load * steps["share"]
+    setup = np.where(steps["setup_time"] == NONE, plant.changes.max(), steps["setup_time"])
+    np.maximum.at(plant.groups["longest_load"], steps["group"], load + setup)
+    move = plant.moves["time"][groups["location"], np.roll(groups["location"], -1)]
+    move[steps["last"]] = 0
+    for last in np.unique(steps["last"]):
+        route = steps["last"] == last
+        steps["to_go"][route] = np.cumsum(((whole + move) * steps["share"])[route][::-1])[::-1]
+    steps["spare"] = np.inf
+    for limit in plant.limits[::-1]:
+        first, under = steps[limit.start], steps[limit.start + 1 : limit.end + 1]
+        needed = move[limit.start] + under["to_go"][0] - under["to_go"][-1]
+        under["spare"] = np.minimum(under["spare"], max(limit.time - needed, 0))
+        first.chain_end = max(first.chain_end, limit.end, under["chain_end"].max())
+
+
+def _usual_priority(fab: Fab) -> int:
+    """That of most lots. A lot with a higher one is hot."""
+    lots = collections.Counter[int]()
+    for order in fab.orders:
+        lots[order.priority] += round(1e12 * capacity.release_rate(order))
+    lots.update(lot.priority for lot in fab.lots)
+    return lots.most_common(1)[0][0]
 
 
 def _numbered(names: Any) -> dict[str, int]:
@@ -59,6 +96,7 @@ def _numbered(names: Any) -> dict[str, int]:
 
 def _groups(fab: Fab, locations: dict[str, int]) -> tuple[Array, Array]:
     groups = np.zeros(len(fab.groups), records.GROUP)
+    groups["at_risk"], groups["allowance"] = -np.inf, np.inf
     plans: list[tuple[float, ...]] = []
     for record, group in zip(groups, fab.groups, strict=True):
         record.machines, record.handling = group.tools, ticks(group.handling)

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from restime_gym.errors import InputError
 from restime_gym.events.model import EventModel
 from restime_gym.fab import capacity
-from restime_gym.fab.batch import ENTRIES, FabBatch, check_capacity, sizes_of
+from restime_gym.fab.batch import FabBatch, check_capacity, sizes_of
 from restime_gym.fab.description import Fab
+from restime_gym.fab.observations import ENTRIES
 from restime_gym.fab.tally import FabTally
 from restime_gym.interface.model import TimeScales, model_of
 
@@ -40,7 +41,7 @@ class FabModel(EventModel):
         return [f"{name}: {entry}" for name in self.line.names for entry in ENTRIES]
 
     def action_space(self) -> spaces.Space[Any]:
-        return self._box(-1.0, len(self.line.groups))
+        return self._box(-1.0, 2 * len(self.line.groups))
 
     def features(self) -> "_Centred":
         return _Centred(len(self.observation_labels()))

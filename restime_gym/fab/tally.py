@@ -44,12 +44,14 @@ class NamedLimit(NamedTuple):
 class FabEvaluation(Evaluation):
     """`Evaluation` of a fab, in lots per hour. A buffer is a group's queue, and a machine a group.
 
-    The reward is the output less `scrap_weight` times the late passes, and `wip` is the mean of
-    the lots that wait. A group's shares of the time are means over its tools. `worked`, `setup`,
-    `maintenance`, `down` and `starved` add up to 1, and no tool is ever `blocked` or `stopped`.
+    The reward is the output, less `scrap_weight` times the late passes and `wip_weight` times the
+    lot-days. `wip` is the mean of the lots that wait. A group's shares of the time are means over
+    its tools. `worked`, `setup`, `maintenance`, `down` and `starved` add up to 1, and no tool is
+    ever `blocked` or `stopped`.
     Lots that were there at the start count for the output, but for no order and no lead time.
 
     Attributes:
+        lots: the mean of the lots in the fab.
         late_share: of the passes through a limit, the share that were late.
         late_rate: the late passes in an hour.
         hours_late: the mean over all passes, with 0 for those in time.
@@ -68,6 +70,7 @@ class FabEvaluation(Evaluation):
     """
 
     per: ClassVar[str] = "hour"
+    lots: Estimate[float]
     late_share: Estimate[float]
     late_rate: Estimate[float]
     hours_late: Estimate[float]
@@ -139,8 +142,10 @@ class FabTally(LedgerTally):
         rates = {name: total * (HOUR / length) for name, total in sums.items()}
         passes, late = sums["passes_by_limit"], sums["late_by_limit"]
         hours, late_rate = sums["lateness_by_limit"] / HOUR, rates["late_by_limit"].sum(axis=0)
+        lots = sums["parts"] / length
         samples = {
-            "reward": rates["produced"] - fab.scrap_weight * late_rate,
+            "reward": rates["produced"] - fab.scrap_weight * late_rate - fab.wip_weight * lots / 24,
+            "lots": lots,
             "production_rate": rates["produced"],
             "consumption_rate": rates["released"],
             "scrap_rate": rates["scrapped"].sum(axis=0),

@@ -56,8 +56,8 @@ class LineTask(Task):
     slow_controllers: ClassVar[tuple[str, ...]] = ("lookahead",)
 
     names = (*registry.CONTROLLERS, SHIPPED)
-    # `optimal` is slow, and `qtcr` fits only a fab, whose task has its own list.
-    benchmarked = tuple(name for name in names if name not in ("optimal", "qtcr"))
+    # `optimal` is slow, and the other two fit only a fab, whose task has its own list.
+    benchmarked = tuple(name for name in names if name not in ("optimal", "qtcr", "triage"))
     measures: ClassVar[tuple[str, ...]] = (
         "reward",
         "production_rate",

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from restime_baselines.rules.form import Caps, RuleForm, form_of
+from restime_gym.fab import levers
 from restime_gym.fab.description import Fab
 from restime_gym.policies.base import ObservingPolicy
 from restime_gym.policies.caps import Clause
@@ -19,7 +20,7 @@ class FabRule(ObservingPolicy[Fab]):
     line_type = Fab
 
     def _prepare(self) -> None:
-        self._action = self._array("action", np.float32, (len(self.line.groups),))
+        self._action = self._array("action", np.float32, (2 * len(self.line.groups),))
 
     def compiled_rule(self) -> Any:
         predict = getattr(self.predict, "__func__", None)
@@ -38,7 +39,9 @@ class FabForm(RuleForm):
         self._fab = fab
 
     def policy(self, name: str, caps: Caps, clauses: Sequence[Clause] = ()) -> FabRule:
-        return FabRule(self._fab, name, {"action": np.full(len(self._fab.groups), -1.0)})
+        return FabRule(
+            self._fab, name, {"action": np.tile(levers.NO_CONTROL, len(self._fab.groups))}
+        )
 
 
 def qtcr(fab: Fab) -> FabRule:
@@ -51,4 +54,10 @@ def qtcr(fab: Fab) -> FabRule:
     # A published rule, with nothing tuned. A check against no control would take as long as the
     # comparison that it is built for.
     settings = {"gain_over_none": None}
-    return FabRule(fab, "qtcr", {"action": np.ones(len(fab.groups))}, settings)
+    return FabRule(fab, "qtcr", {"action": np.tile(levers.QTCR, len(fab.groups))}, settings)
+
+
+def triage(fab: Fab) -> FabRule:
+    """Save the lots that can be saved, and admit a lot to a chain of limits only if it can pass."""
+    action = np.tile(levers.TRIAGE, len(fab.groups))
+    return FabRule(fab, "triage", {"action": action}, {"gain_over_none": None})
