@@ -19,7 +19,7 @@ from restime_gym.support import checks
 from restime_gym.support.attributes import Argument, PlainSpec
 from restime_gym.variants.hidden import HiddenLine
 
-LINE_KEYWORDS = ("interval", "family", "machines", "lines", "hidden", "scrap_weight")
+LINE_KEYWORDS = ("interval", "family", "machines", "lines", "hidden", "scrap_weight", "wip_weight")
 
 
 def changed_line(target: Target, keywords: dict[str, Any]) -> SomeLine:

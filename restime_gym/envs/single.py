@@ -45,7 +45,8 @@ class LineEnv(OnBatch, gym.Env[NDArray[np.float32], Any]):
     Machines fail at random. The agent holds machines back, or places helpers, to finish many parts
     and scrap few. On a `Line`, one step is one machine cycle. A `TimedLine` is a discrete-event
     simulation, and one step is `interval` on its clock. Failures depend on the seed and the episode
-    alone, so policies that are run with one seed meet common random numbers.
+    alone, so policies that are run with one seed meet common random numbers. A wafer fab has other
+    spaces and another reward, which `FabEnv` specifies.
 
     ## Observation space
 
@@ -110,7 +111,8 @@ class LineEnv(OnBatch, gym.Env[NDArray[np.float32], Any]):
         discrete: whether the action is one `Discrete` number, as under `DiscreteAction`.
         **unknown: keywords that change the line. Every line takes `scrap_weight`, and a timed line
             `interval`. `RandomLine-v0` takes `family`, `machines` and `lines`. `hidden=True` makes
-            a Bernoulli line like `HiddenLine-v0`, and False shows it again. Any other is refused.
+            a Bernoulli line like `HiddenLine-v0`, and False shows it again. A fab takes `interval`
+            and `wip_weight`. Any other is refused.
 
     Raises:
         InputError: if a keyword is unknown or its value is invalid.
