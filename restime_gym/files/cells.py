@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+from restime_gym.files import real_headings
 from restime_gym.files.headings import DURATIONS, NAMING, unit_of
 from restime_gym.files.stations import Sheet
 from restime_gym.files.vocabulary import IN_ENGLISH, unaccented
@@ -11,12 +12,15 @@ from restime_gym.tables.faults import Faults
 from restime_gym.tables.quantities import SECONDS, parse_quantity
 from restime_gym.tables.reader import Cell
 
+_PHRASES = set(real_headings.FIELDS) - {"belt_places"}
+
 
 def plain_cell(cell: Cell) -> Cell:
     """On one line, and with a unit such as "pcs" or "pcs/h" taken out of the text."""
     text = " ".join(cell.text.split())
     found = re.fullmatch(r"([\d.,' ]*\d) ?(\D.*)", text[:50])
-    if found and cell.column not in NAMING and re.search(r"[^\W\d]", found[2]):
+    is_phrase = cell.column in NAMING or cell.column in _PHRASES
+    if found and not is_phrase and re.search(r"[^\W\d]", found[2]):
         unit = unit_of(found[2])
         is_rate = unit is not None and unit.startswith("/")
         is_count = unit == "" and cell.column not in DURATIONS

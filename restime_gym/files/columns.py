@@ -5,7 +5,8 @@ import reprlib
 from collections.abc import Mapping
 
 from restime_gym.errors import InputError, suggest
-from restime_gym.files import vocabulary
+from restime_gym.files import real_headings, vocabulary
+from restime_gym.files.belts import is_belt_word, may_be_places
 from restime_gym.files.cells import plain_cell, read_colons, read_frequencies, read_percentages
 from restime_gym.files.headings import (
     FIELDS,
@@ -27,6 +28,7 @@ from restime_gym.files.omissions import (
     note_skipped,
 )
 from restime_gym.files.stations import Sheet
+from restime_gym.files.template import GUIDE
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.body import NOTHING, tidy
 from restime_gym.tables.faults import Faults
@@ -61,6 +63,8 @@ def read_sheet(
         if given:
             stem, unit = split_unit(text)
             chosen = given.get(_letters(text)) or given.get(stem)
+            if chosen and chosen.field in real_headings.FIELDS:
+                return chosen._replace(unit=chosen.unit or real_headings.split_heading(text)[1])
             if chosen:
                 return with_unit(chosen, chosen.unit or unit)
         found = read_heading(text)
@@ -118,6 +122,7 @@ class _Header:
 
     def sheet(self) -> Sheet:
         self._take_units_row()
+        self._look_for_belts()
         used = self._choose()
         spare = [k for k in self.texts if k not in used.values() and self._is_spare(k, used)]
         skipped = self._note_skipped(spare, used)
@@ -134,7 +139,10 @@ class _Header:
         tidied = [{field: plain_cell(cell) for field, cell in row.items()} for row in rows or ()]
         headings = {field: self.texts[k] for field, k in used.items()}
         mapped = {field for field, k in used.items() if k in self.forced}
-        sheet = Sheet(self.path, tidied, headings, self.doubted, self.faults, mapped, skipped)
+        written = {field: self.written[k] for field, k in used.items()}
+        sheet = Sheet(
+            self.path, tidied, headings, written, self.doubted, self.faults, mapped, skipped
+        )
         guesses = [
             f"{self.texts[k]!r} is taken as {_SAID.get(field, field)}"
             for field, k in used.items()
@@ -170,7 +178,24 @@ class _Header:
             for k, text in enumerate(row[:MAX_COLUMNS])
             if text and (n < self.top or (n > self.top and k not in read | told | self.forced))
         ]
-        note_mentions(self.path, texts)
+        given = {field for field, k in used.items() if self._below(k)}
+        note_mentions(self.path, [text for text in texts if text[1] not in GUIDE], given)
+
+    def _look_for_belts(self) -> None:
+        """A type, a length and a capacity are about belts only if the sheet has belts."""
+        columns = {heading.field: k for k, heading in self.found.items() if k not in self.forced}
+        if "station_type" in columns and not any(
+            map(is_belt_word, self._below(columns["station_type"]))
+        ):
+            del self.found[columns["station_type"]]
+        fields = {heading.field for heading in self.found.values()}
+        if "belt_length" in columns and "belt_speed" not in fields:
+            del self.found[columns["belt_length"]]
+        buffers = [k for k, heading in self.found.items() if heading.field == "capacity"]
+        places = [k for k in buffers if may_be_places(self.texts[k]) and k not in self.forced]
+        has_belts = fields & {"station_type", "transit", "dwell", "belt_speed"}
+        if has_belts and len(places) == 1 < len(buffers) and "belt_places" not in fields:
+            self.found[places[0]] = Heading("belt_places", "", optional=True)
 
     def _fault(self, k: int, complaint: str) -> None:
         place = f"{self.path}, row {self.top + 1}, column {k + 1}"
@@ -194,7 +219,10 @@ class _Header:
         rows[at] = []
         for k, text in said.items():
             heading, unit = self.found[k], unit_of(text)
-            if not heading.unit:
+            if heading.field in real_headings.FIELDS:
+                self.texts[k] += f" ({text.strip('()[]')})"
+                self.found[k] = read_heading(self.texts[k]) or heading
+            elif not heading.unit:
                 self.texts[k] += f" ({text.strip('()[]')})"
                 self.found[k] = with_unit(heading, unit)
             elif unit and SECONDS.get(unit, unit) != SECONDS.get(heading.unit, heading.unit):

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from restime_gym.files import vocabulary
+from restime_gym.files import real_headings, vocabulary
 from restime_gym.tables.quantities import SECONDS, UNITS
 
 # Other names for each field. Those after a bar give way to a column with a plainer name.
@@ -40,7 +40,7 @@ _NAMES = {
     "until": "until station, limit until, limit ends, limit ends at, wait until, max wait until, "
     "ends at, end station, to station",
 }
-FIELDS = (*_NAMES, "pack")
+FIELDS = (*_NAMES, "pack", *real_headings.FIELDS)
 DURATIONS = ("process_time", "mtbf", "mttr", "min_residence", "max_residence")
 NAMING = ("machine", "until")
 _WAITS = ("wait", "waiting", "residence", "dwell", "hold", "holding", "queue time", "rest")
@@ -58,7 +58,7 @@ class Heading(NamedTuple):
     """What a column gives.
 
     A `weak` heading gives way to a column with a plainer name. An `optional` one has words of
-    vocabulary.py, and a sheet loads without its column if that cannot be read.
+    vocabulary.py or real_headings.py, and a sheet loads without its column if that cannot be read.
     """
 
     field: str
@@ -172,6 +172,13 @@ def _has_further_unit(words: list[str]) -> bool:
 
 def read_heading(text: str) -> Heading | None:
     """The field and unit that a heading names; None if it names no field."""
+    found = _station_heading(text)
+    if (not found or found.unit is None) and (real := real_headings.real_heading(text)):
+        return Heading(*real, optional=True)
+    return found
+
+
+def _station_heading(text: str) -> Heading | None:
     words = words_of(text)
     for cut in range(len(words), -1, -1):
         unit = unit_of(" ".join(words[cut:]))
@@ -184,7 +191,7 @@ def read_heading(text: str) -> Heading | None:
             optional = found.optional or _has_further_unit(words[cut:])
             return with_unit(found._replace(optional=optional), unit)
     outside, *inside = re.split(r"[(\[{<]", unicodedata.normalize("NFKC", text[:100]), maxsplit=1)
-    found = read_heading(outside) if inside else None
+    found = _station_heading(outside) if inside else None
     if not found:
         return None
     # The brackets spell the name out, as in "MTBF (mean time between failures)", or hold a unit

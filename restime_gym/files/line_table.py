@@ -8,7 +8,9 @@ from typing import Any
 from restime_gym.cycles.families import failure_chances
 from restime_gym.cycles.line import MAX_CAPACITY, MAX_MACHINES, MAX_RESIDENCE
 from restime_gym.errors import InputError, ReadingNote, TooLargeError
+from restime_gym.files import real_headings
 from restime_gym.files.columns import read_sheet
+from restime_gym.files.omissions import DoubtNote, listing
 from restime_gym.files.stations import BUFFER, RELIABILITY, TIME_UNITS, Sheet, filled, has_limit
 from restime_gym.files.timed_table import timed_keywords
 from restime_gym.support import storage
@@ -54,6 +56,7 @@ def read_line_table(
         keywords = timed_keywords(sheet, clock)
     else:
         keywords = _keywords(sheet, clock)
+        _note_timed_columns(sheet)
     sheet.faults.report()
     cells = [row["efficiency"] for row in sheet.rows if row["efficiency"]]
     if cells:
@@ -102,6 +105,16 @@ def _keywords(sheet: Sheet, clock: Clock) -> dict[str, Any]:
     if clock.seconds:
         _note_bare_durations(sheet)
     return keywords
+
+
+def _note_timed_columns(sheet: Sheet) -> None:
+    fields = [field for field in real_headings.FIELDS if any(row[field] for row in sheet.rows)]
+    if fields:
+        sheet.note(
+            f"left out: {listing(repr(sheet.headings[field]) for field in fields)}. A line that "
+            "moves in cycles has none of this. To count it, add the column Cycle time (s).",
+            DoubtNote,
+        )
 
 
 def _note_bare_durations(sheet: Sheet) -> None:

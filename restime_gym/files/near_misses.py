@@ -52,7 +52,9 @@ def near_field(text: str) -> str | None:
 def cure_for(text: str, field: str, cells: Sequence[str]) -> str:
     """What to do about a column that is near this field, and has these filled cells."""
     skip = column_flag(text, "skip")
-    if feature := feature_in(text, is_heading=True):
+    feature = feature_in(text, is_heading=True)
+    # A takt in a sheet that has no other speed is meant for the cycle time.
+    if feature and not (field == "process_time" and "demand" in feature.fields):
         return f"{feature.explain()} To go on without it, give {skip}"
     to = _mapping_for(text, field, cells)
     if not to:

@@ -1,4 +1,4 @@
-"""What a sheet holds and its line does not: skipped columns, and what is not modelled."""
+"""What a sheet holds and its line does not: skipped columns, and what they speak of."""
 
 import itertools
 import re
@@ -12,19 +12,21 @@ from restime_gym.files.vocabulary import unaccented
 
 
 class Feature(NamedTuple):
-    """Something of real lines that changes the answer, and that no line here can hold."""
+    """Something of real lines that changes the answer, and the fields that give it, if any do."""
 
     name: str
     words: str  # a pattern, without accents, that gives it away in any text
     heading_words: str  # and one that does so only in a heading, as a station may have that name
     cure: str
+    fields: tuple[str, ...] = ()
 
     def explain(self) -> str:
-        """Why it matters, and what to do for now."""
+        """Why it matters, and what to do."""
+        if self.fields:
+            return f"Leaving out {self.name} changes the answer. {self.cure}"
         return f"The model has no {self.name}, and that changes the answer. {self.cure}"
 
 
-_AS_STOPS = "To come near it, count these stops among the breakdowns, in MTBF and MTTR."
 MIX = Feature(
     "product mix",
     r"product mix|produktmix|mix produits?|mezcla de productos",
@@ -38,9 +40,9 @@ BELTS = Feature(
     "belts or tunnels",
     r"(belt|conveyor) (speed|length)|band(geschwindigkeit|lange)",
     r"belt|conveyor|tunnel|tunel|transit|forderband|cinta|banda|convoyeur|tapis|m per min",
-    "To come near one, give the time between two parts as its cycle time, add the parts that "
-    "it holds to the buffer after it, and give the time inside as that buffer's Min wait "
-    "(added to any max wait there).",
+    "Give the time inside under 'Transit time (min)', and the time between two parts as the "
+    "cycle time.",
+    ("transit", "dwell", "belt_speed", "station_type"),
 )
 # The first that fits counts: "Changeovers per shift" is about changeovers.
 FEATURES = (
@@ -49,29 +51,31 @@ FEATURES = (
         r"change ?overs?|(colou?r|tool|format|size|product) changes?|(um)?ru(e)?st(en|zeit\w*|ung)"
         r"|\w+wechsel\w*|cambios? de \w+|changements?",
         r"set ?ups?|cambios?|reglages?",
-        _AS_STOPS,
+        "Give them under 'Changeover (min)' and 'Changeovers per shift'.",
+        ("changeover",),
     ),
     Feature(
         "cleaning or planned maintenance",
         r"cip|nep|wash ?downs?|planned (stops?|maintenance|downtime)",
         r"clean(ing)?|sanitation|maintenance|pm|\w*reinigung\w*|wartung\w*|limpiezas?"
         r"|mantenimiento|nettoyages?",
-        _AS_STOPS,
+        "Give it under 'Cleaning (min)' and 'Cleaning every (h)', or the same for Maintenance.",
+        ("cleaning", "maintenance"),
     ),
     Feature(
         "breaks",
         r"breaks|(tea|meal|coffee) break|lunch|\w*pause(n\w*|s)?|pausas?|descansos?",
         r"break",
-        "If the first station stops early enough for the line to run empty, they cost only "
-        "output. Otherwise parts age in them, and more spoil than is shown.",
+        "Give them under 'Breaks', as in '2x15 + 30 min' or '10:00-10:15, 12:30-13:00'.",
+        ("breaks", "breaks_every"),
     ),
     Feature(
         "demand or arrivals",
         r"demand[ae]?|\w*bedarf|nachfrage|kundentakt|customer takt",
         r"starts per|arrivals?|orders|release rate|(daily|weekly) (volume|target)|auftrage"
-        r"|pedidos|llegadas|commandes|besoin",
-        "Its first station never lacks work. To come near it, add a first row whose cycle time is "
-        "the time between arrivals, with a large buffer and no max wait.",
+        r"|pedidos|llegadas|commandes|besoin|ta[ck]t(zeit)?",
+        "Give it under 'Demand per hour', or its takt under 'Customer takt (s)'.",
+        ("demand",),
     ),
     Feature(
         "shifts",
@@ -79,8 +83,8 @@ FEATURES = (
         r"|[2-5] equipes|[235]x8$",
         r"(working|operating) (hours|days)|(hours|h) per (day|week|shift)|arbeitszeit|horario"
         r"|horaires?|equipes",
-        "If all stations work the same hours and the line is run empty before it stops, the "
-        "figures hold for each hour worked. Otherwise more parts spoil than is shown.",
+        "Give them under 'Shifts', as in 'Mon-Fri 06:00-22:00'.",
+        ("shifts",),
     ),
     BELTS,
     Feature(
@@ -118,11 +122,15 @@ class DoubtNote(SheetNote):
 
 
 class MentionNote(DoubtNote):
-    """A title, a remark or the name of a row speaks of something that is not modelled."""
+    """A title, a remark or the name of a row speaks of something that the line lacks."""
 
 
 class UnreadNote(DoubtNote):
     """An optional column could not be read, so the sheet was loaded without all such columns."""
+
+
+class QuestionNote(DoubtNote):
+    """Its columns were left out, because they raise a question that the sheet must answer."""
 
 
 def listing(items: Iterable[str]) -> str:
@@ -173,11 +181,15 @@ def note_skipped(path: object, columns: Sequence[Skipped]) -> None:
     warn(SheetNote, "these columns are not used: {}.", [c for c in others if not c.has_numbers])
 
 
-def note_mentions(path: object, texts: Iterable[tuple[int, str, bool]]) -> None:
-    """Warn of features in these texts. Each has its row, and whether it is a station's name."""
+def note_mentions(path: object, texts: Iterable[tuple[int, str, bool]], given: set[str]) -> None:
+    """Warn of features in these texts, unless one of the `given` fields holds them.
+
+    Each text has its row, and whether it is a station's name.
+    """
     mentions: dict[tuple[Feature, bool], str] = {}
     for row, text, is_name in texts:
-        if feature := feature_in(text):
+        feature = feature_in(text)
+        if feature and (is_name or not given & set(feature.fields)):
             cure = " If it is no station, delete the row." if is_name else ""
             mention = f"row {row} says {text[:80]!r}.{cure} {feature.explain()}"
             mentions.setdefault((feature, is_name), mention)

@@ -31,7 +31,8 @@ class Sheet:
     """Rows with a cell for every field.
 
     Attributes:
-        headings: of the fields that have a column, as they are written.
+        headings: of the fields that have a column, with any unit from the row below.
+        written: the same without that unit, as `--column` takes them.
         doubted: the fields whose column is already among the faults.
         mapped: the fields whose column the user named.
         skipped: the columns that hold something and are not read.
@@ -45,13 +46,14 @@ class Sheet:
         path: object,
         rows: list[Row],
         headings: dict[str, str],
+        written: dict[str, str],
         doubted: set[str],
         faults: Faults,
         mapped: set[str],
         skipped: list[Skipped],
     ) -> None:
         self.path, self.rows, self.headings = path, rows, headings
-        self.doubted, self.faults = doubted, faults
+        self.written, self.doubted, self.faults = written, doubted, faults
         self.mapped, self.skipped = mapped, skipped
         groups = itertools.groupby(rows, lambda row: row["machine"].text or row["machine"].row)
         self.stations = [list(station) for _, station in groups]

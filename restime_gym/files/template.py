@@ -15,7 +15,7 @@ REPAIR_TIMES = "Repair times (min)"  # such as "4; 12.5; 7"
 SHIFTS = "Shifts"  # such as "Mon-Fri 06:00-22:00"
 BREAKS = "Breaks"  # such as "10:00-10:15, 12:30-13:00"
 
-_GUIDE = (
+_START = (
     "Replace the example with your line: a row for each station, in the order that parts flow.",
     "Buffer and waits describe the place after a station, so the last row leaves them empty.",
     "Leave empty what does not apply. A cell may have its own unit, as in 90 s or 1h 30min.",
@@ -34,6 +34,25 @@ _COLUMNS = (
     ("Max wait (min)", "how long a part may wait before it spoils", (20, 25, None, None, None)),
     ("Until", "the station that ends the max wait, if not the next", (None, "Oven", *[None] * 3)),
 )
+# Columns that most lines can do without. The example leaves them empty.
+_FURTHER = {
+    (SHIFTS,): "when the line works, as in Mon-Fri 06:00-22:00 or 2 shifts; first row only",
+    (BREAKS,): "of each station that stops, as in 10:00-10:15, 12:30-13:00 or 2x15 + 30 min",
+    ("Changeover (min)", "Changeovers per shift"): "how long one takes, and how many there are",
+    ("Cleaning (min)", "Cleaning every (h)"): "the same for cleaning",
+    ("Demand per hour",): "if the line makes only so many parts; first row only",
+    ("Transit time (min)",): "inside a belt or tunnel, whose cycle time is the time between parts",
+    (SHORT_MTBF, SHORT_MTTR): "jams and other short stops, beside the breakdowns",
+    (MTBF_COUNTS,): "working time, if a waiting machine never fails; or else clock",
+}
+_FURTHER_HEADINGS = [heading for headings in _FURTHER for heading in headings]
+GUIDE = (
+    *_START,
+    *(f"{heading}: {meaning}." for heading, meaning, _ in _COLUMNS[1:]),
+    "",
+    "That is enough for a first answer. The columns further right can stay empty, or be deleted.",
+    *(f"{' and '.join(headings)}: {meaning}." for headings, meaning in _FURTHER.items()),
+)
 
 
 def write_template(path: storage.PathLike) -> None:
@@ -43,14 +62,13 @@ def write_template(path: storage.PathLike) -> None:
         raise InputError(f"{path} cannot be a sheet; its name must end in .xlsx or .csv.")
     if Path(path).exists():
         raise InputError(f"{path} is there already; give another name for the template.")
-    guide = [*_GUIDE, *(f"{heading}: {meaning}." for heading, meaning, _ in _COLUMNS[1:])]
-    header = [heading for heading, *_ in _COLUMNS]
+    header = [heading for heading, *_ in _COLUMNS] + _FURTHER_HEADINGS
     example = list(zip(*(cells for *_, cells in _COLUMNS), strict=True))
-    rows: list[Sequence[Any]] = [*([text] for text in guide), [], header, *example]
+    rows: list[Sequence[Any]] = [*([text] if text else [] for text in GUIDE), [], header, *example]
     if suffix == ".csv":
         write_csv(path, rows[0], rows[1:])
     else:
-        _write_workbook(path, rows, len(guide) + 2)
+        _write_workbook(path, rows, len(GUIDE) + 2)
 
 
 def _write_workbook(path: storage.PathLike, rows: list[Sequence[Any]], header: int) -> None:
@@ -63,7 +81,9 @@ def _write_workbook(path: storage.PathLike, rows: list[Sequence[Any]], header: i
     for row in rows:
         sheet.append(row)
     for cell in sheet[header]:
-        cell.font, cell.fill = Font(bold=True), PatternFill("solid", fgColor="DDE6F0")
-        sheet.column_dimensions[cell.column_letter].width = 16
+        is_further = cell.value in _FURTHER_HEADINGS
+        cell.font = Font(bold=not is_further)
+        cell.fill = PatternFill("solid", fgColor="F0F0F0" if is_further else "DDE6F0")
+        sheet.column_dimensions[cell.column_letter].width = 22 if is_further else 16
     with storage.atomic_file(path) as file:
         book.save(file)

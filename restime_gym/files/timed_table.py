@@ -9,6 +9,7 @@ from typing import Any
 from restime_gym.files.headings import words_of
 from restime_gym.files.omissions import DoubtNote, listing
 from restime_gym.files.packs import count_in_parts
+from restime_gym.files.real_lines import RealLine, variation_of
 from restime_gym.files.stations import (
     BUFFER,
     RELIABILITY,
@@ -21,7 +22,7 @@ from restime_gym.tables.durations import Clock, in_words
 from restime_gym.tables.faults import Faults, NoCycleTimeError
 from restime_gym.tables.quantities import SECONDS
 from restime_gym.tables.reader import Cell, Row
-from restime_gym.timed import line as timed
+from restime_gym.timed import keywords as timed
 from restime_gym.timed.consistency import MAX_PARTS
 
 _RATES = {f"/{unit}": size for unit, size in SECONDS.items()}
@@ -43,6 +44,8 @@ _NOTES = {
     "other output, scrap and rules; if yours are longer, add the column MTTR.",
     "reliable": "no breakdowns are given for {}, so none happen there.",
     "random": "breakdowns come at random, also while a machine waits.",
+    "working": "breakdowns come at random, and every MTBF counts only the time in which its "
+    "machine works.",
     "repairs": "repair times at {} vary about their mean (exponentially): most are shorter, and a "
     "few much longer. If you know better, add the column Repair CV.",
     "last": "the last station, {}, can always pass its parts on; its buffer is not used.",
@@ -60,6 +63,7 @@ class _Reading:
         self.read, self.fault = sheet.faults.read, sheet.faults.add
         self.assumed: dict[str, list[str]] = defaultdict(list)
         self.rows = list(map(self._as_one, sheet.stations))
+        self.real = RealLine(sheet, self.rows).keywords
         self.has_times = any(row["process_time"] or row["rate"] for row in self.rows)
         self.cycle = cycle_time or 1.0
         self.in_cycles: list[Cell] = []
@@ -77,7 +81,7 @@ class _Reading:
         for station, row, label in zip(stations, rows, sheet.labels, strict=True):
             station |= self._stops(row, label, station["process_time"])
         keywords = {field: [station[field] for station in stations] for field in stations[0]}
-        keywords |= self._buffers() | {"names": sheet.names}
+        keywords |= self._buffers() | {"names": sheet.names} | self.real
         count_in_parts(sheet, keywords, packs)
         self._check_names()
         sheet.faults.report()
@@ -143,8 +147,8 @@ class _Reading:
             "parallel": parallel,
             "batch": batch,
             "min_batch": optional("min_batch", None, Cell.whole, 1, batch),
-            "process_cv": optional("process_cv", 0, _variation),
-            "repair_cv": optional("repair_cv", 1, _variation),
+            "process_cv": optional("process_cv", 0, variation_of),
+            "repair_cv": optional("repair_cv", 1, variation_of),
             "good_share": good,
         }
 
@@ -176,7 +180,7 @@ class _Reading:
     def _seconds(self, cell: Cell) -> float:
         field = cell.column
         value, unit = cell.quantity(SECONDS if field == "process_time" else TIME_UNITS)
-        heading = self.sheet.headings[field]
+        heading = self.sheet.headings.get(field)
         if unit in SECONDS:
             time = float(value * SECONDS[unit])
         elif field == "process_time":
@@ -230,8 +234,10 @@ class _Reading:
             cell = next(row[field] for field in RELIABILITY if row[field])
             self.fault(cell.error(f"gives an {there} alone; add the {lacking}, or the efficiency"))
         if up:
-            self.assumed["random"].append(label)
-            if not row["repair_cv"]:
+            self.assumed["working" if self.real.get("fails") == "working" else "random"].append(
+                label
+            )
+            if not row["repair_cv"] and not (row["repair_times"] and "repair_times" in self.real):
                 self.assumed["repairs"].append(label)
         return {"mtbf": up, "mttr": down}
 
@@ -306,11 +312,3 @@ def _rejected(cell: Cell) -> float:
     if share >= 0.5 and not cell.quantity(["%"]).unit:
         raise cell.error(f"is ambiguous; write {cell.text}% or {share:.0%}")
     return share
-
-
-def _variation(cell: Cell) -> float:
-    value, unit = cell.quantity(["%"])
-    found = float(value) / (100 if unit else 1)
-    if found > timed.MAX_CV:
-        raise cell.error(f"is too large; give the deviation over the mean, up to {timed.MAX_CV}")
-    return found

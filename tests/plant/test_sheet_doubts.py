@@ -37,13 +37,9 @@ def cautions(output):
 @pytest.mark.parametrize(
     ("sheet", "reasons"),
     [
-        ("tunnel-oven", ["no belts", "Tunnel oven every 20 min", "200 times slower", "spoil"]),
-        ("demand", ["'Lot starts per day'", "no demand"]),
-        ("changeovers", ["no changeovers", "no breaks"]),
-        ("yoghurt", ["no changeovers", "no cleaning", "no shifts", "in cups"]),
-        ("paint", ["no changeovers", "no breaks", "no shifts", "no rework"]),
+        ("paint", ["no rework"]),
         ("galvanik", ["'Anz. Bäder'", "5 times slower", "would spoil"]),
-        ("moulding", ["'Labor $/hr'", "no limit", "Mold every 48 s", "no shifts"]),
+        ("moulding", ["'Labor $/hr'", "no limit", "Mold every 48 s", "Leaving out shifts"]),
         (f"{HEAD},Heads\nA,10,4,5,50,3,1\nB,19,4,5,,,2", ["'Heads'", "would spoil"]),
         (f"{HEAD},Frist\nA,10,4,5,50,,3\nB,9,4,5,,,", ["'Frist'", "no limit"]),
         (f"{HEAD},Loss\nA,10,,,50,3,4%\nB,9,,,,,2%", ["'Loss'", "ever breaks down"]),
@@ -61,8 +57,56 @@ def test_it_asks_and_the_printed_command_goes_on(advise, restime, sheet, reasons
         assert reason in question and reason in cautions(output)
 
 
-@pytest.mark.parametrize("sheet", ["tools", "german", "repair-rate", "paste-line"])
+@pytest.mark.parametrize(
+    "sheet",
+    [
+        "tools",
+        "german",
+        "repair-rate",
+        "paste-line",
+        "changeovers",
+        "baeckerei",
+        "embutidos",
+        "cosmetique",
+        "coating-cell",
+    ],
+)
 def test_a_sheet_that_is_read_whole_gets_no_caution(advise, sheet):
+    assert not cautions(advise(sheet))
+
+
+def test_a_changeover_with_no_frequency_is_asked_about(advise, restime):
+    question = advise("yoghurt", code=1)
+    assert "add the column 'Changeovers per shift'" in question and "depend on" not in question
+    assert "Leaving out changeovers" in cautions(
+        restime(*shlex.split(question.splitlines()[-1])[1:]).output
+    )
+    head, *rows = (SHEETS / "yoghurt.csv").read_text("utf-8").splitlines()
+    answered = "\n".join([f"{head},Changeovers per shift", f"{rows[0]},1", *rows[1:]])
+    assert "changeover" not in cautions(advise(answered)).casefold()
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "sign"),
+    [
+        (
+            "Demand per hour",
+            ("400", ""),
+            "demand is 400 an hour, and A can keep up with at most 352",
+        ),
+        ("Demand per hour,Breaks", ("330,60 min", ","), "at most 308"),
+        ("Demand per hour", ("5", ""), "demand is 5 an hour"),
+        ("Breaks", ("", "5 h"), "B would be in a planned pause most"),
+        ("Shifts,Run empty", ("2,no", ","), "not run empty"),
+    ],
+)
+def test_an_odd_demand_or_calendar_is_named(advise, heading, cells, sign):
+    sheet = f"{HEAD},{heading}\nA,10,4,5,50,3,{cells[0]}\nB,9,4,5,,,{cells[1]}"
+    assert sign in cautions(advise(sheet))
+
+
+def test_a_roomy_belt_makes_no_machine_look_slow(advise):
+    sheet = f"{HEAD},Transit time (min)\nA,60,4,5,50,9,\nBelt,1,,,5,,10\nB,55,4,5,,,"
     assert not cautions(advise(sheet))
 
 
@@ -90,7 +134,7 @@ def test_a_row_that_is_no_station_is_explained(advise):
     assert "row 6 says 'Lunch break'. If it is no station" in advise("ready-meals", code=1)
     stations = (SHEETS / "ready-meals.csv").read_text("utf-8").partition("Lunch")[0]
     said = cautions(advise(stations))
-    assert "Spiral chiller every 40 min" in said and "Min wait" in said and "washdown" in said
+    assert "Spiral chiller every 40 min" in said and "Transit time" in said and "washdown" in said
 
 
 def test_a_column_that_cannot_be_read_withholds_the_advice(advise):
@@ -110,5 +154,5 @@ def test_skipped_numbers_stand_above_the_advice(restime):
 
 def test_other_commands_warn_too(restime):
     lengths = ("--replications", 2, "--cycles", "1h", "--warmup", "1h")
-    notes = restime("compare", SHEETS / "tunnel-oven.csv", "--policies", "none", *lengths).stderr
-    assert "no belts" in notes and "hold numbers, and are not used: 'Length (m)'" in notes
+    notes = restime("compare", SHEETS / "paint.csv", "--policies", "none", *lengths).stderr
+    assert "no rework" in notes and "'20' does not say how often" in notes

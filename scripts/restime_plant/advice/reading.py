@@ -10,6 +10,7 @@ from restime_gym.files.omissions import (
     BELTS,
     DoubtNote,
     MentionNote,
+    QuestionNote,
     SheetNote,
     Skipped,
     UnreadNote,
@@ -42,8 +43,8 @@ def read_for_advice(file: str, load: Callable[[], object], command: str) -> Read
         command: what the user ran, to which a question adds the options that answer it.
 
     Raises:
-        InputError: if the sheet has what is not modelled, or seems to be misread for want of a
-            skipped column, until the user confirms that these columns are to be skipped.
+        InputError: if a column raises a question or gives what is not modelled, or if the sheet
+            seems to be misread for want of a skipped column, until the user mends or skips them.
     """
     line, notes = _load(file, load)
     doubts = [note for note in notes if isinstance(note, DoubtNote)]
@@ -51,6 +52,7 @@ def read_for_advice(file: str, load: Callable[[], object], command: str) -> Read
     if any(isinstance(note, UnreadNote) for note in doubts):
         raise InputError(f"No advice yet on {file}. {cautions[0]}")
     skipped = [column for note in notes if isinstance(note, SheetNote) for column in note.columns]
+    asked = [c for note in doubts if isinstance(note, QuestionNote) for c in note.columns]
     suspects = [column for column in skipped if column.has_numbers or column.feature]
     signs = sense.oddities(line, explain_belts=all(c.feature is not BELTS for c in skipped))
     if signs and not suspects:
@@ -58,8 +60,9 @@ def read_for_advice(file: str, load: Callable[[], object], command: str) -> Read
     if suspects:
         signs += sense.gaps(line)
     unconfirmed = [column for column in suspects if not column.is_confirmed]
-    if unconfirmed and (signs or any(column.feature for column in unconfirmed)):
-        raise InputError(_question(file, [*cautions, *signs], unconfirmed, command))
+    if unconfirmed and (signs or asked or any(column.feature for column in unconfirmed)):
+        unknown = [column for column in unconfirmed if not column.feature and column not in asked]
+        raise InputError(_question(file, [*cautions, *signs], unknown, unconfirmed, command))
     assumptions = [_sentence(note) for note in notes if not isinstance(note, DoubtNote)]
     assumptions += [*ASSUMPTIONS, f"{telling.weight(line)} --scrap-weight sets it."]
     return Reading(line, [*cautions, *signs], list(dict.fromkeys(assumptions)))
@@ -70,8 +73,9 @@ def _load(file: str, load: Callable[[], object]) -> tuple[TimedLine, list[Readin
         try:
             line = load()
         except InputError as error:
-            # A row such as "Lunch break" may be what lies behind the faults.
-            mentions = [str(one.message) for one in caught if one.category is MentionNote]
+            # A row such as "Lunch break", or a belt in doubt, may be what lies behind the faults.
+            causes = (MentionNote, QuestionNote)
+            mentions = [str(one.message) for one in caught if one.category in causes]
             if mentions:
                 raise InputError("\n".join([*mentions, str(error)])) from None
             raise
@@ -86,12 +90,19 @@ def _sentence(note: ReadingNote) -> str:
     return str(note)
 
 
-def _question(file: str, reasons: Sequence[str], columns: Sequence[Skipped], command: str) -> str:
+def _question(
+    file: str,
+    reasons: Sequence[str],
+    unknown: Sequence[Skipped],
+    columns: Sequence[Skipped],
+    command: str,
+) -> str:
     lines = [f"No advice yet on {file}, because it could be far off.", ""]
     lines += [*(f"- {reason}" for reason in reasons), ""]
-    if unknown := [column.heading for column in columns if not column.feature]:
+    if unknown:
+        headings = listing(repr(column.heading) for column in unknown)
         lines.append(
-            f"Does the line depend on {listing(map(repr, unknown))}? Then say what the column is, "
+            f"Does the line depend on {headings}? Then say what the column is, "
             'with --column "HEADING=FIELD". The usual fields are parallel (machines side by side), '
             "batch, pack (parts in a tray or case), max_residence (max wait), mtbf and mttr."
         )

@@ -6,10 +6,12 @@ from restime_gym.evaluation.lengths import Lengths
 from restime_gym.evaluation.simulation import Simulation
 from restime_gym.files.omissions import BELTS, listing
 from restime_gym.tables.durations import in_words
+from restime_gym.timed.calendar import calendar_for
 from restime_gym.timed.line import TimedLine
 
 _SLOWER, _FAR_SLOWER = 4, 20  # times the next station's time for a part
 _MANY_SPOIL = 0.3  # of the parts that enter
+_FAR_LESS = 0.1  # of what the line can make
 _REPLICATIONS = 8
 
 
@@ -24,7 +26,40 @@ def oddities(line: TimedLine, explain_belts: bool = True) -> list[str]:
             f"As read, {listing(mostly_down)} would be broken down most of the time. Are MTBF "
             "and MTTR in their right columns and units?"
         )
-    return found
+    paused = calendar_for(line.hours, line.pauses, line.run_out, line.stations).paused.tolist()
+    shares = zip(line.names, paused, strict=True)
+    if mostly_paused := [name for name, share in shares if share > 0.5]:
+        found.append(
+            f"As read, {listing(mostly_paused)} would be in a planned pause most of the time. Are "
+            "the pauses' lengths and frequencies in their right units?"
+        )
+    return found + _odd_demand(line, paused) + _closed_with_parts(line)
+
+
+def _odd_demand(line: TimedLine, paused: list[float]) -> list[str]:
+    """Beside the most raw parts that each station could keep up with, if it never had to wait."""
+    if not line.arrivals:
+        return []
+    most, reaching = [], 1.0
+    for rate, share, good in zip(line.rates, paused, line.good_share, strict=True):
+        most.append(3600 * rate * (1 - share) / reaching)
+        reaching *= good
+    demand, slowest = 3600 / line.arrivals, line.names[most.index(min(most))]
+    if _FAR_LESS * min(most) <= demand <= min(most):
+        return []
+    return [
+        f"As read, the demand is {demand:,.5g} an hour, and {slowest} can keep up with at most "
+        f"{min(most):,.4g}. Is the demand in single parts, and for the right period?"
+    ]
+
+
+def _closed_with_parts(line: TimedLine) -> list[str]:
+    if line.run_out or not line.hours or not line.limits:
+        return []
+    return [
+        "As read, the line is not run empty, so parts age while it is closed. Part of the gain may "
+        "come from no more than emptying it; if you do that already, write yes under Run empty."
+    ]
 
 
 def gaps(line: TimedLine) -> list[str]:
@@ -43,11 +78,16 @@ def gaps(line: TimedLine) -> list[str]:
 def _slow_stations(line: TimedLine) -> list[str]:
     """One fast station is usual. A few slow ones are not, and nor is a very wide gap."""
     speeds = line.speeds
-    order = sorted(range(line.stations), key=speeds.__getitem__)
-    for count in range(1, line.stations):
+    belts = [s for s, transit in enumerate(line.transit) if transit]
+    fastest = max((speeds[s] for s in range(line.stations) if s not in belts), default=max(speeds))
+    # A belt often has room for far more than the machines make.
+    order = sorted(
+        (s for s in range(line.stations) if speeds[s] <= fastest), key=speeds.__getitem__
+    )
+    for count in range(1, len(order)):
         slow, next_one = order[count - 1], order[count]
         ratio = speeds[next_one] / speeds[slow]
-        if ratio >= (_SLOWER if 2 * count <= line.stations else _FAR_SLOWER):
+        if ratio >= (_SLOWER if 2 * count <= len(order) else _FAR_SLOWER):
             paces = (f"{line.names[s]} every {in_words(1 / speeds[s])}" for s in order[:count])
             return [
                 f"As read, a part leaves {listing(paces)}, which is {ratio:,.0f} times slower than "
@@ -63,5 +103,6 @@ def _spoilt_share(line: TimedLine) -> float:
     lengths = first_lengths(line)
     simulation = Simulation.checked(line, _REPLICATIONS, 0)
     (result,), _ = simulation.settle([no_control(line)], Lengths(lengths.measured, lengths.warmup))
+    late = getattr(result, "late_rate", None) or result.scrap_rate  # which may go on
     entered = result.consumption_rate.mean
-    return result.scrap_rate.mean / entered if entered else 0.0
+    return late.mean / entered if entered else 0.0

@@ -28,6 +28,6 @@ def test_usual_headings(heading, field, unit):
     assert read_heading(heading)[:2] == (field, unit) and field_of(heading) == field
 
 
-@pytest.mark.parametrize("heading", ["", "Asset tag", "OEE", "Failure rate", "Speed (m/min)"])
+@pytest.mark.parametrize("heading", ["", "Asset tag", "OEE", "Failure rate", "Speed (rpm)"])
 def test_other_headings(heading):
     assert field_of(heading) is None

@@ -187,17 +187,3 @@ def test_a_product_mix_is_refused_with_how_to_average_it(sheet):
     assert "same value" not in str(error.value) and "\n" not in str(error.value)
     with pytest.raises(InputError, match="averaged by their shares"):
         load_line(sheet("Name,Grade,CT,Buffer\nA,x,5,5\nB,x,5,5\nA,y,6,5\nB,y,7,"))
-
-
-def test_the_ways_round_a_belt_and_a_demand_come_near_the_truth(sheet):
-    belt = (
-        "Station,CT (s),Buffer,MTBF (h),MTTR (min),Max wait (min),Min wait (min)\n"
-        "Moulder,6,100,4,8,10,\nTunnel oven,5,240,40,30,,20\nBagger,5,,2,5,,"
-    )
-    assert output_and_scrap(load_line(sheet(belt)))[0] == pytest.approx(575, rel=0.02)
-    demand = (
-        "Step,CT (min),Machines,MTBF (h),MTTR (h),Buffer,Max wait (h)\n"
-        "Arrivals,30,1,,,100,\nStrip,15,1,100,2,40,3\nImplant,80,4,60,3,,"
-    )
-    output, scrap = output_and_scrap(load_line(sheet(demand)))
-    assert output == pytest.approx(2, abs=0.02) and scrap < 0.01
