@@ -5,84 +5,28 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.stats import binom, gamma
 
+from restime_gym.errors import InputError, suggest
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.dates import DAY
 from restime_gym.tables.durations import in_words
 from restime_plant.logs import spans
+from restime_plant.logs.basis import BASES, CLOCK, choose_basis
 from restime_plant.logs.history import read_history
-from restime_plant.logs.intervals import FEWEST, Figure, mean_and_cv, mean_up
+from restime_plant.logs.intervals import FEWEST
+from restime_plant.logs.machines import MachineFit, fit_machine
+from restime_plant.logs.pauses import LoggedPause, find_pauses
+from restime_plant.logs.repairs import FORMS
 from restime_plant.logs.spans import Floats
 from restime_plant.logs.states import State
-from restime_plant.logs.stations import Station, machine_counts, pooling_hints
-from restime_plant.logs.timeline import ALL_MACHINES, Timeline
-from restime_plant.logs.words import KINDS, RUNNING, WAITING
+from restime_plant.logs.stations import hours_of, machine_counts, pooling_hints
+from restime_plant.logs.timeline import ALL_MACHINES
+from restime_plant.logs.words import RUNNING
 
 _ROUGH = 30
-_LONG = 1800
-_TAIL = (60, 300, 900, 3600, 4 * 3600, DAY)  # the lengths at which the fit is checked
 
 
-@dataclass(frozen=True, eq=False)
-class MachineFit:
-    """One machine's reliability, in seconds. A figure is None where the stops are too few for it.
-
-    Attributes:
-        machine: Its name in the log.
-        ups: The production time between each two stops; empty if the log has no clock times, or
-            mixes several machines under one name.
-        downs: The production time that each stop took.
-        mtbf: The mean time between failures, from a repair to the next stop.
-        mttr: The mean time to repair.
-        repair_cv: The coefficient of variation of the repair times.
-        time_in: The production time spent `"running"`, `"waiting"`, in `"failure"` and in
-            `"planned"` stops, summed over parallel machines. Time with no row counts as running.
-        parallel: How many machines are pooled. The figures are one machine's.
-    """
-
-    machine: str
-    ups: Floats
-    downs: Floats
-    mtbf: Figure | None
-    mttr: Figure
-    repair_cv: Figure | None
-    time_in: dict[str, float] = field(default_factory=dict)
-    parallel: int = 1
-
-    def to_dict(self) -> dict[str, Any]:
-        """The figures and their intervals, ready for JSON."""
-        figures = {"mtbf": self.mtbf, "mttr": self.mttr, "repair_cv": self.repair_cv}
-        return {
-            "machine": self.machine,
-            **{name: figure.value if figure else None for name, figure in figures.items()},
-            "stops": len(self.downs),
-            "parallel": self.parallel,
-            "time_in": self.time_in,
-            "over_30_min": dict(zip(("log", "fit", "exponential"), self.long_shares, strict=True)),
-            "intervals": {
-                name: [figure.low, figure.high] if figure and figure.high is not None else None
-                for name, figure in figures.items()
-            },
-        }
-
-    @property
-    def long_shares(self) -> tuple[float, float, float]:
-        """Of stops over 30 minutes: in the log, in the fit, and with a repair CV of 1."""
-        shares = (
-            (self.downs > _LONG).mean(),
-            self.longer_than(_LONG),
-            np.exp(-_LONG / self.mttr.value),
-        )
-        return float(shares[0]), float(shares[1]), float(shares[2])
-
-    def longer_than(self, times: Any) -> Any:
-        """The share of such repairs on a timed line, whose repairs are gamma-distributed."""
-        spread = max(self.repair_cv.value if self.repair_cv else 1, 1e-3) ** 2
-        return gamma.sf(times, 1 / spread, scale=self.mttr.value * spread)
-
-
-@dataclass(frozen=True)
+@dataclass
 class Fit:
     """What `fit_log` found. Times are in seconds.
 
@@ -98,6 +42,11 @@ class Fit:
         state_column: The heading of the column of states or reasons, if the log has one.
         states: Each `value` of that column, the longest first, with its `rows` and `time`, the
             `kind` of state that it was taken for, on what `basis`, and its time by `machines`.
+        mtbf_counts: `"working"` if a line is to get the machines' `working_mtbf`, or `"clock"`.
+            Filling a line sets it to what that line got.
+        asked_mtbf: The keyword `mtbf`, as it was given.
+        hours: With `pauses=True`, the line's weekly hours.
+        pauses: With `pauses=True`, the planned stops that recur.
     """
 
     machines: list[MachineFit]
@@ -107,6 +56,10 @@ class Fit:
     doubts: list[str] = field(default_factory=list)
     state_column: str | None = None
     states: list[State] = field(default_factory=list)
+    mtbf_counts: str = CLOCK
+    asked_mtbf: str | None = None
+    hours: str | None = None
+    pauses: list[LoggedPause] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """Give the fit as `restime fit --json` prints it.
@@ -117,6 +70,7 @@ class Fit:
         return vars(self) | {
             "machines": [machine.to_dict() for machine in self.machines],
             "states": [asdict(state) for state in self.states],
+            "pauses": [pause._asdict() for pause in self.pauses],
         }
 
 
@@ -134,6 +88,9 @@ def fit_log(
     line: PathLike | None = None,
     timezone: str | None = None,
     as_read: bool = False,
+    mtbf: str | None = None,
+    repairs: str | None = None,
+    pauses: bool = False,
 ) -> Fit:
     """Estimate each machine's MTBF, MTTR and repair variation from a log of stops or states.
 
@@ -153,10 +110,16 @@ def fit_log(
             `"failure"` or `"planned"`. The value `"*"` stands for all that are not known.
         parallel: For a station, the number of its machines, whose stops are pooled. The log has
             them under the station's name, with or without a number.
-        line: A line's sheet, from which to take `parallel`. It is only read.
+        line: A line's sheet or file, from which to take `parallel`, and the hours of the pauses.
+            It is only read.
         timezone: That of `hours`, such as `"Europe/Berlin"`, for a log in UTC or Unix time.
         as_read: Take unknown states as failures, even if the rows look like production runs or
             a machine comes out as down for most of the time.
+        mtbf: `"working"` or `"clock"`, the time that a line's MTBF is to count. By default it is
+            working time if the log shows when every machine waits.
+        repairs: `"gamma"`, `"two-kinds"` or `"logged"`, the form of the repair times. By default
+            each machine gets the first of these that matches its long stops.
+        pauses: Find the line's hours, and the planned stops that recur.
 
     Returns:
         The estimates with their confidence intervals, and all that was assumed.
@@ -165,6 +128,9 @@ def fit_log(
         InputError: If the log is at fault, its meaning is in doubt, or it has no unplanned stop
             within production.
     """
+    for name, value, known in (("mtbf", mtbf, BASES), ("repairs", repairs, FORMS)):
+        if value is not None and value not in known:
+            raise InputError(f"{name} is {value!r}. {suggest(value, known)}")
     history = read_history(
         path,
         machine_counts(line, encoding) if line else {},
@@ -183,7 +149,7 @@ def fit_log(
     machines, faultless = [], []
     for station, members in history.stations:
         if any(len(member.downs) for member in members):
-            machines.append(_fit(station, members))
+            machines.append(fit_machine(station, members, repairs))
         elif station.name.casefold() not in ALL_MACHINES:
             faultless.append(station.name)
     doubts = history.doubts + [
@@ -192,7 +158,14 @@ def fit_log(
     notes = history.notes + _few_stops(machines)
     if faultless:
         notes.append(f"No failure within production, so no figures: {', '.join(faultless)}.")
-    if not line:
+    basis, why = choose_basis(machines, mtbf)
+    week, found = None, list[LoggedPause]()
+    if pauses:
+        week, found = find_pauses(
+            history, hours or (hours_of(line, encoding) if line else None), notes
+        )
+    if not line:  # or else the line has a say in the basis, when it is filled
+        notes.append(why)
         notes += pooling_hints([station for station, _ in history.stations])
     return Fit(
         machines,
@@ -202,6 +175,10 @@ def fit_log(
         doubts,
         reading.column,
         reading.states,
+        basis,
+        mtbf,
+        week,
+        found,
     )
 
 
@@ -214,21 +191,6 @@ def _as_logged(stops: Floats) -> dict[str, float]:
         "median": float(np.median(times)),
         "cv": float(times.std(ddof=len(stops) > 1) / times.mean()),
     }
-
-
-def _fit(station: Station, members: list[Timeline]) -> MachineFit:
-    ups = np.concatenate([member.ups for member in members])
-    downs = np.concatenate([member.downs for member in members])
-    time_in = {kind: sum(member.time_in[kind] for member in members) for kind in KINDS}
-    up, mtbf = time_in[RUNNING] + time_in[WAITING], None
-    if up > 1e-3:
-        # Without the single times up, failures are taken to come at random.
-        times = ups if len(ups) else np.full(len(downs), up / len(downs))
-        if len(members) > 1:  # the time up of a machine that never failed counts too
-            times = times * (up / len(downs) / times.mean())
-        mtbf = mean_up(times)
-    count = len(members) * station.each
-    return MachineFit(station.name, ups, downs, mtbf, *mean_and_cv(downs), time_in, count)
 
 
 def _long_calm(machine: MachineFit) -> str | None:
@@ -244,19 +206,12 @@ def _long_calm(machine: MachineFit) -> str | None:
 
 
 def _missed_tail(machine: MachineFit) -> str | None:
-    """Long repairs that the fit gives twice or half as often as the log, and not by chance."""
-    stops, misses = len(machine.downs), {}
-    for length in _TAIL:
-        if length < machine.mttr.value or not machine.repair_cv:
-            continue
-        seen, share = int((machine.downs > length).sum()), float(machine.longer_than(length))
-        chance = min(binom.cdf(seen, stops, share), binom.sf(seen - 1, stops, share))
-        if chance < 0.005 and not seen / 2 < share * stops < seen * 2:
-            misses[length] = (seen / stops, share)
-    if not misses:
+    misses = [check for check in machine.tail if check.misses]
+    if not (misses and machine.repair_cv):
         return None
-    length = max(misses, key=lambda length: length * abs(misses[length][0] - misses[length][1]))
-    logged, fitted = misses[length]
+    length, logged, fitted, *_ = max(
+        misses, key=lambda check: check.length * abs(check.stops_in_log - check.stops_in_fit)
+    )
     return (
         f"The fitted repair times of {machine.machine} miss the log's tail: {logged:.1%} of its "
         f"stops last over {in_words(length)}, and {fitted:.1%} in the fit. Simulated scrap from "

@@ -1,5 +1,6 @@
 """When the line was in production: as the user says, as the workbook lists, or as stops show."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,8 +8,9 @@ from numpy.typing import ArrayLike
 from scipy.special import xlogy
 
 from restime_gym.tables.dates import DAY, as_datetime
-from restime_gym.timed.hours import WEEK, weekly_spans
+from restime_gym.timed.hours import DAYS, WEEK, weekly_spans
 from restime_plant.logs import spans
+from restime_plant.logs.questions import QuestionError
 from restime_plant.logs.spans import Floats
 
 _SLOT = 1800
@@ -114,3 +116,47 @@ def _without_pauses(hours: Floats, stops: Floats) -> tuple[Floats, int]:
         shown[long] + [usual, -usual], spans.elapsed(hours, hours).ravel(), hours.ravel()
     )
     return spans.without(hours, cuts), int(long.sum())
+
+
+def usual_week(production: Floats) -> str:
+    """The half hours that were worked in most weeks, such as "Mon-Fri 06:00-22:00"."""
+    first, last, slots = production.min(), production.max(), WEEK // _SLOT
+    edges = np.arange(first // _SLOT, last // _SLOT + 2)
+    place = edges[:-1].astype(int) % slots
+    worked, logged = (
+        np.bincount(place, np.diff(spans.elapsed(some, edges * _SLOT)), slots)
+        for some in (production, spans.union([first, last]))
+    )
+    begins = _SLOT * np.flatnonzero(worked > logged / 2)
+    if not (logged.all() and len(begins)):
+        raise QuestionError(
+            "The log does not show a usual week, and the pauses need the line's hours. Give "
+            "yours in place of these:",
+            ["--hours", "Mon-Fri 6-22"],
+        )
+    if len(begins) == slots:
+        return "24/7"
+    shifts = defaultdict[str, list[int]](list)
+    spells = spans.union(begins[:, None] + np.array([0, _SLOT]))
+    if spells[0, 0] == 0 and spells[-1, 1] == WEEK:  # Sunday's night shift
+        spells[-1, 1] += spells[0, 1]
+        spells = spells[1:]
+    for start, end in spells:
+        while start < end:  # a spell of over a day is cut at its midnights
+            stop = end if end - start <= DAY else (start // DAY + 1) * DAY
+            closes = time_in_words(stop % DAY or DAY)
+            shifts[f"{time_in_words(start % DAY)}-{closes}"].append(int(start % WEEK // DAY))
+            start = stop
+    return ", ".join(f"{days_in_words(days)} {shift}" for shift, days in shifts.items())
+
+
+def time_in_words(time: float) -> str:
+    """Seconds from midnight, as in "06:30"."""
+    return f"{int(time // 3600):02}:{int(time % 3600 // 60):02}"
+
+
+def days_in_words(days: Sequence[int]) -> str:
+    """Weekdays, from 0 for Monday, as in "Mon-Wed Fri"."""
+    runs = spans.union([(day, day + 1) for day in days]).astype(int)
+    names = ([DAYS[first].title(), DAYS[end - 1].title()] for first, end in runs)
+    return " ".join("-".join(dict.fromkeys(pair)) for pair in names)

@@ -1,16 +1,21 @@
 """The stations of a line's sheet, and which of a log's machines work in parallel at one."""
 
 import re
+import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from restime_gym.errors import InputError, suggest
 from restime_gym.files.headings import field_of
+from restime_gym.files.lines import load_line
+from restime_gym.files.template import SHIFTS
 from restime_gym.support import checks
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.body import tidy
 from restime_gym.tables.grids import Grid, read_grids
+from restime_gym.timed.line import TimedLine
 from restime_plant.logs.columns import key_of
 
 _NUMBERED = re.compile(r"(.*?[^\W\d])(?:[\s_#.-]*(?:n[or]\.? ?)?\(?\d+\)?|[\s_#-]+[A-Za-z])")
@@ -46,8 +51,32 @@ def read_sheet(path: PathLike, encoding: str | None) -> dict[str | None, list[st
     return columns
 
 
+def is_line_file(path: PathLike) -> bool:
+    """Whether a name is that of a file of keywords, and not of a sheet."""
+    return Path(path).suffix.lower() in (".toml", ".json")
+
+
+def read_timed_line(path: PathLike, encoding: str | None) -> TimedLine:
+    """The line of a file of keywords, or of a sheet."""
+    line = load_line(path, encoding=encoding, timed=None if is_line_file(path) else True)
+    if not isinstance(line, TimedLine):
+        raise InputError(f"{path} is no timed line; give one with a process_time, or a sheet.")
+    return line
+
+
+def hours_of(path: PathLike, encoding: str | None) -> str | None:
+    """The hours that a line's sheet or file gives."""
+    if not (is_line_file(path) or any(read_sheet(path, encoding).get(field_of(SHIFTS) or "", []))):
+        return None
+    with warnings.catch_warnings(action="ignore"):  # about its other columns
+        return read_timed_line(path, encoding).hours
+
+
 def machine_counts(path: PathLike, encoding: str | None) -> dict[str, int]:
-    """How many machines each station of a line's sheet has."""
+    """How many machines each station of a line's sheet or file has."""
+    if is_line_file(path):
+        line = read_timed_line(path, encoding)
+        return dict(zip(line.names, line.parallel, strict=True))
     columns = read_sheet(path, encoding)
     names = columns.get("machine", [])
     counts = columns.get("parallel", [""] * len(names))

@@ -16,6 +16,7 @@ from restime_plant.logs.words import FAILURE, PLANNED, RUNNING, WAITING
 
 ALL_MACHINES = ("", "all", "all machines", "whole line", WHOLE_LINE)
 Rows = NDArray[np.int_]
+_FEWEST_WAITS, _LEAST_WAITING = 5, 0.05  # rows, and their time over the time running
 _NO_SPANS = np.zeros((0, 2))
 
 
@@ -29,6 +30,8 @@ class Timeline(NamedTuple):
     clock: Floats = _NO_SPANS  # in which the machine was meant to produce
     stops: Floats = _NO_SPANS  # its failures that reach into that time, as logged
     pauses: Floats = _NO_SPANS  # its planned stops within production
+    works: Floats = np.zeros(0)  # `ups` without the waiting
+    shows_waiting: bool = False  # whether the log seems to hold its starving and blocking
 
 
 class Timelines:
@@ -67,18 +70,28 @@ class Timelines:
         down, stops = self._down(failures, clock, machines)
         waits = spans.elapsed(clock, times[named & (self.kinds == WAITING)])
         length, downs, ups = spans.total(clock), np.diff(down)[:, 0], np.zeros(0)
+        works = ups
         if machines == 1:
             waits = spans.without(spans.union(waits), down)
             ups = _ups(down, length)
+            works = _ups(down - spans.elapsed(waits, down), length - spans.total(waits))
         planned = spans.total(logged) - length
         time_in = _time_in(machines * length, downs, spans.total(waits), machines * planned)
-        return Timeline(ups, downs, time_in, clock, stops, spans.without(logged, clock))
+        paused, shows_waiting = spans.without(logged, clock), self._shows_waiting(named, time_in)
+        return Timeline(ups, downs, time_in, clock, stops, paused, works, shows_waiting)
 
     def notes(self) -> list[str]:
         """What was left out, cut or joined, in the timelines so far."""
         counted = [f"{what}: {count:,}." for what, count in self.counts.items() if count]
         listed = [f"{what}: {some_rows(sorted(rows))}." for what, rows in self.left_out.items()]
         return counted + listed
+
+    def _shows_waiting(self, named: NDArray[np.bool_], time_in: dict[str, float]) -> bool:
+        """A log of stops with an odd "No material" is no record of starving and blocking."""
+        if (self.kinds[named] == RUNNING).any():
+            return bool((self.kinds == WAITING).any())
+        is_often = (self.kinds[named] == WAITING).sum() >= _FEWEST_WAITS
+        return bool(is_often and time_in[WAITING] >= _LEAST_WAITING * time_in[RUNNING])
 
     def _without(self, rows: Rows, unwanted: NDArray[np.bool_], why: str) -> Rows:
         if unwanted.any():
@@ -130,7 +143,9 @@ class Timelines:
         stopped = np.where(self.pauses_of_all, machines, 1)
         planned = float((lengths * stopped)[is_open & pauses].sum())
         length = machines * spans.total(self.production) - planned
-        return Timeline(np.zeros(0), downs, _time_in(length, downs, waiting, planned))
+        time_in = _time_in(length, downs, waiting, planned)
+        shows_waiting = self._shows_waiting(named, time_in)
+        return Timeline(np.zeros(0), downs, time_in, shows_waiting=shows_waiting)
 
 
 def _time_in(length: float, downs: Floats, waiting: float, planned: float) -> dict[str, float]:

@@ -193,7 +193,7 @@ def test_numbered_machines_stay_apart_unless_they_are_one_station():
 
 
 def test_a_fit_that_misses_the_tail_says_so(run):
-    said = run("restime fit log-micro-stops.csv --hours 24/7").stdout
+    said = run("restime fit log-micro-stops.csv --hours 24/7 --repairs gamma").stdout
     assert "1.0% of its stops last over 15 min, and 6.0% in the fit" in said
     assert "will be too high" in said
 
