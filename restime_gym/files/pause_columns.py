@@ -162,15 +162,15 @@ class Timetable:
             raise cell.error(
                 f"does not say how often; add the column {often!r} or '{kind.title()} every (h)'"
             )
-        if kind == "breaks" and frequency.period == "shift" and frequency.count.denominator == 1:
+        if kind == "breaks" and frequency.period == "shift" and frequency.times.denominator == 1:
             if len(lengths) == 1:
-                lengths *= min(int(frequency.count), _MOST_IN_A_CELL)
+                lengths *= min(int(frequency.times), _MOST_IN_A_CELL)
             if sum(lengths) >= min(length for _, length in self.week.shifts):
                 raise cell.error("leaves no time in a shift; check its unit")
             return _InShift(tuple(lengths))
         if len(set(lengths)) > 1 or (len(lengths) > 1 and not how_often):
             raise cell.error("has several lengths; give one, or each as in '10:00-10:15'")
-        frequency = frequency._replace(count=frequency.count * len(lengths))
+        frequency = frequency._replace(times=frequency.times * len(lengths))
         self._check_interval(cell, lengths[0], self.week.interval(frequency))
         return _Recurring(lengths[0], frequency)
 

@@ -32,7 +32,7 @@ _MOST_LETTERS = 5000
 class Frequency(NamedTuple):
     """So many times in a shift, a day or a week, or in a second of the line's hours."""
 
-    count: Fraction
+    times: Fraction
     period: str
 
 
@@ -51,6 +51,7 @@ def phrase(cell: Cell) -> str:
 def with_clock_times(cell: Cell) -> str:
     """A cell with its days as "Mon-Fri", and "6am to 2.30pm" or "6h-14h30" as "6:00-14:30"."""
     text = unaccented(cell.text[:_MOST_LETTERS]).replace("weekdays", "mon-fri")
+    text = re.sub(r"^(\d+)[.,]0$", r"\1", text)  # as a data frame writes whole numbers
     text = text.replace("noon", "12:00").replace("midnight", "24:00")
     text = re.sub(r"\b(uhr|from|von|de|du)\b", "", text)
     text = re.sub(r"\s*(?:[-–—]|\b(?:to|bis|a|au)\b)\s*", "-", text)

@@ -260,7 +260,7 @@ def _time_between(cell: Cell) -> float:
     frequency = frequency_of(cell)
     if frequency.period != "s":
         raise cell.error(f"counts stops in a {frequency.period}; give them per hour, or an MTBF")
-    return float(1 / frequency.count)
+    return float(1 / frequency.times)
 
 
 def _logged(cell: Cell) -> list[float]:

@@ -75,7 +75,7 @@ class Week:
 
     def interval(self, frequency: Frequency) -> Fraction:
         """The mean time from one to the next."""
-        return self.period(frequency.period) / frequency.count
+        return self.period(frequency.period) / frequency.times
 
 
 def read_week(rows: list[Row]) -> Week:
@@ -111,7 +111,7 @@ def _days(cell: Cell) -> str:
     text = with_clock_times(cell)
     if re.fullmatch(DAYS, text):
         return text
-    if count := re.fullmatch(r"([1-7])( day)?", in_english(cell.text[:50])):
+    if count := re.fullmatch(r"([1-7])( day)?", in_english(text)):
         return _first_days(count[1])
     raise cell.error("is not understood; write the days as in 'Mon-Fri', or their number")
 

@@ -120,7 +120,9 @@ def parse_quantity(text: str, mark: str | None = ".") -> Quantity:
         return Quantity(total, "s")
     sign, digits, exponent, unit = found.groups("")
     point = decimal_mark(text)
-    if is_ambiguous(text):
+    if is_ambiguous(text) and exponent:  # 1.800E+03 groups no thousands
+        point = "." if "." in digits else ","
+    elif is_ambiguous(text):
         if mark is None:
             whole, fraction = re.split("[.,]", digits)
             raise InputError(f"is ambiguous; write {whole}{fraction} or {digits}0")

@@ -180,6 +180,7 @@ def test_sheets_in_other_words():
     ("columns", "hours"),
     [
         ({"Shifts": "2"}, "Mon-Fri 06:00-22:00"),
+        ({"Shifts": "2.0", "Days per week": "6.0"}, "Mon-Sat 06:00-22:00"),
         ({"Shifts": "3x8"}, "Mon-Fri 06:00-06:00"),
         ({"Schichten": "1-Schicht", "Arbeitstage": "Mo-Sa"}, "Mon-Sat 06:00-14:00"),
         ({"Shifts": "2 shifts", "Shift length (h)": "10"}, "Mon-Fri 06:00-02:00"),
@@ -268,6 +269,11 @@ def test_columns_can_be_named(sheet):
     assert (line.pauses[0].every, line.pauses[0].length, line.arrivals) == (4 * H, 600, 36)
     assert line.transit == (300, 300, 300)
     assert all(field_of(field) == field for field in real_headings.FIELDS)
+
+
+def test_a_number_with_an_exponent_groups_no_thousands(sheet):
+    line, _ = load(sheet({"Demand per hour": "1.800E+02", "Demand CV": "0,5"}))
+    assert (line.arrivals, line.arrival_cv) == (20, 0.5)
 
 
 def test_a_type_or_a_length_alone_is_no_belt(sheet):
