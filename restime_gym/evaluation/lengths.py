@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from restime_gym.errors import TooLargeError
 from restime_gym.interface.line import AnyLine
 from restime_gym.interface.model import Model, model_of
 from restime_gym.support.estimates import t_quantile
@@ -15,6 +16,7 @@ _GROWTH = 3
 _FALSE_ALARMS = 1e-4
 _FEWEST_EVENTS = 30
 _NEGLIGIBLE = 2e-4  # a bias, as a share of its measure
+_MOST_UNASKED_WORK = 1e12  # of all replications, as `length_for` takes it: some ten minutes
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Lengths:
         given: whether the user fixed the measured length, and the warm-up.
         most: the longest run that we would choose.
         period: that of the line's calendar, of which whole ones are measured; 1 if it has none.
+        wanted: the measured length before it was rounded up to those; 0 if it is not known.
     """
 
     measured: int
@@ -32,6 +35,7 @@ class Lengths:
     given: tuple[bool, bool] = (True, True)
     most: int = 0
     period: int = 1
+    wanted: int = 0
 
     @classmethod
     def choose(
@@ -60,6 +64,29 @@ class Lengths:
             (cycles is not None, warmup is not None),
             most,
             period,
+            measured,
+        )
+
+    def check_period(self, model: Model, replications: int) -> None:
+        """Refuse a run that only the calendar makes very long."""
+        affordable = model.length_for(_MOST_UNASKED_WORK) // self.measured
+        if self.measured > 2 * self.wanted > 0 and replications > affordable:
+            period = model.show_length(self.period)
+            fewer = f"at most {affordable:,} replications, " if affordable > 1 else ""
+            raise TooLargeError(
+                f"This line's hours and pauses repeat only after {period} of its hours, and "
+                f"{replications:,} runs of that would take long. Give {fewer}pauses that repeat "
+                f"each day, or cycles of '{period}' to run it all the same."
+            )
+
+    def rounding_notes(self, model: Model) -> tuple[str, ...]:
+        """A note if the measured length is not the one that the user gave."""
+        if not (self.given[0] and 0 < self.wanted < self.measured):
+            return ()
+        wanted, measured, period = map(model.show_length, (self.wanted, self.measured, self.period))
+        return (
+            f"The length of {wanted} was rounded up to {measured}, since the line's hours and "
+            f"pauses repeat every {period}, and only whole periods are measured.",
         )
 
     def sees_rare_events(self, model: Model, replications: int) -> bool:
@@ -123,6 +150,7 @@ def check_lengths(line: AnyLine, replications: int, cycles: object, warmup: obje
     """Refuse a simulation that is too large, before its policies are built."""
     model = model_of(line)
     lengths = Lengths.choose(model, cycles, warmup)
+    lengths.check_period(model, replications)
     model.check_run(replications, lengths.warmup + lengths.measured)
 
 

@@ -147,6 +147,7 @@ class Simulation:
         lengths = Lengths.choose(
             self.model, cycles, warmup, self.model.run_work / (1 if compiled else _UNCOMPILED)
         )
+        lengths.check_period(self.model, self.replications)
         model, runs = self.model.for_scoring(self.replications, self.start)
         scoring = replace(self, model=model, replications=runs)
         results, lengths = scoring.settle(policies, lengths, progress)
@@ -220,7 +221,7 @@ class Simulation:
         settled = lengths.has_settled(model, model.without_line_effects(sums))
         result = tally.result(lengths.measured)
         notes = policy.settings.get("notes", ()) if isinstance(policy, AnyPolicy) else ()
-        notes = (*notes, *result.notes)
+        notes = (*notes, *result.notes, *lengths.rounding_notes(model))
         if not settled:
             notes = (*notes, lengths.unsettled_note(model))
         return replace(

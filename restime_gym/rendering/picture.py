@@ -15,7 +15,7 @@ from restime_gym.rendering.scene import MOST_PLACES, URGENCY_NAMES, Scene, brack
 from restime_gym.support import fonts
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-_STATUS_COLOURS = ("#009e73", "#c9ced6", "#e69f00", "#0072b2", "#d55e00")
+_STATUS_COLOURS = ("#009e73", "#c9ced6", "#e69f00", "#0072b2", "#d55e00", "#8f4a73")
 _URGENCY_COLOURS = ("#a8dcf7", "#f0e442", "#f2789f", "#d9dde3")
 _INK, _FAINT, _SCRAP, _HELPER = "#20242b", "#aab1bb", "#c2185b", "#7b3fa0"
 _PITCH, _MACHINE, _PLACE, _LEVEL = 104, 58, 17, 22
@@ -104,6 +104,8 @@ def _draw_machine(canvas: _Canvas, scene: Scene, machine: int, x: int, y: int) -
             canvas.box(x, level, _MACHINE + 6, height - 1, fill=_STATUS_COLOURS[k])
             canvas.text(x, level, f"{n} {scene.status_names[k]}", 10, ink)
     canvas.text(x, y + 34, _shortened(name))
+    if scene.on_belts and scene.on_belts[machine] is not None:
+        canvas.text(x, y + 50, f"{scene.on_belts[machine]} on belt", 10)
     boost = scene.boosts[machine]
     if boost:
         canvas.box(x, y - 36, _MACHINE - 8, 18, fill=_HELPER)
@@ -131,7 +133,7 @@ def _draw_key(
 ) -> None:
     canvas.text(16, y, title, 10, anchor="lm")
     x = 80
-    for name, colour in zip(names, colours, strict=True):
+    for name, colour in zip(names, colours, strict=False):  # only some lines pause
         canvas.box(x, y, 10, 10, fill=colour)
         canvas.text(x + 10, y, name, 10, anchor="lm")
         x += 26 + int(_font(10).getlength(name))

@@ -8,6 +8,8 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from restime_gym.cycles.batch import Batch
 from restime_gym.cycles.layout import STATUS_NAMES
 from restime_gym.cycles.queues import NEVER
@@ -17,6 +19,7 @@ from restime_gym.fab.batch import FabBatch
 from restime_gym.interface.batch import AnyBatch
 from restime_gym.tables.durations import in_words, natural_unit
 from restime_gym.timed.batch import TimedBatch
+from restime_gym.timed.hours import DAY, DAYS, WEEK
 from restime_gym.variants.base import VariantBatch
 
 URGENCY_NAMES = ("fresh", "half its time left", "about to spoil", "no limit")
@@ -49,6 +52,7 @@ class Scene(NamedTuple):
         limit_in_words: the text for the length of a limit.
         least_width: the narrowest picture, in pixels.
         frame: a line that sets the picture's size, where lines differ between episodes.
+        on_belts: the parts on each station's belt; None if it is no belt, and empty with no belts.
     """
 
     line: Any
@@ -64,6 +68,7 @@ class Scene(NamedTuple):
     limit_in_words: Callable[[Any], str] = str
     least_width: int = 448
     frame: Any = None
+    on_belts: tuple[int | None, ...] = ()
 
 
 def check_drawable(batch: AnyBatch) -> None:
@@ -136,12 +141,17 @@ def _of_timed(batch: TimedBatch, row: int, cycle: int, produced: int, scrapped: 
     line, stations = batch.line, batch.plants.groups[row]
     machines = stations["count"][:, : len(_TIMED_STATUSES)].copy()
     machines[:, records.IDLE] -= machines[:, records.HELD]
+    status_names: tuple[str, ...] = _TIMED_STATUSES
+    if batch.layout.calendar.period:
+        paused = stations["count"][:, records.PAUSED]
+        machines[:, records.IDLE] -= paused
+        machines, status_names = np.column_stack([machines, paused]), (*status_names, "paused")
+    inside = zip(stations["inside"].tolist(), line.transit, strict=False)
     waiting = stations["waiting"][1:].tolist()
     parts = [_timed_parts(batch, row, b + 1, count) for b, count in enumerate(waiting)]
-    now = int(batch.plants.clock["now"][row]) // records.TICKS
-    clock = f"{now // 3600}:{now // 60 % 60:02}:{now % 60:02}"
     reward = produced - line.scrap_weight * scrapped
-    summary = f"time {clock}   produced {produced}   scrapped {scrapped}   reward {reward:.1f}"
+    lost = f"{'scrapped' if line.late == 'scrap' else 'late'} {scrapped}"
+    summary = f"{_timed_clock(batch, row)}   produced {produced}   {lost}   reward {reward:.1f}"
     return Scene(
         line=line,
         machines=machines.tolist(),
@@ -150,12 +160,22 @@ def _of_timed(batch: TimedBatch, row: int, cycle: int, produced: int, scrapped: 
         scrapped=batch.scrapped_by_buffer()[row].tolist(),
         boosts=[0.0] * line.stations,
         summary=summary,
-        status_names=_TIMED_STATUSES,
+        status_names=status_names,
         to_scale=True,
         time_word="time",
         limit_in_words=in_words,
         least_width=560,
+        on_belts=tuple(count if transit else None for count, transit in inside),
     )
+
+
+def _timed_clock(batch: TimedBatch, row: int) -> str:
+    """The time since the start, or of the week. A step never ends while the line is closed."""
+    now, calendar = int(batch.plants.clock["now"][row]) // records.TICKS, batch.layout.calendar
+    if not (calendar.closes or any(pause.at for pause in batch.line.pauses)):
+        return f"time {now // 3600}:{now // 60 % 60:02}:{now % 60:02}"
+    day, time = divmod((now + calendar.origin // records.TICKS) % WEEK, DAY)
+    return f"{DAYS[day].title()} {time // 3600:02}:{time // 60 % 60:02}:{time % 60:02}"
 
 
 def _timed_parts(batch: TimedBatch, row: int, s: int, count: int) -> list[Part]:
@@ -171,9 +191,9 @@ def _timed_parts(batch: TimedBatch, row: int, s: int, count: int) -> list[Part]:
             clocks = [(int(time - now), int(limits[k])) for time, k in deadlines if k >= 0]
             if clocks and batch.line.limits:
                 left, longest = min(clocks)
-                unit, size = natural_unit(left / records.TICKS)
+                unit, size = natural_unit(abs(left) / records.TICKS)
                 words = f"{left // records.TICKS // size}{unit[0]}"
-                parts.append(Part(words, _urgency(left, longest)))
+                parts.append(Part(words if left >= 0 else "late", _urgency(left, longest)))
             else:
                 parts.append(Part(None, UNLIMITED))
     return parts

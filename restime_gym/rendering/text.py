@@ -2,7 +2,7 @@
 
 from restime_gym.rendering.scene import MOST_PLACES, Scene, bracket_levels
 
-_STATUS_COLOURS = ("32", "37", "33", "34", "31")
+_STATUS_COLOURS = ("32", "37", "33", "34", "31", "35")
 _URGENCY_COLOURS = ("32", "33", "1;31", "37")
 _MOST_PARTS = 14
 
@@ -17,6 +17,8 @@ def _machines(scene: Scene, station: int) -> str:
         if count:
             number = f"{count} " if sum(counts) > 1 else ""
             words.append(_paint(f"■ {number}{scene.status_names[status]}", _STATUS_COLOURS[status]))
+    if scene.on_belts and scene.on_belts[station] is not None:
+        words.append(f" {scene.on_belts[station]} on the belt")
     return " ".join(words)
 
 

@@ -29,7 +29,7 @@ def kinds_of(line: Described, s: int) -> list[Kind]:
         return []
     kinds = [Kind(1 / mtbf, mttr, line.repair_cv[s])]
     if line.repair_times and (logged := line.repair_times[s]):
-        scale = mttr * len(logged) / sum(logged)
+        scale = mttr / round(sum(logged) / len(logged), 6)  # 1, unless an mttr was given
         kinds = [Kind(1 / mtbf / len(logged), time * scale, 0) for time in logged]
     if line.short_mtbf and (short_mtbf := line.short_mtbf[s]):
         kinds.append(Kind(1 / short_mtbf, line.short_mttr[s] or 0, 1))

@@ -32,6 +32,8 @@ class Calendar:
         origin: time 0, from Monday's midnight.
         table: the core's calendar; it has no rows if nothing ever changes.
         period: the time in the line's hours after which its rates repeat; 0 with no rows.
+        whole_period: that time if the line is not empty after a night, so that a weekend differs.
+        night: the shortest closing that counts as a night; 0 if there is none.
         closes: whether the line is ever outside its hours.
         stretch: at least the time that passes on the clock for each unit of those hours.
         paused: each station's share of the hours in pauses.
@@ -47,6 +49,7 @@ class Calendar:
         self.closes = self._week < WEEK * TICKS
         self.stretch = math.ceil(WEEK * TICKS / self._week)
         self.table, self.period = np.zeros((0, 0), records.SHIFT), 0
+        self.whole_period = self.night = 0
         self.paused = np.zeros(stations)
         if pauses or self.closes:
             self._lay_out(pauses, run_out, stations)
@@ -82,6 +85,8 @@ class Calendar:
         # A line that is run empty starts each day alike, whether after a night or a weekend.
         alike = np.where(is_closed & run_out, np.minimum(lengths, _A_NIGHT), lengths)
         self.period = whole // _repeats(shifts, alike)
+        self.whole_period = whole // _repeats(shifts, lengths)
+        self.night = int(min(closed_for[closed_for >= _A_NIGHT], default=0))
 
     def _common_period(self, pauses: tuple[Pause, ...], stations: int) -> int:
         periods = [ticks(pause.every) or self._week for pause in pauses]

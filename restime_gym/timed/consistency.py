@@ -51,7 +51,7 @@ def _check_failures(line: Described) -> None:
 
 def _quickest(line: Described, station: int) -> float:
     """A process time that is as good as never beaten."""
-    return line.process_time[station] * max(0.0, 1 - 5 * line.process_cv[station])
+    return float(line.process_time[station] * max(0.0, 1 - 5 * line.process_cv[station]))
 
 
 def _check_gathering(line: Described, b: int) -> None:

@@ -30,12 +30,18 @@ def weekly_spans(text: object) -> list[tuple[int, int]]:
     """The shifts of "Mon-Fri 06:00-22:00, Sat 6-14". They may overlap, and pass the week's end."""
     found: list[tuple[int, int]] = []
     days, have_shift = list(range(7)), True
-    for word in _words(text if isinstance(text, str) else ""):
+    words = _words(text if isinstance(text, str) else "")
+    for word in words:
         if named := _days(word):
             days = named if have_shift else days + named
             have_shift = False
         elif clock := re.fullmatch(f"{_TIME}-{_TIME}", word):
             h, m, to_h, to_m = map(int, clock.groups("0"))
+            if 0 < to_h < h <= 12 and len(clock[3]) == 1:  # as in "9-5"
+                raise InputError(
+                    f"hours has {word!r}; write it on the 24-hour clock, as "
+                    f"{h:02}:{m:02}-{to_h + 12}:{to_m:02} or {h:02}:{m:02}-{to_h:02}:{to_m:02}."
+                )
             start, end = 3600 * h + 60 * m, 3600 * to_h + 60 * to_m
             found += [(d * DAY + start, (d + (end <= start)) * DAY + end) for d in days]
             have_shift = True
@@ -45,6 +51,11 @@ def weekly_spans(text: object) -> list[tuple[int, int]]:
                 "'Mon-Fri 06:00-22:00, Sat 06:00-14:00' or 24/7."
             )
     if not have_shift:
+        if not _days(words[0]):  # the last days would be open all day long
+            raise InputError(
+                f"hours is {reprlib.repr(text)}; put the days before their times, as in "
+                "'Mon-Fri 06:00-22:00'."
+            )
         found += [(d * DAY, (d + 1) * DAY) for d in days]
     return found
 

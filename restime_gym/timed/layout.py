@@ -100,7 +100,8 @@ class Layout:
         by_machine = itertools.groupby(self.line.listed_stops, lambda s: (s.station, s.machine))
         for (station, number), stops in by_machine:
             machine = plant.machines[plant.groups[station - 1].first_machine + number - 1]
-            spans = [(ticks(stop.start), ticks(stop.start + stop.length)) for stop in stops]
+            # At time 0 itself all machines are up, as the first observation says.
+            spans = [(max(ticks(s.start), 1), ticks(s.start + s.length)) for s in stops]
             machine.change, machine.listed = spans[0][0], len(spells)
             spells += [*np.diff(np.ravel(spans)), NEVER // 2]
         return plant._replace(spells=np.array(spells, np.int64))

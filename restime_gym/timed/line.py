@@ -1,32 +1,31 @@
 """The line in clock time: an immutable, validated description. docs/timed.md has its rules."""
 
 import functools
-import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, fields
 from datetime import timedelta
 from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
 from numpy.typing import NDArray
 
-from restime_gym.errors import InputError, refuse_unknown, suggest
-from restime_gym.interface.line import checked_limits, checked_names
+from restime_gym.errors import refuse_unknown
 from restime_gym.support import checks
-from restime_gym.tables.durations import seconds
 from restime_gym.timed import breakdowns
 from restime_gym.timed import pauses as planned
-from restime_gym.timed.consistency import MAX_PARTS, check_line
-from restime_gym.timed.hours import weekly_spans
+from restime_gym.timed.consistency import check_line
+from restime_gym.timed.keywords import (
+    LONGEST,
+    MAX_CV,
+    MAX_LOGGED,
+    MAX_STATIONS,
+    SHORTEST,
+    checked_keywords,
+    mean_repair,
+)
 from restime_gym.timed.pauses import ListedStop, Pause
 
-MAX_STATIONS = 200
-MAX_PARALLEL = 1_000
-MAX_BATCH = 100_000
-MAX_LOGGED = 100_000
-MAX_WINDOWS = 200
-MAX_CV = 10
-SHORTEST, LONGEST = 1e-3, 100 * 365 * 86400  # seconds
+__all__ = ["LONGEST", "MAX_CV", "MAX_LOGGED", "MAX_STATIONS", "SHORTEST", "Limit", "TimedLine"]
 
 T = TypeVar("T")
 Each: TypeAlias = T | Sequence[T] | NDArray[Any]
@@ -160,7 +159,8 @@ class TimedLine:
     ) -> None:
         given = locals()
         refuse_unknown(unknown, (field.name for field in fields(self)))
-        vars(self).update(_checked(given))
+        checked = checked_keywords(given)
+        vars(self).update(checked, windows=tuple(Limit(*window) for window in checked["windows"]))
         check_line(self)
 
     @classmethod
@@ -189,7 +189,9 @@ class TimedLine:
         return values
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some keywords changed, validated again. Full loads stay full.
+        """A copy with some keywords changed, validated again.
+
+        Full loads stay full, and an `mttr` that is the mean of `repair_times` follows new ones.
 
         Args:
             **changes: the new values, by keyword.
@@ -202,7 +204,12 @@ class TimedLine:
         """
         pairs = zip(self.min_batch, self.batch, strict=True)
         least = [None if low == high else low for low, high in pairs]
-        return self.from_dict(self.to_dict() | {"min_batch": least} | changes)
+        kept = self.to_dict() | {"min_batch": least}
+        if checks.is_list(logs := changes.get("repair_times")):
+            for s, (old, new) in enumerate(zip(self.repair_times, logs, strict=False)):
+                if checks.is_list(new) and len(new) and mean_repair(old) == self.mttr[s]:
+                    kept["mttr"][s] = None
+        return self.from_dict(kept | changes)
 
     @property
     def stations(self) -> int:
@@ -285,103 +292,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Pause | ListedStop):
         return planned.as_dict(value)
     return [_plain(item) for item in value] if isinstance(value, tuple) else value
-
-
-_duration = functools.partial(seconds, low=SHORTEST, high=LONGEST)
-
-
-def _optional(check: Callable[[str, Any], T]) -> Callable[[str, Any], T | None]:
-    def checked(field: str, value: Any) -> T | None:
-        absent = value is None or (isinstance(value, str | float) and value in ("none", math.inf))
-        return None if absent else check(field, value)
-
-    return checked
-
-
-_BY_STATION: dict[str, Callable[[str, Any], Any]] = {
-    "process_time": _duration,
-    "parallel": functools.partial(checks.whole, low=1, high=MAX_PARALLEL),
-    "batch": functools.partial(checks.whole, low=1, high=MAX_BATCH),
-    "min_batch": _optional(functools.partial(checks.whole, low=1)),
-    "process_cv": functools.partial(checks.number, high=MAX_CV),
-    "good_share": functools.partial(checks.number, low=1e-3, high=1),
-    "mtbf": _optional(_duration),
-    "mttr": _optional(_duration),
-    "repair_cv": functools.partial(checks.number, high=MAX_CV),
-}
-_BY_BUFFER: dict[str, Callable[[str, Any], Any]] = {
-    "capacity": functools.partial(checks.whole, high=MAX_PARTS),
-    "min_residence": functools.partial(seconds, low=0, high=LONGEST),
-    "max_residence": _optional(_duration),
-}
-
-
-def _checked(given: dict[str, Any]) -> dict[str, Any]:
-    for field, unit in (("process_time", "station"), ("capacity", "buffer")):
-        if given[field] is None:
-            raise InputError(f"{field} is missing; give a list with one value per {unit}.")
-    listed = next((field for field in (*_BY_STATION, "names") if checks.is_list(given[field])), "")
-    count = len(checks.listed(listed, given[listed], MAX_STATIONS)) if listed else 0
-    if not count and checks.is_list(given["capacity"]):
-        count = len(checks.listed("capacity", given["capacity"], MAX_STATIONS - 1)) + 1
-    if count < 2:
-        raise InputError("process_time needs a list with one value per station, and at least two.")
-    checked: dict[str, Any] = {}
-    for table, size, unit in ((_BY_STATION, count, "station"), (_BY_BUFFER, count - 1, "buffer")):
-        checked |= {
-            f: checks.one_each(f, given[f], size, unit, check) for f, check in table.items()
-        }
-    loads = list(zip(checked["min_batch"], checked["batch"], strict=True))
-    for s, (low, high) in enumerate(loads):
-        if checks.is_list(given["min_batch"]) and (low or 0) > high:
-            raise InputError(f"min_batch of station {s + 1} is {low}; give at most its {high}.")
-    windows = checks.listed("windows", given["windows"], MAX_WINDOWS)
-    longest, spanning = checked_limits(checked["max_residence"], windows, "station", _duration)
-    names = checked_names(given["names"], count, "station")
-    checked |= _checked_real_line(given, names, checked["parallel"])
-    checked["mttr"] = tuple(
-        mttr or (round(sum(logged) / len(logged), 6) if logged else None)
-        for mttr, logged in itertools.zip_longest(checked["mttr"], checked["repair_times"])
-    )
-    return checked | {
-        "min_batch": tuple(min(low or high, high) for low, high in loads),
-        "max_residence": longest,
-        "windows": tuple(Limit(*window) for window in spanning),
-        "scrap_weight": checks.number("scrap_weight", given["scrap_weight"], 0, 1e6),
-        "interval": _optional(_duration)("interval", given["interval"]),
-        "names": names,
-    }
-
-
-def _checked_real_line(
-    given: dict[str, Any], names: tuple[str, ...], parallel: tuple[int, ...]
-) -> dict[str, Any]:
-    """The keywords from `hours` on."""
-    checked: dict[str, Any] = {}
-    for field in ("transit", "short_mtbf", "short_mttr", "repair_times"):
-        check = _logged if field == "repair_times" else _optional(_duration)
-        is_empty = checks.is_list(given[field]) and len(given[field]) == 0
-        values = (
-            () if is_empty else checks.one_each(field, given[field], len(names), "station", check)
-        )
-        checked[field] = values if any(values) else ()
-    for field, known in (("fails", ("always", "working")), ("late", ("scrap", "count"))):
-        if not isinstance(given[field], str) or given[field] not in known:
-            raise InputError(f"{field} is {given[field]!r}. {suggest(given[field], known)}")
-        checked[field] = given[field]
-    if given["hours"] is not None:
-        weekly_spans(given["hours"])
-    return checked | {
-        "hours": given["hours"],
-        "run_out": checks.flag("run_out", given["run_out"]),
-        "pauses": planned.read_pauses(given["pauses"], names),
-        "arrivals": _optional(_duration)("arrivals", given["arrivals"]),
-        "arrival_cv": checks.number("arrival_cv", given["arrival_cv"], high=MAX_CV),
-        "listed_stops": planned.read_listed_stops(given["listed_stops"], names, parallel),
-    }
-
-
-def _logged(field: str, value: Any) -> tuple[float, ...] | None:
-    if value is None or (isinstance(value, str) and value == "none"):
-        return None
-    return tuple(_duration(field, time) for time in checks.listed(field, value, MAX_LOGGED)) or None

@@ -42,7 +42,9 @@ class TimedModel(EventModel):
             f"{n} {np.array(size).tolist()}" for n, size in zip(sizes, self.shape, strict=True)
         )
         self.shape_in_words = f"{line.stations} timed stations, {', '.join(listed)}"
-        self.period = self.layout.calendar.period
+        calendar = self.layout.calendar
+        self._empties = line.run_out and self._time_to_empty() * TICKS < calendar.night
+        self.period = calendar.period if self._empties else calendar.whole_period
         # These change the observation.
         for words, value in (
             ("a calendar", self.period > 0),
@@ -53,6 +55,13 @@ class TimedModel(EventModel):
             if value:
                 self.shape += (words, value)
                 self.shape_in_words += f", {words}"
+
+    def _time_to_empty(self) -> float:
+        """About the seconds that a full line takes to run empty."""
+        line = self.line
+        parts = sum(self.layout.likely_parts(s, s + 1) for s in range(1, line.stations))
+        stays = (*line.process_time, *line.min_residence, *line.transit)
+        return parts / min(line.rates[1:]) + sum(time or 0 for time in stays)
 
     def observation_labels(self) -> list[str]:
         return list(self.summary.labels)
@@ -105,7 +114,7 @@ class TimedModel(EventModel):
         spoiling = max((2 * min(limit, wait) for *_, limit in line.limits), default=0)
         filling = max(3 * crossing, 1.5 * piling + crossing, spoiling, 6 * memory, wandering)
         usual = max(2000 / slowest, 30 * crossing)
-        if line.run_out and self.layout.calendar.closes:
+        if self._empties:
             filling = min(filling, self.period / TICKS)  # it starts empty at each opening
         if line.arrivals:
             filling = max(filling, self._backlog_memory(rates, variances))

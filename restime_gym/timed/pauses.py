@@ -2,6 +2,7 @@
 
 import datetime
 import itertools
+import re
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
@@ -61,7 +62,7 @@ def as_dict(item: Pause | ListedStop) -> dict[str, Any]:
 
 def read_pauses(given: object, names: Sequence[str]) -> tuple[Pause, ...]:
     """The pauses of a line whose stations have these names."""
-    items = checks.listed("pauses", given, MAX_PAUSES)
+    items = checks.listed("pauses", () if given is None else given, MAX_PAUSES)
     return tuple(_each("pause", Pause, items, lambda fields: _pause(fields, names)))
 
 
@@ -90,6 +91,9 @@ def _each(word: str, kind: Any, items: list[Any], read: Callable[[Any], T]) -> l
             raise InputError(f"{word} {place} is {reprlib.repr(item)}; give a dict of its fields.")
         try:
             refuse_unknown(fields, kind._fields, "field")
+            for field in kind._fields:
+                if field not in fields and field not in kind._field_defaults:
+                    raise InputError(f"{field} is missing; give it too.")
             found.append(read(fields))
         except InputError as error:
             raise type(error)(f"{word} {place}: {error}") from None
@@ -107,6 +111,11 @@ def _station(given: object, names: Sequence[str]) -> int:
 def _pause(fields: Mapping[str, Any], names: Sequence[str]) -> Pause:
     at, every, name = fields.get("at"), fields.get("every"), fields.get("name", "pause")
     length = seconds("length", fields.get("length"), 1e-3, _YEAR)
+    if re.fullmatch(r"\d?\d:\d\d", str(fields.get("start"))):
+        raise InputError(
+            f"start is {fields['start']!r}; give the time from the first opening, such as '2 h', "
+            "or a time of day as at."
+        )
     start = seconds("start", fields.get("start", 0), 0, _YEAR)
     if (at is None) == (every is None) or (at is not None and start):
         raise InputError("give either at, a time of day, or every, with a start if it has one.")
@@ -122,7 +131,8 @@ def _pause(fields: Mapping[str, Any], names: Sequence[str]) -> Pause:
             raise InputError(f"start is {in_words(start)}; give at most every, as it repeats.")
     if not (isinstance(name, str) and name.isprintable() and 0 < len(name) <= 60):
         raise InputError(f"name is {reprlib.repr(name)}; give a word such as 'changeover'.")
-    listed = checks.listed("stations", fields.get("stations", ()), len(names))
+    which = fields.get("stations", ())
+    listed = checks.listed("stations", which if checks.is_list(which) else [which], len(names))
     stations = tuple(sorted({_station(station, names) for station in listed}))
     return Pause(length, at, every, start, stations, name)
 
