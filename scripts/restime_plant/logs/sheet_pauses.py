@@ -24,7 +24,7 @@ def put_hours(
     if hours == own:
         return
     for n in names:
-        sheet.clear(n, "days")
+        sheet.clear(n, "working_days")
         sheet.put(n, SHIFTS, hours if n == min(names) else None)
     if own:
         notes.append(f"The hours {hours} replace the sheet's {own}.")
