@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium as gym
 
 from restime_gym.catalog import ALL_LINES, DEFAULT_ID, EPISODE_CYCLES, Target
-from restime_gym.envs.vector import LineVectorEnv
+from restime_gym.envs.fab import vector_env
 from restime_gym.errors import require_extra
 from restime_gym.support import checks
 
@@ -50,7 +50,7 @@ def make_vec_env(
     name = env_id.removeprefix("restime_gym:") if isinstance(env_id, str) else None
     if name in ALL_LINES:  # an id's other keywords hold beside `line`, as in `gym.make`
         defaults |= gym.spec(name).kwargs
-    envs = LineVectorEnv(checks.whole("n_envs", n_envs, 1), **(defaults | keywords))
+    envs = vector_env(checks.whole("n_envs", n_envs, 1), **(defaults | keywords))
     adapter = LineVecEnv(envs, discrete)
     if seed is not None:
         adapter.seed(checks.whole("seed", seed))

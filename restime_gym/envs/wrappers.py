@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from restime_gym.envs.base import OnBatch
 from restime_gym.errors import InputError
+from restime_gym.fab.description import Fab
 from restime_gym.interface.model import model_of
 
 
@@ -70,6 +71,9 @@ class VectorReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
     The line's own reward is their sum with the weights `[1, scrap_weight]`. `reward_space` and
     `reward_dim` are also set on `env.unwrapped`, where MO-Gymnasium reads them.
 
+    A fab has three, `[produced + worth_gained, -scrapped, -lot_days]`, whose weights are
+    `[1, scrap_weight, wip_weight]`.
+
     Args:
         env: a single environment of a line.
 
@@ -91,7 +95,7 @@ class VectorReward(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
             action: an element of `action_space`.
 
         Returns:
-            What the wrapped environment does, with a float32 reward of shape (2,).
+            What the wrapped environment does, with a float32 reward of shape (reward_dim,).
         """
         observation, _, terminated, truncated, info = self.env.step(action)
         return observation, _objectives(info), terminated, truncated, info
@@ -120,7 +124,7 @@ class BatchedVectorReward(gym.vector.VectorWrapper):
             actions: an element of `action_space`.
 
         Returns:
-            What the wrapped environment does, with float32 rewards of shape (num_envs, 2).
+            What the wrapped environment does, with a row of float32 rewards for each environment.
         """
         observations, _, terminated, truncated, info = self.env.step(actions)
         rewards = _objectives(info)
@@ -133,14 +137,23 @@ class BatchedVectorReward(gym.vector.VectorWrapper):
 def _declare_objectives(env: Any) -> tuple[gym.spaces.Box, int]:
     if not isinstance(env, OnBatch):
         raise InputError(f"env is {env}; give a line's environment, from gym.make or gym.make_vec.")
-    low, high = np.array([[0, -np.inf], [np.inf, 0]], dtype=np.float32)
+    bounds = [[0, -np.inf], [np.inf, 0]]
+    if isinstance(env.line, Fab):
+        if not hasattr(env, "wip_weight"):
+            raise InputError('env has no lot-days in its info; use gym.make("Fab-v0", line=fab).')
+        # A scrapped lot loses its worth, and a late pass that rework cancels is given back.
+        bounds = [[-np.inf] * 3, [np.inf, np.inf, 0]]
+    low, high = np.array(bounds, dtype=np.float32)
     space = gym.spaces.Box(low, high)
     vars(env).update(reward_space=space, reward_dim=len(low))
     return space, len(low)
 
 
 def _objectives(info: dict[str, Any]) -> NDArray[np.float32]:
-    return np.array([info["produced"], -info["scrapped"]], dtype=np.float32).T
+    objectives = [info["produced"], -info["scrapped"]]
+    if "lot_days" in info:
+        objectives = [objectives[0] + info["worth_gained"], objectives[1], -info["lot_days"]]
+    return np.array(objectives, dtype=np.float32).T
 
 
 def float_bits(space: gym.Space[Any]) -> gym.Space[Any]:

@@ -15,15 +15,14 @@ from restime_gym.events.batch import (
     part_bytes,
     state_bytes,
 )
-from restime_gym.events.records import BUSY, DOWN, TICKS, Plant
+from restime_gym.events.records import BUSY, DOWN, NONE, TICKS, Plant
 from restime_gym.events.tally import ledger
-from restime_gym.fab import capacity, levers, observations
+from restime_gym.fab import capacity, levers, observations, reward
 from restime_gym.fab.description import Fab
 from restime_gym.fab.layout import first_plant
 from restime_gym.interface.batch import Outcome, numba_imports
 from restime_gym.tables.durations import in_words
 
-_DAY = 86400 * TICKS
 _EVENTS_IN_A_STRIDE = 500_000
 _EVENTS_IN_A_STEP = 2.5  # of a lot: it arrives, its tool is free, and it may come out later
 _MOST_FLOW_FACTOR = 20  # lots in the fab, over those in process; real fabs have two or three
@@ -39,6 +38,8 @@ class Sizes:
 
     Attributes:
         first: the plant at time 0.
+        first_lot: its first part record that can hold a lot.
+        worth: that of a lot at each step.
         event_rate: about its events in a second.
         most_lots: the lots past which it is taken not to keep up.
         bytes: about its memory.
@@ -46,6 +47,8 @@ class Sizes:
 
     def __init__(self, fab: Fab) -> None:
         self.first = first_plant(fab)
+        self.first_lot = len(self.first.parts) - len(fab.lots)
+        self.worth = reward.worth_by_step(self.first.steps)
         in_process, self.event_rate = 0.0, 1 / 86400
         raw_times = {route.name: capacity.raw_time(fab, route.name) for route in fab.routes}
         for order in fab.orders:
@@ -77,7 +80,7 @@ def check_capacity(fab: Fab) -> None:
 
 @functools.cache
 def _helpers(compiled: bool) -> tuple[Any, ...]:
-    functions = (levers.set_levers, observations.observe, observations.count_late)
+    functions = (levers.set_levers, observations.count, observations.scale, reward.take_stock)
     if not compiled:
         return functions
     from restime_gym.support.jit import compiled_bare
@@ -86,20 +89,21 @@ def _helpers(compiled: bool) -> tuple[Any, ...]:
 
 
 class FabBatch(EventBatch):
-    """E copies of a `Fab`. An action sets the `levers` of each group.
-
-    A step counts a pass as late when its limit runs out, so that no policy can put that off.
-    """
+    """E copies of a `Fab`. An action sets the `levers` of each group."""
 
     line: Fab
-    _derived = (*EventBatch._derived, "_set_levers", "_observe", "_count_late")
+    _derived = (*EventBatch._derived, "_sizes", "_set_levers", "_count", "_scale", "_take_stock")
 
     def __init__(self, fab: Fab, size: int, backend: str = "auto") -> None:
         super().__init__(fab, size, backend, sizes_of(fab).bytes)
+        # What the last step added to each of `_stock`.
+        self._late = np.zeros((self.size, len(fab.limits)), np.int64)
+        self._terms = np.zeros((2, self.size))
 
     def _prepare(self) -> None:
         helpers = _helpers(self.backend == "numba" and numba_imports())
-        self._set_levers, self._observe, self._count_late = helpers
+        self._set_levers, self._count, self._scale, self._take_stock = helpers
+        self._sizes = sizes_of(self.line)
         super()._prepare()
 
     def _first_state(self) -> Plant:
@@ -110,19 +114,34 @@ class FabBatch(EventBatch):
         self._set_levers(self.plants.groups, given)
         return NO_CAPS
 
-    def _late_so_far(self) -> NDArray[np.int64]:
-        late = np.zeros(self.size, np.int64)
-        self._count_late(self.plants.clock, self.plants.links, late)
-        return late
+    def reset(self, which: Any = slice(None), start: Any = None) -> None:
+        super().reset(which, start)
+        self._late[which], self._terms[:, which] = 0, 0
 
-    def _lot_days(self) -> NDArray[np.float64]:
-        clock = self.plants.clock
-        return np.asarray(clock["parts_area"] / _DAY + clock["parts"] * (clock["now"] / _DAY))
+    def _stock(self) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """The late passes by limit so far; and the lot-days so far, and the lots' worth."""
+        p, sizes = self.plants, self._sizes
+        late, terms = np.empty_like(self._late), np.empty_like(self._terms)
+        self._take_stock(
+            p.clock, p.limits, p.parts, p.links, sizes.first_lot, sizes.worth, late, terms
+        )
+        return late, terms
+
+    def step(self, actions: ArrayLike) -> None:
+        late_before, terms_before = self._stock()
+        super().step(actions)
+        late, terms = self._stock()
+        self._late, self._terms = late - late_before, terms - terms_before
+        self._counts[1] = self._late.sum(axis=1)
+
+    def reward_terms(self) -> dict[str, NDArray[np.float64]]:
+        """The last step's terms of the reward that `counts` lacks."""
+        return {"lot_days": self._terms[0], "worth_gained": self._terms[1]}
 
     def advance(self, actions: ArrayLike) -> Outcome:
-        before = self._lot_days()
         counts, rewards, observed = super().advance(actions)
-        return counts, rewards - self.line.wip_weight * (self._lot_days() - before), observed
+        lot_days, worth_gained = self._terms
+        return counts, rewards + worth_gained - self.line.wip_weight * lot_days, observed
 
     def _follow(self, rule: NDArray[np.float32]) -> NDArray[np.int64]:
         self._act(np.tile(rule, (self.size, 1)))
@@ -142,11 +161,26 @@ class FabBatch(EventBatch):
             )
         super()._make_room(row)
 
-    def observe(self) -> NDArray[np.float32]:
+    def amounts(self, which: slice = slice(None)) -> NDArray[np.float32]:
+        """The observation of some fabs before it is scaled, by fab, group and entry."""
         p = self.plants
-        out = np.zeros((self.size, len(self.line.groups), len(observations.ENTRIES)), np.float32)
-        self._observe(p.clock, p.groups, p.machines, p.limits, p.parts, p.links, p.steps, out)
-        return out.reshape(self.size, -1)
+        state = [a[which] for a in (p.clock, p.groups, p.machines, p.limits, p.parts, p.links)]
+        out = np.zeros((*state[1].shape, len(observations.ENTRIES)), np.float32)
+        self._count(*state, p.steps, self._sizes.first_lot, out)
+        return out
+
+    def observe(self) -> NDArray[np.float32]:
+        rows = self.amounts()
+        self._scale(self.plants.groups, rows)
+        return rows.reshape(self.size, -1)
+
+    def _waiting_by_step(self) -> NDArray[np.int64]:
+        p, first = self.plants, self._sizes.first_lot
+        lots = p.parts[:, first:]
+        is_used = np.arange(first, p.parts.shape[1]) < p.clock["unused"][:, None]
+        places = lots["step"] + len(p.steps) * np.arange(self.size)[:, None]
+        waiting = places[is_used & (lots["queue"] != NONE)]
+        return np.bincount(waiting, minlength=self.size * len(p.steps)).reshape(self.size, -1)
 
     def details(self) -> dict[str, NDArray[Any]]:
         groups = self.plants.groups
@@ -154,6 +188,8 @@ class FabBatch(EventBatch):
             "machines_up": groups["machines"] - groups["count"][..., DOWN],
             "machines_busy": groups["count"][..., BUSY].copy(),
             "occupancy": groups["waiting"].copy(),
+            "late_by_limit": self._late.copy(),
+            "waiting_by_step": self._waiting_by_step(),
         }
 
     @property

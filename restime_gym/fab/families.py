@@ -34,7 +34,24 @@ _KINDS = {
 _MIX = (*_KINDS, "Etcher", "Coater", "Gauge", "Washer", "Etcher", "Coater")
 
 
-def _fab(draw: Draw, size: int) -> Fab:
+class Strictness(NamedTuple):
+    """How a random fab's limits are drawn.
+
+    Attributes:
+        spare_hours: the choices of what a limit leaves for waiting.
+        chained: the chance that a limit starts where the last one ends.
+        most_apart: otherwise, the most steps between the two.
+    """
+
+    spare_hours: tuple[float, ...] = (1, 2, 2, 2, 4, 8)
+    chained: float = 0.35
+    most_apart: int = 36
+
+
+_USUAL = Strictness()
+
+
+def random_fab(draw: Draw, size: int, strictness: Strictness = _USUAL) -> Fab:
     """Routes of layers through `size` groups, which get the tools that keep them busy."""
     kinds = [_MIX[place % len(_MIX)] for place in range(size)]
     ranking = ("first-come", "critical-ratio")[draw.whole(0, 1)]
@@ -65,7 +82,7 @@ def _fab(draw: Draw, size: int) -> Fab:
         stays = [_stay(step, by_name[step.group], loads[step.group], gap) for step in route.steps]
         regular["allowance"] = round(1.1 * sum(stays))
         hot["allowance"] = round(0.8 * sum(stays))
-        limits += _limits(draw, route.name, route.steps, gap)
+        limits += _limits(draw, route.name, route.steps, gap, strictness)
         lots += _starting_lots(route.name, stays, gap)
     return Fab(groups, routes, orders, limits=limits, lots=lots, setups=floor.setups, travel=travel)
 
@@ -199,8 +216,11 @@ def _stay(step: Step, group: Group, load: float, gap: float) -> float:
     return step.share * (_TRAVEL + waiting + setup + step.time + group.handling)
 
 
-def _limits(draw: Draw, route: str, steps: tuple[Step, ...], gap: float) -> list[Fields]:
+def _limits(
+    draw: Draw, route: str, steps: tuple[Step, ...], gap: float, strictness: Strictness
+) -> list[Fields]:
     """Limits that never overlap, mostly over one step. The first two form a chain."""
+    spare_hours, chained, most_apart = strictness
     limits: list[Fields] = []
     start = 1
     while True:
@@ -211,10 +231,11 @@ def _limits(draw: Draw, route: str, steps: tuple[Step, ...], gap: float) -> list
             return limits
         between = sum(step.time + HOUR for step in steps[start : end - 1])
         filling = sum(gap * (step.batch - 1) for step in steps[start:end])
-        hours = math.ceil((between + filling) / HOUR) + (1, 2, 2, 2, 4, 8)[draw.whole(0, 5)]
+        spare = spare_hours[draw.whole(0, len(spare_hours) - 1)]
+        hours = math.ceil((between + filling) / HOUR) + spare
         limits.append({"route": route, "start": start, "end": end, "time": min(hours, 24) * HOUR})
-        is_chained = len(limits) == 1 or draw.real(0, 1) < 0.35
-        start = end if is_chained else end + draw.whole(2, min(len(steps) // 3, 36))
+        is_chained = len(limits) == 1 or draw.real(0, 1) < chained
+        start = end if is_chained else end + draw.whole(2, min(len(steps) // 3, most_apart))
 
 
 def _starting_lots(route: str, stays: list[float], gap: float) -> list[Fields]:
@@ -228,4 +249,4 @@ def _starting_lots(route: str, stays: list[float], gap: float) -> list[Fields]:
     return lots
 
 
-FAMILIES["fab"] = Family(_fab, (7, 10), fewest=5, most=2000)
+FAMILIES["fab"] = Family(random_fab, (7, 10), fewest=5, most=2000)

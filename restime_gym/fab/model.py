@@ -4,15 +4,14 @@ import functools
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from gymnasium import spaces
-from numpy.typing import NDArray
 
 from restime_gym.errors import InputError
 from restime_gym.events.model import EventModel
 from restime_gym.fab import capacity
 from restime_gym.fab.batch import FabBatch, check_capacity, sizes_of
 from restime_gym.fab.description import Fab
+from restime_gym.fab.features import GroupFeatures
 from restime_gym.fab.observations import ENTRIES
 from restime_gym.fab.tally import FabTally
 from restime_gym.interface.model import TimeScales, model_of
@@ -43,8 +42,8 @@ class FabModel(EventModel):
     def action_space(self) -> spaces.Space[Any]:
         return self._box(-1.0, 2 * len(self.line.groups))
 
-    def features(self) -> "_Centred":
-        return _Centred(len(self.observation_labels()))
+    def features(self) -> GroupFeatures:
+        return GroupFeatures(self.line)
 
     def start_state(self, options: Mapping[str, Any] | None) -> None:
         if options:
@@ -81,16 +80,6 @@ class FabModel(EventModel):
 
     def tally(self, replications: int, traced: int = 0, backend: str = "numpy") -> FabTally:
         return FabTally(self.line, replications)
-
-
-class _Centred:
-    """The observation, moved to [−2, 2]."""
-
-    def __init__(self, size: int) -> None:
-        self.size = size
-
-    def __call__(self, observations: NDArray[np.float32]) -> NDArray[np.float32]:
-        return np.asarray(4 * observations - 2, dtype=np.float32)
 
 
 model_of.register(Fab, functools.lru_cache(maxsize=8)(FabModel))

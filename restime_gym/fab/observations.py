@@ -18,10 +18,11 @@ ENTRIES = (
     "tools in maintenance",
     "tools due for maintenance within four hours",
 )
+_AMOUNTS = 6  # the first entries; the others count tools
 _HOUR = 3600 * TICKS
 
 
-def observe(
+def count(
     clocks: Any,
     groups: Any,
     machines: Any,
@@ -29,12 +30,13 @@ def observe(
     parts: Any,
     links: Any,
     steps: Any,
+    first: int,
     out: Any,
 ) -> None:
-    """Fill `out`, which holds zeros, by fab, group and entry. An amount x is x / (x + tools)."""
+    """Fill `out`, which holds zeros, by fab, group and entry. Lots are in records from `first`."""
     for e in range(len(out)):
         rows, now = out[e], clocks[e].now
-        for number in range(clocks[e].unused):
+        for number in range(first, clocks[e].unused):
             part = parts[e, number]
             if part.queue == NONE:
                 continue
@@ -45,7 +47,7 @@ def observe(
                     needed = step.to_go - steps[limits[e, link.limit].end].to_go
                     slack = min(slack, link.time - now - needed)
             if slack < np.inf:
-                rows[step.group, 1 + (slack < _HOUR) + (slack < 0)] += 1
+                rows[step.group, 1 + int(slack < _HOUR) + int(slack < 0)] += 1
             elif step.chain_end:
                 rows[step.group, 4] += 1
         for m in range(machines.shape[1]):
@@ -55,18 +57,14 @@ def observe(
         for g in range(len(rows)):
             row, group = rows[g], groups[e, g]
             row[0], row[5] = group.waiting, group.promised / _HOUR
-            for entry in range(6):
-                row[entry] /= row[entry] + group.machines
             row[6], row[7], row[8] = group.count[BUSY], group.count[DOWN], group.count[SERVICE]
-            for entry in range(6, 10):
-                row[entry] /= group.machines
 
 
-def count_late(clocks: Any, links: Any, out: Any) -> None:
-    """Each fab's late passes so far, with the lots that are overdue and have yet to pass."""
-    for e in range(len(out)):
-        out[e] = clocks[e].late
-        for number in range(clocks[e].unused):
-            for lane in range(1, links.shape[2]):
-                link = links[e, number, lane]
-                out[e] += link.limit != NONE and link.time < clocks[e].now
+def scale(groups: Any, counts: Any) -> None:
+    """Bring what `count` gave into [0, 1]. An amount x is x / (x + tools), and tools a share."""
+    for e in range(len(counts)):
+        for g in range(counts.shape[1]):
+            row, tools = counts[e, g], float(groups[e, g].machines)
+            for entry in range(len(row)):
+                value = np.float64(row[entry])
+                row[entry] = value / (value + tools if entry < _AMOUNTS else tools)

@@ -1,0 +1,52 @@
+"""The terms of a fab's reward. Each is a total since the episode began, and a step gets its gain.
+
+An episode is not much longer than a large fab's lead time. If only finished lots counted, a policy
+could drop or hold back at no cost the lots that cannot finish in time. So the lots in the fab have
+a worth, whose gain is paid as they go. That is potential-based shaping: it moves reward in time,
+and leaves the long-run rate of every policy that keeps up as it was.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from restime_gym.events.records import NONE, TICKS
+
+# In finished lots. By default a usual lead time costs the other half, which a lot so earns back.
+WORTH_AT_RELEASE = 0.5
+_DAY = 86400 * TICKS
+
+
+def worth_by_step(steps: NDArray[Any]) -> NDArray[np.float64]:
+    """The worth of a lot at each step. It rises to 1 with the share of its route's time done."""
+    whole_route = steps["to_go"][np.searchsorted(steps["last"], steps["last"])]
+    return np.asarray(1 - (1 - WORTH_AT_RELEASE) * steps["to_go"] / whole_route)
+
+
+def take_stock(
+    clocks: Any, limits: Any, parts: Any, links: Any, first: int, worth: Any, late: Any, totals: Any
+) -> None:
+    """Fill in each fab's `late` passes by limit, and its lot-days and worth as `totals`.
+
+    A lot that is overdue and has yet to pass is late already, so no policy can put that off.
+    `first` is the first record that can hold a lot.
+    """
+    for e in range(len(clocks)):
+        clock, in_all = clocks[e], 0.0
+        for k in range(limits.shape[1]):
+            late[e, k] = limits[e, k].late
+        for number in range(first, clock.unused):
+            step = parts[e, number].step
+            in_all += worth[step]
+            for lane in range(1, links.shape[2]):
+                link = links[e, number, lane]
+                # Until the lot has finished a limit's first step, the link has no deadline.
+                if link.limit != NONE and link.time < clock.now:
+                    late[e, link.limit] += step > limits[e, link.limit].start
+        spare = int(clock.spare)
+        while spare:  # these records hold no lot
+            in_all -= worth[parts[e, spare].step]
+            spare = int(links[e, spare, 0].next)
+        totals[0, e] = clock.parts_area / _DAY + clock.parts * (clock.now / _DAY)
+        totals[1, e] = in_all
