@@ -132,6 +132,29 @@ def _objects() -> dict[str, Any]:
     return {"env": env, "envs": envs, "policies": policies, "comparison": comparison}
 
 
+def _timed_batch() -> Any:
+    """Timed lines in the middle of an episode, with parts that block, ripen and spoil."""
+    line = restime_gym.TimedLine(
+        [4, 9, 6],
+        [2, 3],
+        parallel=[2, 3, 1],
+        batch=[1, 2, 2],
+        process_cv=0.5,
+        good_share=0.9,
+        mtbf=60,
+        mttr=15,
+        min_residence=[0, 3],
+        max_residence=[12, None],
+        windows=[(1, 3, 25)],
+        interval=5,
+    )
+    envs = gym.make_vec("Bakery-v0", 8, line=line)
+    envs.reset(seed=1)
+    for _ in range(40):
+        envs.step(np.full((8, 2), 0.7))
+    return envs
+
+
 def _policies() -> list[tuple[str, Any]]:
     """Policies of the other classes that users pickle, each with its id."""
     wanted: list[tuple[str, str, dict[str, Any]]] = [
@@ -172,6 +195,7 @@ def main(folder: Path) -> None:
     (folder / "policies.pickle").write_bytes(pickle.dumps(policies, protocol=4))
     record["controlled"] = [controlled_trajectory(*pair) for pair in policies]
     (folder / "interface.json").write_text(json.dumps(record, indent=1) + "\n")
+    (folder / "timed.pickle").write_bytes(pickle.dumps(_timed_batch(), protocol=4))
     (folder / "objects.pickle").write_bytes(pickle.dumps(_objects(), protocol=4))
 
 

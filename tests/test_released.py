@@ -156,6 +156,13 @@ def test_pickled_policies_decide_as_they_did(folder):
     assert [RECORDER["controlled_trajectory"](*pair) for pair in pairs] == digests
 
 
+@pytest.mark.parametrize("folder", FOLDERS[1:], ids=lambda folder: folder.name)
+def test_pickled_timed_lines_go_on_as_they_would_have(folder):
+    old, new = pickle.loads((folder / "timed.pickle").read_bytes()), RECORDER["_timed_batch"]()
+    for actions in np.random.default_rng(0).uniform(-0.5, 1, (60, 8, 2)):
+        assert data_equivalence(old.step(actions), new.step(actions), exact=True)
+
+
 def test_every_record_is_tested_and_has_the_ids_of_its_release():
     assert set(FOLDERS) == set(SAMPLES.glob("release-*"))
     assert len(RECORDS[1]["trajectories"]) == 19

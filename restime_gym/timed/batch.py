@@ -14,6 +14,7 @@ from restime_gym.timed import observations
 from restime_gym.timed.caps import CapScale
 from restime_gym.timed.layout import Layout, layout_of
 from restime_gym.timed.line import TimedLine
+from restime_gym.timed.old_pickles import migrated
 
 _EVENTS_IN_A_STRIDE = 10_000
 
@@ -51,6 +52,11 @@ class TimedBatch(EventBatch):
         self._observe = _observer(self.backend == "numba" and numba_imports())
         self._stretch = self.layout.calendar.stretch
         super()._prepare()
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        if "stations" in saved["plants"]:
+            saved = saved | {"plants": migrated(saved["plants"], layout_of(saved["line"]).empty)}
+        super().__setstate__(saved)
 
     def _first_state(self) -> Plant:
         return self.layout.empty
