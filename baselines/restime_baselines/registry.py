@@ -34,6 +34,7 @@ from restime_gym.files.lines import SomeLine
 from restime_gym.policies.base import AnyPolicy, read_policy
 from restime_gym.policies.caps import CapPolicy
 from restime_gym.policies.environment import AnyEnv
+from restime_gym.policies.groups import GroupNetworkPolicy
 from restime_gym.policies.network import NetworkPolicy, TimedNetworkPolicy
 from restime_gym.policies.table import TablePolicy
 from restime_gym.policies.variants import HiddenNetworkPolicy, RowNetworkPolicy
@@ -198,7 +199,7 @@ BY_KIND: dict[type, Kind] = {
                 triage, "admits lots to limits that they can meet, and saves those at risk"
             ),
         },
-        (FabRule,),
+        (FabRule, GroupNetworkPolicy),
     ),
 }
 FROM_THE_PAPERS = (
