@@ -10,6 +10,7 @@ from restime_gym.events.records import BUSY, DOWN, IDLE, NONE, Plant
 
 _USABLE = 0.5  # of the time that a limit leaves for waiting; the rest is for breakdowns
 _AGEING = 0.1  # of a lot's wait, which counts as more time, so that none is held for good
+_PATIENCE = 50  # times a batch's process time, for which a lot may wait for others to fill it
 
 
 def promise(p: Plant, number: int, s: int) -> None:
@@ -48,7 +49,7 @@ def obstacle(p: Plant, number: int) -> int:
         group = p.groups[step.group]
         if group.allowance == math.inf:
             continue
-        if lots_lacking(p, s, t) > 0:
+        if lots_lacking(p, s, t) > 0 and is_patient(p, number, step):
             return t
         joins_load = step.batch > 1 and p.queues[t].coming % step.batch > 0
         if not (is_hot or joins_load or _has_time(p, group, step, time_allowed(p, number, t))):
@@ -64,6 +65,11 @@ def lots_lacking(p: Plant, s: int, t: int) -> int:
     ahead = max(queue.coming, queue.waiting) % step.batch
     dedicated = p.groups[p.steps[s].group].dedicated if p.steps[s].is_dedicated else 0
     return int(step.min_batch - ahead - p.queues[s].waiting - dedicated)
+
+
+def is_patient(p: Plant, number: int, step: Any) -> bool:
+    """Whether a lot may go on waiting for others to fill a load of this step. None may come."""
+    return bool(p.clock.now - p.links[number, 0].time < _PATIENCE * step.time)
 
 
 def completes_load(p: Plant, s: int) -> bool:

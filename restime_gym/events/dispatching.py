@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from restime_gym.events.admission import obstacle
+from restime_gym.events.admission import is_patient, obstacle
 from restime_gym.events.limits import await_restart, is_capped
 from restime_gym.events.loads import start_load
 from restime_gym.events.machines import next_idle
 from restime_gym.events.queues import ripen
-from restime_gym.events.ranking import WORST, rank, slack
+from restime_gym.events.ranking import WORST, is_flooded, rank, slack
 from restime_gym.events.records import (
     BY_TRIAGE,
     HELD,
@@ -135,7 +135,7 @@ def _best_lot(p: Plant, group: Any, m: int) -> int:
             if its_rank < best_rank and not _is_held(p, group, number):
                 best, best_rank = number, its_rank
             # A step's queue is in the order of rank, unless the time under a limit counts.
-            if is_shared and not (group.urgency and step.is_under_limit):
+            if is_shared and not (group.urgency and step.is_under_limit and not is_flooded(group)):
                 break
             number = int(p.links[number, 0].next)
     return best
@@ -143,6 +143,8 @@ def _best_lot(p: Plant, group: Any, m: int) -> int:
 
 def _is_held(p: Plant, group: Any, number: int) -> bool:
     step = p.steps[p.parts[number].step]
+    if is_flooded(group):
+        return False
     if step.is_under_limit:
         held = group.urgency == BY_TRIAGE and awaits_stragglers(p, number)
     else:
@@ -159,7 +161,8 @@ def awaits_stragglers(p: Plant, number: int) -> bool:
     step, queue = p.steps[p.parts[number].step], p.queues[p.parts[number].step]
     if not (queue.waiting < step.batch and 0 < queue.coming - queue.waiting < step.min_batch):
         return False
-    return not 0 <= slack(p, step, number) <= _LAST_CALL * step.spare
+    is_last_call = 0 <= slack(p, step, number) <= _LAST_CALL * step.spare
+    return is_patient(p, number, step) and not is_last_call
 
 
 def _look_again(p: Plant, g: int) -> None:

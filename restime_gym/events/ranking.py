@@ -20,7 +20,7 @@ def rank(p: Plant, group: Any, machine: Any, step: Any, number: int) -> Rank:
     urgency = math.inf
     if group.urgency == BY_RATIO and step.is_under_limit:
         urgency = queue_time_ratio(p, step, number)
-    elif group.urgency == BY_TRIAGE:
+    elif group.urgency == BY_TRIAGE and not is_flooded(group):
         urgency = _triage(p, step, number)
     # A crowded group cannot afford setups for the sake of single lots.
     may_jump = setup == 0 or group.waiting <= _CROWDED * group.machines
@@ -37,6 +37,14 @@ def rank(p: Plant, group: Any, machine: Any, step: Any, number: int) -> Rank:
         order,
         float(lot.serial),
     )
+
+
+def is_flooded(group: Any) -> bool:
+    """Whether a group has so many lots that it gives up triage, and works as under no control.
+
+    Putting some steps first, or holding lots back, can cost a fab the capacity that it needs.
+    """
+    return bool(group.urgency == BY_TRIAGE and group.waiting > group.flood)
 
 
 def _triage(p: Plant, step: Any, number: int) -> float:

@@ -109,6 +109,7 @@ GROUP = _record(
     allowance="f8",  # the time that promised work may fill, over the usual; infinite for any
     longest_load="f8",  # with its setup
     promised="i8",  # the work of the lots that are in a chain of limits, and will come to it
+    flood="i8",  # the waiting lots past which it gives up triage
     is_holding="i8",  # whether its last look at its queue held a lot back
     handling="i8",  # loading and unloading
     first_ready="u4",  # its part of `Plant.ready`

@@ -15,6 +15,7 @@ from restime_gym.fab.description import Fab
 _WHEN_LATE = {"count": records.COUNT, "scrap": records.SCRAP, "rework": records.REWORK}
 _RANKINGS = {"first-come": records.BY_ARRIVAL, "critical-ratio": records.BY_CRITICAL_RATIO}
 _LOOKS_IN_A_LIMIT = 12  # at the lots that are held back, in the time of the shortest
+_FLOOD = 50  # lots that wait for each tool
 _NO_DUE_DATE = NEVER // 4  # which a release's time can still be added to
 
 
@@ -57,6 +58,7 @@ def first_plant(fab: Fab) -> Plant:
     )
     plant = first_state(described)
     _add_chains(plant)
+    _add_floods(plant)
     return plant
 
 
@@ -79,6 +81,16 @@ def _add_chains(plant: Plant) -> None:
         needed = move[limit.start] + under["to_go"][0] - under["to_go"][-1]
         under["spare"] = np.minimum(under["spare"], max(limit.time - needed, 0))
         first.chain_end = max(first.chain_end, limit.end, under["chain_end"].max())
+
+
+def _add_floods(plant: Plant) -> None:
+    """A group is flooded by many lots for each tool, besides those that gather for batches."""
+    steps, groups = plant.steps, plant.groups
+    gathering = steps["min_batch"] - 1
+    for s in np.flatnonzero((steps["chain_end"] > 0) & (steps["is_under_limit"] == 0)):
+        gathering[s] = steps["min_batch"][s : steps["chain_end"][s] + 1].max() - 1
+    groups["flood"] = _FLOOD * groups["machines"]
+    np.add.at(groups["flood"], steps["group"], gathering)
 
 
 def _usual_priority(fab: Fab) -> int:
