@@ -2,5 +2,6 @@
 
 from restime_plant.advice.study import advise
 from restime_plant.logs import fit_log
+from restime_plant.logs.replay import replay_of
 
-__all__ = ["advise", "fit_log"]
+__all__ = ["advise", "fit_log", "replay_of"]

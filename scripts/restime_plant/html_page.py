@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from html import escape
 from importlib import metadata
 from pathlib import Path
+from typing import Literal
 
 from matplotlib.figure import Figure
 
@@ -24,14 +25,22 @@ figure { margin: 1.5rem 0 }
 figcaption, footer { color: #566070 }
 .striking { font-size: 1.2em; font-weight: 600; border-left: .3rem solid #0072b2;
   background: #eef6fb; list-style: none; padding: .6rem 1rem }
+.striking.long { font-size: 1em }
+.alarming { border-left: .3rem solid #d55e00; background: #fdf1e8; padding: .6rem 1rem .6rem 2rem }
 @media print {
-  body { font-size: 10pt; margin: 0 }
-  div { overflow: visible }
+  body { font-size: 10pt; line-height: 1.3; margin: 0 }
+  h1 { font-size: 1.6em; margin: 0 0 .4rem }
+  h2 { font-size: 1.2em; margin: .7rem 0 .3rem }
+  p, ul { margin: .45rem 0 }
+  .striking.long { font-size: .9em; font-weight: 500 }
+  .new-side { break-before: page }
+  div { overflow: visible; margin: .5rem 0 }
   th, td { padding: .15rem .35rem; font-size: 9pt }
   tr, figure, .striking { break-inside: avoid }
   h2, h2 + p { break-after: avoid }
 }
 """
+_LONG_LIST = 8
 
 
 class Page:
@@ -40,20 +49,20 @@ class Page:
     def __init__(self, title: str) -> None:
         self._title, self._parts = escape(title), [f"<h1>{escape(title)}</h1>"]
 
-    def heading(self, text: str) -> None:
-        """Start a section."""
-        self._parts.append(f"<h2>{escape(text)}</h2>")
+    def heading(self, text: str, new_side: bool = False) -> None:
+        """Start a section, which in print may start a `new_side`."""
+        tag = '<h2 class="new-side">' if new_side else "<h2>"
+        self._parts.append(f"{tag}{escape(text)}</h2>")
 
     def text(self, text: str) -> None:
         """Add a paragraph."""
         self._parts.append(f"<p>{escape(text)}</p>")
 
-    def points(self, texts: Sequence[str], striking: bool = False) -> None:
-        """Add a list, which stands out in a box if it is `striking`."""
+    def points(self, texts: Sequence[str], box: Literal["", "striking", "alarming"] = "") -> None:
+        """Add a list, which may stand out in a `box`."""
         items = "".join(f"<li>{escape(text)}</li>" for text in texts)
-        self._parts.append(
-            f'<ul class="striking">{items}</ul>' if striking else f"<ul>{items}</ul>"
-        )
+        style = f"{box} long" if len(texts) > _LONG_LIST else box
+        self._parts.append(f'<ul class="{style}">{items}</ul>' if box else f"<ul>{items}</ul>")
 
     def table(self, rows: Sequence[Sequence[str]]) -> None:
         """The first row is the header."""

@@ -11,7 +11,7 @@ from plain_line import within
 from restime_baselines import make_policy
 from restime_gym import TimedLine, compare
 from restime_plant import advise
-from restime_plant.advice import telling
+from restime_plant.advice import summary, telling
 
 pytestmark = pytest.mark.usefixtures("hasty")
 LINE = TimedLine(
@@ -32,7 +32,7 @@ def test_the_advice_holds_on_other_seeds():
         assert within(claimed, true.difference("gate", measure=measure).mean, errors=5)
     gains = {outcome.case: outcome.gain.mean for outcome in advice.errors}
     assert gains["MTBF -30%, MTTR +30%"] > gains["MTBF +30%, MTTR -30%"] > 0
-    assert "still pays" in telling.robustness(advice)
+    assert "still pays" in summary.robustness(advice)
     assert advice.changes[0].case.startswith("Make Pack 20% faster")
     scrap = [option.scrap.mean for option in advice.options]
     assert scrap == sorted(scrap, reverse=True) and sum(o.advised for o in advice.options) == 1
@@ -64,7 +64,7 @@ def test_a_buffer_in_which_parts_must_wait_can_be_the_bottleneck():
 )
 def test_if_no_rule_helps_it_says_why(changes, reason):
     advice = advise(LINE.replace(capacity=[30, 20], **changes))
-    assert reason in telling.headline(advice) and advice.words == ["Never stop a station."]
+    assert reason in summary.headline(advice) and advice.words == ["Never stop a station."]
     assert advice.to_dict()["change"]["reward"] == {"mean": 0, "half_width": 0}
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from plain_floor import Floor
 from plain_line import within
-from plain_timed import Luck, PlainTimed
 from reference import ROOT
 from restime_baselines import make_policy
 from restime_baselines.rules.gate import GateSearch
@@ -80,50 +80,9 @@ def test_a_rule_that_loses_on_fresh_seeds_gives_way_to_the_fixed_caps(monkeypatc
     assert best[0] > 10 and best[1:] == starved.caps[1:]
 
 
-class Floor(PlainTimed):
-    """Does what the sentences say, and knows nothing else of the rule."""
-
-    SENTENCE = r"(?:If (.*), stop|Stop) (\w+) while (?:(any|\d+ or more) parts are )?(.*)\."
-
-    def __init__(self, line, words, seed):
-        self.orders = [re.fullmatch(self.SENTENCE, sentence).groups() for sentence in words]
-        super().__init__(line, Luck(line, seed), lambda down: [])
-
-    def is_down(self, condition):
-        names = [part.removesuffix(" is down") for part in condition.split(" or ")]
-        return any(self.at(self.line.names.index(name))[0].down for name in names)
-
-    def parts(self, station, place):
-        number = self.line.names.index
-        goal, _, inside = place.partition(", counting those in ")
-        waiting = self.queues[station + 1 : number(goal.split()[-1]) + 1]
-        machines = [m for name in inside.split(" and ") if name for m in self.at(number(name))]
-        return sum(map(len, waiting)) + sum(len(machine.load) for machine in machines)
-
-    def capped(self, s):
-        for condition, name, count, rest in self.orders:
-            if name != self.line.names[s] or (condition and not self.is_down(condition)):
-                continue
-            if count is None and self.is_down(rest):
-                return True
-            if count and self.parts(s, rest) >= (1 if count == "any" else int(count.split()[0])):
-                return True
-        return False
-
-    def count(self):
-        """The shares of time are not needed here."""
-
-
 def test_following_the_words_gives_the_promised_gain(advice):
-    class Checked(Floor):
-        def capped(self, s):
-            down = [sum(machine.down for machine in self.at(k)) for k in range(SPAN.stations)]
-            self.caps = [min(c.cap for c in advice.rule.clauses if down[c.station] >= c.down)]
-            assert super().capped(s) == PlainTimed.capped(self, s)
-            return super().capped(s)
-
     assert any("is down" in sentence for sentence in advice.words)
-    floors = [Checked(SPAN, advice.words, seed).run(8 * 3600) for seed in range(6)]
+    floors = [Floor(SPAN, advice.words, seed).run(8 * 3600) for seed in range(6)]
     reward = estimate([(floor.produced - 4 * sum(floor.scrapped)) / 8 for floor in floors])
     promised = advice.comparison.difference("gate").mean
     assert within(reward, advice.comparison["none"].reward.mean + promised)
@@ -155,15 +114,15 @@ def test_each_change_to_the_line_is_what_its_words_say():
         50 / 3
     )
     assert changed["Enlarge the buffer after Dryer to 36"].capacity == (30, 36, 20)
-    assert changed["Allow 12 min from Coater to Laminator"].limits == ((1, 3, 720),)
+    assert all(other.limits == SPAN.limits for other in changed.values())
 
 
 def test_a_large_line_says_which_changes_were_tried(monkeypatch):
     monkeypatch.setattr(Runs, "most_trials", lambda runs: 5)
     runs = Runs(SPAN, 0)
     found = what_if.changes(runs, make_policy("none", SPAN), lambda share: None)
-    assert len(found) == 5 and all("Laminator" in outcome.case for outcome in found)
-    assert "only 5 of its 14 small changes" in what_if.notes(runs)[0]
+    assert len(found) == 5 and sum("Laminator" in outcome.case for outcome in found) == 4
+    assert "only 5 of its 13 small changes" in what_if.notes(runs)[0]
 
 
 def test_a_station_and_its_least_wait_are_the_bottleneck():

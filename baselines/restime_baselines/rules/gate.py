@@ -67,6 +67,10 @@ class GateSearch:
         gain = self._fresh(rule, "gate check").rewards - self._fresh(fixed, "gate check").rewards
         return self._pruned(fixed) if gain.mean() < 0 else rule
 
+    def keeps_bound(self, result: Evaluation) -> bool:
+        """Whether a trial's rule keeps to the search's bound; this search has none."""
+        return True
+
     def notes(self) -> list[str]:
         """Reasons to doubt what `best` found."""
         notes = trial_notes(self.line)
@@ -174,10 +178,6 @@ class GateSearch:
         policy = self.rules.policy(rule)
         return trial(self.line, policy, 2 * self._replications, self._seed, purpose)
 
-    def _may_keep(self, result: Evaluation) -> bool:
-        """Whether pruning may end with the rule of this trial."""
-        return True
-
     def _pruned(self, rule: Rule) -> Rule:
         """The rule without each clause or cap that does not show its worth on fresh seeds."""
         fresh, tops = functools.partial(self._fresh, purpose="gate pruning"), self.rules.never.caps
@@ -195,7 +195,7 @@ class GateSearch:
             result = fresh(without)
             loss = estimate(rewards - result.rewards)
             is_small = loss.mean <= max(loss.half_width / 2, worth)
-            if is_small and result.rewards.mean() >= lowest and self._may_keep(result):
+            if is_small and result.rewards.mean() >= lowest and self.keeps_bound(result):
                 rule, rewards = without, result.rewards
         return rule
 

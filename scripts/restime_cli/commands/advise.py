@@ -1,16 +1,20 @@
 import functools
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
-from restime_cli import console, options
+from restime_cli import advice_options, console, options
 
 
 @click.command()
 @click.argument("file", required=False)
 @options.reading
+@advice_options.rule_terms
+@advice_options.checks
 @options.out("The page; NAME-advice.html by default.", folder=False)
 @click.option(
     "--template",
@@ -22,6 +26,7 @@ from restime_cli import console, options
 @options.as_json
 def advise(
     file: str | None,
+    replay: Path | None,
     out: Path | None,
     template: Path | None,
     seed: int,
@@ -34,57 +39,89 @@ def advise(
     if file is None:
         _write_template(Path(template or ""))
         return
-    from restime_plant.advice import page, study, telling
+    from restime_plant.advice import page, study, understood
     from restime_plant.advice.reading import read_for_advice
 
-    command = _as_typed(file, reading, out, seed, as_json)
+    command = _as_typed(file)
+    terms = advice_options.take_terms(reading)
+    log_reading = advice_options.take_log_options(reading, replay)
     name = Path(file.removeprefix("restime_gym:")).stem
     out = out or Path(f"{name}-advice.html")
     if out.suffix.lower() not in (".html", ".htm"):
         raise click.UsageError(f"--out is {out}; give a name that ends in .html.")
+    if terms.scrap_weight is not None:
+        reading["scrap_weight"] = terms.scrap_weight
     load = functools.partial(options.read_line, file, timed=True, **reading)
     line, cautions, assumptions = read_for_advice(file, load, command)
+    assumptions = list(dict.fromkeys([*understood.operation(line), *assumptions]))
+    if terms.margin is not None:
+        source = "It is --scrap-cost over --margin."
+        assumptions = [text.replace("--scrap-weight sets it.", source) for text in assumptions]
+    logged = replay and advice_options.read_replay(line, replay, log_reading, command)
     if not as_json:
         click.echo("The line, as understood:\n")
-        console.print_table(telling.line_table(line))
-        click.echo("\n".join(["\nAssumptions:", *(f"- {text}" for text in assumptions), ""]))
-        if cautions:
-            click.echo("\n".join(["Check this first:", *(f"- {text}" for text in cautions), ""]))
+        console.print_table(understood.line_table(line))
+        if line.pauses:
+            click.echo()
+            console.print_table(understood.pause_table(line))
+        click.echo()
+        _print_list("Assumptions:", assumptions)
+        _print_list("How the log is replayed:", logged.notes if logged else [])
+        _print_list("Check this first:", cautions)
+    keywords = vars(terms) | {"replay": logged}
+    given = {key: value for key, value in keywords.items() if value is not None}
     with console.progress_bar("Trying rules") as progress:
-        advice = study.advise(line, seed, progress)
+        advice = study.advise(line, seed, progress, **given)
     page.write(advice, name, assumptions, out, cautions)
     table = _write_table(advice.rule, out)
     if as_json:
         about = {"table": table, "assumptions": assumptions, "page": str(out)}
         console.print_json({"cautions": cautions} | advice.to_dict() | about)
     else:
-        rule = [] if advice.reason else ["The rule:", *(f"- {words}" for words in advice.words), ""]
-        click.echo("\n".join([*rule, telling.headline(advice), ""]))
-        console.print_table(telling.worth_table(advice))
-        more = [telling.robustness(advice)] if advice.errors else []
-        more += [telling.bottleneck(advice), telling.best_change(advice)]
-        notes = [f"Note: {note}" for note in advice.notes]
-        click.echo("\n".join(["", *notes, telling.method(advice), "", *more]))
+        _print_advice(advice)
     console.say(f"Wrote {out}")
 
 
-def _as_typed(
-    file: str, reading: dict[str, Any], out: Path | None, seed: int, as_json: bool
-) -> str:
+def _print_list(title: str, texts: Sequence[str]) -> None:
+    if texts:
+        click.echo("\n".join([title, *(f"- {text}" for text in texts), ""]))
+
+
+def _print_advice(advice: Any) -> None:
+    from restime_plant.advice import summary, telling
+
+    _print_list("Warning:", summary.warning(advice))
+    _print_list("Today's rule, as understood:", advice.today)
+    _print_list("The rule:", [] if advice.reason else advice.words)
+    click.echo("\n".join([summary.headline(advice), *summary.money(advice), ""]))
+    console.print_table(summary.worth_table(advice))
+    click.echo("\n".join(["", *summary.costs(advice), ""]))
+    _print_list("How far to trust it:", summary.doubts(advice))
+    click.echo("\n".join([telling.bottleneck(advice), telling.best_change(advice)]))
+
+
+def _as_typed(file: str) -> str:
     """The command with its options, in the double quotes that cmd.exe takes too."""
     from restime_gym.files.near_misses import column_flag
 
     def quoted(value: object) -> str:
-        return str(value) if re.fullmatch(r"[\w./:-]+", str(value)) else f'"{value}"'
+        return str(value) if re.fullmatch(r"[\w./:,-]+", str(value)) else f'"{value}"'
 
-    words = ["restime advise", quoted(file)]
-    values = {key: reading[key] for key in ("scrap_weight", "cycle_time", "encoding")}
-    for key, value in (values | {"out": out, "seed": seed or None}).items():
-        if value is not None:
-            words.append(f"--{key.replace('_', '-')} {quoted(value)}")
-    if as_json:
-        words.append("--json")
-    words += [column_flag(heading, to) for heading, to in (reading["columns"] or {}).items()]
+    context, words = click.get_current_context(), ["restime advise", quoted(file)]
+    for option in context.command.params:
+        name, flag = option.name or "", option.opts[0]
+        is_typed = context.get_parameter_source(name) is ParameterSource.COMMANDLINE
+        if not isinstance(option, click.Option) or not is_typed:
+            continue
+        value = context.params[name]
+        if name == "columns":
+            words += [column_flag(heading, to) for heading, to in value.items()]
+        elif name == "today_caps":
+            words.append(f"{flag} {quoted(','.join(str(cap).lower() for cap in value))}")
+        elif option.is_flag:
+            words.append(flag if value else option.secondary_opts[0])
+        else:
+            words += [f"{flag} {quoted(each)}" for each in (value if option.multiple else [value])]
     return " ".join(words)
 
 

@@ -7,11 +7,12 @@ from typing import Any
 
 import click
 
-from restime_cli import console, options
+from restime_cli import advice_options, console, options
 
 _MEASURES = {
     "production_rate": "output",
     "scrap_rate": "scrap",
+    "late_rate": "late parts",
     "wip": "parts waiting",
     "reward": "reward",
 }
@@ -25,6 +26,7 @@ _MEASURES = {
     help="A table or a rule, by name or as a file; gate is the rule of `restime advise`.",
 )
 @click.option("--caps", metavar="N,…", help="Use these kanban caps, one per limit; do not tune.")
+@advice_options.rule_terms
 @options.overwrite
 @options.out("The lookup table: a CSV file, or a folder for it.", folder=None, default="rule.csv")
 @options.plot("The policy's map; for a line in cycles, beside the table by default")
@@ -62,7 +64,13 @@ def export(
     if caps is not None and policy != "kanban":
         raise click.UsageError(f"--caps is for kanban, and --policy is {policy}; leave one out.")
     options.refuse_overwriting([target], [out])
+    terms = advice_options.take_terms(reading)
     timed = policy == "gate" and _reads_as_timed(target, reading)
+    if not timed and any(value is not None for value in vars(terms).values()):
+        raise click.UsageError(
+            "--today-caps, --max-stops, --margin and --scrap-cost are for the rule of advise; give "
+            "--policy gate, and a sheet or a timed line."
+        )
     line = options.read_line(target, timed=timed or None, **reading)
     if isinstance(line, Fab):
         raise InputError(f"{target} is a fab, and export needs a serial line; try compare.")
@@ -73,9 +81,9 @@ def export(
     check_lengths(line, replications, cycles, warmup)
     if timed:
         cycles, warmup = _as_time(line, cycles), _as_time(line, warmup)
-        advised = _advised_rule(line, seed)
-        line = advised.line
-        policies = build_policies(["none"], line, seed) | {policy: advised}
+        choice = _advised(line, seed, terms)
+        line = choice.rule.line
+        policies = {choice.comparison.baseline: choice.today, policy: choice.rule}
     elif caps is None:
         policies = build_policies(["none", policy], line, seed)
     else:
@@ -90,24 +98,25 @@ def export(
     if plot:
         console.save(decision_map(rule), plot)
     words = rule.in_words() if hasattr(rule, "in_words") else []
-    changes = {name: result.difference(policy, measure=name) for name in _MEASURES}
+    measures = {name: label for name, label in _MEASURES.items() if name in result[policy].samples}
+    changes = {name: result.difference(policy, measure=name) for name in measures}
     if as_json:
         files = {"policy": policy, "rule": words, "table": str(out), "map": plot and str(plot)}
         change = {name: estimate.to_dict() for name, estimate in changes.items()}
         console.print_json(result.to_dict() | files | {"change": change})
         return
     click.echo("\n".join(words or [f"Look up each decision in {out}."]) + "\n")
-    rows = [
-        [f"per {result[policy].per}", "no control", "with the rule", "change (95 % interval)", ""]
-    ]
-    for name, label in _MEASURES.items():
-        before, after = (getattr(result[which], name).mean for which in ("none", policy))
+    baseline = "no control" if result.baseline == "none" else result.baseline
+    rows = [[f"per {result[policy].per}", baseline, "with the rule", "change (95 % interval)", ""]]
+    for name, label in measures.items():
+        before, after = (getattr(result[which], name).mean for which in (result.baseline, policy))
         share = f"{after / before - 1:+.1%}" if before > 0 else ""
         rows.append([label, f"{before:.4f}", f"{after:.4f}", f"{changes[name]:+.4f}", share])
     console.print_table(rows)
     console.print_method(result)
+    charged = measures.get("late_rate", "scrap")
     click.echo(
-        f"Reward is output − {line.scrap_weight:g} × scrap; --scrap-weight sets that weight."
+        f"Reward is output − {line.scrap_weight:g} × {charged}; --scrap-weight sets that weight."
     )
 
 
@@ -127,14 +136,14 @@ def _as_time(line: Any, length: int | str | None) -> str | None:
     return f"{length * line.step_time:f} s" if isinstance(length, int) else length
 
 
-def _advised_rule(line: Any, seed: int) -> Any:
-    from restime_plant.advice.study import choose_rule
+def _advised(line: Any, seed: int, terms: Any) -> Any:
+    from restime_plant.advice.choice import choose_rule
 
     with console.progress_bar("Trying rules") as progress:
-        choice = choose_rule(line, seed, progress)
+        choice = choose_rule(line, seed, progress, terms)
     if choice.reason:
         console.say(f"No rule helps. {choice.reason}")
-    return choice.rule
+    return choice
 
 
 def _read_caps(text: str) -> int | list[int]:

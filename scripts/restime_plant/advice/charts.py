@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 from restime_gym.support import plotting
 from restime_plant.advice.study import Advice
+from restime_plant.advice.summary import before_word, scrap_word
 from restime_plant.advice.telling import option_label
 
 _SHARES = {
@@ -12,6 +13,7 @@ _SHARES = {
     "down": ("down", plotting.RED),
     "blocked": ("blocked", plotting.ORANGE),
     "stopped": ("stopped by the rule", plotting.BLUE),
+    "paused": ("in a pause", plotting.PINK),
     "starved": ("waiting for parts", plotting.GREY),
 }
 
@@ -20,7 +22,7 @@ _SHARES = {
 def time_chart(advice: Advice) -> Figure:
     """How each station spends its time, without the rule and with it."""
     names, results = advice.line.names, advice.comparison.results
-    titles = {"none": "no control"}
+    titles = {advice.comparison.baseline: before_word(advice)}
     if not advice.reason:
         titles["gate"] = "with the rule"
     figure = Figure((8, 1.2 + 0.32 * len(names)))
@@ -28,12 +30,14 @@ def time_chart(advice: Advice) -> Figure:
     for axes, (policy, title) in zip(panels, titles.items(), strict=True):
         left = np.zeros(len(names))
         for measure, (label, colour) in _SHARES.items():
+            if measure == "paused" and not advice.line.pauses:
+                continue
             share = 100 * getattr(results[policy], measure).mean
             axes.barh(range(len(names)), share, left=left, color=colour, label=label)
             left += share
         axes.set(title=title, xlim=(0, 100), xlabel="% of the time", ylim=(len(names) - 0.5, -0.5))
     panels[0].set_yticks(range(len(names)), [n if len(n) < 26 else n[:24] + "…" for n in names])
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
     return figure
 
 
@@ -50,7 +54,7 @@ def trade_off_chart(advice: Advice) -> Figure:
         axes.errorbar(scrap[k], output[k], *widths, fmt="o", color=colour, elinewidth=0.6)
         label = option_label(k, option)
         axes.annotate(label, (scrap[k], output[k]), (6, -13), textcoords="offset points")
-    axes.set(xlabel="scrap per hour", ylabel="output per hour")
+    axes.set(xlabel=f"{scrap_word(advice)} per hour", ylabel="output per hour")
     axes.margins(0.1)
     axes.ticklabel_format(useOffset=False)
     return figure

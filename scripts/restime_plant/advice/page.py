@@ -1,9 +1,9 @@
-"""A piece of advice as one page for a plant manager."""
+"""A piece of advice as one page for a plant manager. Its first printed side stands alone."""
 
 from collections.abc import Sequence
 from pathlib import Path
 
-from restime_plant.advice import charts, telling
+from restime_plant.advice import charts, summary, telling, understood
 from restime_plant.advice.study import Advice
 from restime_plant.advice.what_if import STEP
 from restime_plant.html_page import Page
@@ -14,17 +14,9 @@ def write(
 ) -> None:
     """Write the page, as one HTML file that needs no other."""
     page = Page(f"Advice for {title}")
-    if cautions:
-        page.heading("Check this first")
-        page.points(cautions)
-        page.heading("The advice")
-    page.points(advice.words, striking=True)
-    page.text(telling.headline(advice))
-    page.table(telling.worth_table(advice))
-    for text in (*advice.notes, telling.method(advice)):
-        page.text(text)
+    _first_side(page, advice, [*summary.warning(advice), *cautions])
 
-    page.heading("Where parts spoil, and what holds the line back")
+    page.heading("Where parts spoil, and what holds the line back", new_side=True)
     page.text(telling.bottleneck(advice))
     if advice.line.limits:
         page.table(telling.scrap_table(advice))
@@ -40,20 +32,41 @@ def write(
 
     if advice.errors:
         page.heading("If the breakdown figures are wrong")
-        page.text(f"{telling.robustness(advice)} The table compares it with no control.")
+        page.text(f"The table compares the rule with {summary.before_word(advice)}.")
         page.table(telling.outcome_table(advice, "if all machines have", advice.errors))
 
     page.heading("What else would pay")
     page.text(telling.best_change(advice))
     page.text(
-        f"Speeds, repair times, times between stops, buffers and limits were bettered by "
-        f"{STEP:.0%}, one at a time. The rule was left as it is, so retuning may gain more. What a "
+        f"Speeds, stops, buffers and changeovers were bettered by {STEP:.0%}, one at a time; "
+        "limits on waiting were left alone. So was the rule, and retuning it may gain more. What a "
         "change costs is not counted."
     )
     page.table(telling.outcome_table(advice, "change", advice.changes))
 
     page.heading("The line, as understood")
-    page.table(telling.line_table(advice.line))
+    page.table(understood.line_table(advice.line))
+    if advice.line.pauses:
+        page.table(understood.pause_table(advice.line))
     page.heading("Assumptions")
     page.points(assumptions)
+    if advice.replay and advice.replay.notes:
+        page.heading("How the log was replayed")
+        page.points(advice.replay.notes)
     page.write(path)
+
+
+def _first_side(page: Page, advice: Advice, cautions: Sequence[str]) -> None:
+    if cautions:
+        page.heading("Check this first")
+        page.points(cautions, "alarming")
+        page.heading("The advice")
+    page.points(advice.words, "striking")
+    page.text(" ".join([summary.headline(advice), *summary.money(advice)]))
+    page.table(summary.worth_table(advice))
+    if advice.today and not advice.reason:
+        page.text(telling.today(advice))
+    for text in summary.costs(advice):
+        page.text(text)
+    page.heading("How far to trust it")
+    page.points(summary.doubts(advice))

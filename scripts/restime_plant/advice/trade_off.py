@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 from restime_baselines.rules.gate import GateSearch
 from restime_baselines.rules.gate_rules import Rule
-from restime_baselines.rules.tuning import closes_line
-from restime_gym.evaluation.comparison import Comparison
+from restime_baselines.rules.tuning import is_offered
 from restime_gym.interface.measures import Evaluation
 from restime_gym.support.estimates import Estimate, estimate
-from restime_plant.advice.runs import Runs
+from restime_plant.advice.choice import Choice
+from restime_plant.advice.runs import Runs, spoilt
 
 _WEIGHTS = (0.05, 0.2, 0.5, 1, 2, 5, 15, 100)
 _FACTORS = (0.1, 0.3, 0.6, 1.5, 2.5)
@@ -26,36 +26,38 @@ class Option(NamedTuple):
     weights: tuple[float, float] | None
     advised: bool
 
-    def to_dict(self) -> dict[str, Any]:
-        """As plain JSON values, with None for a weight that has no bound."""
-        rates = {"production_rate": self.output.to_dict(), "scrap_rate": self.scrap.to_dict()}
+    def to_dict(self, scrap: str = "scrap_rate") -> dict[str, Any]:
+        """As plain JSON values, with this key for `scrap`, and None for a weight with no bound."""
+        rates = {"production_rate": self.output.to_dict(), scrap: self.scrap.to_dict()}
         weights = self.weights and [None if w == math.inf else w for w in self.weights]
         return {"rule": self.words, **rates, "scrap_weights": weights, "advised": self.advised}
 
 
-def options(search: GateSearch, best: Rule, runs: Runs, comparison: Comparison) -> list[Option]:
+def options(choice: Choice, runs: Runs) -> list[Option]:
     """The tuning's best rules at other weights, and the advised one scaled, on fresh seeds."""
+    search, best, measure = choice.search, choice.point, spoilt(runs.line)
     if not best.caps:
         return []
-    none, advised = comparison["none"], comparison["gate"]
+    none, advised = choice.comparison["none"], choice.comparison["gate"]
     found = []
     for rule, result in {search.rules.never: none, best: advised}.items():
         words = search.rules.policy(rule).in_words()
-        found.append(Option(words, result.production_rate, result.scrap_rate, None, rule == best))
+        scrap = getattr(result, measure)
+        found.append(Option(words, result.production_rate, scrap, None, rule == best))
 
-    rules = _candidates(search, best)
+    rules = _candidates(search, best, measure)
     base = runs.brief(search.rules.policy(best), "options", len(rules) + 1)
-    close = max(_ALIKE * none.scrap_rate.mean, 1e-3 * advised.production_rate.mean)
+    close = max(_ALIKE * getattr(none, measure).mean, 1e-3 * advised.production_rate.mean)
     for rule in rules:
         policy = search.rules.policy(rule)
         result = runs.brief(policy, "options", len(rules) + 1)
         output = _rate("production_rate", result, base, advised)
-        scrap = _rate("scrap_rate", result, base, advised)
+        scrap = _rate(measure, result, base, advised)
         distances = [
             abs(other.output.mean - output.mean) + abs(other.scrap.mean - scrap.mean)
             for other in found
         ]
-        if min(distances) > close and not closes_line(result, none):
+        if min(distances) > close and is_offered(result, none) and search.keeps_bound(result):
             found.append(Option(policy.in_words(), output, scrap, None, False))
 
     no_control, *others = [one._replace(weights=_best_between(one, found)) for one in found]
@@ -63,13 +65,17 @@ def options(search: GateSearch, best: Rule, runs: Runs, comparison: Comparison) 
     return sorted(kept, key=lambda option: -option.scrap.mean)
 
 
-def _candidates(search: GateSearch, best: Rule) -> list[Rule]:
+def _candidates(search: GateSearch, best: Rule, measure: str) -> list[Rule]:
     def reward(rule: Rule, weight: float) -> float:
         result = search.tried[rule]
-        return result.production_rate.mean - weight * result.scrap_rate.mean
+        return float(result.production_rate.mean - weight * getattr(result, measure).mean)
 
     none = search.tried[search.rules.never]
-    running = [rule for rule, result in search.tried.items() if not closes_line(result, none)]
+    running = [
+        rule
+        for rule, result in search.tried.items()
+        if is_offered(result, none) and search.keeps_bound(result)
+    ]
     rules = [max(running, key=functools.partial(reward, weight=w)) for w in _WEIGHTS]
     rules += [search.rules.scaled(best, factor, range(len(best.caps))) for factor in _FACTORS]
     return [rule for rule in dict.fromkeys(rules) if rule not in (best, search.rules.never)]

@@ -3,20 +3,24 @@
 import contextlib
 import itertools
 import math
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from restime_baselines.rules.timed_form import TimedRule
 from restime_gym.errors import InputError
 from restime_gym.interface.measures import Evaluation
+from restime_gym.policies.caps import Clause, PauseClause
 from restime_gym.support.estimates import Estimate, estimate
 from restime_gym.support.workers import Progress
 from restime_gym.tables.durations import in_words
 from restime_gym.timed.line import TimedLine
-from restime_plant.advice.runs import Runs
+from restime_gym.timed.pauses import Pause
+from restime_plant.advice.runs import Runs, pays, spoilt
 
 ERROR, STEP = 0.3, 0.2
 _FINALISTS = 5
+_CHANGEOVER = re.compile(r"change|set-?up", re.IGNORECASE)
 
 
 class Outcome(NamedTuple):
@@ -28,34 +32,39 @@ class Outcome(NamedTuple):
     gain: Estimate[float]
 
     @classmethod
-    def of(cls, case: str, before: Evaluation, after: Evaluation) -> "Outcome":
+    def of(cls, case: str, before: Evaluation, after: Evaluation, line: TimedLine) -> "Outcome":
         """From two evaluations under common random numbers."""
-        names = ("production_rate", "scrap_rate", "reward")
+        names = ("production_rate", spoilt(line), "reward")
         return cls(case, *(estimate(after.samples[n] - before.samples[n]) for n in names))
 
     @property
     def pays(self) -> bool:
         """Whether the gain is beyond its interval."""
-        return self.gain.mean > self.gain.half_width
+        return pays(self.gain)
 
-    def to_dict(self) -> dict[str, Any]:
-        """As plain JSON values."""
-        rates = {"production_rate": self.output, "scrap_rate": self.scrap, "reward": self.gain}
+    def to_dict(self, scrap: str = "scrap_rate") -> dict[str, Any]:
+        """As plain JSON values, with this key for `scrap`."""
+        rates = {"production_rate": self.output, scrap: self.scrap, "reward": self.gain}
         return {"case": self.case} | {name: rate.to_dict() for name, rate in rates.items()}
 
 
-def errors(runs: Runs, none: TimedRule, rule: TimedRule) -> list[Outcome]:
-    """The rule against no control, with every MTBF and every MTTR off either way."""
+def errors(runs: Runs, today: TimedRule, rule: TimedRule) -> list[Outcome]:
+    """The rule against today's, with every MTBF and every MTTR off either way."""
     line = runs.line
     if not any(line.mtbf):
         return []
     found = []
     for up, down in itertools.product((-ERROR, ERROR), repeat=2):
         with contextlib.suppress(InputError):  # past a limit of `TimedLine`
-            other = line.replace(mtbf=_scaled(line.mtbf, 1 + up), mttr=_scaled(line.mttr, 1 + down))
-            before = runs.brief(_moved(none, other), "errors", 8)
-            after = runs.brief(_moved(rule, other), "errors", 8)
-            found.append(Outcome.of(f"MTBF {up:+.0%}, MTTR {down:+.0%}", before, after))
+            other = line.replace(
+                mtbf=_scaled(line.mtbf, 1 + up),
+                mttr=_scaled(line.mttr, 1 + down),
+                short_mtbf=_scaled(line.short_mtbf, 1 + up),
+                short_mttr=_scaled(line.short_mttr, 1 + down),
+            )
+            before = runs.brief(moved(today, other), "errors", 8)
+            after = runs.brief(moved(rule, other), "errors", 8)
+            found.append(Outcome.of(f"MTBF {up:+.0%}, MTTR {down:+.0%}", before, after, line))
     return found
 
 
@@ -68,14 +77,15 @@ def changes(runs: Runs, rule: TimedRule, progress: Progress) -> list[Outcome]:
     rules = {}
     for case, keywords in itertools.islice(improvements(runs.line), runs.most_trials()):
         with contextlib.suppress(InputError):
-            rules[case] = _moved(rule, runs.line.replace(**keywords))
+            rules[case] = moved(rule, runs.line.replace(**keywords))
     screened = {}
-    for case, moved in rules.items():
-        screened[case] = runs.brief(moved, "screening", len(rules)).reward.mean
+    for case, changed in rules.items():
+        screened[case] = runs.brief(changed, "screening", len(rules)).reward.mean
         progress(0.5 * len(screened) / len(rules))
     before, found = runs.brief(rule, "changes", _FINALISTS + 1), []
     for case in sorted(screened, key=screened.__getitem__)[-_FINALISTS:]:
-        found.append(Outcome.of(case, before, runs.brief(rules[case], "changes", _FINALISTS + 1)))
+        after = runs.brief(rules[case], "changes", _FINALISTS + 1)
+        found.append(Outcome.of(case, before, after, runs.line))
     return sorted(found, key=lambda outcome: -outcome.gain.mean)
 
 
@@ -91,7 +101,10 @@ def notes(runs: Runs) -> list[str]:
 
 
 def improvements(line: TimedLine) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each small change in words, with its keywords for `line.replace`; slowest stations first."""
+    """Each small change in words, with its keywords for `line.replace`; slowest stations first.
+
+    None touches a time that quality depends on: a longest or least wait, or the time on a belt.
+    """
 
     def one(field: str, at: int, value: float) -> dict[str, Any]:
         values = list(getattr(line, field))
@@ -102,6 +115,8 @@ def improvements(line: TimedLine) -> Iterator[tuple[str, dict[str, Any]]]:
         name = line.names[s]
         time, up, down = line.process_time[s] / (1 + STEP), line.mtbf[s], line.mttr[s]
         faster = f"Make {name} {STEP:.0%} faster: {in_words(time)} a load"
+        if line.transit and line.transit[s]:
+            faster = f"Load {name} {STEP:.0%} closer: a load every {in_words(time)}"
         yield faster, one("process_time", s, time)
         if up and down:
             up, down = up * (1 + STEP), down * (1 - STEP)
@@ -111,16 +126,33 @@ def improvements(line: TimedLine) -> Iterator[tuple[str, dict[str, Any]]]:
         if s < line.buffers:
             size = max(math.ceil(line.capacity[s] * (1 + STEP)), 1)
             yield f"Enlarge the buffer after {name} to {size:,}", one("capacity", s, size)
-        for k, limit in enumerate(line.limits):
-            if limit.end == s + 1:
-                windows = list(line.limits)
-                windows[k] = limit._replace(limit=limit.limit * (1 + STEP))
-                allow = f"Allow {in_words(windows[k].limit)} from {line.names[limit.start - 1]}"
-                yield f"{allow} to {name}", {"max_residence": None, "windows": windows}
+        if line.short_mtbf and (between := line.short_mtbf[s]):
+            between *= 1 + STEP
+            rarer = f"Run {name} {STEP:.0%} longer between short stops: {in_words(between)}"
+            yield rarer, one("short_mtbf", s, between)
+        yield from _changeovers(line, s)
 
 
-def _moved(rule: TimedRule, line: TimedLine) -> TimedRule:
+def _changeovers(line: TimedLine, s: int) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Shorter ones, of which this is the first station. Breaks and cleaning are not ours to cut."""
+
+    def is_ours(pause: Pause) -> bool:
+        return min(pause.stations, default=1) == s + 1 and bool(_CHANGEOVER.search(pause.name))
+
+    for name, stations in dict.fromkeys((p.name, p.stations) for p in line.pauses if is_ours(p)):
+        pauses = [
+            pause._replace(length=pause.length * (1 - STEP))
+            if (pause.name, pause.stations) == (name, stations)
+            else pause
+            for pause in line.pauses
+        ]
+        who = " and ".join(line.names[number - 1] for number in stations) or "all stations"
+        yield f"Make each {name} of {who} {STEP:.0%} shorter", {"pauses": pauses}
+
+
+def moved(rule: TimedRule, line: TimedLine) -> TimedRule:
     """The rule as it is told, on another line. A cap that held nothing back still does not."""
-    limits = rule.line.limits
-    told = [c for c in rule.clauses if c.cap <= rule.line.room(*limits[c.limit][:2])]
-    return TimedRule.from_clauses(line, rule.name, told)
+    rooms = [rule.line.room(start, end) for start, end, _ in rule.line.limits]
+    clauses: list[Clause | PauseClause] = [*rule.clauses, *rule.pause_clauses]
+    told = [clause for clause in clauses if clause.cap <= rooms[clause.limit]]
+    return TimedRule.from_clauses(line, rule.name, told, restarts=rule.restarts)

@@ -1,0 +1,142 @@
+"""The options of `advise` that tell of the plant. `export` shares those that decide the rule."""
+
+import dataclasses
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from restime_gym import TimedLine
+    from restime_plant.advice.terms import Terms
+    from restime_plant.logs.replay import Replay
+
+_OF_FIT = (
+    "hours",
+    "timezone",
+    "state",
+    "parallel",
+    "as-read",
+    "planned",
+    "dates",
+    "unit",
+    "column",
+)
+_FIT_FLAG = re.compile(rf"(?<![\w-])--({'|'.join(_OF_FIT)}|encoding)\b")
+
+
+def _caps(_: click.Context, __: click.Parameter, text: str | None) -> Any:
+    if text is None:
+        return None
+    words = [word.strip().casefold() for word in text.split(",")]
+    if not all(re.fullmatch(r"\d{1,9}|none", word) for word in words):
+        raise click.BadParameter("give a whole number or none for each limit, as in 20,none.")
+    return [None if word == "none" else int(word) for word in words]
+
+
+def _add(command: Any, *options: Any) -> Any:
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def rule_terms(command: Any) -> Any:
+    """Add the options that decide which rule is advised."""
+    return _add(
+        command,
+        click.option(
+            "--today-caps",
+            callback=_caps,
+            metavar="N,…",
+            help="The parts at which you stop a station today; a number or none for each limit.",
+        ),
+        click.option(
+            "--max-stops", type=float, help="The most times an hour that a station may be stopped."
+        ),
+        click.option("--margin", type=float, help="The money that a good part earns."),
+        click.option("--scrap-cost", type=float, help="The money that a spoilt part costs."),
+    )
+
+
+def checks(command: Any) -> Any:
+    """Add the options that check the advice against the plant."""
+
+    def of_fit(name: str, **keywords: Any) -> Any:
+        about = f"For the replayed log, as --{name} of fit."
+        return click.option(f"--log-{name}", help=about, **keywords)
+
+    return _add(
+        command,
+        click.option("--real-output", type=float, help="Good parts really made in a working hour."),
+        click.option(
+            "--real-scrap", type=float, help="Parts that really wait too long, in a working hour."
+        ),
+        click.option(
+            "--replay",
+            type=click.Path(dir_okay=False, path_type=Path),
+            metavar="LOG",
+            help="Say what the rule would have saved on the stops of this log.",
+        ),
+        *map(of_fit, ("hours", "timezone", "encoding")),
+        *(of_fit(name, multiple=True) for name in ("state", "planned", "column", "parallel")),
+        of_fit("dates", type=click.Choice(["day-first", "month-first"])),
+        of_fit("unit", type=click.Choice(["s", "min", "h"])),
+        of_fit("as-read", is_flag=True),
+    )
+
+
+def take_terms(given: dict[str, Any]) -> "Terms":
+    """Take the options that `Terms` holds out of `given`."""
+    from restime_plant.advice.terms import Terms
+
+    names = [field.name for field in dataclasses.fields(Terms)]
+    terms = Terms(**{name: given.pop(name, None) for name in names})
+    if terms.margin is not None and given["scrap_weight"] is not None:
+        raise click.UsageError("--margin and --scrap-cost replace --scrap-weight; leave it out.")
+    return terms
+
+
+def take_log_options(given: dict[str, Any], log: Path | None) -> dict[str, Any]:
+    """Take the options for the log out of `given`, as keywords of `replay_of`."""
+    names = [name for name in given if name.startswith("log_")]
+    found = {name.removeprefix("log_"): given.pop(name) for name in names}
+    if not log and any(found.values()):
+        raise click.UsageError("The options that start with --log- need --replay LOG.")
+    counts = _pairs("--log-parallel", found.pop("parallel"), "Sealer=3")
+    if not all(map(str.isdecimal, counts.values())):
+        raise click.UsageError("--log-parallel takes a number of machines, as in 'Sealer=3'.")
+    words = ",".join(found.pop("planned")).split(",")
+    return {
+        "planned": [word.strip() for word in words if word.strip()],
+        "columns": _pairs("--log-column", found.pop("column"), "Went down=start"),
+        "states": _pairs("--log-state", found.pop("state"), "Held=waiting"),
+        "parallel": {name: int(count) for name, count in counts.items()},
+    } | found
+
+
+def _pairs(option: str, pairs: tuple[str, ...], example: str) -> dict[str, str]:
+    split = [pair.rpartition("=") for pair in pairs]
+    if not all(equals for _, equals, _ in split):
+        raise click.UsageError(f"{option} takes a pair such as {example!r}.")
+    return {name: value.strip() for name, _, value in split}
+
+
+def read_replay(line: "TimedLine", log: Path, reading: Mapping[str, Any], command: str) -> "Replay":
+    """The replay. Its errors and notes name the options of `advise`, and not those of `fit`."""
+    from restime_gym import InputError
+    from restime_plant.logs.questions import QuestionError, as_typed
+    from restime_plant.logs.replay import replay_of
+
+    def renamed(text: str) -> str:
+        return _FIT_FLAG.sub(r"--log-\1", text)
+
+    try:
+        replay = replay_of(line, log, **reading)
+    except QuestionError as error:
+        answer = as_typed([renamed(word) for word in error.options])
+        raise click.ClickException(f"{renamed(error.question)}\n  {command} {answer}") from None
+    except InputError as error:
+        raise click.ClickException(renamed(str(error))) from None
+    return dataclasses.replace(replay, notes=[renamed(note) for note in replay.notes])

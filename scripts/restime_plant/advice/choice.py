@@ -1,0 +1,91 @@
+"""The one rule that `advise` and `export` give."""
+
+from typing import Any, NamedTuple
+
+from restime_baselines.rules.bounded import BoundedSearch
+from restime_baselines.rules.gate_rules import Rule
+from restime_baselines.rules.pauses import closes_full
+from restime_gym.evaluation.comparison import Comparison
+from restime_gym.support.workers import Progress
+from restime_gym.timed.line import TimedLine
+from restime_plant.advice.runs import Runs, most_stops, pays, spoilt
+from restime_plant.advice.terms import Terms
+
+_REACTIONS = (1.0, 2.0, 5.0, 10.0, 30.0, 60.0, 300.0)  # seconds
+_FEW_SPOIL = 1e-3  # of the parts that enter
+
+
+class Choice(NamedTuple):
+    """The advised rule, as a policy and as a point of the search.
+
+    With a `reason`, it is what the plant does today.
+    """
+
+    rule: Any
+    point: Rule
+    today: Any
+    reason: str
+    search: BoundedSearch
+    comparison: Comparison
+
+
+def as_tuned(line: TimedLine, terms: Terms) -> TimedLine:
+    """The line with its scrap weight, with random stops only, and with a rule's reaction time."""
+    reaction = _REACTIONS[0]
+    if line.pauses or closes_full(line):  # a rule that watches the clock is asked in each interval
+        reaction = max(time for time in _REACTIONS if time <= max(1 / line.event_rate, reaction))
+    interval = line.interval or min(line.step_time, reaction)
+    weight = line.scrap_weight if terms.scrap_weight is None else terms.scrap_weight
+    return line.replace(scrap_weight=weight, interval=interval, listed_stops=())
+
+
+def choose_rule(line: TimedLine, seed: int, progress: Progress, terms: Terms) -> Choice:
+    """A gate, if on fresh seeds it pays against no control and against today's rule."""
+    line = as_tuned(line, terms)
+    today = terms.today(line)
+    search = BoundedSearch(line, seed, lambda share: progress(0.8 * share))
+    rules, unbounded = search.rules, search.best()
+    point = unbounded
+    if terms.max_stops is not None and point != rules.never:
+        point = search.within(unbounded, terms.max_stops)
+    none = rules.policy(rules.never)
+    policies = {"none": none, "today": today, "gate": rules.policy(point)}
+    if point != unbounded:
+        policies["unbounded"] = rules.policy(unbounded)
+    progress(0.8)
+    results = Runs(line, seed).compare({name: one for name, one in policies.items() if one})
+    progress(1.0)
+
+    comparison = Comparison(results, "today" if today else "none")
+    rule, reason = policies["gate"], ""
+    if pays(comparison.difference("gate", "none")):
+        rule.settings["notes"] = search.notes()
+    else:
+        rule, point, results["gate"] = none, rules.never, results["none"]
+    if not today:
+        reason = _why_not(line, comparison) if rule is none else ""
+    elif not pays(comparison.difference("gate")):
+        is_allowed = terms.max_stops is None or most_stops(results["today"]) <= terms.max_stops
+        if is_allowed:
+            caps = tuple(map(min, today.caps, rules.never.caps[: len(today.caps)]))
+            rule, point, results["gate"] = today, rules.fixed(caps), results["today"]
+            reason = "No rule that was tried does clearly better than today's, so keep that."
+    return Choice(rule, point, today or none, reason, search, comparison)
+
+
+def _why_not(line: TimedLine, comparison: Comparison) -> str:
+    none = comparison["none"]
+    if not line.limits:
+        return (
+            "The line has no limit on waiting, so nothing spoils, and stopping only costs output."
+        )
+    if "unbounded" in comparison.results and pays(comparison.difference("unbounded")):
+        return "The bound on stops cannot be met by a rule that pays."
+    if getattr(none, spoilt(line)).mean < _FEW_SPOIL * none.consumption_rate.mean:
+        return "Fewer than one part in a thousand spoils, so a rule has next to nothing to save."
+    demand = " and still meets the demand" if line.arrivals else ""
+    return (
+        f"Parts spoil, but no rule that was tried saves more in scrap than it loses in output"
+        f"{demand}, at a scrap weight of {line.scrap_weight:.3g}. If scrap costs you more, raise "
+        "that."
+    )
