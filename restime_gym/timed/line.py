@@ -205,7 +205,7 @@ class TimedLine:
         pairs = zip(self.min_batch, self.batch, strict=True)
         least = [None if low == high else low for low, high in pairs]
         kept = self.to_dict() | {"min_batch": least}
-        if checks.is_list(logs := changes.get("repair_times")):
+        if checks.is_list(logs := changes.get("repair_times", ())):
             for s, (old, new) in enumerate(zip(self.repair_times, logs, strict=False)):
                 if checks.is_list(new) and len(new) and mean_repair(old) == self.mttr[s]:
                     kept["mttr"][s] = None

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import random
 import runpy
 
 import numpy as np
@@ -10,18 +9,17 @@ import pytest
 from scipy import stats
 
 from plain_line import within
-from plain_timed import STATUSES, Luck, PlainTimed, random_timed, ticks
+from plain_timed import Luck, PlainTimed, random_timed
 from reference import ROOT
 from restime_baselines import make_policy
 from restime_gym import TimedLine, evaluate
 from restime_gym.events import sampling
 from restime_gym.events.records import ticks as in_ticks
 from restime_gym.interface.model import model_of
-from restime_gym.policies.caps import CapPolicy, Clause
 from restime_gym.policies.driver import Driver
-from restime_gym.support import draws
 from restime_gym.support.estimates import estimate
 from restime_gym.support.jit import compiled_copy
+from timed_checks import SameLuck, assert_agrees_with_simpy, random_rule, started, uncontrolled
 
 EXAMPLE = TimedLine(
     process_time=["22 min", "48 min", "410 min"],
@@ -36,86 +34,9 @@ EXAMPLE = TimedLine(
 )
 
 
-def started(line, size=1, seed=0, backend="auto"):
-    batch = model_of(line).batch(size, backend)
-    batch.seed(draws.consecutive(seed, size))
-    batch.reset()
-    return batch
-
-
-def uncontrolled(line, *sizes, **keywords):
-    return evaluate(line, make_policy("none", line), *sizes, **keywords)
-
-
-class SameLuck:
-    """The draws that a batch is about to make, so that the two must agree to the tick."""
-
-    def __init__(self, batch):
-        self.line, self.streams, self.began = batch.line, batch.plants.machines[0].copy(), set()
-
-    @np.errstate(over="ignore")
-    def time(self, stream, m, mean, cv):
-        self.streams[stream][m], time = sampling.draw_time(self.streams[stream][m], ticks(mean), cv)
-        return time
-
-    def work(self, m, s):
-        return self.time("work_stream", m, self.line.process_time[s], self.line.process_cv[s])
-
-    def up(self, m, s):
-        if m in self.began:
-            return self.time("spell_stream", m, self.line.mtbf[s], 1)
-        self.began.add(m)
-        return int(self.streams["change"][m])
-
-    def down(self, m, s):
-        return self.time("spell_stream", m, self.line.mttr[s], self.line.repair_cv[s])
-
-    def good(self, m, s):
-        self.streams["part_stream"][m : m + 1] += draws.GAMMA
-        return (
-            int(draws.mix(self.streams["part_stream"][m : m + 1])[0])
-            < self.line.good_share[s] * 2**64
-        )
-
-
-def random_rule(line, seed):
-    """As a policy, and as a plain function."""
-    draw, limits = random.Random(seed), range(len(line.limits))
-    clauses = [Clause(k, 0, 0, draw.choice((3, 6, 9, 1000))) for k in limits]
-    clauses += [
-        Clause(k, draw.randrange(line.stations), draw.randint(1, 2), seed % 3) for k in limits
-    ]
-
-    def caps(down):
-        return [
-            min(c.cap for c in clauses if c.limit == k and down[c.station] >= c.down)
-            for k in limits
-        ]
-
-    return CapPolicy.from_clauses(line, "random", clauses), caps
-
-
 @pytest.mark.parametrize("seed", range(60))
 def test_it_agrees_with_simpy_to_the_tick_and_conserves_parts(seed):
-    line, seconds = random_timed(seed), 420
-    batch, (policy, caps) = started(line, seed=seed), random_rule(line, seed)
-    plain = PlainTimed(line, SameLuck(batch), caps).run(seconds + 0.25)
-    tally = model_of(line).tally(2)
-    tally.add(slice(None), *Driver(batch, policy).run(ticks(seconds + 0.25)))
-    ours, hours = tally.result(ticks(seconds + 0.25)), (seconds + 0.25) / 3600
-    rates = (ours.consumption_rate, ours.production_rate, ours.reject_rate)
-    counts = [*(rate.mean for rate in rates), *ours.scrap_by_limit.mean]
-    expected = [plain.entered, plain.produced, plain.rejected, *plain.scrapped]
-    assert np.multiply(counts, hours) == pytest.approx(expected)
-    assert expected[0] - sum(expected[1:]) == batch.plants.clock["parts"][0]
-    assert ours.scrap_by_buffer.mean.sum() * hours == pytest.approx(sum(plain.scrapped))
-    for name in STATUSES:
-        assert getattr(ours, name).mean == pytest.approx(
-            plain.shares[name] / plain.env.now, abs=1e-9
-        )
-    assert ours.wip_by_buffer.mean == pytest.approx(plain.waiting[1:] / plain.env.now)
-    if plain.produced:
-        assert ours.lead_time.mean == pytest.approx(plain.lead_time / plain.produced / 1e6)
+    assert_agrees_with_simpy(random_timed(seed), seed, 420.25)
 
 
 @pytest.mark.parametrize("seed", [1, 5, 8])
