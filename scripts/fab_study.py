@@ -1,4 +1,4 @@
-"""SMT2020 beside its published results: python scripts/fab_study.py --lvhm FOLDER --hvlm FOLDER.
+"""The rules for a fab on SMT2020, beside its published results, and on generated fabs.
 
 It prints the tables of docs/fab.md. The published figures come from the commercial simulator
 AutoSched, and we have them at second hand. The orders' lead times are as the repository
@@ -10,16 +10,20 @@ simulation models", Winter Simulation Conference 2020.
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import click
 import numpy as np
 
 from restime_baselines import make_policy
-from restime_cli import console
-from restime_gym import Comparison, Estimate, Fab, InputError, compare, load_line
+from restime_baselines.rules.fab_rules import FabRule
+from restime_gym import Estimate, Fab, InputError, load_line, random_lines
 from restime_gym.errors import ResultWarning
-from restime_gym.fab.tally import FabEvaluation
+from restime_gym.fab import levers
+from restime_gym.support.plotting import picture_format, save_figure
+from sweep import fab_figures
+from sweep.fab_figures import BySet, Table
+from sweep.fab_runs import Figures, Runs
 
 
 class Published(NamedTuple):
@@ -39,7 +43,11 @@ BY_RULE = {"none": Published(17.5, 1.92, 37.7), "qtcr": Published(9.4, 0.71, 37.
 _MOST_PER_CENT, _MOST_POINTS = 4, 1.5  # of a lead time, and of the late share
 _DAY = 86400
 _FOLDER = click.Path(exists=True, path_type=Path)
-Table = list[list[str]]
+_FILE = click.Path(dir_okay=False, path_type=Path)
+# The tool groups, the fabs of that size, and how many of them triage is tuned on.
+_GENERATED = ((7, 3, 2), (10, 3, 2), (20, 2, 0), (40, 1, 0))
+_FRESH_SEED, _TUNE_DAYS = 50, 20_000  # the constants of triage were checked on the seeds 1 to 6
+Sizes = dict[str, Any]
 
 
 def _verdict(difference: float, most: float) -> str:
@@ -54,7 +62,7 @@ def _lead_time_cells(published: float, seconds: Estimate[float] | None) -> list[
     return [f"{published:g}", f"{days:.2f}", f"{apart:+.1f} %", _verdict(apart, _MOST_PER_CENT)]
 
 
-def order_table(results: Mapping[str, FabEvaluation]) -> Table:
+def order_table(results: Mapping[str, Figures]) -> Table:
     """Each regular order's lead time, from each set's result under `none`."""
     target = f"within {_MOST_PER_CENT} %"
     rows = [["set", "order", "published (days)", "ours (days)", "difference", target]]
@@ -66,7 +74,7 @@ def order_table(results: Mapping[str, FabEvaluation]) -> Table:
     return rows
 
 
-def regular_lead_time(result: FabEvaluation) -> Estimate[float] | None:
+def regular_lead_time(result: Figures) -> Estimate[float] | None:
     """Over LVHM's regular lots. The interval is the widest that the orders' own allow."""
     orders = [order for order in LEAD_TIMES["LVHM"] if order in result.lead_time_by_order]
     if not orders:
@@ -78,7 +86,7 @@ def regular_lead_time(result: FabEvaluation) -> Estimate[float] | None:
     return Estimate(float(mean), float(half_width))
 
 
-def rule_table(results: Mapping[str, FabEvaluation]) -> Table:
+def rule_table(results: Mapping[str, Figures]) -> Table:
     """LVHM's lateness and lead time, from its result under each rule."""
     target = f"within {_MOST_POINTS} points, or {_MOST_PER_CENT} %"
     rows = [["rule", "figure", "published", "ours", "difference", target]]
@@ -112,41 +120,102 @@ def _read(name: str, folder: Path) -> Fab:
     return fab
 
 
-def _run(name: str, fab: Fab, sizes: dict[str, Any]) -> Comparison:
-    rules = list(BY_RULE) if name == "LVHM" else ["none"]
-    policies = {rule: make_policy(rule, fab) for rule in rules}
-    with (
-        warnings.catch_warnings(action="ignore", category=ResultWarning),  # printed as notes
-        console.progress_bar(f"Simulating {name}") as progress,
-    ):
-        return compare(fab, policies, progress=progress, **sizes)
+def _rules(fab: Fab) -> dict[str, FabRule]:
+    ranking_alone = np.tile((levers.TRIAGE[0], levers.NO_CONTROL[1]), len(fab.groups))
+    return {
+        "none": make_policy("none", fab),
+        "qtcr": make_policy("qtcr", fab),
+        "triage, no admission": FabRule(fab, "triage, no admission", {"action": ranking_alone}),
+        "triage": make_policy("triage", fab),
+    }
+
+
+def _run_sets(runs: Runs, fabs: Mapping[str, Fab], sizes: Sizes) -> BySet:
+    return {
+        name: {rule: runs.of(policy, sizes) for rule, policy in _rules(fab).items()}
+        for name, fab in fabs.items()
+    }
+
+
+def _print_methods(results: BySet) -> None:
+    click.echo(f"{next(iter(results.values()))['none'].method}.")
+    for name, by_rule in results.items():
+        for rule, result in by_rule.items():
+            for note in result.notes:
+                click.echo(f"Note on {name} under {rule}: {note}")
+    click.echo()
+
+
+def _study_sets(runs: Runs, fabs: Mapping[str, Fab], sizes: Sizes, chart: Path | None) -> None:
+    results = _run_sets(runs, fabs, _given(sizes, 10, "365d"))
+    _print_markdown(order_table({name: by_rule["none"] for name, by_rule in results.items()}))
+    if "LVHM" in results:
+        _print_markdown(rule_table({rule: results["LVHM"][rule] for rule in BY_RULE}))
+    _print_markdown(fab_figures.count_table(results))
+    _print_markdown(fab_figures.target_table(results))
+    _print_methods(results)
+    if chart:
+        save_figure(fab_figures.chart(results), chart)
+
+    scrapping = {name: fab.replace(late="scrap") for name, fab in fabs.items()}
+    results = _run_sets(runs, scrapping, _given(sizes, 4, "180d"))
+    _print_markdown(fab_figures.scrap_table(results))
+    _print_methods(results)
+
+
+def _study_generated(runs: Runs, sizes: Sizes) -> None:
+    results: BySet = {}
+    for groups, count, tuned in _GENERATED:
+        for k, fab in enumerate(random_lines("fab", count, _FRESH_SEED, groups)):
+            rules = {name: make_policy(name, fab) for name in ("none", "qtcr", "triage")}
+            if k < tuned:
+                with warnings.catch_warnings(action="ignore", category=ResultWarning):
+                    rules["tuned"] = make_policy("triage", fab, tune_days=_TUNE_DAYS)
+            results[f"{groups} groups, no. {k + 1}"] = {
+                name: runs.of(rule, _given(sizes, 6, "180d")) for name, rule in rules.items()
+            }
+    _print_markdown(fab_figures.generated_table(results))
+    _print_methods(results)
+
+
+def _given(sizes: Sizes, replications: int, length: str) -> Sizes:
+    """The user's sizes, or else these."""
+    usual = {"replications": replications, "cycles": length, "warmup": length}
+    return usual | {name: value for name, value in sizes.items() if value is not None}
 
 
 @click.command(help=__doc__)
 @click.option("--lvhm", type=_FOLDER, help="The folder of the low-volume, high-mix set.")
 @click.option("--hvlm", type=_FOLDER, help="The folder of the high-volume, low-mix set.")
-@click.option("--replications", type=int, help="Independent runs; 16 by default.")
-@click.option("--cycles", metavar="TIME", help="Measured in each, such as 365d; chosen by default.")
-@click.option("--warmup", metavar="TIME", help="Left out first; chosen by default.")
-@click.option("--seed", default=0, help="Of all random draws.")
-def main(lvhm: Path | None, hvlm: Path | None, **sizes: Any) -> None:
-    """Run the sets that are given, and print the tables with their method."""
+@click.option("--generated", is_flag=True, help="Also run generated fabs, and tune on some.")
+@click.option("--chart", type=_FILE, help="Draw the sets' late shares against their lead times.")
+@click.option("--cache", type=_FILE, help="Keeps the runs; delete it when the code changes.")
+@click.option("--replications", type=int, help="Independent runs; each table has its default.")
+@click.option("--cycles", metavar="TIME", help="Measured in each, such as 365d.")
+@click.option("--warmup", metavar="TIME", help="Left out first.")
+@click.option("--seed", default=0, help="Of the runs' random draws.")
+def main(
+    lvhm: Path | None,
+    hvlm: Path | None,
+    generated: bool,
+    chart: Path | None,
+    cache: Path | None,
+    **sizes: Any,
+) -> None:
+    """Run the fabs that are given, and print the tables with their method."""
     folders = {name: path for name, path in (("LVHM", lvhm), ("HVLM", hvlm)) if path}
-    if not folders:
-        raise click.UsageError("Give --lvhm FOLDER, --hvlm FOLDER, or both.")
+    if not (folders or (generated and not chart)):
+        raise click.UsageError("Give --lvhm FOLDER, --hvlm FOLDER, or --generated with no --chart.")
     try:
-        fabs = {name: _read(name, folder) for name, folder in folders.items()}
-        runs = {name: _run(name, fab, sizes) for name, fab in fabs.items()}
+        if chart:
+            picture_format(chart)
+        runs, fabs = Runs(cache), {name: _read(name, folder) for name, folder in folders.items()}
+        if fabs:
+            _study_sets(runs, fabs, sizes, chart)
+        if generated:
+            _study_generated(runs, sizes)
     except InputError as error:
         raise click.ClickException(str(error)) from None
-    results = {name: cast(dict[str, FabEvaluation], run.results) for name, run in runs.items()}
-    _print_markdown(order_table({name: by_rule["none"] for name, by_rule in results.items()}))
-    if "LVHM" in results:
-        _print_markdown(rule_table(results["LVHM"]))
-    for name, run in runs.items():
-        first = run["none"]
-        method = f"{name}: {len(first.rewards)} runs of {first.cycles}, after {first.warmup}."
-        click.echo("\n".join([method, *run.notes()]))
 
 
 if __name__ == "__main__":

@@ -79,7 +79,7 @@ class PlainFab:
         self.fab, self.luck, self.qtcr, self.env = fab, luck, qtcr, simpy.Environment()
         self.totals, self.met = collections.Counter(), collections.Counter()
         self.queues, self.tools = [[] for _ in fab.groups], [[] for _ in fab.groups]
-        self.serials, self.stirred = itertools.count(), set()
+        self.serials, self.stirred, self.lots = itertools.count(), set(), set()
         self.read_tables()
         numbers = itertools.count()
         for g, group in enumerate(fab.groups):
@@ -146,13 +146,21 @@ class PlainFab:
             self.count(tool)
         for g, queue in enumerate(self.queues):
             self.totals["still waiting", g] = sum(self.env.now - lot.arrived for lot in queue)
+        self.totals["still in the fab"] = sum(self.env.now - lot.born for lot in self.lots)
         return self
 
     # Lots
 
     def new_lot(self, name, route, step, priority, due):
         self.totals["in the fab"] += 1
-        return Lot(name, next(self.serials), route, step, priority, due, self.env.now)
+        lot = Lot(name, next(self.serials), route, step, priority, due, self.env.now)
+        self.lots.add(lot)
+        return lot
+
+    def leave_fab(self, lot):
+        self.totals["in the fab"] -= 1
+        self.totals["stayed"] += self.env.now - lot.born
+        self.lots.remove(lot)
 
     def release(self, o, order):
         places, time = itertools.count(), ticks(order.start)
@@ -220,7 +228,8 @@ class PlainFab:
         if following:
             self.travel(lot, following)
             return
-        self.totals.update({"produced": 1, "in the fab": -1})
+        self.totals["produced"] += 1
+        self.leave_fab(lot)
         o = lot.name[0]
         self.totals["finished", o] += 1
         self.totals["lead time", o] += now - lot.born
@@ -251,7 +260,7 @@ class PlainFab:
         self.pass_through(lot, k, True)
         if self.fab.late == "scrap":
             self.totals["scrapped", self.steps[lot.route, lot.step].g] += 1
-            self.totals["in the fab"] -= 1
+            self.leave_fab(lot)
         else:
             self.leave_limits(lot, self.fab.limits[k].start)
             self.met["two limits run out"] += any(t < before for t in lot.deadlines.values())
@@ -314,35 +323,48 @@ class PlainFab:
                 self.met["wait for its own tool"] += 1
             elif waiting[lot.route, lot.step] >= (step.min_batch or step.batch):
                 ready.append(lot)
+        ready = filter(self.may_start, ready)
         return min(ready, key=functools.partial(self.rank, tool), default=None)
+
+    def may_start(self, lot):
+        return True
 
     def dispatch(self, g):
         self.stirred.remove(g)
         for tool in self.tools[g]:
-            while self.queues[g] and tool.is_idle:
-                lot = self.best_lot(tool)
-                if lot is None:
-                    break
-                taker, setup = tool, self.steps[lot.route, lot.step].setup
-                if setup not in ("", tool.setup) and not self.tool_for(lot):
-                    set_up = (one for one in self.tools[g] if one.is_idle and one.setup == setup)
-                    taker = next(set_up, tool)
-                    self.met["given to a tool that is set up"] += taker is not tool
-                self.load(taker, self.batch_of(lot))
+            while self.queues[g] and tool.is_idle and self.take_lot(tool):
+                pass
+
+    def take_lot(self, tool):
+        lot = self.best_lot(tool)
+        if lot is None:
+            return False
+        taker, setup = tool, self.steps[lot.route, lot.step].setup
+        if setup not in ("", tool.setup) and not self.tool_for(lot):
+            set_up = (one for one in self.tools[tool.g] if one.is_idle and one.setup == setup)
+            taker = next(set_up, tool)
+            self.met["given to a tool that is set up"] += taker is not tool
+        self.load(taker, self.batch_of(lot))
+        return True
+
+    def place_in_queue(self, lot):
+        group = self.fab.groups[self.steps[lot.route, lot.step].g]
+        return (
+            -lot.priority,
+            lot.due if group.ranking == "critical-ratio" else lot.arrived,
+            lot.serial,
+        )
 
     def batch_of(self, best):
         step = self.steps[best.route, best.step]
         if step.batch == 1:
             return [best]
-        by_due_date = self.fab.groups[step.g].ranking == "critical-ratio"
         others = [
             lot
             for lot in self.queues[step.g]
             if (lot.route, lot.step) == (best.route, best.step) and lot is not best
         ]
-        others.sort(
-            key=lambda lot: (-lot.priority, lot.due if by_due_date else lot.arrived, lot.serial)
-        )
+        others.sort(key=self.place_in_queue)
         self.met["part batch"] += len(others) + 1 < step.batch
         self.met["batch that leaves lots"] += len(others) + 1 > step.batch
         return [best, *others][: step.batch]
@@ -417,10 +439,13 @@ class PlainFab:
             tool.services[k] += plan.wafers or ticks(plan.every)
             if plan.every and tool.services[k] > now:
                 self.soon(tool.services[k] - now, TOOLS, self.offer, tool)
-            length = self.luck.time(("service", tool.number), plan.time, plan.cv, plan.spread)
-            self.begin(tool, "maintenance", length)
+            self.service(tool, plan)
             return
         self.stir(tool.g)
+
+    def service(self, tool, plan):
+        length = self.luck.time(("service", tool.number), plan.time, plan.cv, plan.spread)
+        self.begin(tool, "maintenance", length)
 
     def break_down(self, tool, group):
         spell = functools.partial(self.luck.time, ("spell", tool.number))

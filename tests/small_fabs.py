@@ -47,6 +47,17 @@ def random_fab(seed):
     )
 
 
+def with_part_loads(fab):
+    """Each limit ends at a batch that can start half full, if its step is free to be one."""
+    fields = fab.to_dict()
+    routes = {route["name"]: route["steps"] for route in fields["routes"]}
+    for limit in fab.limits:
+        steps = routes[limit.route]
+        if limit.end not in [step.get("same_tool_at") for step in steps]:
+            steps[limit.end - 1] |= {"batch": 4, "min_batch": 2}
+    return Fab.from_dict(fields)
+
+
 class _Draw(random.Random):
     def __init__(self, seed):
         super().__init__(seed)

@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 
 from restime_gym.errors import InputError
 from restime_gym.evaluation.comparison import Comparison
-from restime_gym.rendering.fab_chart import draw_lateness
-from restime_gym.rendering.fab_tables import on_fab
+from restime_gym.rendering.fab_chart import draw_lateness, draw_trade_off
+from restime_gym.rendering.fab_tables import Results, on_fab
 from restime_gym.support import plotting
 from restime_gym.support.estimates import Estimate
 
@@ -54,7 +54,35 @@ def lateness_chart(comparison: Comparison, title: str = "") -> Figure:
     Raises:
         InputError: if it is not given a comparison on a fab.
     """
+    return draw_lateness(_fab_results("lateness_chart", comparison), title)
+
+
+def lead_time_chart(comparison: Comparison, title: str = "") -> Figure:
+    """Each policy's late share on a fab, against its regular lots' lead time.
+
+    Args:
+        comparison: the result of `compare` on a fab.
+        title: the chart's heading.
+
+    Returns:
+        A Matplotlib figure, in which the best policies lie to the lower left.
+
+    Raises:
+        InputError: if it is not given a comparison on a fab, or a policy has no lead time.
+    """
+    points = {}
+    for name, result in _fab_results("lead_time_chart", comparison).items():
+        if result.regular_lead_time is None:
+            raise InputError(
+                f"No regular lot of an order finished under {name!r}, so it has no lead time; "
+                "give a longer run, or leave that policy out."
+            )
+        points[name] = (result.regular_lead_time, result.late_share)
+    return draw_trade_off({title: points})
+
+
+def _fab_results(chart: str, comparison: Comparison) -> Results:
     results = on_fab(comparison.results) if isinstance(comparison, Comparison) else {}
     if not results:
-        raise InputError("lateness_chart draws a fab; give it the result of compare on one.")
-    return draw_lateness(results, title)
+        raise InputError(f"{chart} draws a fab; give it the result of compare on one.")
+    return results

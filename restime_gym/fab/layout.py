@@ -2,6 +2,7 @@
 
 import collections
 import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,13 @@ import numpy as np
 from restime_gym.events import records
 from restime_gym.events.building import Array, first_state, new_steps, pooled_repairs
 from restime_gym.events.records import NEVER, NONE, Plant, ticks
-from restime_gym.fab import capacity
 from restime_gym.fab.description import Fab
 
 _WHEN_LATE = {"count": records.COUNT, "scrap": records.SCRAP, "rework": records.REWORK}
 _RANKINGS = {"first-come": records.BY_ARRIVAL, "critical-ratio": records.BY_CRITICAL_RATIO}
 _LOOKS_IN_A_LIMIT = 12  # at the lots that are held back, in the time of the shortest
 _FLOOD = 50  # lots that wait for each tool
+_HORIZON = 10 * 365 * 86400  # seconds, in which the lots of a periodic order are counted
 _NO_DUE_DATE = NEVER // 4  # which a release's time can still be added to
 
 
@@ -97,7 +98,8 @@ def _usual_priority(fab: Fab) -> int:
     """That of most lots. A lot with a higher one is hot."""
     lots = collections.Counter[int]()
     for order in fab.orders:
-        lots[order.priority] += round(1e12 * capacity.release_rate(order))
+        in_time = math.ceil(_HORIZON / order.every) if order.every else len(order.releases)
+        lots[order.priority] += order.lots * min(in_time, order.repeats or in_time)
     lots.update(lot.priority for lot in fab.lots)
     return lots.most_common(1)[0][0]
 

@@ -59,6 +59,8 @@ class FabEvaluation(Evaluation):
         hours_late_by_limit: for each of them.
         passes_by_limit: in an hour.
         lead_time: a lot's seconds from its release to its finish; None if none finished.
+        regular_lead_time: that of the lots that are not hot; None likewise.
+        hot_lead_time: that of the lots with a higher priority than most have; None likewise.
         on_time_share: the share of the lots that finished by their due date; None likewise.
         output_by_order: the finished lots in an hour, by the order's name.
         lead_time_by_order: for each order that finished a lot.
@@ -78,6 +80,8 @@ class FabEvaluation(Evaluation):
     hours_late_by_limit: Vector
     passes_by_limit: Vector
     lead_time: Estimate[float] | None = None
+    regular_lead_time: Estimate[float] | None = None
+    hot_lead_time: Estimate[float] | None = None
     on_time_share: Estimate[float] | None = None
     output_by_order: ByOrder
     lead_time_by_order: ByOrder
@@ -99,15 +103,17 @@ class FabEvaluation(Evaluation):
             "waiting": f"{self.wip:.1f} lots",
             "reward": f"{self.reward} an hour",
         }
-        rows = [f"{name:<13}{value}" for name, value in shown.items() if value]
+        rows = [f"{name:<14}{value}" for name, value in shown.items() if value]
         return "\n".join([*rows, *(f"Note: {note}" for note in self.notes)])
 
     def more_columns(self) -> dict[str, str]:
-        late, lead_time, on_time = self.late_share, self.lead_time, self.on_time_share
+        late, on_time = self.late_share, self.on_time_share
         return {
             "late passes": f"{100 * late.mean:.1f} ± {100 * late.half_width:.1f} %",
             "hours late": f"{self.hours_late:.2f}",
-            "lead time": _time_in_words(lead_time) if lead_time else "",
+            "lead time": _time_in_words(self.lead_time),
+            "regular lots": _time_in_words(self.regular_lead_time) if self.hot_lead_time else "",
+            "hot lots": _time_in_words(self.hot_lead_time),
             "on time": f"{100 * on_time.mean:.1f} %" if on_time else "",
         }
 
@@ -120,7 +126,9 @@ class FabEvaluation(Evaluation):
         return content
 
 
-def _time_in_words(time: Estimate[float]) -> str:
+def _time_in_words(time: Estimate[float] | None) -> str:
+    if time is None:
+        return ""
     unit, size = natural_unit(time.mean)
     return f"{time.mean / size:.1f} ± {time.half_width / size:.1f} {unit}"
 
@@ -201,9 +209,14 @@ class FabTally(LedgerTally):
                 by_order["lead_time_by_order"][order.name] = lead_time
             if finished[o].any() and dated[o]:
                 by_order["on_time_by_order"][order.name] = estimate(ratio(on_time[o], finished[o]))
-        overall = {}
-        if finished.any():
-            overall["lead_time"] = ratio(seconds.sum(axis=0), finished.sum(axis=0))
+        first = sizes_of(self.fab).first
+        hot = first.sources["priority"] > first.clock["usual_priority"]
+        kinds = {"lead_time": hot | ~hot, "regular_lead_time": ~hot, "hot_lead_time": hot}
+        overall = {
+            name: ratio(seconds[orders].sum(axis=0), finished[orders].sum(axis=0))
+            for name, orders in kinds.items()
+            if finished[orders].any()
+        }
         if finished[dated].any():
             overall["on_time_share"] = ratio(
                 on_time[dated].sum(axis=0), finished[dated].sum(axis=0)

@@ -1,6 +1,7 @@
-"""Where a fab's lots run late, as bars."""
+"""Where a fab's lots run late, and what fewer late passes cost in lead time."""
 
 import collections
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,32 @@ from matplotlib.figure import Figure
 
 from restime_gym.rendering.fab_tables import Results, worst_limits
 from restime_gym.support import plotting
+from restime_gym.support.estimates import Estimate
+from restime_gym.tables.durations import natural_unit
 
 _MOST_ROWS = 10
+_MARKERS = "osD^v<>"
+Points = Mapping[str, tuple[Estimate[float], Estimate[float]]]  # a lead time and a late share
+
+
+@plotting.styled
+def draw_trade_off(panels: Mapping[str, Points]) -> Figure:
+    """A panel for each title, with a point for each policy. All have the same policies."""
+    figure = Figure((1 + 4.5 * len(panels), 4))
+    row = figure.subplots(1, len(panels), squeeze=False)[0]
+    for axes, (title, points) in zip(row, panels.items(), strict=True):
+        unit, size = natural_unit(min(time.mean for time, _ in points.values()))
+        for place, (time, late) in enumerate(points.values()):
+            errors = (100 * late.half_width, time.half_width / size)
+            marker = _MARKERS[place % len(_MARKERS)]
+            axes.errorbar(time.mean / size, 100 * late.mean, *errors, fmt=marker)
+        axes.set(title=title, xlabel=f"regular lots' lead time ({unit}), with 95 % intervals")
+        axes.set_ylabel("late passes (%)")
+        axes.set_ylim(bottom=0)
+        axes.grid(alpha=0.3)
+    names = list(next(iter(panels.values())))
+    figure.legend(row[0].containers, names, loc="outside lower center", ncols=4)
+    return figure
 
 
 @plotting.styled

@@ -12,6 +12,7 @@ from restime_gym.tables.durations import natural_unit
 
 Results = Mapping[str, FabEvaluation]
 Table = list[list[str]]
+Columns = dict[str, tuple[str, float, str]]  # by measure: its heading, factor and format
 _MOST_ORDERS, _MOST_LIMITS, _MOST_GROUPS = 10, 5, 5
 _SHARES = {
     "work": "worked",
@@ -32,7 +33,7 @@ def fab_tables(results: Results, baseline: str) -> dict[str, Table]:
     lead_times = [result.lead_time.mean for result in results.values() if result.lead_time]
     unit = natural_unit(min(lead_times, default=0))
     tables = [
-        _overall(results, baseline, unit),
+        *_overall(results, baseline, unit),
         _orders(results, unit),
         _limits(results),
         _groups(results),
@@ -56,13 +57,31 @@ def _scaled(value: Estimate[float] | None, factor: float, form: str) -> str:
     return format(Estimate(value.mean * factor, value.half_width * factor), form)
 
 
-def _overall(results: Results, baseline: str, unit: tuple[str, int]) -> tuple[str, Table]:
-    columns = {
+def _overall(results: Results, baseline: str, unit: tuple[str, int]) -> list[tuple[str, Table]]:
+    """A rule can lower the late share at the cost of the hours late or the hot lots."""
+    lateness: Columns = {
         "late_share": ("late passes (%)", 100, ".1f"),
         "hours_late": ("hours late", 1, ".2f"),
+    }
+    by_kind: Columns = {
+        "regular_lead_time": (f"regular lots ({unit[0]})", 1 / unit[1], ".2f"),
+        "hot_lead_time": (f"hot lots ({unit[0]})", 1 / unit[1], ".2f"),
+    }
+    all_lots: Columns = {
         "lead_time": (f"lead time ({unit[0]})", 1 / unit[1], ".2f"),
         "on_time_share": ("on time (%)", 100, ".1f"),
     }
+    tables = {"All lots": lateness | all_lots}
+    if any(result.hot_lead_time for result in results.values()):
+        tables = {"Lateness and lead times": lateness | by_kind, "All lots": all_lots}
+    paired = f", with each paired change from {baseline}" if len(results) > 1 else ""
+    return [
+        (title + paired, _with_changes(results, baseline, columns))
+        for title, columns in tables.items()
+    ]
+
+
+def _with_changes(results: Results, baseline: str, columns: Columns) -> Table:
     rows = [["policy", *(heading for heading, _, _ in columns.values())]]
     base = results[baseline].samples
     for name, result in results.items():
@@ -75,9 +94,7 @@ def _overall(results: Results, baseline: str, unit: tuple[str, int]) -> tuple[st
         rows.append(values)
         if name != baseline:
             rows.append(changes)
-    if len(results) == 1:
-        return "All lots", rows
-    return f"All lots, with each paired change from {baseline}", rows
+    return rows
 
 
 def _orders(results: Results, unit: tuple[str, int]) -> tuple[str, Table]:

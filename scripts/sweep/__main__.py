@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-PARTS = ["coverage", "analysis", "controllers", "gate", "search", "ceiling"]
+PARTS = ["coverage", "analysis", "controllers", "gate", "search", "ceiling", "triage"]
 
 
 def main(parts: list[str]) -> None:

@@ -1,4 +1,4 @@
-"""The published rules for a fab: each group's own ranking, and the queue-time ratio."""
+"""The rules for a fab: each group's own ranking, the queue-time ratio, and triage."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,11 +6,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from restime_baselines.rules.fab_tuning import tune
 from restime_baselines.rules.form import Caps, RuleForm, form_of
+from restime_baselines.rules.notes import add_note
+from restime_gym.errors import InputError
+from restime_gym.events.loop import plant_of
 from restime_gym.fab import levers
+from restime_gym.fab.batch import FabBatch
 from restime_gym.fab.description import Fab
+from restime_gym.fab.holds import holds
 from restime_gym.policies.base import ObservingPolicy
 from restime_gym.policies.caps import Clause
+from restime_gym.policies.environment import AnyEnv
+from restime_gym.support import checks
+from restime_gym.support.workers import Progress
 
 
 class FabRule(ObservingPolicy[Fab]):
@@ -29,6 +38,30 @@ class FabRule(ObservingPolicy[Fab]):
 
     def decide(self, observations: NDArray[np.float32]) -> NDArray[Any]:
         return np.tile(self._action, (len(observations), 1))
+
+    def explain(self, env: AnyEnv, row: int = 0) -> list[str]:
+        """Why this rule holds lots back in an environment as it is now, which is left unchanged.
+
+        Args:
+            env: a fab's environment, from `gym.make` or `gym.make_vec`.
+            row: which of a batch's fabs.
+
+        Returns:
+            A sentence or two for each step at which lots are held, with the group at fault and its
+            figures. The holds that keep a tool idle come first.
+
+        Raises:
+            InputError: if it is no environment of this fab, or has no such row.
+        """
+        batch = getattr(getattr(env, "unwrapped", env), "_batch", None)
+        if not isinstance(batch, FabBatch):
+            raise InputError("env is no fab's environment; give one from gym.make or gym.make_vec.")
+        self.check_fits(batch.line)
+        plant = plant_of(batch.plants, checks.whole("row", row, 0, batch.size - 1))
+        plant = plant._replace(groups=plant.groups.copy())
+        action = levers.checked(self._action[None], 1, len(plant.groups))
+        levers.set_levers(plant.groups[None], action)
+        return [str(hold) for hold in holds(plant, batch.line)]
 
 
 @form_of.register(Fab)
@@ -57,7 +90,32 @@ def qtcr(fab: Fab) -> FabRule:
     return FabRule(fab, "qtcr", {"action": np.tile(levers.QTCR, len(fab.groups))}, settings)
 
 
-def triage(fab: Fab) -> FabRule:
-    """Save the lots that can be saved, and admit a lot to a chain of limits only if it can pass."""
-    action = np.tile(levers.TRIAGE, len(fab.groups))
-    return FabRule(fab, "triage", {"action": action}, {"gain_over_none": None})
+def triage(
+    fab: Fab, tune_days: int | None = None, seed: int = 0, progress: Progress | None = None
+) -> FabRule:
+    """Save the lots that can be saved, and admit a lot to a chain of limits only if it can pass.
+
+    With `tune_days`, its levers are tuned for the fab's reward by simulating at most so many days
+    in all. They are kept only if they beat the untuned ones on fresh seeds.
+    """
+    untuned = np.tile(levers.TRIAGE, len(fab.groups))
+    if tune_days is None:
+        return FabRule(fab, "triage", {"action": untuned}, {"gain_over_none": None})
+    found = tune(fab, tune_days, seed, progress)
+    settings = {
+        "is_tuned": found.levers is not None,
+        "simulated_days": found.days,
+        "gain_over_untuned": found.gain_over_untuned and found.gain_over_untuned.to_dict(),
+        "gain_over_none": found.gain_over_none and found.gain_over_none.to_dict(),
+    }
+    action = untuned if found.levers is None else found.levers.ravel()
+    rule = FabRule(fab, "triage", {"action": action}, settings)
+    if found.levers is None:
+        add_note(rule, "keeps its untuned levers: tuning found none that beat them on fresh seeds.")
+    if found.gain_over_none and found.gain_over_none.mean < -found.gain_over_none.half_width:
+        add_note(
+            rule,
+            f"loses to no control on this fab: its gain is {found.gain_over_none:+.4f} per hour. "
+            "Use another policy, or raise scrap_weight if late passes cost you more.",
+        )
+    return rule

@@ -3,23 +3,30 @@
 import collections
 import dataclasses
 import functools
+import math
+import random
 
 import numpy as np
 import pytest
 
 from plain_fab import Luck, PlainFab, ticks
 from plain_line import within
+from plain_triage import PlainTriage
 from restime_baselines import make_policy
+from restime_baselines.rules.fab_rules import FabRule
 from restime_gym import evaluate, random_lines
 from restime_gym.events import sampling
+from restime_gym.events.loop import plant_of
 from restime_gym.fab.batch import FabBatch
+from restime_gym.fab.holds import holds
 from restime_gym.interface.model import model_of
 from restime_gym.policies.driver import Driver
 from restime_gym.support import draws
 from restime_gym.support.estimates import estimate
-from small_fabs import random_fab
+from small_fabs import random_fab, with_part_loads
 
 SEEDS, SECONDS = range(150), 300.25
+TRIAGE_SEEDS, TRIAGE_SECONDS = range(60), 200.25
 HOUR = ticks(3600)
 
 
@@ -58,16 +65,53 @@ class SameLuck:
         return sampling.uniform(self.streams[purpose]) < chance
 
 
-@np.errstate(over="ignore")  # the streams wrap around
-def both(fab, rule, seed, seconds):
-    """Our result, the lots that we still hold, and the plain fab after the same run."""
+def started(fab, seed):
     batch = FabBatch(fab, 1)  # even if it cannot keep up: long queues test the ranking
     batch.seed(draws.consecutive(seed, 1))
     batch.reset()
-    plain = PlainFab(fab, SameLuck(batch), rule == "qtcr").run(seconds)
-    tally = model_of(fab).tally(2)
-    tally.add(slice(None), *Driver(batch, make_policy(rule, fab)).run(ticks(seconds)))
-    return tally.result(ticks(seconds)), batch.plants.clock["parts"][0], plain
+    return batch
+
+
+@np.errstate(over="ignore")  # the streams wrap around
+def run_both(batch, policy, plain, seconds):
+    """Our result, our plant and the plain fab after the same run."""
+    tally = model_of(batch.line).tally(2)
+    tally.add(slice(None), *Driver(batch, policy).run(ticks(seconds)))
+    return tally.result(ticks(seconds)), plant_of(batch.plants, 0), plain.run(seconds)
+
+
+def both(fab, rule, seed, seconds):
+    batch = started(fab, seed)
+    plain = PlainFab(fab, SameLuck(batch), rule == "qtcr")
+    return run_both(batch, make_policy(rule, fab), plain, seconds)
+
+
+def usual_priority(fab):
+    lots = collections.Counter()
+    for order in fab.orders:
+        releases = len(order.releases) or order.repeats or math.ceil(3650 * 86400 / order.every)
+        lots[order.priority] += order.lots * releases
+    lots.update(lot.priority for lot in fab.lots)
+    return lots.most_common(1)[0][0]
+
+
+@functools.cache
+def both_under_triage(seed):
+    """Every second fab has other levers in each group, and every fourth floods early."""
+    fab, draw = random_fab(seed), random.Random(seed)
+    fab = with_part_loads(fab) if draw.random() < 0.5 else fab
+    batch, flood_per_tool = started(fab, seed), 50 if seed % 4 else 3
+    batch.plants.groups["flood"] -= (50 - flood_per_tool) * batch.plants.groups["machines"].astype(
+        int
+    )
+    policy, stretch, bound = make_policy("triage", fab), [1] * 4, [4] * 4
+    if seed % 2:
+        stretches, bounds = {-0.5: 1 / 3, 0: 1, 0.5: 3, 1: math.inf}, {0.5: 2, 1: 16}
+        levers = [(draw.choice([*bounds]), draw.choice([*stretches])) for _ in fab.groups]
+        policy = FabRule(fab, "levers", {"action": np.ravel(levers)})
+        bound, stretch = [bounds[a] for a, _ in levers], [stretches[a] for _, a in levers]
+    plain = PlainTriage(fab, SameLuck(batch), usual_priority(fab), stretch, bound, flood_per_tool)
+    return run_both(batch, policy, plain, TRIAGE_SECONDS)
 
 
 @functools.cache
@@ -92,12 +136,18 @@ def measures(plain):
     finished, on_time = each("finished", fab.orders), each("on time", fab.orders)
     lead_time = each("lead time", fab.orders) / ticks(1)
     served = {order.name: o for o, order in enumerate(fab.orders) if finished[o]}
-    overall = {}
+    lots = (totals["stayed"] + totals["still in the fab"]) / length
+    costs = fab.scrap_weight * late.sum() + fab.wip_weight * lots * hours / 24
+    overall, hot = {}, np.array([order.priority > usual_priority(fab) for order in fab.orders])
     if served:
         overall["lead_time"] = lead_time.sum() / finished.sum()
         overall["on_time_share"] = on_time.sum() / finished.sum()
+    for name, orders in (("hot_lead_time", hot), ("regular_lead_time", ~hot)):
+        if finished[orders].any():
+            overall[name] = lead_time[orders].sum() / finished[orders].sum()
     return {
-        "reward": (totals["produced"] - fab.scrap_weight * late.sum()) / hours,
+        "reward": (totals["produced"] - costs) / hours,
+        "lots": lots,
         "production_rate": totals["produced"] / hours,
         "consumption_rate": totals["released"] / hours,
         "scrap_rate": scrapped.sum() / hours,
@@ -134,8 +184,8 @@ def means(result):
     return found
 
 
-def check_agreement(result, held, plain):
-    ours, expected = means(result), measures(plain)
+def check_agreement(result, plant, plain):
+    ours, expected, held = means(result), measures(plain), plant.clock["parts"]
     assert ours.keys() == expected.keys()
     for name, value in expected.items():
         assert ours[name] == pytest.approx(value, rel=1e-11, abs=1e-12), name
@@ -146,6 +196,38 @@ def check_agreement(result, held, plain):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_it_agrees_with_simpy_to_the_tick_and_conserves_lots(seed):
     check_agreement(*both_on_a_small_fab(seed))
+
+
+@pytest.mark.parametrize("seed", TRIAGE_SEEDS)
+def test_triage_agrees_to_the_tick_and_promises_what_a_recount_of_the_lots_gives(seed):
+    result, plant, plain = both_under_triage(seed)
+    check_agreement(result, plant, plain)
+    steps = plain.steps.values()
+    assert plant.queues["coming"].tolist() == [plain.coming(step) for step in steps]
+    assert plant.groups["promised"].tolist() == [plain.promised(g) for g in range(len(plain.tools))]
+
+
+@pytest.mark.parametrize("seed", TRIAGE_SEEDS)
+def test_the_lots_that_are_said_to_be_held_are_those_that_the_plain_fab_cannot_start(seed):
+    _, plant, plain = both_under_triage(seed)
+    held = set()
+    for step in plain.steps.values():
+        waiting = plain.waiting(step)
+        if len(waiting) >= step.least and not any(map(plain.may_start, waiting)):
+            held.update(waiting)
+    for queue in plain.queues:
+        held.update(lot for lot in queue if plain.tool_for(lot) and not plain.may_start(lot))
+    said = [(lot, hold.route, hold.step) for hold in holds(plant, plain.fab) for lot in hold.lots]
+    assert sorted(said) == sorted((lot.serial, lot.route, lot.step) for lot in held)
+
+
+def test_the_fabs_under_triage_meet_each_of_its_cases():
+    plains = [both_under_triage(seed)[2] for seed in TRIAGE_SEEDS]
+    fabs = collections.Counter(case for plain in plains for case in +plain.met)
+    holding = ("gathering", "no time", "stragglers")
+    excused = ("hot lot let in", "joins a load", "last call", "out of patience", "flood")
+    ranking = ("lost lot", "completes a load", "too crowded for a setup")
+    assert [case for case in (*holding, *excused, *ranking) if not fabs[case]] == []
 
 
 @pytest.mark.parametrize(("rule", "late"), [("none", "rework"), ("qtcr", "count")])

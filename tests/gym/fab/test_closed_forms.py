@@ -69,6 +69,8 @@ def limited_queue(late):
         [{"name": "Lot", "route": "A", "every": HOUR / 0.7, "cv": 1, "allowance": "5 h"}],
         limits=[{"route": "A", "start": 1, "end": 2, "time": "3 h"}],
         late=late,
+        scrap_weight=1,
+        wip_weight=2,
     )
 
 
@@ -79,7 +81,9 @@ def test_the_late_share_and_hours_late_of_an_exponential_queue(rule):
     assert within(result.late_share, share) and result.late_share.half_width < 0.01
     assert within(result.hours_late, share / 0.3)
     assert within(result.on_time_share, 1 - math.exp(-0.3 * (5 - 1 / HOUR)))
-    assert within(result.reward, 0.7 * (1 - share)) and result.scrap_rate.mean == 0
+    lots = 0.7 / 0.3 + 0.7 / HOUR
+    assert within(result.lots, lots) and result.scrap_rate.mean == 0
+    assert within(result.reward, 0.7 * (1 - share) - 2 * lots / 24)
 
 
 def test_the_share_that_an_exponential_queue_scraps():
@@ -99,6 +103,8 @@ def test_the_waits_of_two_priorities():
     residual = 0.7 * (1 + 0.5**2) / 2
     assert within(result.lead_time_by_order["Hot"], (1 + residual / 0.8) * HOUR)
     assert within(result.lead_time_by_order["Regular"], (1 + residual / 0.8 / 0.3) * HOUR)
+    assert result.hot_lead_time == result.lead_time_by_order["Hot"]
+    assert result.regular_lead_time == result.lead_time_by_order["Regular"]
 
 
 def test_the_shares_of_time_down_and_in_maintenance():

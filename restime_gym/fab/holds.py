@@ -1,0 +1,135 @@
+"""Which lots a fab's levers hold back now, and why. The event core's own functions decide that."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from restime_gym.events import admission, dispatching, ranking
+from restime_gym.events.records import BY_TRIAGE, DOWN, IDLE, NONE, SERVICE, TICKS, Plant
+from restime_gym.fab.description import Fab
+from restime_gym.tables.durations import in_words
+
+
+class Hold(NamedTuple):
+    """Lots that wait together for one step, and may not start it. It prints as a sentence or two.
+
+    Attributes:
+        lots: their serial numbers, in the order of their queue. The starting lots count from 0,
+            and the others follow in the order of their release.
+        route: their route.
+        step: its number on that route, from 1.
+        group: that step's group.
+        at_fault: the group for whose sake they wait.
+        reason: in words, with its figures.
+        tool_is_idle: whether a tool would take them now, but for the rule.
+    """
+
+    lots: tuple[int, ...]
+    route: str
+    step: int
+    group: str
+    at_fault: str
+    reason: str
+    tool_is_idle: bool
+
+    def __str__(self) -> str:
+        lots = f"{_counted(len(self.lots), 'lot')} of {self.route} {_is(len(self.lots))}"
+        anyway = "" if self.tool_is_idle else f" No tool of {self.group} is free anyway."
+        return f"{lots} held before step {self.step} ({self.group}): {self.reason}.{anyway}"
+
+
+def holds(plant: Plant, fab: Fab) -> list[Hold]:
+    """The holds in one plant under its present levers, with those that keep a tool idle first."""
+    found = []
+    for numbers, is_idle in _held_lots(plant):
+        s = int(plant.parts[numbers[0]].step)
+        if plant.steps[s].is_under_limit:
+            t, reason = s, _stragglers(plant, s)
+        else:
+            t = admission.obstacle(plant, numbers[0])
+            reason = _not_admitted(plant, fab, numbers[0], t)
+        serials = tuple(plant.lots["serial"][numbers].tolist())
+        at_fault = fab.names[plant.steps[t].group]
+        found.append(Hold(serials, *_place(plant, fab, s), at_fault, reason, is_idle))
+    return sorted(found, key=lambda hold: not hold.tool_is_idle)
+
+
+def _held_lots(p: Plant) -> Iterator[tuple[list[int], bool]]:
+    """Each step's queue of which no load may start, and each dedicated lot that may not."""
+    for s in np.flatnonzero(p.queues["waiting"] >= p.steps["min_batch"]).tolist():
+        group, numbers = p.groups[p.steps[s].group], _queue(p, s)
+        asked = numbers if p.steps[s].is_under_limit else numbers[:1]
+        if all(_is_held(p, group, number) for number in asked):
+            yield numbers, bool(group.count[IDLE])
+    for number in np.flatnonzero(p.parts["queue"][: p.clock.unused] >= len(p.steps)).tolist():
+        machine = p.machines[p.parts[number].queue - len(p.steps)]
+        if _is_held(p, p.groups[machine.group], number):
+            yield [number], bool(machine.status == IDLE)
+
+
+def _queue(p: Plant, s: int) -> list[int]:
+    numbers = [s]
+    for _ in range(p.queues[s].waiting):
+        numbers.append(int(p.links[numbers[-1], 0].next))
+    return numbers[1:]
+
+
+def _is_held(p: Plant, group: Any, number: int) -> bool:
+    """As in dispatching, which also leaves a mark on the group."""
+    if ranking.is_flooded(group):
+        return False
+    if p.steps[p.parts[number].step].is_under_limit:
+        return group.urgency == BY_TRIAGE and dispatching.awaits_stragglers(p, number)
+    return admission.obstacle(p, number) != NONE
+
+
+def _place(p: Plant, fab: Fab, s: int) -> tuple[str, int, str]:
+    """A step's route, its number on it, and its group."""
+    lasts = p.steps["last"]
+    route = fab.routes[int(np.searchsorted(np.unique(lasts), lasts[s]))]
+    return route.name, len(route.steps) - int(lasts[s] - s), fab.names[p.steps[s].group]
+
+
+def _stragglers(p: Plant, s: int) -> str:
+    queue = p.queues[s]
+    late = int(queue.coming - queue.waiting)
+    return (
+        f"the batch waits for {_counted(late, 'lot')} on the way, which would be too few for a "
+        f"load of at least {p.steps[s].min_batch}"
+    )
+
+
+def _not_admitted(p: Plant, fab: Fab, number: int, t: int) -> str:
+    step, group = p.steps[t], p.groups[p.steps[t].group]
+    _, its_number, name = _place(p, fab, t)
+    later = f"step {its_number} ({name})"
+    lacking = admission.lots_lacking(p, int(p.parts[number].step), t)
+    if lacking > 0 and admission.is_patient(p, number, step):
+        return (
+            f"{later} is under a limit and needs a load of at least {step.min_batch} lots, for "
+            f"which {lacking} more must come"
+        )
+    tools = _counted(int(group.machines), "tool")
+    stops = {"down": group.count[DOWN], "in maintenance": group.count[SERVICE]}
+    if any(stops.values()):
+        tools += f" ({', '.join(f'{count} {word}' for word, count in stops.items() if count)})"
+    work = f"{_time(group.promised)} of" if group.promised else "no other"
+    return (
+        f"{later} should be able to start a new lot within "
+        f"{_time(admission.time_allowed(p, number, t))}, and is not expected to. It has {tools}, "
+        f"and {work} work is promised to it beyond its present loads"
+    )
+
+
+def _time(ticks: float) -> str:
+    number, unit = in_words(ticks / TICKS).split()
+    return f"{round(float(number), 1):g} {unit}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _is(count: int) -> str:
+    return "is" if count == 1 else "are"

@@ -1,0 +1,92 @@
+"""The tables and the chart in which the study of fabs compares its rules."""
+
+from collections.abc import Mapping
+
+from matplotlib.figure import Figure
+
+from restime_gym import Estimate
+from restime_gym.rendering.fab_chart import draw_trade_off
+from restime_gym.support.estimates import estimate
+from sweep.fab_runs import Figures
+
+Table = list[list[str]]
+BySet = dict[str, dict[str, Figures]]  # and by rule
+TARGETS = {"LVHM": (3.0, 38.5), "HVLM": (2.0, 43.0)}  # the late share in per cent, and days
+_DAY = 86400
+# Each measure's heading, factor and format.
+_COLUMNS = {
+    "late_share": ("late (%)", 100, ".1f"),
+    "hours_late": ("hours late", 1, ".2f"),
+    "regular_lead_time": ("regular lots (days)", 1 / _DAY, ".1f"),
+    "hot_lead_time": ("hot lots (days)", 1 / _DAY, ".1f"),
+    "on_time_share": ("on time (%)", 100, ".0f"),
+    "production_rate": ("finished a day", 24, ".1f"),
+    "scrap_rate": ("scrapped a day", 24, ".1f"),
+}
+_ALWAYS = ("late_share", "hours_late", "regular_lead_time", "hot_lead_time")
+
+
+def _scaled(result: Figures, measure: str) -> Estimate[float] | None:
+    samples = result.samples.get(measure)
+    return None if samples is None else estimate(samples * _COLUMNS[measure][1])
+
+
+def _cell(result: Figures, measure: str) -> str:
+    found = _scaled(result, measure)
+    return format(found, _COLUMNS[measure][2]) if found else "no lot"
+
+
+def _table(results: BySet, measures: tuple[str, ...]) -> Table:
+    rows = [["fab", "rule", *(_COLUMNS[measure][0] for measure in measures)]]
+    for name, by_rule in results.items():
+        for place, (rule, result) in enumerate(by_rule.items()):
+            rows.append(["" if place else name, rule, *(_cell(result, m) for m in measures)])
+    return rows
+
+
+def count_table(results: BySet) -> Table:
+    """Each rule's lateness, and what it costs in lead time."""
+    return _table(results, (*_ALWAYS, "on_time_share"))
+
+
+def scrap_table(results: BySet) -> Table:
+    """A lot is scrapped when its limit runs out, so there are next to no hours late."""
+    return _table(results, ("late_share", "production_rate", "scrap_rate", *_ALWAYS[2:]))
+
+
+def target_table(results: BySet) -> Table:
+    """`triage` against our targets. One that lies within the interval is not called met."""
+    rows = [["fab", "figure", "target", "triage", ""]]
+    for name, by_rule in results.items():
+        for measure, most in zip(("late_share", "regular_lead_time"), TARGETS[name], strict=True):
+            found = _scaled(by_rule["triage"], measure)
+            verdict = "**missed**"
+            if found and found.mean <= most:
+                verdict = "met" if found.mean + found.half_width <= most else "met by the mean only"
+            shown = f"{found:.2f}" if found else "no lot"
+            rows.append([name, _COLUMNS[measure][0], f"at most {most:g}", shown, verdict])
+    return rows
+
+
+def generated_table(results: BySet) -> Table:
+    """With each rule's paired gain in reward, which is bold where it loses to `none`."""
+    gains = ["reward a day, over none"]
+    for by_rule in results.values():
+        for rule, result in by_rule.items():
+            gain = estimate(24 * (result.samples["reward"] - by_rule["none"].samples["reward"]))
+            bold = "**" if gain.mean < -gain.half_width else ""
+            gains.append("" if rule == "none" else f"{bold}{gain:+.2f}{bold}")
+    return [[*row, gain] for row, gain in zip(_table(results, _ALWAYS), gains, strict=True)]
+
+
+def chart(results: Mapping[str, Mapping[str, Figures]]) -> Figure:
+    """Late share against lead time, with a panel for each set."""
+    return draw_trade_off(
+        {
+            name: {
+                rule: (estimate(result.samples["regular_lead_time"]), result.late_share)
+                for rule, result in by_rule.items()
+            }
+            for name, by_rule in results.items()
+        }
+    )

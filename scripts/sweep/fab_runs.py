@@ -1,0 +1,72 @@
+"""The runs of the study of fabs, which take minutes and so can be kept in a file."""
+
+import hashlib
+import json
+import warnings
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from restime_baselines.rules.fab_rules import FabRule
+from restime_cli import console
+from restime_gym import Estimate, InputError, evaluate
+from restime_gym.errors import ResultWarning
+from restime_gym.fab.tally import FabEvaluation
+from restime_gym.support.estimates import estimate
+from restime_gym.support.storage import atomic_file
+
+_VERSION = 1
+
+
+class Figures:
+    """What the study reads of a `FabEvaluation`."""
+
+    def __init__(self, kept: dict[str, Any]) -> None:
+        self.samples = {name: np.array(values) for name, values in kept["samples"].items()}
+        self.late_share, self.hours_late = map(
+            estimate, (self.samples["late_share"], self.samples["hours_late"])
+        )
+        self.lead_time_by_order, self.output_by_order = (
+            {order: Estimate(**found) for order, found in kept[name].items()}
+            for name in ("lead_time_by_order", "output_by_order")
+        )
+        self.notes: list[str] = kept["notes"]
+        self.method = (
+            f"{len(self.samples['reward'])} runs of {kept['cycles']}, after {kept['warmup']}"
+        )
+
+
+class Runs:
+    """Evaluates rules, unless the `cache` has the same fab, rule and sizes."""
+
+    def __init__(self, cache: Path | None) -> None:
+        self._cache = cache
+        self._kept: dict[str, Any] = {}
+        if cache and cache.exists():
+            try:
+                self._kept = json.loads(cache.read_bytes())[f"fab study {_VERSION}"]
+            except (ValueError, LookupError, TypeError):
+                raise InputError(f"{cache} is no cache of this study; give a new file.") from None
+
+    def of(self, rule: FabRule, sizes: dict[str, Any]) -> Figures:
+        """The rule's figures on its fab. With the same `sizes`, rules meet the same failures."""
+        asked = json.dumps(
+            [rule.line.to_dict(), rule.compiled_rule().tolist(), sizes], sort_keys=True
+        )
+        key = hashlib.sha256(asked.encode()).hexdigest()
+        if key not in self._kept:
+            self._kept[key] = _simulate(rule, sizes)
+            if self._cache:
+                with atomic_file(self._cache) as file:
+                    file.write(json.dumps({f"fab study {_VERSION}": self._kept}).encode())
+        return Figures(self._kept[key])
+
+
+def _simulate(rule: FabRule, sizes: dict[str, Any]) -> dict[str, Any]:
+    with (
+        warnings.catch_warnings(action="ignore", category=ResultWarning),  # printed as notes
+        console.progress_bar(f"Simulating {rule.name}") as progress,
+    ):
+        result = cast(FabEvaluation, evaluate(rule.line, rule, progress=progress, **sizes))
+    return result.to_dict() | {"samples": {k: v.tolist() for k, v in result.samples.items()}}
