@@ -10,8 +10,10 @@ from restime_gym.errors import InputError
 from restime_gym.evaluation.comparison import Comparison, compare
 from restime_gym.evaluation.simulation import evaluate
 from restime_gym.fab.description import Fab
+from restime_gym.files.floor import load_state, save_state
 from restime_gym.files.lines import load_line, save_line
 from restime_gym.interface.families import random_lines
+from restime_gym.interface.floor import FloorState
 from restime_gym.interface.measures import Evaluation
 from restime_gym.support.estimates import Estimate
 from restime_gym.timed.line import TimedLine
@@ -25,6 +27,7 @@ __all__ = [
     "Evaluation",
     "Fab",
     "FloatBits",
+    "FloorState",
     "InputError",
     "Line",
     "TimedLine",
@@ -32,9 +35,11 @@ __all__ = [
     "compare",
     "evaluate",
     "load_line",
+    "load_state",
     "observe",
     "random_lines",
     "save_line",
+    "save_state",
 ]
 
 catalog.register()

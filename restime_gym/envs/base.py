@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from restime_gym.catalog import ALL_LINES, Target, as_line
-from restime_gym.errors import FixedError, InputError
+from restime_gym.errors import FixedError, InputError, refuse_unknown
 from restime_gym.files.lines import SomeLine
 from restime_gym.interface.batch import AnyBatch
+from restime_gym.interface.floor import FloorState
 from restime_gym.interface.model import JointActions, model_of
 from restime_gym.support import checks
 from restime_gym.support.attributes import Argument, PlainSpec
@@ -96,8 +97,42 @@ class OnBatch(PlainSpec):
         """What each entry of an observation holds, in words."""
         return model_of(self.line).observation_labels()
 
+    def floor_state(self, row: int = 0) -> FloorState:
+        """What is on the floor of a timed line or a fab now, for `reset(options={"state": …})`.
+
+        Args:
+            row: the environment's place in the batch; 0 for a single one.
+
+        Returns:
+            All that could be seen there, and none of the times that were drawn ahead.
+        """
+        model: Any = model_of(self.line)
+        row = self._floor_row(row)
+        state: FloorState = model.floor_state(self._batch, row)
+        return state
+
+    def _floor_row(self, row: object) -> int:
+        if not hasattr(self._batch, "as_start"):
+            raise InputError("Only a timed line or a fab has a floor state to give or to copy.")
+        if not self._started:
+            raise gym.error.ResetNeeded("Call reset() before taking an environment's state.")
+        return checks.whole("row", row, 0, self._batch.size - 1)
+
+    def _copied(self, options: Mapping[str, Any]) -> Any:
+        refuse_unknown(options, ("copy_of", "row"), "option beside copy_of")
+        other: Any = getattr(options["copy_of"], "unwrapped", None)
+        if not isinstance(other, OnBatch) or not (
+            other.line is self.line or other.line == self.line
+        ):
+            raise InputError("copy_of must be an environment of the same line.")
+        row = other._floor_row(options.get("row", 0))
+        batch: Any = other._batch
+        return batch.as_start(row)
+
     def _start(self, options: Mapping[str, Any] | None) -> Any:
         """What the options of `reset` ask for, if they are valid."""
+        if isinstance(options, Mapping) and "copy_of" in options:
+            return self._copied(options)
         start = model_of(self.line).start_state(options)
         self._batch.check_start(start)
         return start

@@ -79,8 +79,10 @@ class LineEnv(OnBatch, gym.Env[NDArray[np.float32], Any]):
 
     The buffers are empty, and the machines were up. A `Line` starts elsewhere with
     `reset(options={"residence": …, "machine_up": …})`; the two are the arguments of
-    `restime_gym.observe`. Timed, random and hidden lines always start empty. On a fixed set of
-    random lines, `reset(options={"line": 3})` picks the line by its number.
+    `restime_gym.observe`. A timed line or a fab starts from a `FloorState` with
+    `reset(options={"state": …})`, or as another environment is now with `{"copy_of": env}`. Random
+    and hidden lines always start empty. On a fixed set of random lines,
+    `reset(options={"line": 3})` picks the line by its number.
 
     ## Episode end
 
@@ -144,8 +146,9 @@ class LineEnv(OnBatch, gym.Env[NDArray[np.float32], Any]):
 
         Args:
             seed: the seed of this episode and the later ones; None goes on to the next episode.
-            options: `residence` and `machine_up`, to start from a given state; or `line`, to pick
-                one of a fixed set of random lines.
+            options: `residence` and `machine_up`, to start from a given state; on a timed line or
+                a fab `state`, or `copy_of` with its `row`; or `line`, to pick one of a fixed set
+                of random lines.
 
         Returns:
             The first observation and `info`.

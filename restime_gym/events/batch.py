@@ -27,6 +27,7 @@ from restime_gym.events import (
     timers,
 )
 from restime_gym.events.records import NEVER, NONE, STATE, TICKS, Plant
+from restime_gym.events.start import Start, copy_of
 from restime_gym.interface.batch import AnyBatch, numba_imports, writable
 from restime_gym.interface.line import AnyLine
 
@@ -158,16 +159,26 @@ class EventBatch(AnyBatch):
         """This plant has used up its part records."""
         self._grow(self.plants.parts.shape[1] * 3 // 2)
 
-    def reset(self, which: Any = slice(None), start: Any = None) -> None:
+    def reset(self, which: Any = slice(None), start: Start | None = None) -> None:
         rows = np.arange(self.size)[which].reshape(-1)
-        for array, values in zip(self.plants[: len(STATE)], self._first, strict=False):
-            if values.size:
-                array[(rows, *map(slice, values.shape))] = values
+        plant, keys = start.plant if start else self._first, self._next_keys(rows)
+        if len(plant.parts) > self.plants.parts.shape[1]:
+            self._grow(len(plant.parts))
+        for array, values in zip(self.plants[: len(STATE)], plant, strict=False):
+            if values.size:  # as bytes, since NumPy copies records field by field
+                content = values.reshape(-1).view(np.uint8)
+                array.reshape(self.size, -1).view(np.uint8)[rows, : len(content)] = content
+        if start:
+            start.draw_unknown(self.plants, rows, keys)
+            self._ticks_left = 0
         self._counts[:, rows] = 0
-        self._call["deal"](self.plants, rows, self._next_keys(rows))
+        self._call["deal"](self.plants, rows, keys)
+
+    def as_start(self, row: int) -> Start:
+        """One plant as it is now, for `reset`."""
+        return Start(copy_of(self.plants, row))
 
     def redraw(self, keys: NDArray[np.uint64], which: Any = slice(None)) -> None:
-        """Lots that travel or cascade, and maintenance that has begun, keep their times."""
         rows = np.arange(self.size)[which].reshape(-1)
         self._call["deal"](self.plants, rows, np.broadcast_to(keys, rows.shape).astype(np.uint64))
 
@@ -187,10 +198,10 @@ class EventBatch(AnyBatch):
         self._ticks_left -= length
 
     def _elapsed(self) -> NDArray[np.int64]:
-        """Each plant's time, less that outside its hours."""
+        """Each plant's time since its start, less that outside its hours."""
         clock = self.plants.clock
         if not self.plants.calendar.size:
-            return np.asarray(clock["now"])
+            return np.asarray(clock["now"] - clock["skipped"])
         return np.asarray(np.maximum(clock["now"], clock["reopens"]) - clock["skipped"])
 
     def _advance(self, length: int, caps: Any, clauses: Any) -> None:

@@ -131,7 +131,7 @@ def _machines(groups: Array, plans: Array) -> tuple[Array, Array]:
     machines["group"] = np.repeat(np.arange(len(groups)), counts)
     machines["status"] = machines["task"] = IDLE
     machines["service_time"] = machines["service_wear"] = machines["next_out"] = NEVER
-    machines["listed"] = NONE
+    machines["listed"], machines["planned_at"] = NONE, NEVER
     services = np.full((len(machines), groups["plans"].max()), NEVER, np.int64)
     for group in groups:
         members = slice(group.first_machine, group.first_machine + group.machines)

@@ -51,9 +51,10 @@ def start_load(p: Plant, m: int, s: int, number: int, size: int) -> None:
             p.links[number, step.chain].machine = m
         if step.interval:  # the lot goes through on its own
             p.parts[number].machine, p.lots[number].halted = m, machine.halted
+            p.lots[number].work = machine.work
             push_lot(p, number, comes_out)
         else:
-            _put_in(p, machine, number, step.transit)
+            put_in(p, machine, number, step.transit)
         number = int(p.links[s, 0].next)
 
     group.started += size
@@ -70,7 +71,7 @@ def start_load(p: Plant, m: int, s: int, number: int, size: int) -> None:
     arm(p.timers, m, machine)
 
 
-def _put_in(p: Plant, machine: Any, number: int, transit: int) -> None:
+def put_in(p: Plant, machine: Any, number: int, transit: int) -> None:
     """A part joins those in the machine. On a belt it keeps its own time to come out."""
     link = p.links[number, 0]
     if machine.load:

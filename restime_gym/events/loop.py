@@ -16,12 +16,13 @@ from restime_gym.events.machines import (
     arm,
     fail_or_repair,
     follow_failure_clock,
+    is_free,
     needs_service,
     resume,
     start_service,
 )
 from restime_gym.events.queues import join_queue, leave_queue
-from restime_gym.events.records import DOWN, IDLE, NEVER, NONE, Plant
+from restime_gym.events.records import DOWN, IDLE, IN_ORDER, NEVER, NONE, Plant
 from restime_gym.events.routes import release, remove, step_after, step_after_spoiling, travel
 from restime_gym.events.timers import (
     calendar_leaf,
@@ -74,7 +75,7 @@ def run(plants: Plant, first: int, until: Any, caps: Any, clauses: Any) -> int:
             set_cap(p, k, caps[e, k])
         if len(clauses):
             plan_review(p, p.clock.now)
-            if p.clock.now == 0:  # a cap that is not yet set would count as a hold
+            if p.clock.now == p.clock.skipped:  # at the start, an unset cap would count as a hold
                 review(p, clauses)
         if not _advance(p, until[e], clauses):
             return e
@@ -86,8 +87,12 @@ def _advance(p: Plant, until: int, clauses: Any) -> bool:
     clock, timers = p.clock, p.timers
     while clock.parts + clock.reserve <= len(p.parts):
         while clock.high >= clock.low:
+            g = int(clock.high)
             clock.high -= 1
-            dispatch(p, clock.high + 1)
+            if clock.now < p.groups[g].held_until and p.groups[g].ranking == IN_ORDER:
+                set_timer(timers, len(p.machines) + g, p.groups[g].held_until)
+            else:
+                dispatch(p, g)
         clock.low, clock.high = len(p.groups), NONE
 
         clock.now = min(timers[1].time, p.under_way[1].time)
@@ -146,7 +151,7 @@ def _machine_event(p: Plant, m: int, clauses: Any) -> None:
         fail_or_repair(p, m)
         if len(clauses) > len(p.limits):
             plan_review(p, now)
-    if machine.status == IDLE and needs_service(p, machine):
+    if is_free(machine) and needs_service(p, machine):
         start_service(p, m)
     follow_failure_clock(machine, p.groups[machine.group], now)
     arm(p.timers, m, machine)
@@ -168,12 +173,32 @@ def _lot_event(p: Plant, number: int) -> None:
     elif part.spoilt != NONE:
         following = step_after_spoiling(p, number)
     else:
-        join_queue(p, number, part.step, NONE)
+        _arrive(p, number)
         return
     if following == NONE:
         remove(p, number)
     else:
         travel(p, number, following)
+
+
+def _arrive(p: Plant, number: int) -> None:
+    """A lot joins its queue. One that its group holds does so later, and keeps its place."""
+    lot, s, now = p.lots[number], int(p.parts[number].step), p.clock.now
+    held_until = p.groups[p.steps[s].group].held_until
+    if not lot.is_held:
+        lot.since = now
+    lot.is_held = now < held_until and is_entry(p.steps[s])
+    if lot.is_held:
+        push_lot(p, number, held_until)
+    else:
+        p.clock.now = lot.since
+        join_queue(p, number, s, NONE)
+        p.clock.now = now
+
+
+def is_entry(step: Any) -> Any:
+    """Whether a limit starts at a step, or at each of an array of them, and none runs over it."""
+    return (step.first_limit < step.last_limit) & (step.is_under_limit == 0)
 
 
 def _expire(p: Plant, k: int) -> int:

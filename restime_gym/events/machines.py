@@ -60,10 +60,15 @@ def resume(p: Plant, m: int) -> None:
     set_status(p, m, BLOCKED if is_blocked else int(machine.task))
 
 
+def is_free(machine: Any) -> bool:
+    """Whether a machine is up and has no task, so that its maintenance may start."""
+    return bool(machine.status == IDLE or machine.status == BLOCKED)
+
+
 def arm(timers: Any, m: int, machine: Any) -> None:
     """Set a machine's timer to its next event."""
     due = machine.change
-    if machine.status == IDLE:
+    if is_free(machine):
         due = min(due, machine.service_time)
     elif machine.status == machine.task:
         due = min(due, machine.finish)
@@ -83,7 +88,7 @@ def fail_or_repair(p: Plant, m: int) -> None:
             machine.task = IDLE
         resume(p, m)
         group.down_since = group.down_since - machine.since if group.count[DOWN] else 0.0
-        machine.change = next_failure(p, machine, group)
+        machine.change, machine.end_is_known = next_failure(p, machine, group), False
     else:
         set_status(p, m, DOWN)
         if machine.task != SERVICE:
@@ -145,10 +150,13 @@ def needs_service(p: Plant, machine: Any) -> bool:
 
 
 def start_service(p: Plant, m: int) -> None:
-    """Start the first of an idle machine's plans that is due, and find when the next is."""
+    """Start a free machine's single stop or its first plan that is due, and find the next."""
     machine, now = p.machines[m], p.clock.now
     group = p.groups[machine.group]
-    machine.service_time = machine.service_wear = NEVER
+    if machine.planned_at <= now:
+        machine.task, machine.plan, machine.planned_at = SERVICE, NONE, NEVER
+        machine.finish = machine.expected_end = now + machine.planned_for
+    machine.service_time, machine.service_wear = machine.planned_at, NEVER
     for k in range(group.plans):
         plan = p.plans[group.first_plan + k]
         if machine.task == IDLE and p.services[m, k] <= (machine.wear if plan.by_wear else now):
@@ -156,7 +164,7 @@ def start_service(p: Plant, m: int) -> None:
             machine.service_stream, time = draw(
                 machine.service_stream, plan.time, plan.cv, plan.spread
             )
-            machine.task, machine.finish = SERVICE, now + time
+            machine.task, machine.plan, machine.finish = SERVICE, group.first_plan + k, now + time
             machine.expected_end = now + int(plan.time)
         if plan.by_wear:
             machine.service_wear = min(machine.service_wear, p.services[m, k])

@@ -1,5 +1,7 @@
 """What the models on the event core share: a clock that counts ticks, and `Box` spaces."""
 
+import abc
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
@@ -7,7 +9,13 @@ import numpy as np
 from gymnasium import spaces
 
 from restime_gym.errors import InputError, TooLargeError
+from restime_gym.events.batch import EventBatch
+from restime_gym.events.placing import placed
 from restime_gym.events.records import TICKS, ticks
+from restime_gym.events.site import Site
+from restime_gym.events.snapshot import snapshot
+from restime_gym.events.start import Start, copy_of
+from restime_gym.interface.floor import FloorState
 from restime_gym.interface.line import AnyLine
 from restime_gym.interface.model import JointActions, Model, TimeScales
 from restime_gym.support import checks
@@ -30,6 +38,7 @@ class EventModel(Model):
     """
 
     per, together, run_bits = "hour", 1, 0
+    _last_placed: tuple[FloorState, Start] | None = None  # planners start from one state often
 
     def __init__(self, line: AnyLine, step_time: float, event_rate: float, counted: int) -> None:
         self.line, self.step_length = line, ticks(step_time)
@@ -46,6 +55,32 @@ class EventModel(Model):
         space = spaces.Box(low, 1.0, (size,), np.float32)
         vars(space)["restime_interval"] = float(self._step_time)
         return space
+
+    @abc.abstractmethod
+    def site(self) -> Site:
+        """The plant at time 0, with the names by which a `FloorState` refers to it."""
+
+    def start_state(self, options: Mapping[str, Any] | FloorState | None) -> Start | None:
+        if isinstance(options, FloorState):
+            options = {"state": options}
+        if not options:
+            return None
+        state = options.get("state")
+        if isinstance(state, Mapping):
+            state = FloorState.from_dict(state)
+        if len(options) > 1 or not isinstance(state, FloorState):
+            raise InputError(
+                f"options has {list(options)}; give only state, a FloorState such as load_state "
+                "reads. Without it, a timed line starts empty, and a fab with its lots."
+            )
+        last = self._last_placed
+        if last is None or last[0] is not state:
+            last = self._last_placed = (state, placed(self.site(), state))
+        return last[1]
+
+    def floor_state(self, batch: EventBatch, row: int) -> FloorState:
+        """What can be seen of one plant of a batch."""
+        return snapshot(self.site(), copy_of(batch.plants, row))
 
     def joint_actions(self) -> JointActions:
         raise InputError("This line's action is a Box, with no Discrete form; use PPO or SAC.")

@@ -132,7 +132,7 @@ def travel(p: Plant, number: int, s: int) -> None:
     lot.stream, time = draw(lot.stream, move.time, move.cv, move.spread)
     if s <= part.step:  # it goes back
         release_promises(p, lot, NEVER)
-    part.step = s
+    lot.since, lot.came_from, part.step = p.clock.now, part.step + 1, s
     push_lot(p, number, p.clock.now + time)
 
 

@@ -1,18 +1,18 @@
 """`Fab` behind the interface that the rest of the project uses."""
 
 import functools
-from collections.abc import Mapping
 from typing import Any
 
 from gymnasium import spaces
 
-from restime_gym.errors import InputError
 from restime_gym.events.model import EventModel
+from restime_gym.events.site import Site
 from restime_gym.fab import capacity
 from restime_gym.fab.batch import FabBatch, check_capacity, sizes_of
 from restime_gym.fab.description import Fab
 from restime_gym.fab.features import GroupFeatures
 from restime_gym.fab.observations import ENTRIES
+from restime_gym.fab.site import site_of
 from restime_gym.fab.tally import FabTally
 from restime_gym.interface.model import TimeScales, model_of
 
@@ -45,9 +45,8 @@ class FabModel(EventModel):
     def features(self) -> GroupFeatures:
         return GroupFeatures(self.line)
 
-    def start_state(self, options: Mapping[str, Any] | None) -> None:
-        if options:
-            raise InputError(f"options has {list(options)}; give none: a fab starts with its lots.")
+    def site(self) -> Site:
+        return site_of(self.line)
 
     def batch(self, size: int, backend: str = "auto") -> FabBatch:
         check_capacity(self.line)

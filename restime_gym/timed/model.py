@@ -3,15 +3,14 @@
 import functools
 import itertools
 import operator
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from restime_gym.errors import InputError
 from restime_gym.events.model import EventModel
 from restime_gym.events.records import TICKS
+from restime_gym.events.site import Site
 from restime_gym.interface.model import TimeScales, buffer_memory, model_of
 from restime_gym.timed import breakdowns
 from restime_gym.timed.batch import TimedBatch, line_bytes
@@ -19,6 +18,7 @@ from restime_gym.timed.caps import CapScale
 from restime_gym.timed.layout import layout_of
 from restime_gym.timed.line import TimedLine
 from restime_gym.timed.observations import Features, Summary
+from restime_gym.timed.site import site_of
 from restime_gym.timed.tally import TimedTally
 
 _NEGLIGIBLE = 1e-5
@@ -72,9 +72,8 @@ class TimedModel(EventModel):
     def features(self) -> Features:
         return Features(self.summary)
 
-    def start_state(self, options: Mapping[str, Any] | None) -> None:
-        if options:
-            raise InputError(f"options has {list(options)}; give none: a timed line starts empty.")
+    def site(self) -> Site:
+        return site_of(self.layout)
 
     def batch(self, size: int, backend: str = "auto") -> TimedBatch:
         return TimedBatch(self.line, size, backend)
