@@ -1,7 +1,7 @@
 """The registered lines. Any change to one needs a new version suffix."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias, cast
 
@@ -10,6 +10,8 @@ import gymnasium as gym
 from restime_gym.cycles.families import failure_chances
 from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, suggest
+from restime_gym.fab.description import Fab
+from restime_gym.fab.ids import FAB_IDS, fab_of
 from restime_gym.files.lines import SomeLine, line_from_dict, load_line
 from restime_gym.policies.environment import AnyEnv, Environment
 from restime_gym.returns import references
@@ -121,9 +123,37 @@ TIMED_LINES: dict[str, TimedLine] = {
         max_residence=("15 min", "30 min", None),
         scrap_weight=1,
     ),
+    # The filler is fast but jams often, so the sealer needs a queue, which spoils in a pause.
+    "Dairy-v0": TimedLine(
+        names=("Filler", "Sealer", "Cooler", "Packer"),
+        process_time=(14, 40, 16, 15),
+        parallel=(1, 2, 1, 1),
+        good_share=(1, 0.99, 1, 1),
+        mtbf=("4 h", "3 h", "2 h", "6 h"),
+        mttr=("10 min", "15 min", "12 min", "8 min"),
+        short_mtbf=("8 min", None, None, None),
+        short_mttr=("2 min", None, None, None),
+        fails="working",
+        capacity=(60, 40, 30),
+        max_residence=("10 min", "20 min", None),
+        scrap_weight=2,
+        interval="1 min",
+        hours="Mon-Fri 06:00-14:00, 14:00-22:00",
+        pauses=[
+            {"name": "break", "at": "10:00", "length": "30 min"},
+            {"name": "break", "at": "18:00", "length": "30 min"},
+            {
+                "name": "changeover",
+                "every": "4 h",
+                "start": "2 h",
+                "length": "25 min",
+                "stations": ["Sealer"],
+            },
+        ],
+    ),
 }
 RANDOM_ID, HIDDEN_ID = "RandomLine-v0", "HiddenLine-v0"
-ALL_LINES: dict[str, SomeLine] = {
+SERIAL_LINES: dict[str, SomeLine] = {
     **LINES,
     **TIMED_LINES,
     RANDOM_ID: RandomLines(),
@@ -131,14 +161,36 @@ ALL_LINES: dict[str, SomeLine] = {
 }
 
 
+class _AllLines(Mapping[str, SomeLine]):
+    """Each id's line or fab. A fab is generated only when it is asked for."""
+
+    def __getitem__(self, env_id: str) -> SomeLine:
+        return fab_of(env_id) if env_id in FAB_IDS else SERIAL_LINES[env_id]
+
+    def __contains__(self, env_id: object) -> bool:
+        return env_id in SERIAL_LINES or env_id in FAB_IDS
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([*SERIAL_LINES, *FAB_IDS])
+
+    def __len__(self) -> int:
+        return len(SERIAL_LINES) + len(FAB_IDS)
+
+
+ALL_LINES: Mapping[str, SomeLine] = _AllLines()
+
+
 def register() -> None:
     """Register every id with Gymnasium."""
     thresholds = {env_id: known.threshold for env_id, known in references().items()}
     for env_id in ALL_LINES:
+        single, batched = "single:LineEnv", "vector:LineVectorEnv"
+        if env_id in FAB_IDS:
+            single, batched = "fab:FabEnv", "fab:FabVectorEnv"
         gym.register(
             env_id,
-            entry_point="restime_gym.envs.single:LineEnv",
-            vector_entry_point="restime_gym.envs.vector:LineVectorEnv",
+            entry_point=f"restime_gym.envs.{single}",
+            vector_entry_point=f"restime_gym.envs.{batched}",
             max_episode_steps=EPISODE_CYCLES,
             reward_threshold=thresholds.get(env_id),
             # A name keeps the spec serialisable as JSON.
@@ -185,11 +237,12 @@ def as_cycle_line(target: Target, what: str) -> Line:
     if not isinstance(line, Line):
         raise InputError(
             f"{what} needs a line that moves in cycles, fixed and in full view. Of the commands, "
-            "compare and benchmark take any, and train and show any but a fab."
+            "train, compare, benchmark and show take any."
         )
     return line
 
 
 def id_of(line: object) -> str | None:
     """The id whose line equals this one, or None."""
-    return next((env_id for env_id, known in ALL_LINES.items() if known == line), None)
+    alike = FAB_IDS if isinstance(line, Fab) else SERIAL_LINES
+    return next((env_id for env_id in alike if ALL_LINES[env_id] == line), None)

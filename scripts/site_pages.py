@@ -17,7 +17,9 @@ from mkdocs.structure.files import File, Files, InclusionLevel
 from mkdocs.structure.pages import Page
 
 from record_release import PACKAGES, offered
+from restime_gym import Fab
 from restime_gym.catalog import ALL_LINES
+from restime_gym.fab.ids import FAB_IDS, fab_of
 from restime_gym.returns import STATUSES, references
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -118,7 +120,13 @@ def _id_page(env_id: str) -> str:
         "episode length": episode,
         **_reference_facts(env_id),
     }
-    if env_id in ALL_LINES:
+    if env_id in FAB_IDS:
+        title, parameters = "The fab", _fab_sizes(fab_of(env_id))
+        meaning = (
+            "A list is given by its length, and `interval` in seconds. "
+            "[The fab's environments](../fab-environments.md) have their own page."
+        )
+    elif env_id in ALL_LINES:
         line = ALL_LINES[env_id]
         title, parameters = "The line", line.to_dict()
         meaning = (
@@ -145,6 +153,12 @@ def _id_page(env_id: str) -> str:
     ]
     env.close()
     return "\n\n".join(parts) + "\n"
+
+
+def _fab_sizes(fab: Fab) -> dict[str, Any]:
+    """A fab's keywords, whose lists are too long to show."""
+    keywords = fab.to_dict().items()
+    return {key: len(value) if isinstance(value, list) else value for key, value in keywords}
 
 
 def _reference_facts(env_id: str) -> dict[str, str]:

@@ -19,6 +19,7 @@ from restime_baselines.exact.known import known_optimum
 from restime_gym import returns
 from restime_gym.catalog import ASSEMBLY_ID, RANDOM_ID
 from restime_gym.errors import InputError
+from restime_gym.fab.ids import FAB_ID
 from restime_gym.support import storage
 from restime_gym.support.blas import one_blas_thread
 from restime_gym.support.estimates import Estimate, estimate
@@ -27,7 +28,7 @@ Returns = NDArray[np.float64]
 
 # Episode i has the seed FIRST_SEED + i. Policies are chosen on other episodes than are reported.
 FIRST_SEED, TRIAL_SEED = 1_000_000, 2_000_000
-SIMPLE_RULES = ("kanban", "gate", "workload", "upstream-first", "downstream-first", "edd")
+SIMPLE_RULES = ("kanban", "gate", "workload", "upstream-first", "downstream-first", "edd", "triage")
 # Where docs/results.md has a clear leader that is neither the optimum, a rule nor `ppo`.
 LEADERS = {
     "ResidenceLineLong-v0": "lookahead",
@@ -37,7 +38,7 @@ LEADERS = {
     ASSEMBLY_ID: "repair",
 }
 _USUAL_EPISODES = 1024
-_EPISODES = {RANDOM_ID: 4096, ASSEMBLY_ID: 500}
+_EPISODES = {RANDOM_ID: 4096, FAB_ID: 64, ASSEMBLY_ID: 500}
 _RULE_EPISODES = {RANDOM_ID: 64}  # kanban is tuned anew for each line
 _FIRST_KEPT = 2  # single returns, which the tests replay
 

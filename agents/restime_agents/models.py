@@ -22,7 +22,7 @@ from restime_gym.support.archive import Arrays
 
 _CLASSES: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN, "maskable-ppo": MaskablePPO}
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
-_OUR_KEYWORDS = ("final_ent_coef", "action_gain", "paired", "luckless")
+_OUR_KEYWORDS = ("final_ent_coef", "action_gain", "paired", "local", "luckless")
 _HIGHEST_START = 0.8  # of a cap's action
 _MOST_BUFFERED_VALUES = 1_000_000_000
 
@@ -44,7 +44,7 @@ class _Gain(torch.nn.Module):
 def new_model(settings: Settings, envs: VecEnv, steps_done: int, policy: Any = "MlpPolicy") -> Any:
     """An untrained model of the settings' algorithm, with `envs` seeded for the run."""
     keywords = {k: v for k, v in settings.keywords.items() if k not in _OUR_KEYWORDS}
-    buffered_steps = keywords.get("buffer_size") or keywords["n_steps"] * settings.n_envs
+    buffered_steps = keywords.get("buffer_size") or keywords["n_steps"] * envs.num_envs
     if buffered_steps * np.prod(envs.observation_space.shape or 1) > _MOST_BUFFERED_VALUES:
         raise TooLargeError("The buffer would pass 4 GB; lower n_envs, n_steps or buffer_size.")
 
@@ -83,7 +83,7 @@ def start_running(model: Any, run_bits: int) -> None:
         logits[1 : 2 * run_bits : 2] += RUN_LOGIT
 
 
-def start_at_caps(model: Any, action: Any) -> None:
+def start_at_action(model: Any, action: Any) -> None:
     """Make a new policy with a `Box` action start near `action`.
 
     Most caps starve the line or hold nothing back, and neither shows which way to go.

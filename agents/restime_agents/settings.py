@@ -23,6 +23,7 @@ _ON_POLICY: dict[str, Callable[[str, Any], Any]] = {
     "log_std_init": partial(checks.number, low=-10, high=2),
     "action_gain": partial(checks.number, low=1e-3, high=1),
     "paired": checks.flag,
+    "local": checks.flag,
     "luckless": checks.flag,
     "vf_coef": checks.number,
     "max_grad_norm": checks.number,
@@ -55,17 +56,18 @@ class Settings:
     """Everything that decides a run, but for the line.
 
     Attributes:
-        steps: environment steps, rounded up to whole rollouts.
+        steps: environment steps, rounded up to whole rollouts. In a fab, each group's counts.
         learning_rate: at the start; it falls linearly to 0.
         layers: the widths of the hidden layers.
         threads: torch's threads. Small networks gain little from more than one.
-        keywords: for the algorithm's constructor, except for these five.
+        keywords: for the algorithm's constructor, except for these six.
             `final_ent_coef` is the value towards which `ent_coef` moves linearly.
             `luckless` turns on the control variate, on the lines that it fits.
             `log_std_init` sets the first spread of a `Box` action.
             `action_gain` slows the learning of a `Box` action beside the critic's.
             `paired` takes off the reward of tuned kanban under common random numbers, on a
-            timed line.
+            timed line, and that of triage in a fab.
+            `local` charges each of a fab's groups only for what its levers bear on.
         episode_cycles: how long a training episode runs from an empty line.
     """
 

@@ -27,6 +27,8 @@ _EVENTS_IN_A_STRIDE = 500_000
 _EVENTS_IN_A_STEP = 2.5  # of a lot: it arrives, its tool is free, and it may come out later
 _MOST_FLOW_FACTOR = 20  # lots in the fab, over those in process; real fabs have two or three
 _MOST_LOTS = 5_000_000
+# The late passes by limit so far; and the lot-days so far, above the worth of the lots.
+Stock = tuple[NDArray[np.int64], NDArray[np.float64]]
 
 
 class CannotKeepUpError(TooLargeError):
@@ -48,7 +50,7 @@ class Sizes:
     def __init__(self, fab: Fab) -> None:
         self.first = first_plant(fab)
         self.first_lot = len(self.first.parts) - len(fab.lots)
-        self.worth = reward.worth_by_step(self.first.steps)
+        self.worth = reward.worth_by_step(self.first)
         in_process, self.event_rate = 0.0, 1 / 86400
         raw_times = {route.name: capacity.raw_time(fab, route.name) for route in fab.routes}
         for order in fab.orders:
@@ -93,6 +95,7 @@ class FabBatch(EventBatch):
 
     line: Fab
     _derived = (*EventBatch._derived, "_sizes", "_set_levers", "_count", "_scale", "_take_stock")
+    _known_stock: Stock | None = None  # until the state changes
 
     def __init__(self, fab: Fab, size: int, backend: str = "auto") -> None:
         super().__init__(fab, size, backend, sizes_of(fab).bytes)
@@ -116,16 +119,26 @@ class FabBatch(EventBatch):
 
     def reset(self, which: Any = slice(None), start: Any = None) -> None:
         super().reset(which, start)
-        self._late[which], self._terms[:, which] = 0, 0
+        self._late[which], self._terms[:, which], self._known_stock = 0, 0, None
 
-    def _stock(self) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-        """The late passes by limit so far; and the lot-days so far, and the lots' worth."""
-        p, sizes = self.plants, self._sizes
-        late, terms = np.empty_like(self._late), np.empty_like(self._terms)
-        self._take_stock(
-            p.clock, p.limits, p.parts, p.links, sizes.first_lot, sizes.worth, late, terms
-        )
-        return late, terms
+    def _advance(self, length: int, caps: Any, clauses: Any) -> None:
+        self._known_stock = None
+        super()._advance(length, caps, clauses)
+
+    def _stock(self) -> Stock:
+        if self._known_stock is None:
+            p, sizes = self.plants, self._sizes
+            self._known_stock = np.empty_like(self._late), np.empty_like(self._terms)
+            self._take_stock(
+                p.clock,
+                p.limits,
+                p.parts,
+                p.links,
+                sizes.first_lot,
+                sizes.worth,
+                *self._known_stock,
+            )
+        return self._known_stock
 
     def step(self, actions: ArrayLike) -> None:
         late_before, terms_before = self._stock()

@@ -9,8 +9,8 @@ from restime_gym.interface.families import Draw
 SMALL_FAB_ID, FAB_ID = "FabSmall-v0", "Fab-v0"
 # The key of the draws, the tool groups, and the limits. A test holds each fab's digest.
 FAB_IDS = {
-    SMALL_FAB_ID: ("FabSmall/2", 10, Strictness((1, 1, 2), 0.5, 6)),
-    FAB_ID: ("Fab/0", 106, Strictness((1, 1, 2), 0.5, 24)),
+    SMALL_FAB_ID: ("FabSmall/4", 10, Strictness((0.5, 1, 1), chained=0.15)),
+    FAB_ID: ("Fab/2", 106, Strictness((0.5, 1, 1))),
 }
 
 

@@ -11,17 +11,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym.events.records import NONE, TICKS
+from restime_gym.events.records import NONE, SCRAP, TICKS, Plant
 
 # In finished lots. By default a usual lead time costs the other half, which a lot so earns back.
 WORTH_AT_RELEASE = 0.5
+# If late lots are scrapped, the share that is taken to get through all of a route's limits. It errs
+# low, since a worth that is too high would pay for keeping lots out of their limits.
+_SURVIVING = 0.25
 _DAY = 86400 * TICKS
 
 
-def worth_by_step(steps: NDArray[Any]) -> NDArray[np.float64]:
+def worth_by_step(plant: Plant) -> NDArray[np.float64]:
     """The worth of a lot at each step. It rises to 1 with the share of its route's time done."""
-    whole_route = steps["to_go"][np.searchsorted(steps["last"], steps["last"])]
-    return np.asarray(1 - (1 - WORTH_AT_RELEASE) * steps["to_go"] / whole_route)
+    steps = plant.steps
+    route_start = np.searchsorted(steps["last"], steps["last"])
+    worth = 1 - (1 - WORTH_AT_RELEASE) * steps["to_go"] / steps["to_go"][route_start]
+    if plant.clock["when_late"] == SCRAP:
+        ends = np.sort(plant.limits["end"])
+        ahead = ends.searchsorted(steps["last"], "right") - ends.searchsorted(np.arange(len(steps)))
+        worth *= _SURVIVING ** (ahead / np.maximum(ahead[route_start], 1))
+    return np.asarray(worth)
 
 
 def take_stock(

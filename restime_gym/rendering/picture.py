@@ -28,7 +28,7 @@ def _font(size: int, path: str = fonts.USUAL) -> ImageFont.FreeTypeFont:
 
 
 @functools.lru_cache(maxsize=1024)
-def _shortened(name: str) -> str:
+def shortened(name: str) -> str:
     """To the width of twelve letters; a Chinese sign is as wide as two."""
     widths = list(itertools.accumulate(1 + (east_asian_width(c) in "WF") for c in name))
     return name if max(widths, default=0) <= 12 else name[: bisect.bisect(widths, 11)] + "…"
@@ -44,7 +44,9 @@ def _glyphs(text: str, size: int, anchor: str) -> tuple[Image.Image, int, int]:
     return mask, left, top
 
 
-class _Canvas:
+class Canvas:
+    """A white picture to draw on."""
+
     def __init__(self, width: int, height: int) -> None:
         if width * height > _MOST_PIXELS:
             raise TooLargeError("This line is too large for a picture; use render_mode='ansi'.")
@@ -54,10 +56,12 @@ class _Canvas:
     def text(
         self, x: int, y: int, text: str, size: int = 12, fill: str = _INK, anchor: str = "mm"
     ) -> None:
+        """Write text, whose `anchor` is as in Pillow."""
         mask, left, top = _glyphs(text, size, anchor)
         self.image.paste(fill, (x + left, y + top), mask)
 
     def box(self, x: int, y: int, width: int, height: int, **style: Any) -> None:
+        """A rounded box around a point."""
         corners = (x - width // 2, y - height // 2, x + width // 2, y + height // 2)
         self.draw.rounded_rectangle(corners, min(6, height // 4), **style)
 
@@ -71,7 +75,7 @@ def draw_picture(scene: Scene) -> NDArray[np.uint8]:
     # Video codecs want sides that are multiples of 16.
     wide = max(scene.least_width, _PITCH * len(frame.names))
     width, height = (-(-n // 16) * 16 for n in (wide, belt + 118))
-    canvas = _Canvas(width, height)
+    canvas = Canvas(width, height)
     xs = [(width - _PITCH * line.buffers) // 2 + _PITCH * m for m in range(len(line.names))]
     canvas.text(16, 20, scene.summary, 14, anchor="lm")
     canvas.draw.line((xs[0] - 44, belt, xs[-1] + 44, belt), _FAINT, 2)
@@ -85,12 +89,12 @@ def draw_picture(scene: Scene) -> NDArray[np.uint8]:
         _draw_machine(canvas, scene, m, x, belt)
         if m < line.buffers:
             _draw_buffer(canvas, scene, m, x + _PITCH // 2, belt)
-    _draw_key(canvas, height - 38, "machines:", scene.status_names, _STATUS_COLOURS)
-    _draw_key(canvas, height - 18, "parts:", URGENCY_NAMES, _URGENCY_COLOURS)
+    draw_key(canvas, height - 38, "machines:", scene.status_names, _STATUS_COLOURS)
+    draw_key(canvas, height - 18, "parts:", URGENCY_NAMES, _URGENCY_COLOURS)
     return np.array(canvas.image)
 
 
-def _draw_machine(canvas: _Canvas, scene: Scene, machine: int, x: int, y: int) -> None:
+def _draw_machine(canvas: Canvas, scene: Scene, machine: int, x: int, y: int) -> None:
     counts, name = scene.machines[machine], scene.line.names[machine]
     if sum(counts) == 1:
         status = counts.index(1)
@@ -103,7 +107,7 @@ def _draw_machine(canvas: _Canvas, scene: Scene, machine: int, x: int, y: int) -
             level, ink = y + 22 - height * place - height // 2, _INK if k in (1, 2) else "white"
             canvas.box(x, level, _MACHINE + 6, height - 1, fill=_STATUS_COLOURS[k])
             canvas.text(x, level, f"{n} {scene.status_names[k]}", 10, ink)
-    canvas.text(x, y + 34, _shortened(name))
+    canvas.text(x, y + 34, shortened(name))
     if scene.on_belts and scene.on_belts[machine] is not None:
         canvas.text(x, y + 50, f"{scene.on_belts[machine]} on belt", 10)
     boost = scene.boosts[machine]
@@ -112,7 +116,7 @@ def _draw_machine(canvas: _Canvas, scene: Scene, machine: int, x: int, y: int) -
         canvas.text(x, y - 36, f"+{boost:.2g}", 11, "white")
 
 
-def _draw_buffer(canvas: _Canvas, scene: Scene, buffer: int, x: int, y: int) -> None:
+def _draw_buffer(canvas: Canvas, scene: Scene, buffer: int, x: int, y: int) -> None:
     """A stack of places, with the head on the belt."""
     parts, capacity = scene.parts[buffer], scene.line.capacity[buffer]
     for place in range(min(capacity, MOST_PLACES)):
@@ -128,9 +132,10 @@ def _draw_buffer(canvas: _Canvas, scene: Scene, buffer: int, x: int, y: int) -> 
         canvas.text(x, y + 52, "✗ scrap", 12, _SCRAP)
 
 
-def _draw_key(
-    canvas: _Canvas, y: int, title: str, names: tuple[str, ...], colours: tuple[str, ...]
+def draw_key(
+    canvas: Canvas, y: int, title: str, names: tuple[str, ...], colours: tuple[str, ...]
 ) -> None:
+    """A row that names each colour."""
     canvas.text(16, y, title, 10, anchor="lm")
     x = 80
     for name, colour in zip(names, colours, strict=False):  # only some lines pause

@@ -13,9 +13,7 @@ import numpy as np
 from restime_gym.cycles.batch import Batch
 from restime_gym.cycles.layout import STATUS_NAMES
 from restime_gym.cycles.queues import NEVER
-from restime_gym.errors import InputError
 from restime_gym.events import records
-from restime_gym.fab.batch import FabBatch
 from restime_gym.interface.batch import AnyBatch
 from restime_gym.tables.durations import in_words, natural_unit
 from restime_gym.timed.batch import TimedBatch
@@ -69,15 +67,6 @@ class Scene(NamedTuple):
     least_width: int = 448
     frame: Any = None
     on_belts: tuple[int | None, ...] = ()
-
-
-def check_drawable(batch: AnyBatch) -> None:
-    """Refuse a batch that has no scene."""
-    if isinstance(batch, FabBatch):
-        raise InputError(
-            "A fab cannot be played or rendered; `restime compare FAB --plot late.png` draws "
-            "where its lots run late."
-        )
 
 
 @functools.singledispatch

@@ -7,7 +7,8 @@ _URGENCY_COLOURS = ("32", "33", "1;31", "37")
 _MOST_PARTS = 14
 
 
-def _paint(text: str, colour: str) -> str:
+def paint(text: str, colour: str) -> str:
+    """The text in an ANSI colour."""
     return f"\x1b[{colour}m{text}\x1b[0m"
 
 
@@ -16,7 +17,7 @@ def _machines(scene: Scene, station: int) -> str:
     for status, count in enumerate(counts):
         if count:
             number = f"{count} " if sum(counts) > 1 else ""
-            words.append(_paint(f"■ {number}{scene.status_names[status]}", _STATUS_COLOURS[status]))
+            words.append(paint(f"■ {number}{scene.status_names[status]}", _STATUS_COLOURS[status]))
     if scene.on_belts and scene.on_belts[station] is not None:
         words.append(f" {scene.on_belts[station]} on the belt")
     return " ".join(words)
@@ -24,9 +25,7 @@ def _machines(scene: Scene, station: int) -> str:
 
 def _buffer(scene: Scene, buffer: int) -> str:
     shown, capacity = scene.parts[buffer][:_MOST_PARTS], scene.line.capacity[buffer]
-    cells = [
-        _paint(f"{part.time_left or 'o':>2}", _URGENCY_COLOURS[part.urgency]) for part in shown
-    ]
+    cells = [paint(f"{part.time_left or 'o':>2}", _URGENCY_COLOURS[part.urgency]) for part in shown]
     places = min(capacity, MOST_PLACES if scene.to_scale else _MOST_PARTS)
     cells += [" ·"] * (places - len(shown))
     text = f"[{' '.join(cells)} ]"
@@ -58,7 +57,7 @@ def draw_text(scene: Scene) -> str:
         helper = f"  helper +{scene.boosts[m]:g}" if scene.boosts[m] else ""
         rows.append(f"{name:<{width}} {_machines(scene, m)}{helper}")
         if m < line.buffers:
-            scrap = _paint("  ✗ scrap", "1;31") if scene.scrapped[m] else ""
+            scrap = paint("  ✗ scrap", "1;31") if scene.scrapped[m] else ""
             rows.append(f"{'':<{width}} {_buffer(scene, m)}{scrap}")
     body = [f"{margin} {row}" for margin, row in zip(_brackets(scene), rows, strict=True)]
     if line.limits:

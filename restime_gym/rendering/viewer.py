@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from restime_gym.fab.batch import FabBatch
 from restime_gym.interface.batch import AnyBatch, writable
-from restime_gym.rendering.scene import Scene, check_drawable, scene_of
+from restime_gym.rendering.fab_scene import draw_fab_picture, draw_fab_text, fab_scene
+from restime_gym.rendering.scene import scene_of
 from restime_gym.rendering.text import draw_text
 
 
@@ -16,7 +18,6 @@ class Viewer:
     """`human` shows the first line in a window, or in the terminal where there is no screen."""
 
     def __init__(self, batch: AnyBatch, mode: str, frames_per_second: float) -> None:
-        check_drawable(batch)
         self._batch, self._mode, self._pause = batch, mode, 1 / frames_per_second
         self._totals = np.zeros((3, batch.size), dtype=np.int64)  # cycles, produced, scrapped
         self._window: Any = None
@@ -36,19 +37,25 @@ class Viewer:
         self._totals[0] += 1
         self._totals[1:] += counts
 
-    def _scene(self, row: int) -> Scene:
-        return scene_of(self._batch, row, *self._totals[:, row].tolist())
-
     def render(self, row: int) -> Any:
         """One line as text or as a picture; None in the mode `human`."""
         if self._mode == "ansi":
-            return draw_text(self._scene(row))
+            return self._text(row)
         return self._picture(row) if self._mode == "rgb_array" else None
+
+    def _text(self, row: int) -> str:
+        steps, produced, scrapped = self._totals[:, row].tolist()
+        if isinstance(self._batch, FabBatch):
+            return draw_fab_text(fab_scene(self._batch, row, produced, scrapped))
+        return draw_text(scene_of(self._batch, row, steps, produced, scrapped))
 
     def _picture(self, row: int) -> NDArray[np.uint8]:
         from restime_gym.rendering.picture import draw_picture
 
-        return draw_picture(self._scene(row))
+        steps, produced, scrapped = self._totals[:, row].tolist()
+        if isinstance(self._batch, FabBatch):
+            return draw_fab_picture(fab_scene(self._batch, row, produced, scrapped))
+        return draw_picture(scene_of(self._batch, row, steps, produced, scrapped))
 
     def show_if_human(self) -> None:
         """In the mode `human`, show the first line and wait for a frame's time."""
@@ -66,7 +73,7 @@ class Viewer:
             self._window.set_data(self._picture(0))
             pyplot.pause(self._pause)
         else:
-            show_text(draw_text(self._scene(0)), self._pause)
+            show_text(self._text(0), self._pause)
 
     def close(self) -> None:
         """Close the window, if there is one."""

@@ -11,10 +11,13 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
+import gymnasium as gym
+
 from restime_baselines import make_policy
 from restime_gym import Fab, evaluate, load_line, random_lines
 from restime_gym.events.records import ticks
 from restime_gym.fab.batch import FabBatch
+from restime_gym.fab.ids import FAB_ID, fab_of
 from restime_gym.fab.parts import Order
 from restime_gym.policies.driver import Driver
 from restime_gym.support import draws
@@ -22,7 +25,7 @@ from speed.timing import Rows, race, seconds
 
 _PLAIN_FAB = Path(__file__).resolve().parents[2] / "tests" / "plain_fab.py"
 _GROUPS, _DAY = 106, 86400
-_DAYS, _PEER_STEPS, _ROUNDS = 24, 5_000, 5
+_DAYS, _PEER_STEPS, _ROUNDS, _STEPS = 24, 5_000, 5, 100
 _FIRST_USE = """
 from restime_baselines import make_policy
 from restime_gym import Fab, evaluate
@@ -76,6 +79,27 @@ def _against_simpy(fab: Fab, name: str) -> Rows:
     )
 
 
+def _stepping() -> Rows:
+    """Both sides run triage on the same draws, so they meet the same events."""
+    env, fab = gym.make(FAB_ID), fab_of(FAB_ID)
+    batch, policy = FabBatch(fab, 1), make_policy("triage", fab)
+    batch.seed(draws.consecutive(0, 1))
+    batch.reset()
+    action, driver = policy.predict(env.reset(seed=0)[0])[0], Driver(batch, policy)
+
+    def steps() -> None:
+        for _ in range(_STEPS):
+            env.step(action)
+
+    def simulation() -> None:
+        driver.run(_STEPS * ticks(fab.interval))
+
+    alone, stepped, ratio = race(simulation, steps, 8)
+    what = f"a step of `{FAB_ID}` with its observation and reward"
+    costs = f"{stepped / _STEPS * 1e6:.0f} µs", f"the simulation, {alone / _STEPS * 1e6:.0f} µs"
+    yield what, *costs, ratio, "at most 1.5×"
+
+
 def _tenfold(order: Order) -> Order:
     if order.every is None:
         return order._replace(lots=10 * order.lots)
@@ -115,12 +139,13 @@ def _compiling() -> Rows:
 
 
 def fab() -> Rows:
-    """A fab against SimPy, the cost of larger fabs, its memory, and the time to compile."""
+    """A fab against SimPy, the cost of a step and of larger fabs, its memory, and the time to compile."""
     path, usual = os.environ.get("SPEED_FAB"), _generated(_GROUPS)
     chosen = load_line(path) if path else usual
     if not isinstance(chosen, Fab):
         sys.exit(f"SPEED_FAB is {path!r}, which is no fab; give a fab's folder or file.")
     yield from _against_simpy(chosen, Path(path).name if path else "a generated fab")
+    yield from _stepping()
     wider = chosen.replace(
         groups=[group._replace(tools=10 * group.tools) for group in chosen.groups],
         orders=[_tenfold(order) for order in chosen.orders],

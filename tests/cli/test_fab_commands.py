@@ -9,14 +9,14 @@ from types import SimpleNamespace
 
 import pytest
 from click.testing import CliRunner
+from PIL import Image
 
 import fab_study
 from reference import ROOT
 from restime_baselines import make_policy
 from restime_cli.experiments.benchmark_plan import default_policies
 from restime_gym import Estimate, Fab, InputError, compare, evaluate, save_line
-from restime_gym.catalog import ALL_LINES
-from restime_gym.envs.single import LineEnv
+from restime_gym.catalog import SERIAL_LINES
 from restime_gym.evaluation.charts import lateness_chart
 from restime_gym.interface.model import model_of
 
@@ -118,11 +118,10 @@ def test_only_the_largest_orders_are_shown():
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        (["train"], "none can be trained"),
-        (["compare", "--policies", "train-ppo"], "none can be trained"),
-        (["compare", "--policies", "ppo"], "No agent ships for a fab"),
-        (["compare", "--policies", "kanban"], "These do: none, qtcr."),
-        (["show"], "cannot be played or rendered"),
+        (["train", "--algo", "dqn"], "use ppo or a2c"),
+        (["train", "--set", "paired=true"], "add local=false"),
+        (["compare", "--policies", "kanban"], "These do: none, qtcr, triage"),
+        (["show", "--plot", "map.png"], "map"),
     ],
 )
 def test_what_a_fab_cannot_do_is_refused_in_a_line(restime, arguments, words):
@@ -131,16 +130,47 @@ def test_what_a_fab_cannot_do_is_refused_in_a_line(restime, arguments, words):
     assert not Path("runs").exists()
 
 
-def test_a_render_mode_is_refused_at_once():
-    with pytest.raises(InputError, match="cannot be played or rendered"):
-        LineEnv(two_at_once(), render_mode="ansi")
+def test_show_plays_a_fab_in_text_and_into_a_gif(restime):
+    printed = restime("show", "fab.json", "--cycles", 3).stdout
+    assert lines_of(re.sub(r"\x1b.*?m", "", printed))[-8:-2] == [
+        "day 1, 03:00 finished 0 late passes 1 lots in the fab 2",
+        "tools waiting lots, by time to spare",
+        "group working idle service down lost < 1 h more free",
+        "Pack · 1 · · · · · ·",
+        "Wash · 1 · · · · · ·",
+        "Oven 1 · · · 1 · · ·",
+    ]
+    restime("show", "FabSmall-v0", "--policy", "ppo", "--cycles", 3, "--out", "fab.gif")
+    assert Image.open("fab.gif").n_frames == 4
+
+
+def test_a_large_fab_fits_a_terminal(restime):
+    frame = restime("show", "Fab-v0", "--cycles", 1).stdout.split("\n\n")[1]
+    rows = re.sub(r"\x1b.*?m", "", frame).splitlines()
+    assert len(rows) <= 24 and max(map(len, rows)) <= 80 and rows[-1].startswith("Of 106 groups")
+
+
+def test_train_and_then_compare_as_it_suggests(restime):
+    small = ("--set", "n_envs=2", "--set", "n_steps=8", "--set", "batch_size=48")
+    printed = restime("train", "fab.json", "--steps", 48, *small).stdout
+    assert re.search(r"Reward per hour in a fab: .*\(none .*, qtcr .*, triage .*\)", printed)
+    command = shlex.split(printed.split("Next: restime ")[1])
+    assert "runs/fab-ppo-0" in restime(*command, "--cycles", "10d", "--warmup", "1d").stdout
+
+
+def test_the_shipped_agent_says_that_another_fab_is_new_to_it(restime):
+    short = ("--policies", "ppo", "--cycles", "10d", "--warmup", "1d")
+    assert "trained on FabSmall-v0, and has never" in restime("compare", "fab.json", *short).stderr
+    assert "never" not in restime("compare", "FabSmall-v0", *short).stderr
+    save_line(two_at_once(interval="2 h"), "slow.json")
+    assert "once an hour" in restime("compare", "slow.json", *short, code=1).stderr
 
 
 def test_a_model_is_refused_at_another_interval():
     fab = two_at_once()
     model = SimpleNamespace(
         action_space=model_of(fab.replace(interval="3 h")).action_space(),
-        predict=lambda rows: rows[:, :3],
+        predict=lambda rows: rows[:, :6] * 0 + [-1, 1] * 3,
     )
     with pytest.raises(InputError, match=r'fab.replace\(interval="3 h"\)'):
         evaluate(fab, model, **SIZES)
@@ -164,7 +194,10 @@ def test_a_benchmark_keeps_a_fab_apart_from_a_timed_line(restime):
 
 def test_qtcr_is_benchmarked_by_default_only_with_a_fab():
     for_fab = default_policies({"fab": two_at_once()})
-    assert "qtcr" in for_fab and set(for_fab) & set(default_policies(ALL_LINES)) == {"none"}
+    assert "qtcr" in for_fab and set(for_fab) & set(default_policies(SERIAL_LINES)) == {
+        "none",
+        "ppo",
+    }
 
 
 def test_the_manuals_example_runs(restime):

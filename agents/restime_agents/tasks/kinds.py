@@ -5,32 +5,39 @@ import what needs torch when they are called, so that comparing policies does no
 """
 
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from restime_agents.settings import ALGORITHMS, Settings
-from restime_agents.tasks.base import Sizes
-from restime_agents.tasks.line import LineTask
+from restime_agents.settings import ALGORITHMS, Settings, choose_settings
+from restime_agents.tasks.base import Policies, Sizes
+from restime_agents.tasks.episodes import hourly_reward
+from restime_agents.tasks.line import SHIPPED, LineTask
 from restime_baselines import registry
 from restime_baselines.learned.generalist import on_random_lines
 from restime_gym import Fab, Line, TimedLine
-from restime_gym.catalog import RANDOM_ID, id_of
+from restime_gym.catalog import ALL_LINES, RANDOM_ID, id_of
 from restime_gym.errors import InputError, ReadingNote
+from restime_gym.fab.ids import FAB_ID, SMALL_FAB_ID
+from restime_gym.fab.levers import TRIAGE
 from restime_gym.files.lines import SomeLine
 from restime_gym.interface.model import model_of
-from restime_gym.policies.base import AnyPolicy
+from restime_gym.policies.base import AnyPolicy, Predictor
+from restime_gym.policies.groups import GroupNetworkPolicy
 from restime_gym.policies.network import NetworkPolicy, TimedNetworkPolicy
 from restime_gym.policies.variants import HiddenNetworkPolicy, RowNetworkPolicy
+from restime_gym.support.estimates import Estimate
+from restime_gym.support.workers import Progress
 from restime_gym.variants.drawn import RandomLines
 from restime_gym.variants.hidden import HiddenLine
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from restime_agents.training_env import TrainingEnv
+    from stable_baselines3.common.vec_env import VecEnv
 
 _MOST_FEATURES = 1000  # of a control variate, whose fit solves a system of that size
+_GROUPS_IN_A_BATCH = 640  # over all the fabs that train side by side
+_MOST_GROUPS_OF_A_SMALL_FAB = 30
 
 
 @dataclass(frozen=True)
@@ -44,7 +51,7 @@ class CycleTask(LineTask):
     network = NetworkPolicy
     has_maps = True
 
-    def training_env(self, settings: Settings) -> "TrainingEnv":
+    def training_env(self, settings: Settings) -> "VecEnv":
         from restime_agents.control_variate import ControlVariateEnv
 
         # Only Bernoulli machines with no helpers have a fixed chance to be up.
@@ -75,7 +82,7 @@ class TimedTask(LineTask):
     settings_table = "box"
     network = TimedNetworkPolicy
 
-    def training_env(self, settings: Settings) -> "TrainingEnv":
+    def training_env(self, settings: Settings) -> "VecEnv":
         from restime_agents.models import kanban_action
         from restime_agents.training_env import PairedEnv
 
@@ -89,7 +96,7 @@ class TimedTask(LineTask):
 
         model = models.new_model(settings, self.training_env(settings), steps_done)
         if steps_done == 0:
-            models.start_at_caps(model, models.kanban_action(self.line, settings.seed))
+            models.start_at_action(model, models.kanban_action(self.line, settings.seed))
         if "action_gain" in settings.keywords:
             models.slow_action_layer(model, settings.keywords["action_gain"])
         return model
@@ -106,7 +113,7 @@ class RandomTask(LineTask):
     network = RowNetworkPolicy
     slow_controllers = ("lookahead", "kanban")  # kanban is tuned afresh for each line
 
-    def training_env(self, settings: Settings) -> "TrainingEnv":
+    def training_env(self, settings: Settings) -> "VecEnv":
         from restime_agents.control_variate import RowControlVariateEnv
         from restime_agents.training_env import TrainingEnv
 
@@ -154,7 +161,7 @@ class HiddenTask(LineTask):
     kind = "hidden"
     network = HiddenNetworkPolicy
 
-    def training_env(self, settings: Settings) -> "TrainingEnv":
+    def training_env(self, settings: Settings) -> "VecEnv":
         from restime_agents.control_variate import ControlVariateEnv
 
         if settings.keywords.get("luckless"):
@@ -164,12 +171,14 @@ class HiddenTask(LineTask):
 
 @dataclass(frozen=True)
 class FabTask(LineTask):
-    """A wafer fab, which is compared on and benchmarked, but not trained on."""
+    """A wafer fab, whose tool groups share one network. A training step is one group's."""
 
     line: Fab
 
     kind = "fab"
-    benchmarked = tuple(registry.BY_KIND[Fab].controllers)
+    settings_table = "groups"
+    network = GroupNetworkPolicy
+    benchmarked = (*registry.BY_KIND[Fab].controllers, SHIPPED)
     measures = (*LineTask.measures, "late_share", "hours_late", "lead_time", "on_time_share")
 
     @property
@@ -177,20 +186,76 @@ class FabTask(LineTask):
         """Its reward counts late passes and not scrap, so it is never pooled with a line's."""
         return "hour in a fab"
 
-    def _no_training(self) -> InputError:
-        return InputError(
-            "No agent ships for a fab, and none can be trained on one; compare "
-            f"{', '.join(self.benchmarked)} or your own module:factory."
-        )
+    @property
+    def _is_small(self) -> bool:
+        return len(self.line.groups) <= _MOST_GROUPS_OF_A_SMALL_FAB
 
-    def check_algorithm(self, algorithm: str) -> None:
-        raise self._no_training()
+    @property
+    def benchmark_replications(self) -> int:
+        """One run of a large fab takes seconds, and averages over many tools."""
+        return self.replications if self._is_small else 4
 
     def settings(self, algorithm: str, seed: int, overrides: Mapping[str, Any]) -> Settings:
-        raise self._no_training()
+        tables = (self.settings_table, id_of(self.line))
+        chosen = choose_settings(algorithm, tables, seed, overrides)
+        if chosen.keywords.get("local") and chosen.keywords.get("paired"):
+            raise InputError("local and paired are both set; add local=false, or leave out paired.")
+        if "n_envs" in overrides:
+            return chosen
+        return replace(chosen, n_envs=max(_GROUPS_IN_A_BATCH // len(self.line.groups), 1))
 
-    def _no_shipped_agent(self) -> InputError:
-        return self._no_training()
+    def training_env(self, settings: Settings) -> "VecEnv":
+        from restime_agents.group_env import GroupEnv, LocalGroupEnv, PairedGroupEnv
+
+        if settings.keywords.get("local"):
+            return LocalGroupEnv(self.vec_env(settings, details=True))
+        if settings.keywords.get("paired"):
+            return PairedGroupEnv(self.vec_env(settings), self.vec_env(settings))
+        return GroupEnv(self.vec_env(settings))
+
+    def model(self, settings: Settings, steps_done: int) -> Any:
+        from restime_agents import models
+
+        model = models.new_model(settings, self.training_env(settings), steps_done)
+        models.start_at_action(model, TRIAGE)
+        if "action_gain" in settings.keywords:
+            models.slow_action_layer(model, settings.keywords["action_gain"])
+        return model
+
+    def curve_point(self, policy: Predictor, seed: int) -> Estimate[float]:
+        return hourly_reward(self.line, policy, seed)
+
+    def levels(self, build: Callable[[list[str]], Policies], seed: int) -> dict[str, float]:
+        rules = build(["none", "qtcr", "triage"])
+        return {name: self.curve_point(rule, seed).mean for name, rule in rules.items()}
+
+    def curve_note(self) -> str | None:
+        return "the curve and its levels rest on a few short episodes; check it with compare."
+
+    def _shipped_id(self) -> str:
+        """A shipped agent runs on any fab, so this is the id that is nearer in size."""
+        return SMALL_FAB_ID if self._is_small else FAB_ID
+
+    def misfit(self, name: str) -> InputError | None:
+        if name == SHIPPED and self.line.interval != ALL_LINES[SMALL_FAB_ID].step_time:
+            return InputError(
+                "The shipped ppo acts once an hour; give the fab that interval, or train an agent "
+                "with `restime train`."
+            )
+        return super().misfit(name)
+
+    def build(self, name: str, seed: int, progress: Progress | None) -> Predictor:
+        if name != SHIPPED:
+            return super().build(name, seed, progress)
+        if reason := self.misfit(name):
+            raise reason
+        agent = self.shipped_agent(self._shipped_id())
+        assert isinstance(agent, GroupNetworkPolicy)
+        if agent.line == self.line:
+            return agent
+        note = f"{name} was trained on {self._shipped_id()}, and has never seen this fab."
+        warnings.warn(note, ReadingNote, stacklevel=2)
+        return agent.on(self.line)
 
     def chart(self, result: Any, title: str) -> "Figure":
         from restime_gym.evaluation.charts import lateness_chart

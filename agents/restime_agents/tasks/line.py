@@ -14,7 +14,7 @@ from restime_baselines import registry
 from restime_baselines.exact.known import known_ceiling, known_optimum, solves_quickly
 from restime_baselines.rules.trials import trial, trial_lengths, trial_notes
 from restime_gym import compare, evaluate
-from restime_gym.catalog import ALL_LINES, id_of
+from restime_gym.catalog import SERIAL_LINES, id_of
 from restime_gym.errors import InputError, ReadingNote
 from restime_gym.evaluation.lengths import check_lengths
 from restime_gym.files.idle_when_stopped import other_stops
@@ -27,7 +27,8 @@ from restime_gym.support.estimates import Estimate
 from restime_gym.support.workers import Progress
 
 if TYPE_CHECKING:
-    from restime_agents.training_env import TrainingEnv
+    from stable_baselines3.common.vec_env import VecEnv
+
     from restime_agents.vec_env import LineVecEnv
 
 SHIPPED = "ppo"
@@ -90,16 +91,17 @@ class LineTask(Task):
         slowness = max(1, round(model.time_scales().filling / model.step_length / 250))
         return replace(chosen, episode_cycles=chosen.episode_cycles * slowness)
 
-    def vec_env(self, settings: Settings) -> "LineVecEnv":
+    def vec_env(self, settings: Settings, details: bool = False) -> "LineVecEnv":
         """A run's batch of lines, with their plain observations and rewards."""
         return make_vec_env(
             self.line,
             settings.n_envs,
             discrete=settings.algorithm == "dqn",
             max_episode_steps=settings.episode_cycles,
+            details=details,
         )
 
-    def training_env(self, settings: Settings) -> "TrainingEnv":
+    def training_env(self, settings: Settings) -> "VecEnv":
         """`vec_env` as the agent sees it. A kind may reduce the reward's variance here."""
         from restime_agents.training_env import TrainingEnv
 
@@ -175,7 +177,7 @@ class LineTask(Task):
     def _shipped_id(self) -> str | None:
         """The line's id, or else the first id whose line has the same shape."""
         shape = model_of(self.line).shape
-        alike = (env_id for env_id, line in ALL_LINES.items() if model_of(line).shape == shape)
+        alike = (name for name, line in SERIAL_LINES.items() if model_of(line).shape == shape)
         return id_of(self.line) or next(alike, None)
 
     def _no_shipped_agent(self) -> InputError:

@@ -8,10 +8,13 @@ from click.core import ParameterSource
 
 from restime_cli import console, options
 
-# Added since the first release, whose benchmarks resume without them.
-_LATER_IDS = {"GeometricLongStops-v0", "FabSegment-v0", "Bakery-v0", "Bottling-v0"}
-_LATER_IDS |= {"RandomLine-v0", "HiddenLine-v0"}
-_LATER_POLICIES = {"gate", "workload", "generalist", "informed"}
+# Added to the defaults after each release, whose benchmarks resume without them.
+_ADDED_IDS = (
+    {"GeometricLongStops-v0", "FabSegment-v0", "Bakery-v0", "Bottling-v0"}
+    | {"RandomLine-v0", "HiddenLine-v0"},
+    {"Dairy-v0"},
+)
+_ADDED_POLICIES = ({"gate", "workload", "generalist", "informed"},)
 
 
 @click.command()
@@ -54,14 +57,15 @@ def benchmark(
 ) -> None:
     """Run policies × lines × seeds, into a CSV and an HTML report.
 
-    With no TARGET and no family, it runs every line id. AssemblyRecovery-v0 runs when it is
-    named, with an episode for each replication. A fab's scores are summarised apart from lines'.
+    With no TARGET and no family, it runs every serial line's id. FabSmall-v0, Fab-v0 and
+    AssemblyRecovery-v0 run when they are named, the last with an episode for each replication.
+    A fab's scores are summarised apart from lines'.
     """
     from restime_cli.building import read_subject
     from restime_cli.experiments import benchmark_report, scores
     from restime_cli.experiments.benchmark_plan import Plan, default_policies, default_replications
     from restime_cli.experiments.jobs import EXPERIMENT_VERSION, finish, run_jobs
-    from restime_gym.catalog import ALL_LINES
+    from restime_gym.catalog import SERIAL_LINES
     from restime_gym.support import storage
 
     _refuse_idle_options(family, line_set, machines)
@@ -69,7 +73,7 @@ def benchmark(
     path = out / "settings.json"
     began = storage.read_json(path, "experiment", EXPERIMENT_VERSION) if path.exists() else {}
     if not (targets or family or line_set):
-        targets = tuple(_default(began.get("lines"), list(ALL_LINES), _LATER_IDS))
+        targets = tuple(_default(began.get("lines"), list(SERIAL_LINES), _ADDED_IDS))
     if cycles is None:
         cycles = began.get("cycles")
     if warmup is None:
@@ -86,7 +90,7 @@ def benchmark(
         named[name] = line if weight is None else line.replace(scrap_weight=weight)
 
     specs = options.split_names(policies) or _default(
-        began.get("policies"), default_policies(named), _LATER_POLICIES
+        began.get("policies"), default_policies(named), _ADDED_POLICIES
     )
     source = click.get_current_context().get_parameter_source("replications")
     runs = default_replications(named) if source is ParameterSource.DEFAULT else replications
@@ -135,10 +139,14 @@ def _set_lines(name: str, machines: int | None) -> dict[str, Any]:
     return chosen
 
 
-def _default(stored: Any, today: list[str], later: set[str]) -> list[str]:
-    """Today's default, or the first release's for a run that began with that."""
-    first = [name for name in today if name not in later]
-    return first if list(stored or ()) == first else today
+def _default(stored: Any, today: list[str], added: tuple[set[str], ...]) -> list[str]:
+    """Today's default, or a release's for a run that began with that."""
+    earlier = today
+    for names in reversed(added):
+        earlier = [name for name in earlier if name not in names]
+        if list(stored or ()) == earlier:
+            return earlier
+    return today
 
 
 def _read_seeds(text: str) -> list[int]:

@@ -42,7 +42,7 @@ def listing(as_json: bool) -> None:
     for name in FabTask.benchmarked:
         if name not in LineTask.benchmarked:
             policies[name] = f"on a fab: {policies[name]}"
-    policies[SHIPPED] = "the trained agent that ships for each line id"
+    policies[SHIPPED] = "the trained agent that ships for each id of a line or a fab"
     policies |= {name: f"{ASSEMBLY_ID}: {summary}" for name, summary in DISPATCHERS.items()}
     if as_json:
         named = [{"name": name, "summary": summary} for name, summary in policies.items()]
@@ -62,7 +62,7 @@ def listing(as_json: bool) -> None:
     click.echo()
     console.print_table([("policy", "what it does"), *policies.items()])
     click.echo(f"\nRandom families: {', '.join(FAMILIES)}")
-    click.echo("A wafer fab has no id: give compare or benchmark its file or SMT2020 folder.")
+    click.echo("In place of an id, the commands take a line's file, or a fab's SMT2020 folder.")
 
 
 def _standing(env_id: str) -> dict[str, Any]:

@@ -34,7 +34,7 @@ def show(
     plot: Path | None,
     **reading: Any,
 ) -> None:
-    """Play a line under a policy, in the terminal or into a GIF."""
+    """Play a line or a fab under a policy, in the terminal or into a GIF."""
     from restime_cli.building import build_policies
     from restime_gym.rendering.playback import frames, write_gif
     from restime_gym.rendering.viewer import show_text

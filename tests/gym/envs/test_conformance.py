@@ -12,6 +12,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from restime_gym.catalog import ALL_LINES
 
 IDS = [name for name, spec in gym.registry.items() if "restime_gym" in str(spec.entry_point)]
+RENDERED = (IDS[0], "HiddenLine-v0", "FabSmall-v0", "AssemblyRecovery-v0")
 
 
 def rollout(env, steps, seed=0):
@@ -20,7 +21,7 @@ def rollout(env, steps, seed=0):
 
 
 def test_all_ids_are_registered():
-    assert len(IDS) == 19 and set(IDS) == {*ALL_LINES, "AssemblyRecovery-v0"}
+    assert len(IDS) == 22 and set(IDS) == {*ALL_LINES, "AssemblyRecovery-v0"}
 
 
 @pytest.mark.parametrize("env_id", IDS)
@@ -28,7 +29,7 @@ def test_both_checkers_pass_with_no_warning(env_id):
     from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
     with warnings.catch_warnings(action="error"):
-        check_env(gym.make(env_id).unwrapped, skip_render_check=env_id not in (IDS[0], *IDS[-2:]))
+        check_env(gym.make(env_id).unwrapped, skip_render_check=env_id not in RENDERED)
         sb3_check_env(gym.make(env_id))
 
 
@@ -57,12 +58,14 @@ def test_a_copy_goes_on_identically(env_id, clone):
 
 @pytest.mark.parametrize("env_id", ALL_LINES)
 def test_batch_equals_single_and_numpy_equals_numba(env_id):
-    keywords = {"details": True, "max_episode_steps": 25}
-    batches = [gym.make_vec(env_id, 3, backend=b, **keywords) for b in ("numpy", "numba")]
+    keywords, steps = {"details": True, "max_episode_steps": 25}, 60
+    if env_id == "FabSmall-v0":
+        keywords, steps = keywords | {"max_episode_steps": 6}, 9
+    backends = ["numba"] if env_id == "Fab-v0" else ["numpy", "numba"]  # too large for plain Python
+    batches = [gym.make_vec(env_id, 3, backend=b, **keywords) for b in backends]
     batches.append(gym.make_vec(env_id, 3, vectorization_mode="sync", **keywords))
-    runs = [[envs.reset(seed=5), *rollout(envs, 60)] for envs in batches]
-    assert data_equivalence(runs[0], runs[1], exact=True)
-    assert data_equivalence(runs[1], runs[2], exact=True)
+    runs = [[envs.reset(seed=5), *rollout(envs, steps)] for envs in batches]
+    assert all(data_equivalence(runs[0], run, exact=True) for run in runs[1:])
 
 
 @pytest.mark.parametrize("env_id", IDS)

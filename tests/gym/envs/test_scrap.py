@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode
 
 from restime_agents import make_vec_env
 from restime_gym import BatchedVectorReward, InputError, VectorReward
-from restime_gym.catalog import ALL_LINES
+from restime_gym.catalog import ALL_LINES, SERIAL_LINES
 from restime_gym.multiagent import parallel_env
 
 ID = "ResidenceLine-v0"
@@ -19,7 +19,7 @@ def rebuilt(env):
     return gym.make(env.spec.from_json(env.spec.to_json()))
 
 
-@pytest.mark.parametrize("env_id", ALL_LINES)
+@pytest.mark.parametrize("env_id", SERIAL_LINES)
 def test_every_id_takes_a_weight_and_reports_a_cost(env_id):
     env = rebuilt(gym.make(env_id, scrap_weight=np.float32(2.5)))
     envs = gym.make_vec(env_id, 2, scrap_weight=0)

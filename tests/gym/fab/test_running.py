@@ -13,12 +13,13 @@ from restime_baselines import make_policy
 from restime_gym import InputError, evaluate
 from restime_gym.events.records import ticks
 from restime_gym.fab.batch import CannotKeepUpError
+from restime_gym.fab.levers import NO_CONTROL, QTCR, TRIAGE
 from restime_gym.interface.model import model_of
 from restime_gym.policies.driver import Driver
 from restime_gym.support import draws
 from small_fabs import one_queue, random_fab
 
-ID = "ResidenceLine-v0"
+ID = "Fab-v0"
 SEEDS = [3, 7, 23]  # a fab that keeps up, for each fate of a late lot
 pytestmark = pytest.mark.filterwarnings("ignore::restime_gym.errors.ResultWarning")
 
@@ -54,18 +55,37 @@ def test_results_do_not_depend_on_the_batch_the_threads_or_the_backend(seed, mon
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize(("rule", "action"), [("none", -1), ("qtcr", 1)])
-def test_a_constant_action_is_the_compiled_rule(seed, rule, action):
+@pytest.mark.parametrize(
+    ("rule", "levers"), [("none", NO_CONTROL), ("qtcr", QTCR), ("triage", TRIAGE)]
+)
+def test_a_constant_action_is_the_compiled_rule(seed, rule, levers):
     fab, steps = random_fab(seed), 60
     envs, batch = gym.make_vec(ID, 4, line=fab), started(fab, 4)
     envs.reset(seed=0)
     for _ in range(steps):
-        observations, rewards, *_ = envs.step(np.full(envs.action_space.shape, action))
+        observations, _, _, _, info = envs.step(np.tile(levers, (4, len(fab.groups))))
         (gains,) = Driver(batch, make_policy(rule, fab)).run(ticks(fab.interval))
-        late = gains["late_by_limit"].sum(axis=0)
-        assert rewards == pytest.approx(gains["produced"] - fab.scrap_weight * late)
+        assert np.array_equal(info["produced"], gains["produced"])
+        assert info["lot_days"] == pytest.approx(gains["parts"] / ticks(86400))
         assert np.array_equal(observations, batch.observe())
     assert batch.plants.clock["produced"].all() and batch.plants.clock["late"].any()
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_details_add_up_and_the_reward_is_its_terms(seed):
+    fab = random_fab(seed)
+    env = gym.make(ID, line=fab, details=True, wip_weight=900, scrap_weight=2.5)
+    group_of = [fab.names.index(step.group) for route in fab.routes for step in route.steps]
+    env.action_space.seed(0)
+    for episode in range(2):  # the second meets records that the first has left behind
+        env.reset(seed=episode)
+        for _ in range(50):
+            _, reward, _, _, info = env.step(env.action_space.sample())
+            waiting = np.bincount(group_of, info["waiting_by_step"], len(fab.groups))
+            assert np.array_equal(waiting, info["occupancy"])
+            assert info["late_by_limit"].sum() == info["scrapped"] == info["cost"]
+            costs = 2.5 * info["cost"] + 900 * info["lot_days"]
+            assert reward == pytest.approx(info["produced"] + info["worth_gained"] - costs)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -98,7 +118,7 @@ def test_copies_and_resets_in_mid_run_go_on_alike(seed):
     assert steps(env, 100) == beginning + rest
 
 
-@pytest.mark.parametrize("action", [[np.nan], [0, 0], "go", [[0, 0], [0]]])
+@pytest.mark.parametrize("action", [[np.nan, 0], [0], "go", [[0, 0], [0]]])
 def test_an_invalid_action_is_refused(action):
     env = gym.make(ID, line=one_queue()).unwrapped
     env.reset(seed=0)

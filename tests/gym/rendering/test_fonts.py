@@ -64,5 +64,5 @@ def test_a_frame_does_too_and_shortens_wide_names(install):
     install("封")
     filled = [np.array(picture._glyphs(sign, 40, "mm")[0]).mean() / 255 for sign in "封盖"]
     assert filled[0] > 0.8 > 0.5 > filled[1]
-    assert picture._shortened("全自动灌装封盖机") == "全自动灌装…"
-    assert picture._shortened("Depalletiser") == "Depalletiser"
+    assert picture.shortened("全自动灌装封盖机") == "全自动灌装…"
+    assert picture.shortened("Depalletiser") == "Depalletiser"

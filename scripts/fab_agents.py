@@ -1,0 +1,137 @@
+"""Attempts to pass triage by learning: python scripts/fab_agents.py ID [--out FOLDER].
+
+Each agent trains with seed 0, and then plays fresh episodes, the same for all. A result is stored
+in the folder as it finishes, so the same command resumes. The command ends with a table.
+"""
+
+import argparse
+import functools
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+import stable_baselines3
+import torch
+
+from restime_agents import load_agent
+from restime_agents.training import train
+from restime_baselines import make_policy
+from restime_baselines.rules.fab_rules import FabRule
+from restime_gym.fab.ids import FAB_ID, SMALL_FAB_ID, fab_of
+from restime_gym.fab.levers import NO_CONTROL, TRIAGE
+from restime_gym.support import storage
+from restime_gym.support.blas import one_blas_thread
+from restime_gym.support.estimates import estimate
+
+FIRST_SEED = 3_000_000
+_KIND, _VERSION = "fab-attempt", 1
+_TERMS = ("return", "scrapped", "lot_days")
+
+
+class Budget(NamedTuple):
+    """The episodes that score a policy, and the steps that train one."""
+
+    episodes: int
+    unaided_steps: int  # of the environment
+    shared_steps: int  # of one group
+
+
+BUDGETS = {SMALL_FAB_ID: Budget(512, 102_400, 3_000_000), FAB_ID: Budget(16, 30_720, 3_000_000)}
+
+
+def _unaided(env_id: str, steps: int) -> Any:
+    return stable_baselines3.PPO("MlpPolicy", gym.make(env_id), seed=0).learn(steps)
+
+
+def _shared(env_id: str, steps: int, **settings: bool) -> Any:
+    with tempfile.TemporaryDirectory() as folder:
+        train(env_id, folder, "ppo", steps, 0, settings=settings)
+        return load_agent(folder)
+
+
+def attempts(env_id: str, budget: Budget) -> dict[str, Callable[[], Any]]:
+    """How to make each policy, by its row in the table."""
+    fab, other = fab_of(env_id), next(name for name in BUDGETS if name != env_id)
+    admitting = {"action": np.tile((TRIAGE[0], NO_CONTROL[1]), len(fab.groups))}
+    shared = functools.partial(_shared, env_id, budget.shared_steps)
+    return {
+        "`triage`": lambda: make_policy("triage", fab),
+        "`none`": lambda: make_policy("none", fab),
+        "`qtcr`": lambda: make_policy("qtcr", fab),
+        "`triage`, admitting every lot": lambda: FabRule(fab, "admitting", admitting),
+        "unaided PPO": lambda: _unaided(env_id, budget.unaided_steps),
+        "shared network, the fab's reward": lambda: shared(local=False),
+        "shared network, less a twin's reward": lambda: shared(local=False, paired=True),
+        "shared network, local credit": lambda: shared(local=True),
+        f"the shipped `ppo` of `{other}`": lambda: load_agent(other).on(fab),
+        "the shipped `ppo`": lambda: load_agent(env_id),
+    }
+
+
+def play(env_id: str, policy: Any, episodes: int) -> dict[str, list[float]]:
+    """Each episode's return, late passes and lot-days."""
+    envs, totals = gym.make_vec(env_id, episodes), np.zeros((len(_TERMS), episodes))
+    observations, over = envs.reset(seed=FIRST_SEED)[0], False
+    while not over:
+        actions = policy.predict(observations, deterministic=True)[0]
+        observations, rewards, _, truncated, info = envs.step(actions)
+        totals += rewards, info["scrapped"], info["lot_days"]
+        over = truncated.all()
+    return dict(zip(_TERMS, totals.tolist(), strict=True))
+
+
+def study(env_id: str, budget: Budget, folder: Path) -> dict[str, dict[str, list[float]]]:
+    """The episodes of each attempt. What `folder` holds for this budget is not run again."""
+    path, header = folder / f"{env_id}.json", storage.stamp(_KIND, _VERSION)
+    stored = storage.read_json(path, _KIND, _VERSION) if path.exists() else {}
+    results = stored["results"] if stored.get("budget") == list(budget) else {}
+    makers = attempts(env_id, budget)
+    for name, make in makers.items():
+        if name not in results:
+            began = time.process_time()
+            results[name] = play(env_id, make(), budget.episodes)
+            storage.write_json(path, header | {"budget": list(budget), "results": results})
+            print(f"{name}: {time.process_time() - began:.0f} s", flush=True)
+    return {name: results[name] for name in makers}
+
+
+def table(results: dict[str, dict[str, list[float]]]) -> str:
+    """Each attempt beside triage, in Markdown. A gain within its interval is called level."""
+    rows = [
+        "| policy | return | over `triage`, paired | | late passes | lot-days |",
+        "|---" * 6 + "|",
+    ]
+    for name, found in results.items():
+        gain = estimate(np.subtract(found["return"], results["`triage`"]["return"]))
+        verdict = "ahead" if gain.mean > 0 else "behind"
+        cells = [
+            name,
+            f"{estimate(np.array(found['return'])):,.1f}",
+            f"{gain.mean:+.1f} ± {gain.half_width:.1f}",
+            verdict if abs(gain.mean) > gain.half_width else "level",
+            f"{np.mean(found['scrapped']):,.0f}",
+            f"{np.mean(found['lot_days']):,.0f}",
+        ]
+        if name == "`triage`":
+            cells[2:4] = "", ""
+        rows.append(f"| {' | '.join(cells)} |")
+    return "\n".join(rows).replace(" -", " −")
+
+
+def main() -> None:
+    """Run what is missing, and print the table."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("id", choices=BUDGETS)
+    parser.add_argument("--out", type=Path, default=Path("runs/fab-agents"), metavar="FOLDER")
+    given = parser.parse_args()
+    torch.set_num_threads(1)
+    with one_blas_thread():
+        print(table(study(given.id, BUDGETS[given.id], given.out)))
+
+
+if __name__ == "__main__":
+    main()
