@@ -1,0 +1,126 @@
+"""What is reported beside the late share, the study's tables, and the tutorial."""
+
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+import fab_study
+from fab_folders import files_of, write_files
+from restime_baselines import make_policy
+from restime_gym import Fab, InputError, compare, random_lines, save_line
+from restime_gym.evaluation.charts import lead_time_chart
+from sweep import fab_figures, fab_runs
+
+ROOT = Path(__file__).parents[3]
+pytestmark = pytest.mark.filterwarnings("ignore::restime_gym.errors.ResultWarning")
+
+
+def hot_and_regular():
+    """Every 10 h come a hot lot and two others. They are finished after 3, 5 and 7 h."""
+    steps = [{"group": "Wash", "time": "1 h"}, {"group": "Oven", "time": "2 h"}]
+    orders = [
+        {"name": "Lot_3", "route": "A", "every": "10 h"},
+        {"name": "Lot_4", "route": "A", "every": "10 h"},
+        {"name": "Hot", "route": "A", "every": "10 h", "priority": 20},
+    ]
+    return Fab(
+        [{"name": "Wash"}, {"name": "Oven"}],
+        [{"name": "A", "steps": steps}],
+        orders,
+        limits=[{"route": "A", "start": 1, "end": 2, "time": "90 min"}],
+    )
+
+
+def compared(fab):
+    rules = {name: make_policy(name, fab) for name in ("none", "triage")}
+    return compare(fab, rules, 2, "1000 h", "99 h")
+
+
+def lines_of(text):
+    return [" ".join(line.split()) for line in str(text).splitlines()]
+
+
+def test_hours_late_and_both_lead_times_stand_beside_the_late_share():
+    result = compared(hot_and_regular())
+    assert lines_of(result)[1:3] == [
+        "policy late passes (%) hours late regular lots (h) hot lots (h)",
+        "none 33.3 ± 0.0 0.17 ± 0.00 6.00 ± 0.00 3.00 ± 0.00",
+    ]
+    assert max(map(len, str(result).split("Note")[0].splitlines())) <= 80
+    assert {"regular lots 6.0 ± 0.0 h", "hot lots 3.0 ± 0.0 h"} < {*lines_of(result["none"])}
+    stored = result.to_dict()["results"][0]
+    assert [stored[f"{kind}_lead_time"]["mean"] / 3600 for kind in ("regular", "hot")] == [6, 3]
+
+
+def test_the_chart_sets_each_late_share_against_the_regular_lots_lead_time():
+    figure = lead_time_chart(compared(hot_and_regular()))
+    points = [bars.lines[0].get_xydata()[0] for bars in figure.axes[0].containers]
+    assert np.allclose(points, [[6, 100 / 3], [6, 0]])
+    assert [text.get_text() for text in figure.legends[0].texts] == ["none", "triage"]
+    with pytest.raises(InputError, match="no lead time"):
+        lead_time_chart(compared(hot_and_regular().replace(orders=[], lots=[{"route": "A"}])))
+
+
+def figures(**samples):
+    kept = {"lead_time_by_order": {}, "output_by_order": {}, "notes": [], "cycles": 1, "warmup": 0}
+    usual = dict.fromkeys(("reward", "late_share", "hours_late"), (0, 0))
+    return fab_runs.Figures(kept | {"samples": usual | samples})
+
+
+@pytest.mark.parametrize(
+    ("shares", "verdict"),
+    [
+        ((0.019, 0.019), "met"),
+        ((0.018, 0.02), "met by the mean only"),
+        ((0.02, 0.021), "**missed**"),
+    ],
+)
+def test_the_study_judges_a_target_with_its_interval(shares, verdict):
+    rows = fab_figures.target_table({"HVLM": {"triage": figures(late_share=shares)}})
+    assert [row[-1] for row in rows[1:]] == [verdict, "**missed**"]
+
+
+def test_the_study_marks_a_loss_to_no_control():
+    rewards = {"none": (1, 2), "qtcr": (0.9, 2), "triage": (0.5, 1.5)}
+    results = {"A": {rule: figures(reward=values) for rule, values in rewards.items()}}
+    gains = [row[-1] for row in fab_figures.generated_table(results)[1:]]
+    assert gains == ["", "-1.20 ± 15.25", "**-12.00 ± 0.00**"]
+
+
+def test_the_study_reads_from_its_cache_only_the_same_runs(restime, monkeypatch):
+    save_line(hot_and_regular(), "hvlm.json")
+    arguments = shlex.split("--hvlm hvlm.json --cycles 100h --warmup 99h --cache runs.json")
+    first = CliRunner().invoke(fab_study.main, [*arguments, "--chart", "rules.png"]).output
+    assert "| HVLM | none | 33.3 ± 0.0 | 0.17 ± 0.00 |" in first and Path("rules.png").exists()
+    assert "| HVLM | none | 33.3 ± 0.0 | 4.8 ± 0.0 | 2.4 ± 0.0 |" in first  # under scrap
+    monkeypatch.setattr(fab_runs, "evaluate", None)
+    assert CliRunner().invoke(fab_study.main, arguments).output == first
+    assert CliRunner().invoke(fab_study.main, [*arguments, "--seed", "1"]).exception
+    refused = CliRunner().invoke(fab_study.main, ["--hvlm", "hvlm.json", "--cache", "hvlm.json"])
+    assert "is no cache of this study" in refused.output
+
+
+def test_the_study_tunes_on_a_generated_fab(monkeypatch):
+    monkeypatch.setattr(fab_study, "_GENERATED", ((5, 1, 1),))
+    monkeypatch.setattr(fab_study, "_TUNE_DAYS", 6000)
+    printed = CliRunner().invoke(fab_study.main, ["--generated", "--replications", "2"]).output
+    assert "| 5 groups, no. 1 | none |" in printed and "|  | tuned |" in printed
+
+
+def test_the_tutorial_runs_on_a_generated_folder(restime, capsys):
+    fab = random_lines("fab", 1, seed=9)[0]
+    fab = fab.replace(orders=[order._replace(repeats=10**6) for order in fab.orders])
+    write_files(Path("LVHM"), files_of(fab, official=False))
+    page = (ROOT / "docs/tutorial-fab.md").read_text("utf-8").replace("365d", "60d")
+    printed = restime(*shlex.split(re.search(r"```sh\nrestime (.*?)```", page, re.S)[1])).stdout
+    assert "hot lots" in printed and "triage" in printed
+    scope = {}
+    for block in re.findall(r"```python\n(.*?)```", page, re.S):
+        exec(block, scope)
+    assert scope["result"].difference("triage", "qtcr", "late_share").mean < 0
+    assert "held before step" in capsys.readouterr().out
+    assert Path("late.png").exists() and Path("rules.png").exists()
