@@ -23,7 +23,7 @@ class Floor(PlainTimed):
     """It looks at the clock and the machines once in each step, and at the parts all the time."""
 
     def __init__(self, line, words, seed):
-        self.orders, self.levels, self.holds_after_hours = [], {}, True
+        self.orders, self.levels, self.places, self.holds_after_hours = [], {}, {}, True
         for sentence in words:
             self.read(sentence)
         super().__init__(line, Luck(line, seed), None)
@@ -75,6 +75,13 @@ class Floor(PlainTimed):
         return any(calendar.is_open(t) and calendar.is_on(p, t) for t in times for p in pauses)
 
     def parts(self, station, place):
+        if place not in self.places:
+            self.places[place] = self.read_place(place)
+        machines, goal = self.places[place]
+        loads = [load.parts for machine in machines for load in machine.loads]
+        return sum(map(len, loads + self.queues[station + 1 : goal + 1]))
+
+    def read_place(self, place):
         names = self.line.names
         if near := re.fullmatch(r"(?:in (\w+) or )?waiting for (\w+)", place):
             inside, goal = near.groups("")
@@ -84,8 +91,7 @@ class Floor(PlainTimed):
         holders = [names.index(name) for name in re.split(" and | to ", inside) if name]
         if " to " in inside:
             holders = range(holders[0], holders[1] + 1)
-        loads = [load.parts for s in holders for machine in self.at(s) for load in machine.loads]
-        return sum(map(len, loads + self.queues[station + 1 : names.index(goal) + 1]))
+        return [machine for s in holders for machine in self.at(s)], names.index(goal)
 
     def capping(self, s):
         """The sentences that stop this station."""
@@ -105,7 +111,8 @@ class Floor(PlainTimed):
         return found
 
     def may_start(self, s):
-        return super().may_start(s) and not (self.holds_after_hours and self.capping(s))
+        is_held_back = not self.is_open and self.holds_after_hours and self.capping(s)
+        return super().may_start(s) and not is_held_back
 
     def count(self):
         """The shares of time are not needed here."""

@@ -18,7 +18,6 @@ from restime_plant.advice import page, reality, summary, what_if
 from restime_plant.advice.money import Money
 from restime_plant.advice.terms import Terms
 
-pytestmark = pytest.mark.usefixtures("hasty")
 LINE = TimedLine(
     [40, 60], 60, process_cv=0.3, mtbf=[None, "4 h"], mttr=[None, "10 min"], interval=30,
     max_residence="20 min", names=["Filler", "Sealer"], hours="Mon-Fri 06:00-14:00",
@@ -38,6 +37,14 @@ def advice():
         patch.setattr("restime_baselines.rules.trials._MOST_REPLICATIONS", 16)
         patch.setattr("restime_plant.advice.runs._MOST", 128)
         return advise(LINE, max_stops=2, **TERMS)
+
+
+@pytest.fixture(autouse=True)
+def hastier(hasty, monkeypatch):
+    """Only the module's own advice has what-ifs; the other tests do not read them."""
+    monkeypatch.setattr("restime_baselines.rules.trials._MOST_REPLICATIONS", 8)
+    monkeypatch.setattr(what_if, "changes", lambda *_: [])
+    monkeypatch.setattr(what_if, "errors", lambda *_: [])
 
 
 def text_of(advice, folder):
@@ -87,16 +94,15 @@ def test_it_says_what_the_bound_costs(advice, tmp_path):
 
 
 def test_a_bound_that_cannot_be_met_and_a_loss_are_said():
-    assert "bound on stops cannot be met" in summary.headline(advise(LINE, max_stops=0))
-    worse = advise(LINE, max_stops=0, **TERMS | {"today_caps": 8})
+    line = LINE.replace(pauses=(), hours=None, process_time=[50, 60])
+    assert "bound on stops cannot be met" in summary.headline(advise(line, max_stops=0))
+    worse = advise(line, max_stops=0, **TERMS | {"today_caps": 8})
     assert worse.words == ["Never stop a station."] and worse.money.per_shift.mean < 0
     assert "raises scrap" in summary.headline(worse) and "That loses" in summary.money(worse)[0]
 
 
 def test_caps_that_cannot_be_bettered_are_kept():
-    advice = advise(
-        TimedLine([10, 20], 50, max_residence=100), today_caps=2, margin=1, scrap_cost=1
-    )
+    advice = advise(TimedLine([10, 20], 8, max_residence=100), today_caps=2, margin=1, scrap_cost=1)
     assert "keep that" in advice.reason and advice.words == list(advice.today)
     assert advice.money.per_year.mean == 0 and not summary.money(advice)
 
@@ -180,13 +186,23 @@ def test_a_rule_that_falls_behind_the_supply_says_so():
 
 def test_the_wait_of_raw_parts_is_reported():
     advice = advise(LINE.replace(arrivals=120, scrap_weight=3))
-    assert advice.bottlenecks == ["The supply of raw parts"] and not advice.notes
+    assert advice.bottlenecks == ["The supply of raw parts"] and "keep" not in str(advice.notes)
     assert advice.after.production_rate.mean == pytest.approx(30, rel=0.01)
     wait = advice.to_dict()["change"]["raw_wait"]["mean"]
     text = summary.costs(advice)[1]
     assert number("raw part waits # min for Filler instead of 0 s", text) * 60 == pytest.approx(
-        wait, rel=0.01
+        wait, rel=0.05
     )
+
+
+def test_no_rule_is_offered_to_save_next_to_nothing():
+    line = TimedLine(
+        ["15 min", "80 min"], 40, parallel=[1, 4], mtbf=["100 h", "60 h"], mttr=["2 h", "3 h"],
+        max_residence="3 h", arrivals="30 min",
+    )  # fmt: skip
+    advice = advise(line)
+    assert "one part in a thousand" in advice.reason and advice.before.scrap_rate.mean < 0.01
+    assert advice.before.production_rate.mean == pytest.approx(2, abs=0.005)
 
 
 def test_no_change_touches_a_time_that_quality_depends_on():

@@ -17,6 +17,7 @@ from restime_gym.support.workers import Progress
 _WORK, _MOST_WORK = 5e10, 1.6e11  # as `Model.length_for` takes them: up to a minute of one core
 _PASSES, _TRIALS_FOR_A_CAP, _TRIALS_FOR_A_CLAUSE, _TRIALS_FOR_A_PAUSE = 3, 45, 12, 30
 _FEWEST_TRIALS, _FEWEST_PRUNINGS = 60, 20
+_PAUSES_TO_DOUBLE = 32  # the time of a trial, since clauses on pauses are reviewed in each interval
 _WORTH_A_CLAUSE, _WORTH_A_PASS, _WORTH_ALL_CLAUSES = 5e-4, 2e-3, 4e-3  # shares of the output
 
 
@@ -39,7 +40,8 @@ class GateSearch:
             + _TRIALS_FOR_A_PAUSE * len(rules.pauses)
         )
         self._replications = affordable(line, self._expected, _WORK)
-        self._most_trials = max(trials_in(line, _MOST_WORK, self._replications), _FEWEST_TRIALS)
+        work = _MOST_WORK / (1 + len(rules.pauses) / _PAUSES_TO_DOUBLE)
+        self._most_trials = max(trials_in(line, work, self._replications), _FEWEST_TRIALS)
         self._allowed, self._cut_short = self._most_trials, False
         self.tried: dict[Rule, Evaluation] = {}
         self._reward(rules.never)

@@ -17,7 +17,7 @@ from restime_gym.support.estimates import Estimate, estimate
 _TUNING_WORK = 4e10  # in the units of `Model.length_for`: some ten seconds
 _FEWEST_REPLICATIONS, _MOST_REPLICATIONS = 16, 512
 # A run lasts whole periods of a calendar, and on a fast line one of those is long.
-_WORK_OF_A_TRIAL, _WORK_OF_A_RUN, _FEWEST_PERIODS = 8e8, 5e8, 4
+_WORK_FOR_THE_LIMITS, _WORK_OF_A_RUN, _FEWEST_LONG_RUNS = 2.7e9, 5e8, 4
 UNSETTLED = "It was tuned on runs too short for this slow line to settle; check it with compare."
 
 
@@ -34,8 +34,10 @@ def fewest_replications(line: SomeLine) -> int:
     model = model_of(line)
     if not model.period:
         return _FEWEST_REPLICATIONS
-    periods = model.length_for(_WORK_OF_A_TRIAL) // model.period
-    return min(max(periods, _FEWEST_PERIODS), _FEWEST_REPLICATIONS)
+    # More limits need more trials, and so shorter ones.
+    work, lengths = _WORK_FOR_THE_LIMITS / max(len(model.line.limits), 3), first_lengths(line)
+    runs = model.length_for(work) // (lengths.warmup + lengths.measured)
+    return min(max(runs, _FEWEST_LONG_RUNS), _FEWEST_REPLICATIONS)
 
 
 @functools.lru_cache(maxsize=64)

@@ -53,7 +53,7 @@ def advise(
         reading["scrap_weight"] = terms.scrap_weight
     load = functools.partial(options.read_line, file, timed=True, **reading)
     line, cautions, assumptions = read_for_advice(file, load, command)
-    assumptions = list(dict.fromkeys([*understood.operation(line), *assumptions]))
+    assumptions = understood.assumptions(line, assumptions)
     if terms.margin is not None:
         source = "It is --scrap-cost over --margin."
         assumptions = [text.replace("--scrap-weight sets it.", source) for text in assumptions]
@@ -68,7 +68,7 @@ def advise(
         _print_list("Assumptions:", assumptions)
         _print_list("How the log is replayed:", logged.notes if logged else [])
         _print_list("Check this first:", cautions)
-    keywords = vars(terms) | {"replay": logged}
+    keywords: dict[str, Any] = vars(terms) | {"replay": logged}
     given = {key: value for key, value in keywords.items() if value is not None}
     with console.progress_bar("Trying rules") as progress:
         advice = study.advise(line, seed, progress, **given)

@@ -37,7 +37,8 @@ def time_chart(advice: Advice) -> Figure:
             left += share
         axes.set(title=title, xlim=(0, 100), xlabel="% of the time", ylim=(len(names) - 0.5, -0.5))
     panels[0].set_yticks(range(len(names)), [n if len(n) < 26 else n[:24] + "…" for n in names])
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    columns = 3 if advice.line.pauses else 5
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=columns)
     return figure
 
 

@@ -6,6 +6,7 @@ from restime_baselines.rules.bounded import BoundedSearch
 from restime_baselines.rules.gate_rules import Rule
 from restime_baselines.rules.pauses import closes_full
 from restime_gym.evaluation.comparison import Comparison
+from restime_gym.interface.measures import Evaluation
 from restime_gym.support.workers import Progress
 from restime_gym.timed.line import TimedLine
 from restime_plant.advice.runs import Runs, most_stops, pays, spoilt
@@ -33,7 +34,8 @@ def as_tuned(line: TimedLine, terms: Terms) -> TimedLine:
     """The line with its scrap weight, with random stops only, and with a rule's reaction time."""
     reaction = _REACTIONS[0]
     if line.pauses or closes_full(line):  # a rule that watches the clock is asked in each interval
-        reaction = max(time for time in _REACTIONS if time <= max(1 / line.event_rate, reaction))
+        takt = line.stations / line.event_rate  # about the time for one part
+        reaction = max(time for time in _REACTIONS if time <= max(takt, reaction))
     interval = line.interval or min(line.step_time, reaction)
     weight = line.scrap_weight if terms.scrap_weight is None else terms.scrap_weight
     return line.replace(scrap_weight=weight, interval=interval, listed_stops=())
@@ -58,7 +60,7 @@ def choose_rule(line: TimedLine, seed: int, progress: Progress, terms: Terms) ->
 
     comparison = Comparison(results, "today" if today else "none")
     rule, reason = policies["gate"], ""
-    if pays(comparison.difference("gate", "none")):
+    if pays(comparison.difference("gate", "none")) and not _few_spoil(line, results["none"]):
         rule.settings["notes"] = search.notes()
     else:
         rule, point, results["gate"] = none, rules.never, results["none"]
@@ -73,13 +75,20 @@ def choose_rule(line: TimedLine, seed: int, progress: Progress, terms: Terms) ->
     return Choice(rule, point, today or none, reason, search, comparison)
 
 
+def _few_spoil(line: TimedLine, none: Evaluation) -> bool:
+    """Too few to trouble the floor with a rule, unless each costs a great deal."""
+    cost = max(line.scrap_weight, 1) * getattr(none, spoilt(line)).mean
+    return bool(cost < _FEW_SPOIL * none.consumption_rate.mean)
+
+
 def _why_not(line: TimedLine, comparison: Comparison) -> str:
     none = comparison["none"]
     if not line.limits:
         return (
             "The line has no limit on waiting, so nothing spoils, and stopping only costs output."
         )
-    if "unbounded" in comparison.results and pays(comparison.difference("unbounded")):
+    is_bound = "unbounded" in comparison.results and pays(comparison.difference("unbounded"))
+    if is_bound and not _few_spoil(line, none):
         return "The bound on stops cannot be met by a rule that pays."
     if getattr(none, spoilt(line)).mean < _FEW_SPOIL * none.consumption_rate.mean:
         return "Fewer than one part in a thousand spoils, so a rule has next to nothing to save."

@@ -65,7 +65,7 @@ def _shortened(runs: Runs, tried: Evaluation) -> list[str]:
     count, length = len(tried.rewards), tried.cycles
     if count < _FEW_RUNS:
         found.append(
-            f"This line is fast, so the search was shortened to {count} runs of {length} "
+            f"This line is fast or large, so the search was shortened to {count} runs of {length} "
             "for each rule."
         )
     if runs.full_lengths().measured < model.period:

@@ -112,8 +112,8 @@ class Advice:
     def to_dict(self) -> dict[str, Any]:
         """As plain JSON values: what `restime advise --json` prints."""
         comparison, scrap = self.comparison, spoilt(self.line)
-        measures = ("production_rate", "scrap_rate", scrap, "wip", "reward")
-        measures += ("lead_time", "raw_wait", "overtime")
+        measures = ["production_rate", "scrap_rate", scrap, "wip", "reward"]
+        measures += ["lead_time", "raw_wait", "overtime"]
         known = [m for m in measures if m in self.before.samples and m in self.after.samples]
         bound = None
         if self.max_stops is not None:

@@ -4,7 +4,7 @@ import math
 
 from restime_baselines.rules.tuning import falls_behind
 from restime_gym.support.estimates import Estimate
-from restime_gym.tables.durations import in_words
+from restime_gym.tables.durations import in_words, natural_unit
 from restime_gym.timed.hours import openings
 from restime_plant.advice.money import times, weekly_hours
 from restime_plant.advice.reality import Match
@@ -136,8 +136,8 @@ def _stops(advice: Advice) -> list[str]:
     return found
 
 
-def _count(stops: float) -> str:
-    return f"{stops:,.0f}" if stops >= 10 else f"{float(f'{stops:.2g}'):g}"
+def _count(number: float) -> str:
+    return f"{number:,.0f}" if number >= 10 else f"{float(f'{number:.2g}'):g}"
 
 
 def _bound(advice: Advice) -> list[str]:
@@ -163,15 +163,20 @@ def _lead_time(advice: Advice) -> list[str]:
     has_figures = all(one.lead_time and not falls_behind(one) for one in results)
     if advice.reason or not advice.line.arrivals or not has_figures:
         return []
-    waits = [in_words(float(f"{one.raw_wait.mean:.3g}")) for one in results]
+    waits = [_about(one.raw_wait.mean) for one in results]
     change = advice.comparison.difference("gate", measure="lead_time")
     effect = "stays as it is"
     if abs(change.mean) > change.half_width:
-        effect = f"{'rises' if change.mean > 0 else 'falls'} by {in_words(abs(change.mean))}"
+        effect = f"{'rises' if change.mean > 0 else 'falls'} by {_about(abs(change.mean))}"
     return [
         f"A raw part waits {waits[1]} for {advice.line.names[0]} instead of {waits[0]}, and the "
         f"lead time from its arrival {effect}. The gain does not charge for that."
     ]
+
+
+def _about(seconds: float) -> str:
+    unit, size = natural_unit(seconds)
+    return f"{_count(seconds / size)} {unit}"
 
 
 def _replay(advice: Advice) -> list[str]:

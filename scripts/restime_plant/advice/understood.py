@@ -1,5 +1,7 @@
 """The line as it was understood, and what the simulation assumes of it."""
 
+from collections.abc import Sequence
+
 from restime_gym.tables.durations import in_words
 from restime_gym.timed.layout import layout_of
 from restime_gym.timed.line import TimedLine
@@ -44,10 +46,12 @@ def _station_row(line: TimedLine, s: int) -> dict[str, str]:
     }
 
 
-def operation(line: TimedLine) -> list[str]:
-    """Its hours, supply and kinds of stop, in sentences."""
+def assumptions(line: TimedLine, from_reading: Sequence[str]) -> list[str]:
+    """Its hours, supply and kinds of stop, and then what reading its file has assumed."""
     hours = f"The line runs {line.hours or 'round the clock'}"
-    if layout_of(line).calendar.closes:
+    if line.hours and any(line.hours in text for text in from_reading):
+        found = []
+    elif layout_of(line).calendar.closes:
         after = "it is run empty, with a rule or without" if line.run_out else "parts stay in place"
         found = [f"{hours}. After hours {after}. Rates are for an hour of those, pauses included."]
     else:
@@ -64,7 +68,7 @@ def operation(line: TimedLine) -> list[str]:
         found.append("For the rule, a machine in a short stop is down.")
     if line.late == "count":
         found.append("A late part goes on and counts as output, but costs as much as scrap would.")
-    return found
+    return list(dict.fromkeys([*found, *from_reading]))
 
 
 def pause_table(line: TimedLine) -> list[list[str]]:

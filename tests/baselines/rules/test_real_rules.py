@@ -12,6 +12,7 @@ from restime_baselines.export.charts import decision_map
 from restime_baselines.export.lookup_tables import is_lookup_table, lookup_table
 from restime_baselines.rules import pauses, trials
 from restime_baselines.rules.form import form_of
+from restime_baselines.rules.workload import workload
 from restime_gym import TimedLine, compare, evaluate
 from restime_gym.policies.caps import Clause, PauseClause
 from restime_gym.tables.writer import write_csv
@@ -29,7 +30,8 @@ DAIRY = TimedLine(
 UNTUNED = [Clause(0, 1, 2, 1), PauseClause(0, 1, 240, 0)]
 
 
-def test_on_the_dairy_gate_earns_at_least_what_the_untuned_rule_does():
+def test_on_the_dairy_gate_earns_at_least_what_the_untuned_rule_does(monkeypatch):
+    monkeypatch.setattr("restime_baselines.rules.trials._MOST_REPLICATIONS", 10)
     gate = make_policy("gate", DAIRY)
     untuned = form_of(DAIRY).policy("untuned", (16, 99), UNTUNED)
     result = compare(DAIRY, {"untuned": untuned, "gate": gate}, 128)
@@ -94,10 +96,10 @@ def test_workload_counts_the_time_on_a_belt():
     line = TimedLine([4, 5, 10], 200, transit=[None, 600, None], windows=[(1, 3, 700)])
     first = TimedLine([4, 10], 200, transit=[600, None], max_residence=100)
     for belted in (line, first):
-        result = evaluate(belted, make_policy("workload", belted), 2)
+        result = evaluate(belted, workload(belted), 2)
         assert result.production_rate.mean == pytest.approx(360, rel=0.02)
         assert result.scrap_rate.mean == 0
-    assert "are in S1 or waiting for S2" in str(make_policy("workload", first))
+    assert "are in S1 or waiting for S2" in str(workload(first))
 
 
 def test_workload_empties_a_buffer_before_a_long_pause_only():
