@@ -40,7 +40,7 @@ class Budget(NamedTuple):
     shared_steps: int  # of one group
 
 
-BUDGETS = {SMALL_FAB_ID: Budget(512, 102_400, 3_000_000), FAB_ID: Budget(16, 30_720, 3_000_000)}
+BUDGETS = {SMALL_FAB_ID: Budget(256, 102_400, 2_000_000), FAB_ID: Budget(16, 20_480, 2_000_000)}
 
 
 def _unaided(env_id: str, steps: int) -> Any:

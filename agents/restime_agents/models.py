@@ -22,7 +22,7 @@ from restime_gym.support.archive import Arrays
 
 _CLASSES: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN, "maskable-ppo": MaskablePPO}
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
-_OUR_KEYWORDS = ("final_ent_coef", "action_gain", "paired", "local", "luckless")
+_OUR_KEYWORDS = ("final_ent_coef", "final_log_std", "action_gain", "paired", "local", "luckless")
 _HIGHEST_START = 0.8  # of a cap's action
 _MOST_BUFFERED_VALUES = 1_000_000_000
 

@@ -21,6 +21,7 @@ _ON_POLICY: dict[str, Callable[[str, Any], Any]] = {
     "ent_coef": checks.number,
     "final_ent_coef": checks.number,
     "log_std_init": partial(checks.number, low=-10, high=2),
+    "final_log_std": partial(checks.number, low=-10, high=2),
     "action_gain": partial(checks.number, low=1e-3, high=1),
     "paired": checks.flag,
     "local": checks.flag,
@@ -60,10 +61,11 @@ class Settings:
         learning_rate: at the start; it falls linearly to 0.
         layers: the widths of the hidden layers.
         threads: torch's threads. Small networks gain little from more than one.
-        keywords: for the algorithm's constructor, except for these six.
+        keywords: for the algorithm's constructor, except for these seven.
             `final_ent_coef` is the value towards which `ent_coef` moves linearly.
             `luckless` turns on the control variate, on the lines that it fits.
             `log_std_init` sets the first spread of a `Box` action.
+            `final_log_std` is the value towards which that moves linearly, in place of learning.
             `action_gain` slows the learning of a `Box` action beside the critic's.
             `paired` takes off the reward of tuned kanban under common random numbers, on a
             timed line, and that of triage in a fab.

@@ -75,6 +75,9 @@ class Trainer(BaseCallback):
         if "final_ent_coef" in keywords:
             first, last = keywords["ent_coef"], keywords["final_ent_coef"]
             self.model.ent_coef = first + share * (last - first)
+        if "final_log_std" in keywords and hasattr(self.model.policy, "log_std"):
+            first, last = keywords.get("log_std_init", 0), keywords["final_log_std"]
+            self.model.policy.log_std.data[:] = first + share * (last - first)
         if self._progress:
             self._progress(share)
         if run.steps_done * CURVE_POINTS >= len(run.curve) * run.settings.steps:

@@ -48,6 +48,7 @@ class FabEnv(LineEnv):
     ## Starting state
 
     The fab holds its starting lots, each waiting for its step, and all tools are up and idle.
+    `reset` also takes the options `state` and `copy_of`, as in `LineEnv`.
 
     ## Episode end
 

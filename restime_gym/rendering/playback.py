@@ -15,7 +15,7 @@ from restime_gym.support.storage import PathLike, atomic_file
 
 
 def frames(line: AnyLine, policy: Predictor, cycles: int, seed: int, mode: str) -> Iterator[Any]:
-    """The line at its start, and then each step, as an environment with this seed would render them."""
+    """The start, and then each step, as an environment with this seed would render them."""
     check_policy(policy, line)
     batch = model_of(line).batch(1)
     viewer = Viewer(batch, mode, 1)

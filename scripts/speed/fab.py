@@ -139,7 +139,7 @@ def _compiling() -> Rows:
 
 
 def fab() -> Rows:
-    """A fab against SimPy, the cost of a step and of larger fabs, its memory, and the time to compile."""
+    """A fab against SimPy, the cost of a step and of larger fabs, memory, and compiling."""
     path, usual = os.environ.get("SPEED_FAB"), _generated(_GROUPS)
     chosen = load_line(path) if path else usual
     if not isinstance(chosen, Fab):
