@@ -124,13 +124,13 @@ def _stops(advice: Advice) -> list[str]:
     if not names:
         return []
     first, *others = names[:_MOST_NAMED]
-    parts = [f"{first} {_count(holds[first])} times an hour"]
-    parts += [f"{name} {_count(holds[name])} times" for name in others]
+    parts = [f"{first} {_times(holds[first])} an hour"]
+    parts += [f"{name} {_times(holds[name])}" for name in others]
     if len(names) > _MOST_NAMED:
         parts.append("others less often")
     found = [f"{'That' if advice.reason else 'The'} rule stops {', '.join(parts)}."]
     if advice.today and not advice.reason:
-        found.append(f"Today's caps stop one up to {_count(most_stops(advice.before))} times.")
+        found.append(f"Today's caps stop one up to {_times(most_stops(advice.before))}.")
     if advice.max_stops is None and holds[first] > _OFTEN:
         found.append("If that is too often, give --max-stops.")
     return found
@@ -138,6 +138,10 @@ def _stops(advice: Advice) -> list[str]:
 
 def _count(number: float) -> str:
     return f"{number:,.0f}" if number >= 10 else f"{float(f'{number:.2g}'):g}"
+
+
+def _times(stops: float) -> str:
+    return "once" if _count(stops) == "1" else f"{_count(stops)} times"
 
 
 def _bound(advice: Advice) -> list[str]:
@@ -154,8 +158,8 @@ def _bound(advice: Advice) -> list[str]:
     amount = f"a gain of {cost:{advice.form}} parts an hour"
     if advice.money:
         amount = f"{rounded(times(cost, advice.money.margin * advice.money.shift_hours))} a shift"
-    often = _count(most_stops(results["unbounded"]))
-    return [f"Your {bound} costs {amount}, against a rule that stops a station {often} times."]
+    often = _times(most_stops(results["unbounded"]))
+    return [f"Your {bound} costs {amount}, against a rule that stops a station {often}."]
 
 
 def _lead_time(advice: Advice) -> list[str]:
