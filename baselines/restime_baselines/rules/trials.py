@@ -13,6 +13,7 @@ from restime_gym.policies.base import Predictor
 from restime_gym.policies.driver import runs_compiled
 from restime_gym.support import draws
 from restime_gym.support.estimates import Estimate, estimate
+from restime_gym.timed.line import TimedLine
 
 _TUNING_WORK = 4e10  # in the units of `Model.length_for`: some ten seconds
 _FEWEST_REPLICATIONS, _MOST_REPLICATIONS = 16, 512
@@ -32,10 +33,10 @@ def first_lengths(line: SomeLine) -> Lengths:
 def fewest_replications(line: SomeLine) -> int:
     """Of a trial: 16, or fewer if a calendar makes each of them long."""
     model = model_of(line)
-    if not model.period:
+    if not (model.period and isinstance(line, TimedLine)):
         return _FEWEST_REPLICATIONS
     # More limits need more trials, and so shorter ones.
-    work, lengths = _WORK_FOR_THE_LIMITS / max(len(model.line.limits), 3), first_lengths(line)
+    work, lengths = _WORK_FOR_THE_LIMITS / max(len(line.limits), 3), first_lengths(line)
     runs = model.length_for(work) // (lengths.warmup + lengths.measured)
     return min(max(runs, _FEWEST_LONG_RUNS), _FEWEST_REPLICATIONS)
 
