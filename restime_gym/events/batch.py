@@ -2,6 +2,7 @@
 
 import abc
 import functools
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -52,6 +53,7 @@ _KERNEL = (
     timers,
 )
 _LAST_TICK = NEVER // 2 - 1  # later, an event that is planned ahead could pass NEVER
+_LOADING = threading.Lock()  # or else each thread would load a core of its own
 _COMPILING = "Compiling the event core. This takes up to half a minute, once."
 
 
@@ -82,8 +84,21 @@ def state_bytes(first: Plant) -> int:
 
 def as_batch(first: Plant, size: int) -> Plant:
     """So many copies of a plant."""
-    copies = {name: np.repeat(getattr(first, name)[None], size, axis=0) for name in STATE}
+    copies = {name: _widened(getattr(first, name)[None], size) for name in STATE}
     return first._replace(**copies)
+
+
+def _bytes(array: NDArray[Any]) -> NDArray[np.uint8]:
+    """A view with a row for each plant. NumPy would copy records field by field."""
+    return array.reshape(len(array), -1).view(np.uint8)
+
+
+def _widened(array: NDArray[Any], size: int, *shape: int) -> NDArray[Any]:
+    """With so many plants, and with zeros after what each has."""
+    wide = np.zeros((size, *(shape or array.shape[1:])), array.dtype)
+    if array.size:
+        _bytes(wide)[:, : array[0].nbytes] = _bytes(array)
+    return wide
 
 
 class EventBatch(AnyBatch):
@@ -124,7 +139,8 @@ class EventBatch(AnyBatch):
     def _prepare(self) -> None:
         self._first = self._first_state()
         self._interval = int(self._first.clock["interval"])
-        self._call = _functions(self.backend == "numba" and numba_imports())
+        with _LOADING:
+            self._call = _functions(self.backend == "numba" and numba_imports())
 
     def __getstate__(self) -> dict[str, Any]:
         state = {name: getattr(self.plants, name) for name in STATE}
@@ -151,8 +167,7 @@ class EventBatch(AnyBatch):
         grown = {}
         for name in names:
             old = getattr(self.plants, name)
-            grown[name] = np.zeros((self.size, count, *old.shape[2:]), old.dtype)
-            grown[name][:, : old.shape[1]] = old
+            grown[name] = _widened(old, self.size, count, *old.shape[2:])
         self.plants = self.plants._replace(**grown)
 
     def _make_room(self, row: int) -> None:
@@ -165,9 +180,8 @@ class EventBatch(AnyBatch):
         if len(plant.parts) > self.plants.parts.shape[1]:
             self._grow(len(plant.parts))
         for array, values in zip(self.plants[: len(STATE)], plant, strict=False):
-            if values.size:  # as bytes, since NumPy copies records field by field
-                content = values.reshape(-1).view(np.uint8)
-                array.reshape(self.size, -1).view(np.uint8)[rows, : len(content)] = content
+            if values.size:
+                _bytes(array)[rows, : values.nbytes] = _bytes(values[None])
         if start:
             start.draw_unknown(self.plants, rows, keys)
             self._ticks_left = 0

@@ -42,7 +42,7 @@ class EventModel(Model):
 
     def __init__(self, line: AnyLine, step_time: float, event_rate: float, counted: int) -> None:
         self.line, self.step_length = line, ticks(step_time)
-        self._step_time, self._event_rate, self._counted = step_time, event_rate, counted
+        self._step_time, self.event_rate, self._counted = step_time, event_rate, counted
 
     def observation_space(self) -> spaces.Space[Any]:
         return self._box(0.0, len(self.observation_labels()))
@@ -73,6 +73,10 @@ class EventModel(Model):
                 f"options has {list(options)}; give only state, a FloorState such as load_state "
                 "reads. Without it, a timed line starts empty, and a fab with its lots."
             )
+        return self.start_at(state)
+
+    def start_at(self, state: FloorState) -> Start:
+        """The plant in this state; an `InputError` if it cannot be so."""
         last = self._last_placed
         if last is None or last[0] is not state:
             last = self._last_placed = (state, placed(self.site(), state))
@@ -91,7 +95,7 @@ class EventModel(Model):
         return TimeScales(*map(self.round_length, lengths))
 
     def length_for(self, work: float) -> int:
-        length = work / (_WORK_OF_AN_EVENT * self._event_rate)
+        length = work / (_WORK_OF_AN_EVENT * self.event_rate)
         return min(ticks(length), _LONGEST_RUN // 2)
 
     def round_length(self, length: int) -> int:
@@ -112,6 +116,6 @@ class EventModel(Model):
             raise InputError("trace is for lines in cycles; step this line's environment instead.")
         if replications * self._counted > _MOST_COUNTS:
             raise TooLargeError(f"replications is {replications:,}; give fewer and longer runs.")
-        events = replications * (length / TICKS) * self._event_rate
+        events = replications * (length / TICKS) * self.event_rate
         if events > _MOST_EVENTS or length > _LONGEST_RUN:
             raise TooLargeError("This run would take days; give fewer replications or cycles.")

@@ -46,7 +46,7 @@ def placed(site: Site, state: FloorState) -> Start:
     faults.report()
     assert seating is not None
 
-    plant = _empty(site.first, count, ticks(state.now))
+    plant = _empty(site, count, ticks(state.now))
     with np.errstate(over="ignore"):  # the streams wrap around
         floor = _Floor(site, state, as_records(plant), followed)
         equipment = Equipment(site, state, floor.p, floor.take)
@@ -64,18 +64,19 @@ def placed(site: Site, state: FloorState) -> Start:
         plant,
         np.array(equipment.unknown_loads, np.int64),
         equipment.unknown_plans,
+        np.array(floor.unknown_tools, np.int64),
         tuple(tuple(floor.records[position]) for position in range(len(parts))),
+        tuple(one.group for one in parts),
         tuple(position in floor.overdue for position in range(len(parts))),
         tuple(one.position for one in followed if one.is_guessed),
-        tuple(dict.fromkeys([*equipment.assumptions, *floor.assumptions])),
+        tuple(dict.fromkeys(equipment.assumptions)),
     )
 
 
-def _empty(first: Plant, parts: int, now: int) -> Plant:
+def _empty(site: Site, parts: int, now: int) -> Plant:
     """The first state without a fab's own lots, at this time, and with room for so many parts."""
-    plant = first._replace(**{name: getattr(first, name).copy() for name in STATE})
-    clock = plant.clock
-    heads = int(clock["unused"] - clock["parts"])
+    plant = site.first._replace(**{name: getattr(site.first, name).copy() for name in STATE})
+    clock, heads = plant.clock, site.first_part
     clock["unused"], clock["now"], clock["skipped"] = heads, now, now
     clock["parts"] = clock["released"] = clock["under_way"] = 0
     grown = {}
@@ -98,7 +99,7 @@ class _Floor:
         self.p, self._site, self._now = p, site, int(p.clock.now)
         self.records: dict[int, list[int]] = collections.defaultdict(list)
         self.overdue: set[int] = set()
-        self.assumptions: list[str] = []
+        self.unknown_tools: list[tuple[int, int, int]] = []
         self._deadlines: list[tuple[int, int, int]] = []  # with their record and limit
         faults = Faults()
         for one in parts:
@@ -145,15 +146,28 @@ class _Floor:
         lot.due = NEVER // 4 if part.due is None else self._now + ticks(part.due)
         lot.source = find("order", part.order, self._site.orders) if part.order else NONE
         lot.furthest = one.first + part.furthest - 1 if part.furthest else NONE
+        self._dedicate(one, number)
+        self._promise(one, number)
+
+    def _dedicate(self, one: Located, number: int) -> None:
+        p, part, s = self.p, one.part, one.step
         tools = list(part.tools)
-        if part.machine and part.status != RUNNING and p.steps[one.step].is_dedicated:
-            tools.append((one.step - one.first + 1, part.machine))
+        if part.machine and part.status != RUNNING and p.steps[s].is_dedicated:
+            tools.append((s - one.first + 1, part.machine))
         for place, tool in tools:
             step = p.steps[one.first + place - 1]
             if step.chain == NONE or tool > p.groups[step.group].machines:
                 raise InputError(f"it cannot be dedicated to tool {tool} at step {place}.")
             p.links[number, step.chain].machine = p.groups[step.group].first_machine + tool - 1
-        self._promise(one, number)
+        if part.promised is not None:  # a simulation lists all its tools
+            return
+        chains = p.steps["chain"][one.first : p.steps[s].last + 1]
+        done, ahead = chains[: s - one.first], chains[s - one.first :]
+        for lane in set(done[done != NONE].tolist()) & set(ahead[ahead != NONE].tolist()):
+            is_here = lane == ahead[0] and part.status != TRAVELLING
+            if p.links[number, lane].machine == NONE and not is_here:
+                group = p.steps[s + int((ahead == lane).argmax())].group
+                self.unknown_tools.append((number, lane, int(group)))
 
     def _promise(self, one: Located, number: int) -> None:
         """As if it had entered its chain of limits, and started the steps that it has done."""

@@ -33,6 +33,11 @@ class Site:
         """Whether its parts are lots, with a product and a step."""
         return bool(self.first.clock["has_lots"])
 
+    @property
+    def first_part(self) -> int:
+        """The first record that can hold a part. Those before it head the lists."""
+        return int(self.first.clock["unused"] - self.first.clock["parts"])
+
     def group(self, name: str) -> int:
         """The number of a station or tool group."""
         return find("tool group" if self.is_fab else "station", name, self.groups)

@@ -17,10 +17,7 @@ Found = Iterator[tuple[int, dict[str, Any]]]  # a part's record, and the fields 
 def snapshot(site: Site, plant: Plant) -> FloorState:
     """The state that `placing.placed` turns back into this plant."""
     p = as_records(plant)
-    found = [*_in_queues(p), *_in_machines(p), *_under_way(p)]
-    if site.is_fab:  # the order of release breaks ties
-        found.sort(key=lambda pair: int(p.lots[pair[0]].serial))
-    parts = [_part(site, p, number, where) for number, where in found]
+    parts = list(parts_by_record(site, p).values())
     parts = [part._replace(count=len(list(like))) for part, like in itertools.groupby(parts)]
     if not site.is_fab and p.groups[0].waiting:
         parts.append(Part(station=site.groups[0], count=int(p.groups[0].waiting)))
@@ -33,6 +30,14 @@ def snapshot(site: Site, plant: Plant) -> FloorState:
     machines = [machine for machine in machines if machine != Machine(*machine[:2])]
     orders = [_order(site, p, o) for o in range(len(p.sources))]
     return FloorState(parts, machines, list(_maintenance(site, p)), orders, _seconds(p.clock.now))
+
+
+def parts_by_record(site: Site, p: Plant) -> dict[int, Part]:
+    """Each part on its own. They come in the order in which their ties are broken."""
+    found = [*_in_queues(p), *_in_machines(p), *_under_way(p)]
+    if site.is_fab:
+        found.sort(key=lambda pair: int(p.lots[pair[0]].serial))
+    return {number: _part(site, p, number, where) for number, where in found}
 
 
 def _seconds(time: Any) -> float:

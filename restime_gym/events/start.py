@@ -1,13 +1,15 @@
 """A plant from which episodes start, and what each of them must draw for itself."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from restime_gym.events.loop import plant_of
 from restime_gym.events.records import DOWN, NEVER, STATE, Plant
+from restime_gym.events.timers import limit_leaf, set_timer
+from restime_gym.support import draws
 
 Array = NDArray[Any]
 
@@ -28,6 +30,19 @@ def as_records(plant: Plant) -> Plant:
     return plant_of(plant._replace(**{name: getattr(plant, name)[None] for name in STATE}), 0)
 
 
+class Rounding(NamedTuple):
+    """The times that are known only to within `error` to either side.
+
+    Attributes:
+        machines: those whose load's progress is so.
+        deadlines: for each limit, its number and its parts' records, in order of deadline.
+    """
+
+    error: int
+    machines: Array
+    deadlines: list[tuple[int, Array]]
+
+
 def _none() -> Array:
     return np.zeros(0, np.int64)
 
@@ -39,7 +54,9 @@ class Start:
     Attributes:
         unknown_loads: the machines whose load has begun, but nobody has said when.
         unknown_plans: a flag for each entry of `plant.services` that is not known.
+        unknown_tools: (record, lane, group) for each lot that is dedicated, but nobody knows how.
         records: for each of the state's parts, the records of those that it stands for.
+        stations: for each of the state's parts, its group.
         overdue: for each of the state's parts, whether a limit of it has run out.
         guessed: the positions of the parts for which the start of a limit was assumed.
         assumptions: what had to be assumed, in sentences.
@@ -48,20 +65,69 @@ class Start:
     plant: Plant
     unknown_loads: Array = field(default_factory=_none)
     unknown_plans: Array = field(default_factory=_none)
+    unknown_tools: Array = field(default_factory=_none)
     records: tuple[tuple[int, ...], ...] = ()
+    stations: tuple[int, ...] = ()
     overdue: tuple[bool, ...] = ()
     guessed: tuple[int, ...] = ()
     assumptions: tuple[str, ...] = ()
+    rounding: Rounding | None = None
+
+    def copy(self) -> "Start":
+        """With a plant of its own."""
+        arrays = {name: getattr(self.plant, name).copy() for name in STATE}
+        return replace(self, plant=self.plant._replace(**arrays))
+
+    def rounded_to(self, resolution: int) -> "Start":
+        """A timed line's start, in which each copy draws the times that rounding has hidden.
+
+        Where machines keep an even pace, seconds decide which of two neighbours is late.
+        """
+        start = self.copy()
+        p, deadlines = as_records(start.plant), []
+        for k, limit in enumerate(p.limits):
+            links = p.links[: p.clock.unused, limit.lane]
+            is_running = (p.clock.now <= links["time"]) & (links["time"] < NEVER // 2)
+            records = np.flatnonzero(is_running & (links["limit"] == k))
+            deadlines.append((k, records[links["time"][records].argsort(kind="stable")]))
+            if p.timers[len(p.timers) // 2 + limit_leaf(p, k)].time != NEVER:
+                set_timer(p.timers, limit_leaf(p, k), p.clock.now)  # which then finds its deadline
+        loaded = (p.machines["load"] > 0) & (p.machines["next_out"] == NEVER)
+        return replace(start, rounding=Rounding(resolution // 2, loaded.nonzero()[0], deadlines))
 
     def draw_unknown(self, plants: Plant, rows: Array, keys: Array) -> None:
         """Give each of these copies its own guess. `streams.deal` must follow."""
-        if not (self.unknown_loads.size or self.unknown_plans.any()):
+        if self.rounding:
+            self._draw_rounded(plants, rows, keys, self.rounding)
+        if not (self.unknown_loads.size or self.unknown_plans.any() or self.unknown_tools.size):
             return
         for row, key in zip(rows, keys, strict=True):
             generator = np.random.default_rng(key)
             self._draw_progress(plants.machines[row], generator)
             if self.unknown_plans.any():
                 self._draw_plans(plants.machines[row], plants.services[row], generator)
+            if self.unknown_tools.size:
+                records, lanes, numbers = self.unknown_tools.T
+                groups = self.plant.groups[["first_machine", "machines"]][numbers]
+                tools = groups["first_machine"] + generator.integers(groups["machines"])
+                plants.links["machine"][row, records, lanes] = tools
+
+    def _draw_rounded(self, plants: Plant, rows: Array, keys: Array, rounding: Rounding) -> None:
+        def errors(purpose: int, count: int) -> Array:
+            counters = np.arange(count, dtype=np.uint64) + np.uint64(purpose << 32)
+            shares = draws.mix(draws.mix(~keys[:, None]) + counters * draws.GAMMA) / 2.0**63 - 1
+            return np.asarray(shares * rounding.error, np.int64)
+
+        now, machines = self.plant.clock["now"], self.plant.machines[rounding.machines]
+        works_from = np.where(machines["status"] == DOWN, 0, now)
+        left = machines["finish"] - works_from + errors(0, len(machines))
+        finish = works_from + left.clip(1, machines["work"])
+        plants.machines["finish"][rows[:, None], rounding.machines] = finish
+        for k, records in rounding.deadlines:
+            limit = self.plant.limits[k]
+            deadlines = self.plant.links["time"][records, limit.lane] + errors(k + 1, len(records))
+            deadlines = np.sort(deadlines.clip(now, now + limit.time))  # the list keeps its order
+            plants.links["time"][rows[:, None], records, limit.lane] = deadlines
 
     def _draw_progress(self, machines: Array, generator: np.random.Generator) -> None:
         """As at a moment chosen by chance, which falls more often into a long load."""

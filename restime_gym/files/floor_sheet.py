@@ -51,11 +51,17 @@ _HEADINGS = {
     "back_in": "repair left",
     "back_at": "expected end, expected back",
 }
-_ALIASES = {
-    alias.replace(" ", ""): column
-    for column, aliases in _HEADINGS.items()
-    for alias in (column.replace("_", ""), *filter(None, aliases.split(", ")))
+_SPELLINGS = {
+    spelling: column
+    for column, others in _HEADINGS.items()
+    for spelling in (column.replace("_", " "), *filter(None, others.split(", ")))
 }
+# Before a unit, the reader drops the word "in", as for "Waited in min".
+_ALIASES = {
+    "".join(word for word in spelling.split() if word != "in"): column
+    for spelling, column in _SPELLINGS.items()
+    if spelling != "in"
+} | {spelling.replace(" ", ""): column for spelling, column in _SPELLINGS.items()}
 _STATUSES = {
     floor.WAITING: "wait, queued, queue, in queue, in buffer, wartet",
     floor.RUNNING: "run, in machine, in process, processing, working, busy, active, läuft",
@@ -67,6 +73,7 @@ _STATUSES = {
 _STATUS_OF = {
     w: status for status, words in _STATUSES.items() for w in (status, *words.split(", "))
 }
+_NO_LIMIT = "no limit"  # for a lot that has skipped the step at which it would begin
 _YES, _NO = ("yes", "y", "x", "true", "1", "ja"), ("no", "n", "false", "0", "nein")
 # A duration's column, the column of time stamps that may stand in for it, and which way it counts.
 _STAMPS = {
@@ -90,7 +97,8 @@ def read_sheet(
         raise InputError(f"{path} has no header row; add: Lot,Waiting for,Waited (min)") from None
     _check_other_headings(table, path)
     stamps = [row[column] for row in table.rows for column, _ in _STAMPS.values()]
-    stamps = [cell for cell in stamps if cell and not _is_duration(cell)]
+    stamps = [cell for cell in stamps if cell and cell.text.casefold() != _NO_LIMIT]
+    stamps = [cell for cell in stamps if not _is_duration(cell)]
     reader = _RowReader(line, dict(zip(stamps, now.since(stamps, order), strict=True)))
     lists: dict[str, list[tuple[str, Any]]] = {"parts": [], "machines": [], "maintenance": []}
     faults = Faults()
@@ -231,9 +239,8 @@ class _RowReader:
             "name": row["lot"].name() if row["lot"] else f"row {row['lot'].row}",
             "status": status,
             "time": time,
-            "limit_running": self._limits_running(row),
             "age": _seconds(row["age"]) if row["age"] else None,
-        }
+        } | self._limits(row)
         if not isinstance(self._line, Fab):
             return fields
         return fields | {
@@ -244,18 +251,20 @@ class _RowReader:
         }
 
     def _due(self, row: Row) -> float | None:
-        cell = row["due_in"]
+        cell = row["due_in"] or row["due"]
         if cell and cell.text.startswith("-"):
             return -_seconds(_with_text(cell, cell.text[1:]))
         return self._time(row, "due_in")
 
-    def _limits_running(self, row: Row) -> list[float]:
+    def _limits(self, row: Row) -> Fields:
         """Several stand between slashes, as in "95 / 40"."""
         cell = row["limit_running"]
+        if _NO_LIMIT in (cell.text.casefold(), row["limit_started"].text.casefold()):
+            return {"limits": ()}
         if cell and "/" in cell.text:
-            return [_seconds(_with_text(cell, piece.strip())) for piece in cell.text.split("/")]
-        time = self._time(row, "limit_running")
-        return [] if time is None else [time]
+            pieces = [_with_text(cell, piece.strip()) for piece in cell.text.split("/")]
+            return {"limit_running": list(map(_seconds, pieces))}
+        return {"limit_running": self._time(row, "limit_running")}
 
     def _machines(self, row: Row, status: str, fields: Fields, count: int) -> tuple[str, list[Any]]:
         if row["lot"] and (row["down_for"] or row["down_since"]):

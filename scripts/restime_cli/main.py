@@ -14,6 +14,7 @@ from restime_cli.commands.benchmark import benchmark
 from restime_cli.commands.compare import compare
 from restime_cli.commands.export import export
 from restime_cli.commands.fit import fit
+from restime_cli.commands.forecast import forecast
 from restime_cli.commands.listing import listing
 from restime_cli.commands.reproduce import reproduce
 from restime_cli.commands.reschedule import reschedule
@@ -62,6 +63,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     commands=[
         advise,
         fit,
+        forecast,
         listing,
         compare,
         train,

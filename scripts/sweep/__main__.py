@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-PARTS = ["coverage", "analysis", "controllers", "gate", "search", "ceiling", "triage"]
+PARTS = ["coverage", "analysis", "controllers", "gate", "search", "ceiling", "forecast", "triage"]
 
 
 def main(parts: list[str]) -> None:

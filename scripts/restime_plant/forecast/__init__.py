@@ -1,0 +1,1 @@
+"""From the floor as it is now to what will run late, and what to hold; see docs/forecast.md."""
