@@ -1,5 +1,6 @@
 """The registered lines. Any change to one needs a new version suffix."""
 
+import functools
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -11,8 +12,9 @@ from restime_gym.cycles.families import failure_chances
 from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, suggest
 from restime_gym.fab.description import Fab
-from restime_gym.fab.ids import FAB_IDS, fab_of
+from restime_gym.fab.families import Strictness, random_fab
 from restime_gym.files.lines import SomeLine, line_from_dict, load_line
+from restime_gym.interface.families import Draw
 from restime_gym.policies.environment import AnyEnv, Environment
 from restime_gym.returns import references
 from restime_gym.timed.line import TimedLine
@@ -159,6 +161,19 @@ SERIAL_LINES: dict[str, SomeLine] = {
     RANDOM_ID: RandomLines(),
     HIDDEN_ID: HiddenLine(LINES[DEFAULT_ID]),
 }
+SMALL_FAB_ID, FAB_ID = "FabSmall-v0", "Fab-v0"
+# The key of the draws, the tool groups, and the limits. A test holds each fab's digest.
+FAB_IDS = {
+    SMALL_FAB_ID: ("FabSmall/4", 10, Strictness((0.5, 1, 1), chained=0.15)),
+    FAB_ID: ("Fab/2", 106, Strictness((0.5, 1, 1))),
+}
+
+
+@functools.cache
+def fab_of(env_id: str) -> Fab:
+    """The fab of one of `FAB_IDS`, which is generated at its first use."""
+    key, groups, strictness = FAB_IDS[env_id]
+    return random_fab(Draw(key), groups, strictness)
 
 
 class _AllLines(Mapping[str, SomeLine]):

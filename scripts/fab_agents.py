@@ -21,7 +21,7 @@ from restime_agents import load_agent
 from restime_agents.training import train
 from restime_baselines import make_policy
 from restime_baselines.rules.fab_rules import FabRule
-from restime_gym.fab.ids import FAB_ID, SMALL_FAB_ID, fab_of
+from restime_gym.catalog import FAB_ID, SMALL_FAB_ID, fab_of
 from restime_gym.fab.levers import NO_CONTROL, TRIAGE
 from restime_gym.support import storage
 from restime_gym.support.blas import one_blas_thread

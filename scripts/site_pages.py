@@ -18,8 +18,7 @@ from mkdocs.structure.pages import Page
 
 from record_release import PACKAGES, offered
 from restime_gym import Fab
-from restime_gym.catalog import ALL_LINES
-from restime_gym.fab.ids import FAB_IDS, fab_of
+from restime_gym.catalog import ALL_LINES, FAB_IDS, fab_of
 from restime_gym.returns import STATUSES, references
 
 ROOT = Path(__file__).resolve().parents[1]

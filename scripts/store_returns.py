@@ -17,9 +17,8 @@ from restime_agents.tasks import as_subject, task_of
 from restime_agents.tasks.line import SHIPPED
 from restime_baselines.exact.known import known_optimum
 from restime_gym import returns
-from restime_gym.catalog import ASSEMBLY_ID, RANDOM_ID
+from restime_gym.catalog import ASSEMBLY_ID, FAB_ID, RANDOM_ID
 from restime_gym.errors import InputError
-from restime_gym.fab.ids import FAB_ID
 from restime_gym.support import storage
 from restime_gym.support.blas import one_blas_thread
 from restime_gym.support.estimates import Estimate, estimate

@@ -4,14 +4,10 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from scipy import sparse
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from restime_agents.vec_env import LineVecEnv
-from restime_gym.fab.batch import sizes_of
-from restime_gym.fab.features import WIDTH, chains
-from restime_gym.fab.levers import LEVERS, TRIAGE
 from restime_gym.interface.model import model_of
 
 _RECALLED_STEPS = 1000  # by the running means
@@ -24,15 +20,17 @@ class GroupEnv(VecEnvWrapper):
     """
 
     def __init__(self, venv: LineVecEnv) -> None:
-        self._fab, self._features = venv.line, model_of(venv.line).features()
-        self._groups = len(self._fab.groups)
-        levers = spaces.Box(-1, 1, (len(LEVERS),), np.float32)
-        super().__init__(venv, spaces.Box(-2, 2, (WIDTH,), np.float32), levers)
+        self._fab = venv.line
+        self._model: Any = model_of(venv.line)
+        self._features, self._groups = self._model.features(), len(self._fab.groups)
+        self._width = self._features.size // self._groups
+        levers = spaces.Box(-1, 1, (len(self._model.triage_levers),), np.float32)
+        super().__init__(venv, spaces.Box(-2, 2, (self._width,), np.float32), levers)
         self.num_envs = venv.num_envs * self._groups
         self._mean, self._variance, self._count = np.zeros(self._groups), 0.0, 0
 
     def _rows(self, observations: Any) -> Any:
-        return self._features(np.atleast_2d(observations)).reshape(-1, WIDTH)
+        return self._features(np.atleast_2d(observations)).reshape(-1, self._width)
 
     def reset(self) -> Any:
         return self._rows(self.venv.reset())
@@ -70,7 +68,7 @@ class PairedGroupEnv(GroupEnv):
     def __init__(self, venv: LineVecEnv, twin: LineVecEnv) -> None:
         super().__init__(venv)
         self._twin = twin
-        self._triage = np.tile(TRIAGE, (twin.num_envs, self._groups))
+        self._triage = np.tile(self._model.triage_levers, (twin.num_envs, self._groups))
 
     def seed(self, seed: int | None = None) -> Any:
         seeds = super().seed(seed)
@@ -95,18 +93,7 @@ class LocalGroupEnv(GroupEnv):
 
     def __init__(self, venv: LineVecEnv) -> None:
         super().__init__(venv)
-        first = sizes_of(self._fab).first
-        group_of = first.steps["group"].tolist()
-        pairs = {(group, step) for step, group in enumerate(group_of)}
-        in_chains = {
-            (group_of[s], t) for chain in chains(first.steps) for s in chain for t in chain
-        }
-        self._steps = self._matrix(pairs | in_chains, len(group_of))
-        self._limits = self._steps[:, first.limits["end"]]
-
-    def _matrix(self, pairs: set[tuple[int, int]], steps: int) -> Any:
-        places = np.array(sorted(pairs)).T
-        return sparse.csr_array((np.ones(len(pairs)), places), (self._groups, steps))
+        self._steps, self._limits = self._model.spheres()
 
     def _credit(self, rewards: Any, infos: list[dict[str, Any]]) -> Any:
         waiting = np.stack([info["waiting_by_step"] for info in infos], axis=1)

@@ -4,18 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from restime_gym.catalog import Target, as_line
+from restime_gym.catalog import FAB_ID, Target, as_line
 from restime_gym.envs.single import LineEnv
 from restime_gym.envs.vector import Array, LineVectorEnv
 from restime_gym.errors import InputError
-from restime_gym.fab.batch import FabBatch
-from restime_gym.fab.description import Fab
-from restime_gym.fab.ids import FAB_ID
+from restime_gym.files.lines import SomeLine
 
 
-def _as_fab(target: Target) -> Fab:
+def _is_fab(line: SomeLine) -> bool:
+    return hasattr(line, "wip_weight")
+
+
+def _as_fab(target: Target) -> SomeLine:
     fab = as_line(target)
-    if not isinstance(fab, Fab):
+    if not _is_fab(fab):
         raise InputError("line is no fab; give a fab, or make the line with a line's id.")
     return fab
 
@@ -78,7 +80,7 @@ class FabEnv(LineEnv):
         InputError: if `line` is no fab, a keyword is unknown or its value is invalid.
     """
 
-    _batch: FabBatch
+    _batch: Any
 
     def __init__(self, line: Target = FAB_ID, **keywords: Any) -> None:
         super().__init__(_as_fab(line), **keywords)
@@ -102,7 +104,7 @@ class FabVectorEnv(LineVectorEnv):
         **keywords: as for `LineVectorEnv`.
     """
 
-    _batch: FabBatch
+    _batch: Any
 
     def __init__(self, num_envs: int = 1, line: Target = FAB_ID, **keywords: Any) -> None:
         super().__init__(num_envs, _as_fab(line), **keywords)
@@ -122,5 +124,5 @@ class FabVectorEnv(LineVectorEnv):
 def vector_env(num_envs: int, line: Target, **keywords: Any) -> LineVectorEnv:
     """A batch of the class that suits the line."""
     found = as_line(line)
-    kind = FabVectorEnv if isinstance(found, Fab) else LineVectorEnv
+    kind = FabVectorEnv if _is_fab(found) else LineVectorEnv
     return kind(num_envs, found, **keywords)

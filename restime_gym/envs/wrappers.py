@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from restime_gym.envs.base import OnBatch
 from restime_gym.errors import InputError
-from restime_gym.fab.description import Fab
 from restime_gym.interface.model import model_of
 
 
@@ -138,7 +137,7 @@ def _declare_objectives(env: Any) -> tuple[gym.spaces.Box, int]:
     if not isinstance(env, OnBatch):
         raise InputError(f"env is {env}; give a line's environment, from gym.make or gym.make_vec.")
     bounds = [[0, -np.inf], [np.inf, 0]]
-    if isinstance(env.line, Fab):
+    if hasattr(env.line, "wip_weight"):  # a fab
         if not hasattr(env, "wip_weight"):
             raise InputError('env has no lot-days in its info; use gym.make("Fab-v0", line=fab).')
         # A scrapped lot loses its worth, and a late pass that rework cancels is given back.

@@ -24,10 +24,26 @@ _HOUR = 3600 * TICKS
 Array = NDArray[Any]
 
 
-def chains(steps: Array) -> Iterator[range]:
+def _chains(steps: Array) -> Iterator[range]:
     """The steps of each chain of limits, from the one at which lots enter it."""
     for entry in np.flatnonzero((steps["chain_end"] > 0) & (steps["is_under_limit"] == 0)):
         yield range(entry, steps["chain_end"][entry] + 1)
+
+
+def spheres(fab: Fab) -> tuple[Any, Any]:
+    """What each group's levers bear on, as sparse matrices of groups by steps and by limits.
+
+    That is its own steps, and each chain of limits that it is a part of.
+    """
+    from scipy import sparse
+
+    first = sizes_of(fab).first
+    group_of = first.steps["group"].tolist()
+    pairs = {(group, step) for step, group in enumerate(group_of)}
+    pairs |= {(group_of[s], t) for chain in _chains(first.steps) for s in chain for t in chain}
+    shape = (len(fab.groups), len(group_of))
+    steps = sparse.csr_array((np.ones(len(pairs)), np.array(sorted(pairs)).T), shape)
+    return steps, steps[:, first.limits["end"]]
 
 
 class GroupFeatures:
@@ -39,7 +55,7 @@ class GroupFeatures:
         flows = _flows(fab, steps)
         # How many lots go from one group on to another within a chain.
         onward = np.zeros((count, count))
-        for chain in chains(steps):
+        for chain in _chains(steps):
             for s in chain[:-1]:
                 later = slice(s + 1, chain.stop)
                 np.add.at(onward[steps["group"][s]], steps["group"][later], flows[later])

@@ -10,7 +10,8 @@ from restime_gym.events.site import Site
 from restime_gym.fab import capacity
 from restime_gym.fab.batch import FabBatch, check_capacity, sizes_of
 from restime_gym.fab.description import Fab
-from restime_gym.fab.features import GroupFeatures
+from restime_gym.fab.features import GroupFeatures, spheres
+from restime_gym.fab.levers import TRIAGE
 from restime_gym.fab.observations import ENTRIES
 from restime_gym.fab.site import site_of
 from restime_gym.fab.tally import FabTally
@@ -26,6 +27,7 @@ class FabModel(EventModel):
 
     line: Fab
     replications, run_work = 16, 1e10
+    triage_levers = TRIAGE  # of one group
 
     def __init__(self, fab: Fab) -> None:
         sizes = sizes_of(fab)
@@ -44,6 +46,10 @@ class FabModel(EventModel):
 
     def features(self) -> GroupFeatures:
         return GroupFeatures(self.line)
+
+    def spheres(self) -> tuple[Any, Any]:
+        """The steps and the limits that each group's levers bear on."""
+        return spheres(self.line)
 
     def site(self) -> Site:
         return site_of(self.line)

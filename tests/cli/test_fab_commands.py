@@ -14,9 +14,10 @@ from PIL import Image
 import fab_study
 from reference import ROOT
 from restime_baselines import make_policy
+from restime_cli.commands.benchmark import _ADDED_IDS, _default
 from restime_cli.experiments.benchmark_plan import default_policies
 from restime_gym import Estimate, Fab, InputError, compare, evaluate, save_line
-from restime_gym.catalog import SERIAL_LINES
+from restime_gym.catalog import ALL_LINES, LINES, SERIAL_LINES
 from restime_gym.evaluation.charts import lateness_chart
 from restime_gym.interface.model import model_of
 
@@ -198,6 +199,35 @@ def test_qtcr_is_benchmarked_by_default_only_with_a_fab():
         "none",
         "ppo",
     }
+
+
+def test_a_default_benchmark_names_no_fab_and_resumes_as_each_release_began_it():
+    today = list(SERIAL_LINES)
+    second = [name for name in today if name != "Dairy-v0"]
+    first = [name for name in LINES if name != "GeometricLongStops-v0"]
+    assert not {"Fab-v0", "FabSmall-v0"} & set(today)
+    for stored, resumed in [(None, today), (second, second), (first, first), (first[:2], today)]:
+        assert _default(stored, today, _ADDED_IDS) == resumed
+
+
+def test_the_environments_page_runs_and_has_the_ids_sizes():
+    page, scope = (ROOT / "docs/fab-environments.md").read_text("utf-8"), {}
+    exec(re.search(r"```python\n(.*?)```", page, re.S)[1], scope)
+    rule = make_policy("triage", "FabSmall-v0").predict(scope["observation"])[0]
+    assert scope["triage"] == pytest.approx(rule)
+    for env_id in ("FabSmall-v0", "Fab-v0"):
+        fab = ALL_LINES[env_id]
+        steps = sum(len(route.steps) for route in fab.routes)
+        sizes = (
+            len(fab.groups),
+            fab.machines,
+            len(fab.routes),
+            steps,
+            len(fab.limits),
+            len(fab.lots),
+        )
+        cells = [f"{n:,}".lstrip("0") for n in (*sizes, fab.scrap_weight, fab.wip_weight)]
+        assert f"| `{env_id}` | {' | '.join(cells)} |" in page
 
 
 def test_the_manuals_example_runs(restime):

@@ -16,10 +16,8 @@ from restime_agents.tasks.line import SHIPPED, LineTask
 from restime_baselines import registry
 from restime_baselines.learned.generalist import on_random_lines
 from restime_gym import Fab, Line, TimedLine
-from restime_gym.catalog import ALL_LINES, RANDOM_ID, id_of
+from restime_gym.catalog import ALL_LINES, FAB_ID, RANDOM_ID, SMALL_FAB_ID, id_of
 from restime_gym.errors import InputError, ReadingNote
-from restime_gym.fab.ids import FAB_ID, SMALL_FAB_ID
-from restime_gym.fab.levers import TRIAGE
 from restime_gym.files.lines import SomeLine
 from restime_gym.interface.model import model_of
 from restime_gym.policies.base import AnyPolicy, Predictor
@@ -217,7 +215,8 @@ class FabTask(LineTask):
         from restime_agents import models
 
         model = models.new_model(settings, self.training_env(settings), steps_done)
-        models.start_at_action(model, TRIAGE)
+        of_fab: Any = model_of(self.line)
+        models.start_at_action(model, of_fab.triage_levers)
         if "action_gain" in settings.keywords:
             models.slow_action_layer(model, settings.keywords["action_gain"])
         return model

@@ -29,7 +29,7 @@ def test_no_fab_is_generated_for_a_line():
     program = """
 import gymnasium, restime_gym
 from restime_gym import catalog
-from restime_gym.fab.ids import fab_of
+from restime_gym.catalog import fab_of
 line = gymnasium.make("ResidenceLine-v0", backend="numpy").unwrapped.line
 assert catalog.id_of(line.replace(scrap_weight=9)) is None and "Fab-v0" in catalog.ALL_LINES
 assert fab_of.cache_info().currsize == 0
