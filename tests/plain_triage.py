@@ -4,7 +4,7 @@ import collections
 import itertools
 import math
 
-from plain_fab import STARTS, TOOLS, PlainFab, ticks
+from plain_fab import FAR, STARTS, TOOLS, PlainFab, ticks
 
 
 class PlainTriage(PlainFab):
@@ -124,6 +124,12 @@ class PlainTriage(PlainFab):
     def rank(self, tool, lot):
         breaks_run, priority, setup, _, turn, serial = super().rank(tool, lot)
         urgency = math.inf if self.is_flooded(tool.g) else self.urgency(lot)
+        is_first_come = self.fab.groups[tool.g].ranking == "first-come"
+        is_dated = lot.name[0] is not None and lot.due < FAR
+        if is_first_come and is_dated and not self.is_flooded(tool.g):
+            self.met["operation due date"] += 1
+            share_left = self.steps[lot.route, lot.step].to_go / self.steps[lot.route, 1].to_go
+            turn = lot.due - (lot.due - lot.born) * share_left
         is_crowded = len(self.queues[tool.g]) > 10 * len(self.tools[tool.g])
         is_at_risk = urgency < self.bound[tool.g]
         self.met["too crowded for a setup"] += bool(is_at_risk and setup and is_crowded)
@@ -184,10 +190,10 @@ class PlainTriage(PlainFab):
         return None
 
     def may_start(self, lot):
-        """At a step under no limit, lots do not overtake one that is held."""
+        """At a step under no limit, no lot overtakes another."""
         step = self.steps[lot.route, lot.step]
-        if step.spare == math.inf and not self.tool_for(lot):
-            lot = self.waiting(step)[0]
+        if step.spare == math.inf and not self.tool_for(lot) and lot is not self.waiting(step)[0]:
+            return False
         if lot not in self.reasons:
             self.reasons[lot] = self.why_held(lot)
         reason = self.reasons[lot]

@@ -5,7 +5,14 @@ from typing import Any
 
 from restime_gym.events.admission import completes_load
 from restime_gym.events.loads import setup_time
-from restime_gym.events.records import BY_CRITICAL_RATIO, BY_RATIO, BY_TRIAGE, NONE, Plant
+from restime_gym.events.records import (
+    BY_CRITICAL_RATIO,
+    BY_RATIO,
+    BY_TRIAGE,
+    NO_DUE_DATE,
+    NONE,
+    Plant,
+)
 
 Rank = tuple[float, float, float, float, float, float, float]
 WORST = (math.inf,) * 7
@@ -17,15 +24,18 @@ def rank(p: Plant, group: Any, machine: Any, step: Any, number: int) -> Rank:
     """The least goes first."""
     lot, setup = p.lots[number], setup_time(p, machine, step)
     breaks_run = machine.run_left > 0 and step.setup != 0 and step.setup != machine.setup
+    is_triage = group.urgency == BY_TRIAGE and not is_flooded(group)
     urgency = math.inf
     if group.urgency == BY_RATIO and step.is_under_limit:
         urgency = queue_time_ratio(p, step, number)
-    elif group.urgency == BY_TRIAGE and not is_flooded(group):
+    elif is_triage:
         urgency = _triage(p, step, number)
     # A crowded group cannot afford setups for the sake of single lots.
     may_jump = setup == 0 or group.waiting <= _CROWDED * group.machines
     if group.ranking == BY_CRITICAL_RATIO:
         order = (lot.due - p.clock.now) / step.remaining
+    elif is_triage and lot.source != NONE and lot.due < NO_DUE_DATE:
+        order = _operation_due_date(p, step, number)
     else:
         order = float(p.links[number, 0].time)
     return (
@@ -37,6 +47,16 @@ def rank(p: Plant, group: Any, machine: Any, step: Any, number: int) -> Rank:
         order,
         float(lot.serial),
     )
+
+
+def _operation_due_date(p: Plant, step: Any, number: int) -> float:
+    """When a lot should start this step, if its time until it is due is spread over its route.
+
+    Putting lots under a limit first sends waves through a fab, which this order smooths out.
+    """
+    lot = p.lots[number]
+    share_left = step.to_go / p.steps[p.sources[lot.source].step].to_go
+    return float(lot.due - (lot.due - p.parts[number].born) * share_left)
 
 
 def is_flooded(group: Any) -> bool:

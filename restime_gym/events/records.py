@@ -6,6 +6,7 @@ import numpy as np
 
 TICKS = 1_000_000  # in a second
 NEVER = 2**62
+NO_DUE_DATE = NEVER // 4  # which a release's time can still be added to
 NONE = -1
 # A held or paused machine is idle too. One in service has its planned maintenance.
 BUSY, IDLE, BLOCKED, HELD, DOWN, SERVICE, PAUSED = range(7)

@@ -9,7 +9,7 @@ import numpy as np
 
 from restime_gym.events import records
 from restime_gym.events.building import Array, first_state, new_steps, pooled_repairs
-from restime_gym.events.records import NEVER, NONE, Plant, ticks
+from restime_gym.events.records import NEVER, NO_DUE_DATE, NONE, Plant, ticks
 from restime_gym.fab.description import Fab
 
 _WHEN_LATE = {"count": records.COUNT, "scrap": records.SCRAP, "rework": records.REWORK}
@@ -17,7 +17,6 @@ _RANKINGS = {"first-come": records.BY_ARRIVAL, "critical-ratio": records.BY_CRIT
 _LOOKS_IN_A_LIMIT = 12  # at the lots that are held back, in the time of the shortest
 _FLOOD = 50  # lots that wait for each tool
 _HORIZON = 10 * 365 * 86400  # seconds, in which the lots of a periodic order are counted
-_NO_DUE_DATE = NEVER // 4  # which a release's time can still be added to
 
 
 def first_plant(fab: Fab) -> Plant:
@@ -165,7 +164,7 @@ def _sources(fab: Fab, first_step: dict[str, int]) -> tuple[Array, Array]:
     for record, order in zip(sources, fab.orders, strict=True):
         record.step, record.priority = first_step[order.route], order.priority
         record.lots = order.lots
-        record.allowance = _NO_DUE_DATE if order.allowance is None else ticks(order.allowance)
+        record.allowance = NO_DUE_DATE if order.allowance is None else ticks(order.allowance)
         if order.releases:
             times = list(map(ticks, order.releases))
             dues = list(map(ticks, order.dues)) or [time + record.allowance for time in times]
@@ -181,7 +180,7 @@ def _sources(fab: Fab, first_step: dict[str, int]) -> tuple[Array, Array]:
 def _starting_lots(fab: Fab, first_step: dict[str, int]) -> tuple[Array, Array]:
     parts, lots = np.zeros(len(fab.lots), records.PART), np.zeros(len(fab.lots), records.LOT)
     parts["step"] = [first_step[lot.route] + lot.step - 1 for lot in fab.lots]
-    lots["due"] = [_NO_DUE_DATE if lot.due is None else ticks(lot.due) for lot in fab.lots]
+    lots["due"] = [NO_DUE_DATE if lot.due is None else ticks(lot.due) for lot in fab.lots]
     lots["priority"] = [lot.priority for lot in fab.lots]
     lots["serial"] = np.arange(len(lots))
     lots["source"] = lots["furthest"] = NONE
