@@ -34,7 +34,7 @@ IN_THE_MANUAL = {
     "restime_gym.envs.single": ["LineEnv"],
     "restime_gym.envs.vector": ["LineVectorEnv"],
     "restime_gym.errors": ["ReadingNote", "ResultWarning"],
-    "restime_gym.evaluation.charts": ["lateness_chart"],
+    "restime_gym.evaluation.charts": ["lateness_chart", "lead_time_chart"],
     "restime_gym.fab.tally": ["FabEvaluation"],
     "restime_gym.interface.model": ["model_of"],
     "restime_gym.policies.base": ["Policy"],

@@ -111,7 +111,7 @@ class Comparison:
         rows, shown = self.table(), self[self.baseline].more_columns()
         kept = [place for place, heading in enumerate(rows[0]) if heading not in shown]
         rewards = [[row[place] for place in kept] for row in rows]
-        title = "Reward: the lots finished, less scrap_weight times the late passes"
+        title = "Reward: the lots finished, less the weighted late passes and lot-days"
         return fab_tables(fabs, self.baseline) | {title: rewards}
 
     def notes(self) -> list[str]:
