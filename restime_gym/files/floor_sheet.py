@@ -31,11 +31,11 @@ _HEADINGS = {
     "station": "at, where, location, tool group, group, work centre, work center, workstation",
     "status": "state, lot status, zustand",
     "machine": "tool, machine no, machine number, tool no, tool number, maschine",
-    "count": "quantity, qty, parts, pieces, pcs, units, number of parts, amount, anzahl, menge",
+    "count": "lots, quantity, qty, parts, pieces, pcs, units, number of parts, amount, anzahl, menge",
     "waited": "wait, waiting, waiting time, wait time, time waited, waited for, time in queue, "
     "queue time, elapsed, for, duration, time, minutes waited, wartezeit",
-    "since": "waiting since, time stamp, arrived, arrived at, arrival, arrival time, started, "
-    "start, start time, queued since, time in, in since, seit",
+    "since": "waiting since, time stamp, arrived, arrived at, arrival, arrival time, "
+    "queued since, time in, in since, seit",
     "running_for": "in machine for, time in machine, run time, in process for, processed for",
     "limit_running": "limit elapsed, limit used, limit age, under limit for, time under limit, "
     "window running",
@@ -96,6 +96,8 @@ def read_sheet(
             raise
         raise InputError(f"{path} has no header row; add: Lot,Waiting for,Waited (min)") from None
     _check_other_headings(table, path)
+    if isinstance(line, Fab):
+        _check_counts_lots(table, path)
     stamps = [row[column] for row in table.rows for column, _ in _STAMPS.values()]
     stamps = [cell for cell in stamps if cell and cell.text.casefold() != _NO_LIMIT]
     stamps = [cell for cell in stamps if not _is_duration(cell)]
@@ -135,6 +137,16 @@ def _check_other_headings(table: Table, path: PathLike) -> None:
         others.append(repr(heading))
     if others:
         _note(f"{path}: these columns are not read: {', '.join(others)}.")
+
+
+def _check_counts_lots(table: Table, path: PathLike) -> None:
+    if "count" in table.columns:
+        heading = tidy(table.grid.rows[table.top][table.columns["count"][0]])
+        if heading.casefold() not in ("count", "lots"):
+            raise InputError(
+                f"{path}, row {table.top + 1}: {heading!r} may count lots or wafers; call it "
+                "'Lots', or else 'Wafers', which is not read."
+            )
 
 
 def _is_duration(cell: Cell) -> bool:

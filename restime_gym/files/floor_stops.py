@@ -16,7 +16,7 @@ from restime_gym.timed.line import LONGEST, TimedLine
 
 Fields = dict[str, Any]
 _DOWN = re.compile(r"(?:for |since )?(.+?)(?:[,;]? *\bback (?:in |at )?(.+))?", re.IGNORECASE)
-_PLANNED = re.compile(r"(?:now|(?:in |at |from )?(.+?))??,? *\bfor (.+)", re.IGNORECASE)
+_PLANNED = re.compile(r"(?:now|(?:in |at |from )?(.+?))??,? *\bfor ?(.+)", re.IGNORECASE)
 
 
 def station_and_machine(text: str, line: TimedLine | Fab) -> tuple[str, int | None]:

@@ -130,6 +130,7 @@ def _of_timed(batch: TimedBatch, row: int, cycle: int, produced: int, scrapped: 
     line, stations = batch.line, batch.plants.groups[row]
     machines = stations["count"][:, : len(_TIMED_STATUSES)].copy()
     machines[:, records.IDLE] -= machines[:, records.HELD]
+    machines[:, records.DOWN] += stations["count"][:, records.SERVICE]  # a state's known stops
     status_names: tuple[str, ...] = _TIMED_STATUSES
     if batch.layout.calendar.period:
         paused = stations["count"][:, records.PAUSED]

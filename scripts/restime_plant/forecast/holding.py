@@ -18,7 +18,7 @@ from restime_plant.forecast.result import Decision, Holding
 FEWEST_FUTURES = 100
 _QUICK, _BUDGET = 3e6, 2.4e7  # events: a moment's work, and several seconds' in a fab
 _LONGEST_FAB_HOLD = 4 * 3600 * TICKS
-_MOST_SETTLING = 6  # usual horizons
+_MOST_SETTLING = 3  # usual horizons
 
 
 def compare_holds(
@@ -35,7 +35,7 @@ def compare_holds(
     lateness = np.bincount(plant.limits["group"], late_by_limit, len(line.names))
     groups = sorted(_groups(futures, plant, stations), key=lambda g: -lateness[g])
     if not groups:
-        return Holding()
+        return Holding(why_none=_why_none(futures, plant) if stations is None or stations else "")
     first_move = _after_first_move(futures, start)
     options = {g: _holds_at(plant, g, usual_horizon, hold_for) for g in groups}
     lengths = {g: _length(futures, plant, options[g], usual_horizon) for g in groups}
@@ -53,7 +53,8 @@ def compare_holds(
         count = min(futures.count, max(int(_QUICK / events(chosen)) // 50 * 50, FEWEST_FUTURES))
         futures = dataclasses.replace(futures, count=count)
     length = model.round_length(max(lengths[g] for g in chosen))
-    marks, tests = (length * 3 // 4, length), sum(len(options[g]) for g in chosen)
+    marks = (length * 3 // 4, length)
+    tests = sum(len(options[g]) + (overruled[g] is not None) for g in chosen)
     as_it_is, decisions = futures.run(start, marks), []
     for g in sorted(chosen):
         opened, held = overruled[g], overrides.ready_to_hold(start, g)
@@ -62,6 +63,8 @@ def compare_holds(
             _decision(line.names, hold, futures.run(held, marks, hold), release, tests)
             for hold in options[g]
         ]
+        if opened:  # the policy's own hold is a choice too
+            found.append(_decision(line.names, Hold(g, 0), as_it_is, release, tests))
         best = max(found, key=lambda one: (one.better == "hold", one.gain.mean))
         if opened:
             best = best._replace(policy_holds=True, policy_reason=_reason(futures, first_move, g))
@@ -85,6 +88,14 @@ def _groups(futures: Futures, plant: Plant, stations: Sequence[str] | None) -> l
     elif isinstance(line, Fab):
         feeding = [g for g in feeding if len(overrides.entering(plant, g))]
     return [] if plant.clock["is_closed"] else feeding
+
+
+def _why_none(futures: Futures, plant: Plant) -> str:
+    if plant.clock["is_closed"]:
+        return "The line is outside its hours, so there is nothing to release. Check --now."
+    if not futures.line.limits:
+        return "The line has no limit, so nothing can run late."
+    return "No lot waits to enter a limit, so there is nothing to hold."
 
 
 def _holds_at(plant: Plant, g: int, usual_horizon: int, hold_for: int | None) -> list[Hold]:

@@ -44,7 +44,8 @@ class Decision(NamedTuple):
 
     Attributes:
         better: `hold`, `release`, or `either` if the difference is within noise.
-        hold_for: how long the hold lasts; with `until_repair_of`, at most.
+        hold_for: how long the hold lasts; with `until_repair_of`, at most. It is 0 for the hold
+            that the policy in force makes by itself.
         until_repair_of: the station whose next repair ends the hold, if any does.
         gain: of holding, in the line's reward. The interval allows for all comparisons made.
         output: what holding adds to the output. In a fab, the worth that lots gain counts too.
@@ -73,12 +74,14 @@ class Holding(NamedTuple):
     Attributes:
         length: for which each ran.
         not_compared: the stations with something to release that the budget left out.
+        why_none: a sentence, if there was nothing to compare.
     """
 
     decisions: tuple[Decision, ...] = ()
     futures: int = 0
     length: float = 0.0
     not_compared: tuple[str, ...] = ()
+    why_none: str = ""
 
 
 @dataclass(frozen=True)

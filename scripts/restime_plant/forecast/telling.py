@@ -79,6 +79,8 @@ def _advice(forecast: Findings) -> list[str]:
         )
     if getattr(line, "arrivals", None) and decisions and decisions[0].better == "hold":
         lines.append("Raw parts wait during a hold, and that delay is not counted as a cost.")
+    if holding.why_none:
+        lines.append(holding.why_none)
     if holding.not_compared:
         lines.append(
             f"Not compared, to save time: {_names(holding.not_compared)}. Name any with --compare, "
@@ -90,7 +92,9 @@ def _advice(forecast: Findings) -> list[str]:
 def _decision(forecast: Findings, decision: Decision) -> str:
     station, gain = decision.station, decision.gain
     how_long = f"for {in_words(decision.hold_for)}"
-    if decision.until_repair_of:
+    if not decision.hold_for:
+        how_long = f"as long as {forecast.policy} says"
+    elif decision.until_repair_of:
         most = in_words(decision.hold_for)
         how_long = f"until {decision.until_repair_of} has a machine back (at most {most})"
     size = _worth(forecast, gain)

@@ -121,6 +121,7 @@ def test_a_fault_is_named_with_its_row(read, text, options, message):
         (SEGMENT, "At,Waited (min),Limit running (min)\nFurnace,50,40\n", {}, "longer than the 40"),
         (FAB, "At,Waited (min)\nEtch,5\n", {}, "row 2: its product is missing"),
         (FAB, "Product,At,Waited (min)\nA,Etch,5\n", {}, "comes to Etch at step 1, 3; give one"),
+        (FAB, "Product,Step,Qty,Waited (h)\nB,2,25,1\n", {}, "'Qty' may count lots or wafers"),
         (FAB, "Product,Step,Waited (min)\nB,3,5\n", {}, "step 3, and B has 2"),
         (DAIRY.replace(run_out=False), "At,Waited (s)\nSealer,5\n", {"now": "9:00"}, "on the day"),
         (DAIRY.replace(hours="Mon-Thu 6-22, Fri 6-14"), USUAL, {"now": "9:00"}, "on the day"),

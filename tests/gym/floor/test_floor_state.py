@@ -165,6 +165,12 @@ def test_known_maintenance_waits_for_the_load_and_then_takes_its_time():
     assert [minute for minute, counts in enumerate(produced, 1) if counts != {0}] == [3, 14]
 
 
+def test_a_machine_in_maintenance_is_drawn_as_down():
+    env = LineEnv(OVEN, render_mode="ansi")
+    env.reset(options={"state": FloorState(maintenance=[{"station": "Mixer", "length": 60}])})
+    assert "down" in env.render()
+
+
 @pytest.mark.filterwarnings("ignore:The run .* has not settled")
 def test_evaluate_starts_from_a_state():
     state = FloorState([{"station": "Oven", "time": "5 min", "count": 5}])

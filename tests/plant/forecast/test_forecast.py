@@ -158,11 +158,12 @@ BALANCED = oven(process_time=["2 min", "2 min"], capacity=50, max_residence="9 m
 def test_holding_is_counted_as_by_hand():
     """The oven is back after 31 minutes. Of the 15 parts mixed by then, 10 spoil.
 
-    A hold saves those. It also costs the 5 parts that are left, less the half a part that the oven
-    waits for the first new one.
+    A hold saves those, and costs the one part for which the oven then waits.
     """
     state = FloorState(machines=down(1, back_in="31 min"))
-    (decision,) = make_forecast(BALANCED, state, futures=20).holding.decisions
+    forecast = make_forecast(BALANCED, state, futures=20)
+    (decision,) = forecast.holding.decisions
+    assert "gains 29 ± 0 parts: 10 fewer scrapped, and 1.0 fewer finished." in str(forecast)
     assert (decision.better, decision.until_repair_of) == ("hold", "Oven")
     assert (decision.late, decision.output) == (-10, -1)
     assert decision.gain.mean == 29 and decision.settled
@@ -178,9 +179,14 @@ def test_releasing_wins_when_nothing_is_at_risk_and_overrules_a_policy():
     assert capped.holding.decisions[0].policy_holds and "kanban holds it" in str(capped)
 
 
+def test_a_closed_line_has_nothing_to_release():
+    forecast = make_forecast("Dairy-v0", FloorState(now="17 h"), futures=20)
+    assert str(forecast).startswith("What to do:\n- The line is outside its hours")
+
+
 def test_a_difference_within_noise_is_called_so():
     line = TIMED_LINES["Bakery-v0"]
-    forecast = make_forecast(line, FloorState(), hold="1 s", futures=40)
+    forecast = make_forecast(line, FloorState(), hold="1 min", futures=40)
     assert [decision.better for decision in forecast.holding.decisions] == ["either"] * 2
     assert "is within noise" in str(forecast)
 
