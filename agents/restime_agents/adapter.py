@@ -48,7 +48,7 @@ def make_vec_env(
         "autoreset_mode": "SameStep",
     }
     name = env_id.removeprefix("restime_gym:") if isinstance(env_id, str) else None
-    if name in ALL_LINES:  # an id's other keywords hold beside `line`, as in `gym.make`
+    if name and name in ALL_LINES:  # its other keywords hold beside `line`, as in `gym.make`
         defaults |= gym.spec(name).kwargs
     envs = vector_env(checks.whole("n_envs", n_envs, 1), **(defaults | keywords))
     adapter = LineVecEnv(envs, discrete)

@@ -21,10 +21,10 @@ class GroupEnv(VecEnvWrapper):
 
     def __init__(self, venv: LineVecEnv) -> None:
         self._fab = venv.line
-        self._model: Any = model_of(venv.line)
-        self._features, self._groups = self._model.features(), len(self._fab.groups)
+        model: Any = model_of(venv.line)
+        self._model, self._features, self._groups = model, model.features(), len(self._fab.groups)
         self._width = self._features.size // self._groups
-        levers = spaces.Box(-1, 1, (len(self._model.triage_levers),), np.float32)
+        levers = spaces.Box(-1, 1, (len(model.triage_levers),), np.float32)
         super().__init__(venv, spaces.Box(-2, 2, (self._width,), np.float32), levers)
         self.num_envs = venv.num_envs * self._groups
         self._mean, self._variance, self._count = np.zeros(self._groups), 0.0, 0
@@ -41,7 +41,7 @@ class GroupEnv(VecEnvWrapper):
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.venv.step_wait()
         by_group: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        for row in np.flatnonzero(dones):
+        for row in np.flatnonzero(dones).tolist():
             first = row * self._groups
             for place, last in enumerate(self._rows(infos[row]["terminal_observation"]), first):
                 by_group[place] = {"terminal_observation": last, "TimeLimit.truncated": True}

@@ -48,7 +48,7 @@ def default_weights(fab: Described) -> tuple[float, float]:
     lots: dict[str, float] = collections.defaultdict(float)
     for order in fab.orders:
         lots[order.route] += release_rate(order)
-    lots = lots or collections.Counter(lot.route for lot in fab.lots)
+    lots = lots or dict(collections.Counter(lot.route for lot in fab.lots))
     total = sum(lots.values())
     passes = sum(lots.get(limit.route, 0) for limit in fab.limits) / total
     days = sum(count * raw_time(fab, route) for route, count in lots.items()) / total / 86400

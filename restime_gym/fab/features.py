@@ -79,7 +79,8 @@ def _flows(fab: Fab, steps: Array) -> Array:
     for order in fab.orders:
         rates[order.route] += capacity.release_rate(order)
     by_route = [rates[route.name] or 1e-12 for route in fab.routes]
-    return np.repeat(by_route, [len(route.steps) for route in fab.routes]) * steps["share"]
+    lengths = [len(route.steps) for route in fab.routes]
+    return np.asarray(np.repeat(by_route, lengths) * steps["share"])
 
 
 def _traits(fab: Fab, steps: Array, flows: Array) -> NDArray[np.float32]:

@@ -1,9 +1,10 @@
 """Short episodes of a fab, for a learning curve. Its long-run figures take too long for that."""
 
+from typing import Any
+
 import numpy as np
 
 from restime_gym.catalog import EPISODE_CYCLES
-from restime_gym.files.lines import SomeLine
 from restime_gym.interface.model import model_of
 from restime_gym.policies.base import Predictor
 from restime_gym.policies.driver import Driver
@@ -14,7 +15,7 @@ _WORK = 2e9  # of all the episodes, as `Model.length_for` takes it
 _FEWEST, _MOST = 2, 32
 
 
-def hourly_reward(line: SomeLine, policy: Predictor, seed: int) -> Estimate[float]:
+def hourly_reward(line: Any, policy: Predictor, seed: int) -> Estimate[float]:
     """The reward per hour of a few episodes. With one `seed`, all policies meet the same draws."""
     model = model_of(line)
     affordable = model.length_for(_WORK) // (EPISODE_CYCLES * model.step_length)

@@ -16,7 +16,7 @@ from restime_agents.tasks.line import SHIPPED, LineTask
 from restime_baselines import registry
 from restime_baselines.learned.generalist import on_random_lines
 from restime_gym import Fab, Line, TimedLine
-from restime_gym.catalog import ALL_LINES, FAB_ID, RANDOM_ID, SMALL_FAB_ID, id_of
+from restime_gym.catalog import FAB_ID, RANDOM_ID, SMALL_FAB_ID, fab_of, id_of
 from restime_gym.errors import InputError, ReadingNote
 from restime_gym.files.lines import SomeLine
 from restime_gym.interface.model import model_of
@@ -214,7 +214,9 @@ class FabTask(LineTask):
     def model(self, settings: Settings, steps_done: int) -> Any:
         from restime_agents import models
 
-        model = models.new_model(settings, self.training_env(settings), steps_done)
+        with warnings.catch_warnings():  # no batch size divides every number of groups
+            warnings.filterwarnings("ignore", "You have specified a mini-batch size")
+            model = models.new_model(settings, self.training_env(settings), steps_done)
         of_fab: Any = model_of(self.line)
         models.start_at_action(model, of_fab.triage_levers)
         if "action_gain" in settings.keywords:
@@ -236,7 +238,7 @@ class FabTask(LineTask):
         return SMALL_FAB_ID if self._is_small else FAB_ID
 
     def misfit(self, name: str) -> InputError | None:
-        if name == SHIPPED and self.line.interval != ALL_LINES[SMALL_FAB_ID].step_time:
+        if name == SHIPPED and self.line.interval != fab_of(SMALL_FAB_ID).interval:
             return InputError(
                 "The shipped ppo acts once an hour; give the fab that interval, or train an agent "
                 "with `restime train`."
