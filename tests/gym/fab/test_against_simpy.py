@@ -226,7 +226,7 @@ def test_the_fabs_under_triage_meet_each_of_its_cases():
     fabs = collections.Counter(case for plain in plains for case in +plain.met)
     holding = ("gathering", "no time", "stragglers")
     excused = ("hot lot let in", "joins a load", "last call", "out of patience", "flood")
-    ranking = ("lost lot", "completes a load", "too crowded for a setup")
+    ranking = ("lost lot", "completes a load", "too crowded for a setup", "operation due date")
     assert [case for case in (*holding, *excused, *ranking) if not fabs[case]] == []
 
 
