@@ -53,6 +53,14 @@ def test_each_term_on_a_fab_worked_by_hand():
     assert sum(found["reward"]) == pytest.approx(2 - 2 * 0.5 - 0.25 - 0.1 * (7 + 11.5))
 
 
+def test_a_lot_is_not_late_while_it_is_on_a_limits_first_tool():
+    """Each lot takes the record of the last, with that lot's old deadline."""
+    steady = two_lots().replace(lots=[], orders=[{"name": "Lot", "route": "A", "every": "8 h"}])
+    steps = [steady.routes[0].steps[0]._replace(batch=1), steady.routes[0].steps[1]]
+    found = history(steady.replace(routes=[{"name": "A", "steps": steps}]), 24)
+    assert sum(found["produced"]) == 3 and not any(found["scrapped"])
+
+
 def test_a_scrapped_lot_loses_its_worth_at_once():
     found, worth = history(two_lots("scrap")), (0.5 + 0.5 * 2.5 / 7) / 4
     assert found["reward"][3] == pytest.approx(-0.25 - worth - 0.1 * 1.5)
