@@ -20,6 +20,7 @@ nav:
   - Guides:
       - training.md
       - advice.md
+      - forecast.md
       - Stop logs: stops.md
       - analysis.md
       - Assembly schedules: assembly.md
@@ -28,6 +29,7 @@ nav:
       - environments.md
       - timed.md
       - fab.md
+      - fab-environments.md
       - tasks.md
       - controllers.md
       - files.md

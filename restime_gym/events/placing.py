@@ -57,7 +57,7 @@ def placed(site: Site, state: FloorState) -> Start:
         raw = sum(one.part.count for one in parts) - count
         if raw and not floor.p.groups[0].is_supplied:
             floor.p.groups[0].waiting = raw
-        _place_sources(site, state, floor.p)
+        unknown_releases = _place_sources(site, state, floor.p)
         _enter_calendar(floor.p)
     plant.clock["low"], plant.clock["high"] = 0, len(site.groups) - 1
     return Start(
@@ -65,6 +65,7 @@ def placed(site: Site, state: FloorState) -> Start:
         np.array(equipment.unknown_loads, np.int64),
         equipment.unknown_plans,
         np.array(floor.unknown_tools, np.int64),
+        np.array(unknown_releases, np.int64),
         tuple(tuple(floor.records[position]) for position in range(len(parts))),
         tuple(one.group for one in parts),
         tuple(position in floor.overdue for position in range(len(parts))),
@@ -161,12 +162,19 @@ class _Floor:
             p.links[number, step.chain].machine = p.groups[step.group].first_machine + tool - 1
         if part.promised is not None:  # a simulation lists all its tools
             return
-        chains = p.steps["chain"][one.first : p.steps[s].last + 1]
+        chains = p.steps["chain"][one.first : p.steps[s].last + 1].tolist()
         done, ahead = chains[: s - one.first], chains[s - one.first :]
-        for lane in set(done[done != NONE].tolist()) & set(ahead[ahead != NONE].tolist()):
-            is_here = lane == ahead[0] and part.status != TRAVELLING
-            if p.links[number, lane].machine == NONE and not is_here:
-                group = p.steps[s + int((ahead == lane).argmax())].group
+        lanes = [lane for lane in dict.fromkeys(ahead) if lane != NONE and lane in done]
+        tool = part.dedicated_to or 0
+        for lane in lanes:
+            group, is_here = p.steps[s + ahead.index(lane)].group, lane == ahead[0]
+            if is_here and part.status == RUNNING:  # its machine says so
+                continue
+            if tool:
+                if tool > p.groups[group].machines:
+                    raise InputError(f"{self._site.groups[group]} has no tool {tool}; correct it.")
+                p.links[number, lane].machine, tool = p.groups[group].first_machine + tool - 1, 0
+            elif p.links[number, lane].machine == NONE and not (is_here and part.status == WAITING):
                 self.unknown_tools.append((number, lane, int(group)))
 
     def _promise(self, one: Located, number: int) -> None:
@@ -240,8 +248,9 @@ class _Floor:
             lists.insert(p.links, lane, p.links[k, lane].previous, number)
 
 
-def _place_sources(site: Site, state: FloorState, p: Plant) -> None:
-    given = {}
+def _place_sources(site: Site, state: FloorState, p: Plant) -> list[int]:
+    """Returns the sources that are taken to be running, at an unknown point between releases."""
+    given, unknown = {}, []
     for position, order in enumerate(state.orders):
         try:
             given[find("order", order.name, site.orders)] = order
@@ -250,6 +259,10 @@ def _place_sources(site: Site, state: FloorState, p: Plant) -> None:
     now = int(p.clock.now)
     for o, source in enumerate(p.sources):
         releases, since = _releases_by(p, source, now) if o not in given else _told(given[o])
+        is_running = source.listed == NONE and source.left == NEVER and source.first <= source.time
+        if is_running and state.now is None and o not in given:
+            releases, since = 1, 0
+            unknown.append(o)
         releases = min(releases, int(source.left))
         source.released, source.left = releases * source.lots, source.left - releases
         if not source.left:
@@ -263,6 +276,7 @@ def _place_sources(site: Site, state: FloorState, p: Plant) -> None:
         else:
             following = source.first
         set_timer(p.timers, source_leaf(p, o), max(following, now))
+    return unknown
 
 
 def _told(order: Order) -> tuple[int, int]:

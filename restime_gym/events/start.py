@@ -55,6 +55,7 @@ class Start:
         unknown_loads: the machines whose load has begun, but nobody has said when.
         unknown_plans: a flag for each entry of `plant.services` that is not known.
         unknown_tools: (record, lane, group) for each lot that is dedicated, but nobody knows how.
+        unknown_releases: the sources whose last release may have been at any time.
         records: for each of the state's parts, the records of those that it stands for.
         stations: for each of the state's parts, its group.
         overdue: for each of the state's parts, whether a limit of it has run out.
@@ -66,6 +67,7 @@ class Start:
     unknown_loads: Array = field(default_factory=_none)
     unknown_plans: Array = field(default_factory=_none)
     unknown_tools: Array = field(default_factory=_none)
+    unknown_releases: Array = field(default_factory=_none)
     records: tuple[tuple[int, ...], ...] = ()
     stations: tuple[int, ...] = ()
     overdue: tuple[bool, ...] = ()
@@ -99,13 +101,16 @@ class Start:
         """Give each of these copies its own guess. `streams.deal` must follow."""
         if self.rounding:
             self._draw_rounded(plants, rows, keys, self.rounding)
-        if not (self.unknown_loads.size or self.unknown_plans.any() or self.unknown_tools.size):
+        listed = (self.unknown_loads, self.unknown_tools, self.unknown_releases)
+        if not (any(map(len, listed)) or self.unknown_plans.any()):
             return
         for row, key in zip(rows, keys, strict=True):
             generator = np.random.default_rng(key)
             self._draw_progress(plants.machines[row], generator)
             if self.unknown_plans.any():
                 self._draw_plans(plants.machines[row], plants.services[row], generator)
+            for o in self.unknown_releases:  # a longer gap up to the same timer began earlier
+                plants.sources["gap"][row, o] *= 1 + generator.random()
             if self.unknown_tools.size:
                 records, lanes, numbers = self.unknown_tools.T
                 groups = self.plant.groups[["first_machine", "machines"]][numbers]

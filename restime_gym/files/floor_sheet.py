@@ -31,7 +31,8 @@ _HEADINGS = {
     "station": "at, where, location, tool group, group, work centre, work center, workstation",
     "status": "state, lot status, zustand",
     "machine": "tool, machine no, machine number, tool no, tool number, maschine",
-    "count": "lots, quantity, qty, parts, pieces, pcs, units, number of parts, amount, anzahl, menge",
+    "count": "lots, quantity, qty, parts, pieces, pcs, units, number of parts, amount, "
+    "anzahl, menge",
     "waited": "wait, waiting, waiting time, wait time, time waited, waited for, time in queue, "
     "queue time, elapsed, for, duration, time, minutes waited, wartezeit",
     "since": "waiting since, time stamp, arrived, arrived at, arrival, arrival time, "
@@ -44,6 +45,7 @@ _HEADINGS = {
     "product": "route, part type, produkt",
     "step": "step no, step number, current step, operation, schritt",
     "priority": "prio, prior",
+    "dedicated_to": "dedicated tool, dedication",
     "due_in": "",
     "due": "due date, due at",
     "down_for": "down, downtime, down time",
@@ -260,6 +262,7 @@ class _RowReader:
             "step": row["step"].whole(1, 10**6) if row["step"] else None,
             "priority": row["priority"].whole(0, 10**9) if row["priority"] else None,
             "due": self._due(row),
+            "dedicated_to": row["dedicated_to"].whole(1, 100_000) if row["dedicated_to"] else None,
         }
 
     def _due(self, row: Row) -> float | None:

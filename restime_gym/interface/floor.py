@@ -34,6 +34,7 @@ class Part(NamedTuple):
         limit_running: how long each limit that began before its last step has run, longest first.
         age: the time since it entered the plant.
         due: the time until its due date, which is negative if that has passed.
+        dedicated_to: the tool that it must use at the next step that needs one it has had.
         limits: all its running limits, as (first step, last step, time so far).
         setup_left: what remains of its tool's setup, before its load begins.
         came_from: the step that it travels from; 0 if it is just being released.
@@ -54,6 +55,7 @@ class Part(NamedTuple):
     step: int | None = None
     priority: int | None = None
     due: float | None = None
+    dedicated_to: int | None = None
     limits: tuple[tuple[int, int, float], ...] | None = None
     order: str = ""
     setup_left: float = 0.0
@@ -251,7 +253,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(("name", "station", "product", "order", "setup"), _text),
     **dict.fromkeys(("time", "age", "setup_left", "down", "back_in", "serviced"), _time),
     **dict.fromkeys(("free_in", "start", "since"), _time),
-    **dict.fromkeys(("count", "machine", "step", "plan"), _number),
+    **dict.fromkeys(("count", "machine", "step", "plan", "dedicated_to"), _number),
     **dict.fromkeys(
         ("priority", "came_from", "furthest", "run_left"),
         functools.partial(checks.whole, high=10**9),

@@ -1,12 +1,12 @@
 """Whether a forecast's chances come true.
 
 States are taken from simulated runs, and written as the sheet that a user would write: to a tenth
-of a minute, and with no word of setups, releases, later dedication or when maintenance is due.
+of a minute, and with no word of setups, releases or when maintenance is due.
 The forecast from that sheet is then set against what the run itself goes on to do.
 """
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
@@ -20,7 +20,7 @@ from restime_gym.events.batch import EventBatch
 from restime_gym.events.records import DOWN, TICKS, ticks
 from restime_gym.events.snapshot import parts_by_record
 from restime_gym.events.start import as_records, copy_of
-from restime_gym.interface.floor import WAITING, Part
+from restime_gym.interface.floor import RUNNING, WAITING, Part
 from restime_gym.policies.driver import Driver
 from restime_gym.support import draws
 from restime_gym.tables.writer import write_csv
@@ -32,7 +32,7 @@ from restime_plant.forecast.futures import event_model
 
 _HEADER = (
     *("Lot", "Station", "Status", "Machine", "Waited (min)", "Limit running (min)"),
-    *("Product", "Step", "Priority", "Due in (min)"),
+    *("Product", "Step", "Priority", "Due in (min)", "Dedicated to"),
 )
 _HOUR, _RUNS = 3600, 20
 
@@ -46,34 +46,52 @@ class Case(NamedTuple):
     warmup: float
     states: int
     futures: int = 200
+    all_tools: bool = True
 
 
 def _minutes(time: float | None) -> str:
     return "" if time is None else f"{time / 60:.1f}"
 
 
-def _machine(line: TimedLine | Fab, part: Part) -> int | None:
-    """The one that it is in or blocks, or the tool for which a dedicated lot waits."""
-    if isinstance(line, Fab) and part.status == WAITING:
-        steps, tools = line.steps_of(part.product), dict(part.tools)
-        for step, tool in tools.items():
-            while step < (part.step or 0) and (later := steps[step - 1].same_tool_at):
-                step = later
-            if step == part.step:
-                return tool
-    return part.machine
+def _next_dedicated(line: TimedLine | Fab, part: Part) -> int | None:
+    """The tool that a lot must use next, of those that it has had."""
+    if not isinstance(line, Fab):
+        return None
+    steps, ahead = line.steps_of(part.product), []
+    coming = (part.step or 0) + (part.status == RUNNING)
+    for step, tool in part.tools:
+        is_running_there = False
+        while step < coming and (later := steps[step - 1].same_tool_at):
+            step, is_running_there = later, is_running_there or step == part.step
+        if step >= coming and not is_running_there:
+            ahead.append((step, tool))
+    return min(ahead)[1] if ahead else None
+
+
+def _awaits_tool(line: TimedLine | Fab, part: Part) -> bool:
+    steps = line.steps_of(part.product) if isinstance(line, Fab) else ()
+    return part.status == WAITING and any(step.same_tool_at == part.step for step in steps)
 
 
 def write_sheet(
-    path: Path, line: TimedLine | Fab, parts: dict[int, Part], state: FloorState
+    path: Path,
+    line: TimedLine | Fab,
+    parts: dict[int, Part],
+    state: FloorState,
+    all_tools: bool = True,
 ) -> None:
-    """The parts are named by their keys, and `state` gives the machines that are out."""
+    """The parts are named by their keys, and `state` gives the machines that are out.
+
+    Without `all_tools`, a dedicated tool is named only for a lot that waits for it now.
+    """
     rows: list[tuple[Any, ...]] = []
     for name, part in parts.items():
         running = {start: time for start, _, time in part.limits or ()}
         limits = " / ".join(map(_minutes, running.values())) or "no limit"
-        where = (part.station, part.status, _machine(line, part), _minutes(part.time), limits)
-        rows.append((name, *where, part.product, part.step, part.priority, _minutes(part.due)))
+        where = (part.station, part.status, part.machine, _minutes(part.time), limits)
+        tool = _next_dedicated(line, part) if all_tools or _awaits_tool(line, part) else None
+        lot = (part.product, part.step, part.priority, _minutes(part.due), tool)
+        rows.append((name, *where, *lot))
     for machine in state.machines:
         if machine.down is not None:
             rows.append(("", machine.station, "down", machine.machine, _minutes(machine.down)))
@@ -113,7 +131,7 @@ def outcomes(case: Case, seed: int = 0) -> Iterator[tuple[NDArray[Any], NDArray[
                     break
                 state, taken = model.floor_state(batch, row), taken + 1
                 parts = parts_by_record(model.site(), as_records(copy_of(batch.plants, row)))
-                write_sheet(sheet, line, parts, state)
+                write_sheet(sheet, line, parts, state, case.all_tools)
                 read = load_state(sheet, line, now=_time_of_week(line, state.now or 0))
                 sizes: dict[str, Any] = {"horizon": case.horizon, "futures": case.futures}
                 sizes["no_earlier_waits"] = True  # for the few lots that skipped one of two starts
@@ -151,14 +169,16 @@ def cases() -> dict[str, Case]:
         "`Bakery-v0`": Case(TIMED_LINES["Bakery-v0"], "none", 2 * _HOUR, 8 * _HOUR, 1500),
         "`FabSegment-v0`": Case(TIMED_LINES["FabSegment-v0"], "none", 6 * _HOUR, DAY, 1200),
         "a fab of 16 groups, `qtcr`": Case(fab, "qtcr", DAY, 100 * DAY, 400, 100),
+        "the same, with later tools not named": Case(fab, "qtcr", DAY, 100 * DAY, 400, 100, False),
     }
 
 
-def main() -> None:
+def main(names: Sequence[str] = ()) -> None:
     """Print by how many points the share that ran late misses the chance, in each tenth."""
     tenths = " | ".join(f"{10 * k}–{10 * k + 10} %" for k in range(10))
     print(f"| line | states | {tenths} |\n{'|---' * 12}|")
-    for name, case in cases().items():
+    for name in names or cases():
+        case = cases()[name]
         cells = [
             f"{100 * (share - chance):+.1f} ± {196 * error:.1f}" if parts else ""
             for parts, chance, share, error in calibration(case)

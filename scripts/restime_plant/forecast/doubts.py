@@ -144,7 +144,7 @@ class Doubts:
         return [
             f"{_some(lambda k: name_of(self.state, k), lacking)}: the step needs the tool of an "
             "earlier one, and none is named, so any may take the lot. That flatters it. Give the "
-            "tool's number under 'Machine'."
+            "tool's number under 'Dedicated to'."
         ]
 
     def others(self) -> list[str]:
@@ -170,7 +170,7 @@ def _of_a_fab(site: Site, fab: Fab, state: FloorState, start: Start) -> list[str
     told = [part for part in state.parts if part.promised is None]  # and not by a simulation
     ranks_by_due_date = any(group.ranking == "critical-ratio" for group in fab.groups)
     assumed = {
-        'New lots are released as from the fab\'s time 0; --now "35 d" gives another.': (
+        'Each future draws when orders next release; --now "35 d" gives the fab\'s own time.': (
             state.now is None and fab.orders
         ),
         "A tool with no load has no setup in place.": (
@@ -179,7 +179,7 @@ def _of_a_fab(site: Site, fab: Fab, state: FloorState, start: Start) -> list[str
         "A lot with no due date goes last where tools rank by critical ratio.": (
             ranks_by_due_date and any(part.due is None for part in told)
         ),
-        "Each future draws the tool to which a lot is dedicated for a later step.": (
+        "A later step's dedicated tool is drawn by chance, unless 'Dedicated to' names it.": (
             start.unknown_tools.size
         ),
         "A lot's wait is taken to include its travel from the step before.": (

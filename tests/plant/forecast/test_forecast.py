@@ -99,6 +99,16 @@ def test_a_fab_in_closed_form():
     assert "Already late, and not counted below: 1 (A31)." in str(forecast)
 
 
+def test_without_a_time_the_next_release_may_come_at_any_moment():
+    route = {"name": "A", "steps": [{"group": "Oven", "time": 1}]}
+    fab = Fab([{"name": "Oven"}], [route], [{"name": "Lot", "route": "A", "every": "4 h"}])
+    found = [
+        make_forecast(fab, FloorState(now=now), horizon="1 h", futures=1000).output.mean
+        for now in (None, "10 h", "11.5 h")
+    ]
+    assert found == pytest.approx([1 / 4, 0, 1], abs=0.04)
+
+
 def test_an_unknown_dedicated_tool_is_drawn_or_asked_for():
     groups = [{"name": "Oven", "tools": 4, "mtbf": "9000 h", "mttr": "1 h"}, {"name": "Clean"}]
     steps = [{"group": name, "time": "5 min"} for name in ("Oven", "Clean", "Oven")]
@@ -109,6 +119,9 @@ def test_an_unknown_dedicated_tool_is_drawn_or_asked_for():
     state = FloorState([*lots, {"step": 3, "time": 9}], down(5, machine=2, back_in="2 h"))
     forecast = make_forecast(fab, state, futures=2000, compare=[])
     assert [part.late_chance for part in forecast.parts] == pytest.approx([1 / 4, 1, 0], abs=0.03)
+    for tool, chance in ((2, 1), (3, 0)):
+        told = FloorState([lots[0] | {"dedicated_to": tool}], state.machines)
+        assert chances(fab, told, futures=20) == [chance]
     assert forecast.cautions[0].startswith("part 3: the step needs the tool of an earlier one")
 
 
