@@ -17,6 +17,7 @@ nav:
       - Installing: install.md
       - For researchers: tutorial-researchers.md
       - For engineers: tutorial-engineers.md
+      - A wafer fab: tutorial-fab.md
   - Guides:
       - training.md
       - advice.md

@@ -31,6 +31,7 @@ IN_THE_MANUAL = {
     "restime_plant.logs.fitting": ["Fit", "MachineFit"],
     "restime_gym.assembly.env": ["AssemblyRecoveryEnv"],
     "restime_gym.assembly.files": ["Plan"],
+    "restime_gym.envs.fab": ["FabEnv", "FabVectorEnv"],
     "restime_gym.envs.single": ["LineEnv"],
     "restime_gym.envs.vector": ["LineVectorEnv"],
     "restime_gym.errors": ["ReadingNote", "ResultWarning"],

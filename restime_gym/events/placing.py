@@ -13,7 +13,7 @@ from restime_gym.errors import InputError, TooLargeError
 from restime_gym.events import admission, calendar, lists, queues, routes
 from restime_gym.events.equipping import Equipment
 from restime_gym.events.locating import Located, locate
-from restime_gym.events.records import COUNT, NEVER, NONE, STATE, Plant, ticks
+from restime_gym.events.records import COUNT, NEVER, NO_DUE_DATE, NONE, STATE, Plant, ticks
 from restime_gym.events.seating import Seating
 from restime_gym.events.site import Site, find
 from restime_gym.events.start import Start, as_records
@@ -144,7 +144,7 @@ class _Floor:
         lot.serial = p.clock.released
         p.clock.released += 1
         lot.priority = p.clock.usual_priority if part.priority is None else part.priority
-        lot.due = NEVER // 4 if part.due is None else self._now + ticks(part.due)
+        lot.due = NO_DUE_DATE if part.due is None else self._now + ticks(part.due)
         lot.source = find("order", part.order, self._site.orders) if part.order else NONE
         lot.furthest = one.first + part.furthest - 1 if part.furthest else NONE
         self._dedicate(one, number)

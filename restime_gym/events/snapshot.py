@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator
 from typing import Any
 
-from restime_gym.events.records import BUSY, DOWN, NEVER, NONE, SERVICE, TICKS, Plant
+from restime_gym.events.records import BUSY, DOWN, NEVER, NO_DUE_DATE, NONE, SERVICE, TICKS, Plant
 from restime_gym.events.site import Site
 from restime_gym.events.start import as_records
 from restime_gym.events.timers import source_leaf
@@ -134,7 +134,7 @@ def _part(site: Site, p: Plant, number: int, where: dict[str, Any]) -> Part:
         product=product,
         step=s - first + 1,
         priority=int(lot.priority),
-        due=_seconds(lot.due - now) if lot.due < NEVER // 4 else None,
+        due=_seconds(lot.due - now) if lot.due < NO_DUE_DATE else None,
         order=site.orders[lot.source] if lot.source != NONE else "",
         furthest=max(int(lot.furthest) - first + 1, 0),
         tools=tuple(tools),

@@ -1,4 +1,4 @@
-"""Tools for an engineer's own plant: advice from a sheet, and breakdown figures from a log."""
+"""Tools for an engineer's own plant: advice from a sheet, figures from a log, and a forecast."""
 
 from restime_plant.advice.study import advise
 from restime_plant.forecast.study import make_forecast
