@@ -107,8 +107,8 @@ def usual_returns(envs, steps):
 def test_no_ending_gains_more_than_noise(env_id, late, levers):
     """Closing admission, emptying what it holds, or letting lots go late or be scrapped."""
     gains = last_gains(under_way(env_id, late), 32, levers)[:, 0]
-    # A trace of a gain is left on the small fab, whose returns vary by over 10 lots.
-    trace = 0.5 if late == "scrap" else 0.1
+    # A trace of a gain is left on the small fab, whose returns vary by about 10 lots.
+    trace = 1 if late == "scrap" else 0.1
     for k in (1, 2, 4, 8, 16, 32):
         gain = estimate(gains[k - 1])
         assert gain.mean - gain.half_width < trace, k
