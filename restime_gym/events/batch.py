@@ -232,14 +232,11 @@ class EventBatch(AnyBatch):
         self._before_step()
         self._advance(self._interval, caps, NO_CLAUSES)
         np.subtract(clock["produced"], self._counts[0], out=self._counts[0])
-        np.subtract(self._late_so_far(), self._counts[1], out=self._counts[1])
+        np.subtract(clock["late"], self._counts[1], out=self._counts[1])
 
     def _before_step(self) -> None:
         """Note the counts of which a step reports the gain."""
-        self._counts[0], self._counts[1] = self.plants.clock["produced"], self._late_so_far()
-
-    def _late_so_far(self) -> Any:
-        return self.plants.clock["late"]
+        self._counts[0], self._counts[1] = self.plants.clock["produced"], self.plants.clock["late"]
 
     def counts(self) -> NDArray[np.int64]:
         return self._counts.copy()

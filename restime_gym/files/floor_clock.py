@@ -15,8 +15,9 @@ from restime_gym.tables.durations import in_words, seconds
 from restime_gym.tables.reader import Cell, CellError
 from restime_gym.timed.calendar import Calendar
 from restime_gym.timed.hours import DAY, DAYS, WEEK
+from restime_gym.timed.keywords import LONGEST
 from restime_gym.timed.layout import layout_of
-from restime_gym.timed.line import LONGEST, TimedLine
+from restime_gym.timed.line import TimedLine
 
 _EXAMPLE = '--now "Tue 14:30" or --now "2026-03-03 14:30"'
 

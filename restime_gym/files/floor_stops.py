@@ -12,7 +12,8 @@ from restime_gym.tables.dates import is_time
 from restime_gym.tables.durations import seconds
 from restime_gym.tables.quantities import is_quantity, parse_quantity
 from restime_gym.tables.reader import CellError
-from restime_gym.timed.line import LONGEST, TimedLine
+from restime_gym.timed.keywords import LONGEST
+from restime_gym.timed.line import TimedLine
 
 Fields = dict[str, Any]
 _DOWN = re.compile(r"(?:for |since )?(.+?)(?:[,;]? *\bback (?:in |at )?(.+))?", re.IGNORECASE)

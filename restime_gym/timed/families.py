@@ -1,7 +1,8 @@
 """The random family of timed lines."""
 
 from restime_gym.interface.families import FAMILIES, Draw, Family
-from restime_gym.timed.line import MAX_STATIONS, TimedLine
+from restime_gym.timed.keywords import MAX_STATIONS
+from restime_gym.timed.line import TimedLine
 
 
 def _timed(draw: Draw, stations: int) -> TimedLine:

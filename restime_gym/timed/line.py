@@ -15,17 +15,11 @@ from restime_gym.timed import breakdowns
 from restime_gym.timed import pauses as planned
 from restime_gym.timed.consistency import check_line
 from restime_gym.timed.keywords import (
-    LONGEST,
-    MAX_CV,
-    MAX_LOGGED,
-    MAX_STATIONS,
     SHORTEST,
     checked_keywords,
     mean_repair,
 )
 from restime_gym.timed.pauses import ListedStop, Pause
-
-__all__ = ["LONGEST", "MAX_CV", "MAX_LOGGED", "MAX_STATIONS", "SHORTEST", "Limit", "TimedLine"]
 
 T = TypeVar("T")
 Each: TypeAlias = T | Sequence[T] | NDArray[Any]

@@ -168,8 +168,8 @@ def cases() -> dict[str, Case]:
         "`Dairy-v0`": Case(TIMED_LINES["Dairy-v0"], "none", _HOUR, _HOUR, 3000),
         "`Bakery-v0`": Case(TIMED_LINES["Bakery-v0"], "none", 2 * _HOUR, 8 * _HOUR, 1500),
         "`FabSegment-v0`": Case(TIMED_LINES["FabSegment-v0"], "none", 6 * _HOUR, DAY, 1200),
-        "a fab of 16 groups, `qtcr`": Case(fab, "qtcr", DAY, 100 * DAY, 400, 100),
-        "the same, with later tools not named": Case(fab, "qtcr", DAY, 100 * DAY, 400, 100, False),
+        "a fab of 16 groups, `qtcr`": Case(fab, "qtcr", DAY, 100 * DAY, 1500, 100),
+        "the same, with later tools not named": Case(fab, "qtcr", DAY, 100 * DAY, 1500, 100, False),
     }
 
 

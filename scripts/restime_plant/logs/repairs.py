@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import bdtr, bdtrc, gammaincc, gammaln, poch
 
 from restime_gym.tables.dates import DAY
-from restime_gym.timed.line import MAX_CV
+from restime_gym.timed.keywords import MAX_CV
 from restime_plant.logs.intervals import FEWEST
 from restime_plant.logs.spans import Floats
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from restime_gym.errors import InputError
 from restime_gym.files import template
-from restime_gym.timed.line import MAX_CV
+from restime_gym.timed.keywords import MAX_CV
 from restime_plant.logs.basis import CLOCK, WORKING, choose_basis
 from restime_plant.logs.columns import key_of
 from restime_plant.logs.fill_line import can_replace, lists_in_words
