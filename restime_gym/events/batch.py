@@ -14,6 +14,7 @@ from restime_gym.events import (
     admission,
     calendar,
     dispatching,
+    kinds,
     limits,
     lists,
     loads,
@@ -39,6 +40,7 @@ _KERNEL = (
     admission,
     calendar,
     dispatching,
+    kinds,
     limits,
     lists,
     loads,
@@ -58,13 +60,14 @@ _COMPILING = "Compiling the event core. This takes up to half a minute, once."
 
 
 @functools.cache
-def _functions(compiled: bool) -> dict[str, Any]:
+def _functions(compiled: bool, is_fab: bool = False, is_real_line: bool = False) -> dict[str, Any]:
     entries: dict[str, Any] = {"run": loop.run, "deal": streams.deal}
     if not compiled:  # the streams wrap around
         return {name: np.errstate(over="ignore")(function) for name, function in entries.items()}
     from restime_gym.support.jit import announce, compiled_copy
 
-    copies = compiled_copy(_KERNEL, entries, called=["draw_time"], pasted=["plant_of"])
+    answers = {"is_fab": is_fab, "is_real_line": is_real_line}
+    copies = compiled_copy(_KERNEL, entries, ["draw_time"], ["plant_of"], answers)
     announce(copies["run"], _COMPILING)
     return copies
 
@@ -140,7 +143,8 @@ class EventBatch(AnyBatch):
         self._first = self._first_state()
         self._interval = int(self._first.clock["interval"])
         with _LOADING:
-            self._call = _functions(self.backend == "numba" and numba_imports())
+            kind = kinds.is_fab(self._first), kinds.is_real_line(self._first)
+            self._call = _functions(self.backend == "numba" and numba_imports(), *kind)
 
     def __getstate__(self) -> dict[str, Any]:
         state = {name: getattr(self.plants, name) for name in STATE}

@@ -3,6 +3,7 @@
 from typing import Any
 
 from restime_gym.events.admission import is_patient, obstacle
+from restime_gym.events.kinds import is_fab, is_real_line
 from restime_gym.events.limits import await_restart, is_capped
 from restime_gym.events.loads import start_load
 from restime_gym.events.machines import next_idle
@@ -12,7 +13,6 @@ from restime_gym.events.records import (
     BY_TRIAGE,
     HELD,
     IDLE,
-    IN_ORDER,
     NEVER,
     NONE,
     OPEN,
@@ -32,14 +32,14 @@ def dispatch(p: Plant, g: int) -> None:
     if group.young:
         ripen(p, group)
     while group.count[IDLE]:
-        if group.ranking == IN_ORDER:
+        if not is_fab(p):
             m, s, number, size = _next_in_order(p, group)
         else:
             m, s, number, size = _next_by_rank(p, group)
         if m == NONE:
             break
         start_load(p, m, s, number, size)
-    if group.ranking == IN_ORDER:
+    if not is_fab(p):
         _wait(p, g)
     elif group.is_holding:
         group.is_holding = False
@@ -54,7 +54,7 @@ def _next_in_order(p: Plant, group: Any) -> tuple[int, int, int, int]:
     """The machine, the step, the first part and the size of a load; the machine may be NONE."""
     s = int(group.step)
     step, ripe = p.steps[s], _ripe(group)
-    if group.shift == OPEN:
+    if not is_real_line(p) or group.shift == OPEN:
         may_start = ripe >= step.min_batch and not is_capped(p, step)
     elif group.shift == RUN_OUT:  # no cap holds, and the last load may be short
         may_start = ripe >= step.min_batch or (ripe > 0 and _is_last_load(p, group))
@@ -84,7 +84,8 @@ def _wait(p: Plant, g: int) -> None:
     """Count the machines that a cap or a pause holds. The others wait for a part to be ripe."""
     group = p.groups[g]
     held, least = int(group.count[IDLE]), int(p.steps[group.step].min_batch)
-    _recount(group, PAUSED, held if group.shift == PAUSE else 0, p.clock.now)
+    if is_real_line(p):
+        _recount(group, PAUSED, held if group.shift == PAUSE else 0, p.clock.now)
     if _ripe(group) < least or group.shift != OPEN:
         held = 0
     elif _ripe(group) < held * least:

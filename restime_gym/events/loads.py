@@ -3,6 +3,7 @@
 from typing import Any
 
 from restime_gym.events.admission import promise
+from restime_gym.events.kinds import is_fab, is_real_line
 from restime_gym.events.limits import enter_limits, pass_limits
 from restime_gym.events.lists import new_part
 from restime_gym.events.machines import arm, follow_failure_clock, resume, set_status
@@ -27,14 +28,14 @@ def start_load(p: Plant, m: int, s: int, number: int, size: int) -> None:
     """Machine `m` takes the part `number` for step `s`, and those first in the queue with it."""
     machine, step, now = p.machines[m], p.steps[s], p.clock.now
     group = p.groups[step.group]
-    setup = setup_time(p, machine, step)
-    if step.setup and step.setup != machine.setup:
+    setup = setup_time(p, machine, step) if is_fab(p) else 0
+    if is_fab(p) and step.setup and step.setup != machine.setup:
         machine.setup, machine.run_left = step.setup, group.min_run
         group.setting_up += setup
     machine.work_stream, machine.work = draw(machine.work_stream, step.time, step.cv, step.spread)
     comes_out = now + setup + group.handling + machine.work
 
-    if group.takes_raw_parts and not group.is_supplied:
+    if is_real_line(p) and group.takes_raw_parts and not group.is_supplied:
         group.waiting -= size
         group.waiting_area += size * float(now)
 
@@ -45,11 +46,11 @@ def start_load(p: Plant, m: int, s: int, number: int, size: int) -> None:
             leave_queue(p, number, s)
             pass_limits(p, number, s)
         enter_limits(p, step, number)
-        if p.clock.has_lots:
+        if is_fab(p):
             promise(p, number, s)
-        if step.chain != NONE:
-            p.links[number, step.chain].machine = m
-        if step.interval:  # the lot goes through on its own
+            if step.chain != NONE:
+                p.links[number, step.chain].machine = m
+        if is_fab(p) and step.interval:  # the lot goes through on its own
             p.parts[number].machine, p.lots[number].halted = m, machine.halted
             p.lots[number].work = machine.work
             push_lot(p, number, comes_out)
@@ -59,15 +60,17 @@ def start_load(p: Plant, m: int, s: int, number: int, size: int) -> None:
 
     group.started += size
     group.inside += size
-    machine.wear += size * p.clock.wear
-    machine.run_left = max(machine.run_left - size, 0)
-    machine.task, machine.step = BUSY, s
-    machine.finish = now + setup + step.interval if step.interval else comes_out
-    machine.expected_end = machine.finish
-    if not step.interval:
-        machine.expected_end += int(step.time) - machine.work
+    machine.task, machine.step, machine.finish = BUSY, s, comes_out
+    if is_fab(p):
+        machine.wear += size * p.clock.wear
+        machine.run_left = max(machine.run_left - size, 0)
+        if step.interval:
+            machine.finish = machine.expected_end = now + setup + step.interval
+        else:
+            machine.expected_end = comes_out + int(step.time) - machine.work
     set_status(p, m, BUSY)
-    follow_failure_clock(machine, group, now)
+    if is_real_line(p):
+        follow_failure_clock(machine, group, now)
     arm(p.timers, m, machine)
 
 
@@ -79,7 +82,7 @@ def put_in(p: Plant, machine: Any, number: int, transit: int) -> None:
     else:
         machine.load = number
     machine.last, link.next = number, 0
-    if transit:
+    if is_real_line(p) and transit:
         link.time = p.clock.now - machine.halted + transit
         machine.next_out = p.links[machine.load, 0].time
 
@@ -107,7 +110,7 @@ def _come_out(p: Plant, m: int) -> None:
     following = step_after(p, number, machine.step, m)
     if following == NONE:
         remove(p, number)
-    elif p.clock.has_lots:
+    elif is_fab(p):
         travel(p, number, following)
     else:
         join_queue(p, number, following, m)

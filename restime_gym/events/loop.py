@@ -9,6 +9,7 @@ from typing import Any
 
 from restime_gym.events.calendar import turn_calendar
 from restime_gym.events.dispatching import dispatch
+from restime_gym.events.kinds import is_fab, is_real_line
 from restime_gym.events.limits import plan_review, review, set_cap
 from restime_gym.events.lists import unlink
 from restime_gym.events.loads import finish_load, leave_belt
@@ -22,7 +23,7 @@ from restime_gym.events.machines import (
     start_service,
 )
 from restime_gym.events.queues import join_queue, leave_queue
-from restime_gym.events.records import DOWN, IDLE, IN_ORDER, NEVER, NONE, Plant
+from restime_gym.events.records import DOWN, IDLE, NEVER, NONE, Plant
 from restime_gym.events.routes import release, remove, step_after, step_after_spoiling, travel
 from restime_gym.events.timers import (
     calendar_leaf,
@@ -89,13 +90,13 @@ def _advance(p: Plant, until: int, clauses: Any) -> bool:
         while clock.high >= clock.low:
             g = int(clock.high)
             clock.high -= 1
-            if clock.now < p.groups[g].held_until and p.groups[g].ranking == IN_ORDER:
+            if not is_fab(p) and clock.now < p.groups[g].held_until:
                 set_timer(timers, len(p.machines) + g, p.groups[g].held_until)
             else:
                 dispatch(p, g)
         clock.low, clock.high = len(p.groups), NONE
 
-        clock.now = min(timers[1].time, p.under_way[1].time)
+        clock.now = min(timers[1].time, p.under_way[1].time) if is_fab(p) else timers[1].time
         if clock.now > until + clock.skipped:
             clock.now = until + clock.skipped
             return True
@@ -114,14 +115,14 @@ def _move_parts(p: Plant, clauses: Any) -> bool:
         elif leaf < source_leaf(p, 0):  # a part is ripe, or a group looks at its held lots again
             set_timer(p.timers, leaf, NEVER)
             wake(p.clock, leaf - len(p.machines))
-        elif leaf < calendar_leaf(p):
+        elif (is_fab(p) or is_real_line(p)) and leaf < calendar_leaf(p):
             release(p, leaf - source_leaf(p, 0))
-        elif leaf == calendar_leaf(p):
+        elif is_real_line(p) and leaf == calendar_leaf(p):
             turn_calendar(p)
         else:
             break
         any_moved = True
-    while p.under_way[1].time == now:
+    while is_fab(p) and p.under_way[1].time == now:
         _lot_event(p, pop_lot(p))
         any_moved = True
     return any_moved
@@ -141,7 +142,7 @@ def _end_instant(p: Plant, clauses: Any) -> None:
 def _machine_event(p: Plant, m: int, clauses: Any) -> None:
     machine, now = p.machines[m], p.clock.now
     if machine.status != DOWN:
-        if machine.next_out + machine.halted == now:
+        if is_real_line(p) and machine.next_out + machine.halted == now:
             leave_belt(p, m)
         if machine.task != IDLE and machine.finish == now:
             finish_load(p, m)
@@ -153,7 +154,8 @@ def _machine_event(p: Plant, m: int, clauses: Any) -> None:
             plan_review(p, now)
     if is_free(machine) and needs_service(p, machine):
         start_service(p, m)
-    follow_failure_clock(machine, p.groups[machine.group], now)
+    if is_real_line(p):
+        follow_failure_clock(machine, p.groups[machine.group], now)
     arm(p.timers, m, machine)
     wake(p.clock, machine.group)
 
@@ -215,8 +217,8 @@ def _expire(p: Plant, k: int) -> int:
             p.groups[p.steps[part.step].group].expired += 1
             wake(p.clock, p.steps[part.step].group)
             following = step_after_spoiling(p, number)
-            if following == NONE:
-                remove(p, number)
-            else:
+            if is_fab(p) and following != NONE:
                 travel(p, number, following)
+            else:
+                remove(p, number)
     return int(p.links[p.links[k, lane].next, lane].time)

@@ -2,9 +2,10 @@
 
 from typing import Any
 
+from restime_gym.events.kinds import is_fab
 from restime_gym.events.lists import insert, unlink
 from restime_gym.events.machines import set_status
-from restime_gym.events.records import BLOCKED, BY_CRITICAL_RATIO, IDLE, IN_ORDER, NONE, Plant
+from restime_gym.events.records import BLOCKED, BY_CRITICAL_RATIO, IDLE, NONE, Plant
 from restime_gym.events.timers import wake
 
 
@@ -15,7 +16,7 @@ def join_queue(p: Plant, number: int, s: int, m: int) -> None:
     group.waiting += 1
     group.waiting_area -= p.clock.now
     p.links[number, 0].time = p.clock.now
-    if group.ranking == IN_ORDER:
+    if not is_fab(p):
         _join_buffer(p, group, number, m)
     else:
         _join_ranked(p, group, step, number)
@@ -26,7 +27,7 @@ def leave_queue(p: Plant, number: int, s: int) -> None:
     """A part that waits for step `s` is taken, or has spoilt."""
     part, step = p.parts[number], p.steps[s]
     group = p.groups[step.group]
-    if group.ranking == IN_ORDER:
+    if not is_fab(p):
         _leave_buffer(p, group, number)
     else:
         _leave_ranked(p, group, step, part.queue)

@@ -81,6 +81,7 @@ CLOCK = _record(
     wear="i4",  # what one part adds to a machine's
     when_late="i2",
     has_lots="i2",  # whether parts have a record in `Plant.lots`
+    is_real_line="i4",
     row="i4",  # of the calendar
     is_closed="i2",
     runs_out="i2",  # whether the line is run empty when its hours end

@@ -3,6 +3,7 @@
 from typing import Any
 
 from restime_gym.events.admission import release_promises
+from restime_gym.events.kinds import is_fab, is_real_line
 from restime_gym.events.limits import count_late, drop_limits, first_run_out, start_clocks
 from restime_gym.events.lists import give_back, new_part
 from restime_gym.events.records import NEVER, NONE, REWORK, Plant
@@ -14,7 +15,7 @@ from restime_gym.support.draws import GAMMA
 def release(p: Plant, o: int) -> None:
     """Source `o` puts its next lots into the plant."""
     source, now = p.sources[o], p.clock.now
-    if p.clock.has_lots:
+    if is_fab(p):
         _release_lots(p, o)
     else:  # a raw part, which is only counted
         p.groups[0].waiting += 1
@@ -78,13 +79,13 @@ def step_after(p: Plant, number: int, s: int, m: int) -> int:
         return NONE
     group.finished += 1
 
-    if step.rework and _goes_back(p.lots[number], step, s):
+    if is_fab(p) and step.rework and _goes_back(p.lots[number], step, s):
         drop_limits(p, number, step.rework_to)
         following = int(step.rework_to)
     else:
         start_clocks(p, step, number)
         following = NONE if s == step.last else s + 1
-    if following != NONE:
+    if is_fab(p) and following != NONE:
         following = _first_done(p, number, following)
     if following == NONE:
         _count_finished(p, number)
@@ -104,7 +105,7 @@ def step_after_spoiling(p: Plant, number: int) -> int:
     part = p.parts[number]
     k, part.spoilt = int(part.spoilt), NONE
     count_late(p, number, k)
-    if p.clock.when_late == REWORK:
+    if is_fab(p) and p.clock.when_late == REWORK:
         drop_limits(p, number, p.limits[k].start)
         part.spoilt = first_run_out(p, number)  # a wider limit may have run out as well
         return int(p.limits[k].start)
@@ -117,7 +118,7 @@ def _count_finished(p: Plant, number: int) -> None:
     lead_time = clock.now - p.parts[number].born
     clock.produced += 1
     clock.lead_time += lead_time
-    if clock.has_lots and p.lots[number].source != NONE:
+    if is_fab(p) and p.lots[number].source != NONE:
         source = p.sources[p.lots[number].source]
         source.finished += 1
         source.lead_time += lead_time
@@ -139,10 +140,11 @@ def travel(p: Plant, number: int, s: int) -> None:
 def remove(p: Plant, number: int) -> None:
     """A part leaves the plant: finished, rejected or scrapped."""
     drop_limits(p, number, 0)
-    if p.clock.has_lots:
+    if is_fab(p):
         release_promises(p, p.lots[number], NEVER)
     give_back(p, number)
-    if p.clock.is_closed:  # a station may have been waiting for it, to fill its last load
+    # A station may have been waiting for this part, to fill its last load.
+    if is_real_line(p) and p.clock.is_closed:
         p.clock.last_left = p.clock.now
         wake(p.clock, 0)
         wake(p.clock, len(p.groups) - 1)

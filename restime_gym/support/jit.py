@@ -9,7 +9,7 @@ import contextlib
 import pickle
 import sys
 import zlib
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
@@ -100,24 +100,41 @@ def compiled_loosely(function: F) -> F:
     return _compile(function, fastmath=loose, _nrt=False, forceinline=True)
 
 
+def _yes(_: Any) -> bool:
+    return True
+
+
+def _no(_: Any) -> bool:
+    return False
+
+
 def compiled_copy(
     modules: Sequence[ModuleType],
     entries: Collection[str],
     called: Collection[str] = (),
     pasted: Collection[str] = (),
+    answers: Mapping[str, bool] | None = None,
 ) -> dict[str, Any]:
     """The `entries` of some modules, compiled with all but the `called` functions inlined.
 
     The modules stay plain Python, and their functions may not allocate. An edit to any of them
     renews the cache. The `pasted` functions are inlined before typing, so they may return records.
+    Each function in `answers` always returns its value there, so that dead branches are dropped.
     """
-    edition = zlib.crc32(b"".join(Path(module.__file__ or "").read_bytes() for module in modules))
+    answers = answers or {}
+    source = b"".join(Path(module.__file__ or "").read_bytes() for module in modules)
+    edition = zlib.crc32(source + repr(answers).encode())
     scopes, copies = {module.__name__: dict(vars(module)) for module in modules}, {}
     for scope in scopes.values():
         for name, function in scope.items():
             if isinstance(function, FunctionType) and function.__module__ in scopes:
                 if function not in copies:
-                    twin = FunctionType(function.__code__, scopes[function.__module__])
+                    code = function.__code__
+                    if name in answers:
+                        code = (_yes if answers[name] else _no).__code__
+                    twin = FunctionType(code, scopes[function.__module__])
+                    # Copies with other answers must differ in their symbols and their cache files.
+                    twin.__qualname__ += "".join(f"_{value:d}" for value in answers.values())
                     if name in entries:
                         copies[function] = _compile(twin, edition, _nrt=False)
                     elif name in pasted:

@@ -41,6 +41,8 @@ class Layout:
             SCRAP if line.late == "scrap" else COUNT,
         )
         clock["runs_out"] = line.run_out
+        features = (self.calendar.period, line.arrivals, line.transit, line.fails == "working")
+        clock["is_real_line"] = any(features)
         clock["reserve"] = line.parallel[0] * line.batch[0]
 
         steps = new_steps(line.stations)
