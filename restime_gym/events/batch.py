@@ -56,7 +56,7 @@ _KERNEL = (
 )
 _LAST_TICK = NEVER // 2 - 1  # later, an event that is planned ahead could pass NEVER
 _LOADING = threading.Lock()  # or else each thread would load a core of its own
-_COMPILING = "Compiling the event core. This takes up to half a minute, once."
+_COMPILING = "Compiling the event core. This takes about half a minute, once."
 
 
 @functools.cache

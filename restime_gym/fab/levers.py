@@ -5,8 +5,8 @@ queue-time ratio after priority and setup. In the top third it is triage, and lo
 priority and setup while their ratio is below a bound, which rises from 1 to 16.
 
 The second is its admission. Lots may enter a chain of limits that leads through the group while
-the work promised to it fits in (1 + a) / (1 − a) times the usual time. So −1 admits no regular lot,
-and 1 admits all.
+the work promised to it fits in (1 + a) / (1 − a) times the usual time. So −1 admits no regular lot
+until a group is flooded, and 1 admits all.
 """
 
 import reprlib

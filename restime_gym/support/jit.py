@@ -137,7 +137,7 @@ def compiled_copy(
                     twin.__qualname__ += "".join(f"_{value:d}" for value in answers.values())
                     if name in entries:
                         copies[function] = _compile(twin, edition, _nrt=False)
-                    elif name in pasted:
+                    elif name in pasted or name in answers:
                         copies[function] = numba.njit(inline="always")(twin)
                     else:
                         copies[function] = _inner(
