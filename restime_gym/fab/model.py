@@ -26,7 +26,7 @@ class FabModel(EventModel):
     """A fab is large, so it gets a few long runs."""
 
     line: Fab
-    replications, run_work = 16, 1e10
+    replications, run_work = 16, 6e9
     triage_levers = TRIAGE  # of one group
 
     def __init__(self, fab: Fab) -> None:
