@@ -7,6 +7,7 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
+from restime_agents.training_env import WithTwin
 from restime_agents.vec_env import LineVecEnv
 from restime_gym.interface.model import model_of
 
@@ -62,25 +63,15 @@ class GroupEnv(VecEnvWrapper):
         return (0.1 * centred / (np.sqrt(self._variance) + 1e-9)).astype(np.float32)
 
 
-class PairedGroupEnv(GroupEnv):
+class PairedGroupEnv(WithTwin, GroupEnv):
     """Takes off the reward of a twin fab under triage, which meets the same breakdowns."""
 
     def __init__(self, venv: LineVecEnv, twin: LineVecEnv) -> None:
-        super().__init__(venv)
-        self._twin = twin
-        self._triage = np.tile(self._model.triage_levers, (twin.num_envs, self._groups))
-
-    def seed(self, seed: int | None = None) -> Any:
-        seeds = super().seed(seed)
-        self._twin.seed(seeds[0])
-        return seeds
-
-    def reset(self) -> Any:
-        self._twin.reset()
-        return super().reset()
+        GroupEnv.__init__(self, venv)
+        self._add_twin(twin, np.tile(self._model.triage_levers, self._groups))
 
     def _credit(self, rewards: Any, infos: list[dict[str, Any]]) -> Any:
-        return super()._credit(rewards - self._twin.step(self._triage)[1], infos)
+        return super()._credit(rewards - self._step_twin(), infos)
 
 
 class LocalGroupEnv(GroupEnv):

@@ -50,16 +50,15 @@ class TrainingEnv(VecEnvWrapper):
         return np.float32(self._mean)
 
 
-class PairedEnv(TrainingEnv):
-    """Gives the reward less that of a twin line, which takes a constant action.
+class WithTwin(VecEnvWrapper):
+    """Runs a twin of each line, which takes a constant action, on common random numbers.
 
-    The two run on common random numbers, so a long stop costs both alike, and does not drown what
-    the agent did. The agent cannot change the twin's reward, so the best policy is the same.
+    A long stop costs both alike, so in their difference it does not drown what the agent did. The
+    agent cannot change the twin's reward, so the best policy is the same.
     """
 
-    def __init__(self, venv: LineVecEnv, twin: LineVecEnv, action: Any) -> None:
-        super().__init__(venv)
-        self._twin, self._actions = twin, np.tile(action, (twin.num_envs, 1))
+    def _add_twin(self, twin: LineVecEnv, action: Any) -> None:
+        self._twin, self._twin_actions = twin, np.tile(action, (twin.num_envs, 1))
 
     def seed(self, seed: int | None = None) -> Any:
         seeds = super().seed(seed)
@@ -68,7 +67,19 @@ class PairedEnv(TrainingEnv):
 
     def reset(self) -> Any:
         self._twin.reset()
-        return super().reset()
+        return super().reset()  # type: ignore[safe-super]
+
+    def _step_twin(self) -> Any:
+        """The twin's rewards."""
+        return self._twin.step(self._twin_actions)[1]
+
+
+class PairedEnv(WithTwin, TrainingEnv):
+    """Gives the reward less that of the twin."""
+
+    def __init__(self, venv: LineVecEnv, twin: LineVecEnv, action: Any) -> None:
+        TrainingEnv.__init__(self, venv)
+        self._add_twin(twin, action)
 
     def _baseline(self, rewards: Any) -> Any:
-        return self._twin.step(self._actions)[1]
+        return self._step_twin()

@@ -72,6 +72,13 @@ def _functions(compiled: bool, is_fab: bool = False, is_real_line: bool = False)
     return copies
 
 
+@functools.cache
+def _compiled(function: Any) -> Any:
+    from restime_gym.support.jit import compiled_bare
+
+    return compiled_bare(function)
+
+
 def part_bytes(first: Plant) -> int:
     """The memory that one more part takes in a plant with this first state."""
     size = first.parts.itemsize + first.links.shape[1] * first.links.itemsize
@@ -138,6 +145,10 @@ class EventBatch(AnyBatch):
     @abc.abstractmethod
     def _ledger(self) -> Ledger:
         """Each count since the start, and each integral over the ticks."""
+
+    def _for_backend(self, function: Any) -> Any:
+        """A function that allocates nothing, compiled if this batch is."""
+        return _compiled(function) if self.backend == "numba" and numba_imports() else function
 
     def _prepare(self) -> None:
         self._first = self._first_state()

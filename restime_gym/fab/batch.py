@@ -20,7 +20,7 @@ from restime_gym.events.tally import ledger
 from restime_gym.fab import capacity, levers, observations, reward
 from restime_gym.fab.description import Fab
 from restime_gym.fab.layout import first_plant
-from restime_gym.interface.batch import Outcome, numba_imports
+from restime_gym.interface.batch import Outcome
 from restime_gym.tables.durations import in_words
 
 _EVENTS_IN_A_STRIDE = 500_000
@@ -80,16 +80,6 @@ def check_capacity(fab: Fab) -> None:
         )
 
 
-@functools.cache
-def _helpers(compiled: bool) -> tuple[Any, ...]:
-    functions = (levers.set_levers, observations.count, observations.scale, reward.take_stock)
-    if not compiled:
-        return functions
-    from restime_gym.support.jit import compiled_bare
-
-    return tuple(map(compiled_bare, functions))
-
-
 class FabBatch(EventBatch):
     """E copies of a `Fab`. An action sets the `levers` of each group."""
 
@@ -104,8 +94,10 @@ class FabBatch(EventBatch):
         self._terms = np.zeros((2, self.size))
 
     def _prepare(self) -> None:
-        helpers = _helpers(self.backend == "numba" and numba_imports())
-        self._set_levers, self._count, self._scale, self._take_stock = helpers
+        self._set_levers = self._for_backend(levers.set_levers)
+        self._count = self._for_backend(observations.count)
+        self._scale = self._for_backend(observations.scale)
+        self._take_stock = self._for_backend(reward.take_stock)
         self._sizes = sizes_of(self.line)
         super()._prepare()
 

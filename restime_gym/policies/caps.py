@@ -87,6 +87,7 @@ class CapPolicy(TimedPolicy):
             min([most, *(c.cap for c in self.clauses if c.limit == k and not c.down)])
             for k, most in enumerate(top)
         ]
+        self._rule = self._compile()
 
     def _compile(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """The clauses as `events.limits.review` reads them, and each limit's restart level."""
@@ -104,7 +105,7 @@ class CapPolicy(TimedPolicy):
     def compiled_rule(self) -> Any:
         predict = getattr(self.predict, "__func__", None)
         plain = type(self).decide is CapPolicy.decide and predict is TimedPolicy.predict
-        return self._compile() if plain else None
+        return self._rule if plain else None
 
     def decide(self, observations: NDArray[np.float32]) -> NDArray[Any]:
         """A restart level is followed only roughly here, as the policy is asked once in a step."""

@@ -1,6 +1,5 @@
 """A batch of timed lines."""
 
-import functools
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,6 @@ from numpy.typing import ArrayLike, NDArray
 from restime_gym.events.batch import EventBatch, Ledger, part_bytes, state_bytes
 from restime_gym.events.records import BUSY, DOWN, TICKS, Plant
 from restime_gym.events.tally import ledger
-from restime_gym.interface.batch import numba_imports
 from restime_gym.timed import observations
 from restime_gym.timed.caps import CapScale
 from restime_gym.timed.layout import Layout, layout_of
@@ -17,15 +15,6 @@ from restime_gym.timed.line import TimedLine
 from restime_gym.timed.old_pickles import migrated
 
 _EVENTS_IN_A_STRIDE = 10_000
-
-
-@functools.cache
-def _observer(compiled: bool) -> Any:
-    if not compiled:
-        return observations.observe
-    from restime_gym.support.jit import compiled_bare
-
-    return compiled_bare(observations.observe)
 
 
 def line_bytes(of: Layout) -> int:
@@ -49,7 +38,7 @@ class TimedBatch(EventBatch):
     def _prepare(self) -> None:
         self.layout = layout_of(self.line)
         self._scale, self._summary = CapScale(self.layout), observations.Summary(self.layout)
-        self._observe = _observer(self.backend == "numba" and numba_imports())
+        self._observe = self._for_backend(observations.observe)
         self._stretch = self.layout.calendar.stretch
         super()._prepare()
 
