@@ -17,8 +17,10 @@ import gymnasium as gym
 import numpy as np
 
 import restime_gym
+from restime_agents import load_agent
 from restime_baselines import make_policy
 from restime_cli.main import restime
+from restime_gym.fab.description import LATE
 
 # The command is offered through its flags, so `restime_cli` is not among these.
 PACKAGES = ("restime_gym", "restime_baselines", "restime_agents", "restime_plant")
@@ -105,8 +107,8 @@ def trajectory(env_id: str) -> str:
     digest.update(repr((env.observation_space.shape, type(space).__name__, space.shape)).encode())
     digest.update(env.reset(seed=2026)[0].tobytes())
     for step in range(300):
-        shares = np.frombuffer(hashlib.shake_128(b"%d" % step).digest(64), np.uint8) / 256
-        shares = shares[: int(np.prod(space.shape))].reshape(space.shape)
+        noise = hashlib.shake_128(b"%d" % step).digest(int(np.prod(space.shape)))
+        shares = np.frombuffer(noise, np.uint8).reshape(space.shape) / 256
         if isinstance(space, gym.spaces.Box):
             action = (2 * shares - 1).astype(np.float32)
         elif isinstance(space, gym.spaces.MultiBinary):
@@ -156,6 +158,30 @@ def _timed_batch() -> Any:
     return envs
 
 
+def _plants() -> dict[str, Any]:
+    """Fabs and a line with a calendar in mid-episode, and what users keep of a fab."""
+    fab = gym.make("FabSmall-v0").get_wrapper_attr("line")
+    batches: list[Any] = [gym.make_vec("Fab-v0", 2, line=fab.replace(late=late)) for late in LATE]
+    batches.append(gym.make_vec("Dairy-v0", 2))
+    for envs in batches:
+        envs.reset(seed=1)
+        for _ in range(400):
+            envs.step(np.full(envs.action_space.shape, 0.5))
+    policies = {name: make_policy(name, fab) for name in ("none", "qtcr", "triage")}
+    policies["ppo"] = load_agent("FabSmall-v0")
+    comparison = restime_gym.compare(fab, policies, 4, 500, 200)
+    state = batches[0].floor_state(0)
+    return {"batches": batches, "policies": policies, "comparison": comparison, "state": state}
+
+
+def _store_fab(folder: Path, plants: dict[str, Any]) -> None:
+    """A fab, a state of its floor, and an agent, as files."""
+    fab = plants["policies"]["none"].line
+    restime_gym.save_line(fab, folder / "fab.json")
+    restime_gym.save_state(plants["state"], folder / "fab-state.json")
+    plants["policies"]["ppo"].save(folder / "fab-agent.npz")
+
+
 def _policies() -> list[tuple[str, Any]]:
     """Policies of the other classes that users pickle, each with its id."""
     wanted: list[tuple[str, str, dict[str, Any]]] = [
@@ -166,6 +192,7 @@ def _policies() -> list[tuple[str, Any]]:
         ("RandomLine-v0", "none", {}),
         ("RandomLine-v0", "decomposition", {}),
         ("HiddenLine-v0", "kanban", {"caps": 4}),
+        ("FabSmall-v0", "triage", {}),
     ]
     return [(env_id, make_policy(name, env_id, **options)) for env_id, name, options in wanted]
 
@@ -197,6 +224,8 @@ def main(folder: Path) -> None:
     record["controlled"] = [controlled_trajectory(*pair) for pair in policies]
     (folder / "interface.json").write_text(json.dumps(record, indent=1) + "\n")
     (folder / "timed.pickle").write_bytes(pickle.dumps(_timed_batch(), protocol=4))
+    (folder / "plants.pickle").write_bytes(pickle.dumps(plants := _plants(), protocol=4))
+    _store_fab(folder, plants)
     (folder / "objects.pickle").write_bytes(pickle.dumps(_objects(), protocol=4))
 
 

@@ -17,10 +17,11 @@ from gymnasium.utils.env_checker import data_equivalence
 
 import restime_gym
 from reference import ROOT, SAMPLES
+from restime_baselines import load_policy
 from restime_cli.main import restime
 
 RECORDER = runpy.run_path(str(ROOT / "scripts" / "record_release.py"))
-FOLDERS = [SAMPLES / f"release-{commit}" for commit in ("b8ef1bd", "558d375")]
+FOLDERS = [SAMPLES / f"release-{commit}" for commit in ("b8ef1bd", "558d375", "0146878")]
 RECORDS = [json.loads((folder / "interface.json").read_text()) for folder in FOLDERS]
 
 
@@ -58,7 +59,7 @@ def test_what_counts_as_a_break(new, fits):
 
 def test_the_version_is_that_of_the_distribution():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    assert restime_gym.__version__ == project["version"] != "0.1.0"
+    assert restime_gym.__version__ == project["version"] not in ("0.1.0", "0.2.0")
 
 
 def test_every_module_gives_its_names_with_their_keywords():
@@ -163,9 +164,44 @@ def test_pickled_timed_lines_go_on_as_they_would_have(folder):
         assert data_equivalence(old.step(actions), new.step(actions), exact=True)
 
 
+@functools.cache
+def plants_of_today():
+    return pickle.dumps(RECORDER["_plants"]())
+
+
+@pytest.mark.filterwarnings("ignore:The run")
+@pytest.mark.parametrize("folder", FOLDERS[2:], ids=lambda folder: folder.name)
+def test_pickled_fabs_and_calendars_go_on_as_they_would_have(folder):
+    old, new = map(pickle.loads, ((folder / "plants.pickle").read_bytes(), plants_of_today()))
+    for then, now in zip(old["batches"], new["batches"], strict=True):
+        for actions in np.random.default_rng(0).uniform(-0.5, 1, (200, *now.action_space.shape)):
+            assert data_equivalence(then.step(actions), now.step(actions), exact=True)
+    assert old["state"] == new["state"]
+    again = restime_gym.compare(old["policies"]["none"].line, old["policies"], 4, 500, 200)
+    assert len(old["comparison"].table()) == len(old["comparison"].to_dict()["results"]) + 1
+    for name in old["policies"]:
+        assert "late passes" in str(old["comparison"][name])
+        assert old["comparison"][name].lots == again[name].lots
+
+
+@pytest.mark.filterwarnings("ignore:The run")
+@pytest.mark.parametrize("folder", FOLDERS[2:], ids=lambda folder: folder.name)
+def test_a_stored_fab_opens_with_its_state_and_its_agent(folder):
+    kept = pickle.loads((folder / "plants.pickle").read_bytes())
+    fab = restime_gym.load_line(folder / "fab.json")
+    assert fab == gym.make("FabSmall-v0").unwrapped.line
+    state = restime_gym.load_state(folder / "fab-state.json", fab)
+    assert state.parts == kept["state"].parts and set(state.machines) == set(kept["state"].machines)
+    env = gym.make("Fab-v0", line=fab)
+    env.reset(options={"state": state})
+    assert len(env.unwrapped.floor_state().parts) == len(state.parts)
+    result = restime_gym.evaluate(fab, load_policy(folder / "fab-agent.npz"), 4, 500, 200)
+    assert result.lots == kept["comparison"]["ppo"].lots
+
+
 def test_every_record_is_tested_and_has_the_ids_of_its_release():
     assert set(FOLDERS) == set(SAMPLES.glob("release-*"))
-    assert len(RECORDS[1]["trajectories"]) == 19
+    assert [len(record["trajectories"]) for record in RECORDS[1:]] == [19, 22]
 
 
 def test_a_users_policy_class_runs():
