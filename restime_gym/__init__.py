@@ -18,7 +18,7 @@ from restime_gym.interface.measures import Evaluation
 from restime_gym.support.estimates import Estimate
 from restime_gym.timed.line import TimedLine
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "BatchedVectorReward",
     "Comparison",
