@@ -10,7 +10,7 @@ from restime_gym.errors import InputError
 from restime_gym.evaluation.comparison import Comparison, compare
 from restime_gym.evaluation.simulation import evaluate
 from restime_gym.fab.description import Fab
-from restime_gym.files.floor import load_state, save_state
+from restime_gym.files.floor_state.loading import load_state, save_state
 from restime_gym.files.lines import load_line, save_line
 from restime_gym.interface.families import random_lines
 from restime_gym.interface.floor import FloorState

@@ -29,7 +29,7 @@ MOVED = {
     "restime_baselines.notes": "restime_baselines.rules.notes",
     "restime_baselines.outlook": "restime_baselines.markov.outlook",
     "restime_baselines.stops": "restime_plant.logs",
-    "restime_baselines.stops.sheet": "restime_plant.logs.fill_in",
+    "restime_baselines.stops.sheet": "restime_plant.logs.writing.fill_in",
     "restime_baselines.subsystem": "restime_baselines.papers.subsystem",
     "restime_baselines.trials": "restime_baselines.rules.trials",
     "restime_baselines.tuning": "restime_baselines.rules.tuning",
@@ -46,32 +46,66 @@ MOVED = {
     "restime_gym.comparison": "restime_gym.evaluation.comparison",
     "restime_gym.draws": "restime_gym.support.draws",
     "restime_gym.drivers": "restime_gym.policies.driver",
-    "restime_gym.durations": "restime_gym.tables.durations",
+    "restime_gym.durations": "restime_gym.support.durations",
     "restime_gym.dynamics": "restime_gym.cycles.dynamics",
     "restime_gym.env": "restime_gym.envs.single",
     "restime_gym.estimates": "restime_gym.support.estimates",
     "restime_gym.features": "restime_gym.cycles.features",
     "restime_gym.figures": "restime_gym.support.plotting",
-    "restime_gym.files.sheet": "restime_gym.files.stations",
-    "restime_gym.files.sheets": "restime_gym.files.line_table",
+    "restime_gym.files.fab_folder": "restime_gym.files.autosched.folder",
+    "restime_gym.files.fab_orders": "restime_gym.files.autosched.orders",
+    "restime_gym.files.fab_routes": "restime_gym.files.autosched.routes",
+    "restime_gym.files.fab_rows": "restime_gym.files.autosched.rows",
+    "restime_gym.files.fab_tools": "restime_gym.files.autosched.tools",
+    "restime_gym.files.floor": "restime_gym.files.floor_state.loading",
+    "restime_gym.files.floor_clock": "restime_gym.files.floor_state.clock",
+    "restime_gym.files.floor_sheet": "restime_gym.files.floor_state.sheet",
+    "restime_gym.files.floor_stops": "restime_gym.files.floor_state.stops",
+    "restime_gym.files.headings": "restime_gym.tables.headings.lines",
+    "restime_gym.files.real_cells": "restime_gym.files.sheet.phrases",
+    "restime_gym.files.real_headings": "restime_gym.tables.headings.calendars",
+    "restime_gym.files.real_lines": "restime_gym.files.sheet.calendar_keywords",
+    "restime_gym.files.sheets": "restime_gym.files.sheet.line_table",
     "restime_gym.files.stops": "restime_gym.files.idle_when_stopped",
-    "restime_gym.files.timed_sheets": "restime_gym.files.timed_table",
+    "restime_gym.files.timed_sheets": "restime_gym.files.sheet.timed_table",
+    "restime_gym.files.vocabulary": "restime_gym.tables.headings.vocabulary",
     "restime_gym.jit": "restime_gym.support.jit",
     "restime_gym.kernel": "restime_gym.cycles.kernel",
     "restime_gym.line": "restime_gym.cycles.line",
     "restime_gym.line_files": "restime_gym.files.lines",
-    "restime_gym.line_tables": "restime_gym.files.line_table",
+    "restime_gym.line_tables": "restime_gym.files.sheet.line_table",
     "restime_gym.network_policy": "restime_gym.policies.network",
     "restime_gym.policies.lookup": "restime_gym.policies.table",
     "restime_gym.policy": "restime_gym.policies.base",
     "restime_gym.readings": "restime_gym.cycles.readings",
     "restime_gym.storage": "restime_gym.support.storage",
     "restime_gym.table_policy": "restime_gym.policies.table",
-    "restime_gym.timed.luck": "restime_gym.events.sampling",
-    "restime_gym.timed.kernel": "restime_gym.events.loop",
+    "restime_gym.tables.durations": "restime_gym.support.durations",
+    "restime_gym.tables.faults": "restime_gym.support.faults",
+    "restime_gym.tables.quantities": "restime_gym.support.quantities",
+    "restime_gym.timed.kernel": "restime_gym.events.kernel.loop",
+    "restime_gym.timed.luck": "restime_gym.events.kernel.sampling",
     "restime_gym.vector_env": "restime_gym.envs.vector",
     "restime_gym.workers": "restime_gym.support.workers",
     "restime_gym.wrappers": "restime_gym.envs.wrappers",
+}
+# The modules that went down into a folder from the one above it, and kept their names.
+SUNK = {
+    "restime_gym.events.kernel": "admission building calendar dispatching kinds limits lists loads "
+    "loop machines queues ranking records routes sampling streams timers",
+    "restime_gym.events.state": "equipping locating overrides placing seating site snapshot start",
+    "restime_gym.files.sheet": "belts cells columns line_table near_misses omissions packs "
+    "pause_columns pause_layout shifts stations template timed_table",
+    "restime_plant.logs.fitting": "basis intervals machines pauses repairs",
+    "restime_plant.logs.reading": "checks columns history hours log production questions spans "
+    "states stations timeline words zones",
+    "restime_plant.logs.replay": "alignment",
+    "restime_plant.logs.writing": "chart fill_in fill_line sheet sheet_changes sheet_pauses",
+}
+MOVED |= {
+    f"{folder.rpartition('.')[0]}.{name}": f"{folder}.{name}"
+    for folder, names in SUNK.items()
+    for name in names.split()
 }
 # An old path gives the names of several modules.
 SPLIT = {
@@ -106,6 +140,9 @@ FORWARDED = {
         "restime_baselines.papers.priority",
     ],
     "restime_gym.evaluation": ["restime_gym.evaluation.simulation", "restime_gym.cycles.tally"],
+    "restime_gym.files.sheet": ["restime_gym.files.sheet.stations"],
+    "restime_plant.logs.fitting": ["restime_plant.logs.fitting.fit"],
+    "restime_plant.logs.replay": ["restime_plant.logs.replay.replay"],
 }
 
 

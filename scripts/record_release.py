@@ -30,7 +30,7 @@ IN_THE_MANUAL = {
     "restime_baselines.exact.ceiling.bound": ["Ceiling"],
     "restime_baselines.exact.optimal": ["Solution"],
     "restime_baselines.registry": ["CONTROLLERS", "paper_controllers"],
-    "restime_plant.logs.fitting": ["Fit", "MachineFit"],
+    "restime_plant.logs.fitting.fit": ["Fit", "MachineFit"],
     "restime_gym.assembly.env": ["AssemblyRecoveryEnv"],
     "restime_gym.assembly.files": ["Plan"],
     "restime_gym.envs.fab": ["FabEnv", "FabVectorEnv"],

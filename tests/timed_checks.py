@@ -8,7 +8,7 @@ import pytest
 from plain_timed import STATUSES, PlainTimed, at_station, ticks
 from restime_baselines import make_policy
 from restime_gym import evaluate
-from restime_gym.events import sampling
+from restime_gym.events.kernel import sampling
 from restime_gym.interface.model import model_of
 from restime_gym.policies.caps import CapPolicy, Clause, PauseClause
 from restime_gym.policies.driver import Driver

@@ -18,8 +18,8 @@ from restime_gym.assembly.model import (
 from restime_gym.assembly.names import Spellings, spell_alike
 from restime_gym.assembly.timeline import TIMES, Minutes, Timeline, number, read_timeline
 from restime_gym.errors import InputError
+from restime_gym.support.faults import Faults
 from restime_gym.support.storage import PathLike
-from restime_gym.tables.faults import Faults
 from restime_gym.tables.reader import Cell, Row, Table, open_table, read_table
 from restime_gym.tables.writer import write_csv
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 from restime_gym.assembly.model import MAX_MINUTES
 from restime_gym.errors import InputError
+from restime_gym.support.quantities import SECONDS, is_quantity
 from restime_gym.tables.dates import DAY, Form, has_date, is_time, read_times
-from restime_gym.tables.quantities import SECONDS, is_quantity
 from restime_gym.tables.reader import Cell, CellError, Row
 
 TIMES = ("start", "finish", "ready", "due", "deadline")

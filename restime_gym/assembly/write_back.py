@@ -11,10 +11,10 @@ from restime_gym.assembly.files import COLUMNS, Plan, machine_rows
 from restime_gym.assembly.model import SECOND, Schedule, Task, worked
 from restime_gym.assembly.timeline import TIMES, Minutes, number, read_timeline
 from restime_gym.errors import InputError
+from restime_gym.support.quantities import SECONDS, is_ambiguous
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.body import tidy
 from restime_gym.tables.dates import as_datetime
-from restime_gym.tables.quantities import SECONDS, is_ambiguous
 from restime_gym.tables.reader import Cell, Row
 from restime_gym.tables.writer import Formatted, stored_cell, write_csv, write_xlsx
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from restime_gym.errors import InputError, TooLargeError
-from restime_gym.events import (
+from restime_gym.events.kernel import (
     admission,
     calendar,
     dispatching,
@@ -28,8 +28,8 @@ from restime_gym.events import (
     streams,
     timers,
 )
-from restime_gym.events.records import NEVER, NONE, STATE, TICKS, Plant
-from restime_gym.events.start import Start, copy_of
+from restime_gym.events.kernel.records import NEVER, NONE, STATE, TICKS, Plant
+from restime_gym.events.state.start import Start, copy_of
 from restime_gym.interface.batch import AnyBatch, numba_imports, writable
 from restime_gym.interface.line import AnyLine
 

@@ -10,16 +10,16 @@ from gymnasium import spaces
 
 from restime_gym.errors import InputError, TooLargeError
 from restime_gym.events.batch import EventBatch
-from restime_gym.events.placing import placed
-from restime_gym.events.records import TICKS, ticks
-from restime_gym.events.site import Site
-from restime_gym.events.snapshot import snapshot
-from restime_gym.events.start import Start, copy_of
+from restime_gym.events.kernel.records import TICKS, ticks
+from restime_gym.events.state.placing import placed
+from restime_gym.events.state.site import Site
+from restime_gym.events.state.snapshot import snapshot
+from restime_gym.events.state.start import Start, copy_of
 from restime_gym.interface.floor import FloorState
 from restime_gym.interface.line import AnyLine
 from restime_gym.interface.model import JointActions, Model, TimeScales
 from restime_gym.support import checks
-from restime_gym.tables.durations import in_words, natural_unit, seconds
+from restime_gym.support.durations import in_words, natural_unit, seconds
 
 _LONGEST_RUN = 2**58  # ticks: some 9,000 years
 _WORK_OF_AN_EVENT = 150

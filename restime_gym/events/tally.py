@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from restime_gym.events.batch import Ledger
-from restime_gym.events.records import TICKS, Plant
+from restime_gym.events.kernel.records import TICKS, Plant
 
 HOUR = 3600 * TICKS
 

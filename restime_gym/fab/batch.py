@@ -15,13 +15,13 @@ from restime_gym.events.batch import (
     part_bytes,
     state_bytes,
 )
-from restime_gym.events.records import BUSY, DOWN, NONE, TICKS, Plant
+from restime_gym.events.kernel.records import BUSY, DOWN, NONE, TICKS, Plant
 from restime_gym.events.tally import ledger
 from restime_gym.fab import capacity, levers, observations, reward
 from restime_gym.fab.description import Fab
 from restime_gym.fab.layout import first_plant
 from restime_gym.interface.batch import Outcome
-from restime_gym.tables.durations import in_words
+from restime_gym.support.durations import in_words
 
 _EVENTS_IN_A_STRIDE = 500_000
 _EVENTS_IN_A_STEP = 2.5  # of a lot: it arrives, its tool is free, and it may come out later

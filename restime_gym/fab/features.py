@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym.events.records import TICKS
+from restime_gym.events.kernel.records import TICKS
 from restime_gym.fab import capacity
 from restime_gym.fab.batch import sizes_of
 from restime_gym.fab.description import Fab

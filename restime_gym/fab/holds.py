@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from restime_gym.events import admission, dispatching, ranking
-from restime_gym.events.records import BY_TRIAGE, DOWN, IDLE, NONE, SERVICE, TICKS, Plant
+from restime_gym.events.kernel import admission, dispatching, ranking
+from restime_gym.events.kernel.records import BY_TRIAGE, DOWN, IDLE, NONE, SERVICE, TICKS, Plant
 from restime_gym.fab.description import Fab
-from restime_gym.tables.durations import in_words
+from restime_gym.support.durations import in_words
 
 
 class Hold(NamedTuple):

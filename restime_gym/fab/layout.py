@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from restime_gym.events import records
-from restime_gym.events.building import Array, first_state, new_steps, pooled_repairs
-from restime_gym.events.records import NEVER, NO_DUE_DATE, NONE, Plant, ticks
+from restime_gym.events.kernel import records
+from restime_gym.events.kernel.building import Array, first_state, new_steps, pooled_repairs
+from restime_gym.events.kernel.records import NEVER, NO_DUE_DATE, NONE, Plant, ticks
 from restime_gym.fab.description import Fab
 
 _WHEN_LATE = {"count": records.COUNT, "scrap": records.SCRAP, "rework": records.REWORK}

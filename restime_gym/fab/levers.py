@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from restime_gym.errors import InputError
-from restime_gym.events.records import BY_TRIAGE
+from restime_gym.events.kernel.records import BY_TRIAGE
 
 LEVERS = ("ranking", "admission")
 NO_CONTROL, QTCR, TRIAGE = (-1.0, 1.0), (0.0, 1.0), (2 / 3, 0.0)

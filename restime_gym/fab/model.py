@@ -6,7 +6,7 @@ from typing import Any
 from gymnasium import spaces
 
 from restime_gym.events.model import EventModel
-from restime_gym.events.site import Site
+from restime_gym.events.state.site import Site
 from restime_gym.fab import capacity
 from restime_gym.fab.batch import FabBatch, check_capacity, sizes_of
 from restime_gym.fab.description import Fab

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from restime_gym.events.records import BUSY, DOWN, NONE, SERVICE, TICKS
+from restime_gym.events.kernel.records import BUSY, DOWN, NONE, SERVICE, TICKS
 
 ENTRIES = (
     "lots waiting",

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from restime_gym.errors import InputError, refuse_unknown, suggest
 from restime_gym.support import checks
-from restime_gym.tables.durations import seconds
+from restime_gym.support.durations import seconds
 
 SHORTEST, LONGEST = 1e-3, 200 * 365 * 86400  # seconds
 MAX_TOOLS = 100_000

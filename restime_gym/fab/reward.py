@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym.events.records import NONE, SCRAP, TICKS, Plant
+from restime_gym.events.kernel.records import NONE, SCRAP, TICKS, Plant
 
 # In finished lots. By default a usual lead time costs the other half, which a lot so earns back.
 WORTH_AT_RELEASE = 0.5

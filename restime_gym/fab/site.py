@@ -3,7 +3,7 @@
 import functools
 import itertools
 
-from restime_gym.events.site import Site
+from restime_gym.events.state.site import Site
 from restime_gym.fab.batch import sizes_of
 from restime_gym.fab.description import Fab
 

@@ -6,13 +6,13 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym.events.records import BUSY, DOWN, IDLE, SERVICE, TICKS
+from restime_gym.events.kernel.records import BUSY, DOWN, IDLE, SERVICE, TICKS
 from restime_gym.events.tally import HOUR, LedgerTally, ratio
 from restime_gym.fab.batch import sizes_of
 from restime_gym.fab.description import Fab
 from restime_gym.interface.measures import Evaluation, Vector
+from restime_gym.support.durations import in_words, natural_unit
 from restime_gym.support.estimates import Estimate, estimate
-from restime_gym.tables.durations import in_words, natural_unit
 
 ByOrder = dict[str, Estimate[float]]
 _BY_ORDER = ("output_by_order", "lead_time_by_order", "on_time_by_order")

@@ -14,14 +14,14 @@ import tomli_w
 from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, ReadingNote, TooLargeError
 from restime_gym.fab.description import Fab
-from restime_gym.files.fab_folder import read_fab_folder
+from restime_gym.files.autosched.folder import read_fab_folder
 from restime_gym.files.idle_when_stopped import StopNote, stop_note
-from restime_gym.files.line_table import read_line_table
-from restime_gym.files.omissions import UnreadNote
+from restime_gym.files.sheet.line_table import read_line_table
+from restime_gym.files.sheet.omissions import UnreadNote
 from restime_gym.support import storage
-from restime_gym.tables.durations import Clock
+from restime_gym.support.durations import Clock
+from restime_gym.support.quantities import parse_quantity
 from restime_gym.tables.grids import decode
-from restime_gym.tables.quantities import parse_quantity
 from restime_gym.timed.line import TimedLine
 from restime_gym.variants.drawn import RandomLines
 from restime_gym.variants.hidden import HiddenLine

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple, Self, TypeAlias
 
 from restime_gym.errors import InputError, refuse_unknown, suggest
 from restime_gym.support import checks
-from restime_gym.tables.durations import seconds
-from restime_gym.tables.faults import Faults
+from restime_gym.support.durations import seconds
+from restime_gym.support.faults import Faults
 
 WAITING, BLOCKED, RUNNING, TRAVELLING = STATUSES = ("waiting", "blocked", "running", "travelling")
 _MOST_ENTRIES = 1_000_000

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from restime_gym.errors import InputError
-from restime_gym.events.records import NEVER, NONE, ticks
+from restime_gym.events.kernel.records import NEVER, NONE, ticks
 from restime_gym.policies.base import TimedPolicy
 from restime_gym.timed.line import TimedLine
 from restime_gym.timed.model import timed_model

@@ -7,7 +7,7 @@ from restime_gym.errors import InputError
 from restime_gym.fab.description import Fab
 from restime_gym.interface.line import AnyLine
 from restime_gym.policies.environment import training_line
-from restime_gym.tables.durations import in_words
+from restime_gym.support.durations import in_words
 from restime_gym.timed.line import TimedLine
 
 _OnTheClock = TimedLine | Fab

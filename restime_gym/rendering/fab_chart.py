@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from restime_gym.rendering.fab_tables import Results, worst_limits
 from restime_gym.support import plotting
+from restime_gym.support.durations import natural_unit
 from restime_gym.support.estimates import Estimate
-from restime_gym.tables.durations import natural_unit
 
 _MOST_ROWS = 10
 _MARKERS = "osD^v<>"

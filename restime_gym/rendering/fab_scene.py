@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym.events.records import BUSY, DOWN, IDLE, SERVICE, TICKS
+from restime_gym.events.kernel.records import BUSY, DOWN, IDLE, SERVICE, TICKS
 from restime_gym.fab.batch import FabBatch
 from restime_gym.rendering.text import paint
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from restime_gym.fab.tally import FabEvaluation
 from restime_gym.interface.measures import Evaluation
+from restime_gym.support.durations import natural_unit
 from restime_gym.support.estimates import Estimate, estimate
-from restime_gym.tables.durations import natural_unit
 
 Results = Mapping[str, FabEvaluation]
 Table = list[list[str]]

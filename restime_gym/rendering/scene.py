@@ -13,9 +13,9 @@ import numpy as np
 from restime_gym.cycles.batch import Batch
 from restime_gym.cycles.layout import STATUS_NAMES
 from restime_gym.cycles.queues import NEVER
-from restime_gym.events import records
+from restime_gym.events.kernel import records
 from restime_gym.interface.batch import AnyBatch
-from restime_gym.tables.durations import in_words, natural_unit
+from restime_gym.support.durations import in_words, natural_unit
 from restime_gym.timed.batch import TimedBatch
 from restime_gym.timed.hours import DAY, DAYS, WEEK
 from restime_gym.variants.base import VariantBatch

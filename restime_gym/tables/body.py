@@ -9,8 +9,8 @@ import warnings
 from collections.abc import Mapping
 
 from restime_gym.errors import InputError, ReadingNote
+from restime_gym.support.quantities import Number, is_quantity
 from restime_gym.tables.grids import Grid
-from restime_gym.tables.quantities import Number, is_quantity
 
 NOTHING = ("", "-", "–", "—", "none", "n/a", "na", "null")
 _SUM = (

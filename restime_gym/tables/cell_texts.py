@@ -5,7 +5,7 @@ import re
 from datetime import date, datetime, time, timedelta
 from typing import Any, NamedTuple
 
-from restime_gym.tables.quantities import DAY_ZERO, UNITS, Number, either
+from restime_gym.support.quantities import DAY_ZERO, UNITS, Number, either
 
 # The pieces of a number format: quoted or escaped text, padding, a [colour], or one sign.
 _PIECES = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]|.')

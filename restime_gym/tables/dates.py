@@ -12,7 +12,7 @@ from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 from restime_gym.errors import InputError, ReadingNote
-from restime_gym.tables.quantities import parse_quantity
+from restime_gym.support.quantities import parse_quantity
 from restime_gym.tables.reader import Cell
 
 DAY = 86400

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from restime_gym.support.quantities import either
 from restime_gym.tables.cell_texts import seconds_in, shown_by
-from restime_gym.tables.quantities import either
 
 _HEADER_WITHIN = 50
 _MINUTES_AND_SECONDS = re.compile(r"(?<![:a-z])m(m|in)?\]? ?: ?s(s|e[ck])?(?![a-z])", re.IGNORECASE)

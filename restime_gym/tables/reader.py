@@ -10,11 +10,8 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from restime_gym.errors import InputError, ReadingNote, suggest
-from restime_gym.support.storage import PathLike
-from restime_gym.tables.body import NOTHING, read_body, tidy
-from restime_gym.tables.faults import Faults
-from restime_gym.tables.grids import MAX_COLUMNS, Grid, read_grids
-from restime_gym.tables.quantities import (
+from restime_gym.support.faults import Faults
+from restime_gym.support.quantities import (
     SECONDS,
     UNITS,
     Number,
@@ -24,6 +21,9 @@ from restime_gym.tables.quantities import (
     parse_quantity,
     past_midnight,
 )
+from restime_gym.support.storage import PathLike
+from restime_gym.tables.body import NOTHING, read_body, tidy
+from restime_gym.tables.grids import MAX_COLUMNS, Grid, read_grids
 
 REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 _HEADER_WITHIN = 50

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from restime_gym.events.batch import EventBatch, Ledger, part_bytes, state_bytes
-from restime_gym.events.records import BUSY, DOWN, TICKS, Plant
+from restime_gym.events.kernel.records import BUSY, DOWN, TICKS, Plant
 from restime_gym.events.tally import ledger
 from restime_gym.timed import observations
 from restime_gym.timed.caps import CapScale

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from restime_gym.errors import InputError, TooLargeError
-from restime_gym.events import records
-from restime_gym.events.records import CLOSED, NEVER, OPEN, PAUSE, RUN_OUT, TICKS, ticks
-from restime_gym.tables.durations import in_words
+from restime_gym.events.kernel import records
+from restime_gym.events.kernel.records import CLOSED, NEVER, OPEN, PAUSE, RUN_OUT, TICKS, ticks
+from restime_gym.support.durations import in_words
 from restime_gym.timed.hours import WEEK, openings, weekly_times
 from restime_gym.timed.pauses import Pause
 

@@ -4,7 +4,7 @@ import math
 from typing import Any, TypeAlias
 
 from restime_gym.errors import InputError, TooLargeError
-from restime_gym.tables.durations import in_words
+from restime_gym.support.durations import in_words
 from restime_gym.timed.calendar import calendar_for
 
 Described: TypeAlias = Any  # a TimedLine, whose module imports this one

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from restime_gym.errors import InputError, suggest
 from restime_gym.interface.line import checked_limits, checked_names
 from restime_gym.support import checks
-from restime_gym.tables.durations import seconds
+from restime_gym.support.durations import seconds
 from restime_gym.timed import pauses as planned
 from restime_gym.timed.consistency import MAX_PARTS
 from restime_gym.timed.hours import weekly_spans

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from restime_gym.events import records
-from restime_gym.events.building import Array, first_state, new_steps, pooled_repairs
-from restime_gym.events.calendar import enter_row
-from restime_gym.events.loop import plant_of
-from restime_gym.events.records import COUNT, NEVER, NONE, SCRAP, STATE, Plant, ticks
+from restime_gym.events.kernel import records
+from restime_gym.events.kernel.building import Array, first_state, new_steps, pooled_repairs
+from restime_gym.events.kernel.calendar import enter_row
+from restime_gym.events.kernel.loop import plant_of
+from restime_gym.events.kernel.records import COUNT, NEVER, NONE, SCRAP, STATE, Plant, ticks
 from restime_gym.timed import breakdowns
 from restime_gym.timed.calendar import calendar_for
 from restime_gym.timed.line import Limit, TimedLine

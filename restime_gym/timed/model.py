@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from restime_gym.events.kernel.records import TICKS
 from restime_gym.events.model import EventModel
-from restime_gym.events.records import TICKS
-from restime_gym.events.site import Site
+from restime_gym.events.state.site import Site
 from restime_gym.interface.model import TimeScales, buffer_memory, model_of
 from restime_gym.timed import breakdowns
 from restime_gym.timed.batch import TimedBatch, line_bytes

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym.events.records import BLOCKED, BUSY, DOWN, NEVER, NONE, ticks
+from restime_gym.events.kernel.records import BLOCKED, BUSY, DOWN, NEVER, NONE, ticks
 from restime_gym.timed.layout import Layout
 
 BANDS = 8

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from restime_gym.events.batch import as_batch
-from restime_gym.events.loop import plant_of
-from restime_gym.events.records import BUSY, IDLE, NONE, STATE, WORD, Plant
-from restime_gym.events.timers import limit_leaf, set_timer
+from restime_gym.events.kernel.loop import plant_of
+from restime_gym.events.kernel.records import BUSY, IDLE, NONE, STATE, WORD, Plant
+from restime_gym.events.kernel.timers import limit_leaf, set_timer
 
 _NEW_NAMES = {
     "clock": {"scrapped": "late"},

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from restime_gym.errors import InputError, refuse_unknown, suggest
 from restime_gym.support import checks
-from restime_gym.tables.durations import in_words, seconds
+from restime_gym.support.durations import in_words, seconds
 from restime_gym.timed.hours import weekly_times
 
 MAX_PAUSES = 1000

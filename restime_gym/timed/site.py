@@ -1,6 +1,6 @@
 """A timed line's names, for a `FloorState`."""
 
-from restime_gym.events.site import Site
+from restime_gym.events.state.site import Site
 from restime_gym.timed.layout import Layout
 
 

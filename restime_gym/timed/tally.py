@@ -6,11 +6,11 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym.events.records import BLOCKED, BUSY, DOWN, HELD, IDLE, PAUSED, TICKS
+from restime_gym.events.kernel.records import BLOCKED, BUSY, DOWN, HELD, IDLE, PAUSED, TICKS
 from restime_gym.events.tally import HOUR, LedgerTally, ratio
 from restime_gym.interface.measures import Evaluation, Vector
+from restime_gym.support.durations import in_words
 from restime_gym.support.estimates import Estimate, estimate
-from restime_gym.tables.durations import in_words
 from restime_gym.timed.layout import Layout
 
 _GROWING = 0.02  # of the raw parts that come, the share that may pile up unremarked

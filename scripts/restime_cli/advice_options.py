@@ -11,7 +11,7 @@ import click
 if TYPE_CHECKING:
     from restime_gym import TimedLine
     from restime_plant.advice.terms import Terms
-    from restime_plant.logs.replay import Replay
+    from restime_plant.logs.replay.replay import Replay
 
 _OF_FIT = (
     "hours",
@@ -126,8 +126,8 @@ def _pairs(option: str, pairs: tuple[str, ...], example: str) -> dict[str, str]:
 def read_replay(line: "TimedLine", log: Path, reading: Mapping[str, Any], command: str) -> "Replay":
     """The replay. Its errors and notes name the options of `advise`, and not those of `fit`."""
     from restime_gym import InputError
-    from restime_plant.logs.questions import QuestionError, as_typed
-    from restime_plant.logs.replay import replay_of
+    from restime_plant.logs.reading.questions import QuestionError, as_typed
+    from restime_plant.logs.replay.replay import replay_of
 
     def renamed(text: str) -> str:
         return _FIT_FLAG.sub(r"--log-\1", text)

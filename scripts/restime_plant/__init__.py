@@ -3,6 +3,6 @@
 from restime_plant.advice.study import advise
 from restime_plant.forecast.study import make_forecast
 from restime_plant.logs import fit_log
-from restime_plant.logs.replay import replay_of
+from restime_plant.logs.replay.replay import replay_of
 
 __all__ = ["advise", "fit_log", "make_forecast", "replay_of"]

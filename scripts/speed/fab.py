@@ -16,7 +16,7 @@ import gymnasium as gym
 from restime_baselines import make_policy
 from restime_gym import Fab, evaluate, load_line, random_lines
 from restime_gym.catalog import FAB_ID, fab_of
-from restime_gym.events.records import ticks
+from restime_gym.events.kernel.records import ticks
 from restime_gym.fab.batch import FabBatch
 from restime_gym.fab.parts import Order
 from restime_gym.policies.driver import Driver

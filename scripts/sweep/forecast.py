@@ -17,9 +17,9 @@ from restime_baselines import make_policy
 from restime_gym import Fab, FloorState, TimedLine, load_state, random_lines
 from restime_gym.catalog import TIMED_LINES
 from restime_gym.events.batch import EventBatch
-from restime_gym.events.records import DOWN, TICKS, ticks
-from restime_gym.events.snapshot import parts_by_record
-from restime_gym.events.start import as_records, copy_of
+from restime_gym.events.kernel.records import DOWN, TICKS, ticks
+from restime_gym.events.state.snapshot import parts_by_record
+from restime_gym.events.state.start import as_records, copy_of
 from restime_gym.interface.floor import RUNNING, WAITING, Part
 from restime_gym.policies.driver import Driver
 from restime_gym.support import draws

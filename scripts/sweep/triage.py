@@ -6,7 +6,7 @@ import numpy as np
 
 from restime_baselines import make_policy
 from restime_gym import Fab
-from restime_gym.events.records import ticks
+from restime_gym.events.kernel.records import ticks
 from restime_gym.fab import capacity
 from restime_gym.fab.batch import CannotKeepUpError, FabBatch
 from restime_gym.policies.driver import Driver

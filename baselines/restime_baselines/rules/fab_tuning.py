@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from restime_gym.errors import InputError
-from restime_gym.events.records import ticks
+from restime_gym.events.kernel.records import ticks
 from restime_gym.fab import levers
 from restime_gym.fab.batch import CannotKeepUpError
 from restime_gym.fab.description import Fab

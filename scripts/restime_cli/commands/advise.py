@@ -102,7 +102,7 @@ def _print_advice(advice: Any) -> None:
 
 def _as_typed(file: str) -> str:
     """The command with its options, in the double quotes that cmd.exe takes too."""
-    from restime_gym.files.near_misses import column_flag
+    from restime_gym.files.sheet.near_misses import column_flag
 
     def quoted(value: object) -> str:
         return str(value) if re.fullmatch(r"[\w./:,-]+", str(value)) else f'"{value}"'
@@ -140,7 +140,7 @@ def _write_table(rule: Any, page: Path) -> str | None:
 
 
 def _write_template(path: Path) -> None:
-    from restime_gym.files.template import write_template
+    from restime_gym.files.sheet.template import write_template
 
     write_template(path)
     console.say(f"Wrote {path}. Fill it in, and then run: restime advise {path}")

@@ -90,11 +90,11 @@ def fit(
     """Find each machine's MTBF, MTTR and repair variation in a log of stops or states."""
     from restime_cli.commands.fit_report import print_fit
     from restime_plant.logs import fit_log
-    from restime_plant.logs.chart import fit_chart
-    from restime_plant.logs.fill_in import default_out, fill_sheet, is_filled_copy
-    from restime_plant.logs.fill_line import fill_line, is_filled_line
-    from restime_plant.logs.questions import QuestionError, as_typed
-    from restime_plant.logs.stations import is_line_file
+    from restime_plant.logs.reading.questions import QuestionError, as_typed
+    from restime_plant.logs.reading.stations import is_line_file
+    from restime_plant.logs.writing.chart import fit_chart
+    from restime_plant.logs.writing.fill_in import default_out, fill_sheet, is_filled_copy
+    from restime_plant.logs.writing.fill_line import fill_line, is_filled_line
 
     if out and not line:
         raise click.UsageError("--out names the filled sheet; give the sheet with --line.")

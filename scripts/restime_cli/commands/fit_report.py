@@ -3,11 +3,11 @@
 import click
 
 from restime_cli import console
-from restime_gym.tables.durations import in_words, natural_unit
-from restime_plant.logs.fitting import Fit
-from restime_plant.logs.intervals import Figure
-from restime_plant.logs.machines import MachineFit
-from restime_plant.logs.repairs import GAMMA, TailCheck, check_tail, one_kind
+from restime_gym.support.durations import in_words, natural_unit
+from restime_plant.logs.fitting.fit import Fit
+from restime_plant.logs.fitting.intervals import Figure
+from restime_plant.logs.fitting.machines import MachineFit
+from restime_plant.logs.fitting.repairs import GAMMA, TailCheck, check_tail, one_kind
 
 _MOST_STATES = 40
 _MOST_CHECKS = 3  # for each machine

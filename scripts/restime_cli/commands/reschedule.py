@@ -144,7 +144,7 @@ def _stop(plan: "Plan", option: str, machine: str, at: str, length: str, **kind:
     from restime_gym.assembly.names import Spellings
     from restime_gym.errors import InputError
     from restime_gym.support import checks
-    from restime_gym.tables.durations import seconds
+    from restime_gym.support.durations import seconds
 
     machine = Spellings(plan.schedule.machines).usual(machine.strip())
     plan.schedule.operation_of(machine)  # refuses an unknown machine

@@ -11,8 +11,8 @@ from restime_cli.experiments.scores import Scores
 from restime_gym.evaluation.charts import reward_chart
 from restime_gym.evaluation.comparison import BELOW_BEST, at_most
 from restime_gym.support import plotting
+from restime_gym.support.durations import in_words
 from restime_gym.support.estimates import Estimate
-from restime_gym.tables.durations import in_words
 from restime_gym.tables.writer import write_csv
 from restime_plant.html_page import Page
 

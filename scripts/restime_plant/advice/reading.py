@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from restime_gym.errors import InputError, ReadingNote
-from restime_gym.files.near_misses import column_flag
-from restime_gym.files.omissions import (
+from restime_gym.files.sheet.near_misses import column_flag
+from restime_gym.files.sheet.omissions import (
     BELTS,
     DoubtNote,
     MentionNote,

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from restime_gym.errors import InputError
 from restime_gym.evaluation.lengths import Lengths
-from restime_gym.events.records import ticks
+from restime_gym.events.kernel.records import ticks
 from restime_gym.interface.measures import Evaluation
 from restime_gym.support.estimates import Estimate
 from restime_gym.timed.line import TimedLine
@@ -12,7 +12,7 @@ from restime_plant.advice.money import times
 from restime_plant.advice.runs import Runs, spoilt
 from restime_plant.advice.terms import Terms
 from restime_plant.advice.what_if import Outcome, moved
-from restime_plant.logs.replay import Replay
+from restime_plant.logs.replay.replay import Replay
 
 _FAR = {"output": 0.1, "scrap": 0.3}  # shares of the real figure
 _NEGLIGIBLE = 1e-3  # of the parts that enter

@@ -4,8 +4,8 @@ from restime_baselines.rules.trials import first_lengths
 from restime_baselines.rules.uncontrolled import no_control
 from restime_gym.evaluation.lengths import Lengths
 from restime_gym.evaluation.simulation import Simulation
-from restime_gym.files.omissions import BELTS, listing
-from restime_gym.tables.durations import in_words
+from restime_gym.files.sheet.omissions import BELTS, listing
+from restime_gym.support.durations import in_words
 from restime_gym.timed.calendar import calendar_for
 from restime_gym.timed.line import TimedLine
 

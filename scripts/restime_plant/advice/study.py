@@ -20,7 +20,7 @@ from restime_plant.advice.money import Money
 from restime_plant.advice.runs import Runs, most_stops, spoilt
 from restime_plant.advice.terms import Terms
 from restime_plant.advice.trade_off import Option, options
-from restime_plant.logs.replay import Replay, replay_of
+from restime_plant.logs.replay.replay import Replay, replay_of
 
 SUPPLY = "The supply of raw parts"
 ASSUMPTIONS = ("A stopped station finishes its load, and restarts for free.",)

@@ -3,8 +3,8 @@
 import math
 
 from restime_baselines.rules.tuning import falls_behind
+from restime_gym.support.durations import in_words, natural_unit
 from restime_gym.support.estimates import Estimate
-from restime_gym.tables.durations import in_words, natural_unit
 from restime_gym.timed.hours import openings
 from restime_plant.advice.money import times, weekly_hours
 from restime_plant.advice.reality import Match

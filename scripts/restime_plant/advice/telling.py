@@ -2,7 +2,7 @@
 
 import math
 
-from restime_gym.tables.durations import in_words
+from restime_gym.support.durations import in_words
 from restime_gym.timed.line import TimedLine
 from restime_plant.advice.money import times
 from restime_plant.advice.study import SUPPLY, Advice

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from restime_gym.tables.durations import in_words
+from restime_gym.support.durations import in_words
 from restime_gym.timed.layout import layout_of
 from restime_gym.timed.line import TimedLine
 

@@ -11,9 +11,9 @@ from restime_baselines.rules.timed_form import TimedRule
 from restime_gym.errors import InputError
 from restime_gym.interface.measures import Evaluation
 from restime_gym.policies.caps import Clause, PauseClause
+from restime_gym.support.durations import in_words
 from restime_gym.support.estimates import Estimate, estimate
 from restime_gym.support.workers import Progress
-from restime_gym.tables.durations import in_words
 from restime_gym.timed.line import TimedLine
 from restime_gym.timed.pauses import Pause
 from restime_plant.advice.runs import Runs, pays, spoilt

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from restime_gym.support import plotting
-from restime_gym.tables.durations import natural_unit
+from restime_gym.support.durations import natural_unit
 from restime_plant.forecast.result import RANGE, Findings
 
 _MOST_BARS = 20

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from restime_gym import Fab, FloorState, InputError
-from restime_gym.events.locating import locate, words
-from restime_gym.events.placing import placed
-from restime_gym.events.records import IDLE, TICKS, ticks
-from restime_gym.events.site import Site
-from restime_gym.events.start import Array, Start
+from restime_gym.events.kernel.records import IDLE, TICKS, ticks
+from restime_gym.events.state.locating import locate, words
+from restime_gym.events.state.placing import placed
+from restime_gym.events.state.site import Site
+from restime_gym.events.state.start import Array, Start
 from restime_gym.interface.floor import RUNNING, WAITING, Part
 from restime_plant.forecast.futures import Futures, Run
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from restime_gym.events.batch import EventBatch
-from restime_gym.events.records import NEVER, Plant
-from restime_gym.events.start import Array
+from restime_gym.events.kernel.records import NEVER, Plant
+from restime_gym.events.state.start import Array
 
 
 def follow_parts(batch: EventBatch) -> None:

@@ -10,9 +10,9 @@ import numpy as np
 
 from restime_gym import Fab, TimedLine
 from restime_gym.events.batch import EventBatch
+from restime_gym.events.kernel.records import DOWN, NEVER, Plant
 from restime_gym.events.model import EventModel
-from restime_gym.events.records import DOWN, NEVER, Plant
-from restime_gym.events.start import Array, Start
+from restime_gym.events.state.start import Array, Start
 from restime_gym.fab import reward
 from restime_gym.fab.batch import sizes_of
 from restime_gym.interface.batch import choose_backend, numba_imports

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from restime_gym import Estimate, Fab, InputError
-from restime_gym.events import overrides
-from restime_gym.events.records import DOWN, IDLE, NONE, TICKS, Plant
-from restime_gym.events.start import Array, Start, as_records, copy_of
+from restime_gym.events.kernel.records import DOWN, IDLE, NONE, TICKS, Plant
+from restime_gym.events.state import overrides
+from restime_gym.events.state.start import Array, Start, as_records, copy_of
 from restime_gym.fab.holds import holds
 from restime_gym.policies.driver import Driver
 from restime_gym.support.estimates import t_quantile

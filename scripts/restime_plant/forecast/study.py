@@ -9,13 +9,13 @@ import numpy as np
 from restime_baselines import make_policy
 from restime_gym import Fab, FloorState, InputError, TimedLine
 from restime_gym.catalog import Target, as_line
-from restime_gym.events.records import TICKS, ticks
-from restime_gym.events.site import Site
-from restime_gym.events.start import Start
+from restime_gym.events.kernel.records import TICKS, ticks
+from restime_gym.events.state.site import Site
+from restime_gym.events.state.start import Start
 from restime_gym.policies.base import PolicyLike
 from restime_gym.policies.driver import check_policy
 from restime_gym.support import checks
-from restime_gym.tables.durations import seconds
+from restime_gym.support.durations import seconds
 from restime_plant.forecast.doubts import Doubts, by_part, name_of, with_rounding
 from restime_plant.forecast.futures import Futures, Run, event_model
 from restime_plant.forecast.holding import compare_holds

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 
 from restime_gym import Estimate, Fab
-from restime_gym.tables.durations import in_words
+from restime_gym.support.durations import in_words
 from restime_plant.forecast.futures import event_model
 from restime_plant.forecast.result import Decision, Findings, PartForecast, Range
 

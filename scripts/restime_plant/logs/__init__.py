@@ -1,5 +1,5 @@
 """From a log of stops to each machine's MTBF, MTTR and repair variation; see docs/stops.md."""
 
-from restime_plant.logs.fitting import fit_log
+from restime_plant.logs.fitting.fit import fit_log
 
 __all__ = ["fit_log"]

@@ -11,7 +11,7 @@ from gymnasium.utils.env_checker import check_env
 
 from restime_baselines import make_policy
 from restime_gym import InputError, evaluate
-from restime_gym.events.records import ticks
+from restime_gym.events.kernel.records import ticks
 from restime_gym.fab.batch import CannotKeepUpError
 from restime_gym.fab.levers import NO_CONTROL, QTCR, TRIAGE
 from restime_gym.interface.model import model_of

@@ -1,6 +1,6 @@
 import pytest
 
-from restime_gym.files.headings import field_of, read_heading
+from restime_gym.tables.headings.lines import field_of, read_heading
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,9 @@ import pytest
 from restime_baselines import make_policy
 from restime_gym import InputError, Line, TimedLine, evaluate, load_line
 from restime_gym.errors import ReadingNote
-from restime_gym.files.headings import field_of, read_heading
-from restime_gym.files.omissions import DoubtNote, feature_in
-from restime_gym.files.template import write_template
+from restime_gym.files.sheet.omissions import DoubtNote, feature_in
+from restime_gym.files.sheet.template import write_template
+from restime_gym.tables.headings.lines import field_of, read_heading
 
 pytestmark = pytest.mark.filterwarnings("ignore::restime_gym.errors.ReadingNote")
 SHEETS = Path(__file__).parent / "sheets"

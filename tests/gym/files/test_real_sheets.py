@@ -10,10 +10,10 @@ import pytest
 from restime_baselines import make_policy
 from restime_gym import Line, TimedLine, evaluate, load_line
 from restime_gym.errors import ReadingNote
-from restime_gym.files import real_headings
-from restime_gym.files.headings import field_of
-from restime_gym.files.omissions import DoubtNote, QuestionNote
-from restime_gym.files.template import write_template
+from restime_gym.files.sheet.omissions import DoubtNote, QuestionNote
+from restime_gym.files.sheet.template import write_template
+from restime_gym.tables.headings import calendars as real_headings
+from restime_gym.tables.headings.lines import field_of
 
 SHEETS = Path(__file__).parent / "sheets"
 MIN, H = 60, 3600

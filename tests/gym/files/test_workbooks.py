@@ -14,7 +14,7 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 from restime_gym import InputError, load_line
 from restime_gym.assembly import load_schedule
 from restime_gym.errors import ReadingNote, TooLargeError
-from restime_gym.tables.durations import seconds
+from restime_gym.support.durations import seconds
 from restime_gym.tables.grids import read_grids
 from restime_gym.tables.limits import SHEET_LIMITS
 from restime_plant import fit_log

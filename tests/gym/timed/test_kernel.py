@@ -13,8 +13,8 @@ from plain_timed import Luck, PlainTimed, random_timed
 from reference import ROOT
 from restime_baselines import make_policy
 from restime_gym import TimedLine, evaluate
-from restime_gym.events import sampling
-from restime_gym.events.records import ticks as in_ticks
+from restime_gym.events.kernel import sampling
+from restime_gym.events.kernel.records import ticks as in_ticks
 from restime_gym.interface.model import model_of
 from restime_gym.policies.driver import Driver
 from restime_gym.support.estimates import estimate

@@ -7,7 +7,7 @@ from click.testing import CliRunner
 
 from restime_cli import console
 from restime_cli.main import restime
-from restime_plant.logs import chart
+from restime_plant.logs.writing import chart
 
 
 @pytest.fixture

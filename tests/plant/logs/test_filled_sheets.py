@@ -8,7 +8,7 @@ from restime_cli.main import restime
 from restime_gym import load_line
 from restime_gym.errors import InputError
 from restime_plant.logs import fit_log
-from restime_plant.logs.fill_in import fill_sheet
+from restime_plant.logs.writing.fill_in import fill_sheet
 
 pytestmark = pytest.mark.filterwarnings("ignore::restime_gym.errors.ReadingNote")
 CV = 2.5**0.5 / 3  # of 1, 2, 3, 4 and 5

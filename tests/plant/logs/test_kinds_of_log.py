@@ -11,7 +11,7 @@ import pytest
 from restime_gym import load_line
 from restime_gym.errors import InputError
 from restime_plant.logs import fit_log
-from restime_plant.logs.chart import fit_chart
+from restime_plant.logs.writing.chart import fit_chart
 
 pytestmark = pytest.mark.usefixtures("folder")
 

@@ -7,7 +7,7 @@ import pytest
 
 from restime_gym import TimedLine, load_line, save_line
 from restime_gym.interface.model import model_of
-from restime_plant.logs.repairs import choose_repairs, thinned
+from restime_plant.logs.fitting.repairs import choose_repairs, thinned
 
 
 def gamma(random, count, cv):

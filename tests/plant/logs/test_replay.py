@@ -7,7 +7,7 @@ from restime_baselines import make_policy
 from restime_gym import TimedLine, evaluate
 from restime_gym.errors import InputError
 from restime_gym.timed.pauses import ListedStop
-from restime_plant.logs.replay import replay_of
+from restime_plant.logs.replay.replay import replay_of
 
 WEDNESDAY = datetime(2026, 3, 4)
 HOURS = "Mon-Fri 06:00-22:00"

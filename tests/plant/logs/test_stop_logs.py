@@ -9,8 +9,8 @@ from click.testing import CliRunner
 from restime_cli.main import restime
 from restime_gym.errors import InputError
 from restime_plant.logs import fit_log
-from restime_plant.logs.chart import fit_chart
-from restime_plant.logs.intervals import mean_and_cv, mean_up
+from restime_plant.logs.fitting.intervals import mean_and_cv, mean_up
+from restime_plant.logs.writing.chart import fit_chart
 
 MONDAY = datetime(2026, 3, 2)
 MACHINES = {"Filler": (5400, 480), "Capper": (14400, 900)}

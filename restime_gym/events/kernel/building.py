@@ -1,0 +1,145 @@
+"""From a plant's description, as records, to its state at the start."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from restime_gym.events.kernel import records
+from restime_gym.events.kernel.records import IDLE, NEVER, NONE, WORD, Plant
+
+Array = NDArray[Any]
+
+
+def new_steps(count: int) -> Array:
+    """Records for steps that are always done, one part at a time, on any machine."""
+    steps = np.zeros(count, records.STEP)
+    steps["share"] = steps["good_share"] = steps["batch"] = steps["min_batch"] = 1
+    steps["chain"] = NONE
+    return steps
+
+
+def pooled_repairs(groups: Array, kinds: Sequence[Sequence[tuple[float, ...]]]) -> Array:
+    """The table of repairs, from each group's kinds as (weight, mean, cv, spread) in ticks.
+
+    The longest mean comes last. Each group gets its place in the table, and its overall mean.
+    """
+    table: list[tuple[float, ...]] = []
+    for group, listed in zip(groups, kinds, strict=True):
+        weights, *forms = np.array(sorted(listed, key=lambda kind: kind[1]), np.float64).T
+        shares = weights / weights.sum()
+        group.first_repair, group.repairs, group.mttr = len(table), len(listed), shares @ forms[0]
+        table += zip(np.cumsum(shares), *forms, strict=True)
+    return np.array(table, records.REPAIR)
+
+
+def _tree(times: Array) -> Array:
+    """Timers with these leaves, and with more up to the next power of two."""
+    count = 1 << (len(times) - 1).bit_length()
+    timers = np.zeros(2 * count, records.TIMER)
+    timers["time"], timers["owner"][count:] = NEVER, np.arange(count)
+    timers["time"][count : count + len(times)] = times
+    while count > 1:
+        left, right = timers[count : 2 * count : 2], timers[count + 1 : 2 * count : 2]
+        count //= 2
+        timers[count : 2 * count] = np.where(right["time"] < left["time"], right, left)
+    return timers
+
+
+def first_state(described: Plant) -> Plant:
+    """The plant at time 0, with all machines up and idle.
+
+    `described` has the shared tables, and the constants of the clock, the groups, the sources and
+    the limits, which are in order of their first step. Its `parts` and `lots` are the lots that
+    are there at the start, each waiting for its step. The rest is derived here.
+    """
+    clock, groups, steps, limits = (
+        described.clock,
+        described.groups,
+        described.steps,
+        described.limits,
+    )
+    _link_steps(groups, steps, limits)
+    machines, services = _machines(groups, described.plans)
+    heads = max(len(steps) + len(machines) * steps["is_dedicated"].any(), len(limits))
+    lanes = int(max(limits["lane"].max(initial=0), steps["chain"].max())) + 1
+    starting = len(described.parts)
+
+    links = np.zeros((heads + starting, lanes), records.LINK)
+    links["time"], links["limit"], links["machine"] = NEVER, NONE, NONE
+    links["next"] = links["previous"] = np.arange(len(links))[:, None]
+    parts = np.concatenate([np.zeros(heads, records.PART), described.parts], dtype=records.PART)
+    parts["queue"] = parts["machine"] = parts["spoilt"] = NONE
+    lots = described.lots
+    if clock["has_lots"]:
+        lots = np.concatenate([np.zeros(heads, records.LOT), lots], dtype=records.LOT)
+    under_way = np.zeros(starting + 2, records.TIMER)  # the starting lots arrive at time 0
+    under_way["owner"][1:-1], under_way["time"][-1] = heads + np.arange(starting), NEVER
+    clock["parts"] = clock["released"] = clock["under_way"] = starting
+    clock["unused"] = heads + starting
+    clock["reserve"] += heads
+
+    idle = np.full(-(-len(machines) // WORD), 2**WORD - 1, np.int64)
+    before, after = np.full(len(machines) + len(groups), NEVER), np.full(len(limits) + 2, NEVER)
+    limits["restart"] = NEVER
+    groups["pause_starts"] = groups["pause_ends"] = clock["closes"] = NEVER
+    return described._replace(
+        machines=machines,
+        timers=_tree(np.concatenate([before, described.sources["first"], after])),
+        parts=parts,
+        links=links,
+        lots=lots,
+        under_way=under_way,
+        queues=np.zeros(len(steps), records.QUEUE),
+        ready=np.zeros(len(steps), np.uint32),
+        idle=idle,
+        services=services,
+        late_since=np.zeros(0, np.int64),
+    )
+
+
+def _link_steps(groups: Array, steps: Array, limits: Array) -> None:
+    """Fill in how the steps, the groups and the limits refer to each other."""
+    numbers = np.arange(len(steps))
+    steps["first_limit"] = np.searchsorted(limits["start"], numbers, "left")
+    steps["last_limit"] = np.searchsorted(limits["start"], numbers, "right")
+    for last in np.unique(steps["last"]):
+        route = steps["last"] == last
+        steps["remaining"][route] = np.cumsum(steps["time"][route][::-1])[::-1]
+
+    # Limits that never hold one part at the same time share a lane.
+    lane_ends = [len(steps)]  # lane 0 is the queues'
+    for limit in limits:
+        lane = next((k for k, end in enumerate(lane_ends) if end <= limit.start), len(lane_ends))
+        lane_ends[lane : lane + 1] = [limit.end]
+        limit.lane, limit.group = lane, steps["group"][limit.start]
+        limit.remaining = steps["remaining"][limit.end] - steps["time"][limit.end]
+        steps["is_under_limit"][limit.start + 1 : limit.end + 1] = True
+
+    served = np.bincount(steps["group"], minlength=len(groups))
+    groups["first_ready"] = np.cumsum(served) - served
+    groups["first_young"] = groups["first_outside"] = groups["step"]
+
+
+def _machines(groups: Array, plans: Array) -> tuple[Array, Array]:
+    """The machines, and when their maintenance is due: the k-th of n at k/n of the first time."""
+    counts = groups["machines"]
+    groups["count"][:, IDLE] = counts
+    groups["first_machine"] = np.cumsum(counts) - counts
+    machines = np.zeros(counts.sum(), records.MACHINE)
+    machines["group"] = np.repeat(np.arange(len(groups)), counts)
+    machines["status"] = machines["task"] = IDLE
+    machines["service_time"] = machines["service_wear"] = machines["next_out"] = NEVER
+    machines["listed"], machines["planned_at"] = NONE, NEVER
+    services = np.full((len(machines), groups["plans"].max()), NEVER, np.int64)
+    for group in groups:
+        members = slice(group.first_machine, group.first_machine + group.machines)
+        shares = np.arange(1, group.machines + 1) / group.machines
+        for k in range(group.plans):
+            plan = plans[group.first_plan + k]
+            due = np.ceil(plan.first * shares).astype(np.int64)
+            services[members, k] = due
+            field = "service_wear" if plan.by_wear else "service_time"
+            machines[field][members] = np.minimum(machines[field][members], due)
+    return machines, services

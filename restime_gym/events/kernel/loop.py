@@ -1,0 +1,230 @@
+"""From event to event.
+
+At one instant, machines finish, fail or are repaired first, in the order of their numbers. Then
+sources release, the calendar turns, and lots come out or arrive. Then the groups start loads, from
+the last to the first. Only then do limits run out, and last a rule reviews its caps.
+"""
+
+from typing import Any
+
+from restime_gym.events.kernel.calendar import turn_calendar
+from restime_gym.events.kernel.dispatching import dispatch
+from restime_gym.events.kernel.kinds import is_fab, is_real_line
+from restime_gym.events.kernel.limits import plan_review, review, set_cap
+from restime_gym.events.kernel.lists import unlink
+from restime_gym.events.kernel.loads import finish_load, leave_belt
+from restime_gym.events.kernel.machines import (
+    arm,
+    fail_or_repair,
+    follow_failure_clock,
+    is_free,
+    needs_service,
+    resume,
+    start_service,
+)
+from restime_gym.events.kernel.queues import join_queue, leave_queue
+from restime_gym.events.kernel.records import DOWN, IDLE, NEVER, NONE, Plant
+from restime_gym.events.kernel.routes import (
+    release,
+    remove,
+    step_after,
+    step_after_spoiling,
+    travel,
+)
+from restime_gym.events.kernel.timers import (
+    calendar_leaf,
+    limit_leaf,
+    pop_lot,
+    push_lot,
+    set_timer,
+    source_leaf,
+    wake,
+)
+
+
+def plant_of(plants: Plant, e: int) -> Plant:
+    """One plant of a batch."""
+    return Plant(
+        plants.clock[e],
+        plants.groups[e],
+        plants.machines[e],
+        plants.limits[e],
+        plants.timers[e],
+        plants.parts[e],
+        plants.links[e],
+        plants.lots[e],
+        plants.under_way[e],
+        plants.queues[e],
+        plants.sources[e],
+        plants.ready[e],
+        plants.idle[e],
+        plants.services[e],
+        plants.late_since[e],
+        plants.steps,
+        plants.plans,
+        plants.changes,
+        plants.moves,
+        plants.releases,
+        plants.repairs,
+        plants.calendar,
+        plants.spells,
+    )
+
+
+def run(plants: Plant, first: int, until: Any, caps: Any, clauses: Any) -> int:
+    """Take each plant from `first` on to its time, under its `caps`, if any, or the clauses.
+
+    `until` counts only a line's hours. Returns the plant that needs more part records, or NONE.
+    """
+    for e in range(first, len(until)):
+        p = plant_of(plants, e)
+        for k in range(caps.shape[1]):
+            set_cap(p, k, caps[e, k])
+        if len(clauses):
+            plan_review(p, p.clock.now)
+            if p.clock.now == p.clock.skipped:  # at the start, an unset cap would count as a hold
+                review(p, clauses)
+        if not _advance(p, until[e], clauses):
+            return e
+    return NONE
+
+
+def _advance(p: Plant, until: int, clauses: Any) -> bool:
+    """False if it must wait for more part records."""
+    clock, timers = p.clock, p.timers
+    while clock.parts + clock.reserve <= len(p.parts):
+        while clock.high >= clock.low:
+            g = int(clock.high)
+            clock.high -= 1
+            if not is_fab(p) and clock.now < p.groups[g].held_until:
+                set_timer(timers, len(p.machines) + g, p.groups[g].held_until)
+            else:
+                dispatch(p, g)
+        clock.low, clock.high = len(p.groups), NONE
+
+        clock.now = min(timers[1].time, p.under_way[1].time) if is_fab(p) else timers[1].time
+        if clock.now > until + clock.skipped:
+            clock.now = until + clock.skipped
+            return True
+        if not _move_parts(p, clauses):
+            _end_instant(p, clauses)
+    return False
+
+
+def _move_parts(p: Plant, clauses: Any) -> bool:
+    """The events that come before any start at this instant; false if there are none."""
+    now, any_moved = p.clock.now, False
+    while p.timers[1].time == now:
+        leaf = int(p.timers[1].owner)
+        if leaf < len(p.machines):
+            _machine_event(p, leaf, clauses)
+        elif leaf < source_leaf(p, 0):  # a part is ripe, or a group looks at its held lots again
+            set_timer(p.timers, leaf, NEVER)
+            wake(p.clock, leaf - len(p.machines))
+        elif (is_fab(p) or is_real_line(p)) and leaf < calendar_leaf(p):
+            release(p, leaf - source_leaf(p, 0))
+        elif is_real_line(p) and leaf == calendar_leaf(p):
+            turn_calendar(p)
+        else:
+            break
+        any_moved = True
+    while is_fab(p) and p.under_way[1].time == now:
+        _lot_event(p, pop_lot(p))
+        any_moved = True
+    return any_moved
+
+
+def _end_instant(p: Plant, clauses: Any) -> None:
+    """The limits that run out now; or if there are none, the review."""
+    review_leaf, leaf = len(p.timers) // 2 - 1, int(p.timers[1].owner)
+    if leaf == review_leaf:
+        set_timer(p.timers, leaf, NEVER)
+        review(p, clauses)
+    while leaf != review_leaf:
+        set_timer(p.timers, leaf, _expire(p, leaf - limit_leaf(p, 0)))
+        leaf = int(p.timers[1].owner) if p.timers[1].time == p.clock.now else review_leaf
+
+
+def _machine_event(p: Plant, m: int, clauses: Any) -> None:
+    machine, now = p.machines[m], p.clock.now
+    if machine.status != DOWN:
+        if is_real_line(p) and machine.next_out + machine.halted == now:
+            leave_belt(p, m)
+        if machine.task != IDLE and machine.finish == now:
+            finish_load(p, m)
+            machine.task = IDLE
+            resume(p, m)
+    if machine.change == now:
+        fail_or_repair(p, m)
+        if len(clauses) > len(p.limits):
+            plan_review(p, now)
+    if is_free(machine) and needs_service(p, machine):
+        start_service(p, m)
+    if is_real_line(p):
+        follow_failure_clock(machine, p.groups[machine.group], now)
+    arm(p.timers, m, machine)
+    wake(p.clock, machine.group)
+
+
+def _lot_event(p: Plant, number: int) -> None:
+    """A lot comes out of a cascading machine, or arrives at its step."""
+    part, lot = p.parts[number], p.lots[number]
+    if part.machine != NONE:
+        m = int(part.machine)
+        delay = p.machines[m].halted - lot.halted
+        if delay:  # the machine has broken down meanwhile
+            lot.halted += delay
+            push_lot(p, number, p.clock.now + delay)
+            return
+        part.machine = NONE
+        following = step_after(p, number, part.step, m)
+    elif part.spoilt != NONE:
+        following = step_after_spoiling(p, number)
+    else:
+        _arrive(p, number)
+        return
+    if following == NONE:
+        remove(p, number)
+    else:
+        travel(p, number, following)
+
+
+def _arrive(p: Plant, number: int) -> None:
+    """A lot joins its queue. One that its group holds does so later, and keeps its place."""
+    lot, s, now = p.lots[number], int(p.parts[number].step), p.clock.now
+    held_until = p.groups[p.steps[s].group].held_until
+    if not lot.is_held:
+        lot.since = now
+    lot.is_held = now < held_until and is_entry(p.steps[s])
+    if lot.is_held:
+        push_lot(p, number, held_until)
+    else:
+        p.clock.now = lot.since
+        join_queue(p, number, s, NONE)
+        p.clock.now = now
+
+
+def is_entry(step: Any) -> Any:
+    """Whether a limit starts at a step, or at each of an array of them, and none runs over it."""
+    return (step.first_limit < step.last_limit) & (step.is_under_limit == 0)
+
+
+def _expire(p: Plant, k: int) -> int:
+    """Spoil what is due under limit `k`, and return the next deadline."""
+    lane = p.limits[k].lane
+    while p.links[p.links[k, lane].next, lane].time <= p.clock.now:
+        number = int(p.links[k, lane].next)
+        part = p.parts[number]
+        unlink(p.links, lane, number)
+        if part.spoilt == NONE:
+            part.spoilt = k
+        if part.queue != NONE:  # any other is dealt with when it comes out or arrives
+            leave_queue(p, number, part.step)
+            p.groups[p.steps[part.step].group].expired += 1
+            wake(p.clock, p.steps[part.step].group)
+            following = step_after_spoiling(p, number)
+            if is_fab(p) and following != NONE:
+                travel(p, number, following)
+            else:
+                remove(p, number)
+    return int(p.links[p.links[k, lane].next, lane].time)

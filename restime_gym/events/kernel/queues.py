@@ -1,0 +1,123 @@
+"""Where parts wait: in a bounded buffer as they came, or in a queue for each step by rank."""
+
+from typing import Any
+
+from restime_gym.events.kernel.kinds import is_fab
+from restime_gym.events.kernel.lists import insert, unlink
+from restime_gym.events.kernel.machines import set_status
+from restime_gym.events.kernel.records import BLOCKED, BY_CRITICAL_RATIO, IDLE, NONE, Plant
+from restime_gym.events.kernel.timers import wake
+
+
+def join_queue(p: Plant, number: int, s: int, m: int) -> None:
+    """A part comes to step `s`. If the buffer is full, it blocks machine `m`."""
+    p.parts[number].step, step = s, p.steps[s]
+    group = p.groups[step.group]
+    group.waiting += 1
+    group.waiting_area -= p.clock.now
+    p.links[number, 0].time = p.clock.now
+    if not is_fab(p):
+        _join_buffer(p, group, number, m)
+    else:
+        _join_ranked(p, group, step, number)
+    wake(p.clock, step.group)
+
+
+def leave_queue(p: Plant, number: int, s: int) -> None:
+    """A part that waits for step `s` is taken, or has spoilt."""
+    part, step = p.parts[number], p.steps[s]
+    group = p.groups[step.group]
+    if not is_fab(p):
+        _leave_buffer(p, group, number)
+    else:
+        _leave_ranked(p, group, step, part.queue)
+    unlink(p.links, 0, number)
+    part.queue = NONE
+    group.waiting -= 1
+    group.waiting_area += p.clock.now
+
+
+def _join_buffer(p: Plant, group: Any, number: int, m: int) -> None:
+    part = p.parts[number]
+    insert(p.links, 0, p.links[group.step, 0].previous, number)
+    part.queue, part.young = group.step, group.min_residence > 0
+    if part.young:
+        group.young += 1
+        if group.young == 1:
+            group.first_young = number
+    if group.waiting > group.capacity:
+        part.machine = m
+        p.machines[m].outside += 1
+        if group.first_outside == group.step:
+            group.first_outside = number
+
+
+def _leave_buffer(p: Plant, group: Any, number: int) -> None:
+    part = p.parts[number]
+    if part.young:
+        group.young -= 1
+        if group.first_young == number:
+            group.first_young = p.links[number, 0].next
+    if group.first_outside != group.step:  # one part fewer lies past the capacity
+        freed = number if part.machine != NONE else int(group.first_outside)
+        if freed == group.first_outside:
+            group.first_outside = p.links[freed, 0].next
+        m = int(p.parts[freed].machine)
+        p.parts[freed].machine = NONE
+        machine = p.machines[m]
+        machine.outside -= 1
+        if machine.outside == 0 and machine.status == BLOCKED:
+            set_status(p, m, IDLE)
+            wake(p.clock, machine.group)
+
+
+def ripen(p: Plant, group: Any) -> None:
+    """Parts that have waited for the buffer's least time may now be taken."""
+    arrived_by = p.clock.now - group.min_residence
+    while group.young and p.links[group.first_young, 0].time <= arrived_by:
+        p.parts[group.first_young].young = False
+        group.first_young = p.links[group.first_young, 0].next
+        group.young -= 1
+
+
+def _join_ranked(p: Plant, group: Any, step: Any, number: int) -> None:
+    part = p.parts[number]
+    if step.is_dedicated and p.links[number, step.chain].machine != NONE:
+        part.queue = len(p.steps) + p.links[number, step.chain].machine
+        insert(p.links, 0, part.queue, number)
+        group.dedicated += 1
+        return
+    # Lots come in nearly the order of their rank, so the search from the end is short.
+    part.queue = part.step
+    after = p.links[part.step, 0].previous
+    while after != part.step and _goes_before(p, group, number, after):
+        after = p.links[after, 0].previous
+    insert(p.links, 0, after, number)
+    queue = p.queues[part.step]
+    queue.waiting += 1
+    if queue.waiting == step.min_batch:
+        queue.place = group.first_ready + group.ready
+        p.ready[queue.place] = part.step
+        group.ready += 1
+
+
+def _goes_before(p: Plant, group: Any, number: int, other: int) -> bool:
+    """At one step, the least critical ratio is the earliest due date."""
+    lot, rival = p.lots[number], p.lots[other]
+    if group.ranking == BY_CRITICAL_RATIO:
+        time, rival_time = lot.due, rival.due
+    else:
+        time, rival_time = p.links[number, 0].time, p.links[other, 0].time
+    return (-lot.priority, time, lot.serial) < (-rival.priority, rival_time, rival.serial)
+
+
+def _leave_ranked(p: Plant, group: Any, step: Any, q: int) -> None:
+    if q >= len(p.steps):
+        group.dedicated -= 1
+        return
+    queue = p.queues[q]
+    if queue.waiting == step.min_batch:  # the group's last ready step takes its place
+        group.ready -= 1
+        moved = p.ready[group.first_ready + group.ready]
+        p.ready[queue.place], p.queues[moved].place = moved, queue.place
+    queue.waiting -= 1

@@ -1,0 +1,98 @@
+"""The order in which a fab's tool takes the lots that wait."""
+
+import math
+from typing import Any
+
+from restime_gym.events.kernel.admission import completes_load
+from restime_gym.events.kernel.loads import setup_time
+from restime_gym.events.kernel.records import (
+    BY_CRITICAL_RATIO,
+    BY_RATIO,
+    BY_TRIAGE,
+    NO_DUE_DATE,
+    NONE,
+    Plant,
+)
+
+Rank = tuple[float, float, float, float, float, float, float]
+WORST = (math.inf,) * 7
+_LOST = 2.0**60  # behind every ratio of a lot that can be saved
+_CROWDED = 10  # lots that wait for each tool
+
+
+def rank(p: Plant, group: Any, machine: Any, step: Any, number: int) -> Rank:
+    """The least goes first."""
+    lot, setup = p.lots[number], setup_time(p, machine, step)
+    breaks_run = machine.run_left > 0 and step.setup != 0 and step.setup != machine.setup
+    is_triage = group.urgency == BY_TRIAGE and not is_flooded(group)
+    urgency = math.inf
+    if group.urgency == BY_RATIO and step.is_under_limit:
+        urgency = queue_time_ratio(p, step, number)
+    elif is_triage:
+        urgency = _triage(p, step, number)
+    # A crowded group cannot afford setups for the sake of single lots.
+    may_jump = setup == 0 or group.waiting <= _CROWDED * group.machines
+    if group.ranking == BY_CRITICAL_RATIO:
+        order = (lot.due - p.clock.now) / step.remaining
+    elif is_triage and lot.source != NONE and lot.due < NO_DUE_DATE:
+        order = _operation_due_date(p, step, number)
+    else:
+        order = float(p.links[number, 0].time)
+    return (
+        1.0 if breaks_run else 0.0,
+        urgency if urgency < group.at_risk and may_jump else math.inf,
+        -float(lot.priority),
+        float(setup),
+        urgency,
+        order,
+        float(lot.serial),
+    )
+
+
+def _operation_due_date(p: Plant, step: Any, number: int) -> float:
+    """When a lot should start this step, if its time until it is due is spread over its route.
+
+    Putting lots under a limit first sends waves through a fab, which this order smooths out.
+    """
+    lot = p.lots[number]
+    share_left = step.to_go / p.steps[p.sources[lot.source].step].to_go
+    return float(lot.due - (lot.due - p.parts[number].born) * share_left)
+
+
+def is_flooded(group: Any) -> bool:
+    """Whether a group has so many lots that it gives up triage, and works as under no control.
+
+    Putting some steps first, or holding lots back, can cost a fab the capacity that it needs.
+    """
+    return bool(group.urgency == BY_TRIAGE and group.waiting > group.flood)
+
+
+def _triage(p: Plant, step: Any, number: int) -> float:
+    """The queue-time ratio of a lot that can be saved. Lost lots follow, the latest first."""
+    if not step.is_under_limit:
+        return 1.0 if completes_load(p, p.parts[number].step) else math.inf
+    left = slack(p, step, number)
+    return queue_time_ratio(p, step, number) if left >= 0 else _LOST + left
+
+
+def slack(p: Plant, step: Any, number: int) -> float:
+    """How long a lot at this step can yet wait in all, on average; infinite under no limit."""
+    least = math.inf
+    for lane in range(1, p.links.shape[1]):
+        link = p.links[number, lane]
+        if link.limit != NONE:
+            needed = step.to_go - p.steps[p.limits[link.limit].end].to_go
+            least = min(least, link.time - p.clock.now - needed)
+    return least
+
+
+def queue_time_ratio(p: Plant, step: Any, number: int) -> float:
+    """Kopp and others' ratio: the time left over the work left, and once late, their product."""
+    least = math.inf
+    for lane in range(1, p.links.shape[1]):
+        link = p.links[number, lane]
+        if link.limit != NONE:
+            left = float(link.time - p.clock.now)
+            work = step.remaining - p.limits[link.limit].remaining
+            least = min(least, left / work if left >= 0 else left * work)
+    return least

@@ -1,0 +1,1 @@
+"""Between a `FloorState` and the kernel's records, in plain Python."""

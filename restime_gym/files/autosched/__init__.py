@@ -1,0 +1,1 @@
+"""A fab from a folder of AutoSched tables, the form of SMT2020."""

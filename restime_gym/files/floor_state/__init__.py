@@ -1,0 +1,1 @@
+"""The floor as it is now, from a sheet or a stored state."""

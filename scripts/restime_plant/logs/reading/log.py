@@ -1,0 +1,260 @@
+"""A log's rows: each one's machine, start and end, and its other cells."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from restime_gym.errors import InputError
+from restime_gym.support.quantities import SECONDS
+from restime_gym.support.storage import PathLike
+from restime_gym.tables.dates import DAY, Form, has_clock, is_time, read_times, utc_offset
+from restime_gym.tables.reader import Cell
+from restime_plant.logs.reading.columns import Table, find_tables, key_of, lacks_times
+from restime_plant.logs.reading.questions import some_rows
+from restime_plant.logs.reading.spans import Floats
+
+_LONGEST = 20 * 366 * DAY
+WHOLE_LINE = "line"
+Cells = dict[str, list[Cell]]
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """A log's rows, with an entry for each in every array. Times are in seconds."""
+
+    path: PathLike
+    rows: NDArray[np.int_]  # their numbers in the file
+    names: list[str]  # of the machines; empty for rows that name none
+    machines: NDArray[np.int_]  # positions in `names`
+    times: Floats  # starts and ends
+    offsets: Floats  # of the starts from UTC; NaN where a stamp has none
+    others: dict[str, list[str]]  # the columns that give no time and no machine, by heading
+    headings: dict[str, str]  # of the fields
+    form: Form
+    has_clock: bool  # or else each row starts at the midnight of its date
+    hours: Floats | None  # of production, if the workbook lists them
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """How long each row lasts."""
+        return self.times[:, 1] - self.times[:, 0]
+
+    @property
+    def has_ends(self) -> bool:
+        """Or else a row is a change of state, and lasts until its machine's next."""
+        return "end" in self.headings or "duration" in self.headings
+
+    @cached_property
+    def neighbours(self) -> tuple[NDArray[np.int_], NDArray[np.int_]]:
+        """The rows that another row of their machine follows, and those that follow them."""
+        order = np.lexsort((self.times[:, 1], self.times[:, 0], self.machines))
+        same = np.diff(self.machines[order]) == 0
+        return order[:-1][same], order[1:][same]
+
+    @cached_property
+    def fills_the_clock(self) -> bool:
+        """Whether most rows begin about when the last one ends, as states and runs do."""
+        if not self.has_ends:
+            return True
+        before, after = self.neighbours
+        gaps = self.times[after, 0] - self.times[before, 1]
+        close = np.abs(gaps) <= self.lengths[before] / 10
+        return self.has_clock and len(gaps) >= 4 and bool(close.mean() >= 0.7)
+
+
+def read_log(
+    path: PathLike,
+    columns: Mapping[str, str],
+    dates: str | None,
+    unit: str | None,
+    encoding: str | None,
+    notes: list[str],
+) -> Log:
+    """Read a log, and add what that assumes to `notes`. The rest are arguments of `fit_log`."""
+    table, hours = find_tables(path, columns, encoding)
+    cells, rows = table.read(path)
+    if not rows:
+        raise InputError(f"{path} has no stops below its header; add a row for each.")
+    names, machines = _machines(cells.get("machine"), len(rows), notes)
+    is_timed = "duration" not in cells or _has_clock(cells["start"])
+    if is_timed:
+        timed = [cells[field] for field in ("start", "end") if field in cells]
+        days = [cells.get("date"), cells.get("end_date")]
+        found, form = read_times(timed, days, dates, machines.tolist(), 3600, note_zones=False)
+    else:
+        found, form = _days(cells["start"], dates)
+    if not form.date:
+        notes.append(
+            "The log has no dates, so a day is assumed to pass whenever a machine's clock goes "
+            "back. A day with no stop is missed; add a date column."
+        )
+    starts = np.array(found[0], float)
+    ends = np.array(found[1], float) if found[1:] else np.full(len(rows), np.nan)
+    if "duration" in cells or "end" in cells:
+        _complete(starts, ends, cells, unit, notes)
+    elif _has_other_times(table, rows[0]):
+        raise lacks_times(path)
+    else:
+        ends = _next_starts(starts, machines)
+        notes.append("The rows have no end, so each lasts until its machine's next row.")
+    kept = np.flatnonzero(~np.isnan(starts + ends))
+    if not len(kept):
+        raise InputError(f"{path} has no stop with both a start and an end; fill them in.")
+    numbers = np.array([cell.row for cell in cells["start"]])[kept]
+    times = np.column_stack([starts, ends])[kept]
+    if np.ptp(times) > _LONGEST:
+        first, last = numbers[times[:, 0].argmin()], numbers[times[:, 1].argmax()]
+        raise InputError(
+            f"{path}: rows {first} and {last} are over 20 years apart; check their times."
+        )
+    offsets = np.full(len(kept), np.nan)
+    if form.offset is not None:
+        offsets = np.array([utc_offset(cells["start"][k]) for k in kept], float)
+    return Log(
+        path,
+        numbers,
+        names,
+        machines[kept],
+        times,
+        offsets,
+        _others(table, [rows[k] for k in kept], columns),
+        {field: table.header[k] for field, k in table.places.items()},
+        form,
+        is_timed,
+        _listed_hours(hours, path, dates or form.order) if hours and form.date else None,
+    )
+
+
+def _machines(
+    cells: list[Cell] | None, count: int, notes: list[str]
+) -> tuple[list[str], NDArray[np.int_]]:
+    """The names, each in its first spelling, and each row's position among them."""
+    if cells is None:
+        notes.append(
+            "No column names the machine, so all stops count as one machine's. If one does, "
+            "give --column 'Heading=machine'."
+        )
+        return [WHOLE_LINE], np.zeros(count, int)
+    names: list[str] = []
+    by_key: dict[str, int] = {}
+    by_text: dict[str, int] = {}
+    for cell in cells:
+        if cell.text in by_text:
+            continue
+        text = " ".join(cell.text.split())
+        name = Cell(cell.path, cell.row, cell.column, text, "", None).name() if cell else ""
+        place = by_text[cell.text] = by_key.setdefault(key_of(name), len(names))
+        if place == len(names):
+            names.append(name)
+        elif name != names[place]:
+            notes.append(f"{name!r} is taken for {names[place]!r}.")
+    return names, np.array([by_text[cell.text] for cell in cells])
+
+
+def _has_clock(starts: list[Cell]) -> bool:
+    """A workbook stores a date as its midnight, so stops that all begin then have no clock."""
+    if len(starts) == 1 and ":" in starts[0].text:
+        return True
+    return any(map(has_clock, starts))
+
+
+def _days(cells: list[Cell], order: str | None) -> tuple[list[list[float | None]], Form]:
+    """Each row's midnight. A date may be written only where it changes."""
+    (days,), form = read_times([cells], order=order, whole_days=True)
+    for k in range(1, len(days)):
+        if days[k] is None:
+            days[k] = days[k - 1]
+    return [days], form
+
+
+def _complete(
+    starts: Floats, ends: Floats, cells: Cells, unit: str | None, notes: list[str]
+) -> None:
+    """Fill in `ends` from the durations, and check the two against each other."""
+    lengths = np.full(len(starts), np.nan)
+    known: dict[tuple[str, str | None], float] = {}
+    for k, cell in enumerate(cells.get("duration", [])):
+        if not cell:
+            continue
+        key = (cell.text, cell.mark)
+        try:
+            if key not in known:
+                known[key] = _seconds(cell, unit)
+            lengths[k] = known[key]
+        except InputError:
+            if np.isnan(ends[k]):  # a duration beside an end is only a check
+                raise
+    for k in np.flatnonzero(np.isnan(starts) & ~(np.isnan(ends) & np.isnan(lengths))).tolist():
+        raise cells["start"][k].error("is not a start; give the time at which the stop began")
+    np.copyto(ends, starts + lengths, where=np.isnan(ends))
+    days_more, rest = np.divmod(lengths - (ends - starts) + 60, DAY)
+    later = (days_more > 0) & (rest <= 120)  # an end with no date, days later
+    ends[later] += days_more[later] * DAY
+    for k in np.flatnonzero(ends < starts).tolist():
+        raise cells["end"][k].error("is before the stop's start; mend it, or its date")
+    unlike = np.abs(lengths - (ends - starts)) > 60 + lengths / 20
+    for what, which in (
+        ("Stops with no end are left out", np.isnan(ends) & ~np.isnan(starts)),
+        ("Where the duration disagrees with the end, the end counts", unlike),
+    ):
+        if rows := [cells["start"][k].row for k in np.flatnonzero(which)]:
+            notes.append(f"{what}: {some_rows(rows)}.")
+
+
+def _has_other_times(table: Table, row: list[str]) -> bool:
+    """Such a column is likely to be an end or a duration under an unknown heading."""
+    return any(is_time(text) for k, text in enumerate(row) if k not in table.places.values())
+
+
+def _next_starts(starts: Floats, machines: NDArray[np.int_]) -> Floats:
+    """When each row's machine next changes its state; NaN for its last row."""
+    in_file = np.arange(len(starts))
+    if starts[0] > starts[-1]:  # the newest row comes first, among those of one time too
+        in_file = -in_file
+    order = np.lexsort((in_file, starts, machines))
+    same = np.diff(machines[order]) == 0
+    ends = np.full(len(starts), np.nan)
+    ends[order[:-1][same]] = starts[order[1:][same]]
+    return ends
+
+
+def _others(
+    table: Table, rows: list[list[str]], columns: Mapping[str, str]
+) -> dict[str, list[str]]:
+    skipped = {key_of(heading) for heading, field in columns.items() if field == "skip"}
+    used = {k for field, k in table.places.items() if field != "state"}
+    others = {}
+    for k, heading in enumerate(table.header):
+        if k not in used and key_of(heading) not in skipped:
+            name = heading if heading and heading not in others else f"column {k + 1}"
+            others[name] = [row[k] for row in rows]
+    return others
+
+
+def _listed_hours(table: Table, path: PathLike, order: str | None) -> Floats | None:
+    cells = table.read(path)[0]
+    listed = read_times([cells["opens"], cells["closes"]], [cells.get("date")], order)
+    pairs = [pair for pair in zip(*listed.columns, strict=True) if None not in pair]
+    return np.array(pairs) if pairs and listed.form.date else None
+
+
+def _seconds(cell: Cell, unit: str | None) -> float:
+    text, unit = cell.text.casefold()[:50], cell.unit or unit
+    if clock := re.fullmatch(
+        r"(?:(\d+) ?d(?:ays?)?,? )?(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))?", text
+    ):
+        days, a, b, c = (float(part.replace(",", ".")) for part in clock.groups("0"))
+        if clock[4] or clock[1] or SECONDS.get(unit or "") == 3600:
+            return DAY * days + 3600 * a + 60 * b + c
+        if unit:
+            return 60 * a + b
+        raise cell.error("may be hours and minutes, or minutes and seconds; give --unit h or min")
+    value, written_unit = cell.quantity(SECONDS)
+    unit = written_unit or unit
+    if not unit:
+        raise cell.error("has no unit; give --unit s, min or h, or put it in the heading")
+    return float(value * SECONDS[unit])

@@ -1,0 +1,100 @@
+"""The time in which a log's line was in production."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from restime_gym.errors import InputError
+from restime_gym.tables.dates import DAY
+from restime_gym.timed.hours import DAYS, WEEK
+from restime_plant.logs.reading import hours as calendar
+from restime_plant.logs.reading import spans, zones
+from restime_plant.logs.reading.log import Log
+from restime_plant.logs.reading.questions import QuestionError
+from restime_plant.logs.reading.spans import Floats
+from restime_plant.logs.reading.states import Reading
+from restime_plant.logs.reading.words import FAILURE, RUNNING
+
+
+def production_time(
+    log: Log,
+    reading: Reading,
+    hours: str | None,
+    timezone: str | None,
+    local: zones.LocalTime,
+    notes: list[str],
+) -> Floats:
+    """From `hours`, or else the workbook's list, or else from when the rows begin."""
+    if not log.has_clock:
+        return _whole_days(log, hours, notes)
+    lasting = log.lengths > 0
+    times = local.to_local(log.times[lasting])
+    if hours is not None:
+        if not log.form.date and any(day in hours.casefold() for day in DAYS):
+            raise InputError(f"{log.path} has no dates; give --hours without days, such as 6-22.")
+        running = spans.repeated(calendar.weekly(hours), WEEK, times.min(), times.max())
+        said = f"Production ran {hours}, from the log's first row to its last."
+        if timezone is None and zones.is_utc(log):
+            _ask_for_zone(log, reading, hours, running)
+            said += " The hours are read in UTC, like the log."
+    elif log.hours is not None:
+        running, said = calendar.listed(log.hours, times)
+    else:
+        running, said = _inferred(
+            times, reading.kinds[lasting], log.machines[lasting], log.has_ends
+        )
+    notes.append(said)
+    return spans.union(local.to_log(running))
+
+
+def day_of(log: Log, hours: str | None) -> Floats:
+    """Each row's day, in a log with no clock times. A night shift counts for its first date."""
+    begins = (calendar.weekly(hours)[:, 0] % DAY).min() if hours else 0
+    return np.asarray(log.times[:, :1] + begins + np.array([0, DAY]))
+
+
+def _whole_days(log: Log, hours: str | None, notes: list[str]) -> Floats:
+    days = day_of(log, hours)
+    if hours is not None:
+        running = spans.repeated(calendar.weekly(hours), WEEK, days.min(), days.max())
+    elif log.hours is not None:
+        running = spans.union(log.hours)
+    else:
+        weekdays = np.unique(days[:, 0] % WEEK // DAY)
+        example = "Mon-Fri 6-22" if weekdays.max() < 5 else "24/7"
+        raise QuestionError(
+            f"{log.path} has dates but no clock times, so it cannot show when the line ran, "
+            "which decides MTBF. Give your production hours in place of these:",
+            ["--hours", example],
+        )
+    notes.append(
+        f"The log has no clock times. Production ran {hours or 'as the workbook lists'} on every "
+        "day from its first date to its last, and no two stops of a machine overlap."
+    )
+    return running
+
+
+def _ask_for_zone(log: Log, reading: Reading, hours: str, running: Floats) -> None:
+    """Stops outside the hours suggest that the hours are not in UTC."""
+    starts = log.times[reading.kinds == FAILURE, :1] + np.array([0, 1])
+    if (np.diff(spans.elapsed(running, starts)) == 0).mean() > 0.02:
+        raise QuestionError(
+            f"The times of {log.path} are in UTC. In which zone are the hours {hours}? Give "
+            "yours, such as Europe/Berlin or America/Chicago, in place of this:",
+            ["--timezone", "UTC"],
+        )
+
+
+def _inferred(
+    times: Floats, kinds: NDArray[np.str_], machines: NDArray[np.int_], has_ends: bool
+) -> tuple[Floats, str]:
+    runs, failed = kinds == RUNNING, kinds == FAILURE
+    if not runs.any():
+        failures = [times[failed & (machines == m)] for m in np.unique(machines[failed])]
+        return calendar.inferred(failures, times)
+    # In a log of states some row covers the night too, so the moments of change must tell.
+    tells = failed | (~runs & (np.diff(times)[:, 0] < 4 * 3600))
+    moments = np.r_[times.min(), times[tells, 0], times.max() - 1][:, None] + np.array([0, 1])
+    if not has_ends:  # a row runs on while the logger is off
+        return calendar.inferred([moments], np.r_[moments, times[failed]])
+    running, said = calendar.inferred([moments], np.r_[moments, times[failed | runs]])
+    return spans.union(np.r_[running, times[runs]]), said

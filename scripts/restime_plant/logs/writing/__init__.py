@@ -1,0 +1,1 @@
+"""Writing a fit out: into a line, a sheet or a chart."""
