@@ -6,7 +6,7 @@ from dataclasses import replace
 from restime_gym.files.sheet.near_misses import column_flag
 from restime_gym.files.sheet.omissions import DoubtNote
 from restime_gym.files.sheet.phrases import is_given, phrase, seconds_of
-from restime_gym.files.sheet.stations import Sheet, filled
+from restime_gym.files.sheet.stations import StationSheet, filled
 from restime_gym.support.durations import in_words
 from restime_gym.support.faults import Faults
 from restime_gym.support.quantities import SECONDS
@@ -32,7 +32,7 @@ def may_be_places(heading: str) -> bool:
     return unaccented(split_unit(heading)[0]) in ("capacity", "kapazitat", "capacidad", "capacite")
 
 
-def read_belts(sheet: Sheet, rows: list[Row]) -> list[float | None]:
+def read_belts(sheet: StationSheet, rows: list[Row]) -> list[float | None]:
     """Each station's transit. A belt's cycle time is rewritten in `rows`."""
     if may_be_places(sheet.headings.get("belt_places", "")):  # a machine has a capacity too
         for row in rows:
@@ -73,7 +73,7 @@ def _pace(row: Row) -> float | None:
     return None
 
 
-def _transit(sheet: Sheet, row: Row, slowest: float) -> float | None:
+def _transit(sheet: StationSheet, row: Row, slowest: float) -> float | None:
     is_typed = is_belt_word(row["station_type"].text)
     times = [(row[f], seconds_of(row[f])) for f in ("transit", "dwell") if is_given(row[f])]
     if is_given(row["belt_speed"]) and is_given(row["belt_length"]):
@@ -121,7 +121,7 @@ def _metres(cell: Cell, per_time: bool) -> float:
     return value * METRES[length] / SECONDS.get(time, 1)
 
 
-def _loading(sheet: Sheet, row: Row, label: str, transit: float) -> Row:
+def _loading(sheet: StationSheet, row: Row, label: str, transit: float) -> Row:
     """The cells to change, so that the cycle time is the time between loads."""
     cycle, batch, places = _cycle(row), _count(row["batch"]), row["belt_places"]
     if cycle and cycle > transit * (1 + _ALIKE):

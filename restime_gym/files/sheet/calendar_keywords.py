@@ -25,7 +25,7 @@ from restime_gym.files.sheet.phrases import (
     seconds_of,
 )
 from restime_gym.files.sheet.shifts import Week, read_week
-from restime_gym.files.sheet.stations import RELIABILITY, Sheet, has_limit
+from restime_gym.files.sheet.stations import RELIABILITY, StationSheet, has_limit
 from restime_gym.support.durations import in_words
 from restime_gym.tables.headings.calendars import PAUSES, in_english
 from restime_gym.tables.reader import Cell, Row
@@ -47,14 +47,14 @@ _LATE = {
 }
 
 
-class RealLine:
+class CalendarColumns:
     """Reads a sheet's further columns. `rows`, one for each station, are changed in place.
 
     Attributes:
         keywords: for `TimedLine`.
     """
 
-    def __init__(self, sheet: Sheet, rows: list[Row]) -> None:
+    def __init__(self, sheet: StationSheet, rows: list[Row]) -> None:
         self.sheet, self.rows = sheet, rows
         self.keywords: dict[str, Any] = {}
         self._try(belts.FIELDS, self._belts)

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from restime_gym.files.sheet.stations import Sheet
+from restime_gym.files.sheet.stations import StationSheet
 from restime_gym.support.durations import in_words
 from restime_gym.support.faults import Faults
 from restime_gym.support.quantities import SECONDS, parse_quantity
@@ -32,7 +32,7 @@ def plain_cell(cell: Cell) -> Cell:
     return cell if text == cell.text else replace(cell, text=text)
 
 
-def read_percentages(sheet: Sheet) -> None:
+def read_percentages(sheet: StationSheet) -> None:
     """A column of shares that are all over 1 is in per cent."""
     for field in ("efficiency", "good_share"):
         cells = [row[field] for row in sheet.rows if row[field]]
@@ -43,7 +43,7 @@ def read_percentages(sheet: Sheet) -> None:
                 row[field] = replace(row[field], unit="%")
 
 
-def read_colons(sheet: Sheet) -> None:
+def read_colons(sheet: StationSheet) -> None:
     """Turns "1:30" into a time. Where it may be minutes, a spreadsheet stores it as 01:30:00."""
     for field in DURATIONS:
         said = ""
@@ -81,7 +81,7 @@ def read_colons(sheet: Sheet) -> None:
             sheet.note(f"{sheet.headings[field]!r} {said}. If that is wrong, write the units out.")
 
 
-def read_frequencies(sheet: Sheet) -> None:
+def read_frequencies(sheet: StationSheet) -> None:
     """Turns a rate of failure or repair, such as 6 an hour, into the mean time of 10 min."""
     for field in ("mtbf", "mttr"):
         said = ""

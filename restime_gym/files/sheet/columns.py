@@ -21,7 +21,7 @@ from restime_gym.files.sheet.omissions import (
     note_mentions,
     note_skipped,
 )
-from restime_gym.files.sheet.stations import Sheet
+from restime_gym.files.sheet.stations import StationSheet
 from restime_gym.files.sheet.template import GUIDE
 from restime_gym.support.faults import Faults
 from restime_gym.support.quantities import SECONDS, is_quantity
@@ -61,7 +61,7 @@ _STAND_INS = {
 
 def read_sheet(
     path: PathLike, mapped: Mapping[str, str], encoding: str | None, with_optional: bool = True
-) -> Sheet:
+) -> StationSheet:
     """`mapped` has the user's word on some headings. The faults found so far are in the sheet."""
     given = {_letters(str(text)): _target(text, to) for text, to in mapped.items()}
 
@@ -126,7 +126,7 @@ class _Header:
         self.forced: set[int] = set()
         self.doubted: set[str] = set()
 
-    def sheet(self) -> Sheet:
+    def sheet(self) -> StationSheet:
         self._take_units_row()
         self._look_for_belts()
         used = self._choose()
@@ -146,7 +146,7 @@ class _Header:
         headings = {field: self.texts[k] for field, k in used.items()}
         mapped = {field for field, k in used.items() if k in self.forced}
         written = {field: self.written[k] for field, k in used.items()}
-        sheet = Sheet(
+        sheet = StationSheet(
             self.path, tidied, headings, written, self.doubted, self.faults, mapped, skipped
         )
         guesses = [

@@ -14,14 +14,14 @@ from restime_gym.files.sheet.stations import (
     BUFFER,
     RELIABILITY,
     TIME_UNITS,
-    Sheet,
+    StationSheet,
     filled,
     has_limit,
 )
 from restime_gym.files.sheet.timed_table import timed_keywords
 from restime_gym.support import storage
 from restime_gym.support.durations import Clock
-from restime_gym.tables.headings import calendars as real_headings
+from restime_gym.tables.headings import calendars
 from restime_gym.tables.reader import Cell, Row
 
 _WAYS = (
@@ -72,7 +72,7 @@ def read_line_table(
     return keywords
 
 
-def _beyond_cycles(sheet: Sheet, clock: Clock) -> Cell | None:
+def _beyond_cycles(sheet: StationSheet, clock: Clock) -> Cell | None:
     """A cell that only a timed line can hold."""
 
     def is_beyond(field: str, cell: Cell) -> bool:
@@ -98,7 +98,7 @@ def _beyond_cycles(sheet: Sheet, clock: Clock) -> Cell | None:
     return None
 
 
-def _keywords(sheet: Sheet, clock: Clock) -> dict[str, Any]:
+def _keywords(sheet: StationSheet, clock: Clock) -> dict[str, Any]:
     rows = sheet.rows
     keywords = _reliability(sheet, clock) | {"names": sheet.names}
     after_last = [rows[-1][column] for column in BUFFER if filled(rows[-1][column])]
@@ -114,8 +114,8 @@ def _keywords(sheet: Sheet, clock: Clock) -> dict[str, Any]:
     return keywords
 
 
-def _note_timed_columns(sheet: Sheet) -> None:
-    fields = [field for field in real_headings.FIELDS if any(row[field] for row in sheet.rows)]
+def _note_timed_columns(sheet: StationSheet) -> None:
+    fields = [field for field in calendars.FIELDS if any(row[field] for row in sheet.rows)]
     if fields:
         sheet.note(
             f"left out: {listing(repr(sheet.headings[field]) for field in fields)}. A line that "
@@ -124,7 +124,7 @@ def _note_timed_columns(sheet: Sheet) -> None:
         )
 
 
-def _note_bare_durations(sheet: Sheet) -> None:
+def _note_bare_durations(sheet: StationSheet) -> None:
     durations = (row[column] for row in sheet.rows for column in ("mtbf", "mttr", *BUFFER[1:]))
     for cell in filter(filled, durations):
         duration = sheet.faults.read(cell.quantity, TIME_UNITS)
@@ -133,7 +133,7 @@ def _note_bare_durations(sheet: Sheet) -> None:
             return
 
 
-def _reliability(sheet: Sheet, clock: Clock) -> dict[str, Any]:
+def _reliability(sheet: StationSheet, clock: Clock) -> dict[str, Any]:
     rows, read = sheet.rows, sheet.faults.read
     given = tuple(column for column in RELIABILITY if any(row[column] for row in rows))
     values: dict[str, Any] = {}
@@ -198,7 +198,7 @@ def _chance(cell: Cell, clock: Clock) -> float:
     return float(1 / cycles)
 
 
-def _limits(sheet: Sheet, row: Row, clock: Clock) -> tuple[int, int | None]:
+def _limits(sheet: StationSheet, row: Row, clock: Clock) -> tuple[int, int | None]:
     def cycles(cell: Cell) -> int:
         duration, what = cell.quantity(TIME_UNITS), f"row {cell.row}, {cell.column}"
         try:

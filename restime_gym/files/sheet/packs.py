@@ -6,14 +6,14 @@ from typing import Any
 
 from restime_gym.files.sheet.near_misses import column_flag
 from restime_gym.files.sheet.omissions import DoubtNote, listing
-from restime_gym.files.sheet.stations import Sheet
+from restime_gym.files.sheet.stations import StationSheet
 from restime_gym.support.durations import in_words
 from restime_gym.tables.headings.lines import words_of
 
 _ANY_THING = ("pc", "pcs", "piece", "pieces", "unit", "units", "item", "items", "stk", "stück")
 
 
-def count_in_parts(sheet: Sheet, keywords: dict[str, Any], packs: list[int]) -> None:
+def count_in_parts(sheet: StationSheet, keywords: dict[str, Any], packs: list[int]) -> None:
     """Turn the loads and buffers of `keywords` from each station's packs into parts, in place."""
     if max(packs) == 1:
         return

@@ -20,7 +20,7 @@ from restime_gym.files.sheet.phrases import (
     with_clock_times,
 )
 from restime_gym.files.sheet.shifts import Week
-from restime_gym.files.sheet.stations import Sheet
+from restime_gym.files.sheet.stations import StationSheet
 from restime_gym.support.durations import in_words
 from restime_gym.tables.reader import Cell, Row
 from restime_gym.timed.hours import DAY, weekly_times
@@ -58,7 +58,7 @@ class Timetable:
         laid_out: the headings of those that have no clock times.
     """
 
-    def __init__(self, sheet: Sheet, rows: list[Row], week: Week) -> None:
+    def __init__(self, sheet: StationSheet, rows: list[Row], week: Week) -> None:
         self.sheet, self.rows, self.week = sheet, rows, week
         self.pauses: list[dict[str, Any]] = []
         self.laid_out: list[str] = []

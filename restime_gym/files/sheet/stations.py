@@ -27,7 +27,7 @@ def filled(cell: Cell) -> bool:
     return has_limit(cell) and cell.text != "0"
 
 
-class Sheet:
+class StationSheet:
     """Rows with a cell for every field.
 
     Attributes:

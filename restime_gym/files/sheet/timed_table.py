@@ -6,14 +6,14 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
-from restime_gym.files.sheet.calendar_keywords import RealLine, variation_of
+from restime_gym.files.sheet.calendar_keywords import CalendarColumns, variation_of
 from restime_gym.files.sheet.omissions import DoubtNote, listing
 from restime_gym.files.sheet.packs import count_in_parts
 from restime_gym.files.sheet.stations import (
     BUFFER,
     RELIABILITY,
     TIME_UNITS,
-    Sheet,
+    StationSheet,
     filled,
     has_limit,
 )
@@ -52,18 +52,18 @@ _NOTES = {
 }
 
 
-def timed_keywords(sheet: Sheet, clock: Clock) -> dict[str, Any]:
+def timed_keywords(sheet: StationSheet, clock: Clock) -> dict[str, Any]:
     """The keywords of `TimedLine`. They are of use only if the sheet has no faults."""
     return _Reading(sheet, float(clock.seconds or 0)).keywords()
 
 
 class _Reading:
-    def __init__(self, sheet: Sheet, cycle_time: float) -> None:
+    def __init__(self, sheet: StationSheet, cycle_time: float) -> None:
         self.sheet, self.cycle_time = sheet, cycle_time
         self.read, self.fault = sheet.faults.read, sheet.faults.add
         self.assumed: dict[str, list[str]] = defaultdict(list)
         self.rows = list(map(self._as_one, sheet.stations))
-        self.real = RealLine(sheet, self.rows).keywords
+        self.calendar = CalendarColumns(sheet, self.rows).keywords
         self.has_times = any(row["process_time"] or row["rate"] for row in self.rows)
         self.cycle = cycle_time or 1.0
         self.in_cycles: list[Cell] = []
@@ -81,7 +81,7 @@ class _Reading:
         for station, row, label in zip(stations, rows, sheet.labels, strict=True):
             station |= self._stops(row, label, station["process_time"])
         keywords = {field: [station[field] for station in stations] for field in stations[0]}
-        keywords |= self._buffers() | {"names": sheet.names} | self.real
+        keywords |= self._buffers() | {"names": sheet.names} | self.calendar
         count_in_parts(sheet, keywords, packs)
         self._check_names()
         sheet.faults.report()
@@ -234,10 +234,12 @@ class _Reading:
             cell = next(row[field] for field in RELIABILITY if row[field])
             self.fault(cell.error(f"gives an {there} alone; add the {lacking}, or the efficiency"))
         if up:
-            self.assumed["working" if self.real.get("fails") == "working" else "random"].append(
+            self.assumed["working" if self.calendar.get("fails") == "working" else "random"].append(
                 label
             )
-            if not row["repair_cv"] and not (row["repair_times"] and "repair_times" in self.real):
+            if not row["repair_cv"] and not (
+                row["repair_times"] and "repair_times" in self.calendar
+            ):
                 self.assumed["repairs"].append(label)
         return {"mtbf": up, "mttr": down}
 
