@@ -19,6 +19,7 @@ from restime_gym.assembly.names import Spellings, spell_alike
 from restime_gym.assembly.timeline import TIMES, Minutes, Timeline, number, read_timeline
 from restime_gym.errors import InputError
 from restime_gym.support.faults import Faults
+from restime_gym.support.notes import warns_of_notes
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.reader import Cell, Row, Table, open_table, read_table
 from restime_gym.tables.writer import write_csv
@@ -104,6 +105,7 @@ def load_schedule(
     return load_plan(path, conversions, encoding=encoding).schedule
 
 
+@warns_of_notes
 def load_plan(
     path: PathLike,
     conversions: PathLike | None = None,

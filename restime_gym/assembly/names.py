@@ -2,12 +2,11 @@
 
 import re
 import unicodedata
-import warnings
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 
-from restime_gym.errors import ReadingNote
+from restime_gym.support.notes import note
 from restime_gym.tables.reader import Row
 
 _MOST_NAMED = 3
@@ -59,9 +58,7 @@ def _respell(rows: list[Row], column: str, spellings: Spellings) -> None:
         named = ", ".join(list(changes.values())[:_MOST_NAMED])
         if len(changes) > _MOST_NAMED:
             named += f", and {len(changes) - _MOST_NAMED:,} more likewise"
-        warnings.warn(
+        note(
             f"{rows[0][column].path}, column {column}: {named}. If they are not the same, let "
-            "their names differ in more than case or spacing.",
-            ReadingNote,
-            stacklevel=4,
+            "their names differ in more than case or spacing."
         )

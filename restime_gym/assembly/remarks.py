@@ -1,23 +1,18 @@
 """What a planner must know beside a repair: the plan's flaws, and what was assumed."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+import functools
+from collections.abc import Iterator
 
 from restime_gym.assembly.files import COLUMNS, Plan
 from restime_gym.assembly.model import SECOND, Failure, Schedule, Task, worked
 from restime_gym.assembly.timeline import Timeline
+from restime_gym.support.wording import first_few
 from restime_gym.tables.body import tidy
 from restime_gym.tables.dates import DAY
 from restime_gym.tables.reader import REMARKS
 
-_MOST_NAMED = 6
-
-
-def some(names: Iterable[str]) -> str:
-    """The first few names, and how many more there are."""
-    found = list(names)
-    more = f" and {len(found) - _MOST_NAMED:,} more" if found[_MOST_NAMED:] else ""
-    return ", ".join(found[:_MOST_NAMED]) + more
+_some = functools.partial(first_few, most=6)
 
 
 def flaws(plan: Plan) -> Iterator[str]:
@@ -45,7 +40,7 @@ def flaws(plan: Plan) -> Iterator[str]:
         (dict.fromkeys(task.lot for task in schedule.violations), "breaks the window of {}"),
     ):
         if lots:
-            yield f"The plan as given {flaw.format(some(lots))}."
+            yield f"The plan as given {flaw.format(_some(lots))}."
 
 
 def describe(stop: Failure, timeline: Timeline) -> str:
@@ -72,12 +67,12 @@ def assumptions(plan: Plan, repaired: Schedule, now: float) -> Iterator[str]:
             every = unstated == len(rows)
             lots = "any lot" if every else "any lot whose qualified is empty"
             yield (
-                f"{some(machines)} are interchangeable: each can run {lots}, in the same time. If "
+                f"{_some(machines)} are interchangeable: each can run {lots}, in the same time. If "
                 "not, say which can in the column qualified, or operation."
             )
     cut = [t.lot for t in schedule.tasks if any(_cuts(stop, t) for stop in repaired.downtime)]
     if cut:
-        yield f"Work on {some(cut)} is lost, and is done again in full; or give --lot-resumes."
+        yield f"Work on {_some(cut)} is lost, and is done again in full; or give --lot-resumes."
     if not all(row["due"] for _, row in pairs):
         yield "A lot with no due is late once it passes its planned finish."
     dues = [timeline.seconds(task.due) for task, row in pairs if row["due"]]
@@ -97,7 +92,7 @@ def assumptions(plan: Plan, repaired: Schedule, now: float) -> Iterator[str]:
     ]
     if late:
         cure = "If it is free sooner, add a row for it with (available) as the lot"
-        yield f"A machine is free only from its first row: {some(late)}. {cure}."
+        yield f"A machine is free only from its first row: {_some(late)}. {cure}."
     yield from _unused(plan)
 
 
@@ -119,4 +114,4 @@ def _unused(plan: Plan) -> Iterator[str]:
             else:
                 names.append(heading)
     if names:
-        yield f"These columns are kept, and play no part: {some(names)}."
+        yield f"These columns are kept, and play no part: {_some(names)}."

@@ -2,7 +2,6 @@
 
 import itertools
 import re
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +10,7 @@ from restime_gym.assembly.files import COLUMNS, Plan, machine_rows
 from restime_gym.assembly.model import SECOND, Schedule, Task, worked
 from restime_gym.assembly.timeline import TIMES, Minutes, number, read_timeline
 from restime_gym.errors import InputError
+from restime_gym.support.notes import gathered
 from restime_gym.support.quantities import SECONDS, is_ambiguous
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.body import tidy
@@ -214,7 +214,7 @@ class _Writer:
                 row[name] = replace(self.plan.rows[0][name], text=cell.text, mark=self.mark)
             rows.append(row)
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with gathered():  # the user has had the notes on these times
                 again, times = read_timeline(rows, timeline.order)
         except InputError:
             return False

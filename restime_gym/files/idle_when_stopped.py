@@ -14,10 +14,10 @@ class StopNote(ReadingNote):
     """Which meaning of a pause is in force."""
 
 
-def stop_note(line: Line, source: object) -> str:
+def stop_note(line: Line, source: object) -> StopNote:
     """Which meaning of a pause the line has, and how to ask for the other."""
     idle = line.idle_when_stopped
-    return (
+    return StopNote(
         f"{source}: a paused machine {_MEANING[idle]}. If it {_MEANING[not idle]}, give "
         f"{_OPTION[not idle]}."
     )

@@ -1,25 +1,25 @@
 """Lines in files: TOML or JSON keywords, a table, or a fab's folder. See docs/files.md."""
 
-import functools
+import contextlib
 import math
 import re
 import tomllib
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import tomli_w
 
 from restime_gym.cycles.line import Line
-from restime_gym.errors import InputError, ReadingNote, TooLargeError
+from restime_gym.errors import InputError, TooLargeError
 from restime_gym.fab.description import Fab
 from restime_gym.files.autosched.folder import read_fab_folder
-from restime_gym.files.idle_when_stopped import StopNote, stop_note
+from restime_gym.files.idle_when_stopped import stop_note
 from restime_gym.files.sheet.line_table import read_line_table
 from restime_gym.files.sheet.omissions import UnreadNote
 from restime_gym.support import storage
 from restime_gym.support.durations import Clock
+from restime_gym.support.notes import gathered, note, warns_of_notes
 from restime_gym.support.quantities import parse_quantity
 from restime_gym.tables.grids import decode
 from restime_gym.timed.line import TimedLine
@@ -50,6 +50,7 @@ def line_from_dict(keywords: Mapping[str, Any]) -> SomeLine:
     return Line.from_dict(keywords)
 
 
+@warns_of_notes
 def load_line(
     path: storage.PathLike,
     *,
@@ -86,86 +87,82 @@ def load_line(
         InputError: If the file is too large, does not describe a line, or leaves its meaning in
             doubt. The message names each fault's place and its cure.
     """
-    load = functools.partial(_load, path, cycle_time, encoding, idle_when_stopped, timed, columns)
+    options = _Options(cycle_time, idle_when_stopped, timed, columns)
     line: StoredLine
     if Path(path).is_dir():
         line = read_fab_folder(path, encoding)
-        _refuse_line_options(path, cycle_time, idle_when_stopped, timed, columns)
+        options.refuse_for_fab(path)
     elif _suffix(path, _KEYWORD_FILES + _TABLE_FILES) in _TABLE_FILES:
-        line = _load_what_can_be_read(load, path)
+        line = _load_what_can_be_read(path, encoding, options)
     else:
-        line = load(False)
+        line = _load(path, encoding, options, with_optional=False)
     return line if scrap_weight is None else line.replace(scrap_weight=scrap_weight)
 
 
-def _refuse_line_options(
-    path: storage.PathLike,
-    cycle_time: float | str | None,
-    idle_when_stopped: bool | None,
-    timed: bool | None,
-    columns: Mapping[str, str] | None,
-) -> None:
-    """A fab has no use for the options that say how to read a serial line."""
-    if timed is not None:
-        raise InputError(
-            f"{path} is a fab, and this needs a serial line. Of the commands, compare and "
-            "benchmark take a fab."
-        )
-    options = {
-        "--cycle-time": cycle_time,
-        "the stops' flag": idle_when_stopped,
-        "--column": columns or None,
-    }
-    unfit = [name for name, value in options.items() if value is not None]
-    if unfit:
-        raise InputError(f"{path} is a fab; leave out {' and '.join(unfit)}.")
+class _Options(NamedTuple):
+    """The keywords of `load_line` that say how to read a serial line."""
+
+    cycle_time: float | str | None
+    idle_when_stopped: bool | None
+    timed: bool | None
+    columns: Mapping[str, str] | None
+
+    def refuse_for_fab(self, path: object) -> None:
+        if self.timed is not None:
+            raise InputError(
+                f"{path} is a fab, and this needs a serial line. Of the commands, compare and "
+                "benchmark take a fab."
+            )
+        options = {
+            "--cycle-time": self.cycle_time,
+            "the stops' flag": self.idle_when_stopped,
+            "--column": self.columns or None,
+        }
+        unfit = [name for name, value in options.items() if value is not None]
+        if unfit:
+            raise InputError(f"{path} is a fab; leave out {' and '.join(unfit)}.")
 
 
-def _load_what_can_be_read(load: Callable[[bool], StoredLine], path: object) -> StoredLine:
+def _load_what_can_be_read(
+    path: storage.PathLike, encoding: str | None, options: _Options
+) -> StoredLine:
     """A table with its optional columns, or else without them. Only one attempt's notes show."""
+    try:
+        with gathered() as notes:
+            return _load(path, encoding, options, with_optional=True)
+    except InputError as error:
+        with contextlib.suppress(InputError), gathered() as its_notes:
+            line = _load(path, encoding, options, with_optional=False)
+            text = f"some columns are left out until this is mended:\n{error}"
+            notes = [UnreadNote(path, text), *its_notes]
+            return line
+        raise
+    finally:
+        note(*notes)
 
-    def attempt(with_optional: bool) -> tuple[StoredLine | InputError, list[Warning | str]]:
-        outcome: StoredLine | InputError
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            try:
-                outcome = load(with_optional)
-            except InputError as error:
-                outcome = error
-        return outcome, [warning.message for warning in caught]
 
-    outcome, notes = attempt(with_optional=True)
-    if isinstance(outcome, InputError):
-        without, its_notes = attempt(with_optional=False)
-        if not isinstance(without, InputError):
-            text = f"some columns are left out until this is mended:\n{outcome}"
-            outcome, notes = without, [UnreadNote(path, text), *its_notes]
-    for note in notes:
-        warnings.warn(note, stacklevel=3)
-    if isinstance(outcome, InputError):
-        raise outcome
-    return outcome
+@contextlib.contextmanager
+def _naming(path: object) -> Iterator[None]:
+    """Puts the file's name before an error."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None
 
 
 def _load(
-    path: storage.PathLike,
-    cycle_time: float | str | None,
-    encoding: str | None,
-    idle_when_stopped: bool | None,
-    timed: bool | None,
-    columns: Mapping[str, str] | None,
-    with_optional: bool,
+    path: storage.PathLike, encoding: str | None, options: _Options, with_optional: bool
 ) -> StoredLine:
+    cycle_time, idle_when_stopped, timed, columns = options
     is_table = Path(path).suffix.lower() in _TABLE_FILES
     if is_table:
         keywords = read_line_table(path, Clock(cycle_time), encoding, timed, columns, with_optional)
     else:
         keywords = _read_keywords(path, encoding)
         if "routes" in keywords:
-            _refuse_line_options(path, cycle_time, idle_when_stopped, timed, columns)
-            try:
+            options.refuse_for_fab(path)
+            with _naming(path):
                 return Fab.from_dict(keywords)
-            except InputError as error:
-                raise type(error)(f"{path}: {error}") from None
         if columns:
             raise InputError(f"{path} is not a table; leave out --column.")
         if timed is not None and timed != ("process_time" in keywords):
@@ -176,31 +173,26 @@ def _load(
         if (cycle_time is not None and not is_table) or idle_when_stopped is False:
             unfit = "the stops' flag" if is_table else "the cycle time and the stops' flag"
             raise InputError(f"{path} is a timed line; leave out {unfit}.")
-        try:
+        with _naming(path):
             return TimedLine.from_dict(keywords)
-        except InputError as error:
-            raise type(error)(f"{path}: {error}") from None
     stated = not is_table and "idle_when_stopped" in keywords
     if idle_when_stopped is not None:
         keywords["idle_when_stopped"] = idle_when_stopped
         stated = True
-    try:
+    with _naming(path):
         cycle_time_in_file = keywords.pop("cycle_time", None)
         clock = Clock(cycle_time_in_file if cycle_time is None else cycle_time)
         _count_cycles(keywords, clock)
         line = Line.from_dict(keywords)
-    except InputError as error:
-        raise type(error)(f"{path}: {error}") from None
     if line.is_geometric and not stated:
-        warnings.warn(stop_note(line, path), StopNote, stacklevel=2)
+        note(stop_note(line, path))
     if clock.seconds and min(line.p or [1]) < 1:
         cure = "add the column MTTR" if is_table else "give failure and repair in place of p"
-        note = (
+        note(
             f"{path}: an efficiency alone means stops of about one cycle "
             f"({float(clock.seconds):g} s). Longer stops give other output, scrap and rules; if "
             f"yours are longer, {cure}."
         )
-        warnings.warn(note, ReadingNote, stacklevel=2)
     return line
 
 

@@ -2,16 +2,16 @@
 
 import math
 import reprlib
-import warnings
 from datetime import timedelta
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-from restime_gym.errors import InputError, ReadingNote
+from restime_gym.errors import InputError
 from restime_gym.support import checks
 from restime_gym.support.faults import NoCycleTimeError
+from restime_gym.support.notes import note
 from restime_gym.support.quantities import CYCLES, SECONDS, Quantity, parse_quantity
 
 
@@ -85,6 +85,5 @@ class Clock:
             if rounded != exact:
                 way = f", rounded {'up' if at_least else 'down'} to {rounded}"
             given = f"{float(duration.value):g} {duration.unit}"
-            note = f"{what}: {given} is {exact:.6g} cycles of {float(self.seconds or 0):g} s{way}."
-            warnings.warn(note, ReadingNote, stacklevel=2)
+            note(f"{what}: {given} is {exact:.6g} cycles of {float(self.seconds or 0):g} s{way}.")
         return rounded

@@ -5,10 +5,10 @@ import functools
 import re
 import reprlib
 import unicodedata
-import warnings
 from collections.abc import Mapping
 
-from restime_gym.errors import InputError, ReadingNote
+from restime_gym.errors import InputError
+from restime_gym.support.notes import note
 from restime_gym.support.quantities import Number, is_quantity
 from restime_gym.tables.grids import Grid
 
@@ -47,12 +47,12 @@ def read_body(grid: Grid, top: int, used: Mapping[int, str], path: object) -> Bo
         elif any(row):
             body[number] = row
     if totals:
-        _note(
+        note(
             f"{path}: {_some(totals)} is taken for a totals row and left out. If it is not one, "
             "give it another name."
         )
     if hidden := [f"row {number}" for number in body if number - 1 in grid.hidden]:
-        _note(f"{path}: {_some(hidden)} is hidden, and was read too. To leave it out, delete it.")
+        note(f"{path}: {_some(hidden)} is hidden, and was read too. To leave it out, delete it.")
     _fill_merged(body, grid, top, used, path)
     return body
 
@@ -97,14 +97,10 @@ def _fill_merged(body: Body, grid: Grid, top: int, used: Mapping[int, str], path
         if len(inside) > 1:
             filled.append(f"{used[covered[0]]} in rows {inside[0]} to {inside[-1]}")
     if filled:
-        _note(f"{path}: {_some(filled)} is one merged cell, and counts for each row on its own.")
+        note(f"{path}: {_some(filled)} is one merged cell, and counts for each row on its own.")
 
 
 def _some(places: list[str]) -> str:
     if len(places) == 1:
         return places[0]
     return f"{places[0]}, like {len(places) - 1:,} more,"
-
-
-def _note(text: str) -> None:
-    warnings.warn(text, ReadingNote, stacklevel=3)

@@ -5,13 +5,13 @@ import functools
 import itertools
 import re
 import unicodedata
-import warnings
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
-from restime_gym.errors import InputError, ReadingNote
+from restime_gym.errors import InputError
+from restime_gym.support.notes import note
 from restime_gym.support.quantities import parse_quantity
 from restime_gym.tables.reader import Cell
 
@@ -312,13 +312,11 @@ def _form(stamps: list[tuple[Cell, _Stamp]], order: str, note_zones: bool) -> Fo
     timed = [s.form for _, s in stamps if s.clock is not None] or [Form()]
     offsets = list(dict.fromkeys(form.offset for form in timed))
     offset = next((ahead for ahead in offsets if ahead is not None), None)
-    notes = []
+    path = stamps[0][0].path if stamps else ""
     if len(offsets) > 1 and note_zones:
         zone = _zone(offset or 0)
-        notes.append(f"the times are not all in one zone, and are read on a clock at UTC{zone}.")
+        note(f"{path}: the times are not all in one zone, and are read on a clock at UTC{zone}.")
     if {pattern[:2] for pattern in dates} & {"%d", "%m"} and {"%Y-%m-%d", "excel"} & set(dates):
-        notes.append("the dates are in two forms; check that Excel has not swapped day and month.")
-    for note in notes:
-        warnings.warn(f"{stamps[0][0].path}: {note}", ReadingNote, stacklevel=3)
+        note(f"{path}: the dates are in two forms; check that Excel has not swapped day and month.")
     pattern = dates.most_common(1)[0][0].replace("excel", "%Y-%m-%d") if dates else ""
     return Counter(timed).most_common(1)[0][0]._replace(date=pattern, offset=offset)

@@ -5,15 +5,15 @@ import csv
 import io
 import itertools
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from restime_gym.errors import InputError, ReadingNote, TooLargeError
+from restime_gym.errors import InputError, TooLargeError
 from restime_gym.support import storage
+from restime_gym.support.notes import note
 from restime_gym.tables.kinds import kind_of
 from restime_gym.tables.limits import SHEET_LIMITS, Limits
-from restime_gym.tables.markup import Merge
+from restime_gym.tables.markup import Markup, Merge
 from restime_gym.tables.workbooks import read_sheets
 
 MAX_BYTES = SHEET_LIMITS.size
@@ -62,9 +62,13 @@ def decode(data: bytes, path: object, encoding: str | None = None) -> str:
             f"{path}, row {row}: {odd.group()!a} is neither UTF-8 nor Western European text. "
             "Save the file as UTF-8, or give its code page, as in --encoding cp1251."
         )
-    note = f"{path} was read as Western European (cp1252); if names look wrong, give --encoding."
-    warnings.warn(note, ReadingNote, stacklevel=2)
+    note(f"{path} was read as Western European (cp1252); if names look wrong, give --encoding.")
     return text
+
+
+def _of_sheet(rows: list[list[str]], cells: list[list[Any]], markup: Markup) -> Grid:
+    grid = Grid(rows, point_is_decimal=True, is_workbook=True, cells=cells, formats=markup.formats)
+    return grid._replace(merges=markup.merges, hidden=frozenset(markup.hidden))
 
 
 def read_grids(
@@ -74,18 +78,7 @@ def read_grids(
     data = storage.read_bytes(path, limits.size)
     kind = kind_of(data, path)
     if kind != "text":
-        return [
-            Grid(
-                s.rows,
-                True,
-                s.merges,
-                s.hidden,
-                is_workbook=True,
-                cells=s.values,
-                formats=s.formats,
-            )
-            for s in read_sheets(data, kind, path, limits)
-        ]
+        return [_of_sheet(*sheet) for sheet in read_sheets(data, kind, path, limits)]
     text = decode(data, path, encoding).rstrip("\x1a")
     if "\0" in text:
         raise InputError(f"{path} is not text; save it as CSV or xlsx.")

@@ -1,12 +1,12 @@
 """From a workbook to the text of its cells: xlsx in either kind of Open XML, ods and xls."""
 
 import io
-import warnings
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any
 
-from restime_gym.errors import InputError, ReadingNote, TooLargeError
+from restime_gym.errors import InputError, TooLargeError
+from restime_gym.support.notes import note
 from restime_gym.tables import doubts
 from restime_gym.tables.cell_texts import text_of
 from restime_gym.tables.kinds import damaged
@@ -14,18 +14,10 @@ from restime_gym.tables.limits import Limits
 from restime_gym.tables.markup import Extent, Markup, Merge, Place, ods_markup, xlsx_markup
 
 
-class Sheet(NamedTuple):
-    """One visible sheet of a workbook. Rows and columns are numbered from 0."""
-
-    rows: list[list[str]]
-    merges: Sequence[Merge]
-    hidden: frozenset[int]  # rows
-    values: Sequence[Sequence[Any]]  # numbers, dates and text, as they are stored
-    formats: Mapping[int, Mapping[int, str]]  # by row and column, for the cells that have one
-
-
-def read_sheets(data: bytes, kind: str, path: object, limits: Limits) -> list[Sheet]:
-    """The visible sheets of a workbook of this `kind`, as `kind_of` names it."""
+def read_sheets(
+    data: bytes, kind: str, path: object, limits: Limits
+) -> Iterator[tuple[list[list[str]], list[list[Any]], Markup]]:
+    """Each visible sheet's texts, stored values and markup. `kind` is as `kind_of` names it."""
     import python_calamine
 
     try:
@@ -36,18 +28,14 @@ def read_sheets(data: bytes, kind: str, path: object, limits: Limits) -> list[Sh
         raise InputError(f"{path} has a password; save a copy without one.") from None
     except BaseException:  # a damaged file may raise nearly anything, and a panic is no Exception
         raise damaged(path) from None
-    sheets, notes = [], list[str]()
     for values, markup in stored:
         texts = _texts(values, markup)
-        notes += doubts.settle_minutes(texts, values, markup.formats)
-        notes += _formula_notes(markup)
+        notes = [*doubts.settle_minutes(texts, values, markup.formats), *_formula_notes(markup)]
         if kind == "xls":
             doubts.doubt_shares(texts, values)
             notes += _xls_notes(values)
-        sheets.append(Sheet(texts, markup.merges, frozenset(markup.hidden), values, markup.formats))
-    for note in dict.fromkeys(notes):
-        warnings.warn(f"{path}: {note}", ReadingNote, stacklevel=2)
-    return sheets
+        note(*(f"{path}: {text}" for text in notes))
+        yield texts, values, markup
 
 
 def _stored_sheets(

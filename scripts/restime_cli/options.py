@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -118,17 +117,23 @@ def read_line(
     """The line of an id, a file or a folder, changed by the options in `reading`."""
     from restime_gym import Line, load_line
     from restime_gym.catalog import ALL_LINES, as_line
-    from restime_gym.files.idle_when_stopped import StopNote, stop_note
+    from restime_gym.files.idle_when_stopped import stop_note
+    from restime_gym.support.notes import note, warns_of_notes
 
     is_file = Path(target).is_file() or (Path(target).is_dir() and target not in ALL_LINES)
     idle = reading.get("idle_when_stopped")
-    with warnings.catch_warnings(action="ignore", category=StopNote):  # said below, assumed or not
+
+    @warns_of_notes
+    def read() -> "SomeLine":
         line = load_line(target, timed=timed, **reading) if is_file else as_line(target)
-    if isinstance(line, Line):
-        if idle is not None:
-            line = line.replace(idle_when_stopped=idle)
-        if line.is_geometric and (is_file or idle is not None):
-            warnings.warn(stop_note(line, target), StopNote, stacklevel=2)
+        if isinstance(line, Line):
+            if idle is not None:
+                line = line.replace(idle_when_stopped=idle)
+            if line.is_geometric and (is_file or idle is not None):
+                note(stop_note(line, target))  # assumed or not
+        return line
+
+    line = read()
     return line if scrap_weight is None else line.replace(scrap_weight=scrap_weight)
 
 
@@ -161,9 +166,10 @@ def refuse_unrelated(
     with `--overwrite`.
     """
     from restime_gym.errors import InputError
+    from restime_gym.support.notes import gathered
 
     try:
-        with warnings.catch_warnings(action="ignore"):  # about a file that is only looked at
+        with gathered():  # notes on a file that is only looked at
             is_earlier = out.is_file() and is_ours(out)
     except InputError:
         is_earlier = False

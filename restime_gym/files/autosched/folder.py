@@ -46,7 +46,7 @@ def read_fab_folder(path: storage.PathLike, encoding: str | None = None) -> Fab:
     except InputError as error:
         raise type(error)(f"{_origin(folder, str(error))}: {error}") from None
     _note_waking(folder, tools, routes.routes)
-    folder.warn()
+    folder.give_notes()
     return fab
 
 

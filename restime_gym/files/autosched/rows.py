@@ -5,15 +5,15 @@ import io
 import math
 import re
 import reprlib
-import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
-from restime_gym.errors import InputError, ReadingNote, TooLargeError
+from restime_gym.errors import InputError, TooLargeError
 from restime_gym.support import storage
 from restime_gym.support.faults import Faults
+from restime_gym.support.notes import note
 from restime_gym.tables.grids import decode
 
 T = TypeVar("T")
@@ -121,7 +121,7 @@ class Folder:
     def __init__(self, path: storage.PathLike, encoding: str | None) -> None:
         self.path, self._encoding = Path(path), encoding
         self.faults = Faults()
-        self.notes: list[str] = []
+        self.notes: list[str] = []  # given only if the fab can be read
         self.origins: dict[str, Row] = {}  # by the words with which `Fab` names a part
         self._bytes = self._rows = 0
         self._opened: set[Path] = set()
@@ -226,16 +226,14 @@ class Folder:
                 self.faults.add(row.refuse(column, why))
         return named
 
-    def warn(self) -> None:
-        """Give the notes as warnings, with one for the tables that nothing has opened."""
-        notes = list(self.notes)
+    def give_notes(self) -> None:
+        """Pass on the notes, with one for the tables that nothing has opened."""
+        note(*self.notes)
         skipped = {*self._opened, self.files.get("period.txt")}  # a run chooses its own lengths
         others = [path for path in self.text_files() if path not in skipped]
         unread = [path.name for path in others if len(self.headings(path)) > 1]
         if unread:
-            notes.append(f"{self.path}: these tables are not read: {', '.join(unread)}.")
-        for note in notes:
-            warnings.warn(note, ReadingNote, stacklevel=4)
+            note(f"{self.path}: these tables are not read: {', '.join(unread)}.")
 
 
 def _header(path: Path, number: int, cells: list[str]) -> list[str]:

@@ -14,12 +14,14 @@ from restime_gym.interface.floor import FloorState
 from restime_gym.interface.model import model_of
 from restime_gym.support import storage
 from restime_gym.support.faults import Faults
+from restime_gym.support.notes import warns_of_notes
 from restime_gym.timed.line import TimedLine
 
 STATE_VERSION = 1
 Stops = str | Sequence[str] | Mapping[str, str]
 
 
+@warns_of_notes
 def load_state(
     path: storage.PathLike,
     line: TimedLine | Fab,

@@ -4,7 +4,6 @@ A subject whose columns raise a question is left out with a note, so that the sh
 """
 
 import re
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -12,7 +11,7 @@ from typing import Any, TypeVar
 from restime_gym.errors import InputError
 from restime_gym.files.sheet import belts
 from restime_gym.files.sheet.near_misses import column_flag
-from restime_gym.files.sheet.omissions import DoubtNote, QuestionNote, Skipped, listing
+from restime_gym.files.sheet.omissions import DoubtNote, HoursNote, QuestionNote, Skipped, listing
 from restime_gym.files.sheet.pause_columns import Timetable
 from restime_gym.files.sheet.phrases import (
     NO,
@@ -27,6 +26,7 @@ from restime_gym.files.sheet.phrases import (
 from restime_gym.files.sheet.shifts import Week, read_week
 from restime_gym.files.sheet.stations import RELIABILITY, StationSheet, has_limit
 from restime_gym.support.durations import in_words
+from restime_gym.support.notes import gathered, note
 from restime_gym.tables.headings.calendars import PAUSES, in_english
 from restime_gym.tables.reader import Cell, Row
 from restime_gym.timed.keywords import MAX_CV, MAX_LOGGED
@@ -83,7 +83,7 @@ class CalendarColumns:
         if not headings:
             return None
         try:
-            with warnings.catch_warnings(record=True, action="always") as notes:
+            with gathered() as notes:
                 found = read(*arguments)
         except InputError as error:
             asked = str(error).removeprefix(str(sheet.path)).lstrip(":, ")
@@ -92,10 +92,9 @@ class CalendarColumns:
             flags = " ".join(column_flag(heading, "skip") for heading in headings)
             text = f"{asked} Until then, {listing(map(repr, headings))} cannot be used ({flags})."
             columns = [Skipped(heading, True, None, False) for heading in headings]
-            warnings.warn(QuestionNote(sheet.path, text, columns), stacklevel=2)
+            note(QuestionNote(sheet.path, text, columns))
             return None
-        for note in notes:
-            warnings.warn(note.message, stacklevel=2)
+        note(*notes)
         return found
 
     def _cells(self, field: str) -> list[Cell]:
@@ -239,7 +238,7 @@ class CalendarColumns:
             text += " It is run empty before it closes."
         else:
             text += " Parts stay in place, and age, while it is closed."
-        self.sheet.note(text)
+        self.sheet.note(text, HoursNote)
 
 
 def variation_of(cell: Cell) -> float:

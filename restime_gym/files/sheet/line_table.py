@@ -1,13 +1,12 @@
 """A line from a table with a row per machine; see docs/files.md."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from restime_gym.cycles.families import failure_chances
 from restime_gym.cycles.line import MAX_CAPACITY, MAX_MACHINES, MAX_RESIDENCE
-from restime_gym.errors import InputError, ReadingNote, TooLargeError
+from restime_gym.errors import InputError, TooLargeError
 from restime_gym.files.sheet.columns import read_sheet
 from restime_gym.files.sheet.omissions import DoubtNote, listing
 from restime_gym.files.sheet.stations import (
@@ -21,6 +20,7 @@ from restime_gym.files.sheet.stations import (
 from restime_gym.files.sheet.timed_table import timed_keywords
 from restime_gym.support import storage
 from restime_gym.support.durations import Clock
+from restime_gym.support.notes import note
 from restime_gym.tables.headings import calendars
 from restime_gym.tables.reader import Cell, Row
 
@@ -178,7 +178,7 @@ def _note_product(last: Cell, shares: list[float]) -> None:
     product = math.prod(shares[:-1])
     if len(shares) > 3 and abs(shares[-1] - product) < 0.0006 and product < min(shares[:-1]) - 0.01:
         doubt = "is the product of those above; if this is a totals row and no machine, delete it"
-        warnings.warn(str(last.error(doubt)), ReadingNote, stacklevel=2)
+        note(str(last.error(doubt)))
 
 
 def _at_cell(cell: Cell, error: InputError) -> InputError:

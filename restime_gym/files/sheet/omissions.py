@@ -2,11 +2,11 @@
 
 import itertools
 import re
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from restime_gym.errors import ReadingNote
+from restime_gym.support.notes import note
 from restime_gym.tables.headings.lines import words_of
 from restime_gym.tables.headings.vocabulary import unaccented
 
@@ -117,6 +117,10 @@ class SheetNote(ReadingNote):
         return f"{self.path}: {self.text}"
 
 
+class HoursNote(SheetNote):
+    """The hours in which the line works, and what happens outside them."""
+
+
 class DoubtNote(SheetNote):
     """Something in a sheet that the line may lack or have wrong, and that can decide the answer."""
 
@@ -165,24 +169,24 @@ def describe(heading: str, cells: Sequence[str], has_repeats: bool, is_confirmed
 
 
 def note_skipped(path: object, columns: Sequence[Skipped]) -> None:
-    """Warn of the skipped columns: of each feature, of those with numbers, and of the rest."""
+    """Note the skipped columns: of each feature, of those with numbers, and of the rest."""
 
-    def warn(kind: type[SheetNote], text: str, concerned: list[Skipped]) -> None:
+    def say(kind: type[SheetNote], text: str, concerned: list[Skipped]) -> None:
         if concerned:
             names = listing(repr(column.heading) for column in concerned)
-            warnings.warn(kind(path, text.format(names), concerned), stacklevel=3)
+            note(kind(path, text.format(names), concerned))
 
     for feature in FEATURES:
         concerned = [column for column in columns if column.feature is feature]
-        warn(DoubtNote, "left out: {}. " + feature.explain(), concerned)
+        say(DoubtNote, "left out: {}. " + feature.explain(), concerned)
     others = [column for column in columns if not column.feature]
     numeric = [column for column in others if column.has_numbers]
-    warn(DoubtNote, "these columns hold numbers, and are not used: {}.", numeric)
-    warn(SheetNote, "these columns are not used: {}.", [c for c in others if not c.has_numbers])
+    say(DoubtNote, "these columns hold numbers, and are not used: {}.", numeric)
+    say(SheetNote, "these columns are not used: {}.", [c for c in others if not c.has_numbers])
 
 
 def note_mentions(path: object, texts: Iterable[tuple[int, str, bool]], given: set[str]) -> None:
-    """Warn of features in these texts, unless one of the `given` fields holds them.
+    """Note features in these texts, unless one of the `given` fields holds them.
 
     Each text has its row, and whether it is a station's name.
     """
@@ -193,8 +197,7 @@ def note_mentions(path: object, texts: Iterable[tuple[int, str, bool]], given: s
             cure = " If it is no station, delete the row." if is_name else ""
             mention = f"row {row} says {text[:80]!r}.{cure} {feature.explain()}"
             mentions.setdefault((feature, is_name), mention)
-    for mention in mentions.values():
-        warnings.warn(MentionNote(path, mention), stacklevel=2)
+    note(*(MentionNote(path, mention) for mention in mentions.values()))
 
 
 def _is_numbering(heading: str, cells: Sequence[str]) -> bool:

@@ -1,12 +1,12 @@
 """A line's sheet once its columns are known, and what both kinds of line read from it alike."""
 
 import itertools
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from restime_gym.files.sheet.omissions import MIX, SheetNote, Skipped, listing
 from restime_gym.support.faults import Faults
+from restime_gym.support.notes import note
 from restime_gym.support.quantities import CYCLES, SECONDS
 from restime_gym.tables.headings.lines import words_of
 from restime_gym.tables.reader import Cell, Row
@@ -69,8 +69,8 @@ class StationSheet:
             self.names.append(cell.text)
 
     def note(self, text: str, kind: type[SheetNote] = SheetNote) -> None:
-        """Warns of something that was assumed in this sheet."""
-        warnings.warn(kind(self.path, text), stacklevel=2)
+        """Notes something that was assumed in this sheet."""
+        note(kind(self.path, text))
 
     def refuse_repeat(self, cell: Cell, complaint: str) -> None:
         """A fault in a further row of one station, which may be there for a further product."""

@@ -234,12 +234,10 @@ class _Reading:
             cell = next(row[field] for field in RELIABILITY if row[field])
             self.fault(cell.error(f"gives an {there} alone; add the {lacking}, or the efficiency"))
         if up:
-            self.assumed["working" if self.calendar.get("fails") == "working" else "random"].append(
-                label
-            )
-            if not row["repair_cv"] and not (
-                row["repair_times"] and "repair_times" in self.calendar
-            ):
+            kind = "working" if self.calendar.get("fails") == "working" else "random"
+            self.assumed[kind].append(label)
+            is_logged = row["repair_times"] and "repair_times" in self.calendar
+            if not row["repair_cv"] and not is_logged:
                 self.assumed["repairs"].append(label)
         return {"mtbf": up, "mttr": down}
 

@@ -1,7 +1,6 @@
 """`restime export`: a rule for the floor, as a table, a map and words."""
 
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -123,9 +122,10 @@ def export(
 def _reads_as_timed(target: str, reading: dict[str, Any]) -> bool:
     """Whether `restime advise` takes the target, and so has the say on its gate."""
     from restime_gym import InputError, TimedLine
+    from restime_gym.support.notes import gathered
 
     try:
-        with warnings.catch_warnings(action="ignore"):  # it is read again
+        with gathered():  # its notes come when it is read again
             return isinstance(options.read_line(target, timed=True, **reading), TimedLine)
     except InputError:
         return False

@@ -1,6 +1,5 @@
 """A sheet as `advise` takes it: the line and what is in doubt, or a question in place of advice."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ from restime_gym.files.sheet.omissions import (
     UnreadNote,
     listing,
 )
+from restime_gym.support.notes import gathered
 from restime_gym.timed.line import TimedLine
 from restime_plant.advice import sense, telling
 from restime_plant.advice.study import ASSUMPTIONS
@@ -39,7 +39,7 @@ def read_for_advice(file: str, load: Callable[[], object], command: str) -> Read
 
     Args:
         file: what the user calls the line.
-        load: gives the line, and warns of what it assumes.
+        load: gives the line, with notes of what it assumes.
         command: what the user ran, to which a question adds the options that answer it.
 
     Raises:
@@ -69,19 +69,18 @@ def read_for_advice(file: str, load: Callable[[], object], command: str) -> Read
 
 
 def _load(file: str, load: Callable[[], object]) -> tuple[TimedLine, list[ReadingNote]]:
-    with warnings.catch_warnings(record=True, action="always", category=ReadingNote) as caught:
-        try:
+    try:
+        with gathered() as notes:
             line = load()
-        except InputError as error:
-            # A row such as "Lunch break", or a belt in doubt, may be what lies behind the faults.
-            causes = (MentionNote, QuestionNote)
-            mentions = [str(one.message) for one in caught if one.category in causes]
-            if mentions:
-                raise InputError("\n".join([*mentions, str(error)])) from None
-            raise
+    except InputError as error:
+        # A row such as "Lunch break", or a belt in doubt, may be what lies behind the faults.
+        causes = [note for note in notes if isinstance(note, MentionNote | QuestionNote)]
+        if causes:
+            raise InputError("\n".join(map(str, [*causes, error]))) from None
+        raise
     if not isinstance(line, TimedLine):
         raise InputError(f"{file} moves in cycles; give a sheet or a timed line, or use export.")
-    return line, [one.message for one in caught if isinstance(one.message, ReadingNote)]
+    return line, notes
 
 
 def _sentence(note: ReadingNote) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from restime_gym.errors import InputError, suggest
 from restime_gym.support.durations import in_words
+from restime_gym.support.notes import warns_of_notes
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.dates import DAY
 from restime_plant.logs.fitting.basis import BASES, CLOCK, choose_basis
@@ -74,6 +75,7 @@ class Fit:
         }
 
 
+@warns_of_notes
 def fit_log(
     path: PathLike,
     *,

@@ -1,7 +1,6 @@
 """The stations of a line's sheet, and which of a log's machines work in parallel at one."""
 
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -11,6 +10,7 @@ from restime_gym.errors import InputError, suggest
 from restime_gym.files.lines import load_line
 from restime_gym.files.sheet.template import SHIFTS
 from restime_gym.support import checks
+from restime_gym.support.notes import gathered
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.body import tidy
 from restime_gym.tables.grids import Grid, read_grids
@@ -68,7 +68,7 @@ def hours_of(path: PathLike, encoding: str | None) -> str | None:
     """The hours that a line's sheet or file gives."""
     if not (is_line_file(path) or any(read_sheet(path, encoding).get(field_of(SHIFTS) or "", []))):
         return None
-    with warnings.catch_warnings(action="ignore"):  # about its other columns
+    with gathered():  # notes on its other columns
         return read_timed_line(path, encoding).hours
 
 

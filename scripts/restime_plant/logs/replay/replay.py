@@ -10,6 +10,7 @@ import numpy as np
 
 from restime_gym.errors import InputError
 from restime_gym.support.durations import in_words
+from restime_gym.support.notes import warns_of_notes
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.dates import as_datetime
 from restime_gym.timed.line import TimedLine
@@ -48,6 +49,7 @@ class Replay:
     notes: list[str]
 
 
+@warns_of_notes
 def replay_of(line: TimedLine, log: PathLike, **reading: Any) -> Replay:
     """Put a log's failures on a line's clock, at their weekdays and times of day.
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from restime_gym.errors import InputError, TooLargeError
 from restime_gym.support import storage
+from restime_gym.support.notes import warns_of_notes
 from restime_gym.support.quantities import decimal_mark
 from restime_gym.tables.grids import MAX_BYTES, Grid, decode, read_grids
 from restime_gym.tables.kinds import WORKBOOK_SUFFIXES, kind_of
@@ -19,6 +20,7 @@ from restime_plant.logs.writing.sheet import Changes, as_text
 from restime_plant.logs.writing.sheet_changes import HEADINGS, sheet_changes
 
 
+@warns_of_notes
 def fill_sheet(fit: Fit, source: Path, out: Path, encoding: str | None = None) -> list[str]:
     """Returns what the user should know of it."""
     if out.suffix.lower() != _suffix(source):
@@ -36,8 +38,7 @@ def fill_sheet(fit: Fit, source: Path, out: Path, encoding: str | None = None) -
     if grids[g].is_workbook:
         _write_workbook(data, grids, g, top, changes, out, notes)
     else:
-        with warnings.catch_warnings(action="ignore"):  # said when it was first read
-            _write_text(decode(data, source, encoding), grids[g], changes, out)
+        _write_text(decode(data, source, encoding), grids[g], changes, out)
     return notes
 
 
@@ -99,7 +100,7 @@ def _write_workbook(
             f"The sheet's format cannot be written, so {out} is an ordinary xlsx workbook, with "
             "the visible sheets' values and no formulas or styles."
         )
-    with warnings.catch_warnings(action="ignore"):  # about styles
+    with warnings.catch_warnings(action="ignore"):  # openpyxl's own, about styles
         # A formula that is written back has no value until a spreadsheet has opened it.
         book, formulas = (
             openpyxl.load_workbook(io.BytesIO(data), data_only=v) for v in (True, False)

@@ -6,6 +6,7 @@ from typing import Any
 
 from restime_gym.errors import InputError
 from restime_gym.files.lines import save_line
+from restime_gym.support.notes import warns_of_notes
 from restime_gym.timed.line import TimedLine
 from restime_gym.timed.pauses import Pause
 from restime_plant.logs.fitting.basis import CLOCK, WORKING, choose_basis
@@ -19,6 +20,7 @@ _FIGURES = ("mtbf", "mttr", "repair_cv", "short_mtbf", "short_mttr", "repair_tim
 _MOST_LENGTHS = 50_000  # at all stations together, which keeps a line's file small enough to load
 
 
+@warns_of_notes
 def fill_line(fit: Fit, source: Path, out: Path, encoding: str | None = None) -> list[str]:
     """Write a TOML or JSON file. Returns what the user should know of it."""
     notes: list[str] = []
