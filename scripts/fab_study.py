@@ -21,6 +21,7 @@ from restime_gym import Estimate, Fab, InputError, load_line, random_lines
 from restime_gym.errors import ResultWarning
 from restime_gym.fab import levers
 from restime_gym.support.plotting import picture_format, save_figure
+from restime_gym.support.quantities import DAY
 from sweep import fab_figures
 from sweep.fab_figures import BySet, Table
 from sweep.fab_runs import Figures, Runs
@@ -41,7 +42,6 @@ LEAD_TIMES = {
 }
 BY_RULE = {"none": Published(17.5, 1.92, 37.7), "qtcr": Published(9.4, 0.71, 37.5)}
 _MOST_PER_CENT, _MOST_POINTS = 4, 1.5  # of a lead time, and of the late share
-_DAY = 86400
 _FOLDER = click.Path(exists=True, path_type=Path)
 _FILE = click.Path(dir_okay=False, path_type=Path)
 # The tool groups, the fabs of that size, and how many of them triage is tuned on.
@@ -57,7 +57,7 @@ def _verdict(difference: float, most: float) -> str:
 def _lead_time_cells(published: float, seconds: Estimate[float] | None) -> list[str]:
     if seconds is None:
         return [f"{published:g}", "no lot finished", "", "**missed**"]
-    days = Estimate(seconds.mean / _DAY, seconds.half_width / _DAY)
+    days = Estimate(seconds.mean / DAY, seconds.half_width / DAY)
     apart = 100 * (days.mean / published - 1)
     return [f"{published:g}", f"{days:.2f}", f"{apart:+.1f} %", _verdict(apart, _MOST_PER_CENT)]
 

@@ -10,6 +10,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from restime_agents.training_env import WithTwin
 from restime_agents.vec_env import LineVecEnv
 from restime_gym.interface.model import model_of
+from restime_gym.support.quantities import DAY
 
 _RECALLED_STEPS = 1000  # by the running means
 
@@ -89,5 +90,5 @@ class LocalGroupEnv(GroupEnv):
     def _credit(self, rewards: Any, infos: list[dict[str, Any]]) -> Any:
         waiting = np.stack([info["waiting_by_step"] for info in infos], axis=1)
         late = np.stack([info["late_by_limit"] for info in infos], axis=1)
-        lot_days = self._steps @ waiting * (self._fab.interval / 86400)
+        lot_days = self._steps @ waiting * (self._fab.interval / DAY)
         return -(self._fab.scrap_weight * (self._limits @ late) + self._fab.wip_weight * lot_days).T

@@ -4,10 +4,11 @@ import collections
 from typing import Any, TypeAlias
 
 from restime_gym.fab.parts import Group, Order, Step
+from restime_gym.support.quantities import DAY, YEAR
 
 Described: TypeAlias = Any  # a Fab, whose module imports this one
 _FLOW_FACTOR = 1.6  # a usual lead time, over the time in process
-_LASTING = 10 * 365 * 86400  # an order that goes on for so many seconds is as good as endless
+_LASTING = 10 * YEAR  # an order that goes on for so many seconds is as good as endless
 
 
 def duration(order: Order) -> float:
@@ -21,7 +22,7 @@ def release_rate(order: Order) -> float:
     """The lots that an order releases in a second, while it lasts."""
     if order.every is not None:
         return order.lots / order.every
-    return order.lots * len(order.releases) / max(order.releases[-1], 86400)
+    return order.lots * len(order.releases) / max(order.releases[-1], DAY)
 
 
 def visits(steps: tuple[Step, ...]) -> list[float]:
@@ -51,7 +52,7 @@ def default_weights(fab: Described) -> tuple[float, float]:
     lots = lots or dict(collections.Counter(lot.route for lot in fab.lots))
     total = sum(lots.values())
     passes = sum(lots.get(limit.route, 0) for limit in fab.limits) / total
-    days = sum(count * raw_time(fab, route) for route, count in lots.items()) / total / 86400
+    days = sum(count * raw_time(fab, route) for route, count in lots.items()) / total / DAY
     return float(f"{0.5 / max(passes, 1):.2g}"), float(f"{0.5 / (_FLOW_FACTOR * days):.2g}")
 
 

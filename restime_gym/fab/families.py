@@ -9,8 +9,8 @@ from restime_gym.fab import capacity
 from restime_gym.fab.description import Fab
 from restime_gym.fab.parts import Group, Step
 from restime_gym.interface.families import FAMILIES, Draw, Family
+from restime_gym.support.quantities import DAY, HOUR, MINUTE
 
-MINUTE, HOUR, DAY = 60, 3600, 86400
 _TRAVEL = 450
 _HOT_SHARE = 0.03
 _MOST_STRETCH = 1.5  # of a group's process times, to keep its whole number of tools busy

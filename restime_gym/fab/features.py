@@ -17,10 +17,10 @@ from restime_gym.fab import capacity
 from restime_gym.fab.batch import sizes_of
 from restime_gym.fab.description import Fab
 from restime_gym.fab.observations import ENTRIES
+from restime_gym.support.quantities import HOUR
 
 _TRAITS = 14
 WIDTH = 3 * len(ENTRIES) + _TRAITS
-_HOUR = 3600 * TICKS
 Array = NDArray[Any]
 
 
@@ -97,7 +97,7 @@ def _traits(fab: Fab, steps: Array, flows: Array) -> NDArray[np.float32]:
         return np.asarray(sums / np.maximum(totals, 1e-30))
 
     def log_hours(ticks: Any) -> Array:
-        return np.asarray(np.log(ticks / _HOUR + 0.1) / 1.5)
+        return np.asarray(np.log(ticks / (HOUR * TICKS) + 0.1) / 1.5)
 
     late_in_days = fab.scrap_weight / max(fab.wip_weight, 1e-9)
     traits = [

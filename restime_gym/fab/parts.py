@@ -12,8 +12,9 @@ from typing import Any, NamedTuple, TypeVar
 from restime_gym.errors import InputError, refuse_unknown, suggest
 from restime_gym.support import checks
 from restime_gym.support.durations import seconds
+from restime_gym.support.quantities import YEAR
 
-SHORTEST, LONGEST = 1e-3, 200 * 365 * 86400  # seconds
+SHORTEST, LONGEST = 1e-3, 200 * YEAR  # seconds
 MAX_TOOLS = 100_000
 MAX_PLANS = 16
 MAX_BATCH = 1_000

@@ -15,10 +15,11 @@ from restime_gym.errors import InputError, refuse_unknown, suggest
 from restime_gym.support import checks
 from restime_gym.support.durations import seconds
 from restime_gym.support.faults import Faults
+from restime_gym.support.quantities import YEAR
 
 WAITING, BLOCKED, RUNNING, TRAVELLING = STATUSES = ("waiting", "blocked", "running", "travelling")
 _MOST_ENTRIES = 1_000_000
-_LONGEST = 10_000 * 365 * 86400
+_LONGEST = 10_000 * YEAR
 Entries: TypeAlias = Sequence[Mapping[str, Any] | tuple[Any, ...]]
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from restime_gym.events.kernel.records import BUSY, DOWN, IDLE, SERVICE, TICKS
 from restime_gym.fab.batch import FabBatch
 from restime_gym.rendering.text import paint
+from restime_gym.support.quantities import DAY, HOUR, MINUTE
 
 TOOL_NAMES = ("working", "idle", "in maintenance", "down")
 LOT_NAMES = ("lost to its limit", "under an hour to spare", "more to spare", "under no limit")
@@ -44,8 +45,8 @@ def fab_scene(batch: FabBatch, row: int, produced: int, late: int) -> FabScene:
             batch.line.names, tools, queues, strict=True
         )
     ]
-    days, minutes = divmod(int(clock["now"]) // TICKS // 60, 24 * 60)
-    time = f"day {days + 1}, {minutes // 60:02}:{minutes % 60:02}"
+    days, seconds = divmod(int(clock["now"]) // TICKS, DAY)
+    time = f"day {days + 1}, {seconds // HOUR:02}:{seconds % HOUR // MINUTE:02}"
     summary = (
         f"{time}   finished {produced}   late passes {late}   lots in the fab {clock['parts']}"
     )

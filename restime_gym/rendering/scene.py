@@ -16,8 +16,9 @@ from restime_gym.cycles.queues import NEVER
 from restime_gym.events.kernel import records
 from restime_gym.interface.batch import AnyBatch
 from restime_gym.support.durations import in_words, natural_unit
+from restime_gym.support.quantities import DAY, HOUR, MINUTE, WEEK
 from restime_gym.timed.batch import TimedBatch
-from restime_gym.timed.hours import DAY, DAYS, WEEK
+from restime_gym.timed.hours import DAYS
 from restime_gym.variants.base import VariantBatch
 
 URGENCY_NAMES = ("fresh", "half its time left", "about to spoil", "no limit")
@@ -163,9 +164,14 @@ def _timed_clock(batch: TimedBatch, row: int) -> str:
     """The time since the start, or of the week. A step never ends while the line is closed."""
     now, calendar = int(batch.plants.clock["now"][row]) // records.TICKS, batch.layout.calendar
     if not (calendar.closes or any(pause.at for pause in batch.line.pauses)):
-        return f"time {now // 3600}:{now // 60 % 60:02}:{now % 60:02}"
+        return f"time {clock_time(now)}"
     day, time = divmod((now + calendar.origin // records.TICKS) % WEEK, DAY)
-    return f"{DAYS[day].title()} {time // 3600:02}:{time // 60 % 60:02}:{time % 60:02}"
+    return f"{DAYS[day].title()} {clock_time(time).zfill(8)}"
+
+
+def clock_time(seconds: int) -> str:
+    """As in "7:05:00"."""
+    return f"{seconds // HOUR}:{seconds % HOUR // MINUTE:02}:{seconds % MINUTE:02}"
 
 
 def _timed_parts(batch: TimedBatch, row: int, s: int, count: int) -> list[Part]:

@@ -11,6 +11,7 @@ from restime_gym.errors import InputError, suggest
 from restime_gym.interface.line import checked_limits, checked_names
 from restime_gym.support import checks
 from restime_gym.support.durations import seconds
+from restime_gym.support.quantities import YEAR
 from restime_gym.timed import pauses as planned
 from restime_gym.timed.consistency import MAX_PARTS
 from restime_gym.timed.hours import weekly_spans
@@ -21,7 +22,7 @@ MAX_BATCH = 100_000
 MAX_LOGGED = 100_000
 MAX_WINDOWS = 200
 MAX_CV = 10
-SHORTEST, LONGEST = 1e-3, 100 * 365 * 86400  # seconds
+SHORTEST, LONGEST = 1e-3, 100 * YEAR  # seconds
 
 T = TypeVar("T")
 _duration = functools.partial(seconds, low=SHORTEST, high=LONGEST)

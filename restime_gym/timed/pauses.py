@@ -10,11 +10,11 @@ from typing import Any, NamedTuple, TypeVar
 from restime_gym.errors import InputError, refuse_unknown, suggest
 from restime_gym.support import checks
 from restime_gym.support.durations import in_words, seconds
+from restime_gym.support.quantities import YEAR
 from restime_gym.timed.hours import weekly_times
 
 MAX_PAUSES = 1000
 MAX_LISTED_STOPS = 1_000_000
-_YEAR = 365 * 86400
 T = TypeVar("T")
 
 
@@ -110,13 +110,13 @@ def _station(given: object, names: Sequence[str]) -> int:
 
 def _pause(fields: Mapping[str, Any], names: Sequence[str]) -> Pause:
     at, every, name = fields.get("at"), fields.get("every"), fields.get("name", "pause")
-    length = seconds("length", fields.get("length"), 1e-3, _YEAR)
+    length = seconds("length", fields.get("length"), 1e-3, YEAR)
     if re.fullmatch(r"\d?\d:\d\d", str(fields.get("start"))):
         raise InputError(
             f"start is {fields['start']!r}; give the time from the first opening, such as '2 h', "
             "or a time of day as at."
         )
-    start = seconds("start", fields.get("start", 0), 0, _YEAR)
+    start = seconds("start", fields.get("start", 0), 0, YEAR)
     if (at is None) == (every is None) or (at is not None and start):
         raise InputError("give either at, a time of day, or every, with a start if it has one.")
     if isinstance(at, datetime.time) and not at.second:  # TOML's own kind of time
@@ -124,7 +124,7 @@ def _pause(fields: Mapping[str, Any], names: Sequence[str]) -> Pause:
     if every is None:
         weekly_times("at", at)
     else:
-        every = seconds("every", every, 1e-3, _YEAR)
+        every = seconds("every", every, 1e-3, YEAR)
         if length >= every:
             raise InputError(f"length is {in_words(length)}; give less than every.")
         if start > every:
@@ -141,7 +141,7 @@ def _stop(fields: Mapping[str, Any], names: Sequence[str], parallel: Sequence[in
     station = _station(fields.get("station"), names)
     return ListedStop(
         station,
-        seconds("start", fields.get("start"), 0, 100 * _YEAR),
-        seconds("length", fields.get("length"), 1e-3, 100 * _YEAR),
+        seconds("start", fields.get("start"), 0, 100 * YEAR),
+        seconds("length", fields.get("length"), 1e-3, 100 * YEAR),
         checks.whole("machine", fields.get("machine", 1), 1, parallel[station - 1]),
     )

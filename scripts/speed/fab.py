@@ -21,10 +21,11 @@ from restime_gym.fab.batch import FabBatch
 from restime_gym.fab.parts import Order
 from restime_gym.policies.driver import Driver
 from restime_gym.support import draws
+from restime_gym.support.quantities import DAY, MINUTE
 from speed.timing import Rows, race, seconds
 
 _PLAIN_FAB = Path(__file__).resolve().parents[2] / "tests" / "plain_fab.py"
-_GROUPS, _DAY = 106, 86400
+_GROUPS = 106
 _DAYS, _PEER_STEPS, _ROUNDS, _STEPS = 24, 5_000, 5, 100
 _FIRST_USE = """
 from restime_baselines import make_policy
@@ -65,9 +66,9 @@ def _against_simpy(fab: Fab, name: str) -> Rows:
     def go_on() -> None:
         goal = started() + _PEER_STEPS
         while started() < goal and peer.totals["in the fab"]:
-            peer.env.run(peer.env.now + ticks(60))
+            peer.env.run(peer.env.now + ticks(MINUTE))
 
-    peer.run(_DAY)  # at first all lots wait, and the peer looks through them all
+    peer.run(DAY)  # at first all lots wait, and the peer looks through them all
     ours, steps = _evaluation(fab, _DAYS)
     our_time, peer_time, ratio = race(ours, go_on, _ROUNDS, steps / _PEER_STEPS)
     yield (
@@ -119,7 +120,7 @@ def _memory(fab: Fab) -> Rows:
     batch.seed(draws.consecutive(0, 1))
     batch.reset()
     for days in (60, 540):
-        Driver(batch, policy).run(ticks(days * _DAY))
+        Driver(batch, policy).run(ticks(days * DAY))
         size, lots = sum(a.nbytes for a in batch.plants), int(batch.plants.clock["parts"][0])
         sizes.append(f"{size / 1e6:.1f} MB for {lots:,} lots")
     yield "memory after 600 days and after 60", sizes[1], sizes[0], "", ""

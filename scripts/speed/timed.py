@@ -14,6 +14,7 @@ from restime_gym.catalog import TIMED_LINES
 from restime_gym.interface.model import model_of
 from restime_gym.policies.driver import Driver
 from restime_gym.support import draws
+from restime_gym.support.quantities import HOUR
 from restime_gym.timed.batch import TimedBatch
 from speed.simpy_timed import SimpyLine
 from speed.timing import Rows, race
@@ -45,8 +46,8 @@ def _simpy(steps: int, step_time: float) -> int:
 
 def _against_simpy() -> Rows:
     ours, parts = _evaluation(_LINE, _CAPS)
-    peer_parts = _simpy(1, _HOURS * 3600)
-    our_time, peer_time, ratio = race(ours, lambda: _simpy(1, _HOURS * 3600), 9, parts / peer_parts)
+    peer_parts = _simpy(1, _HOURS * HOUR)
+    our_time, peer_time, ratio = race(ours, lambda: _simpy(1, _HOURS * HOUR), 9, parts / peer_parts)
     rates = (
         f"{parts / our_time / 1e6:.1f}M parts/s",
         f"SimPy, {peer_parts / peer_time / 1e3:.0f}k",

@@ -7,18 +7,18 @@ from matplotlib.figure import Figure
 from restime_gym import Estimate
 from restime_gym.rendering.fab_chart import draw_trade_off
 from restime_gym.support.estimates import estimate
+from restime_gym.support.quantities import DAY
 from sweep.fab_runs import Figures
 
 Table = list[list[str]]
 BySet = dict[str, dict[str, Figures]]  # and by rule
 TARGETS = {"LVHM": (3.0, 38.5), "HVLM": (2.0, 43.0)}  # the late share in per cent, and days
-_DAY = 86400
 # Each measure's heading, factor and format.
 _COLUMNS = {
     "late_share": ("late (%)", 100, ".1f"),
     "hours_late": ("hours late", 1, ".2f"),
-    "regular_lead_time": ("regular lots (days)", 1 / _DAY, ".1f"),
-    "hot_lead_time": ("hot lots (days)", 1 / _DAY, ".1f"),
+    "regular_lead_time": ("regular lots (days)", 1 / DAY, ".1f"),
+    "hot_lead_time": ("hot lots (days)", 1 / DAY, ".1f"),
     "on_time_share": ("on time (%)", 100, ".0f"),
     "production_rate": ("finished a day", 24, ".1f"),
     "scrap_rate": ("scrapped a day", 24, ".1f"),

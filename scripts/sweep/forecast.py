@@ -22,9 +22,11 @@ from restime_gym.events.state.snapshot import parts_by_record
 from restime_gym.events.state.start import as_records, copy_of
 from restime_gym.interface.floor import RUNNING, WAITING, Part
 from restime_gym.policies.driver import Driver
+from restime_gym.rendering.scene import clock_time
 from restime_gym.support import draws
+from restime_gym.support.quantities import DAY, HOUR, MINUTE, WEEK
 from restime_gym.tables.writer import write_csv
-from restime_gym.timed.hours import DAY, DAYS, WEEK
+from restime_gym.timed.hours import DAYS
 from restime_gym.timed.layout import layout_of
 from restime_plant import make_forecast
 from restime_plant.forecast import fates
@@ -34,7 +36,7 @@ _HEADER = (
     *("Lot", "Station", "Status", "Machine", "Waited (min)", "Limit running (min)"),
     *("Product", "Step", "Priority", "Due in (min)", "Dedicated to"),
 )
-_HOUR, _RUNS = 3600, 20
+_RUNS = 20
 
 
 class Case(NamedTuple):
@@ -50,7 +52,7 @@ class Case(NamedTuple):
 
 
 def _minutes(time: float | None) -> str:
-    return "" if time is None else f"{time / 60:.1f}"
+    return "" if time is None else f"{time / MINUTE:.1f}"
 
 
 def _next_dedicated(line: TimedLine | Fab, part: Part) -> int | None:
@@ -105,7 +107,7 @@ def _time_of_week(line: TimedLine | Fab, now: float) -> str | None:
     if isinstance(line, Fab):
         return None
     day, time = divmod(int(now + layout_of(line).calendar.origin / TICKS) % WEEK, DAY)
-    return f"{DAYS[day]} {time // 3600}:{time // 60 % 60:02}:{time % 60:02}"
+    return f"{DAYS[day]} {clock_time(time)}"
 
 
 def outcomes(case: Case, seed: int = 0) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
@@ -165,9 +167,9 @@ def cases() -> dict[str, Case]:
     """Those that `main` reports."""
     fab = cast(Fab, random_lines("fab", 1, 0, machines=16)[0])
     return {
-        "`Dairy-v0`": Case(TIMED_LINES["Dairy-v0"], "none", _HOUR, _HOUR, 3000),
-        "`Bakery-v0`": Case(TIMED_LINES["Bakery-v0"], "none", 2 * _HOUR, 8 * _HOUR, 1500),
-        "`FabSegment-v0`": Case(TIMED_LINES["FabSegment-v0"], "none", 6 * _HOUR, DAY, 1200),
+        "`Dairy-v0`": Case(TIMED_LINES["Dairy-v0"], "none", HOUR, HOUR, 3000),
+        "`Bakery-v0`": Case(TIMED_LINES["Bakery-v0"], "none", 2 * HOUR, 8 * HOUR, 1500),
+        "`FabSegment-v0`": Case(TIMED_LINES["FabSegment-v0"], "none", 6 * HOUR, DAY, 1200),
         "a fab of 16 groups, `qtcr`": Case(fab, "qtcr", DAY, 100 * DAY, 1500, 100),
         "the same, with later tools not named": Case(fab, "qtcr", DAY, 100 * DAY, 1500, 100, False),
     }

@@ -6,8 +6,8 @@ from typing import Any
 
 from restime_gym import Fab
 from restime_gym.interface.families import FAMILIES, Draw
+from restime_gym.support.quantities import DAY, HOUR, MINUTE
 
-HOUR, DAY = 3600, 86400
 Fields = dict[str, Any]
 
 
@@ -42,7 +42,7 @@ def _heavy_setups(fab: Fields, draw: Draw) -> None:
 
 def _tiny_limits(fab: Fields, draw: Draw) -> None:
     for limit in fab["limits"]:
-        limit["time"] = draw.whole(5, 15) * 60
+        limit["time"] = draw.whole(5, 15) * MINUTE
 
 
 def _long_limits(fab: Fields, draw: Draw) -> None:

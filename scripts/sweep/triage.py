@@ -11,7 +11,8 @@ from restime_gym.fab import capacity
 from restime_gym.fab.batch import CannotKeepUpError, FabBatch
 from restime_gym.policies.driver import Driver
 from restime_gym.support import draws
-from sweep.hard_fabs import CHANGES, DAY, faster, hard_fab
+from restime_gym.support.quantities import DAY
+from sweep.hard_fabs import CHANGES, faster, hard_fab
 
 _STABLE = 0.003  # of the lots released, the share that may pile up
 _HALVINGS, _RELEASES = 5, 6000

@@ -10,6 +10,7 @@ from restime_gym.policies.base import Predictor
 from restime_gym.policies.driver import Driver
 from restime_gym.support import draws
 from restime_gym.support.estimates import Estimate, estimate
+from restime_gym.support.quantities import HOUR
 
 _WORK = 2e9  # of all the episodes, as `Model.length_for` takes it
 _FEWEST, _MOST = 2, 32
@@ -25,4 +26,4 @@ def hourly_reward(line: Any, policy: Predictor, seed: int) -> Estimate[float]:
     driver, returns = Driver(batch, policy), np.zeros(batch.size)
     for _ in range(EPISODE_CYCLES):
         returns += batch.advance(driver.decide())[1]
-    return estimate(returns * 3600 / (EPISODE_CYCLES * line.step_time))
+    return estimate(returns * HOUR / (EPISODE_CYCLES * line.step_time))

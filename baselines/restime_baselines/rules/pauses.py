@@ -1,5 +1,6 @@
 """Which pauses a rule on a timed line watches, and how far ahead it may look."""
 
+from restime_gym.support.quantities import HOUR, MINUTE
 from restime_gym.timed.layout import layout_of
 from restime_gym.timed.line import TimedLine
 
@@ -30,7 +31,7 @@ def notices(line: TimedLine, limit: int) -> list[float]:
     """Round times from 0 upwards, in seconds. A policy sees under twice the longest limit ahead."""
     start, _, allowed = line.limits[limit]
     time = allowed + stay(line, start - 1)
-    unit = next((unit for unit in (3600, 600, 60, 10, 1) if time >= 8 * unit), 0.125)
+    unit = next((unit for unit in (HOUR, 10 * MINUTE, MINUTE, 10, 1) if time >= 8 * unit), 0.125)
     horizon = 2 * max(other.limit for other in line.limits)
     rounded = {float(round(share * time / unit) * unit) for share in _SHARES}
     return sorted(notice for notice in rounded if notice < horizon)

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 from restime_baselines.rules.form import CapForm
 from restime_gym.policies.caps import Clause, PauseClause
+from restime_gym.support.quantities import HOUR, MINUTE
+from restime_gym.support.wording import plural
 
 
 def sentences(form: CapForm, caps: Sequence[int], clauses: Sequence[Clause] = ()) -> list[str]:
@@ -62,9 +64,9 @@ def restart_sentence(form: CapForm, limit: int, level: int, above: int | None = 
 def _time(seconds: float) -> str:
     """As in "4 minutes", in the largest unit that gives it exactly."""
     unit, size = "second", 1
-    if seconds % 60 == 0:
-        unit, size = ("hour", 3600) if seconds % 3600 == 0 else ("minute", 60)
-    return f"{seconds / size:g} {unit}{'' if seconds == size else 's'}"
+    if seconds % MINUTE == 0:
+        unit, size = ("hour", HOUR) if seconds % HOUR == 0 else ("minute", MINUTE)
+    return f"{seconds / size:g} {plural(unit, seconds / size)}"
 
 
 def _parts(form: CapForm, limit: int, cap: int) -> str:

@@ -1,8 +1,7 @@
 """What a state leaves open: the assumptions made, and whether they decide the answer."""
 
 import dataclasses
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -13,10 +12,12 @@ from restime_gym.events.state.placing import placed
 from restime_gym.events.state.site import Site
 from restime_gym.events.state.start import Array, Start
 from restime_gym.interface.floor import RUNNING, WAITING, Part
+from restime_gym.support.quantities import MINUTE
+from restime_gym.support.wording import first_few
 from restime_plant.forecast.futures import Futures, Run
 
 _TRIAL_FUTURES = 200
-_RESOLUTIONS = (60 * TICKS, 6 * TICKS, TICKS)
+_RESOLUTIONS = (MINUTE * TICKS, 6 * TICKS, TICKS)
 _DECISIVE = 0.1  # a change in a part's chance
 
 
@@ -58,6 +59,9 @@ class Doubts:
     horizon: int
     run: Run
 
+    def _some(self, positions: Iterable[int]) -> str:
+        return first_few((name_of(self.state, k) for k in positions), 1)
+
     def _largest_change(self, parts: list[Part]) -> tuple[int, float, float] | None:
         """The part whose chance changes most with these parts instead, if that is decisive."""
         state = self.state
@@ -78,7 +82,7 @@ class Doubts:
         if not guessed:
             return []
         text = (
-            f"{_some(lambda k: name_of(self.state, k), guessed)}: a limit that began at an earlier "
+            f"{self._some(guessed)}: a limit that began at an earlier "
             "step is taken to have run with no wait before this one."
         )
         if is_settled:
@@ -142,7 +146,7 @@ class Doubts:
         if not lacking:
             return []
         return [
-            f"{_some(lambda k: name_of(self.state, k), lacking)}: the step needs the tool of an "
+            f"{self._some(lacking)}: the step needs the tool of an "
             "earlier one, and none is named, so any may take the lot. That flatters it. Give the "
             "tool's number under 'Dedicated to'."
         ]
@@ -155,7 +159,7 @@ class Doubts:
         if any(machine.back_in is not None for machine in state.machines):
             found.append("A repair's expected end is taken as certain.")
         if raw := [k for k, records in enumerate(self.start.records) if not records]:
-            names = _some(lambda k: name_of(state, k), raw)
+            names = self._some(raw)
             found.append(
                 f"{names}: raw parts are not followed, since they are not yet on the line."
             )
@@ -188,8 +192,3 @@ def _of_a_fab(site: Site, fab: Fab, state: FloorState, start: Start) -> list[str
         ),
     }
     return [text for text, applies in assumed.items() if applies]
-
-
-def _some(name: Callable[[int], str], positions: Any) -> str:
-    more = len(positions) - 1
-    return name(positions[0]) + (f" and {more:,} more" if more else "")

@@ -12,12 +12,13 @@ from restime_gym.events.state.start import Array, Start, as_records, copy_of
 from restime_gym.fab.holds import holds
 from restime_gym.policies.driver import Driver
 from restime_gym.support.estimates import t_quantile
+from restime_gym.support.quantities import HOUR
 from restime_plant.forecast.futures import Futures, Hold, Run, event_model
 from restime_plant.forecast.result import Decision, Holding
 
 FEWEST_FUTURES = 100
 _QUICK, _BUDGET = 3e6, 2.4e7  # events: a moment's work, and several seconds' in a fab
-_LONGEST_FAB_HOLD = 4 * 3600 * TICKS
+_LONGEST_FAB_HOLD = 4 * HOUR * TICKS
 _MOST_SETTLING = 3  # usual horizons
 
 

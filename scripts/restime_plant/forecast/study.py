@@ -16,6 +16,7 @@ from restime_gym.policies.base import PolicyLike
 from restime_gym.policies.driver import check_policy
 from restime_gym.support import checks
 from restime_gym.support.durations import seconds
+from restime_gym.support.quantities import DAY, HOUR, YEAR
 from restime_plant.forecast.doubts import Doubts, by_part, name_of, with_rounding
 from restime_plant.forecast.futures import Futures, Run, event_model
 from restime_plant.forecast.holding import compare_holds
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Duration = float | str | timedelta
-_HOUR, _YEAR = 3600, 365 * 86400
 _FEWEST, _MOST, _QUICK = 200, 1000, 5e6  # futures by default, and the events that they may take
 _MARKS = 12
 
@@ -99,8 +99,8 @@ def make_forecast(
             '--now "Tue 14:30".'
         )
     usual = model.round_length(ticks(_usual_horizon(line)))
-    length = usual if horizon is None else ticks(seconds("horizon", horizon, 1e-3, _YEAR))
-    hold_for = None if hold is None else ticks(seconds("hold", hold, 1e-3, _YEAR))
+    length = usual if horizon is None else ticks(seconds("horizon", horizon, 1e-3, YEAR))
+    hold_for = None if hold is None else ticks(seconds("hold", hold, 1e-3, YEAR))
     count = int(np.clip(_QUICK / (model.event_rate * length / TICKS), _FEWEST, _MOST)) // 100 * 100
     if futures is not None:
         count = checks.whole("futures", futures, 20, 100_000)
@@ -136,11 +136,11 @@ def make_forecast(
 def _usual_horizon(line: TimedLine | Fab) -> float:
     """A timed line's is long enough for a part to cross it at its limits, and two hours or so."""
     if isinstance(line, Fab):
-        longest = max((limit.time for limit in line.limits), default=_HOUR)
-        return min(24 * _HOUR, 100 * longest)
+        longest = max((limit.time for limit in line.limits), default=HOUR)
+        return min(DAY, 100 * longest)
     crossing = sum(line.process_time) + sum(line.min_residence) + sum(filter(None, line.transit))
     crossing += sum(limit for *_, limit in line.limits)
-    return max(1.25 * crossing, min(2 * _HOUR, 10_000 / min(line.rates)))
+    return max(1.25 * crossing, min(2 * HOUR, 10_000 / min(line.rates)))
 
 
 def _parts(site: Site, state: FloorState, start: Start, run: Run) -> tuple[PartForecast, ...]:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from restime_gym import Estimate, Fab
 from restime_gym.support.durations import in_words
+from restime_gym.support.wording import first_few, plural
 from restime_plant.forecast.futures import event_model
 from restime_plant.forecast.result import Decision, Findings, PartForecast, Range
 
@@ -48,7 +49,7 @@ def _under(forecast: Findings) -> str:
 
 
 def _parts_word(forecast: Findings, count: float = 2) -> str:
-    return ("lot" if isinstance(forecast.line, Fab) else "part") + ("" if count == 1 else "s")
+    return plural("lot" if isinstance(forecast.line, Fab) else "part", count)
 
 
 def _number(value: float) -> str:
@@ -58,8 +59,7 @@ def _number(value: float) -> str:
 
 
 def _names(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_NAMES
-    return ", ".join(names[:_MOST_NAMES]) + (f" and {more:,} more" if more > 0 else "")
+    return first_few(names, _MOST_NAMES)
 
 
 def _advice(forecast: Findings) -> list[str]:
@@ -97,14 +97,17 @@ def _decision(forecast: Findings, decision: Decision) -> str:
     elif decision.until_repair_of:
         most = in_words(decision.hold_for)
         how_long = f"until {decision.until_repair_of} has a machine back (at most {most})"
-    size = _worth(forecast, gain)
+    size, why = _size(forecast, gain), _why(forecast, decision)
     if decision.better == "hold":
-        text = f"Hold {station} {how_long}. That gains {size}: {_why(forecast, decision)}."
+        text = f"Hold {station} {how_long}. That saves more than it costs: {why}."
+        text += f" The net gain equals {size}."
     elif decision.better == "release":
         is_capped = forecast.policy != "none" and not decision.policy_holds
         how = f", as far as {forecast.policy} allows" if is_capped else " now"
-        text = f"Release at {station}{how}. A hold {how_long} loses {size}: "
-        text += f"{_why(forecast, decision)}."
+        text = (
+            f"Start the {_parts_word(forecast)} at {station}{how}. Holding them {how_long} would "
+            f"cost more than it saves: {why}. The net loss would equal {size}."
+        )
     elif gain.half_width < 1e-9:
         text = f"At {station} it makes no difference: a hold {how_long} changes nothing."
     else:
@@ -118,11 +121,11 @@ def _decision(forecast: Findings, decision: Decision) -> str:
     return text
 
 
-def _worth(forecast: Findings, gain: Estimate[float]) -> str:
+def _size(forecast: Findings, gain: Estimate[float]) -> str:
     """A late pass costs a fab a small part of a lot, so it is the better unit there."""
     line, unit, each = forecast.line, _parts_word(forecast), 1.0
     if isinstance(line, Fab) and line.scrap_weight and line.late != "scrap":
-        unit, each = "late passes' worth", line.scrap_weight
+        unit, each = "late passes", line.scrap_weight
     return f"{_number(abs(gain.mean) / each)} ± {_number(gain.half_width / each)} {unit}"
 
 
@@ -134,9 +137,7 @@ def _why(forecast: Findings, decision: Decision) -> str:
         lateness = f"as many {word}"
     finished = f"{_number(abs(output))} {'more' if output > 0 else 'fewer'} finished"
     if isinstance(forecast.line, Fab):
-        finished = (
-            f"{_number(abs(output))} lots' worth {'more' if output > 0 else 'less'} work done"
-        )
+        finished = f"{'more' if output > 0 else 'less'} work done, by {_number(abs(output))} lots"
     if abs(output) < _LEAST:
         finished = "the same output"
     return f"{lateness}, and {finished}"

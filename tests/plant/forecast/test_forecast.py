@@ -186,7 +186,9 @@ def test_releasing_wins_when_nothing_is_at_risk_and_overrules_a_policy():
     forecast = make_forecast(BALANCED, FloorState(), hold="10 min", futures=20)
     (decision,) = forecast.holding.decisions
     assert (decision.better, decision.output, decision.late) == ("release", -5, 0)
-    assert "- Release at Mixer now. A hold for 10 min loses 5.0 ± 0 parts: as many" in str(forecast)
+    advice = "- Start the parts at Mixer now. Holding them for 10 min would cost more than it saves"
+    assert f"{advice}: as many" in str(forecast)
+    assert "The net loss would equal 5.0 ± 0 parts." in str(forecast)
     state = FloorState(waiting(1), down(1, back_in="1 min"))
     capped = make_forecast(BALANCED, state, make_policy("kanban", BALANCED, caps=[1]), futures=20)
     assert capped.holding.decisions[0].policy_holds and "kanban holds it" in str(capped)
