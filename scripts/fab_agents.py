@@ -20,12 +20,13 @@ import torch
 from restime_agents import load_agent
 from restime_agents.training import train
 from restime_baselines import make_policy
-from restime_baselines.rules.fab_rules import FabRule
+from restime_baselines.rules.fab_rules import constant_rule
 from restime_gym.catalog import FAB_ID, SMALL_FAB_ID, fab_of
-from restime_gym.fab.levers import NO_CONTROL, TRIAGE
 from restime_gym.support import storage
 from restime_gym.support.blas import one_blas_thread
 from restime_gym.support.estimates import estimate
+from sweep.fab_figures import markdown
+from sweep.fab_runs import RANKING_ALONE
 
 FIRST_SEED = 3_000_000
 _KIND, _VERSION = "fab-attempt", 1
@@ -56,13 +57,12 @@ def _shared(env_id: str, steps: int, **settings: bool) -> Any:
 def attempts(env_id: str, budget: Budget) -> dict[str, Callable[[], Any]]:
     """How to make each policy, by its row in the table."""
     fab, other = fab_of(env_id), next(name for name in BUDGETS if name != env_id)
-    admitting = {"action": np.tile((TRIAGE[0], NO_CONTROL[1]), len(fab.groups))}
     shared = functools.partial(_shared, env_id, budget.shared_steps)
     return {
         "`triage`": lambda: make_policy("triage", fab),
         "`none`": lambda: make_policy("none", fab),
         "`qtcr`": lambda: make_policy("qtcr", fab),
-        "`triage`, admitting every lot": lambda: FabRule(fab, "admitting", admitting),
+        "`triage`, admitting every lot": lambda: constant_rule(fab, "admitting", RANKING_ALONE),
         "unaided PPO": lambda: _unaided(env_id, budget.unaided_steps),
         "shared network, the fab's reward": lambda: shared(local=False),
         "shared network, less a twin's reward": lambda: shared(local=False, paired=True),
@@ -101,10 +101,7 @@ def study(env_id: str, budget: Budget, folder: Path) -> dict[str, dict[str, list
 
 def table(results: dict[str, dict[str, list[float]]]) -> str:
     """Each attempt beside triage, in Markdown. A gain within its interval is called level."""
-    rows = [
-        "| policy | return | over `triage`, paired | | late passes | lot-days |",
-        "|---" * 6 + "|",
-    ]
+    rows = [["policy", "return", "over `triage`, paired", "", "late passes", "lot-days"]]
     for name, found in results.items():
         gain = estimate(np.subtract(found["return"], results["`triage`"]["return"]))
         verdict = "ahead" if gain.mean > 0 else "behind"
@@ -118,8 +115,8 @@ def table(results: dict[str, dict[str, list[float]]]) -> str:
         ]
         if name == "`triage`":
             cells[2:4] = "", ""
-        rows.append(f"| {' | '.join(cells)} |")
-    return "\n".join(rows).replace(" -", " −")
+        rows.append(cells)
+    return markdown(rows).replace(" -", " −")
 
 
 def main() -> None:

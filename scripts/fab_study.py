@@ -7,7 +7,6 @@ Kopp, Hassoun, Kalir and Mönch, "Integrating critical queue time constraints in
 simulation models", Winter Simulation Conference 2020.
 """
 
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,15 +15,14 @@ import click
 import numpy as np
 
 from restime_baselines import make_policy
-from restime_baselines.rules.fab_rules import FabRule
+from restime_baselines.registry import build_policy
+from restime_baselines.rules.fab_rules import FabRule, constant_rule
 from restime_gym import Estimate, Fab, InputError, load_line, random_lines
-from restime_gym.errors import ResultWarning
-from restime_gym.fab import levers
 from restime_gym.support.plotting import picture_format, save_figure
 from restime_gym.support.quantities import DAY
 from sweep import fab_figures
 from sweep.fab_figures import BySet, Table
-from sweep.fab_runs import Figures, Runs
+from sweep.fab_runs import RANKING_ALONE, Figures, Runs
 
 
 class Published(NamedTuple):
@@ -104,8 +102,7 @@ def rule_table(results: Mapping[str, Figures]) -> Table:
 
 
 def _print_markdown(rows: Table) -> None:
-    header, *body = (f"| {' | '.join(row)} |" for row in rows)
-    click.echo("\n".join([header, "|---" * len(rows[0]) + "|", *body, ""]))
+    click.echo(fab_figures.markdown(rows) + "\n")
 
 
 def _read(name: str, folder: Path) -> Fab:
@@ -121,11 +118,10 @@ def _read(name: str, folder: Path) -> Fab:
 
 
 def _rules(fab: Fab) -> dict[str, FabRule]:
-    ranking_alone = np.tile((levers.TRIAGE[0], levers.NO_CONTROL[1]), len(fab.groups))
     return {
         "none": make_policy("none", fab),
         "qtcr": make_policy("qtcr", fab),
-        "triage, no admission": FabRule(fab, "triage, no admission", {"action": ranking_alone}),
+        "triage, no admission": constant_rule(fab, "triage, no admission", RANKING_ALONE),
         "triage": make_policy("triage", fab),
     }
 
@@ -169,8 +165,7 @@ def _study_generated(runs: Runs, sizes: Sizes) -> None:
         for k, fab in enumerate(random_lines("fab", count, _FRESH_SEED, groups)):
             rules = {name: make_policy(name, fab) for name in ("none", "qtcr", "triage")}
             if k < tuned:
-                with warnings.catch_warnings(action="ignore", category=ResultWarning):
-                    rules["tuned"] = make_policy("triage", fab, tune_days=_TUNE_DAYS)
+                rules["tuned"] = build_policy("triage", fab, tune_days=_TUNE_DAYS)
             results[f"{groups} groups, no. {k + 1}"] = {
                 name: runs.of(rule, _given(sizes, 6, "180d")) for name, rule in rules.items()
             }

@@ -1,7 +1,6 @@
 """Stable-Baselines3 models as plain arrays: to run without torch, and to resume without pickle."""
 
 import functools
-import warnings
 from typing import Any
 
 import numpy as np
@@ -14,8 +13,8 @@ from torch.nn.utils import parametrize
 
 from restime_agents.row_policy import RUN_LOGIT, RowPolicy
 from restime_agents.settings import Settings
-from restime_baselines import make_policy
-from restime_gym.errors import ResultWarning, TooLargeError
+from restime_baselines.registry import build_policy
+from restime_gym.errors import TooLargeError
 from restime_gym.interface.model import model_of
 from restime_gym.support import draws
 from restime_gym.support.archive import Arrays
@@ -100,8 +99,7 @@ def slow_action_layer(model: Any, gain: float) -> None:
 @functools.lru_cache(maxsize=1)
 def kanban_action(line: Any, seed: int) -> Any:
     """The constant action of the tuned caps."""
-    with warnings.catch_warnings(action="ignore", category=ResultWarning):
-        rule = make_policy("kanban", line, seed=seed)
+    rule = build_policy("kanban", line, seed=seed)
     return rule.predict(np.ones(len(model_of(line).observation_labels())))[0]
 
 

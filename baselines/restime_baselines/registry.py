@@ -301,6 +301,21 @@ def make_policy(
     Raises:
         InputError: if the controller does not fit the line. The message names those that do.
     """
+    policy = build_policy(name, line, seed=seed, progress=progress, **options)
+    for note in policy.settings["notes"]:
+        warnings.warn(note, ResultWarning, stacklevel=2)
+    return policy
+
+
+def build_policy(
+    name: str,
+    line: Target | AnyEnv,
+    *,
+    seed: int = 0,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Any:
+    """`make_policy`, for a caller that reads `settings["notes"]` and wants no warning."""
     if name == "ppo":
         raise KeywordError(
             "The policy 'ppo' is a trained agent, and is loaded, not built. Use "
@@ -324,8 +339,7 @@ def make_policy(
         raise refusal(name, line, error) from None
     if options.get("caps") is None:  # a given rule is built at once, with no simulation
         notes.check_against_none(policy, seed if "seed" in accepted else 0)
-    for note in policy.settings.setdefault("notes", []):
-        warnings.warn(note, ResultWarning, stacklevel=2)
+    policy.settings.setdefault("notes", [])
     return policy
 
 

@@ -1,6 +1,7 @@
 """Estimating a policy's long-run performance by simulation."""
 
 import contextlib
+import inspect
 import threading
 import warnings
 from collections.abc import Mapping, Sequence
@@ -22,17 +23,6 @@ from restime_gym.support import checks, draws
 from restime_gym.support.blas import one_blas_thread
 from restime_gym.support.workers import Progress, cores, in_threads, split
 
-_KEYWORDS = (
-    "replications",
-    "cycles",
-    "warmup",
-    "seed",
-    "trace",
-    "start",
-    "backend",
-    "lines",
-    "progress",
-)
 _UNCOMPILED = 8  # about how much slower a policy is that must be asked in each step
 
 
@@ -120,7 +110,8 @@ class Simulation:
         **unknown: object,
     ) -> Self:
         """The simulation that these arguments of `evaluate` describe, if they are valid."""
-        refuse_unknown(unknown, _KEYWORDS)
+        _line, _policy, *keywords, _unknown = inspect.signature(evaluate).parameters
+        refuse_unknown(unknown, keywords)
         env, line = Environment.of(line), line_in(line)
         model = model_of(line if lines is None else line.replace(lines=lines))
         if replications is None:
@@ -142,7 +133,20 @@ class Simulation:
         warmup: object,
         progress: Progress | None = None,
     ) -> list[Evaluation]:
-        """As `restime_gym.evaluate`, with the same lengths for all."""
+        """`measure`, with a warning if a run has not settled."""
+        results, lengths = self.measure(policies, cycles, warmup, progress)
+        if not self.trace and not all(result.settled for result in results):
+            warnings.warn(lengths.unsettled_note(self.model), ResultWarning, stacklevel=3)
+        return results
+
+    def measure(
+        self,
+        policies: Sequence[PolicyLike],
+        cycles: object,
+        warmup: object,
+        progress: Progress | None = None,
+    ) -> tuple[list[Evaluation], Lengths]:
+        """Each policy's evaluation, and the lengths that all share. Doubts are in their notes."""
         compiled = all(runs_compiled(policy, self.backend) for policy in policies)
         lengths = Lengths.choose(
             self.model, cycles, warmup, self.model.run_work / (1 if compiled else _UNCOMPILED)
@@ -150,10 +154,7 @@ class Simulation:
         lengths.check_period(self.model, self.replications)
         model, runs = self.model.for_scoring(self.replications, self.start)
         scoring = replace(self, model=model, replications=runs)
-        results, lengths = scoring.settle(policies, lengths, progress)
-        if not self.trace and not all(result.settled for result in results):
-            warnings.warn(lengths.unsettled_note(self.model), ResultWarning, stacklevel=3)
-        return results
+        return scoring.settle(policies, lengths, progress)
 
     def settle(
         self, policies: Sequence[PolicyLike], lengths: Lengths, progress: Progress | None = None
@@ -189,8 +190,7 @@ class Simulation:
         def run(which: slice) -> None:
             nonlocal done
             batch = model.batch(which.stop - which.start, self.backend)
-            batch.seed(draws.consecutive(self.first_seed + which.start, batch.size))
-            batch.reset(start=self.start)
+            batch.begin(self.first_seed + which.start, self.start)
             driver, now = Driver(batch, policy, self.env), -lengths.warmup
             for stage, mark in enumerate(marks):
                 counting = tally if stage > 1 else early

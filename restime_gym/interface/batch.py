@@ -4,7 +4,7 @@ import abc
 import functools
 import importlib
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -65,6 +65,12 @@ class AnyBatch(abc.ABC):
         """Give some lines new seeds; their next reset starts episode 0."""
         self._seeds[which] = seeds
         self._episodes[which] = 0
+
+    def begin(self, first_seed: int, start: Any = None) -> Self:
+        """Give the lines consecutive seeds and `reset` them. Returns this batch."""
+        self.seed(draws.consecutive(first_seed, self.size))
+        self.reset(start=start)
+        return self
 
     @property
     def seeds(self) -> NDArray[np.uint64]:

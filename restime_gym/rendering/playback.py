@@ -10,7 +10,6 @@ from restime_gym.interface.model import model_of
 from restime_gym.policies.base import Predictor
 from restime_gym.policies.driver import Driver, check_policy
 from restime_gym.rendering.viewer import Viewer
-from restime_gym.support import draws
 from restime_gym.support.storage import PathLike, atomic_file
 
 
@@ -19,8 +18,7 @@ def frames(line: AnyLine, policy: Predictor, cycles: int, seed: int, mode: str) 
     check_policy(policy, line)
     batch = model_of(line).batch(1)
     viewer = Viewer(batch, mode, 1)
-    batch.seed(draws.consecutive(seed, 1))
-    batch.reset()
+    batch.begin(seed)
     driver = Driver(batch, policy)
     yield viewer.render(0)
     for _ in range(cycles):

@@ -1,7 +1,7 @@
 """From a timed line's running counts to estimates per hour."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +34,7 @@ class TimedEvaluation(Evaluation):
         paused: each station's share of the time idle in a pause; it adds up with the other five.
         overtime: the time to run the line empty, for each unit of its hours; None if it is not.
         raw_wait: the seconds that a raw part waits for the first station; None with no arrivals.
+        falls_behind: whether the queue of raw parts grows without end.
     """
 
     per: ClassVar[str] = "hour"
@@ -48,6 +49,12 @@ class TimedEvaluation(Evaluation):
     paused: Vector | None = None
     overtime: Estimate[float] | None = None
     raw_wait: Estimate[float] | None = None
+    falls_behind: bool = False
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        """Earlier releases said only in a note that the line falls behind."""
+        noted = any(note.startswith("The line cannot keep up") for note in saved.get("notes", ()))
+        vars(self).update({"falls_behind": noted} | saved)
 
     @property
     def working(self) -> Vector:
@@ -120,7 +127,10 @@ class TimedTally(LedgerTally):
             "held": shares[HELD],
             "down": shares[DOWN],
         }
-        return TimedEvaluation.of(samples, by_part, trace=None, notes=self._backlog(length))
+        notes = self._backlog(length)
+        return TimedEvaluation.of(
+            samples, by_part, trace=None, notes=notes, falls_behind=bool(notes)
+        )
 
     def _backlog(self, length: int) -> tuple[str, ...]:
         """A note if raw parts pile up."""

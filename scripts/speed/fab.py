@@ -20,7 +20,6 @@ from restime_gym.events.kernel.records import ticks
 from restime_gym.fab.batch import FabBatch
 from restime_gym.fab.parts import Order
 from restime_gym.policies.driver import Driver
-from restime_gym.support import draws
 from restime_gym.support.quantities import DAY, MINUTE
 from speed.timing import Rows, race, seconds
 
@@ -83,9 +82,7 @@ def _against_simpy(fab: Fab, name: str) -> Rows:
 def _stepping() -> Rows:
     """Both sides run triage on the same draws, so they meet the same events."""
     env, fab = gym.make(FAB_ID), fab_of(FAB_ID)
-    batch, policy = FabBatch(fab, 1), make_policy("triage", fab)
-    batch.seed(draws.consecutive(0, 1))
-    batch.reset()
+    batch, policy = FabBatch(fab, 1).begin(0), make_policy("triage", fab)
     action, driver = policy.predict(env.reset(seed=0)[0])[0], Driver(batch, policy)
 
     def steps() -> None:
@@ -116,9 +113,7 @@ def _cost(what: str, fab: Fab, larger: Fab) -> Rows:
 
 
 def _memory(fab: Fab) -> Rows:
-    batch, policy, sizes = FabBatch(fab, 1), make_policy("none", fab), []
-    batch.seed(draws.consecutive(0, 1))
-    batch.reset()
+    batch, policy, sizes = FabBatch(fab, 1).begin(0), make_policy("none", fab), []
     for days in (60, 540):
         Driver(batch, policy).run(ticks(days * DAY))
         size, lots = sum(a.nbytes for a in batch.plants), int(batch.plants.clock["parts"][0])

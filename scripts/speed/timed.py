@@ -13,7 +13,6 @@ from restime_gym import TimedLine, evaluate
 from restime_gym.catalog import TIMED_LINES
 from restime_gym.interface.model import model_of
 from restime_gym.policies.driver import Driver
-from restime_gym.support import draws
 from restime_gym.support.quantities import HOUR
 from restime_gym.timed.batch import TimedBatch
 from speed.simpy_timed import SimpyLine
@@ -83,9 +82,7 @@ def _cost(what: str, sizes: list[tuple[TimedLine, tuple[int, ...]]], target: str
 
 def _memory() -> Rows:
     line = TimedLine([1, 1], 10**6, mtbf="1 day", mttr="1 h", min_residence="2 days")
-    batch, policy, sizes = TimedBatch(line, 1), make_policy("none", line), []
-    batch.seed(draws.consecutive(0, 1))
-    batch.reset()
+    batch, policy, sizes = TimedBatch(line, 1).begin(0), make_policy("none", line), []
     for days in (3, 27):
         Driver(batch, policy).run(model_of(line).read_length("days", f"{days} days", 0))
         size, parts = sum(a.nbytes for a in batch.plants), int(batch.plants.clock["parts"][0])

@@ -26,6 +26,12 @@ _COLUMNS = {
 _ALWAYS = ("late_share", "hours_late", "regular_lead_time", "hot_lead_time")
 
 
+def markdown(rows: Table) -> str:
+    """The first row is the header."""
+    header, *body = (f"| {' | '.join(row)} |" for row in rows)
+    return "\n".join([header, "|---" * len(rows[0]) + "|", *body])
+
+
 def _scaled(result: Figures, measure: str) -> Estimate[float] | None:
     samples = result.samples.get(measure)
     return None if samples is None else estimate(samples * _COLUMNS[measure][1])

@@ -2,20 +2,20 @@
 
 import hashlib
 import json
-import warnings
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from restime_baselines.rules.fab_rules import FabRule
 from restime_cli import console
-from restime_gym import Estimate, InputError, evaluate
-from restime_gym.errors import ResultWarning
-from restime_gym.fab.tally import FabEvaluation
+from restime_gym import Estimate, InputError
+from restime_gym.evaluation.simulation import Simulation
+from restime_gym.fab import levers
 from restime_gym.support.estimates import estimate
 from restime_gym.support.storage import atomic_file
 
+RANKING_ALONE = (levers.TRIAGE[0], levers.NO_CONTROL[1])  # triage that admits every lot
 _VERSION = 1
 
 
@@ -64,9 +64,7 @@ class Runs:
 
 
 def _simulate(rule: FabRule, sizes: dict[str, Any]) -> dict[str, Any]:
-    with (
-        warnings.catch_warnings(action="ignore", category=ResultWarning),  # printed as notes
-        console.progress_bar(f"Simulating {rule.name}") as progress,
-    ):
-        result = cast(FabEvaluation, evaluate(rule.line, rule, progress=progress, **sizes))
+    simulation = Simulation.checked(rule.line, sizes["replications"], sizes.get("seed", 0))
+    with console.progress_bar(f"Simulating {rule.name}") as progress:
+        (result,), _ = simulation.measure([rule], sizes["cycles"], sizes["warmup"], progress)
     return result.to_dict() | {"samples": {k: v.tolist() for k, v in result.samples.items()}}

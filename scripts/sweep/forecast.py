@@ -117,8 +117,7 @@ def outcomes(case: Case, seed: int = 0) -> Iterator[tuple[NDArray[Any], NDArray[
     """
     line, model, policy = case.line, event_model(case.line), make_policy(case.policy, case.line)
     batch = cast(EventBatch, model.batch(min(_RUNS, case.states)))
-    batch.seed(draws.consecutive(draws.spaced_seed(seed, "calibration"), batch.size))
-    batch.reset()
+    batch.begin(draws.spaced_seed(seed, "calibration"))
     driver, gaps, taken = Driver(batch, policy), np.random.default_rng(seed), 0
     driver.run(ticks(case.warmup))
     with tempfile.TemporaryDirectory() as folder:

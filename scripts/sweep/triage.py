@@ -10,7 +10,6 @@ from restime_gym.events.kernel.records import ticks
 from restime_gym.fab import capacity
 from restime_gym.fab.batch import CannotKeepUpError, FabBatch
 from restime_gym.policies.driver import Driver
-from restime_gym.support import draws
 from restime_gym.support.quantities import DAY
 from sweep.hard_fabs import CHANGES, faster, hard_fab
 
@@ -28,10 +27,7 @@ class Run(NamedTuple):
 
 
 def _started(fab: Fab, rule: str, seed: int) -> Driver:
-    batch = FabBatch(fab, 1)
-    batch.seed(draws.consecutive(seed, 1))
-    batch.reset()
-    return Driver(batch, make_policy(rule, fab))
+    return Driver(FabBatch(fab, 1).begin(seed), make_policy(rule, fab))
 
 
 def run(fab: Fab, rule: str, seed: int, releases: int = _RELEASES) -> Run:

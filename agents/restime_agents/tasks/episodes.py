@@ -21,8 +21,7 @@ def hourly_reward(line: Any, policy: Predictor, seed: int) -> Estimate[float]:
     model = model_of(line)
     affordable = model.length_for(_WORK) // (EPISODE_CYCLES * model.step_length)
     batch = model.batch(min(max(affordable, _FEWEST), _MOST))
-    batch.seed(draws.consecutive(draws.spaced_seed(seed, "curve"), batch.size))
-    batch.reset()
+    batch.begin(draws.spaced_seed(seed, "curve"))
     driver, returns = Driver(batch, policy), np.zeros(batch.size)
     for _ in range(EPISODE_CYCLES):
         returns += batch.advance(driver.decide())[1]

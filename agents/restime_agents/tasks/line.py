@@ -22,7 +22,6 @@ from restime_gym.files.lines import SomeLine
 from restime_gym.interface.model import model_of
 from restime_gym.policies.base import AnyPolicy, Predictor
 from restime_gym.policies.driver import Driver
-from restime_gym.support import draws
 from restime_gym.support.estimates import Estimate
 from restime_gym.support.workers import Progress
 
@@ -278,9 +277,7 @@ class LineTask(Task):
 
 def decision_seconds(line: SomeLine, policy: Predictor) -> float:
     """The median time of `predict` for one observation."""
-    batch, times = model_of(line).batch(1), []
-    batch.seed(draws.consecutive(0, 1))
-    batch.reset()
+    batch, times = model_of(line).batch(1).begin(0), []
     driver = Driver(batch, policy)
     for _ in range(101):
         began = time.perf_counter()

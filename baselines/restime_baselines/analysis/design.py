@@ -50,13 +50,7 @@ def sweep(
     Raises:
         InputError: if the field or a value is invalid, or `analyze` does not cover the line.
     """
-    line = as_cycle_line(line, "The analysis")
-    refuse_unknown([field], FIELDS, "field")
-    which = None if buffer is None else checks.whole("buffer", buffer, 1, line.buffers)
-    lines = {}
-    for value in values:
-        old = enumerate(getattr(line, field), start=1)
-        lines[value] = line.replace(**{field: [value if which in (None, b) else v for b, v in old]})
+    lines = swept_lines(line, field, values, buffer)
     results = {value: analyze_quietly(changed, **keywords) for value, changed in lines.items()}
     noted = [value for value, result in results.items() if result.notes]
     if noted:
@@ -65,6 +59,20 @@ def sweep(
             remark += f" The results for {', '.join(map(str, noted[1:]))} have notes too."
         warnings.warn(remark, ResultWarning, stacklevel=2)
     return results
+
+
+def swept_lines(
+    line: Target, field: str, values: Iterable[int], buffer: int | None
+) -> dict[int, Line]:
+    """The line that `sweep` analyses for each value."""
+    line = as_cycle_line(line, "The analysis")
+    refuse_unknown([field], FIELDS, "field")
+    which = None if buffer is None else checks.whole("buffer", buffer, 1, line.buffers)
+    lines = {}
+    for value in values:
+        old = enumerate(getattr(line, field), start=1)
+        lines[value] = line.replace(**{field: [value if which in (None, b) else v for b, v in old]})
+    return lines
 
 
 class Lean(NamedTuple):

@@ -85,8 +85,7 @@ def transient(
 ) -> Course:
     """From an empty line. `evaluate` traces neither starvation nor a first cycle with all up."""
     batch = Batch(line, affordable(line, cycles, 0.1 * effort, _MOST * effort))
-    batch.seed(draws.consecutive(draws.spaced_seed(0, "transient"), batch.size))
-    batch.reset()
+    batch.begin(draws.spaced_seed(0, "transient"))
     driver = Driver(batch, no_control(line))
     edges = sorted({cycles * k // _SPANS for k in range(_SPANS + 1)})
     spans, pieces = np.zeros((_GROUPS, len(edges) - 1, 6, line.buffers)), []

@@ -60,8 +60,7 @@ def _visits(policy: Policy, exploring: bool) -> tuple[State, NDArray[Any]]:
     """
     layout, random = policy.layout, np.random.default_rng(0)
     batch, settling = Batch(policy.line, 256), settling_cycles(policy.line)
-    batch.seed(draws.consecutive(draws.spaced_seed(0, "map"), batch.size))
-    batch.reset()
+    batch.begin(draws.spaced_seed(0, "map"))
     kept = max(1, min(400, 100_000 // layout.rows))
     states, actions = [], []
     disobeys = np.linspace(0, 1 if exploring else 0, batch.size)[:, None]

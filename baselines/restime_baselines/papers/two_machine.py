@@ -112,8 +112,7 @@ def bayesian(
     period = checks.whole("update_cycles", update_cycles, 1)
     total = checks.whole("total_cycles", total_cycles, period, min(10**7, 10**4 * period))
     model, batch = _Model(line, discount), Batch(line, 1)
-    batch.seed(draws.consecutive(draws.spaced_seed(seed, "bayesian"), 1))
-    batch.reset()
+    batch.begin(draws.spaced_seed(seed, "bayesian"))
     phi, runs = model.prior, model.solve(model.prior)
     counts, earlier, best, history = weight * phi, runs, -np.inf, []
     for cycle in range(period, total + 1, period):

@@ -1,10 +1,11 @@
 """The rules for a fab: each group's own ranking, the queue-time ratio, and triage."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from restime_baselines.rules.fab_tuning import tune
 from restime_baselines.rules.form import Caps, RuleForm, form_of
@@ -64,6 +65,14 @@ class FabRule(ObservingPolicy[Fab]):
         return [str(hold) for hold in holds(plant, batch.line)]
 
 
+def constant_rule(
+    fab: Fab, name: str, action: ArrayLike, settings: dict[str, Any] | None = None
+) -> FabRule:
+    """The rule that keeps to one pair of levers in all groups, or to a pair for each."""
+    by_group = np.broadcast_to(action, (len(fab.groups), len(levers.LEVERS)))
+    return FabRule(fab, name, {"action": by_group.flatten()}, settings)
+
+
 @form_of.register(Fab)
 class FabForm(RuleForm):
     """A fab has no caps. With no control, each group keeps its own ranking."""
@@ -72,9 +81,7 @@ class FabForm(RuleForm):
         self._fab = fab
 
     def policy(self, name: str, caps: Caps, clauses: Sequence[Clause] = ()) -> FabRule:
-        return FabRule(
-            self._fab, name, {"action": np.tile(levers.NO_CONTROL, len(self._fab.groups))}
-        )
+        return constant_rule(self._fab, name, levers.NO_CONTROL)
 
 
 def qtcr(fab: Fab) -> FabRule:
@@ -86,8 +93,7 @@ def qtcr(fab: Fab) -> FabRule:
     """
     # A published rule, with nothing tuned. A check against no control would take as long as the
     # comparison that it is built for.
-    settings = {"gain_over_none": None}
-    return FabRule(fab, "qtcr", {"action": np.tile(levers.QTCR, len(fab.groups))}, settings)
+    return constant_rule(fab, "qtcr", levers.QTCR, {"gain_over_none": None})
 
 
 def triage(
@@ -98,18 +104,17 @@ def triage(
     With `tune_days`, its levers are tuned for the fab's reward by simulating at most so many days
     in all. They are kept only if they beat the untuned ones on fresh seeds.
     """
-    untuned = np.tile(levers.TRIAGE, len(fab.groups))
+    rule_at = functools.partial(constant_rule, fab, "triage")
     if tune_days is None:
-        return FabRule(fab, "triage", {"action": untuned}, {"gain_over_none": None})
-    found = tune(fab, tune_days, seed, progress)
+        return rule_at(levers.TRIAGE, {"gain_over_none": None})
+    found = tune(fab, rule_at, tune_days, seed, progress)
     settings = {
         "is_tuned": found.levers is not None,
         "simulated_days": found.days,
         "gain_over_untuned": found.gain_over_untuned and found.gain_over_untuned.to_dict(),
         "gain_over_none": found.gain_over_none and found.gain_over_none.to_dict(),
     }
-    action = untuned if found.levers is None else found.levers.ravel()
-    rule = FabRule(fab, "triage", {"action": action}, settings)
+    rule = rule_at(levers.TRIAGE if found.levers is None else found.levers, settings)
     if found.levers is None:
         add_note(rule, "keeps its untuned levers: tuning found none that beat them on fresh seeds.")
     if found.gain_over_none and found.gain_over_none.mean < -found.gain_over_none.half_width:

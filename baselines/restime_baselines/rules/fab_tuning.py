@@ -2,23 +2,30 @@
 
 import collections
 import math
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from restime_gym.errors import InputError
+from restime_gym.evaluation.lengths import Lengths
+from restime_gym.evaluation.simulation import Simulation
 from restime_gym.events.kernel.records import ticks
 from restime_gym.fab import levers
 from restime_gym.fab.batch import CannotKeepUpError
 from restime_gym.fab.description import Fab
 from restime_gym.interface.model import model_of
+from restime_gym.policies.base import Predictor
 from restime_gym.support import checks, draws
 from restime_gym.support.estimates import Estimate, estimate
+from restime_gym.support.quantities import DAY
 from restime_gym.support.workers import Progress
 
 Levers = NDArray[np.float64]  # a row for each group
-_DAY = ticks(86400)
+Rule = Callable[[Any], Predictor]  # the policy that keeps to some levers
+_DAY = ticks(DAY)
 _RANKING, _ADMISSION = range(2)
 # All rankings are in the top third, so that a flooded group still gives up triage.
 _RANKINGS = (0.34, 1.0)
@@ -41,8 +48,10 @@ class Tuned(NamedTuple):
 class _Trials:
     """Runs of equal length, of which a budget pays for so many `trials`."""
 
-    def __init__(self, fab: Fab, days: int, trials: int, progress: Progress | None) -> None:
-        self._fab, self._trials, self._progress = fab, trials, progress
+    def __init__(
+        self, fab: Fab, rule: Rule, days: int, trials: int, progress: Progress | None
+    ) -> None:
+        self._fab, self._rule, self._trials, self._progress = fab, rule, trials, progress
         self._warmup = model_of(fab).time_scales().filling
         least = math.ceil(trials * _FEWEST_RUNS * 2 * self._warmup / _DAY)
         if days < least:
@@ -62,20 +71,13 @@ class _Trials:
 
     def run(self, action: Any, first_seed: int, runs: int) -> Any:
         """The evaluation under a constant action. One `first_seed` gives the same failures."""
-        model = model_of(self._fab)
-        batch, tally = model.batch(runs), model.tally(runs, 0, "numpy")
-        batch.seed(draws.consecutive(first_seed, runs))
-        batch.reset()
-        rule = np.broadcast_to(action, (len(self._fab.groups), 2)).astype(np.float32).ravel()
+        simulation = replace(Simulation.checked(self._fab, runs, 0), first_seed=first_seed)
+        lengths = Lengths(self._length - self._warmup, self._warmup)
         self._done += runs
-        for start in range(0, self._warmup, batch.stride):
-            batch.run(min(batch.stride, self._warmup - start), _never_asked, rule)
-        for start in range(self._warmup, self._length, batch.stride):
-            length = min(batch.stride, self._length - start)
-            tally.add(slice(None), *batch.run(length, _never_asked, rule))
+        (result,), _ = simulation.settle([self._rule(action)], lengths)
         if self._progress:
             self._progress(self._done / (self._trials * self.runs))
-        return tally.result(self._length - self._warmup)
+        return result
 
     def rival(self, action: Any, first_seed: int, runs: int) -> Any:
         """As `run`, but None if the fab cannot keep up under this action."""
@@ -83,10 +85,6 @@ class _Trials:
             return self.run(action, first_seed, runs)
         except CannotKeepUpError:
             return None
-
-
-def _never_asked() -> None:
-    raise AssertionError("A constant action runs inside the simulator.")
 
 
 def _groups_under_limits(fab: Fab) -> list[list[int]]:
@@ -117,7 +115,7 @@ class _Search:
             self.best, self.result = changed, result
 
 
-def tune(fab: Fab, days: int, seed: int, progress: Progress | None) -> Tuned:
+def tune(fab: Fab, rule: Rule, days: int, seed: int, progress: Progress | None) -> Tuned:
     """Search the levers of all groups together, and then the admission of those most often late."""
     days = checks.whole("tune_days", days, 1, 10**9)
     if not fab.limits:
@@ -125,7 +123,7 @@ def tune(fab: Fab, days: int, seed: int, progress: Progress | None) -> Tuned:
     by_limit = _groups_under_limits(fab)
     count = min(len({g for groups in by_limit for g in groups}), _MOST_GROUPS)
     searched = 2 + len(_ADMISSIONS) + len(_RANKINGS) + (len(_GROUP_ADMISSIONS) - 1) * count
-    trials = _Trials(fab, days, searched + 3 * _CHECK_SIZE, progress)
+    trials = _Trials(fab, rule, days, searched + 3 * _CHECK_SIZE, progress)
     first_seed = draws.spaced_seed(seed, "tuning a fab")
 
     search, late = _Search(trials, len(fab.groups), first_seed), collections.Counter[int]()

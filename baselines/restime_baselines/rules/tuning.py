@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from restime_baselines.rules.form import Caps
 from restime_gym.interface.measures import Evaluation
 from restime_gym.support.workers import Progress
+from restime_gym.timed.tally import TimedEvaluation
 
 Reward = Callable[[Caps], float]  # cached by the caller
 GRAIN = 0.03  # of a large cap; finer steps are lost in the noise
@@ -31,7 +32,7 @@ def misses_demand(result: Evaluation, uncontrolled: Evaluation) -> bool:
 
 def falls_behind(result: Evaluation) -> bool:
     """Whether the queue of raw parts grows without end."""
-    return any(note.startswith("The line cannot keep up") for note in result.notes)
+    return isinstance(result, TimedEvaluation) and result.falls_behind
 
 
 def is_offered(result: Evaluation, uncontrolled: Evaluation) -> bool:

@@ -1,7 +1,6 @@
 """`restime analyze`: a line's performance with no control, and the sizes of its buffers."""
 
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -65,10 +64,9 @@ def analyze(
     **reading: Any,
 ) -> None:
     """Estimate a line's performance with no control, and size its buffers."""
-    import restime_baselines as baselines
-    from restime_baselines.analysis.design import design_lean
+    from restime_baselines.analysis.design import design_lean, swept_lines
+    from restime_baselines.analysis.performance import analyze_quietly
     from restime_gym.catalog import as_cycle_line
-    from restime_gym.errors import ResultWarning
 
     if sweep and (lean is not None or cycles):
         raise click.UsageError("--sweep goes with neither --lean nor --cycles; give one.")
@@ -76,24 +74,22 @@ def analyze(
         raise click.UsageError("--buffer needs --sweep.")
     line = as_cycle_line(options.read_line(target, **reading), "analyze")
     how: dict[str, Any] = {"method": method, "coupling": coupling}
-    # The notes stand under the figures instead.
-    quiet = warnings.catch_warnings(action="ignore", category=ResultWarning)
     if sweep:
         field, values = _read_sweep(sweep)
-        with quiet:
-            results = baselines.sweep(line, field, values, buffer, **how)
+        lines = swept_lines(line, field, values, buffer)
+        results = {value: analyze_quietly(changed, **how) for value, changed in lines.items()}
         _show_sweep(field, results, as_json, plot)
         return
     if plot and not cycles:
         cycles = _PLOTTED_CYCLES
     design = None
-    with quiet, console.progress_bar("Analysing") as progress:
-        result = baselines.analyze(line, cycles, **how, progress=progress)
+    with console.progress_bar("Analysing") as progress:
+        result = analyze_quietly(line, cycles, **how, progress=progress)
         content, notes = result.to_dict(), list(result.notes)
         rows: dict[str, Any] = {"this line": result}
         if lean is not None:
             design = design_lean(line, lean, method, coupling, progress)
-            rows["lean"] = baselines.analyze(design.line, **how)
+            rows["lean"] = analyze_quietly(design.line, **how)
             lean_notes = [*design.notes, *rows["lean"].notes]
             notes += [f"With lean buffers: {note}" for note in lean_notes]
             content["lean"] = {"capacity": design.line.capacity} | rows["lean"].to_dict()
@@ -111,10 +107,11 @@ def analyze(
         _print_methods(rows)
     _print_notes(notes, as_json)
     if plot and cycles:
+        from restime_baselines import make_policy
         from restime_baselines.export.charts import transient_chart
         from restime_gym import evaluate
 
-        simulated = evaluate(line, baselines.make_policy("none", line), 4000, cycles, 0, trace=True)
+        simulated = evaluate(line, make_policy("none", line), 4000, cycles, 0, trace=True)
         console.save(transient_chart(result, simulated), plot)
 
 

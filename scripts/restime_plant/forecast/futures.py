@@ -77,10 +77,7 @@ class Futures:
     def batch(self, start: Start, which: slice) -> EventBatch:
         """Some of the futures, at their start."""
         batch = cast(EventBatch, model_of(self.line).batch(which.stop - which.start))
-        first = draws.spaced_seed(self.seed, "forecast") + which.start
-        batch.seed(draws.consecutive(first, batch.size))
-        batch.reset(start=start)
-        return batch
+        return batch.begin(draws.spaced_seed(self.seed, "forecast") + which.start, start)
 
     def run(self, start: Start, marks: Sequence[int], hold: Hold | None = None) -> Run:
         """Run them all up to each of some times, which count the line's hours."""

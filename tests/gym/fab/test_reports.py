@@ -97,7 +97,7 @@ def test_the_study_reads_from_its_cache_only_the_same_runs(restime, monkeypatch)
     first = CliRunner().invoke(fab_study.main, [*arguments, "--chart", "rules.png"]).output
     assert "| HVLM | none | 33.3 ± 0.0 | 0.17 ± 0.00 |" in first and Path("rules.png").exists()
     assert "| HVLM | none | 33.3 ± 0.0 | 4.8 ± 0.0 | 2.4 ± 0.0 |" in first  # under scrap
-    monkeypatch.setattr(fab_runs, "evaluate", None)
+    monkeypatch.setattr(fab_runs, "Simulation", None)
     assert CliRunner().invoke(fab_study.main, arguments).output == first
     assert CliRunner().invoke(fab_study.main, [*arguments, "--seed", "1"]).exception
     refused = CliRunner().invoke(fab_study.main, ["--hvlm", "hvlm.json", "--cache", "hvlm.json"])

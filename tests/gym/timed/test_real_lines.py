@@ -2,6 +2,7 @@
 
 import collections
 import math
+import pickle
 
 import gymnasium as gym
 import numpy as np
@@ -79,13 +80,17 @@ def test_raw_parts_wait_as_pollaczek_and_khinchine_say():
     result = uncontrolled(TimedLine([42, 1], 5, arrivals=60, arrival_cv=1), 64)
     wait = 0.7 * 42 / (2 * (1 - 0.7))
     assert within(result.raw_wait, wait) and within(result.lead_time, wait + 43)
-    assert result.settled and not result.notes
+    assert result.settled and not result.notes and not result.falls_behind
 
 
 def test_a_line_that_cannot_keep_up_says_so():
     line = TimedLine([50, 1], 5, arrivals=60, pauses=[{"every": "1 h", "length": "15 min"}])
-    (note,) = uncontrolled(line, 4).notes
+    result = uncontrolled(line, 4)
+    (note,) = result.notes
     assert "cannot keep up: 60 raw parts arrive in an hour, and it starts 54" in note
+    assert result.falls_behind
+    del vars(result)["falls_behind"]  # as earlier releases pickled it
+    assert pickle.loads(pickle.dumps(result)).falls_behind
 
 
 def test_a_line_that_pauses_for_a_quarter_of_the_time():

@@ -23,8 +23,7 @@ def learn(line: Line, steps: int, seed: int, progress: Progress | None) -> Array
     """The weights of the value after so many updates, by name."""
     batch = Batch(line, LINES)
     seed = draws.spaced_seed(seed, "lookahead")
-    batch.seed(draws.consecutive(seed, LINES))
-    batch.reset()
+    batch.begin(seed)
     layout, random = batch.layout, np.random.default_rng(seed)
     model, forecast = blank_model(layout), Forecaster(layout)
     embedding, units, work = model.weights.embedding, len(model.weights.bias), scratch_for(model)

@@ -1,7 +1,6 @@
 """What several studies share."""
 
 import math
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -9,10 +8,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from restime_baselines import make_policy
+from restime_baselines.registry import build_policy
 from restime_cli.experiments.executors import Job
-from restime_gym import Line, evaluate, random_lines
-from restime_gym.errors import ResultWarning
+from restime_gym import Line, random_lines
+from restime_gym.evaluation.simulation import Simulation
 from restime_gym.support import plotting
 
 Groups = dict[Any, list[Job]]
@@ -42,10 +41,10 @@ def _reward(
     line: Line, name: str, options: dict[str, Any], sizes: tuple[int, int, int], seed: int
 ) -> dict[str, Any]:
     # The papers' methods count as they come out, over the papers' own lengths.
-    with warnings.catch_warnings(action="ignore", category=ResultWarning):
-        policy = make_policy(name, line, seed=seed, **options)
-        reward = evaluate(line, policy, *sizes, seed).reward.mean
-    return {"reward": reward, "history": policy.settings.get("history")}
+    policy = build_policy(name, line, seed=seed, **options)
+    replications, cycles, warmup = sizes
+    (result,), _ = Simulation.checked(line, replications, seed).measure([policy], cycles, warmup)
+    return {"reward": result.reward.mean, "history": policy.settings.get("history")}
 
 
 def column(results: list[Any], name: str = "reward") -> NDArray[np.float64]:
