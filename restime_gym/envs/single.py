@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from restime_gym.catalog import DEFAULT_ID, Target
 from restime_gym.envs.base import LINE_KEYWORDS, OnBatch, changed_line
-from restime_gym.errors import InputError, refuse_keywords, suggest
+from restime_gym.errors import refuse_keywords
 from restime_gym.interface.batch import AnyBatch
+from restime_gym.interface.line import checked_choice
 from restime_gym.support import checks, draws
 
 if TYPE_CHECKING:
@@ -31,9 +32,7 @@ def make_viewer(batch: AnyBatch, render_mode: str | None) -> "Viewer | None":
     """The viewer for a render mode, or None if there is no mode."""
     if render_mode is None:
         return None
-    if render_mode not in METADATA["render_modes"]:
-        cure = suggest(render_mode, METADATA["render_modes"])
-        raise InputError(f"render_mode is {render_mode!r}. {cure}")
+    checked_choice("render_mode", render_mode, METADATA["render_modes"])
     from restime_gym.rendering.viewer import Viewer
 
     return Viewer(batch, render_mode, METADATA["render_fps"])

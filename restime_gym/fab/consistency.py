@@ -19,11 +19,9 @@ def check_fab(fab: Any) -> None:
     """Raise an `InputError` that names the part at fault."""
     _check_size(fab)
     for word, named in (("group", fab.groups), ("route", fab.routes), ("order", fab.orders)):
-        name, count = max(
-            collections.Counter(part.name for part in named).items(), key=_count, default=("", 0)
-        )
-        if count > 1:
-            raise InputError(f"{word} {name!r} is listed twice; give each its own name.")
+        for name, count in collections.Counter(part.name for part in named).most_common(1):
+            if count > 1:
+                raise InputError(f"{word} {name!r} is listed twice; give each its own name.")
     groups = {group.name: group for group in fab.groups}
     routes = {route.name: route for route in fab.routes}
     for group in fab.groups:
@@ -49,10 +47,6 @@ def check_fab(fab: Any) -> None:
             most = len(routes[lot.route].steps)
             raise InputError(f"lot {place}: step is {lot.step}; give at most its route's {most}.")
     _check_tables(fab)
-
-
-def _count(item: tuple[str, int]) -> int:
-    return item[1]
 
 
 def _check_known(where: str, field: str, name: str, known: Collection[str]) -> None:

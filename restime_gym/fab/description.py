@@ -10,6 +10,7 @@ from restime_gym.errors import InputError, refuse_unknown
 from restime_gym.fab import capacity, parts
 from restime_gym.fab.consistency import check_fab
 from restime_gym.fab.parts import Group, Limit, Lot, Order, Route, Setup, Travel
+from restime_gym.interface.line import checked_choice
 from restime_gym.support import checks
 
 LATE = ("count", "scrap", "rework")
@@ -99,7 +100,7 @@ class Fab:
                 raise InputError(f"{name} is missing; give a list with at least one.")
         if not (self.orders or self.lots):
             raise InputError("orders is missing; give a list with at least one, or give lots.")
-        values["late"] = parts.choice("late", late, LATE)
+        values["late"] = checked_choice("late", late, LATE)
         values["lot_size"] = checks.whole("lot_size", lot_size, 1, 10**6)
         values["interval"] = parts.duration("interval", interval)
         check_fab(self)

@@ -9,7 +9,8 @@ import reprlib
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
-from restime_gym.errors import InputError, refuse_unknown, suggest
+from restime_gym.errors import InputError, refuse_unknown
+from restime_gym.interface.line import checked_choice, checked_text
 from restime_gym.support import checks
 from restime_gym.support.durations import seconds
 from restime_gym.support.quantities import YEAR
@@ -217,22 +218,9 @@ def as_dicts(parts: tuple[Any, ...]) -> list[Any]:
     return dicts
 
 
-def _text(field: str, value: object) -> str:
-    if not (isinstance(value, str) and value.isprintable() and len(value) <= 200):
-        raise InputError(f"{field} is {reprlib.repr(value)}; give a short text on one line.")
-    return str(value)
-
-
 def _name(field: str, value: object) -> str:
-    if not _text(field, value).strip():
+    if not checked_text(field, value).strip():
         raise InputError(f"{field} is empty; give a name.")
-    return str(value)
-
-
-def choice(field: str, value: object, known: tuple[str, ...]) -> str:
-    """One of a few words."""
-    if value not in known:
-        raise InputError(f"{field} is {reprlib.repr(value)}. {suggest(value, known)}")
     return str(value)
 
 
@@ -254,7 +242,7 @@ _cv = functools.partial(checks.number, high=10)
 _batch = functools.partial(checks.whole, low=1, high=MAX_BATCH)
 _CHECKS: dict[str, Check] = {
     **dict.fromkeys(("name", "group", "route", "to"), _name),
-    **dict.fromkeys(("setup", "before", "location", "origin", "destination"), _text),
+    **dict.fromkeys(("setup", "before", "location", "origin", "destination"), checked_text),
     **dict.fromkeys(("time", "every", "interval", "mtbf", "mttr"), duration),
     **dict.fromkeys(("spread", "repair_spread", "handling", "setup_time", "first"), _time),
     **dict.fromkeys(("step", "end", "rework_to", "same_tool_at", "repeats", "wafers"), _count),
@@ -268,7 +256,7 @@ _CHECKS: dict[str, Check] = {
     "min_run": functools.partial(checks.whole, high=10**9),
     "priority": functools.partial(checks.whole, high=10**9),
     "tools": functools.partial(checks.whole, low=1, high=MAX_TOOLS),
-    "ranking": functools.partial(choice, known=RANKINGS),
+    "ranking": functools.partial(checked_choice, known=RANKINGS),
     "maintenance": lambda field, given: read_parts(Maintenance, field, given, MAX_PLANS),
     "steps": lambda field, given: read_parts(Step, "step", given, 20_000),
 }

@@ -9,8 +9,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from restime_gym.errors import InputError, TooLargeError, suggest
-from restime_gym.interface.line import AnyLine
+from restime_gym.errors import InputError, TooLargeError
+from restime_gym.interface.line import AnyLine, checked_choice
 from restime_gym.support import checks, draws
 
 BACKENDS = ("auto", "numba", "numpy")
@@ -29,8 +29,7 @@ def numba_imports() -> bool:
 
 def choose_backend(backend: str) -> str:
     """`numba` or `numpy`, for the backend that a user asked for."""
-    if backend not in BACKENDS:
-        raise InputError(f"backend is {backend!r}. {suggest(backend, BACKENDS)}")
+    checked_choice("backend", backend, BACKENDS)
     if backend != "numpy" and numba_imports():
         return "numba"
     if backend == "numba":

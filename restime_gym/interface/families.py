@@ -4,8 +4,7 @@ import random
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from restime_gym.errors import InputError, suggest
-from restime_gym.interface.line import AnyLine
+from restime_gym.interface.line import AnyLine, checked_choice
 from restime_gym.support import checks
 
 
@@ -67,9 +66,7 @@ def random_lines(family: str, count: int, seed: int = 0, machines: int | None = 
     Raises:
         InputError: if the family is unknown, or a number is out of its range.
     """
-    if family not in FAMILIES:
-        raise InputError(f"family is {family!r}. {suggest(family, FAMILIES)}")
-    make, usual, fewest, most = FAMILIES[family]
+    make, usual, fewest, most = FAMILIES[checked_choice("family", family, FAMILIES)]
     seed = checks.whole("seed", seed)
     if machines is not None:
         machines = checks.whole("machines", machines, fewest, most)

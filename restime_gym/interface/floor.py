@@ -11,7 +11,8 @@ from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Any, NamedTuple, Self, TypeAlias
 
-from restime_gym.errors import InputError, refuse_unknown, suggest
+from restime_gym.errors import InputError, refuse_unknown
+from restime_gym.interface.line import checked_choice, checked_text
 from restime_gym.support import checks
 from restime_gym.support.durations import seconds
 from restime_gym.support.faults import Faults
@@ -210,18 +211,6 @@ def _checked(kind: Any, entry: object) -> Any:
     return kind(**values)
 
 
-def _text(name: str, value: object) -> str:
-    if not (isinstance(value, str) and value.isprintable() and len(value) <= 200):
-        raise InputError(f"{name} is {reprlib.repr(value)}; give a short text on one line.")
-    return str(value)
-
-
-def _status(name: str, value: object) -> str:
-    if not isinstance(value, str) or value not in STATUSES:
-        raise InputError(f"{name} is {reprlib.repr(value)}. {suggest(value, STATUSES)}")
-    return value
-
-
 def _each(check: Callable[[str, Any], Any]) -> Callable[[str, Any], tuple[Any, ...]]:
     """For a list, which may be given as its only value."""
 
@@ -251,7 +240,7 @@ _time = functools.partial(seconds, low=0, high=_LONGEST)
 _number = functools.partial(checks.whole, low=1, high=10**9)
 _LISTS = {"parts": Part, "machines": Machine, "maintenance": Maintenance, "orders": Order}
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
-    **dict.fromkeys(("name", "station", "product", "order", "setup"), _text),
+    **dict.fromkeys(("name", "station", "product", "order", "setup"), checked_text),
     **dict.fromkeys(("time", "age", "setup_left", "down", "back_in", "serviced"), _time),
     **dict.fromkeys(("free_in", "start", "since"), _time),
     **dict.fromkeys(("count", "machine", "step", "plan", "dedicated_to"), _number),
@@ -261,7 +250,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     ),
     "releases": functools.partial(checks.whole, high=10**15),
     "length": functools.partial(seconds, low=1e-6, high=_LONGEST),
-    "status": _status,
+    "status": functools.partial(checked_choice, known=STATUSES),
     "due": _signed,
     "limit_running": _each(_time),
     "limits": _each(_row(_number, _number, _time)),

@@ -1,10 +1,10 @@
 """What every kind of line's description has, and the checks that they share."""
 
 import reprlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, Protocol, Self, TypeVar
 
-from restime_gym.errors import InputError
+from restime_gym.errors import InputError, suggest
 from restime_gym.support import checks
 
 T = TypeVar("T", int, float)
@@ -30,6 +30,20 @@ class AnyLine(Protocol):
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some keywords changed, validated again."""
+
+
+def checked_text(field: str, value: object) -> str:
+    """A short text on one line."""
+    if not (isinstance(value, str) and value.isprintable() and len(value) <= 200):
+        raise InputError(f"{field} is {reprlib.repr(value)}; give a short text on one line.")
+    return str(value)
+
+
+def checked_choice(field: str, value: object, known: Collection[str]) -> str:
+    """One of a few words."""
+    if not isinstance(value, str) or value not in known:
+        raise InputError(f"{field} is {reprlib.repr(value)}. {suggest(value, known)}")
+    return str(value)
 
 
 def checked_names(names: object, count: int, unit: str) -> tuple[str, ...]:

@@ -7,8 +7,8 @@ import reprlib
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from restime_gym.errors import InputError, suggest
-from restime_gym.interface.line import checked_limits, checked_names
+from restime_gym.errors import InputError
+from restime_gym.interface.line import checked_choice, checked_limits, checked_names
 from restime_gym.support import checks
 from restime_gym.support.durations import seconds
 from restime_gym.support.quantities import YEAR
@@ -106,9 +106,7 @@ def _checked_real_line(
         )
         checked[field] = values if any(values) else ()
     for field, known in (("fails", ("always", "working")), ("late", ("scrap", "count"))):
-        if not isinstance(given[field], str) or given[field] not in known:
-            raise InputError(f"{field} is {given[field]!r}. {suggest(given[field], known)}")
-        checked[field] = given[field]
+        checked[field] = checked_choice(field, given[field], known)
     if given["hours"] is not None:
         weekly_spans(given["hours"])
     return checked | {

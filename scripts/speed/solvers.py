@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import warnings
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from scipy import sparse
 from restime_agents.tasks.line import decision_seconds
 from restime_baselines import make_policy, solve_optimal, upper_bound
 from restime_baselines.exact.states import StateSpace, state_space
+from restime_baselines.registry import build_policy
 from restime_gym import Line, random_lines
 from restime_gym.catalog import DEFAULT_ID, LINES
 from restime_gym.cycles.dynamics import Dynamics
@@ -22,8 +22,7 @@ def controllers() -> Rows:
     """How long each controller takes to build."""
     default = LINES[DEFAULT_ID]
     six = Line.bernoulli([0.8] * 6, 5, helpers=(0.1, 0.15))
-    with warnings.catch_warnings(action="ignore"):
-        make_policy("lookahead", default, steps=10)  # compile first
+    build_policy("lookahead", default, steps=10)  # compile first
     for name, where, line, target in (
         ("decomposition", "7 machines", default, "about 1 s"),
         ("kanban", "7 machines", default, "seconds"),
