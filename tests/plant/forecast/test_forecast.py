@@ -176,7 +176,8 @@ def test_holding_is_counted_as_by_hand():
     state = FloorState(machines=down(1, back_in="31 min"))
     forecast = make_forecast(BALANCED, state, futures=20)
     (decision,) = forecast.holding.decisions
-    assert "gains 29 ± 0 parts: 10 fewer scrapped, and 1.0 fewer finished." in str(forecast)
+    assert "more than it costs: 10 fewer scrapped, and 1.0 fewer finished." in str(forecast)
+    assert "The net gain equals 29 ± 0 parts." in str(forecast)
     assert (decision.better, decision.until_repair_of) == ("hold", "Oven")
     assert (decision.late, decision.output) == (-10, -1)
     assert decision.gain.mean == 29 and decision.settled
