@@ -21,7 +21,8 @@ from restime_gym.errors import InputError
 from restime_gym.support.faults import Faults
 from restime_gym.support.notes import warns_of_notes
 from restime_gym.support.storage import PathLike
-from restime_gym.tables.reader import Cell, Row, Table, open_table, read_table
+from restime_gym.tables.headings.vocabulary import Vocabulary
+from restime_gym.tables.reader import Cell, Row, Table, open_table
 from restime_gym.tables.writer import write_csv
 
 _REQUIRED = ("machine", "lot", "start", "finish")
@@ -184,7 +185,7 @@ def is_repaired_plan(path: PathLike) -> bool:
 
 def _open(path: PathLike, encoding: str | None) -> Table:
     """A column such as "due date" holds the whole time, unless there is a column "due" too."""
-    table = open_table(path, COLUMNS[:2], COLUMNS[2:], _ALIASES, encoding, others=True)
+    table = open_table(path, Vocabulary.of(COLUMNS, _ALIASES), COLUMNS[:2], encoding, others=True)
     for name in TIMES:
         dated = f"{name}_date"
         if name not in table.columns and dated in table.columns:
@@ -262,7 +263,8 @@ def _read_conversions(
     }
     aliases = {"from_group": "from", "to_group": "to", "time": "minutes"}
     conversions: dict[Any, float] = {}
-    for row in read_table(path, ["minutes"], list(known), aliases, encoding):
+    headings = Vocabulary.of(["minutes", *known], aliases)
+    for row in open_table(path, headings, ["minutes"], encoding).rows:
         names = (spellings.usual(row[column].text) for column, spellings in known.items())
         key = tuple("" if name == "*" else name for name in names)
         for column, name in zip(known, key, strict=True):

@@ -10,7 +10,7 @@ from restime_gym.assembly.timeline import Timeline
 from restime_gym.support.wording import first_few
 from restime_gym.tables.body import tidy
 from restime_gym.tables.dates import DAY
-from restime_gym.tables.reader import REMARKS
+from restime_gym.tables.headings.spelling import is_remark
 
 _some = functools.partial(first_few, most=6)
 
@@ -107,7 +107,7 @@ def _unused(plan: Plan) -> Iterator[str]:
     in_minutes = plan.timeline.form is None
     used = {k for n, (k, _) in table.columns.items() if not (in_minutes and n.endswith("_date"))}
     for k, heading in enumerate(map(tidy, table.grid.rows[table.top])):
-        if heading and k not in used and heading.casefold() not in REMARKS:
+        if heading and k not in used and not is_remark(heading):
             absent = [n for n in COLUMNS if n not in table.columns and not n.endswith("_date")]
             if close := difflib.get_close_matches(heading.casefold(), absent, 1, 0.75):
                 yield f"The column {heading!r} plays no part. If it means {close[0]}, call it so."

@@ -1,8 +1,6 @@
-"""The one reader behind line tables and assembly schedules."""
+"""The one reader behind sheets of lines, floor states and assembly schedules."""
 
-import re
 import reprlib
-import unicodedata
 import warnings
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
@@ -13,7 +11,6 @@ from restime_gym.errors import InputError, ReadingNote, suggest
 from restime_gym.support.faults import Faults
 from restime_gym.support.quantities import (
     SECONDS,
-    UNITS,
     Number,
     Quantity,
     decimal_mark,
@@ -24,8 +21,9 @@ from restime_gym.support.quantities import (
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.body import NOTHING, read_body, tidy
 from restime_gym.tables.grids import MAX_COLUMNS, Grid, read_grids
+from restime_gym.tables.headings.spelling import is_remark, split_unit
+from restime_gym.tables.headings.vocabulary import Vocabulary
 
-REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 _HEADER_WITHIN = 50
 
 
@@ -127,34 +125,28 @@ class Table(NamedTuple):
     columns: dict[str, tuple[int, str]]  # the position and unit of each one that is known
 
 
-def read_table(
-    path: PathLike,
-    required: Collection[str],
-    optional: Collection[str] = (),
-    aliases: Mapping[str, str] | None = None,
-    encoding: str | None = None,
-) -> list[Row]:
-    """The rows below the header that are not empty. Absent optional columns have empty cells."""
-    return open_table(path, required, optional, aliases, encoding).rows
-
-
 def open_table(
     path: PathLike,
-    required: Collection[str],
-    optional: Collection[str] = (),
-    aliases: Mapping[str, str] | None = None,
+    headings: Vocabulary,
+    required: Collection[str] = (),
     encoding: str | None = None,
     others: bool = False,
+    example: str = "",
 ) -> Table:
-    """The rows, and where they came from. With `others`, unknown columns are passed over."""
-    known = {name.replace("_", ""): name for name in (*required, *optional)}
-    known |= {alias.replace("_", ""): name for alias, name in (aliases or {}).items()}
-    grids = read_grids(path, encoding)
-    grid, top = find_header(grids, lambda text: known.get(_heading(text, known)[0]), path, required)
-    columns = _read_header(grid.rows[top], known, f"{path}, row {top + 1}", others)
+    """The rows below the header that are not empty. Absent columns have empty cells.
+
+    With `others`, unknown columns are passed over. `example` is a header to suggest.
+    """
+
+    def field_of(text: str) -> str | None:
+        found = headings.read(text)
+        return found.field if found else None
+
+    grid, top = find_header(read_grids(path, encoding), field_of, path, required or [example])
+    columns = _read_header(grid.rows[top], headings, f"{path}, row {top + 1}", others)
     if missing := [name for name in required if name not in columns]:
         raise InputError(f"{path}, row {top + 1}: the column {missing[0]} is missing; add it.")
-    return Table(read_rows(grid, top, columns, (*required, *optional), path), grid, top, columns)
+    return Table(read_rows(grid, top, columns, headings.fields, path), grid, top, columns)
 
 
 def read_rows(
@@ -195,14 +187,6 @@ def read_rows(
     return rows
 
 
-def _heading(text: str, known: Collection[str]) -> tuple[str, str]:
-    """A heading's letters, and its unit as in "MTBF (min)" or "mtbf_min"."""
-    words = re.findall(r"[^\W_]+|%", unicodedata.normalize("NFKC", text[:100]).casefold())
-    if "".join(words) not in known and len(words) > 1 and words[-1] in UNITS:
-        return "".join(word for word in words[:-1] if word != "in"), words[-1]
-    return "".join(words), ""
-
-
 def find_header(
     grids: list[Grid],
     column_of: Callable[[str], str | None],
@@ -225,19 +209,22 @@ def find_header(
 
 
 def _read_header(
-    row: list[str], known: dict[str, str], place: str, others: bool
+    row: list[str], headings: Vocabulary, place: str, others: bool
 ) -> dict[str, tuple[int, str]]:
     """Each column's position and unit."""
     columns: dict[str, tuple[int, str]] = {}
-    for k, text in enumerate(row):
-        letters, unit = _heading(text, known)
-        if not tidy(text) or letters in REMARKS or (others and letters not in known):
-            continue
-        where = f"{place}, column {k + 1}: {reprlib.repr(text.strip())}"
-        if letters not in known:
-            cure = suggest(letters, [*dict.fromkeys(known.values()), "notes"])
+    found = {k: headings.read(text) for k, text in enumerate(row) if tidy(text)}
+    plain = {heading.field for heading in found.values() if heading and not heading.optional}
+    for k, heading in found.items():
+        where = f"{place}, column {k + 1}: {reprlib.repr(row[k].strip())}"
+        if not heading:
+            if others or is_remark(row[k]):
+                continue
+            cure = suggest(split_unit(row[k])[0], [*headings.fields, "notes"])
             raise InputError(f"{where} is not a known column. {cure}")
-        if known[letters] in columns:
-            raise InputError(f"{where} is a second column for {known[letters]}; keep one.")
-        columns[known[letters]] = (k, unit)
+        if others and heading.optional and heading.field in plain:
+            continue
+        if heading.field in columns:
+            raise InputError(f"{where} is a second column for {heading.field}; keep one.")
+        columns[heading.field] = (k, heading.unit or "")
     return columns

@@ -45,7 +45,7 @@ def write_csv(
     """UTF-8, with the mark that Excel needs only if there is more than ASCII.
 
     Text that a spreadsheet would run as a formula gets a leading apostrophe, which
-    `read_table` takes off again.
+    `open_table` takes off again.
     """
     text = io.StringIO()
     writer = csv.writer(text, delimiter=separator, lineterminator="\n")

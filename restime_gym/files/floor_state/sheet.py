@@ -1,9 +1,9 @@
 """The sheet of what is on the floor: a row for each part, lot, group or stopped machine."""
 
 import collections
-import difflib
 import reprlib
 import warnings
+from dataclasses import replace
 from typing import Any
 
 from restime_gym.errors import InputError, ReadingNote
@@ -16,54 +16,13 @@ from restime_gym.support.quantities import SECONDS, is_quantity
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.body import tidy
 from restime_gym.tables.dates import is_time
-from restime_gym.tables.headings.lines import split_unit
-from restime_gym.tables.reader import REMARKS, Cell, Row, Table, open_table
+from restime_gym.tables.headings.spelling import is_remark, split_unit
+from restime_gym.tables.headings.vocabulary import Vocabulary
+from restime_gym.tables.reader import Cell, Row, Table, open_table
 from restime_gym.timed.line import TimedLine
 
 Fields = dict[str, Any]
-# Each column's other headings.
-_HEADINGS = {
-    "lot": "part, name, id, item, job, batch, pallet, tray, lot id, lot no, lot number, lot name, "
-    "part id, part no, batch id, batch no, los, teil, charge",
-    "waiting_for": "waits for, waiting at, waiting before, queue, queued for, queued at, "
-    "next station, before, wartet auf",
-    "in_machine": "in, inside, running, running on, running in, in process, in station, in tool",
-    "station": "at, where, location, tool group, group, work centre, work center, workstation",
-    "status": "state, lot status, zustand",
-    "machine": "tool, machine no, machine number, tool no, tool number, maschine",
-    "count": "lots, quantity, qty, parts, pieces, pcs, units, number of parts, amount, "
-    "anzahl, menge",
-    "waited": "wait, waiting, waiting time, wait time, time waited, waited for, time in queue, "
-    "queue time, elapsed, for, duration, time, minutes waited, wartezeit",
-    "since": "waiting since, time stamp, arrived, arrived at, arrival, arrival time, "
-    "queued since, time in, in since, seit",
-    "running_for": "in machine for, time in machine, run time, in process for, processed for",
-    "limit_running": "limit elapsed, limit used, limit age, under limit for, time under limit, "
-    "window running",
-    "limit_started": "limit start, limit since, limit began, window start, window started",
-    "age": "part age, lot age",
-    "product": "route, part type, produkt",
-    "step": "step no, step number, current step, operation, schritt",
-    "priority": "prio, prior",
-    "dedicated_to": "dedicated tool, dedication",
-    "due_in": "",
-    "due": "due date, due at",
-    "down_for": "down, downtime, down time",
-    "down_since": "",
-    "back_in": "repair left",
-    "back_at": "expected end, expected back",
-}
-_SPELLINGS = {
-    spelling: column
-    for column, others in _HEADINGS.items()
-    for spelling in (column.replace("_", " "), *filter(None, others.split(", ")))
-}
-# Before a unit, the reader drops the word "in", as for "Waited in min".
-_ALIASES = {
-    "".join(word for word in spelling.split() if word != "in"): column
-    for spelling, column in _SPELLINGS.items()
-    if spelling != "in"
-} | {spelling.replace(" ", ""): column for spelling, column in _SPELLINGS.items()}
+_HEADINGS = Vocabulary.load("floor")
 _STATUSES = {
     floor.WAITING: "wait, queued, queue, in queue, in buffer, wartet",
     floor.RUNNING: "run, in machine, in process, processing, working, busy, active, läuft",
@@ -91,12 +50,8 @@ def read_sheet(
     path: PathLike, line: TimedLine | Fab, now: Now, order: str | None, encoding: str | None
 ) -> dict[str, list[tuple[str, Any]]]:
     """The entries for each of a `FloorState`'s lists, each with its place in the file."""
-    try:
-        table = open_table(path, (), _HEADINGS, _ALIASES, encoding, others=True)
-    except InputError as error:
-        if "has no header row;" not in str(error):
-            raise
-        raise InputError(f"{path} has no header row; add: Lot,Waiting for,Waited (min)") from None
+    example = "Lot, Waiting for, Waited (min)"
+    table = open_table(path, _HEADINGS, (), encoding, others=True, example=example)
     _check_other_headings(table, path)
     if isinstance(line, Fab):
         _check_counts_lots(table, path)
@@ -126,16 +81,14 @@ def _check_other_headings(table: Table, path: PathLike) -> None:
     """An export has many columns of its own, but a misspelt one must not be passed over."""
     used, others = {k for k, _ in table.columns.values()}, []
     for k, heading in enumerate(map(tidy, table.grid.rows[table.top])):
-        letters = split_unit(heading)[0]
-        if k in used or not letters or letters in REMARKS:
+        if k in used or not split_unit(heading)[0] or is_remark(heading):
             continue
-        for close in difflib.get_close_matches(letters, _ALIASES, 1, 0.8):
-            if _ALIASES[close] not in table.columns:
-                meant = _ALIASES[close].replace("_", " ").capitalize()
-                raise InputError(
-                    f"{path}, row {table.top + 1}: {reprlib.repr(heading)} is not a known column. "
-                    f"If it is {meant!r}, call it so, with any unit as in (min); or else 'Notes'."
-                )
+        if (near := _HEADINGS.near(heading)) and near not in table.columns:
+            meant = near.replace("_", " ").capitalize()
+            raise InputError(
+                f"{path}, row {table.top + 1}: {reprlib.repr(heading)} is not a known column. "
+                f"If it is {meant!r}, call it so, with any unit as in (min); or else 'Notes'."
+            )
         others.append(repr(heading))
     if others:
         _note(f"{path}: these columns are not read: {', '.join(others)}.")
@@ -268,7 +221,7 @@ class _RowReader:
     def _due(self, row: Row) -> float | None:
         cell = row["due_in"] or row["due"]
         if cell and cell.text.startswith("-"):
-            return -_seconds(_with_text(cell, cell.text[1:]))
+            return -_seconds(replace(cell, text=cell.text[1:]))
         return self._time(row, "due_in")
 
     def _limits(self, row: Row) -> Fields:
@@ -277,7 +230,7 @@ class _RowReader:
         if _NO_LIMIT in (cell.text.casefold(), row["limit_started"].text.casefold()):
             return {"limits": ()}
         if cell and "/" in cell.text:
-            pieces = [_with_text(cell, piece.strip()) for piece in cell.text.split("/")]
+            pieces = [replace(cell, text=piece.strip()) for piece in cell.text.split("/")]
             return {"limit_running": list(map(_seconds, pieces))}
         return {"limit_running": self._time(row, "limit_running")}
 
@@ -294,7 +247,3 @@ class _RowReader:
         if status == "maintenance":
             return "machines", [fields | {"serviced": lasted}] * count
         return "machines", [fields | {"down": lasted, "back_in": back_in}] * count
-
-
-def _with_text(cell: Cell, text: str) -> Cell:
-    return Cell(cell.path, cell.row, cell.column, text, cell.unit, cell.mark, cell.mark_in_doubt)

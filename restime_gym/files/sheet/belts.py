@@ -10,9 +10,9 @@ from restime_gym.files.sheet.stations import StationSheet, filled
 from restime_gym.support.durations import in_words
 from restime_gym.support.faults import Faults
 from restime_gym.support.quantities import SECONDS
+from restime_gym.support.wording import unaccented
 from restime_gym.tables.headings.calendars import BELT_WORDS, METRES
-from restime_gym.tables.headings.lines import split_unit
-from restime_gym.tables.headings.vocabulary import unaccented
+from restime_gym.tables.headings.spelling import split_unit
 from restime_gym.tables.reader import Cell, Row
 from restime_gym.timed.consistency import MAX_PARTS
 from restime_gym.timed.keywords import LONGEST, SHORTEST

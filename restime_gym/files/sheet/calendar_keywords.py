@@ -27,7 +27,8 @@ from restime_gym.files.sheet.shifts import Week, read_week
 from restime_gym.files.sheet.stations import RELIABILITY, StationSheet, has_limit
 from restime_gym.support.durations import in_words
 from restime_gym.support.notes import gathered, note
-from restime_gym.tables.headings.calendars import PAUSES, in_english
+from restime_gym.tables.headings.calendars import PAUSES
+from restime_gym.tables.headings.spelling import in_english
 from restime_gym.tables.reader import Cell, Row
 from restime_gym.timed.keywords import MAX_CV, MAX_LOGGED
 from restime_gym.timed.line import TimedLine

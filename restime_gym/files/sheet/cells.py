@@ -7,12 +7,13 @@ from restime_gym.files.sheet.stations import StationSheet
 from restime_gym.support.durations import in_words
 from restime_gym.support.faults import Faults
 from restime_gym.support.quantities import SECONDS, parse_quantity
-from restime_gym.tables.headings import calendars as real_headings
-from restime_gym.tables.headings.lines import DURATIONS, NAMING, unit_of
-from restime_gym.tables.headings.vocabulary import IN_ENGLISH, unaccented
+from restime_gym.support.wording import unaccented
+from restime_gym.tables.headings import calendars
+from restime_gym.tables.headings.lines import DURATIONS, NAMING
+from restime_gym.tables.headings.spelling import IN_ENGLISH, unit_of
 from restime_gym.tables.reader import Cell
 
-_PHRASES = set(real_headings.FIELDS) - {"belt_places"}
+_PHRASES = set(calendars.FIELDS) - {"belt_places"}
 
 
 def plain_cell(cell: Cell) -> Cell:

@@ -1,6 +1,5 @@
 """Which column of a line's sheet gives which field, and in which unit; see docs/files.md."""
 
-import re
 import reprlib
 from collections.abc import Mapping
 
@@ -28,19 +27,11 @@ from restime_gym.support.quantities import SECONDS, is_quantity
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.body import NOTHING, tidy
 from restime_gym.tables.grids import MAX_COLUMNS, Grid, read_grids
-from restime_gym.tables.headings import calendars as real_headings
-from restime_gym.tables.headings import vocabulary
-from restime_gym.tables.headings.lines import (
-    FIELDS,
-    NAMING,
-    Heading,
-    read_heading,
-    split_unit,
-    unit_of,
-    with_unit,
-    words_of,
-)
-from restime_gym.tables.reader import REMARKS, find_header, read_rows
+from restime_gym.tables.headings import calendars
+from restime_gym.tables.headings.lines import FIELDS, NAMING, read_heading, with_unit
+from restime_gym.tables.headings.spelling import is_remark, split_unit, unit_of, words_of
+from restime_gym.tables.headings.vocabulary import Heading
+from restime_gym.tables.reader import find_header, read_rows
 
 _SKIP = Heading("skip", "")
 _MOST_ROWS_SEARCHED = 300
@@ -69,8 +60,8 @@ def read_sheet(
         if given:
             stem, unit = split_unit(text)
             chosen = given.get(_letters(text)) or given.get(stem)
-            if chosen and chosen.field in real_headings.FIELDS:
-                return chosen._replace(unit=chosen.unit or real_headings.split_heading(text)[1])
+            if chosen and chosen.field in calendars.FIELDS:
+                return chosen._replace(unit=chosen.unit or calendars.split_heading(text)[1])
             if chosen:
                 return with_unit(chosen, chosen.unit or unit)
         found = read_heading(text)
@@ -105,7 +96,7 @@ def _target(text: object, to: object) -> Heading:
         raise InputError(
             f"The column {text!r} cannot give {to!r}. {suggest(to, [*FIELDS, 'skip'])}"
         )
-    return found._replace(weak=False, optional=False)
+    return found._replace(rank=0, optional=False)
 
 
 class _Header:
@@ -152,7 +143,7 @@ class _Header:
         guesses = [
             f"{self.texts[k]!r} is taken as {_SAID.get(field, field)}"
             for field, k in used.items()
-            if self.found[k].weak and field != "machine" and not self._is_frequency(k)
+            if self.found[k].rank and field != "machine" and not self._is_frequency(k)
         ]
         if guesses:
             sheet.note(f"{listing(guesses)}.")
@@ -225,7 +216,7 @@ class _Header:
         rows[at] = []
         for k, text in said.items():
             heading, unit = self.found[k], unit_of(text)
-            if heading.field in real_headings.FIELDS:
+            if heading.field in calendars.FIELDS:
                 self.texts[k] += f" ({text.strip('()[]')})"
                 self.found[k] = read_heading(self.texts[k]) or heading
             elif not heading.unit:
@@ -243,10 +234,10 @@ class _Header:
                     self.found[k] = Heading("machine", "")
         used: dict[str, int] = {}
 
-        def rank(k: int) -> tuple[bool, ...]:
+        def rank(k: int) -> tuple[int, ...]:
             heading = self.found[k]
             numbered = heading.field == "machine" and any(map(is_quantity, self._below(k)[:1]))
-            return k not in self.forced, heading.optional, numbered, heading.weak
+            return k not in self.forced, heading.optional, numbered, heading.rank
 
         for k in sorted(self.found, key=rank):
             heading = self.found[k]
@@ -260,7 +251,7 @@ class _Header:
                     f"{column_flag(self.written[k], 'skip')}",
                 )
         for field, others in _STAND_INS.items():
-            if field not in used or not self.found[used[field]].weak:
+            if field not in used or not self.found[used[field]].rank:
                 continue
             if any(rank(used[other])[:2] <= rank(used[field])[:2] for other in {*others} & {*used}):
                 del used[field]
@@ -277,8 +268,7 @@ class _Header:
         text, heading = self.texts[k], self.found.get(k)
         if heading and heading.unit is not None:
             return True
-        letters = split_unit(text)[0]
-        if letters in REMARKS or re.fullmatch(vocabulary.REMARKS, letters):
+        if is_remark(text):
             return False
         near = heading.field if heading else near_field(text)
         if not near or {near, *_STAND_INS.get(near, ())} & set(used) or not self._below(k):

@@ -1,35 +1,14 @@
 """The field for which an unknown heading may be meant, and the `--column` that says so."""
 
-import difflib
 import re
 from collections.abc import Sequence
 
 from restime_gym.files.sheet.omissions import feature_in
 from restime_gym.support.faults import Faults
 from restime_gym.support.quantities import SECONDS, UNITS, parse_quantity
-from restime_gym.tables.headings.lines import (
-    DURATIONS,
-    KNOWN,
-    NAMING,
-    split_unit,
-    unit_of,
-    words_of,
-)
+from restime_gym.tables.headings.lines import DURATIONS, NAMING, STATIONS
+from restime_gym.tables.headings.spelling import split_unit, unit_of, words_of
 
-# Words which suggest that an unknown heading is meant for a field.
-_HINTS = {
-    "mtbf": "mtbf|mttf",
-    "mttr": "mttr|repair (time|duration)|downtime",
-    "min_residence": "(min|minimum) .*(wait|dwell|residence)\\w*|(cool|cur|dry|rest)ing time",
-    "max_residence": "wait|waiting|residence|dwell|shelf life|pot life|(max|maximum) time|limit",
-    "capacity": "buffer|capacity|queue",
-    "process_time": "cycle|takt|ct",
-    "rate": "speed|throughput",
-    "efficiency": "oee|availability|efficiency|uptime",
-    "good_share": "yield",
-    "batch": "batch|lot size",
-    "parallel": "parallel|machines|lanes|qty|quantity",
-}
 _SHARES = ("efficiency", "good_share", "reject_share", "failure", "repair")
 _COUNTS = ("capacity", "parallel", "batch", "min_batch", "pack")
 _MAY_BE_ZERO = ("capacity", "min_residence", "reject_share", "failure", "process_cv", "repair_cv")
@@ -46,14 +25,8 @@ def near_field(text: str) -> str | None:
     """The field for which an unknown heading may be meant."""
     words = words_of(text)
     # "Machine type" is about a machine, and no misspelling of "Machine name".
-    describes = len(words) > 1 and words[0] in KNOWN and KNOWN[words[0]][0] == "machine"
-    close = difflib.get_close_matches(split_unit(text)[0], KNOWN, 1, 0.9 if describes else 0.8)
-    if close:
-        return KNOWN[close[0]][0]
-    for field, hint in _HINTS.items():
-        if re.search(rf"\b({hint})\b", " ".join(words)):
-            return field
-    return None
+    first = STATIONS.plain_names.get(words[0]) if len(words) > 1 else None
+    return STATIONS.near(text, 0.9 if first and first.field == "machine" else 0.8)
 
 
 def cure_for(text: str, field: str, cells: Sequence[str]) -> str:

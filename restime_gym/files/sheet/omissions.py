@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from restime_gym.errors import ReadingNote
 from restime_gym.support.notes import note
-from restime_gym.tables.headings.lines import words_of
-from restime_gym.tables.headings.vocabulary import unaccented
+from restime_gym.support.wording import unaccented
+from restime_gym.tables.headings.spelling import words_of
 
 
 class Feature(NamedTuple):

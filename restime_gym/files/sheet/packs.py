@@ -8,7 +8,7 @@ from restime_gym.files.sheet.near_misses import column_flag
 from restime_gym.files.sheet.omissions import DoubtNote, listing
 from restime_gym.files.sheet.stations import StationSheet
 from restime_gym.support.durations import in_words
-from restime_gym.tables.headings.lines import words_of
+from restime_gym.tables.headings.spelling import words_of
 
 _ANY_THING = ("pc", "pcs", "piece", "pieces", "unit", "units", "item", "items", "stk", "stück")
 

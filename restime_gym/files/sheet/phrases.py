@@ -7,8 +7,9 @@ from fractions import Fraction
 from typing import NamedTuple, TypeVar
 
 from restime_gym.support.quantities import SECONDS
-from restime_gym.tables.headings.calendars import COUNTED, PERIODS, in_english
-from restime_gym.tables.headings.vocabulary import unaccented
+from restime_gym.support.wording import unaccented
+from restime_gym.tables.headings.calendars import COUNTED, PERIODS
+from restime_gym.tables.headings.spelling import in_english
 from restime_gym.tables.reader import Cell
 from restime_gym.timed.keywords import LONGEST, SHORTEST
 

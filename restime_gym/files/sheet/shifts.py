@@ -12,7 +12,7 @@ from restime_gym.files.sheet.phrases import (
     seconds_of,
     with_clock_times,
 )
-from restime_gym.tables.headings.calendars import in_english
+from restime_gym.tables.headings.spelling import in_english
 from restime_gym.tables.reader import Cell, Row
 from restime_gym.timed import hours as weekly
 from restime_gym.timed.hours import DAY, WEEK

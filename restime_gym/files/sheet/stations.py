@@ -8,7 +8,7 @@ from restime_gym.files.sheet.omissions import MIX, SheetNote, Skipped, listing
 from restime_gym.support.faults import Faults
 from restime_gym.support.notes import note
 from restime_gym.support.quantities import CYCLES, SECONDS
-from restime_gym.tables.headings.lines import words_of
+from restime_gym.tables.headings.spelling import words_of
 from restime_gym.tables.reader import Cell, Row
 
 RELIABILITY = ("efficiency", "failure", "repair", "mtbf", "mttr")

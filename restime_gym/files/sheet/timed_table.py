@@ -20,7 +20,7 @@ from restime_gym.files.sheet.stations import (
 from restime_gym.support.durations import Clock, in_words
 from restime_gym.support.faults import Faults, NoCycleTimeError
 from restime_gym.support.quantities import SECONDS
-from restime_gym.tables.headings.lines import words_of
+from restime_gym.tables.headings.spelling import words_of
 from restime_gym.tables.reader import Cell, Row
 from restime_gym.timed import keywords as timed
 from restime_gym.timed.consistency import MAX_PARTS

@@ -1,88 +1,152 @@
-"""Further words of a sheet: German, Spanish and French ones, rates of failure, and packs.
+"""The one way from a heading to its field, with the words of a kind of table as data.
 
-Everything here is matched without accents. A column with such a heading is optional: if it cannot
-be read, the sheet loads without it and says so.
+A file in `words/` has one or more `[[fields.NAME]]` for each field, with these keys:
+
+    names     Headings between commas. Case, spaces and punctuation do not matter.
+    pattern   Or else a regular expression for the heading's words, without accents.
+    unit      A regular expression for the units that may follow. The file's own `unit` is the
+              default, and without one these are times, cycles and per cent.
+    rank      From 0. A column gives way to one whose heading has a lower rank.
+    optional  True if the table is to load without the column, should that be unreadable.
+
+`[words]` holds alternatives such as `least = 'min|minimum'`, for which `{least}` stands in names
+and patterns. `[hints]` has a pattern for words that suggest a field, in a heading that names none.
+With `counts = true`, a unit may be a count or a rate, and "/" and "#" are read as "per" and "no".
+With `camel_case = true`, a capital begins a word.
 """
 
+import difflib
 import re
-import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
-# Other names for each field. Those after a bar give way to a column with a plainer name.
-NAMES = {
-    "machine": "anlage, arbeitsplatz, arbeitsgang, prozess, prozessschritt, schritt, aggregat, "
-    "estación, máquina, equipo, etapa, proceso, operación, puesto, "
-    "poste, poste de travail, étape, équipement, opération | bezeichnung, nombre, nom",
-    "efficiency": "verfügbarkeit, technische verfügbarkeit, techn verfügbarkeit, "
-    "anlagenverfügbarkeit, disponibilidad, disponibilité, taux de disponibilité, dispo",
-    "mtbf": "mittlere zeit zwischen ausfällen, mittlerer ausfallabstand, störabstand, "
-    "tiempo medio entre fallos, tiempo medio entre fallas, tiempo medio entre averías, tmef, "
-    "temps moyen entre pannes, temps moyen de bon fonctionnement",
-    "mttr": "reparaturzeit, reparaturdauer, mittlere reparaturzeit, mittlere reparaturdauer, "
-    "mittlere stördauer, tiempo de reparación, tiempo medio de reparación, tmpr, "
-    "temps de réparation, temps moyen de réparation, durée moyenne de panne",
-    "process_time": "bearbeitungszeit, prozesszeit, stückzeit, tiempo de ciclo, "
-    "tiempo de proceso, temps de cycle, temps opératoire | ciclo, tc",
-    "rate": "geschwindigkeit, nennleistung, velocidad, cadencia, cadence, vitesse "
-    "| leistung, ausbringung, durchsatz, producción, débit",
-    "parallel": "number of tools, no of tools, tools, tool count, number of stations, "
-    "maschinen, anzahl maschinen, anz maschinen, maschinenanzahl, anzahl anlagen, "
-    "máquinas, número de máquinas, no de máquinas, n de máquinas, cantidad de máquinas, "
-    "nombre de machines, nb de machines, nbre de machines, nombre de postes",
-    "batch": "chargengröße, teile pro zyklus, piezas por ciclo, pièces par cycle",
-    "good_share": "gutanteil, qualitätsrate, tasa de calidad, taux de qualité",
-    "reject_share": "ausschussquote, ausschussrate, tasa de rechazo, taux de rebut "
-    "| rechazo, rechazos, merma, rebut, rebuts",
-    "capacity": "pufferplätze, pufferkapazität, puffer danach, búfer, pulmón, tamaño del buffer, "
-    "capacidad del buffer, capacidad del pulmón, tampon, stock tampon, taille du tampon, "
-    "capacité du tampon, en cours max | kapazität, capacidad, capacité",
-    "until": "bis station, hasta, jusqu à",
-    "pack": "pack size, case size, gebindegröße, packungsgröße, colisage",
-}
-# With a unit such as "per hour", these give one over the mean time.
-FREQUENCIES = {
-    "mtbf": "failure, failures, failure rate, breakdowns, breakdown rate, stops, λ, ausfallrate, "
-    "ausfälle, störungen, tasa de fallos, tasa de fallas, fallos, fallas, averías, "
-    "taux de panne, taux de défaillance, pannes",
-    "mttr": "repair, repairs, repair rate, μ, reparaturrate, tasa de reparación, "
-    "taux de réparation",
-}
-WAITS = (
-    "liegezeit, wartezeit, verweilzeit, standzeit, espera, tiempo de espera, attente, "
-    "temps d attente, durée d attente"
-)
-BOUNDS = {
-    "min_residence": "min, mindest, minimale, minimal, minimum, mínimo, mínima, mini",
-    "max_residence": "max, maximale, maximal, maximum, máximo, máxima, maxi",
-}
-PARTS = (
-    "cups|jars|tubs|pots|vials|tablets|cells|stuck|stck|st|teile?|flaschen|fl|becher|dosen|"
-    "piezas?|pzas?|pzs?|unidad|unidades|uds?|botellas|latas|pieces?|pces?|unites?|bouteilles|flacons"
-)
-PACKS = (
-    "unit|pack|tray|case|box|carton|crate|bag|bundle|pallet|panel|einheit|karton|kiste|kasten|"
-    "gebinde|packung|palette|unidad|caja|bandeja|paquete|unite|caisse|colis|barquette"
-)
-REMARKS = "bemerkung(en)?|anmerkung(en)?|kommentare?|notas|observaciones|remarques?|commentaires?"
-_UNIT_WORDS = {
-    "s": "sekunde sekunden seg segundo segundos seconde secondes",
-    "min": "minuten minuto minutos mn",
-    "h": "stunde stunden hora horas heure heures",
-    "d": "tage dia dias jour jours",
-    "per": "pro je por par",
-    "in": "en",
-    "%": "prozent",
-}
-IN_ENGLISH = {word: english for english, words in _UNIT_WORDS.items() for word in words.split()}
+from restime_gym.support.wording import unaccented
+from restime_gym.tables.headings import spelling
+
+_LIST = re.compile(r"\{([a-z_]+)\}")
+_LONGEST_UNIT = 4  # words, as in "in bottles per hour"
 
 
-def unaccented(text: str) -> str:
-    """Text in lower case, without its accents."""
-    letters = unicodedata.normalize("NFKD", text.casefold())
-    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+class Heading(NamedTuple):
+    """What a column gives."""
+
+    field: str
+    unit: str | None  # such as "min", "%" or "/h"; None if the heading has one that we do not know
+    rank: int = 0
+    optional: bool = False
 
 
-def key_of(name: str) -> str:
+class Vocabulary:
+    """The headings of one kind of table.
+
+    Attributes:
+        fields: in the order of the file.
+        words: the patterns under `[words]`.
+        plain_names: the meaning of each name that is not optional, by its letters.
+    """
+
+    def __init__(self, data: Mapping[str, Any]) -> None:
+        self.fields = tuple(data["fields"])
+        lists = {"parts": spelling.PARTS, **data.get("words", {})}
+        self.words = {name: text.replace("\n", "") for name, text in lists.items()}
+        self.plain_names: dict[str, Heading] = {}
+        self._hints: dict[str, str] = data.get("hints", {})
+        self._counts, self._camel_case = data.get("counts", False), data.get("camel_case", False)
+        self._unit: str = data.get("unit", "[^/:]*")
+        # Until a heading is read, the `unit` of each of these is the pattern of those that fit.
+        self._exact = defaultdict[str, list[Heading]](list)
+        self._loose = defaultdict[str, list[Heading]](list)
+        self._patterns: list[tuple[re.Pattern[str], Heading]] = []
+        for field, entries in data["fields"].items():
+            for entry in entries:
+                self._add(field, {"unit": self._unit, **entry})
+
+    @classmethod
+    def load(cls, name: str) -> "Vocabulary":
+        """That of a file in `words/`."""
+        return cls(spelling.load_words(name))
+
+    @classmethod
+    def of(cls, fields: Iterable[str], aliases: Mapping[str, str]) -> "Vocabulary":
+        """That of a table whose headings are the names of its fields, or a few others."""
+        entries = {field: [{"names": field}] for field in fields}
+        for alias, field in aliases.items():
+            entries[field].append({"names": alias})
+        return cls({"fields": entries})
+
+    def read(self, text: str) -> Heading | None:
+        """The field and the unit that a heading names; None if it names no field."""
+        return next(iter(self.meanings(text)), None)
+
+    def meanings(self, text: str) -> list[Heading]:
+        """All that a heading may give, with as many of its words in the name as can be."""
+        for name, unit, is_further in self._splits(text):
+            if found := self.named(name, unit):
+                return [one._replace(optional=one.optional or is_further) for one in found]
+        return []
+
+    def named(self, name: list[str], unit: str) -> list[Heading]:
+        """All that these words may give, before this unit."""
+        found: list[Heading] = []
+        # "Attente (min)" is a wait in minutes, and no minimum; nor is the "d" of "(d)" a "de".
+        if name and (unit or name[-1] not in ("min", "d")):
+            found += self._exact.get("".join(name)) or self._loose.get(_loosely(name), [])
+        said = unaccented(" ".join(name))
+        found += [heading for pattern, heading in self._patterns if pattern.fullmatch(said)]
+        return [one._replace(unit=unit) for one in found if re.fullmatch(one.unit or "", unit)]
+
+    def unit_in(self, text: str) -> str:
+        """The unit of a heading, even of one that only its user has given a field."""
+        if found := self.read(text):
+            return found.unit or ""
+        return [unit for _, unit, _ in self._splits(text) if re.fullmatch(self._unit, unit)][-1]
+
+    def near(self, text: str, likeness: float = 0.8) -> str | None:
+        """The field for which an unknown heading may be meant."""
+        letters = spelling.split_unit(text)[0]
+        if close := difflib.get_close_matches(letters, self.plain_names, 1, likeness):
+            return self.plain_names[close[0]].field
+        said = " ".join(spelling.words_of(text))
+        hinted = (field for field, hint in self._hints.items() if re.search(rf"\b({hint})\b", said))
+        return next(hinted, None)
+
+    def _splits(self, text: str) -> Iterator[tuple[list[str], str, bool]]:
+        """Each name and unit that a heading may consist of, and whether the unit is unusual."""
+        text = spelling.without_camel_case(text) if self._camel_case else text
+        words = spelling.words_of(text, signs=self._counts)
+        yield words, "", False
+        for cut in reversed(range(len(words))[-_LONGEST_UNIT:]):
+            name, rest = words[:cut], words[cut:]
+            unit = spelling.unit_of(" ".join(rest))
+            if unit is None or not (unit or self._counts):
+                continue
+            if name[-1:] == ["in"]:  # "Time in min" is a time, rather than a "Time in"
+                yield name[:-1], unit, spelling.has_further_word(rest)
+            yield name, unit, spelling.has_further_word(rest)
+
+    def _add(self, field: str, entry: Mapping[str, Any]) -> None:
+        heading = Heading(field, entry["unit"], entry.get("rank", 0), entry.get("optional", False))
+        if "pattern" in entry:
+            pattern = _LIST.sub(lambda found: f"(?:{self.words[found[1]]})", entry["pattern"])
+            self._patterns.append((re.compile(pattern.replace("\n", "")), heading))
+        for name in self._spelt_out(entry["names"].split(",") if "names" in entry else []):
+            words = spelling.words_of(name)
+            self._exact["".join(words)].append(heading)
+            self._loose[_loosely(words)].append(heading._replace(optional=True))
+            if not heading.optional:
+                self.plain_names["".join(words)] = heading
+
+    def _spelt_out(self, names: Iterable[str]) -> Iterator[str]:
+        for name in names:
+            if found := _LIST.search(name):
+                choices = self.words[found[1]].split("|")
+                yield from self._spelt_out(name.replace(found[0], word) for word in choices)
+            else:
+                yield name
+
+
+def _loosely(words: list[str]) -> str:
     """A name's letters, without what people spell either way: umlauts, and words such as "de"."""
-    words = re.findall(r"[^\W_]+|%", unaccented(name))
-    letters = "".join(word for word in words if word not in ("de", "del", "du", "des", "d", "der"))
-    return re.sub("([aou])e", r"\1", letters)
+    kept = (word for word in words if word not in ("de", "del", "du", "des", "d", "der"))
+    return re.sub("([aou])e", r"\1", unaccented("".join(kept)))

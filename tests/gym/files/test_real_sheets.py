@@ -12,7 +12,7 @@ from restime_gym import Line, TimedLine, evaluate, load_line
 from restime_gym.errors import ReadingNote
 from restime_gym.files.sheet.omissions import DoubtNote, QuestionNote
 from restime_gym.files.sheet.template import write_template
-from restime_gym.tables.headings import calendars as real_headings
+from restime_gym.tables.headings import calendars
 from restime_gym.tables.headings.lines import field_of
 
 SHEETS = Path(__file__).parent / "sheets"
@@ -268,7 +268,7 @@ def test_columns_can_be_named(sheet):
     line, _ = load(path, columns=columns | {"Dwell": "transit"})
     assert (line.pauses[0].every, line.pauses[0].length, line.arrivals) == (4 * H, 600, 36)
     assert line.transit == (300, 300, 300)
-    assert all(field_of(field) == field for field in real_headings.FIELDS)
+    assert all(field_of(field) == field for field in calendars.FIELDS)
 
 
 def test_a_number_with_an_exponent_groups_no_thousands(sheet):
@@ -293,7 +293,7 @@ def test_no_cell_in_these_columns_keeps_a_sheet_from_loading(sheet):
     cells = ["", "", "0", "1", "2", "25", "1e9", "-3", "0.0001", "x", "no", "belt", "inf", "1,500"]
     cells += ["6-22", "3x8", "10:00", "23:50-0:20", "2x15+30", "4; 5", "daily", "5 min every 7 h"]
     for _ in range(150):
-        fields = rng.sample(real_headings.FIELDS, 4)
+        fields = rng.sample(calendars.FIELDS, 4)
         columns = {f + rng.choice(units): rng.choices(cells, k=3) for f in fields}
         if rng.random() < 0.5:
             columns = {heading: column[0] for heading, column in columns.items()}

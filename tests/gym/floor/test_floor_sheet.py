@@ -107,7 +107,7 @@ def test_the_time_counts_from_the_weeks_first_opening(read, now, hours):
         (USUAL, {"down": "Oven"}, "give a station, an equals sign and a time"),
         (USUAL, {"maintenance": "Oven=1 h"}, "give its start and length"),
         (USUAL, {"now": "soon"}, "--now: 'soon' is not a date or a time"),
-        ("a,b\n1,2\n", {}, "has no header row; add: Lot,Waiting for"),
+        ("a,b\n1,2\n", {}, "has no header row; add one that names Lot, Waiting for"),
     ],
 )
 def test_a_fault_is_named_with_its_row(read, text, options, message):

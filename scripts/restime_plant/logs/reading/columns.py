@@ -1,66 +1,25 @@
 """Which sheet of a file holds the log, and what its columns give."""
 
-import re
 import unicodedata
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from restime_gym.errors import InputError, suggest
-from restime_gym.support.quantities import SECONDS, Number, decimal_mark
+from restime_gym.support.quantities import Number, decimal_mark
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.body import read_body, tidy
 from restime_gym.tables.grids import Grid, read_grids
+from restime_gym.tables.headings import spelling
+from restime_gym.tables.headings.vocabulary import Vocabulary
 from restime_gym.tables.limits import LOG_LIMITS
 from restime_gym.tables.reader import Cell
 
-_START = "start|started|begin|began|beginn|from|von|anfang|inicio|début|debut"
-_END = "end|ended|ende|finish|finished|to|until|bis|restart|restarted|resumed|restored|repaired|fin"
-_STOP = "downtime|down time|stop|stoppage|event|failure|fault|breakdown|outage|repair|state"
-_WHEN = "( (date ?time|date time|time ?stamp|time|at|zeit|utc|local|unix|epoch))*"
-_THING = (
-    "machine|equipment|station|workstation|asset|resource|work cent(er|re)|maschine|anlage"
-    "|m[áa]quina|equipo|équipement"
-)
-_HOURS = "(production|shift|operating|operation|run) "
-# For each field, the headings that give it, the surest first.
-_HEADINGS = {
-    "machine": (
-        f"({_THING})( name)?",
-        f"({_THING}) (id|no|nr|number|code|tag)",
-        "line|name|unit|tool( id)?",
-    ),
-    "start": (
-        f"(({_STOP}) )?({_START}) ?(time|zeit)?{_WHEN}",
-        "(stopped|failed|down)( at| since)?|time (down|stopped)|uhrzeit|zeit(stempel|punkt)"
-        f"|(event )?(date ?)?time( ?stamp)?{_WHEN}",
-    ),
-    "end": (
-        f"(({_STOP}) )?({_END}) ?(time|zeit)?{_WHEN}",
-        "up( at)?|time up|back up",
-        "stop( time)?",
-    ),
-    "duration": (
-        f"(({_STOP}) )?(duration|length|dauer|duraci[óo]n|dur[ée]e)",
-        "(downtime|down time)( time)?|(repair|lost) time|time lost|ttr|(lost|down)?",
-    ),
-    "date": (f"(({_STOP}) )?(({_START}) ?)?(date|datum|fecha)", "day"),
-    "end_date": (f"(({_STOP}) )?({_END}) ?(date|datum)",),
-    "opens": (f"{_HOURS}({_START}){_WHEN}",),
-    "closes": (f"{_HOURS}({_END}){_WHEN}",),
-}
 FIELDS = ("machine", "start", "end", "duration", "date", "end_date", "state", "skip")
-_CLOCKS = {
-    "h mm": "h",
-    "hh mm": "h",
-    "m ss": "min",
-    "mm ss": "min",
-    "h mm ss": "h",
-    "hh mm ss": "h",
-}
-_UNIT = re.compile(rf"(?:^| )(?:in )?({'|'.join([*_CLOCKS, *SECONDS])})$")
+_HEADINGS = Vocabulary.load("log")
+_CLOCKS = {"h:mm": "h", "m:ss": "min"}
 
 
-class Table(NamedTuple):
+class LogSheet(NamedTuple):
     """A sheet, a row that may be its header, and the position of each field in that row."""
 
     grid: Grid
@@ -86,7 +45,8 @@ class Table(NamedTuple):
                 marks = set(map(decimal_mark, {row[k] for row in rows.values()})) - {None}
                 if len(marks) == 1:
                     mark = marks.pop()
-            unit, heading = words_and_unit(header[k])[1], header[k] or field
+            unit, heading = _HEADINGS.unit_in(header[k]), header[k] or field
+            unit = _CLOCKS.get(unit, unit)
             cells[field] = [
                 Cell(path, n, heading, row[k], unit, "." if isinstance(row[k], Number) else mark)
                 for n, row in rows.items()
@@ -96,13 +56,13 @@ class Table(NamedTuple):
 
 def find_tables(
     path: PathLike, columns: Mapping[str, str], encoding: str | None
-) -> tuple[Table, Table | None]:
+) -> tuple[LogSheet, LogSheet | None]:
     """The log, and another sheet that lists the production hours if there is one."""
     for field in columns.values():
         if field not in FIELDS:
             raise InputError(f"column names the field {field!r}. {suggest(field, FIELDS)}")
     tables = [
-        Table(grid, top, _places(row, columns))
+        LogSheet(grid, top, _places(row, columns))
         for grid in read_grids(path, encoding, LOG_LIMITS)
         for top, row in enumerate(grid.rows[:50])
     ]
@@ -135,28 +95,23 @@ def key_of(name: str) -> str:
 
 def words_of(text: str) -> str:
     """The words in lower case, with a space between each two, as in "PlannedStop"."""
-    plain = re.sub("(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", text[:200]))
-    return " ".join(re.findall(r"[^\W_]+", plain.casefold()))
-
-
-def words_and_unit(heading: str) -> tuple[str, str]:
-    """A heading's words, and its unit."""
-    words = words_of(heading)
-    found = _UNIT.search(words) if words != "day" else None
-    return (words[: found.start()], _CLOCKS.get(found[1], found[1])) if found else (words, "")
+    words = spelling.words_of(spelling.without_camel_case(text), signs=False)
+    return " ".join(word for word in words if word != "%")
 
 
 def _places(header: list[str], columns: Mapping[str, str]) -> dict[str, int]:
     fields = {key_of(heading): field for heading, field in columns.items()}
     named = {k: fields[key_of(h)] for k, h in enumerate(header) if key_of(h) in fields}
     places = {field: k for k, field in named.items() if field != "skip"}
-    headings = enumerate(map(words_and_unit, header[:200]))
-    words = {k: said for k, (said, unit) in headings if (said or unit) and k not in named}
-    for field, patterns in _HEADINGS.items():
-        for pattern in patterns:
-            for k, said in words.items():
-                if k not in places.values() and re.fullmatch(pattern, said):
-                    places.setdefault(field, k)
+    claims = [
+        (found.optional, _HEADINGS.fields.index(found.field), found.rank, k, found.field)
+        for k, text in enumerate(header[:200])
+        for found in _HEADINGS.meanings(text)
+        if k not in named and found.field != "skip"
+    ]
+    for *_, k, field in sorted(claims):
+        if k not in places.values():
+            places.setdefault(field, k)
     for time, day in (("start", "date"), ("end", "end_date")):
         if day in places and not {time, "opens"} & set(places):  # it may have the time too
             places[time] = places.pop(day)

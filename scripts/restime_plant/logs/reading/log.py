@@ -13,7 +13,7 @@ from restime_gym.support.quantities import SECONDS
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.dates import DAY, Form, has_clock, is_time, read_times, utc_offset
 from restime_gym.tables.reader import Cell
-from restime_plant.logs.reading.columns import Table, find_tables, key_of, lacks_times
+from restime_plant.logs.reading.columns import LogSheet, find_tables, key_of, lacks_times
 from restime_plant.logs.reading.questions import some_rows
 from restime_plant.logs.reading.spans import Floats
 
@@ -205,7 +205,7 @@ def _complete(
             notes.append(f"{what}: {some_rows(rows)}.")
 
 
-def _has_other_times(table: Table, row: list[str]) -> bool:
+def _has_other_times(table: LogSheet, row: list[str]) -> bool:
     """Such a column is likely to be an end or a duration under an unknown heading."""
     return any(is_time(text) for k, text in enumerate(row) if k not in table.places.values())
 
@@ -223,7 +223,7 @@ def _next_starts(starts: Floats, machines: NDArray[np.int_]) -> Floats:
 
 
 def _others(
-    table: Table, rows: list[list[str]], columns: Mapping[str, str]
+    table: LogSheet, rows: list[list[str]], columns: Mapping[str, str]
 ) -> dict[str, list[str]]:
     skipped = {key_of(heading) for heading, field in columns.items() if field == "skip"}
     used = {k for field, k in table.places.items() if field != "state"}
@@ -235,7 +235,7 @@ def _others(
     return others
 
 
-def _listed_hours(table: Table, path: PathLike, order: str | None) -> Floats | None:
+def _listed_hours(table: LogSheet, path: PathLike, order: str | None) -> Floats | None:
     cells = table.read(path)[0]
     listed = read_times([cells["opens"], cells["closes"]], [cells.get("date")], order)
     pairs = [pair for pair in zip(*listed.columns, strict=True) if None not in pair]

@@ -10,7 +10,7 @@ Change = str | tuple[float, str]  # text, or a number and its unit
 Changes = dict[tuple[int, int], Change]
 
 
-class Sheet:
+class EditedSheet:
     """A sheet's cells by row and field, and the changes to them so far."""
 
     def __init__(self, rows: list[list[str]], top: int) -> None:
@@ -19,7 +19,7 @@ class Sheet:
         found = {k: said for k, text in enumerate(self.rows[top]) if (said := read_heading(text))}
         self.naming = [k for k in found if found[k].field in ("machine", "parallel")]
         # Of two columns for one field, the one that the reader takes comes last, and stays.
-        ranked = sorted(found, key=lambda k: (not found[k].optional, not found[k].weak, -k))
+        ranked = sorted(found, key=lambda k: (not found[k].optional, -found[k].rank, -k))
         self.places = {found[k].field: k for k in ranked}
         self.units = {field: found[k].unit or "" for field, k in self.places.items()}
         self.changes: Changes = {}

@@ -11,7 +11,7 @@ from restime_plant.logs.fitting.fit import Fit
 from restime_plant.logs.fitting.machines import MachineFit
 from restime_plant.logs.reading.columns import key_of
 from restime_plant.logs.writing.fill_line import can_replace, lists_in_words
-from restime_plant.logs.writing.sheet import Changes, Sheet, field_under
+from restime_plant.logs.writing.sheet import Changes, EditedSheet, field_under
 from restime_plant.logs.writing.sheet_pauses import put_hours, put_pauses
 
 HEADINGS = {"mtbf": "MTBF (min)", "mttr": "MTTR (min)", "repair_cv": "Repair CV"}
@@ -29,7 +29,7 @@ def sheet_changes(
     fit: Fit, rows: list[list[str]], top: int, path: Path, own_hours: str | None, notes: list[str]
 ) -> Changes:
     """The new cells, by the positions of their row and column. `top` is that of the header."""
-    sheet = Sheet(rows, top)
+    sheet = EditedSheet(rows, top)
     machines = {key_of(machine.machine): machine for machine in fit.machines}
     body = range(top + 1, len(rows))
     named = max(
@@ -76,7 +76,11 @@ def sheet_changes(
 
 
 def _put_figures(
-    fit: Fit, sheet: Sheet, names: dict[int, str], filled: dict[int, MachineFit], notes: list[str]
+    fit: Fit,
+    sheet: EditedSheet,
+    names: dict[int, str],
+    filled: dict[int, MachineFit],
+    notes: list[str],
 ) -> None:
     kept = {
         n: name

@@ -4,21 +4,21 @@ import re
 from collections import defaultdict
 
 from restime_gym.files.sheet.template import BREAKS, SHIFTS
+from restime_gym.support.wording import unaccented
 from restime_gym.tables.headings.calendars import PAUSES
-from restime_gym.tables.headings.vocabulary import unaccented
 from restime_gym.timed.hours import DAY, weekly_times
 from restime_plant.logs.fitting.pauses import LoggedPause
 from restime_plant.logs.reading.columns import key_of, words_of
 from restime_plant.logs.reading.hours import time_in_words
 from restime_plant.logs.writing.fill_line import lists_in_words
-from restime_plant.logs.writing.sheet import Sheet
+from restime_plant.logs.writing.sheet import EditedSheet
 
 _HEADINGS = {kind: kind.title() for kind in PAUSES} | {"breaks": BREAKS}
 _TO_KEEP = "give --out line.toml to keep"
 
 
 def put_hours(
-    hours: str, own: str | None, sheet: Sheet, names: dict[int, str], notes: list[str]
+    hours: str, own: str | None, sheet: EditedSheet, names: dict[int, str], notes: list[str]
 ) -> None:
     """`own` are the sheet's hours so far, and `names` has each row's station."""
     if hours == own:
@@ -31,7 +31,7 @@ def put_hours(
 
 
 def put_pauses(
-    pauses: list[LoggedPause], sheet: Sheet, names: dict[int, str], notes: list[str]
+    pauses: list[LoggedPause], sheet: EditedSheet, names: dict[int, str], notes: list[str]
 ) -> None:
     """The log's pauses replace the sheet's own at each station that has any."""
     said = defaultdict[str, list[str]](list)
@@ -54,7 +54,7 @@ def _holds(pause: LoggedPause, station: str) -> bool:
     return not pause.stations or key_of(station) in map(key_of, pause.stations)
 
 
-def _spread_frequencies(sheet: Sheet, kept: list[int], rows: list[int]) -> None:
+def _spread_frequencies(sheet: EditedSheet, kept: list[int], rows: list[int]) -> None:
     """A column's only frequency serves every row, and may stand in one that is to be cleared."""
     for kind in PAUSES:
         field = f"{kind}_every"
