@@ -1,14 +1,14 @@
 """The one reader behind sheets of lines, floor states and assembly schedules."""
 
 import reprlib
-import warnings
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
 
-from restime_gym.errors import InputError, ReadingNote, suggest
+from restime_gym.errors import InputError, suggest
 from restime_gym.support.faults import Faults
+from restime_gym.support.notes import note
 from restime_gym.support.quantities import (
     SECONDS,
     Number,
@@ -71,17 +71,15 @@ class Cell:
         if self.mark_in_doubt and is_ambiguous(self.text):
             like = "1,500" if "," in self.text else "1.500"
             taken, other = (1.5, 1500) if like[1] == self.mark else (1500, 1.5)
-            note = (
+            note(
                 f"{self.path}, column {self.column}: text like {like} is read as {taken}. "
                 f"If that is wrong, write it as {other}."
             )
-            warnings.warn(note, ReadingNote, stacklevel=1)
         if past_midnight(self.text):
-            note = (
+            note(
                 f"{self.path}, column {self.column}: a time's whole days count, though its format "
                 "hides them: 26 hours show as 2:00. The format [h]:mm shows what is read."
             )
-            warnings.warn(note, ReadingNote, stacklevel=1)
         unit = unit or self.unit
         if unit and unit not in units:
             raise self.error(f"has the unit {unit!r}, which does not fit here; check it")

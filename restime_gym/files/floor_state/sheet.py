@@ -2,16 +2,16 @@
 
 import collections
 import reprlib
-import warnings
 from dataclasses import replace
 from typing import Any
 
-from restime_gym.errors import InputError, ReadingNote
+from restime_gym.errors import InputError
 from restime_gym.fab.description import Fab
 from restime_gym.files.floor_state.clock import Now
 from restime_gym.files.floor_state.stops import station_and_machine
 from restime_gym.interface import floor
 from restime_gym.support.faults import Faults
+from restime_gym.support.notes import note
 from restime_gym.support.quantities import SECONDS, is_quantity
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.body import tidy
@@ -69,12 +69,8 @@ def read_sheet(
     names = collections.Counter(row["lot"].text for row in table.rows if row["lot"])
     for name, count in names.most_common(1):
         if count > 1:
-            _note(f"{path}: {name!r} stands in {count} rows, and each counts as other parts.")
+            note(f"{path}: {name!r} stands in {count} rows, and each counts as other parts.")
     return lists
-
-
-def _note(text: str) -> None:
-    warnings.warn(text, ReadingNote, stacklevel=4)
 
 
 def _check_other_headings(table: Table, path: PathLike) -> None:
@@ -91,7 +87,7 @@ def _check_other_headings(table: Table, path: PathLike) -> None:
             )
         others.append(repr(heading))
     if others:
-        _note(f"{path}: these columns are not read: {', '.join(others)}.")
+        note(f"{path}: these columns are not read: {', '.join(others)}.")
 
 
 def _check_counts_lots(table: Table, path: PathLike) -> None:
