@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from restime_gym.assembly.model import TOLERANCE, Failure, Schedule, Task
 from restime_gym.assembly.timeline import Timeline
 from restime_gym.support import plotting
-from restime_gym.tables.dates import DAY, as_datetime
+from restime_gym.support.quantities import DAY, HOUR
+from restime_gym.tables.dates import as_datetime
 
 _COLOURS = {"on time": plotting.SKY, "late": plotting.ORANGE, "window broken": plotting.PINK}
 _INCHES = 13
@@ -78,7 +79,7 @@ def _clock_axis(axes: Axes, timeline: Timeline) -> None:
         named = day
     axes.set_xticks(ticks, labels)
     if form.offset is not None:
-        axes.set_xlabel(f"UTC{form.offset / 3600:+g}")
+        axes.set_xlabel(f"UTC{form.offset / HOUR:+g}")
 
 
 def dispatch_picture(

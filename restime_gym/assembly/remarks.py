@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from restime_gym.assembly.files import COLUMNS, Plan
 from restime_gym.assembly.model import SECOND, Failure, Schedule, Task, worked
 from restime_gym.assembly.timeline import Timeline
+from restime_gym.support.quantities import DAY
 from restime_gym.support.wording import first_few
 from restime_gym.tables.body import tidy
-from restime_gym.tables.dates import DAY
 from restime_gym.tables.headings.spelling import is_remark
 
 _some = functools.partial(first_few, most=6)

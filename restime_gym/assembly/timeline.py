@@ -8,12 +8,11 @@ from dataclasses import dataclass, replace
 
 from restime_gym.assembly.model import MAX_MINUTES
 from restime_gym.errors import InputError
-from restime_gym.support.quantities import SECONDS, is_quantity
-from restime_gym.tables.dates import DAY, Form, has_date, is_time, read_times
+from restime_gym.support.quantities import DAY, HOUR, SECONDS, is_quantity
+from restime_gym.tables.dates import Form, has_date, is_time, read_times
 from restime_gym.tables.reader import Cell, CellError, Row
 
 TIMES = ("start", "finish", "ready", "due", "deadline")
-_HOUR = 3600
 _NUMBERED = re.compile(r"day (-?\d{1,4}),? +(.+)", re.ASCII | re.IGNORECASE)
 _ELAPSED = re.compile(r"\d+:\d\d:\d\d(\.\d+)?|\d+\.\d{6} s", re.ASCII)
 Minutes = dict[str, float]  # a row's times, for the cells that are filled
@@ -216,17 +215,17 @@ def _on_its_day(cell: Cell, clock: float, start: float, begin: float, form: Form
     after = start + round(clock - start, 3) % DAY
     before = after - DAY
     if cell.column == "ready":  # a little after the start, it is a mistake to be named
-        return after if after - start <= 3 * _HOUR else before
+        return after if after - start <= 3 * HOUR else before
     if cell.column == "finish":
-        if after - start <= 18 * _HOUR:
+        if after - start <= 18 * HOUR:
             return after
-    elif before < max(start - 12 * _HOUR, begin - 3 * _HOUR):
+    elif before < max(start - 12 * HOUR, begin - 3 * HOUR):
         return after
-    elif start - before <= 6 * _HOUR:
+    elif start - before <= 6 * HOUR:
         return before
     day = "" if form.date else f"day {after // DAY + 1:.0f} "
     raise cell.error(
-        f"may be before the start, {form.write(start)}, or {(after - start) / _HOUR:.0f} hours "
+        f"may be before the start, {form.write(start)}, or {(after - start) / HOUR:.0f} hours "
         f"after it; correct it, or give its day, as in '{day}{form.write(after)}'"
     )
 

@@ -12,7 +12,15 @@ from restime_gym.errors import InputError
 from restime_gym.support import checks
 from restime_gym.support.faults import NoCycleTimeError
 from restime_gym.support.notes import note
-from restime_gym.support.quantities import CYCLES, SECONDS, Quantity, parse_quantity
+from restime_gym.support.quantities import (
+    CYCLES,
+    DAY,
+    HOUR,
+    MINUTE,
+    SECONDS,
+    Quantity,
+    parse_quantity,
+)
 
 
 def seconds(field: str, value: object, low: float, high: float) -> float:
@@ -32,7 +40,7 @@ def seconds(field: str, value: object, low: float, high: float) -> float:
 
 def natural_unit(time: float) -> tuple[str, int]:
     """The unit in which to say so many seconds, and its seconds."""
-    for name, size, fewest in (("days", 86400, 10), ("h", 3600, 2), ("min", 60, 2)):
+    for name, size, fewest in (("days", DAY, 10), ("h", HOUR, 2), ("min", MINUTE, 2)):
         if time >= fewest * size:
             return name, size
     return "s", 1
@@ -40,7 +48,7 @@ def natural_unit(time: float) -> tuple[str, int]:
 
 def in_words(time: float, exact: bool = False) -> str:
     """Seconds as in "22 min". With `exact`, `seconds` reads it back as it was."""
-    for name, size in (natural_unit(time), ("h", 3600), ("min", 60)):
+    for name, size in (natural_unit(time), ("h", HOUR), ("min", MINUTE)):
         text = np.format_float_positional(time / size, 4, fractional=False, trim="-")
         if not exact or round(float(text) * size, 6) == time:
             return f"{text} {name}"

@@ -12,10 +12,9 @@ from typing import NamedTuple
 
 from restime_gym.errors import InputError
 from restime_gym.support.notes import note
-from restime_gym.support.quantities import parse_quantity
+from restime_gym.support.quantities import DAY, HOUR, parse_quantity
 from restime_gym.tables.reader import Cell
 
-DAY = 86400
 ORDERS = ("day-first", "month-first")
 EPOCH = datetime(1970, 1, 5)  # a Monday; times are seconds since then, on the table's own clock
 _EXCEL = (date(1899, 12, 30) - EPOCH.date()).days
@@ -243,12 +242,12 @@ def _clock(cell: Cell, found: re.Match[str]) -> tuple[float, Form]:
     if half:
         pattern += " %p"
         hours = hours % 12 + (12 if half == "p" else 0)
-    clock = 3600 * hours + (60 * minutes + seconds)
+    clock = HOUR * hours + (60 * minutes + seconds)
     if clock > DAY or minutes > 59 or seconds >= 60 or (half and int(hour) > 12):
         raise cell.error("is not a time of day; write it as in 14:30")
     offset = 0 if utc else None
     if sign:
-        offset = 3600 * int(zone_hours) + 60 * int(zone_minutes or 0)
+        offset = HOUR * int(zone_hours) + 60 * int(zone_minutes or 0)
         if sign == "-":
             offset = -offset
     joint = "T" if found[0].startswith("t") else " "

@@ -8,9 +8,10 @@ from pathlib import Path
 from restime_gym.errors import InputError
 from restime_gym.files.autosched.rows import Fields, Folder, Row
 from restime_gym.support.durations import in_words
+from restime_gym.support.quantities import YEAR
 
 _HEADINGS = {"LOT", "PART", "START"}
-_LASTING = 10 * 365 * 86400  # seconds; no note is given of an order that ends later
+_LASTING = 10 * YEAR  # seconds; no note is given of an order that ends later
 
 
 def order_rows(folder: Folder) -> list[Row]:

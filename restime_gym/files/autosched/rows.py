@@ -14,12 +14,13 @@ from restime_gym.errors import InputError, TooLargeError
 from restime_gym.support import storage
 from restime_gym.support.faults import Faults
 from restime_gym.support.notes import note
+from restime_gym.support.quantities import DAY, HOUR, MINUTE
 from restime_gym.tables.grids import decode
 
 T = TypeVar("T")
 Fields: TypeAlias = dict[str, Any]
 MAX_BYTES, MAX_ROWS = 200_000_000, 1_000_000  # of all files together
-_SECONDS = {"sec": 1, "min": 60, "hr": 3600, "day": 86400}
+_SECONDS = {"sec": 1, "min": MINUTE, "hr": HOUR, "day": DAY}
 _DATE = re.compile(r"(\d\d?)/(\d\d?)/(\d\d|\d{4})(?: +(\d\d?):(\d\d)(?::(\d\d))?)?")
 _LONGEST_HEADER = 4000  # bytes
 

@@ -27,6 +27,7 @@ from restime_gym.files.sheet.shifts import Week, read_week
 from restime_gym.files.sheet.stations import RELIABILITY, StationSheet, has_limit
 from restime_gym.support.durations import in_words
 from restime_gym.support.notes import gathered, note
+from restime_gym.support.quantities import HOUR
 from restime_gym.tables.headings.calendars import PAUSES
 from restime_gym.tables.headings.spelling import in_english
 from restime_gym.tables.reader import Cell, Row
@@ -204,7 +205,7 @@ class CalendarColumns:
         self.keywords |= {"arrivals": between, "arrival_cv": cv or 0}
         text = (
             f"raw parts arrive at the demand, one every {in_words(between)} of the line's hours "
-            f"({3600 / between:,.5g} an hour), and none are added to make up for scrap."
+            f"({HOUR / between:,.5g} an hour), and none are added to make up for scrap."
         )
         if cv is None:
             text += " They come evenly; if not, add the column Demand CV, with 1 for random."
@@ -213,7 +214,7 @@ class CalendarColumns:
 
     def _note_unknown_hours(self, demand: Frequency) -> None:
         if demand.period != "s" and not any(self._cells("shifts")):
-            hours = float(self.week.period(demand.period)) / 3600
+            hours = float(self.week.period(demand.period)) / HOUR
             self.sheet.note(
                 f"the demand is spread over a {demand.period} of {hours:g} working hours. If the "
                 "line works other hours, add the column Shifts.",

@@ -9,8 +9,8 @@ import numpy as np
 from restime_gym.errors import InputError, suggest
 from restime_gym.support.durations import in_words
 from restime_gym.support.notes import warns_of_notes
+from restime_gym.support.quantities import DAY
 from restime_gym.support.storage import PathLike
-from restime_gym.tables.dates import DAY
 from restime_plant.logs.fitting.basis import BASES, CLOCK, choose_basis
 from restime_plant.logs.fitting.intervals import FEWEST
 from restime_plant.logs.fitting.machines import MachineFit, fit_machine

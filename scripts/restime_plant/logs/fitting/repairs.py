@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import bdtr, bdtrc, gammaincc, gammaln, poch
 
-from restime_gym.tables.dates import DAY
+from restime_gym.support.quantities import DAY
 from restime_gym.timed.keywords import MAX_CV
 from restime_plant.logs.fitting.intervals import FEWEST
 from restime_plant.logs.reading.spans import Floats

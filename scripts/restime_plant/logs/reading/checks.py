@@ -6,7 +6,7 @@ import numpy as np
 
 from restime_gym.errors import InputError
 from restime_gym.support.durations import in_words
-from restime_gym.tables.dates import DAY
+from restime_gym.support.quantities import DAY
 from restime_plant.logs.reading.columns import lacks_times, words_of
 from restime_plant.logs.reading.log import Log
 from restime_plant.logs.reading.questions import QuestionError, as_typed, some_rows

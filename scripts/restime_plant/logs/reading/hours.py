@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import xlogy
 
-from restime_gym.tables.dates import DAY, as_datetime
+from restime_gym.support.quantities import DAY
+from restime_gym.tables.dates import as_datetime
 from restime_gym.timed.hours import DAYS, WEEK, weekly_spans
 from restime_plant.logs.reading import spans
 from restime_plant.logs.reading.questions import QuestionError

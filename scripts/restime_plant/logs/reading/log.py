@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from restime_gym.errors import InputError
-from restime_gym.support.quantities import SECONDS
+from restime_gym.support.quantities import DAY, SECONDS
 from restime_gym.support.storage import PathLike
-from restime_gym.tables.dates import DAY, Form, has_clock, is_time, read_times, utc_offset
+from restime_gym.tables.dates import Form, has_clock, is_time, read_times, utc_offset
 from restime_gym.tables.reader import Cell
 from restime_plant.logs.reading.columns import LogSheet, find_tables, key_of, lacks_times
 from restime_plant.logs.reading.questions import some_rows

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from restime_gym.errors import InputError
-from restime_gym.tables.dates import DAY
+from restime_gym.support.quantities import DAY
 from restime_gym.timed.hours import DAYS, WEEK
 from restime_plant.logs.reading import hours as calendar
 from restime_plant.logs.reading import spans, zones

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from restime_gym.errors import InputError
-from restime_gym.tables.dates import DAY
+from restime_gym.support.quantities import DAY
 from restime_plant.logs.reading import spans
 from restime_plant.logs.reading.log import WHOLE_LINE, Log
 from restime_plant.logs.reading.questions import some_rows

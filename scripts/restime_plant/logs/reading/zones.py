@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from restime_gym.errors import InputError
-from restime_gym.tables.dates import DAY, as_datetime
+from restime_gym.support.quantities import DAY
+from restime_gym.tables.dates import as_datetime
 from restime_gym.timed.hours import WEEK
 from restime_plant.logs.reading.log import Log
 from restime_plant.logs.reading.spans import Floats
