@@ -88,6 +88,7 @@ MOVED = {
     "restime_gym.vector_env": "restime_gym.envs.vector",
     "restime_gym.workers": "restime_gym.support.workers",
     "restime_gym.wrappers": "restime_gym.envs.wrappers",
+    "restime_plant.advice.reality": "restime_plant.advice.plant_checks",
 }
 # The modules that went down into a folder from the one above it, and kept their names.
 SUNK = {

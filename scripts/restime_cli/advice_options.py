@@ -8,23 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from restime_cli import options
+
 if TYPE_CHECKING:
     from restime_gym import TimedLine
     from restime_plant.advice.terms import Terms
     from restime_plant.logs.replay.replay import Replay
 
-_OF_FIT = (
-    "hours",
-    "timezone",
-    "state",
-    "parallel",
-    "as-read",
-    "planned",
-    "dates",
-    "unit",
-    "column",
-)
-_FIT_FLAG = re.compile(rf"(?<![\w-])--({'|'.join(_OF_FIT)}|encoding)\b")
+_OF_FIT = "hours|timezone|state|parallel|as-read|planned|dates|unit|column|encoding"
+_FIT_FLAG = re.compile(rf"(?<![\w-])--({_OF_FIT})\b")
 
 
 def _caps(_: click.Context, __: click.Parameter, text: str | None) -> Any:
@@ -36,55 +28,44 @@ def _caps(_: click.Context, __: click.Parameter, text: str | None) -> Any:
     return [None if word == "none" else int(word) for word in words]
 
 
-def _add(command: Any, *options: Any) -> Any:
-    for option in reversed(options):
-        command = option(command)
-    return command
+rule_terms = options.together(
+    click.option(
+        "--today-caps",
+        callback=_caps,
+        metavar="N,…",
+        help="The parts at which you stop a station today; a number or none for each limit.",
+    ),
+    click.option(
+        "--max-stops", type=float, help="The most times an hour that a station may be stopped."
+    ),
+    click.option("--margin", type=float, help="The money that a good part earns."),
+    click.option("--scrap-cost", type=float, help="The money that a spoilt part costs."),
+)
 
 
-def rule_terms(command: Any) -> Any:
-    """Add the options that decide which rule is advised."""
-    return _add(
-        command,
-        click.option(
-            "--today-caps",
-            callback=_caps,
-            metavar="N,…",
-            help="The parts at which you stop a station today; a number or none for each limit.",
-        ),
-        click.option(
-            "--max-stops", type=float, help="The most times an hour that a station may be stopped."
-        ),
-        click.option("--margin", type=float, help="The money that a good part earns."),
-        click.option("--scrap-cost", type=float, help="The money that a spoilt part costs."),
-    )
+def _of_fit(name: str, **keywords: Any) -> Any:
+    about = f"For the replayed log, as --{name} of fit."
+    return click.option(f"--log-{name}", help=about, **keywords)
 
 
-def checks(command: Any) -> Any:
-    """Add the options that check the advice against the plant."""
-
-    def of_fit(name: str, **keywords: Any) -> Any:
-        about = f"For the replayed log, as --{name} of fit."
-        return click.option(f"--log-{name}", help=about, **keywords)
-
-    return _add(
-        command,
-        click.option("--real-output", type=float, help="Good parts really made in a working hour."),
-        click.option(
-            "--real-scrap", type=float, help="Parts that really wait too long, in a working hour."
-        ),
-        click.option(
-            "--replay",
-            type=click.Path(dir_okay=False, path_type=Path),
-            metavar="LOG",
-            help="Say what the rule would have saved on the stops of this log.",
-        ),
-        *map(of_fit, ("hours", "timezone", "encoding")),
-        *(of_fit(name, multiple=True) for name in ("state", "planned", "column", "parallel")),
-        of_fit("dates", type=click.Choice(["day-first", "month-first"])),
-        of_fit("unit", type=click.Choice(["s", "min", "h"])),
-        of_fit("as-read", is_flag=True),
-    )
+# These check the advice against the plant.
+checks = options.together(
+    click.option("--real-output", type=float, help="Good parts really made in a working hour."),
+    click.option(
+        "--real-scrap", type=float, help="Parts that really wait too long, in a working hour."
+    ),
+    click.option(
+        "--replay",
+        type=options.FILE,
+        metavar="LOG",
+        help="Say what the rule would have saved on the stops of this log.",
+    ),
+    *map(_of_fit, ("hours", "timezone", "encoding")),
+    *(_of_fit(name, multiple=True) for name in ("state", "planned", "column", "parallel")),
+    _of_fit("dates", type=click.Choice(["day-first", "month-first"])),
+    _of_fit("unit", type=click.Choice(["s", "min", "h"])),
+    _of_fit("as-read", is_flag=True),
+)
 
 
 def take_terms(given: dict[str, Any]) -> "Terms":
@@ -104,29 +85,14 @@ def take_log_options(given: dict[str, Any], log: Path | None) -> dict[str, Any]:
     found = {name.removeprefix("log_"): given.pop(name) for name in names}
     if not log and any(found.values()):
         raise click.UsageError("The options that start with --log- need --replay LOG.")
-    counts = _pairs("--log-parallel", found.pop("parallel"), "Sealer=3")
-    if not all(map(str.isdecimal, counts.values())):
-        raise click.UsageError("--log-parallel takes a number of machines, as in 'Sealer=3'.")
-    words = ",".join(found.pop("planned")).split(",")
-    return {
-        "planned": [word.strip() for word in words if word.strip()],
-        "columns": _pairs("--log-column", found.pop("column"), "Went down=start"),
-        "states": _pairs("--log-state", found.pop("state"), "Held=waiting"),
-        "parallel": {name: int(count) for name, count in counts.items()},
-    } | found
-
-
-def _pairs(option: str, pairs: tuple[str, ...], example: str) -> dict[str, str]:
-    split = [pair.rpartition("=") for pair in pairs]
-    if not all(equals for _, equals, _ in split):
-        raise click.UsageError(f"{option} takes a pair such as {example!r}.")
-    return {name: value.strip() for name, _, value in split}
+    return options.log_keywords(found, "log-")
 
 
 def read_replay(line: "TimedLine", log: Path, reading: Mapping[str, Any], command: str) -> "Replay":
     """The replay. Its errors and notes name the options of `advise`, and not those of `fit`."""
     from restime_gym import InputError
-    from restime_plant.logs.reading.questions import QuestionError, as_typed
+    from restime_gym.support.wording import as_typed
+    from restime_plant.logs.reading.questions import QuestionError
     from restime_plant.logs.replay.replay import replay_of
 
     def renamed(text: str) -> str:

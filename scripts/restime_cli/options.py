@@ -7,15 +7,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 if TYPE_CHECKING:
     from restime_gym.files.lines import SomeLine
 
 Decorator = Callable[[Any], Any]
+FILE = click.Path(dir_okay=False, path_type=Path)
 _CHOSEN = "on a timed line or a fab, a time such as 100h. By default enough for the line to settle."
 
 
-def _together(*decorators: Decorator) -> Decorator:
+def together(*decorators: Decorator) -> Decorator:
+    """Several options as one."""
+
     def apply(command: Any) -> Any:
         for decorator in reversed(decorators):
             command = decorator(command)
@@ -49,9 +53,8 @@ def out(about: str, *, folder: bool | None = True, **keywords: Any) -> Decorator
 
 def plot(about: str, *names: str) -> Decorator:
     """The `--plot` option, with `names` as further names for it."""
-    kind = click.Path(dir_okay=False, path_type=Path)
     about += " (.png, .svg or .pdf)."
-    return click.option("--plot", *names, type=kind, callback=_picture, help=about)
+    return click.option("--plot", *names, type=FILE, callback=_picture, help=about)
 
 
 def _length(_: click.Context, __: click.Parameter, text: str | None) -> int | str | None:
@@ -67,7 +70,7 @@ def _columns(_: click.Context, __: click.Parameter, pairs: list[str]) -> dict[st
 
 
 _LENGTH: dict[str, Any] = {"callback": _length, "metavar": "LENGTH"}
-simulation = _together(
+simulation = together(
     click.option(
         "--replications",
         default=256,
@@ -83,7 +86,10 @@ overwrite = click.option(
     "--overwrite", is_flag=True, help="Replace files that this command did not write."
 )
 encoding = click.option("--encoding", help="A text file's code page, such as cp1250.")
-reading = _together(
+dates = click.option(
+    "--dates", type=click.Choice(["day-first", "month-first"]), help="For dates like 02/03/2026."
+)
+reading = together(
     click.option("--scrap-weight", type=float, help="What a scrapped part costs, in good parts."),
     click.option("--cycle-time", help="Such as 30s, for a file with durations on the clock."),
     click.option(
@@ -102,8 +108,8 @@ reading = _together(
     ),
     encoding,
 )
-target = _together(click.argument("target"), reading)
-workers = _together(
+target = together(click.argument("target"), reading)
+workers = together(
     click.option(
         "--workers", type=click.IntRange(1, 256), help="Local processes; one per core by default."
     ),
@@ -135,6 +141,54 @@ def read_line(
 
     line = read()
     return line if scrap_weight is None else line.replace(scrap_weight=scrap_weight)
+
+
+def log_keywords(given: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """The options of `fit` as keywords of `fit_log`. Their flags begin with `prefix`."""
+    keywords = dict(given)
+
+    def pairs(option: str, example: str) -> dict[str, str]:
+        found = {}
+        for pair in keywords.pop(option):
+            name, equals, value = pair.rpartition("=")
+            if not equals:
+                raise click.UsageError(f"--{prefix}{option} is {pair!r}; give such as {example!r}.")
+            found[name] = value.strip()
+        return found
+
+    counts = pairs("parallel", "Sealer=3")
+    if not all(map(str.isdecimal, counts.values())):
+        raise click.UsageError(f"--{prefix}parallel takes a number of machines, as in 'Sealer=3'.")
+    keywords["parallel"] = {name: int(count) for name, count in counts.items()}
+    words = ",".join(keywords["planned"]).split(",")
+    keywords["planned"] = [word.strip() for word in words if word.strip()]
+    keywords["columns"] = pairs("column", "Went down=start")
+    keywords["states"] = pairs("state", "Held=waiting")
+    return keywords
+
+
+def typed_command(argument: object) -> str:
+    """The running command with the options that were typed, for a question to add its answer to."""
+    from restime_gym.files.sheet.near_misses import column_flag
+    from restime_gym.support.wording import as_typed
+
+    context = click.get_current_context()
+    words = [as_typed(["restime", context.command.name, argument])]
+    for option in context.command.params:
+        name, flag = option.name or "", option.opts[0]
+        is_typed = context.get_parameter_source(name) is ParameterSource.COMMANDLINE
+        if not isinstance(option, click.Option) or not is_typed:
+            continue
+        value = context.params[name]
+        if name == "columns":
+            words += [column_flag(heading, to) for heading, to in value.items()]
+        elif name == "today_caps":
+            words.append(f"{flag} {','.join(str(cap).lower() for cap in value)}")
+        elif option.is_flag:
+            words.append(flag if value else option.secondary_opts[0])
+        else:
+            words += [as_typed([flag, each]) for each in (value if option.multiple else [value])]
+    return " ".join(words)
 
 
 def split_names(text: str | None) -> list[str]:

@@ -14,7 +14,7 @@ from restime_baselines import make_policy
 from restime_gym import InputError, TimedLine, evaluate, save_line
 from restime_gym.support.estimates import Estimate, estimate
 from restime_plant import advise
-from restime_plant.advice import page, reality, summary, what_if
+from restime_plant.advice import page, plant_checks, summary, what_if
 from restime_plant.advice.money import Money
 from restime_plant.advice.terms import Terms
 
@@ -116,7 +116,7 @@ def test_it_warns_if_the_model_is_far_from_the_real_line(advice, tmp_path, outpu
     real = Terms(
         real_output=output * today.production_rate.mean, real_scrap=scrap * today.scrap_rate.mean
     )
-    checked = replace(advice, matches=reality.matches(LINE, advice.before, real))
+    checked = replace(advice, matches=plant_checks.matches(LINE, advice.before, real))
     text = text_of(checked, tmp_path)
     assert checked.to_dict()["trusted"] == (not said) == ("near enough" in text)
     assert ("Do not trust the gain" in text.partition("|The advice|")[0]) == bool(said)

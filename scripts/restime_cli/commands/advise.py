@@ -1,11 +1,9 @@
 import functools
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import click
-from click.core import ParameterSource
 
 from restime_cli import advice_options, console, options
 
@@ -18,7 +16,7 @@ from restime_cli import advice_options, console, options
 @options.out("The page; NAME-advice.html by default.", folder=False)
 @click.option(
     "--template",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=options.FILE,
     callback=options.writable,
     help="Write a sheet to fill in (.xlsx or .csv), and do nothing else.",
 )
@@ -37,12 +35,15 @@ def advise(
     if (file is None) == (template is None):
         raise click.UsageError("Give a sheet, or --template line.xlsx to get one to fill in.")
     if file is None:
-        _write_template(Path(template or ""))
+        from restime_gym.files.sheet.template import write_template
+
+        write_template(Path(template or ""))
+        console.say(f"Wrote {template}. Fill it in, and then run: restime advise {template}")
         return
     from restime_plant.advice import page, study, understood
     from restime_plant.advice.reading import read_for_advice
 
-    command = _as_typed(file)
+    command = options.typed_command(file)
     terms = advice_options.take_terms(reading)
     log_reading = advice_options.take_log_options(reading, replay)
     name = Path(file.removeprefix("restime_gym:")).stem
@@ -52,11 +53,7 @@ def advise(
     if terms.scrap_weight is not None:
         reading["scrap_weight"] = terms.scrap_weight
     load = functools.partial(options.read_line, file, timed=True, **reading)
-    line, cautions, assumptions = read_for_advice(file, load, command)
-    assumptions = understood.assumptions(line, assumptions)
-    if terms.margin is not None:
-        source = "It is --scrap-cost over --margin."
-        assumptions = [text.replace("--scrap-weight sets it.", source) for text in assumptions]
+    line, cautions, assumptions = read_for_advice(file, load, command, terms)
     logged = replay and advice_options.read_replay(line, replay, log_reading, command)
     if not as_json:
         click.echo("The line, as understood:\n")
@@ -100,31 +97,6 @@ def _print_advice(advice: Any) -> None:
     click.echo("\n".join([telling.bottleneck(advice), telling.best_change(advice)]))
 
 
-def _as_typed(file: str) -> str:
-    """The command with its options, in the double quotes that cmd.exe takes too."""
-    from restime_gym.files.sheet.near_misses import column_flag
-
-    def quoted(value: object) -> str:
-        return str(value) if re.fullmatch(r"[\w./:,-]+", str(value)) else f'"{value}"'
-
-    context, words = click.get_current_context(), ["restime advise", quoted(file)]
-    for option in context.command.params:
-        name, flag = option.name or "", option.opts[0]
-        is_typed = context.get_parameter_source(name) is ParameterSource.COMMANDLINE
-        if not isinstance(option, click.Option) or not is_typed:
-            continue
-        value = context.params[name]
-        if name == "columns":
-            words += [column_flag(heading, to) for heading, to in value.items()]
-        elif name == "today_caps":
-            words.append(f"{flag} {quoted(','.join(str(cap).lower() for cap in value))}")
-        elif option.is_flag:
-            words.append(flag if value else option.secondary_opts[0])
-        else:
-            words += [f"{flag} {quoted(each)}" for each in (value if option.multiple else [value])]
-    return " ".join(words)
-
-
 def _write_table(rule: Any, page: Path) -> str | None:
     """The rule as `restime export` writes it, beside the page."""
     from restime_baselines.export.lookup_tables import is_lookup_table, lookup_table
@@ -137,10 +109,3 @@ def _write_table(rule: Any, page: Path) -> str | None:
     write_csv(path, *lookup_table(rule))
     console.say(f"Wrote {path}")
     return str(path)
-
-
-def _write_template(path: Path) -> None:
-    from restime_gym.files.sheet.template import write_template
-
-    write_template(path)
-    console.say(f"Wrote {path}. Fill it in, and then run: restime advise {path}")

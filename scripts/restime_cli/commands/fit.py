@@ -8,14 +8,12 @@ import click
 
 from restime_cli import console, options
 
-_FILE = click.Path(dir_okay=False, path_type=Path)
-
 
 @click.command()
-@click.argument("log", type=_FILE)
+@click.argument("log", type=options.FILE)
 @click.option(
     "--line",
-    type=_FILE,
+    type=options.FILE,
     metavar="LINE",
     help="A line's sheet, TOML or JSON, to fill with the figures.",
 )
@@ -60,9 +58,7 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
     type=click.Choice(["gamma", "two-kinds", "logged"]),
     help="The form of the repair times; by default the first that matches the long stops.",
 )
-@click.option(
-    "--dates", type=click.Choice(["day-first", "month-first"]), help="For dates like 02/03/2026."
-)
+@options.dates
 @click.option("--unit", type=click.Choice(["s", "min", "h"]), help="Of durations that have none.")
 @click.option(
     "--column",
@@ -79,18 +75,15 @@ def fit(
     line: Path | None,
     out: Path | None,
     overwrite: bool,
-    state: tuple[str, ...],
-    parallel: tuple[str, ...],
-    planned: tuple[str, ...],
-    column: tuple[str, ...],
     plot: Path | None,
     as_json: bool,
     **reading: Any,
 ) -> None:
     """Find each machine's MTBF, MTTR and repair variation in a log of stops or states."""
     from restime_cli.commands.fit_report import print_fit
+    from restime_gym.support.wording import as_typed
     from restime_plant.logs import fit_log
-    from restime_plant.logs.reading.questions import QuestionError, as_typed
+    from restime_plant.logs.reading.questions import QuestionError
     from restime_plant.logs.reading.stations import is_line_file
     from restime_plant.logs.writing.chart import fit_chart
     from restime_plant.logs.writing.fill_in import default_out, fill_sheet, is_filled_copy
@@ -108,53 +101,17 @@ def fit(
         is_filled = is_filled_line if as_keywords else is_filled_copy
         is_earlier = partial(is_filled, source=line, encoding=reading["encoding"])
         options.refuse_unrelated(out, is_earlier, f"a filled copy of {line}")
-    counts = _pairs("--parallel", parallel, "Sealer=3")
-    if not all(map(str.isdecimal, counts.values())):
-        raise click.UsageError("--parallel takes a number of machines, as in 'Sealer=3'.")
     try:
-        result = fit_log(
-            log,
-            planned=[word.strip() for word in ",".join(planned).split(",") if word.strip()],
-            columns=_pairs("--column", column, "Went down=start"),
-            states=_pairs("--state", state, "Held=waiting"),
-            parallel={name: int(count) for name, count in counts.items()},
-            line=line,
-            **reading,
-        )
+        result = fit_log(log, line=line, **options.log_keywords(reading))
         if line and out:
             fill = fill_line if as_keywords else fill_sheet
             result.assumptions.extend(fill(result, line, out, reading["encoding"]))
             console.say(f"Wrote {out}")
     except QuestionError as error:
-        command = as_typed([*_command(log), *error.options])
+        command = f"{options.typed_command(log)} {as_typed(error.options)}".rstrip()
         raise click.ClickException(f"{error.question}\n  {command}") from None
     console.save(fit_chart(result), plot or Path(f"{log.stem}-fit.png"))
     if as_json:
         console.print_json(result.to_dict())
     else:
         print_fit(result)
-
-
-def _pairs(option: str, pairs: tuple[str, ...], example: str) -> dict[str, str]:
-    found = {}
-    for pair in pairs:
-        name, equals, value = pair.rpartition("=")
-        if not equals:
-            raise click.UsageError(f"{option} is {pair!r}; give such as {example!r}.")
-        found[name] = value.strip()
-    return found
-
-
-def _command(log: Path) -> list[str]:
-    """The words of the command that is running."""
-    context, words = click.get_current_context(), ["restime", "fit", str(log)]
-    for option in context.command.params:
-        value = context.params.get(option.name or "")
-        if not isinstance(option, click.Option) or not value:
-            continue
-        if option.is_flag:
-            words.append(option.opts[0])
-            continue
-        for each in value if option.multiple else [value]:
-            words += [option.opts[0], str(each)]
-    return words

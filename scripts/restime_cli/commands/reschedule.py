@@ -14,11 +14,9 @@ if TYPE_CHECKING:
     from restime_gym.assembly import Failure
     from restime_gym.assembly.files import Plan
 
-_FILE = click.Path(dir_okay=False, path_type=Path)
-
 
 @click.command()
-@click.argument("file", type=_FILE)
+@click.argument("file", type=options.FILE)
 @click.option(
     "--down",
     multiple=True,
@@ -35,16 +33,14 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
     help="Planned downtime. Repeatable.",
 )
 @click.option("--now", metavar="TIME", help="Change nothing before; by default the latest failure.")
-@click.option(
-    "--dates", type=click.Choice(["day-first", "month-first"]), help="For dates like 02/03/2026."
-)
+@options.dates
 @click.option("--begins", metavar="TIME", help="When a plan with no dates begins, such as 22:00.")
 @click.option(
     "--lot-resumes",
     is_flag=True,
     help="The interrupted lot goes on after the repair; by default it is processed again in full.",
 )
-@click.option("--conversions", type=_FILE, help="A table of the minutes to change tools.")
+@click.option("--conversions", type=options.FILE, help="A table of the minutes to change tools.")
 @click.option(
     "--horizon",
     type=float,

@@ -4,12 +4,12 @@ from restime_baselines.rules.trials import UNSETTLED
 from restime_baselines.rules.tuning import falls_behind
 from restime_gym.interface.measures import Evaluation
 from restime_gym.interface.model import model_of
+from restime_gym.support.quantities import HOUR
 from restime_plant.advice import what_if
 from restime_plant.advice.choice import Choice
-from restime_plant.advice.runs import Runs, spoilt
+from restime_plant.advice.runs import MANY_SPOIL, Runs, spoilt
 from restime_plant.advice.terms import Terms
 
-_MANY_SPOIL = 0.3  # of the parts that enter
 _FEW_RUNS = 16
 _SHORT_TRIALS = (
     "This line is slow to settle. The tuning, the other rules and the what-ifs used runs that may "
@@ -21,7 +21,7 @@ def notes(choice: Choice, runs: Runs, terms: Terms) -> list[str]:
     """Those on the figures come first, and then those on the search."""
     line, comparison = runs.line, choice.comparison
     today, found = comparison[comparison.baseline], _demand(choice)
-    is_much = getattr(today, spoilt(line)).mean > _MANY_SPOIL * today.consumption_rate.mean
+    is_much = getattr(today, spoilt(line)).mean > MANY_SPOIL * today.consumption_rate.mean
     if is_much and comparison.baseline == "none" and terms.real_scrap is None:
         found.append(
             "With no control at all, much of what this line starts would spoil. If yours loses "
@@ -49,7 +49,7 @@ def _demand(choice: Choice) -> list[str]:
     if not falls_behind(rule):
         return []
     rates = (
-        f"{3600 / line.arrivals:,.4g} raw parts arrive in an hour, and it starts "
+        f"{HOUR / line.arrivals:,.4g} raw parts arrive in an hour, and it starts "
         f"{rule.consumption_rate.mean:,.4g}"
     )
     if falls_behind(today):

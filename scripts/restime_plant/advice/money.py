@@ -4,7 +4,8 @@ import statistics
 from typing import Any, NamedTuple, Self
 
 from restime_gym.support.estimates import Estimate
-from restime_gym.timed.hours import DAY, openings, weekly_spans
+from restime_gym.support.quantities import DAY, HOUR
+from restime_gym.timed.hours import openings, weekly_spans
 from restime_gym.timed.line import TimedLine
 
 _SHIFT, _LONGEST_SHIFT = 8, 12  # hours
@@ -18,7 +19,7 @@ def times(value: Estimate[float], factor: float) -> Estimate[float]:
 
 def weekly_hours(line: TimedLine) -> float:
     """The hours in a week for which the line is open."""
-    return sum(end - start for start, end in openings(line.hours)) / 3600
+    return sum(end - start for start, end in openings(line.hours)) / HOUR
 
 
 class Money(NamedTuple):
@@ -45,7 +46,7 @@ class Money(NamedTuple):
             usual = statistics.mode(
                 min(end - start, DAY) for start, end in weekly_spans(line.hours)
             )
-            shift, week = usual / 3600, weekly_hours(line)
+            shift, week = usual / HOUR, weekly_hours(line)
             if shift > _LONGEST_SHIFT:
                 shift /= round(shift / _SHIFT)
             year = _WEEKS * week

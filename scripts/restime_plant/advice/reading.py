@@ -8,6 +8,7 @@ from restime_gym.files.sheet.near_misses import column_flag
 from restime_gym.files.sheet.omissions import (
     BELTS,
     DoubtNote,
+    HoursNote,
     MentionNote,
     QuestionNote,
     SheetNote,
@@ -17,8 +18,8 @@ from restime_gym.files.sheet.omissions import (
 )
 from restime_gym.support.notes import gathered
 from restime_gym.timed.line import TimedLine
-from restime_plant.advice import sense, telling
-from restime_plant.advice.study import ASSUMPTIONS
+from restime_plant.advice import sense, telling, understood
+from restime_plant.advice.terms import Terms
 
 
 class Reading(NamedTuple):
@@ -34,13 +35,14 @@ class Reading(NamedTuple):
     assumptions: list[str]
 
 
-def read_for_advice(file: str, load: Callable[[], object], command: str) -> Reading:
+def read_for_advice(file: str, load: Callable[[], object], command: str, terms: Terms) -> Reading:
     """Read a line, and judge whether advice on it can be trusted.
 
     Args:
         file: what the user calls the line.
         load: gives the line, with notes of what it assumes.
         command: what the user ran, to which a question adds the options that answer it.
+        terms: what the user has said of the plant.
 
     Raises:
         InputError: if a column raises a question or gives what is not modelled, or if the sheet
@@ -63,8 +65,14 @@ def read_for_advice(file: str, load: Callable[[], object], command: str) -> Read
     if unconfirmed and (signs or asked or any(column.feature for column in unconfirmed)):
         unknown = [column for column in unconfirmed if not column.feature and column not in asked]
         raise InputError(_question(file, [*cautions, *signs], unknown, unconfirmed, command))
-    assumptions = [_sentence(note) for note in notes if not isinstance(note, DoubtNote)]
-    assumptions += [*ASSUMPTIONS, f"{telling.weight(line)} --scrap-weight sets it."]
+    source = "It is --scrap-cost over --margin." if terms.margin else "--scrap-weight sets it."
+    has_told_hours = any(isinstance(note, HoursNote) for note in notes)
+    assumptions = [
+        *understood.assumptions(line, has_told_hours),
+        *(_sentence(note) for note in notes if not isinstance(note, DoubtNote)),
+        "A stopped station finishes its load, and restarts for free.",
+        f"{telling.weight(line)} {source}",
+    ]
     return Reading(line, [*cautions, *signs], list(dict.fromkeys(assumptions)))
 
 

@@ -18,6 +18,7 @@ from restime_gym.support import draws
 from restime_gym.support.estimates import Estimate
 from restime_gym.timed.line import TimedLine
 
+MANY_SPOIL = 0.3  # of the parts that enter
 _WORK = 1.5e10  # for each question, in the units of `Model.length_for`
 _WORK_OF_A_RUN = 2e9  # at most, however long a calendar takes to repeat
 _MOST = 512  # replications

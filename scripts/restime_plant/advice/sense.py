@@ -6,11 +6,12 @@ from restime_gym.evaluation.lengths import Lengths
 from restime_gym.evaluation.simulation import Simulation
 from restime_gym.files.sheet.omissions import BELTS, listing
 from restime_gym.support.durations import in_words
+from restime_gym.support.quantities import HOUR
 from restime_gym.timed.calendar import calendar_for
 from restime_gym.timed.line import TimedLine
+from restime_plant.advice.runs import MANY_SPOIL
 
 _SLOWER, _FAR_SLOWER = 4, 20  # times the next station's time for a part
-_MANY_SPOIL = 0.3  # of the parts that enter
 _FAR_LESS = 0.1  # of what the line can make
 _REPLICATIONS = 8
 
@@ -42,9 +43,9 @@ def _odd_demand(line: TimedLine, paused: list[float]) -> list[str]:
         return []
     most, reaching = [], 1.0
     for rate, share, good in zip(line.rates, paused, line.good_share, strict=True):
-        most.append(3600 * rate * (1 - share) / reaching)
+        most.append(HOUR * rate * (1 - share) / reaching)
         reaching *= good
-    demand, slowest = 3600 / line.arrivals, line.names[most.index(min(most))]
+    demand, slowest = HOUR / line.arrivals, line.names[most.index(min(most))]
     if _FAR_LESS * min(most) <= demand <= min(most):
         return []
     return [
@@ -70,7 +71,7 @@ def gaps(line: TimedLine) -> list[str]:
     if not line.limits:
         return [*found, "As read, the line has no limit on waiting, so nothing can spoil."]
     share = _spoilt_share(line)
-    if share > _MANY_SPOIL:
+    if share > MANY_SPOIL:
         found.append(f"As read, about {share:.0%} of the parts would spoil with no control.")
     return found
 

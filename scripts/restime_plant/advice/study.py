@@ -10,11 +10,12 @@ from restime_baselines.rules.pauses import stay
 from restime_gym.errors import InputError
 from restime_gym.evaluation.comparison import Comparison
 from restime_gym.support.estimates import rate_format
+from restime_gym.support.quantities import HOUR
 from restime_gym.support.storage import PathLike
 from restime_gym.support.workers import Progress
 from restime_gym.timed.layout import layout_of
 from restime_gym.timed.line import TimedLine
-from restime_plant.advice import doubts, reality, what_if
+from restime_plant.advice import doubts, plant_checks, what_if
 from restime_plant.advice.choice import choose_rule
 from restime_plant.advice.money import Money
 from restime_plant.advice.runs import Runs, most_stops, spoilt
@@ -23,7 +24,6 @@ from restime_plant.advice.trade_off import Option, options
 from restime_plant.logs.replay.replay import Replay, replay_of
 
 SUPPLY = "The supply of raw parts"
-ASSUMPTIONS = ("A stopped station finishes its load, and restarts for free.",)
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,8 @@ class Advice:
     today: Sequence[str] = ()
     max_stops: float | None = None
     money: Money | None = None
-    matches: Sequence[reality.Match] = ()
-    replay: reality.Replayed | None = None
+    matches: Sequence[plant_checks.Match] = ()
+    replay: plant_checks.Replayed | None = None
 
     @property
     def form(self) -> str:
@@ -93,9 +93,9 @@ class Advice:
         line, found = self.line, {}
         paused = layout_of(line).calendar.paused.tolist()
         if line.arrivals:
-            found[SUPPLY] = 3600 * math.prod(line.good_share) / line.arrivals
+            found[SUPPLY] = HOUR * math.prod(line.good_share) / line.arrivals
         for s, name in enumerate(line.names):
-            hourly = 3600 * math.prod(line.good_share[s:])
+            hourly = HOUR * math.prod(line.good_share[s:])
             if s and line.min_residence[s - 1]:
                 place = f"{line.names[s - 1]}, with the least wait in the buffer after it,"
                 time = stay(line, s - 1) + line.min_residence[s - 1]
@@ -185,7 +185,7 @@ def advise(
     terms = Terms(today_caps, max_stops, margin, scrap_cost, real_output, real_scrap)
     if replay is not None:
         replay = replay if isinstance(replay, Replay) else replay_of(line, replay)
-        reality.with_stops(line, replay)  # refused before the search, not after it
+        plant_checks.with_stops(line, replay)  # refused before the search, not after it
     report = progress or (lambda share: None)
     choice = choose_rule(line, seed, lambda share: report(0.65 * share), terms)
     rule, comparison, runs = choice.rule, choice.comparison, Runs(choice.rule.line, seed)
@@ -210,6 +210,6 @@ def advise(
         today=() if today_caps is None else choice.today.in_words(),
         max_stops=terms.max_stops,
         money=money,
-        matches=reality.matches(line, comparison[comparison.baseline], terms),
-        replay=None if replay is None else reality.replayed(runs, replay, choice.today, rule),
+        matches=plant_checks.matches(line, comparison[comparison.baseline], terms),
+        replay=None if replay is None else plant_checks.replayed(runs, replay, choice.today, rule),
     )

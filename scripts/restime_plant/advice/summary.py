@@ -7,7 +7,7 @@ from restime_gym.support.durations import in_words, natural_unit
 from restime_gym.support.estimates import Estimate
 from restime_gym.timed.hours import openings
 from restime_plant.advice.money import times, weekly_hours
-from restime_plant.advice.reality import Match
+from restime_plant.advice.plant_checks import Match
 from restime_plant.advice.runs import most_stops, pays, spoilt
 from restime_plant.advice.study import Advice
 from restime_plant.advice.what_if import ERROR

@@ -10,7 +10,7 @@ from restime_plant.advice.summary import before_word, rounded, scrap_word
 from restime_plant.advice.trade_off import Option
 from restime_plant.advice.what_if import Outcome
 
-Table = list[list[str]]  # the first row is the header
+Rows = list[list[str]]  # the first row is the header
 
 
 def weight(line: TimedLine) -> str:
@@ -38,7 +38,7 @@ def bottleneck(advice: Advice) -> str:
     return f"{who} could feed at most {rate} finished parts an hour, if it never had to wait."
 
 
-def scrap_table(advice: Advice) -> Table:
+def scrap_table(advice: Advice) -> Rows:
     """The scrap at each limit."""
     line, form = advice.line, advice.form
     rates = [advice.before.late_by_limit, advice.after.late_by_limit]
@@ -50,7 +50,7 @@ def scrap_table(advice: Advice) -> Table:
     return [row[:2] for row in rows] if advice.reason else rows
 
 
-def options_table(advice: Advice) -> Table:
+def options_table(advice: Advice) -> Rows:
     """The rules from the most output to the least scrap."""
     scrap = f"{scrap_word(advice)} per hour"
     rows = [["", "rule", "output per hour", scrap, "best at scrap weights of about"]]
@@ -77,7 +77,7 @@ def _rough(weight: float) -> str:
     return f"{float(f'{weight:.2g}'):g}"
 
 
-def outcome_table(advice: Advice, heading: str, outcomes: list[Outcome]) -> Table:
+def outcome_table(advice: Advice, heading: str, outcomes: list[Outcome]) -> Rows:
     """A row for each what-if."""
     rows = [[heading, "output per hour", f"{scrap_word(advice)} per hour", "gain"]]
     for case, *rates in outcomes:

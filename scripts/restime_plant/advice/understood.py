@@ -1,7 +1,5 @@
 """The line as it was understood, and what the simulation assumes of it."""
 
-from collections.abc import Sequence
-
 from restime_gym.support.durations import in_words
 from restime_gym.timed.layout import layout_of
 from restime_gym.timed.line import TimedLine
@@ -46,10 +44,10 @@ def _station_row(line: TimedLine, s: int) -> dict[str, str]:
     }
 
 
-def assumptions(line: TimedLine, from_reading: Sequence[str]) -> list[str]:
-    """Its hours, supply and kinds of stop, and then what reading its file has assumed."""
+def assumptions(line: TimedLine, has_told_hours: bool) -> list[str]:
+    """Its hours, supply and kinds of stop, but not hours that its sheet's notes have told."""
     hours = f"The line runs {line.hours or 'round the clock'}"
-    if line.hours and any(line.hours in text for text in from_reading):
+    if has_told_hours:
         found = []
     elif layout_of(line).calendar.closes:
         after = "it is run empty, with a rule or without" if line.run_out else "parts stay in place"
@@ -68,7 +66,7 @@ def assumptions(line: TimedLine, from_reading: Sequence[str]) -> list[str]:
         found.append("For the rule, a machine in a short stop is down.")
     if line.late == "count":
         found.append("A late part goes on and counts as output, but costs as much as scrap would.")
-    return list(dict.fromkeys([*found, *from_reading]))
+    return found
 
 
 def pause_table(line: TimedLine) -> list[list[str]]:

@@ -60,20 +60,10 @@ def _suffix(source: Path) -> str:
 
 
 def _write_text(text: str, grid: Grid, changes: Changes, out: Path) -> None:
-    def gives_the_grid(separator: str) -> bool:
-        lines = io.StringIO(text.rstrip("\x1a"), newline=None)
-        try:
-            return list(csv.reader(lines, delimiter=separator, skipinitialspace=True)) == grid.rows
-        except csv.Error:
-            return False
-
-    separator = next(filter(gives_the_grid, ",;\t|"))
     marks = {decimal_mark(cell) for row in grid.rows for cell in row} - {None}
-    mark = "," if marks == {","} or (separator == ";" and not marks) else "."
-    top, width = (
-        min(n for n, _ in changes) if changes else 0,
-        max((k + 1 for _, k in changes), default=0),
-    )
+    mark = "," if marks == {","} or (grid.separator == ";" and not marks) else "."
+    top = min((n for n, _ in changes), default=0)
+    width = max((k + 1 for _, k in changes), default=0)
     rows = [
         row + [""] * (width - len(row)) if n >= top and row else row[:]
         for n, row in enumerate(grid.rows)
@@ -81,7 +71,8 @@ def _write_text(text: str, grid: Grid, changes: Changes, out: Path) -> None:
     for (n, k), change in changes.items():
         rows[n][k] = as_text(change, mark)
     file = io.StringIO()
-    writer = csv.writer(file, delimiter=separator, lineterminator="\r\n" if "\r" in text else "\n")
+    line_end = "\r\n" if "\r" in text else "\n"
+    writer = csv.writer(file, delimiter=grid.separator, lineterminator=line_end)
     writer.writerows([re.sub(r"^(?=\s*([=+@]|-.))", "'", cell) for cell in row] for row in rows)
     content = file.getvalue()
     storage.write_text(out, content if content.isascii() else "\ufeff" + content)

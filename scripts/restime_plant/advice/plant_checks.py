@@ -7,6 +7,7 @@ from restime_gym.evaluation.lengths import Lengths
 from restime_gym.events.kernel.records import ticks
 from restime_gym.interface.measures import Evaluation
 from restime_gym.support.estimates import Estimate
+from restime_gym.support.quantities import HOUR
 from restime_gym.timed.line import TimedLine
 from restime_plant.advice.money import times
 from restime_plant.advice.runs import Runs, spoilt
@@ -79,7 +80,7 @@ def with_stops(line: TimedLine, replay: Replay) -> TimedLine:
 
 def replayed(runs: Runs, replay: Replay, today: Any, rule: Any) -> Replayed:
     """Run both rules, as they are, through the log's period."""
-    line, hours = with_stops(runs.line, replay), replay.length / 3600
+    line, hours = with_stops(runs.line, replay), replay.length / HOUR
     lengths = Lengths(ticks(replay.length), ticks(replay.start))
     before, after = (runs.replayed(moved(policy, line), lengths) for policy in (today, rule))
     case, *rates = Outcome.of(replay.period, before, after, line)
