@@ -5,6 +5,7 @@ import json
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
+from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -13,6 +14,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from restime_gym import Comparison
+
+# Outside a terminal, work reports its progress this often, so that quick work prints nothing.
+SECONDS_BETWEEN_REPORTS = 20.0
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:
@@ -75,7 +79,11 @@ def save(figure: "Figure", path: Path) -> None:
 
 @contextlib.contextmanager
 def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
-    """Shown only on a terminal, and removed when the work is done."""
+    """On a terminal, a bar that goes when the work is done; elsewhere, an occasional line."""
+    if not sys.stderr.isatty():
+        yield _progress_lines(description)
+        return
+
     from rich import progress
     from rich.console import Console
 
@@ -87,7 +95,19 @@ def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
         progress.TimeRemainingColumn(),
         console=Console(stderr=True, emoji=False),
         transient=True,
-        disable=not sys.stderr.isatty(),
     ) as bar:
         task = bar.add_task(description, total=None)
         yield lambda share: bar.update(task, total=1, completed=share)
+
+
+def _progress_lines(description: str) -> Callable[[float], None]:
+    began = reported = monotonic()
+
+    def report(share: float) -> None:
+        nonlocal reported
+        now = monotonic()
+        if share < 1 and now - reported >= SECONDS_BETWEEN_REPORTS:
+            reported = now
+            say(f"{description}: {int(100 * share)} % after {now - began:,.0f} s")
+
+    return report
