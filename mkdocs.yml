@@ -14,33 +14,40 @@ hooks: [scripts/site_pages.py]
 nav:
   - Home: index.md
   - Tutorials:
-      - Installing: install.md
-      - For researchers: tutorial-researchers.md
-      - For engineers: tutorial-engineers.md
-      - A wafer fab: tutorial-fab.md
+      - Installing: tutorials/install.md
+      - For researchers: tutorials/researchers.md
+      - For engineers: tutorials/engineers.md
+      - A wafer fab: tutorials/fab.md
   - Guides:
-      - training.md
-      - advice.md
-      - forecast.md
-      - Stop logs: stops.md
-      - analysis.md
-      - Assembly schedules: assembly.md
-      - upgrading.md
+      - guides/training.md
+      - guides/scoring.md
+      - guides/benchmarking.md
+      - guides/advice.md
+      - guides/forecast.md
+      - Stop logs: guides/stops.md
+      - guides/analysis.md
+      - Assembly schedules: guides/assembly.md
+      - guides/upgrading.md
   - Reference:
-      - environments.md
-      - timed.md
-      - fab.md
-      - fab-environments.md
-      - tasks.md
-      - controllers.md
-      - files.md
-      - fab-files.md
-      - glossary.md
-  - Background:
-      - model.md
-      - lookahead.md
-      - results.md
+      - reference/environments.md
+      - reference/model.md
+      - reference/timed.md
+      - reference/tasks.md
+      - reference/fab.md
+      - reference/fab-environments.md
+      - reference/controllers.md
+      - reference/lookahead.md
+      - reference/files.md
+      - reference/fab-files.md
+      - reference/glossary.md
       - architecture.md
+  - Results:
+      - Lines: results/lines.md
+      - Wafer fabs: results/fab.md
+      - results/returns.md
+      - results/papers.md
+      - results/accuracy.md
+      - results/speed.md
 
 validation:
   omitted_files: warn

@@ -14,11 +14,12 @@ from restime_gym.support.estimates import Estimate
 FILE = Path(__file__).with_name("returns.json")
 VERSION = 1
 PASSING_SHARE = 0.9  # of the best known policy's gain over no control
+# Programs read the keys in `restime list --json`, so only the words for people may change.
 STATUSES = {
-    "solved by a rule": "the optimum is known, and a simple rule passes the reward threshold",
-    "solved exactly": "the optimum is known, but no simple rule passes the threshold",
-    "open, rule passes": "the optimum is not known, but a simple rule passes the threshold",
-    "open": "the optimum is not known, and no simple rule passes the threshold",
+    "solved by a rule": "optimum known; a simple rule reaches the threshold",
+    "solved exactly": "optimum known; no simple rule reaches the threshold",
+    "open, rule passes": "optimum unknown; a simple rule reaches the threshold",
+    "open": "optimum unknown; no simple rule reaches the threshold",
 }
 
 

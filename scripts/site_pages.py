@@ -23,6 +23,7 @@ from restime_gym.returns import STATUSES, references
 
 ROOT = Path(__file__).resolve().parents[1]
 HOME = "index.md"
+_ID_TABLES = ("docs/reference/environments.md", "docs/reference/timed.md")
 _LINK = re.compile(r"\[(?P<text>[^\]]*)\]\((?P<target>[^):#]+)(?P<anchor>#[^)]*)?\)")
 
 
@@ -68,7 +69,7 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
     markdown = _LINK.sub(relink, markdown)
     if uri == HOME:
         for env_id in registered_ids():
-            markdown = markdown.replace(f"\n| `{env_id}` |", f"\n| [`{env_id}`](ids/{env_id}.md) |")
+            markdown = markdown.replace(f" `{env_id}`", f" [`{env_id}`](ids/{env_id}.md)")
     return markdown
 
 
@@ -123,15 +124,16 @@ def _id_page(env_id: str) -> str:
         title, parameters = "The fab", _fab_sizes(fab_of(env_id))
         meaning = (
             "A list is given by its length, and `interval` in seconds. "
-            "[The fab's environments](../fab-environments.md) have their own page."
+            "[The fab's environments](../reference/fab-environments.md) have their own page."
         )
     elif env_id in ALL_LINES:
         line = ALL_LINES[env_id]
         title, parameters = "The line", line.to_dict()
         meaning = (
             "Lists run from the first machine or buffer to the last. Times count cycles on "
-            "[a line in cycles](../model.md), and seconds on [a timed line](../timed.md). "
-            "[Random and hidden lines](../tasks.md) have their own page."
+            "[a line in cycles](../reference/model.md), and seconds on "
+            "[a timed line](../reference/timed.md). "
+            "[Random and hidden lines](../reference/tasks.md) have their own page."
         )
     else:
         arguments = inspect.signature(kind).parameters.values()
@@ -144,8 +146,8 @@ def _id_page(env_id: str) -> str:
         f'```python\nimport gymnasium as gym\n\nenv = gym.make("restime_gym:{env_id}")\n```',
         _table("property", facts),
         f"[`{kind.__name__}`][{kind.__module__}.{kind.__name__}] specifies the actions, the "
-        "observation and the reward. [Results](../results.md#episode-returns) explains the "
-        "returns, with their 95 % intervals, and has the other scores to beat.",
+        "observation and the reward. [Results](../results/returns.md) explains the "
+        "returns and their 95 % intervals.",
         f"## {title}",
         meaning,
         _table("keyword", {f"`{key}`": _shown(value) for key, value in parameters.items()}),
@@ -166,7 +168,7 @@ def _reference_facts(env_id: str) -> dict[str, str]:
     if known is None:
         return {}
     return {
-        "status": f"{known.status}: {STATUSES[known.status]}",
+        "status": STATUSES[known.status],
         "return with no control": f"{known.idle:,.1f}, by `{known.idle_policy}`",
         "best known return": f"{known.best:,.1f}, by `{known.best_policy}`",
         "`reward_threshold`": f"{known.threshold:,.1f}",
@@ -174,12 +176,10 @@ def _reference_facts(env_id: str) -> dict[str, str]:
 
 
 def _description(env_id: str) -> str | None:
-    """The id's row in the README's table, if it has one, as a sentence."""
-    row = re.search(rf"^\| `{re.escape(env_id)}` \| ([^|]*) \|", _read("README.md"), re.MULTILINE)
-    if row is None:
-        return None
-    words = row[1].replace("](", "](../../")
-    return f"{words[0].upper()}{words[1:]}."
+    """The id's row in the manual's tables of ids, if it has one, as a sentence."""
+    tables = "\n".join(_read(page) for page in _ID_TABLES)
+    row = re.search(rf"^\| `{re.escape(env_id)}` \| ([^|]*) \|", tables, re.MULTILINE)
+    return f"{row[1][0].upper()}{row[1][1:]}." if row else None
 
 
 def _space(space: gym.Space[Any]) -> str:

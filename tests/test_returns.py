@@ -106,13 +106,14 @@ def test_one_run_adds_one_id_and_keeps_the_others(tmp_path, monkeypatch, capsys)
 
 
 def test_the_manual_quotes_the_file():
-    results = (ROOT / "docs/results.md").read_text("utf-8")
+    results = (ROOT / "docs/results/returns.md").read_text("utf-8")
     assert store_returns.table() in results
     for status, meaning in returns.STATUSES.items():
         assert f"| {status} | {meaning} |" in results
     readme = (ROOT / "README.md").read_text("utf-8")
-    listed = dict(re.findall(r"^\| `(\w+-v\d+)` \|.*\| (.*) \|$", readme, re.M))
-    assert listed == {env_id: known.status for env_id, known in KNOWN.items()}
+    families = re.findall(r"^\|.*\| (`\w+-v\d+`.*) \| (.*) \|$", readme, re.M)
+    listed = {name.strip("`"): words for names, words in families for name in names.split(", ")}
+    assert listed == {env_id: returns.STATUSES[known.status] for env_id, known in KNOWN.items()}
 
 
 def test_the_command_and_the_site_quote_the_file(restime):
@@ -126,5 +127,6 @@ def test_the_command_and_the_site_quote_the_file(restime):
         assert entry["no_control"]["return"] == STORED[env_id]["idle"]["return"]
         assert re.search(rf"^{env_id} .* {known.status} *$", printed, re.M)
         page = pages[f"ids/{env_id}.md"]
-        assert f"| status | {known.status}: " in page and "|" not in page.split("\n\n")[1]
+        assert f"| status | {returns.STATUSES[known.status]} |" in page
+        assert "|" not in page.split("\n\n")[1]
         assert f"| `reward_threshold` | {entry['reward_threshold']:,.1f} |" in page

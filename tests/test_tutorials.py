@@ -10,8 +10,8 @@ from reference import ROOT
 
 def follow(page, restime):
     shutil.copytree(ROOT / "examples", "examples")
-    text = (ROOT / "docs" / page).read_text("utf-8")
-    text = text.replace("1_000_000", "1").replace("--steps 300000", "--steps 1 --workers 1")
+    text = (ROOT / "docs" / "tutorials" / page).read_text("utf-8")
+    text = text.replace("--steps 2000000", "--steps 1").replace("--seeds", "--workers 1 --seeds")
     scope, printed = {}, ""
     for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.S):
         if language == "python":
@@ -22,7 +22,7 @@ def follow(page, restime):
 
 
 def test_for_engineers(restime, hasty):
-    _, printed = follow("tutorial-engineers.md", restime)
+    _, printed = follow("engineers.md", restime)
     assert "The line, as understood" in printed and "Stop Filler while" in printed
     assert all(
         Path(name).exists() for name in ("my-line.xlsx", "dairy-advice.html", "dairy-rule.csv")
@@ -30,6 +30,6 @@ def test_for_engineers(restime, hasty):
 
 
 def test_for_researchers(restime):
-    scope, printed = follow("tutorial-researchers.md", restime)
-    assert scope["result"].gap("mine").mean > 0 and "train-ppo" in printed
+    scope, printed = follow("researchers.md", restime)
+    assert scope["result"].difference("mine").mean < 0 and "train-ppo" in printed  # untrained
     assert Path("runs/mine/report.html").exists()

@@ -211,7 +211,7 @@ def test_a_default_benchmark_names_no_fab_and_resumes_as_each_release_began_it()
 
 
 def test_the_environments_page_runs_and_has_the_ids_sizes():
-    page, scope = (ROOT / "docs/fab-environments.md").read_text("utf-8"), {}
+    page, scope = (ROOT / "docs/reference/fab-environments.md").read_text("utf-8"), {}
     exec(re.search(r"```python\n(.*?)```", page, re.S)[1], scope)
     rule = make_policy("triage", "FabSmall-v0").predict(scope["observation"])[0]
     assert scope["triage"] == pytest.approx(rule)
@@ -231,7 +231,7 @@ def test_the_environments_page_runs_and_has_the_ids_sizes():
 
 
 def test_the_manuals_example_runs(restime):
-    page, scope = (ROOT / "docs/fab.md").read_text("utf-8"), {}
+    page, scope = (ROOT / "docs/reference/fab.md").read_text("utf-8"), {}
     exec(re.search(r"```python\n(.*?)```", page, re.S)[1], scope)
     result = scope["result"]
     assert result["qtcr"].settled and result.difference("qtcr", measure="late_share").mean < 0

@@ -94,11 +94,11 @@ def test_the_study_marks_a_loss_to_no_control():
 def test_the_study_reads_from_its_cache_only_the_same_runs(restime, monkeypatch):
     save_line(hot_and_regular(), "hvlm.json")
     arguments = shlex.split("--hvlm hvlm.json --cycles 100h --warmup 99h --cache runs.json")
-    first = CliRunner().invoke(fab_study.main, [*arguments, "--chart", "rules.png"]).output
+    first = CliRunner().invoke(fab_study.main, [*arguments, "--chart", "rules.png"]).stdout
     assert "| HVLM | none | 33.3 ± 0.0 | 0.17 ± 0.00 |" in first and Path("rules.png").exists()
     assert "| HVLM | none | 33.3 ± 0.0 | 4.8 ± 0.0 | 2.4 ± 0.0 |" in first  # under scrap
     monkeypatch.setattr(fab_runs, "Simulation", None)
-    assert CliRunner().invoke(fab_study.main, arguments).output == first
+    assert CliRunner().invoke(fab_study.main, arguments).stdout == first
     assert CliRunner().invoke(fab_study.main, [*arguments, "--seed", "1"]).exception
     refused = CliRunner().invoke(fab_study.main, ["--hvlm", "hvlm.json", "--cache", "hvlm.json"])
     assert "is no cache of this study" in refused.output
@@ -111,16 +111,15 @@ def test_the_study_tunes_on_a_generated_fab(monkeypatch):
     assert "| 5 groups, no. 1 | none |" in printed and "|  | tuned |" in printed
 
 
-def test_the_tutorial_runs_on_a_generated_folder(restime, capsys):
+def test_the_tutorial_runs_on_a_generated_folder(capsys):
     fab = random_lines("fab", 1, seed=9)[0]
     fab = fab.replace(orders=[order._replace(repeats=10**6) for order in fab.orders])
     write_files(Path("LVHM"), files_of(fab, official=False))
-    page = (ROOT / "docs/tutorial-fab.md").read_text("utf-8").replace("365d", "60d")
-    printed = restime(*shlex.split(re.search(r"```sh\nrestime (.*?)```", page, re.S)[1])).stdout
-    assert "hot lots" in printed and "triage" in printed
+    page = (ROOT / "docs/tutorials/fab.md").read_text("utf-8").replace("365d", "60d")
     scope = {}
     for block in re.findall(r"```python\n(.*?)```", page, re.S):
         exec(block, scope)
     assert scope["result"].difference("triage", "qtcr", "late_share").mean < 0
-    assert "held before step" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "hot lots" in printed and "triage" in printed and "held before step" in printed
     assert Path("late.png").exists() and Path("rules.png").exists()
