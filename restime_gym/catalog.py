@@ -82,7 +82,7 @@ LINES: dict[str, Line] = {
         (0.85, 0.82, 0.8, 0.76, 0.72), 5, 7, 1, helpers=(0.1, 0.15)
     ),
 }
-# These are synthetic; docs/timed.md credits the sources of their figures.
+# These are synthetic; docs/reference/timed.md credits the sources of their figures.
 TIMED_LINES: dict[str, TimedLine] = {
     "FabSegment-v0": TimedLine(
         names=("Etch", "Clean", "Inspect", "Furnace"),

@@ -1,6 +1,6 @@
 """Each id's reference returns, and what follows from them: its reward threshold and its status.
 
-scripts/store_returns.py measures them, and docs/results.md explains them.
+scripts/store_returns.py measures them, and docs/results/returns.md explains them.
 """
 
 import math

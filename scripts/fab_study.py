@@ -1,10 +1,10 @@
 """The rules for a fab on SMT2020, beside its published results, and on generated fabs.
 
-It prints the tables of docs/fab.md. The published figures come from the commercial simulator
-AutoSched, and we have them at second hand. The orders' lead times are as the repository
+It prints the tables of docs/results/fab.md. The published figures come from the commercial
+simulator AutoSched, and we have them at second hand. The orders' lead times are as the repository
 ingambe/RL4SemiconductorFabSched gives them. The figures under the two rules are from Table 5 of
-Kopp, Hassoun, Kalir and Mönch, "Integrating critical queue time constraints into SMT2020
-simulation models", Winter Simulation Conference 2020.
+Kopp, Hassoun, Kalir and Mönch, "Integrating critical queue time constraints into SMT2020 simulation
+models", Winter Simulation Conference 2020.
 """
 
 from collections.abc import Mapping

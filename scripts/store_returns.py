@@ -1,7 +1,7 @@
 """Measure and store the ids' reference returns: python scripts/store_returns.py [ID ...].
 
 Each id is written into restime_gym/returns.json as it finishes, and the others are kept. The
-command ends with the table for docs/results.md.
+command ends with the table for docs/results/returns.md.
 """
 
 import argparse
@@ -28,7 +28,7 @@ Returns = NDArray[np.float64]
 # Episode i has the seed FIRST_SEED + i. Policies are chosen on other episodes than are reported.
 FIRST_SEED, TRIAL_SEED = 1_000_000, 2_000_000
 SIMPLE_RULES = ("kanban", "gate", "workload", "upstream-first", "downstream-first", "edd", "triage")
-# Where docs/results.md has a clear leader that is neither the optimum, a rule nor `ppo`.
+# Where docs/results/lines.md has a clear leader that is neither the optimum, a rule nor `ppo`.
 LEADERS = {
     "ResidenceLineLong-v0": "lookahead",
     "GeometricLine-v0": "lookahead",

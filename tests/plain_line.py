@@ -1,4 +1,7 @@
-"""A plain part-by-part simulator, written from docs/model.md. It shares no code with the core."""
+"""A plain part-by-part simulator, written from docs/reference/model.md.
+
+It shares no code with the core.
+"""
 
 import random
 

@@ -1,4 +1,4 @@
-"""Schedules in CSV files and workbooks; see docs/assembly.md."""
+"""Schedules in CSV files and workbooks; see docs/guides/assembly.md."""
 
 import math
 import re

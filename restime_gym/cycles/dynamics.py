@@ -1,4 +1,7 @@
-"""One cycle of a batch of lines, in NumPy. This file defines the model; see docs/model.md."""
+"""One cycle of a batch of lines, in NumPy. This file defines the model.
+
+See docs/reference/model.md.
+"""
 
 from typing import Any
 

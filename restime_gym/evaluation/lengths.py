@@ -1,4 +1,4 @@
-"""How long to simulate, and whether a run has settled. docs/training.md gives the method."""
+"""How long to simulate, and whether a run has settled. docs/guides/scoring.md gives the method."""
 
 import math
 from dataclasses import dataclass, replace

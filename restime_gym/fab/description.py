@@ -1,4 +1,4 @@
-"""The fab: an immutable, validated description. docs/fab.md has its rules."""
+"""The fab: an immutable, validated description. docs/reference/fab.md has its rules."""
 
 import functools
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,4 @@
-"""The random family of fabs, in the ranges of SMT2020. docs/fab-files.md describes it."""
+"""The random family of fabs, in the ranges of SMT2020. docs/reference/fab-files.md describes it."""
 
 import itertools
 import math

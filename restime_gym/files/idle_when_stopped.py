@@ -1,4 +1,4 @@
-"""What pausing a geometric machine means, in words for the user; see docs/files.md."""
+"""What pausing a geometric machine means, in words for the user; see docs/reference/files.md."""
 
 from restime_gym.cycles.line import Line
 from restime_gym.errors import ReadingNote

@@ -1,4 +1,7 @@
-"""Lines in files: TOML or JSON keywords, a table, or a fab's folder. See docs/files.md."""
+"""Lines in files: TOML or JSON keywords, a table, or a fab's folder.
+
+See docs/reference/files.md.
+"""
 
 import contextlib
 import math

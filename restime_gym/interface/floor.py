@@ -1,4 +1,6 @@
-"""The state of the floor: an immutable value in the user's own terms. docs/forecast.md has more.
+"""The state of the floor: an immutable value in the user's own terms.
+
+docs/guides/forecast.md has more.
 
 Times are seconds, and steps and machines are numbered from 1. Each field is checked here. Whether
 the whole fits a line is checked when it is placed there.

@@ -1,4 +1,7 @@
-"""The line in clock time: an immutable, validated description. docs/timed.md has its rules."""
+"""The line in clock time: an immutable, validated description.
+
+docs/reference/timed.md has its rules.
+"""
 
 import functools
 import math

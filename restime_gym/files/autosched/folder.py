@@ -1,4 +1,4 @@
-"""A fab from a folder of AutoSched tables, the form of SMT2020. See docs/fab-files.md."""
+"""A fab from a folder of AutoSched tables, the form of SMT2020. See docs/reference/fab-files.md."""
 
 import re
 import reprlib

@@ -1,4 +1,7 @@
-"""Which column of a line's sheet gives which field, and in which unit; see docs/files.md."""
+"""Which column of a line's sheet gives which field, and in which unit.
+
+See docs/reference/files.md.
+"""
 
 import reprlib
 from collections.abc import Mapping

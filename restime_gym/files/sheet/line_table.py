@@ -1,4 +1,4 @@
-"""A line from a table with a row per machine; see docs/files.md."""
+"""A line from a table with a row per machine; see docs/reference/files.md."""
 
 import math
 from collections.abc import Mapping

@@ -1,4 +1,7 @@
-"""A line's working week, from a sheet's "Mon-Fri 6-22", "3x8" or "2 shifts"; see docs/files.md."""
+"""A line's working week, from a sheet's "Mon-Fri 6-22", "3x8" or "2 shifts".
+
+See docs/reference/files.md.
+"""
 
 import itertools
 import re

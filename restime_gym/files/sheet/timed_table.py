@@ -1,4 +1,4 @@
-"""A timed line from a sheet, with a note for each thing assumed; see docs/files.md."""
+"""A timed line from a sheet, with a note for each thing assumed; see docs/reference/files.md."""
 
 import itertools
 import math

@@ -1,4 +1,4 @@
-"""The headings that people give to the columns of a line's sheet; see docs/files.md."""
+"""The headings that people give to the columns of a line's sheet; see docs/reference/files.md."""
 
 import re
 import unicodedata

@@ -1,1 +1,4 @@
-"""From the floor as it is now to what will run late, and what to hold; see docs/forecast.md."""
+"""From the floor as it is now to what will run late, and what to hold.
+
+See docs/guides/forecast.md.
+"""

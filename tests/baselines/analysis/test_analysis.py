@@ -65,7 +65,7 @@ def test_the_approximation_is_close_to_the_exact_values(name):
 
 @pytest.mark.parametrize("name", ["four", "eq. 3.38"])
 def test_scrap_is_overestimated_where_small_buffers_block_often(name):
-    """Φ assumes that the machine before a buffer is never blocked; see docs/analysis.md."""
+    """Φ assumes that the machine before a buffer is never blocked; see docs/guides/analysis.md."""
     result = approximate(EXACT[name].line)
     assert result.production_rate == pytest.approx(EXACT[name].production, rel=0.015)
     assert 1 < result.scrap_rate / EXACT[name].scrap < 1.2

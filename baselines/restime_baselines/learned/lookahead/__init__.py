@@ -1,1 +1,1 @@
-"""One step of lookahead on a learned value; see docs/lookahead.md."""
+"""One step of lookahead on a learned value; see docs/reference/lookahead.md."""
