@@ -71,3 +71,16 @@ def test_links_lead_somewhere_in_the_repository(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", read(path).lower(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+def test_every_page_that_the_source_names_exists():
+    folders = ("restime_gym", "baselines", "agents", "scripts", "examples", "tests")
+    sources = [path for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    sources += [ROOT / "scripts" / name for name in ("setup", "demo", "test")]
+    named = {
+        (page, source.name)
+        for source in sources
+        for page in re.findall(r"\bdocs/[\w/-]+\.md\b", read(source))
+    }
+    assert ("docs/tutorials/install.md", "setup") in named
+    assert [(page, source) for page, source in sorted(named) if not (ROOT / page).exists()] == []
