@@ -15,7 +15,8 @@ from restime_gym.errors import InputError, TooLargeError
 from restime_gym.events.kernel import records
 from restime_gym.events.kernel.records import CLOSED, NEVER, OPEN, PAUSE, RUN_OUT, TICKS, ticks
 from restime_gym.support.durations import in_words
-from restime_gym.timed.hours import WEEK, openings, weekly_times
+from restime_gym.support.quantities import WEEK
+from restime_gym.timed.hours import openings, weekly_times
 from restime_gym.timed.pauses import Pause
 
 _MOST_ENTRIES = 500_000

@@ -4,17 +4,59 @@ import re
 import reprlib
 
 from restime_gym.errors import InputError
+from restime_gym.support.quantities import DAY, HOUR, MINUTE, WEEK
+from restime_gym.support.wording import unaccented
 
-DAY = 86400
-WEEK = 7 * DAY
-DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_DAY_WORDS = {
+    "Mon": "mon|monday|mo|montag|lun|lunes|lundi|l",
+    "Tue": "tue|tues|tuesday|tu|di|dienstag|mar|martes|mardi",
+    "Wed": "wed|wednesday|we|mi|mittwoch|mie|miercoles|mer|mercredi",
+    "Thu": "thu|thur|thurs|thursday|th|do|donnerstag|jue|jueves|jeu|jeudi",
+    "Fri": "fri|friday|fr|freitag|vie|viernes|ven|vendredi|v",
+    "Sat": "sat|saturday|sa|samstag|sab|sabado|sam|samedi",
+    "Sun": "sun|sunday|su|so|sonntag|dom|domingo|dim|dimanche",
+}
+DAYS = tuple(day.lower() for day in _DAY_WORDS)
+# One or more days, as `plain_times` writes them.
+SOME_DAYS = "(?:{day})(?:[-, ]+(?:{day}))*".format(day="|".join(_DAY_WORDS))
 _DAY = rf"({'|'.join(DAYS)})[a-z]*"
 _TIME = r"([01]?\d|2[0-4])(?::([0-5]\d))?"
 
 
-def _words(text: str) -> list[str]:
-    plain = re.sub(r"\s*(?:[-–]|\bto\b)\s*", "-", text.casefold()).replace("24/7", "0-24")
-    return re.findall(r"[^\s,;]+", plain) or [""]
+def plain_times(text: str) -> str:
+    """Text with its days as "Mon-Fri", and "6am to 2.30pm" or "6h-14h30" as "6:00-14:30"."""
+    text = unaccented(text).replace("weekdays", "mon-fri")
+    text = text.replace("noon", "12:00").replace("midnight", "24:00")
+    text = re.sub(r"\b(uhr|from|von|de|du)\b", "", text)
+    text = re.sub(r"\s*(?:[-–—]|\b(?:to|bis|a|au)\b)\s*", "-", text)
+    for day, words in _DAY_WORDS.items():
+        text = re.sub(rf"\b({words})\b[.:]?", day, text)
+
+    def from_noon(time: re.Match[str]) -> str:
+        return f"{int(time[1]) % 12 + 12 * (time[3] == 'p')}:{time[2] or '00'}"
+
+    text = re.sub(r"\b(\d\d?)(?:[:.](\d\d))? ?([ap])m\b", from_noon, text)
+    text = re.sub(r"\b(\d\d?)[.h](\d\d)(?=-)|(?<=-)(\d\d?)[.h](\d\d)\b", r"\1\3:\2\4", text)
+    text = re.sub(r"\b(\d\d?) ?h(?=-)|(?<=-)(\d\d?) ?h\b", r"\1\2:00", text)
+    return " ".join(re.sub(r"(\d:\d\d):00\b", r"\1", text).split())
+
+
+def plain_hours(text: str) -> str:
+    """Working hours as "Mon-Fri 6-14 14-22", from such as "6-14 / 14-22 (Monday to Friday)"."""
+    hours = re.sub(r"[()/&+]|\b(and|und|y|et)\b", " ", plain_times(text).replace("24/7", "0-24"))
+    hours = " ".join(hours.split()).strip(",; ")
+    if days_last := re.fullmatch(rf"([\d:, -]+?)[, ]+({SOME_DAYS})", hours):
+        return f"{days_last[2]} {days_last[1]}"
+    return hours
+
+
+def time_in_words(time: float) -> str:
+    """Seconds from midnight, as in "06:30"."""
+    return f"{int(time // HOUR):02}:{int(time % HOUR // MINUTE):02}"
+
+
+def _words(plain: str) -> list[str]:
+    return re.findall(r"[^\s,;]+", plain.lower()) or [""]
 
 
 def _days(word: str) -> list[int]:
@@ -26,11 +68,21 @@ def _days(word: str) -> list[int]:
     return [(first + k) % 7 for k in range((last - first) % 7 + 1)]
 
 
+def _check_halves_of_day(text: str) -> None:
+    """The shift "2-10pm" may begin at 02:00 or at 14:00, while "6-2pm" can only begin at 06:00."""
+    hour = r"([1-9]|1[01])(?:[:.]\d\d)?"
+    for found in re.finditer(rf"(?<![\d:.]){hour} ?(?:[-–—]|to) ?{hour} ?pm", text.casefold()):
+        if int(found[1]) <= int(found[2]):
+            raise InputError(f"hours has {found[0]!r}; give am or pm after its start too.")
+
+
 def weekly_spans(text: object) -> list[tuple[int, int]]:
     """The shifts of "Mon-Fri 06:00-22:00, Sat 6-14". They may overlap, and pass the week's end."""
     found: list[tuple[int, int]] = []
     days, have_shift = list(range(7)), True
-    words = _words(text if isinstance(text, str) else "")
+    said = text if isinstance(text, str) else ""
+    _check_halves_of_day(said)
+    words = _words(plain_hours(said))
     for word in words:
         if named := _days(word):
             days = named if have_shift else days + named
@@ -42,7 +94,7 @@ def weekly_spans(text: object) -> list[tuple[int, int]]:
                     f"hours has {word!r}; write it on the 24-hour clock, as "
                     f"{h:02}:{m:02}-{to_h + 12}:{to_m:02} or {h:02}:{m:02}-{to_h:02}:{to_m:02}."
                 )
-            start, end = 3600 * h + 60 * m, 3600 * to_h + 60 * to_m
+            start, end = HOUR * h + MINUTE * m, HOUR * to_h + MINUTE * to_m
             found += [(d * DAY + start, (d + (end <= start)) * DAY + end) for d in days]
             have_shift = True
         else:
@@ -62,12 +114,12 @@ def weekly_spans(text: object) -> list[tuple[int, int]]:
 
 def weekly_times(field: str, text: object) -> list[int]:
     """Each time of the week that "10:00" or "Mon-Fri 10:00" names."""
-    *day_words, last = _words(text if isinstance(text, str) else "")
+    *day_words, last = _words(plain_times(text) if isinstance(text, str) else "")
     clock = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", last)
     if not clock or not all(map(_days, day_words)):
         raise InputError(f"{field} is {reprlib.repr(text)}; give such as '10:00' or 'Fri 14:30'.")
     days = {day for word in day_words for day in _days(word)} or set(range(7))
-    return [day * DAY + 3600 * int(clock[1]) + 60 * int(clock[2]) for day in sorted(days)]
+    return [day * DAY + HOUR * int(clock[1]) + MINUTE * int(clock[2]) for day in sorted(days)]
 
 
 def openings(hours: str | None) -> list[tuple[int, int]]:

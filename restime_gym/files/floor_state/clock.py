@@ -11,10 +11,11 @@ from restime_gym.errors import InputError
 from restime_gym.events.kernel.records import CLOSED, TICKS, ticks
 from restime_gym.fab.description import Fab
 from restime_gym.support.durations import in_words, seconds
+from restime_gym.support.quantities import DAY, WEEK
 from restime_gym.tables.dates import has_date, read_times
 from restime_gym.tables.reader import Cell, CellError
 from restime_gym.timed.calendar import Calendar
-from restime_gym.timed.hours import DAY, DAYS, WEEK
+from restime_gym.timed.hours import DAYS
 from restime_gym.timed.keywords import LONGEST
 from restime_gym.timed.layout import layout_of
 from restime_gym.timed.line import TimedLine

@@ -6,7 +6,7 @@ from dataclasses import replace
 from restime_gym.files.sheet.stations import StationSheet
 from restime_gym.support.durations import in_words
 from restime_gym.support.faults import Faults
-from restime_gym.support.quantities import SECONDS, parse_quantity
+from restime_gym.support.quantities import HOUR, MINUTE, SECONDS, parse_quantity
 from restime_gym.support.wording import unaccented
 from restime_gym.tables.headings import calendars
 from restime_gym.tables.headings.lines import DURATIONS, NAMING
@@ -55,18 +55,18 @@ def read_colons(sheet: StationSheet) -> None:
                 continue
             first, second, has_seconds = int(found[1]), found[2], bool(found[3])
             unit = found[4] or cell.unit
-            size = {"h:mm": 3600, "m:ss": 60, **SECONDS}.get(unit, 0)
+            size = {"h:mm": HOUR, "m:ss": MINUTE, **SECONDS}.get(unit, 0)
             is_short = field == "process_time" or unit == "m:ss"
             if has_seconds and not is_short:
                 continue  # it is plain h:mm:ss
             by_hours, by_minutes = f"{first}h {second}min", f"{first}min {second}s"
             in_hours = (
-                size == 3600
+                size == HOUR
                 or (has_seconds and first == 0)
                 or (not unit and (has_seconds or not is_short))
             )
-            says_minutes = size == 60 and bool(found[4])
-            in_minutes = not has_seconds and size <= 60 and (is_short or says_minutes)
+            says_minutes = size == MINUTE and bool(found[4])
+            in_minutes = not has_seconds and size <= MINUTE and (is_short or says_minutes)
             if in_hours:
                 text, way = by_hours, "hours and minutes"
             elif in_minutes:

@@ -11,7 +11,6 @@ from restime_gym.files.sheet import pause_layout
 from restime_gym.files.sheet.omissions import DoubtNote, listing
 from restime_gym.files.sheet.pause_layout import Slot
 from restime_gym.files.sheet.phrases import (
-    DAYS,
     Frequency,
     frequency_of,
     is_given,
@@ -22,8 +21,9 @@ from restime_gym.files.sheet.phrases import (
 from restime_gym.files.sheet.shifts import Week
 from restime_gym.files.sheet.stations import StationSheet
 from restime_gym.support.durations import in_words
+from restime_gym.support.quantities import DAY, HOUR, MINUTE
 from restime_gym.tables.reader import Cell, Row
-from restime_gym.timed.hours import DAY, weekly_times
+from restime_gym.timed.hours import SOME_DAYS, weekly_times
 
 _TIME = r"([01]?\d|2[0-4]):([0-5]\d)"
 _BETWEEN = r"[,;+/&\s]|\b(?:and|und|y|et)\b"
@@ -245,7 +245,7 @@ def _in_hours(time: int) -> str:
 
 def _clock_items(cell: Cell, pattern: str) -> list[tuple[str, ...]]:
     """Of each time in a list: its `at`, and the groups of `pattern`. Days hold until the next."""
-    text, item = with_clock_times(cell), rf"(?:({DAYS}) )?(?<![\d:]){pattern}"
+    text, item = with_clock_times(cell), rf"(?:({SOME_DAYS}) )?(?<![\d:]){pattern}"
     found, days = [], ""
     for named, hour, minute, *rest in re.findall(item, text):
         days = f"{named} " if named else days
@@ -260,7 +260,7 @@ def _spans(cell: Cell) -> tuple[tuple[str, float], ...]:
     spans = []
     for at, *clock in _clock_items(cell, f"{_TIME}-{_TIME}"):
         hour, minute, to_hour, to_minute = map(int, clock)
-        length = (3600 * (to_hour - hour) + 60 * (to_minute - minute)) % DAY
+        length = (HOUR * (to_hour - hour) + MINUTE * (to_minute - minute)) % DAY
         if not 0 < length <= DAY / 2:
             raise cell.error(f"has a pause at {at} of no time or over 12 h; use the 24-hour clock")
         spans.append((at, float(length)))

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from restime_gym.files.sheet.shifts import Week
+from restime_gym.support.quantities import HOUR
 
 _STEP = 300  # pauses start on a multiple of five minutes
 _MOST_WEEKS = 12  # after which all pauses repeat, since runs last whole periods
 _MOST_STARTS = 50
 _MOST_TRIED = 200
-_FURTHEST_MOVE = 4 * 3600
+_FURTHEST_MOVE = 4 * HOUR
 
 
 class Slot(NamedTuple):

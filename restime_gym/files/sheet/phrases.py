@@ -11,22 +11,12 @@ from restime_gym.support.wording import unaccented
 from restime_gym.tables.headings.calendars import COUNTED, PERIODS
 from restime_gym.tables.headings.spelling import in_english
 from restime_gym.tables.reader import Cell
+from restime_gym.timed.hours import plain_times
 from restime_gym.timed.keywords import LONGEST, SHORTEST
 
 T = TypeVar("T")
 NO = r"0|no|nein|keine?|non|aucune?|ningun[ao]|never|false|falsch|falso|faux"
 YES = r"1|x|y|yes|ja|si|oui|true|wahr|verdadero|vrai"
-_DAYS = {
-    "Mon": "mon|monday|mo|montag|lun|lunes|lundi|l",
-    "Tue": "tue|tues|tuesday|tu|di|dienstag|mar|martes|mardi",
-    "Wed": "wed|wednesday|we|mi|mittwoch|mie|miercoles|mer|mercredi",
-    "Thu": "thu|thur|thurs|thursday|th|do|donnerstag|jue|jueves|jeu|jeudi",
-    "Fri": "fri|friday|fr|freitag|vie|viernes|ven|vendredi|v",
-    "Sat": "sat|saturday|sa|samstag|sab|sabado|sam|samedi",
-    "Sun": "sun|sunday|su|so|sonntag|dom|domingo|dim|dimanche",
-}
-_DAY = f"(?:{'|'.join(_DAYS)})"
-DAYS = rf"{_DAY}(?:[-, ]+{_DAY})*"
 _MOST_LETTERS = 5000
 
 
@@ -50,22 +40,9 @@ def phrase(cell: Cell) -> str:
 
 
 def with_clock_times(cell: Cell) -> str:
-    """A cell with its days as "Mon-Fri", and "6am to 2.30pm" or "6h-14h30" as "6:00-14:30"."""
-    text = unaccented(cell.text[:_MOST_LETTERS]).replace("weekdays", "mon-fri")
-    text = re.sub(r"^(\d+)[.,]0$", r"\1", text)  # as a data frame writes whole numbers
-    text = text.replace("noon", "12:00").replace("midnight", "24:00")
-    text = re.sub(r"\b(uhr|from|von|de|du)\b", "", text)
-    text = re.sub(r"\s*(?:[-–—]|\b(?:to|bis|a|au)\b)\s*", "-", text)
-    for day, words in _DAYS.items():
-        text = re.sub(rf"\b({words})\b[.:]?", day, text)
-
-    def from_noon(time: re.Match[str]) -> str:
-        return f"{int(time[1]) % 12 + 12 * (time[3] == 'p')}:{time[2] or '00'}"
-
-    text = re.sub(r"\b(\d\d?)(?:[:.](\d\d))? ?([ap])m\b", from_noon, text)
-    text = re.sub(r"\b(\d\d?)[.h](\d\d)(?=-)|(?<=-)(\d\d?)[.h](\d\d)\b", r"\1\3:\2\4", text)
-    text = re.sub(r"\b(\d\d?) ?h(?=-)|(?<=-)(\d\d?) ?h\b", r"\1\2:00", text)
-    return " ".join(re.sub(r"(\d:\d\d):00\b", r"\1", text).split())
+    """A cell with its days and clock times in their plain form."""
+    text = re.sub(r"^(\d+)[.,]0$", r"\1", cell.text)  # as a data frame writes whole numbers
+    return plain_times(text[:_MOST_LETTERS])
 
 
 def seconds_of(cell: Cell, text: str | None = None, unit: str = "") -> float:

@@ -5,23 +5,29 @@ See docs/reference/files.md.
 
 import itertools
 import re
+from dataclasses import replace
 from fractions import Fraction
 
 from restime_gym.errors import InputError
 from restime_gym.files.sheet.phrases import (
-    DAYS,
     Frequency,
     for_the_line,
     seconds_of,
     with_clock_times,
 )
+from restime_gym.support.quantities import DAY, HOUR, MINUTE, WEEK
 from restime_gym.tables.headings.spelling import in_english
 from restime_gym.tables.reader import Cell, Row
-from restime_gym.timed import hours as weekly
-from restime_gym.timed.hours import DAY, WEEK
+from restime_gym.timed.hours import (
+    DAYS,
+    SOME_DAYS,
+    openings,
+    plain_hours,
+    time_in_words,
+    weekly_spans,
+)
 
-_HOUR = 3600
-_USUAL_SHIFT, _USUAL_START = 8 * _HOUR, 6 * _HOUR
+_USUAL_SHIFT, _USUAL_START = 8 * HOUR, 6 * HOUR
 _SHIFTS = r"-? ?(shifts?|schicht\w*|turnos|equipes|postes)"
 _ALWAYS = r"continuous|round the clock|(voll)?konti\w*|continuo?|[45]" + _SHIFTS
 _CURE = "write it as in 'Mon-Fri 06:00-22:00', '2 shifts', '3x8', '16 h' or '24/7'"
@@ -41,12 +47,12 @@ class Week:
 
     def __init__(self, hours: str | None = None, shift: int = 0, is_guessed: bool = False) -> None:
         self.is_stated, self.is_guessed = hours is not None, is_guessed
-        self._open = weekly.openings(hours)
+        self._open = openings(hours)
         lengths = [end - start for start, end in self._open]
         self.length = sum(lengths)
         self.hours = hours if self.length < WEEK else None
         self.closings = list(itertools.accumulate(lengths)) if self.hours else []
-        spans = weekly.weekly_spans(hours or "24/7")
+        spans = weekly_spans(hours or "24/7")
         self._days = len({start // DAY for start, _ in spans})
         starts: set[int] = set()
         for start, end in spans:
@@ -69,7 +75,7 @@ class Week:
             if rest < end - start:
                 break
             rest -= end - start
-        return _clock(start + rest)
+        return time_in_words((start + rest) % DAY)
 
     def period(self, name: str) -> Fraction:
         """The mean length of a shift, a day, a week or a second."""
@@ -94,25 +100,21 @@ def read_week(rows: list[Row]) -> Week:
     return Week(None, shift)
 
 
-def _clock(time: int) -> str:
-    return f"{time % DAY // _HOUR:02}:{time % _HOUR // 60:02}"
-
-
 def _shift_length(cell: Cell) -> int:
     unit = cell.unit.partition("/")[0] or "h"
-    length = seconds_of(Cell(cell.path, cell.row, cell.column, cell.text, unit, cell.mark))
-    if not _HOUR <= length <= DAY:
+    length = seconds_of(replace(cell, unit=unit, mark_in_doubt=False))
+    if not HOUR <= length <= DAY:
         raise cell.error("is out of place; give a shift's length from 1 h to 24 h")
-    return 60 * round(length / 60)
+    return MINUTE * round(length / MINUTE)
 
 
 def _first_days(count: str) -> str:
-    return "Mon" if count == "1" else f"Mon-{weekly.DAYS[int(count) - 1].title()}"
+    return "Mon" if count == "1" else f"Mon-{DAYS[int(count) - 1].title()}"
 
 
 def _days(cell: Cell) -> str:
     text = with_clock_times(cell)
-    if re.fullmatch(DAYS, text):
+    if re.fullmatch(SOME_DAYS, text):
         return text
     if count := re.fullmatch(r"([1-7])( day)?", in_english(text)):
         return _first_days(count[1])
@@ -126,20 +128,15 @@ def _pattern(cell: Cell, days: str, shift: int) -> tuple[str, int, bool]:
         return _counted(cell, text, days, shift)
     # As in "2 shifts (6-22)".
     count = re.search(rf"(?<![\d:-])\b([1-3]) ?{_SHIFTS}:?", text)
-    hours = re.sub(
-        r"[()/&+]|\b(and|und|y|et)\b", " ", text.replace(count[0], "") if count else text
-    )
-    hours = " ".join(hours.split()).strip(",; ")
-    if last := re.fullmatch(rf"([\d:, -]+?)[, ]+({DAYS})", hours):  # the days come after the times
-        hours = f"{last[2]} {last[1]}"
-    has_days = bool(re.search(DAYS, hours))
+    hours = plain_hours(text.replace(count[0], "") if count else text)
+    has_days = bool(re.search(SOME_DAYS, hours))
     if days and not has_days:
         hours = f"{days} {hours}"
-    small = re.fullmatch(rf"(?:{DAYS} )?([1-9]|1[0-2])(?::\d\d)?-([1-9])(?::\d\d)?", hours)
+    small = re.fullmatch(rf"(?:{SOME_DAYS} )?([1-9]|1[0-2])(?::\d\d)?-([1-9])(?::\d\d)?", hours)
     if small and not re.search("[ap]m", cell.text.casefold()):  # as in 9-5, or in 2-3 shifts
         raise cell.error("may be read in two ways; write it as in '08:00-17:00'")
     try:
-        spans = weekly.weekly_spans(hours)
+        spans = weekly_spans(hours)
     except InputError:
         raise cell.error(f"is not understood; {_CURE}") from None
     if count and not shift:
@@ -150,7 +147,7 @@ def _pattern(cell: Cell, days: str, shift: int) -> tuple[str, int, bool]:
 
 def _counted(cell: Cell, text: str, days: str, shift: int) -> tuple[str, int, bool]:
     """A pattern with no clock times, which is laid out from 06:00 on Monday."""
-    if named := re.search(DAYS, text):
+    if named := re.search(SOME_DAYS, text):
         days, text = named[0], text.replace(named[0], "")
     said = in_english(text).strip(",;() ")
     if counted := re.search(r"[,; ]+([1-7]) ?day( per week)?$", said):
@@ -160,9 +157,9 @@ def _counted(cell: Cell, text: str, days: str, shift: int) -> tuple[str, int, bo
     if re.fullmatch(_ALWAYS, said) and not days:
         return "24/7", shift, False
     if found := re.fullmatch(r"(8|1\d|2[0-4]) ?h? ?(?:per|x) ?([4-7])", said):  # as in 24/5
-        days, daily = _first_days(found[2]), int(found[1]) * _HOUR
+        days, daily = _first_days(found[2]), int(found[1]) * HOUR
     elif found := re.fullmatch(rf"([1-3]) ?(?:{_SHIFTS})? ?[x*-] ?(?P<h>\d\d?([.,]\d)?) ?h?", said):
-        shift = round(float(found["h"].replace(",", ".")) * _HOUR)
+        shift = round(float(found["h"].replace(",", ".")) * HOUR)
         daily = int(found[1]) * shift
     elif (found := re.fullmatch(rf"([1-3]) ?({_SHIFTS})?", said)) and (found[2] or not in_hours):
         daily = int(found[1]) * (shift or _USUAL_SHIFT)
@@ -170,7 +167,7 @@ def _counted(cell: Cell, text: str, days: str, shift: int) -> tuple[str, int, bo
         daily = 60 * round(float(found[1].replace(",", ".")) * 60)
     else:
         raise cell.error(f"is not understood; {_CURE}")
-    if not _HOUR <= daily <= DAY:
-        raise cell.error(f"gives {daily / _HOUR:g} hours a day; {_CURE}")
-    hours = f"{days or 'Mon-Fri'} {_clock(_USUAL_START)}-{_clock(_USUAL_START + daily)}"
-    return hours, shift, True
+    if not HOUR <= daily <= DAY:
+        raise cell.error(f"gives {daily / HOUR:g} hours a day; {_CURE}")
+    opens, closes = time_in_words(_USUAL_START), time_in_words((_USUAL_START + daily) % DAY)
+    return f"{days or 'Mon-Fri'} {opens}-{closes}", shift, True

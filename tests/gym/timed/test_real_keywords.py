@@ -40,9 +40,9 @@ def test_hours_as_plants_write_them(text, spans):
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"hours": "6am-2pm"}, "hours is '6am-2pm'; give such as 'Mon-Fri 06:00-22:00"),
+        ({"hours": "2 shifts"}, "hours is '2 shifts'; give such as 'Mon-Fri 06:00-22:00"),
         ({"hours": "Mon-Fri 9-5"}, "'9-5'; write it .* as 09:00-17:00 or 09:00-05:00"),
-        ({"hours": "06:00-22:00 Mon-Fri"}, "put the days before their times"),
+        ({"hours": "6-22 Mon-Fri, 6-14 Sat"}, "put the days before their times"),
         ({"pauses": BREAK}, "pauses is .* give a list"),
         ({"pauses": [{"at": "10:00"}]}, "pause 1: length is missing"),
         ({"pauses": [BREAK, BREAK | {"every": "4 h"}]}, "pause 2: give either at"),

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from restime_gym.support.wording import first_few
 from restime_plant.logs.fitting.machines import MachineFit
 from restime_plant.logs.reading.questions import QuestionError
 
@@ -57,4 +58,4 @@ def _as_asked(asked: str, lacking: Sequence[str], kept: Sequence[str]) -> str:
 
 
 def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+    return first_few(names, 8)

@@ -10,10 +10,11 @@ from scipy.special import bdtrc
 
 from restime_gym.errors import InputError
 from restime_gym.support.durations import in_words
-from restime_gym.timed.hours import DAY, WEEK, openings
+from restime_gym.support.quantities import DAY, HOUR, WEEK
+from restime_gym.timed.hours import openings, time_in_words
 from restime_plant.logs.reading import spans
 from restime_plant.logs.reading.history import History
-from restime_plant.logs.reading.hours import days_in_words, time_in_words, usual_week, weekly
+from restime_plant.logs.reading.hours import days_in_words, usual_week, weekly
 from restime_plant.logs.reading.spans import Floats
 from restime_plant.logs.reading.states import BLANK
 from restime_plant.logs.reading.timeline import ALL_MACHINES
@@ -21,7 +22,7 @@ from restime_plant.logs.reading.words import PLANNED
 
 _FEWEST = 3  # times that a planned stop must come to be a pause
 _NEAR = 900  # seconds from its usual time at which a stop still counts as that one
-_LATE = 3600
+_LATE = HOUR
 _MOSTLY = 0.6  # of the days or weeks
 _CHANCE = 0.005  # at most, that stops at random times would seem to have a usual one
 _MOST_REASONS = 12  # at a station; the others are taken together

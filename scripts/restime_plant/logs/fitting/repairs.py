@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import bdtr, bdtrc, gammaincc, gammaln, poch
 
-from restime_gym.support.quantities import DAY
+from restime_gym.support.quantities import DAY, HOUR
 from restime_gym.timed.keywords import MAX_CV
 from restime_plant.logs.fitting.intervals import FEWEST
 from restime_plant.logs.reading.spans import Floats
 
 GAMMA, TWO_KINDS, LOGGED = FORMS = ("gamma", "two-kinds", "logged")
 MOST_LENGTHS = 2000  # which a workbook's cell can hold
-_TAIL = (10, 30, 60, 120, 300, 900, 1800, 3600, 2 * 3600, 4 * 3600, 8 * 3600, DAY)
+_TAIL = (10, 30, 60, 120, 300, 900, 1800, HOUR, 2 * HOUR, 4 * HOUR, 8 * HOUR, DAY)
 _FEWEST_TO_CHOOSE = 20  # stops
 _CHANCE, _SIGMAS = 0.002, 3  # beyond which a miss is no accident
 _RATIO, _POINTS = 1.25, 0.05  # beyond which a miss matters: in the stops, and in the time lost

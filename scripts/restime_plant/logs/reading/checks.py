@@ -6,10 +6,11 @@ import numpy as np
 
 from restime_gym.errors import InputError
 from restime_gym.support.durations import in_words
-from restime_gym.support.quantities import DAY
+from restime_gym.support.quantities import DAY, HOUR
+from restime_gym.support.wording import as_typed
 from restime_plant.logs.reading.columns import lacks_times, words_of
 from restime_plant.logs.reading.log import Log
-from restime_plant.logs.reading.questions import QuestionError, as_typed, some_rows
+from restime_plant.logs.reading.questions import QuestionError, some_rows
 from restime_plant.logs.reading.states import (
     ASSUMED,
     JOB_HEADING,
@@ -30,7 +31,7 @@ _AS_READ = ["--as-read"]
 def check_order(log: Log, reading: Reading, notes: list[str]) -> None:
     """An end that is mistyped as just before its start passes for one on the next day."""
     failed = reading.kinds == FAILURE
-    odd = log.rows[failed & (log.lengths > 20 * 3600) & (log.lengths < DAY)].tolist()
+    odd = log.rows[failed & (log.lengths > 20 * HOUR) & (log.lengths < DAY)].tolist()
     if len(odd) > max(3, failed.sum() * 0.8):
         raise InputError(
             f"{log.path}: most stops take nearly a day, so start and end seem swapped. Name the "
@@ -139,7 +140,7 @@ def _guesses(log: Log, reading: Reading) -> dict[str, str]:
         if state.basis != ASSUMED:
             continue
         is_rare = state.rows < 0.1 * len(log.rows)
-        if is_rare and state.time > 4 * 3600 * state.rows:
+        if is_rare and state.time > 4 * HOUR * state.rows:
             guesses[state.value] = PLANNED
         elif not runs:
             guesses[state.value], runs = RUNNING, True

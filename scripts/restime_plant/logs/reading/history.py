@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from restime_gym.errors import InputError, TooLargeError
+from restime_gym.support.quantities import HOUR
 from restime_gym.support.storage import PathLike
 from restime_plant.logs.reading import checks, spans, zones
 from restime_plant.logs.reading.hours import weekly
@@ -19,7 +20,7 @@ from restime_plant.logs.reading.timeline import Timeline, Timelines
 from restime_plant.logs.reading.words import FAILURE, RUNNING, WAITING
 
 _MOST_MACHINES = 500
-A_NIGHT = 4 * 3600  # at least; a shorter planned stop of all machines is a pause
+A_NIGHT = 4 * HOUR  # at least; a shorter planned stop of all machines is a pause
 
 
 @dataclass(frozen=True, eq=False)

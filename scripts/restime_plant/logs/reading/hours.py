@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import xlogy
 
-from restime_gym.support.quantities import DAY
+from restime_gym.support.quantities import DAY, HOUR, WEEK
+from restime_gym.support.wording import plural
 from restime_gym.tables.dates import as_datetime
-from restime_gym.timed.hours import DAYS, WEEK, weekly_spans
+from restime_gym.timed.hours import DAYS, time_in_words, weekly_spans
 from restime_plant.logs.reading import spans
 from restime_plant.logs.reading.questions import QuestionError
 from restime_plant.logs.reading.spans import Floats
@@ -50,18 +51,18 @@ def inferred(machines: Sequence[Floats], stops: Floats) -> tuple[Floats, str]:
     start, end = stops.min(), stops.max()
     hours, said = spans.union([start, end]), []
     for period, shortest, pattern in ((DAY, 3, "%H:%M"), (WEEK, 8, "%a %H:%M")):
-        while quiet := _quiet(machines, hours, period, shortest * 3600 // _SLOT):
+        while quiet := _quiet(machines, hours, period, shortest * HOUR // _SLOT):
             hours = spans.without(hours, spans.repeated(quiet, period, start, end))
             first, last = (as_datetime(time).strftime(pattern) for time in quiet)
             said.append(f"from {first} to {last} each {'day' if period == DAY else 'week'}")
     hours, pauses = _without_pauses(hours, stops)
     # A short stop shows that the line ran, as in overtime, for about the usual time before it.
     begun = np.diff(spans.elapsed(hours, stops[:, :1] + np.array([0, 1])))[:, 0] > 0
-    extra = stops[~begun & (np.diff(stops)[:, 0] < 4 * 3600)]
-    lead = min(spans.total(spans.without(hours, stops)) / len(stops), 4 * 3600)
+    extra = stops[~begun & (np.diff(stops)[:, 0] < 4 * HOUR)]
+    lead = min(spans.total(spans.without(hours, stops)) / len(stops), 4 * HOUR)
     hours = spans.union(np.r_[hours, extra - np.array([lead, 0])])
     if pauses:
-        said.append(f"in {pauses:,} long {'spell' if pauses == 1 else 'spells'} with no stop")
+        said.append(f"in {pauses:,} long {plural('spell', pauses)} with no stop")
     if not said:
         return hours, f"Production is assumed round the clock, from first stop to last. {_CURE}"
     return hours, f"From when stops begin, no production is assumed {'; '.join(said)}. {_CURE}"
@@ -111,7 +112,7 @@ def _without_pauses(hours: Floats, stops: Floats) -> tuple[Floats, int]:
         return hours, 0
     usual = np.median(lengths) / np.log(2)
     for _ in range(5):
-        long = (lengths > usual * (np.log(len(calm)) + 7)) & (np.diff(calm)[:, 0] > 8 * 3600)
+        long = (lengths > usual * (np.log(len(calm)) + 7)) & (np.diff(calm)[:, 0] > 8 * HOUR)
         usual = lengths[~long].mean()
     cuts = np.interp(
         shown[long] + [usual, -usual], spans.elapsed(hours, hours).ravel(), hours.ravel()
@@ -149,11 +150,6 @@ def usual_week(production: Floats) -> str:
             shifts[f"{time_in_words(start % DAY)}-{closes}"].append(int(start % WEEK // DAY))
             start = stop
     return ", ".join(f"{days_in_words(days)} {shift}" for shift, days in shifts.items())
-
-
-def time_in_words(time: float) -> str:
-    """Seconds from midnight, as in "06:30"."""
-    return f"{int(time // 3600):02}:{int(time % 3600 // 60):02}"
 
 
 def days_in_words(days: Sequence[int]) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from restime_gym.errors import InputError
-from restime_gym.support.quantities import DAY, SECONDS
+from restime_gym.support.quantities import DAY, HOUR, MINUTE, SECONDS
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.dates import Form, has_clock, is_time, read_times, utc_offset
 from restime_gym.tables.reader import Cell
@@ -84,7 +84,7 @@ def read_log(
     if is_timed:
         timed = [cells[field] for field in ("start", "end") if field in cells]
         days = [cells.get("date"), cells.get("end_date")]
-        found, form = read_times(timed, days, dates, machines.tolist(), 3600, note_zones=False)
+        found, form = read_times(timed, days, dates, machines.tolist(), HOUR, note_zones=False)
     else:
         found, form = _days(cells["start"], dates)
     if not form.date:
@@ -248,10 +248,10 @@ def _seconds(cell: Cell, unit: str | None) -> float:
         r"(?:(\d+) ?d(?:ays?)?,? )?(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))?", text
     ):
         days, a, b, c = (float(part.replace(",", ".")) for part in clock.groups("0"))
-        if clock[4] or clock[1] or SECONDS.get(unit or "") == 3600:
-            return DAY * days + 3600 * a + 60 * b + c
+        if clock[4] or clock[1] or SECONDS.get(unit or "") == HOUR:
+            return DAY * days + HOUR * a + MINUTE * b + c
         if unit:
-            return 60 * a + b
+            return MINUTE * a + b
         raise cell.error("may be hours and minutes, or minutes and seconds; give --unit h or min")
     value, written_unit = cell.quantity(SECONDS)
     unit = written_unit or unit

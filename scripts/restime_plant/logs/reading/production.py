@@ -1,11 +1,13 @@
 """The time in which a log's line was in production."""
 
+import re
+
 import numpy as np
 from numpy.typing import NDArray
 
 from restime_gym.errors import InputError
-from restime_gym.support.quantities import DAY
-from restime_gym.timed.hours import DAYS, WEEK
+from restime_gym.support.quantities import DAY, HOUR, WEEK
+from restime_gym.timed.hours import SOME_DAYS, plain_times
 from restime_plant.logs.reading import hours as calendar
 from restime_plant.logs.reading import spans, zones
 from restime_plant.logs.reading.log import Log
@@ -29,7 +31,7 @@ def production_time(
     lasting = log.lengths > 0
     times = local.to_local(log.times[lasting])
     if hours is not None:
-        if not log.form.date and any(day in hours.casefold() for day in DAYS):
+        if not log.form.date and re.search(SOME_DAYS, plain_times(hours)):
             raise InputError(f"{log.path} has no dates; give --hours without days, such as 6-22.")
         running = spans.repeated(calendar.weekly(hours), WEEK, times.min(), times.max())
         said = f"Production ran {hours}, from the log's first row to its last."
@@ -92,7 +94,7 @@ def _inferred(
         failures = [times[failed & (machines == m)] for m in np.unique(machines[failed])]
         return calendar.inferred(failures, times)
     # In a log of states some row covers the night too, so the moments of change must tell.
-    tells = failed | (~runs & (np.diff(times)[:, 0] < 4 * 3600))
+    tells = failed | (~runs & (np.diff(times)[:, 0] < 4 * HOUR))
     moments = np.r_[times.min(), times[tells, 0], times.max() - 1][:, None] + np.array([0, 1])
     if not has_ends:  # a row runs on while the logger is off
         return calendar.inferred([moments], np.r_[moments, times[failed]])

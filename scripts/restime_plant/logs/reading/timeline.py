@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from restime_gym.errors import InputError
-from restime_gym.support.quantities import DAY
+from restime_gym.support.quantities import DAY, HOUR
 from restime_plant.logs.reading import spans
 from restime_plant.logs.reading.log import WHOLE_LINE, Log
 from restime_plant.logs.reading.questions import some_rows
@@ -105,7 +105,7 @@ class Timelines:
         covered = spans.without(self.production, spans.gaps(bridged, start, end))
         missing = spans.total(self.production) - spans.total(covered)
         what = "Hours with no state, summed over the machines, count as neither up nor down"
-        self.counts[what] += int(missing / 3600)
+        self.counts[what] += int(missing / HOUR)
         return covered
 
     def _down(self, failures: Rows, clock: Floats, machines: int) -> tuple[Floats, Floats]:

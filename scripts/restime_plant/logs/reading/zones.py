@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from restime_gym.errors import InputError
-from restime_gym.support.quantities import DAY
+from restime_gym.support.quantities import DAY, HOUR, WEEK
 from restime_gym.tables.dates import as_datetime
-from restime_gym.timed.hours import WEEK
 from restime_plant.logs.reading.log import Log
 from restime_plant.logs.reading.spans import Floats
 
-_SUNDAY_NIGHT = 6 * DAY + 2 * 3600  # when most countries change their clocks
+_SUNDAY_NIGHT = 6 * DAY + 2 * HOUR  # when most countries change their clocks
 
 
 class LocalTime(NamedTuple):

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from restime_gym.errors import InputError
-from restime_gym.timed.hours import DAY, WEEK, openings
+from restime_gym.support.quantities import DAY, HOUR, WEEK
+from restime_gym.timed.hours import openings
 from restime_gym.timed.line import TimedLine
 from restime_plant.logs.reading import spans
 from restime_plant.logs.reading.history import History
@@ -50,7 +51,7 @@ def align(
     elif len(produced) > 1 or line.hours is not None:
         why = "The line has no hours" if line.hours is None else "The log has no dates"
         notes.append(
-            f"{why}, so the log's {spans.total(produced) / 3600:,.1f} h of production are "
+            f"{why}, so the log's {spans.total(produced) / HOUR:,.1f} h of production are "
             "replayed end to end, without the time in which the plant stood, and the stops do "
             "not keep their times of day."
         )

@@ -11,6 +11,7 @@ import numpy as np
 from restime_gym.errors import InputError
 from restime_gym.support.durations import in_words
 from restime_gym.support.notes import warns_of_notes
+from restime_gym.support.quantities import YEAR
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.dates import as_datetime
 from restime_gym.timed.line import TimedLine
@@ -24,7 +25,7 @@ from restime_plant.logs.reading.timeline import ALL_MACHINES, Timeline
 from restime_plant.logs.reading.words import RUNNING, WAITING
 from restime_plant.logs.replay.alignment import Alignment, align
 
-_BEYOND_ANY_RUN = 50 * 365 * 86400
+_BEYOND_ANY_RUN = 50 * YEAR
 Logged = tuple[Station, list[Timeline]]
 
 

@@ -4,12 +4,12 @@ import re
 from collections import defaultdict
 
 from restime_gym.files.sheet.template import BREAKS, SHIFTS
+from restime_gym.support.quantities import DAY
 from restime_gym.support.wording import unaccented
 from restime_gym.tables.headings.calendars import PAUSES
-from restime_gym.timed.hours import DAY, weekly_times
+from restime_gym.timed.hours import time_in_words, weekly_times
 from restime_plant.logs.fitting.pauses import LoggedPause
 from restime_plant.logs.reading.columns import key_of, words_of
-from restime_plant.logs.reading.hours import time_in_words
 from restime_plant.logs.writing.fill_line import lists_in_words
 from restime_plant.logs.writing.sheet import EditedSheet
 
