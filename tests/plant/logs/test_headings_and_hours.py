@@ -13,12 +13,12 @@ GERMAN = Path(__file__).parent / "cases" / "dauer-minuten.csv"
 
 def test_a_duration_in_german_minutes():
     (press,) = fit_log(GERMAN, hours="24/7").machines
-    assert (press., press.mttr.value) == (6, 300)
+    assert (len(press.downs), press.mttr.value) == (6, 300)
 
 
 def test_a_fit_with_hours_on_the_twelve_hour_clock():
     (press,) = fit_log(GERMAN, hours="6am-2:30pm").machines
-    assert (press., press.mttr.value) == (4, (4 + 7 + 5 + 5) * 60 / 4)
+    assert (len(press.downs), press.mttr.value) == (4, (4 + 7 + 5 + 5) * 60 / 4)
 
 
 def test_the_hour_of_the_day_is_no_duration(tmp_path):
