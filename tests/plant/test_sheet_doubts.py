@@ -7,6 +7,10 @@ from pathlib import Path
 
 import pytest
 
+from restime_gym import load_line
+from restime_plant.advice.reading import read_for_advice
+from restime_plant.advice.terms import Terms
+
 SHEETS = Path(__file__).parents[1] / "gym" / "files" / "sheets"
 HEAD = "Station,CT (s),MTBF (h),MTTR (min),Buffer,Max wait (min)"
 
@@ -156,3 +160,14 @@ def test_other_commands_warn_too(restime):
     lengths = ("--replications", 2, "--cycles", "1h", "--warmup", "1h")
     notes = restime("compare", SHEETS / "paint.csv", "--policies", "none", *lengths).stderr
     assert "no rework" in notes and "'20' does not say how often" in notes
+
+
+def test_the_hours_and_the_source_of_the_scrap_weight_are_told_once(tmp_path):
+    path = tmp_path / "line.csv"
+    path.write_text("machine,cycle time (s),buffer,Shifts\nMix,30,5,Mon-Fri 6-14\nOven,30,,\n")
+    terms = Terms(margin=2, scrap_cost=3)
+    reading = read_for_advice("line.csv", lambda: load_line(path), "restime advise", terms)
+    text = " ".join(reading.assumptions)
+    assert text.count("Mon-Fri") == 1
+    assert "--scrap-cost over --margin" in text
+    assert "--scrap-weight" not in text

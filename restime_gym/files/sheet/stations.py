@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from restime_gym.files.sheet.omissions import MIX, SheetNote, Skipped, listing
@@ -27,6 +28,7 @@ def filled(cell: Cell) -> bool:
     return has_limit(cell) and cell.text != "0"
 
 
+@dataclass
 class StationSheet:
     """Rows with a cell for every field.
 
@@ -41,21 +43,17 @@ class StationSheet:
         labels: what to call each station in a note.
     """
 
-    def __init__(
-        self,
-        path: object,
-        rows: list[Row],
-        headings: dict[str, str],
-        written: dict[str, str],
-        doubted: set[str],
-        faults: Faults,
-        mapped: set[str],
-        skipped: list[Skipped],
-    ) -> None:
-        self.path, self.rows, self.headings = path, rows, headings
-        self.written, self.doubted, self.faults = written, doubted, faults
-        self.mapped, self.skipped = mapped, skipped
-        groups = itertools.groupby(rows, lambda row: row["machine"].text or row["machine"].row)
+    path: object
+    rows: list[Row]
+    headings: dict[str, str]
+    written: dict[str, str]
+    doubted: set[str]
+    faults: Faults
+    mapped: set[str]
+    skipped: list[Skipped]
+
+    def __post_init__(self) -> None:
+        groups = itertools.groupby(self.rows, lambda row: row["machine"].text or row["machine"].row)
         self.stations = [list(station) for _, station in groups]
         cells = [station[0]["machine"] for station in self.stations]
         self.labels = [cell.text or f"row {cell.row}" for cell in cells]
@@ -63,7 +61,7 @@ class StationSheet:
         if not any(cell.text for cell in cells):
             return
         for cell in cells:
-            if faults.read(cell.name) in self.names:
+            if self.faults.read(cell.name) in self.names:
                 cure = "give each its own name, or put machines that work side by side in a row"
                 self.refuse_repeat(cell, f"is listed twice; {cure} each, one below the other")
             self.names.append(cell.text)

@@ -4,6 +4,7 @@ import click
 
 from restime_cli import console
 from restime_gym.support.durations import in_words, natural_unit
+from restime_gym.support.quantities import HOUR
 from restime_plant.logs.fitting.fit import Fit
 from restime_plant.logs.fitting.intervals import Figure
 from restime_plant.logs.fitting.machines import MachineFit
@@ -43,7 +44,7 @@ def _print_figures(result: Fit) -> None:
         rows, meaning = [row[:3] + row[4:] for row in rows], "MTBF is the mean time up."
     console.print_table(rows)
     click.echo(
-        f"\nOver {result.production_time / 3600:,.1f} h of production. {meaning}\n"
+        f"\nOver {result.production_time / HOUR:,.1f} h of production. {meaning}\n"
         "The 95 % intervals in brackets take the stops as independent, and the hours as right.\n"
     )
 
@@ -115,7 +116,6 @@ def _print_pauses(result: Fit) -> None:
 
 
 def _print_states(result: Fit) -> None:
-
     rows = [[result.state_column or "rows", "rows", "time", "taken as"]]
     for state in result.states[:_MOST_STATES]:
         taken = f"{state.kind} ({state.basis})"
@@ -133,7 +133,6 @@ def _print_states(result: Fit) -> None:
 
 
 def _shown(figure: Figure | None, is_time: bool = True) -> str:
-
     if not figure:
         return "–"
     unit, size = natural_unit(figure.value) if is_time else ("", 1)

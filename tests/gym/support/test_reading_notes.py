@@ -2,6 +2,7 @@ import threading
 
 import pytest
 
+from restime_gym import load_line
 from restime_gym.errors import InputError, ReadingNote
 from restime_gym.support.notes import gathered, note, warns_of_notes
 
@@ -42,3 +43,15 @@ def test_another_threads_notes_are_not_gathered():
         thread.start()
         thread.join()
     assert notes == []
+
+
+def test_a_sheets_notes_point_at_the_users_line(tmp_path):
+    path = tmp_path / "line.csv"
+    text = "machine,cycle time (s),buffer,Colour\nMélange,30,5,red\nOven,30,,blue\n"
+    path.write_bytes(text.encode("cp1252"))
+    with pytest.warns(ReadingNote) as caught:
+        load_line(path)
+    texts = [str(one.message) for one in caught]
+    assert {one.filename for one in caught} == {__file__}
+    assert sum("cp1252" in text for text in texts) == 1
+    assert any("not used: 'Colour'" in text for text in texts)
