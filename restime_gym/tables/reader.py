@@ -22,7 +22,7 @@ from restime_gym.support.storage import PathLike
 from restime_gym.tables.body import NOTHING, read_body, tidy
 from restime_gym.tables.grids import MAX_COLUMNS, Grid, read_grids
 from restime_gym.tables.headings.spelling import is_remark, split_unit
-from restime_gym.tables.headings.vocabulary import Vocabulary
+from restime_gym.tables.headings.vocabulary import Heading, Vocabulary
 
 _HEADER_WITHIN = 50
 
@@ -135,12 +135,7 @@ def open_table(
 
     With `others`, unknown columns are passed over. `example` is a header to suggest.
     """
-
-    def field_of(text: str) -> str | None:
-        found = headings.read(text)
-        return found.field if found else None
-
-    grid, top = find_header(read_grids(path, encoding), field_of, path, required or [example])
+    grid, top = find_header(read_grids(path, encoding), headings.read, path, required or [example])
     columns = _read_header(grid.rows[top], headings, f"{path}, row {top + 1}", others)
     if missing := [name for name in required if name not in columns]:
         raise InputError(f"{path}, row {top + 1}: the column {missing[0]} is missing; add it.")
@@ -187,13 +182,13 @@ def read_rows(
 
 def find_header(
     grids: list[Grid],
-    column_of: Callable[[str], str | None],
+    read: Callable[[str], Heading | None],
     path: object,
     required: Collection[str],
 ) -> tuple[Grid, int]:
     """The row, in whichever reading of the file, that names the most columns."""
     scores = {
-        (g, top): len({column_of(text) for text in row[:MAX_COLUMNS] if text} - {None})
+        (g, top): len({found.field for text in row[:MAX_COLUMNS] if text and (found := read(text))})
         for g, grid in enumerate(grids)
         for top, row in enumerate(grid.rows[:_HEADER_WITHIN])
     }

@@ -165,11 +165,10 @@ class _RowReader:
         return next(iter(said), floor.WAITING), next(filter(None, places), None)
 
     def _station(self, cell: Cell) -> tuple[str, int | None]:
+        name = cell.name()
         try:
-            return station_and_machine(cell.name(), self._line)
+            return station_and_machine(name, self._line)
         except InputError as error:
-            if hasattr(error, "finding"):
-                raise
             raise InputError(f"{cell.path}, row {cell.row}: {error}") from None
 
     def _machine(self, cell: Cell, station: str) -> int | None:

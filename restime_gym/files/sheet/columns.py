@@ -70,11 +70,7 @@ def read_sheet(
         found = read_heading(text)
         return found if found and (with_optional or not found.optional) else None
 
-    def field(text: str) -> str | None:
-        heading = meaning(text)
-        return heading.field if heading else None
-
-    grid, top = find_header(read_grids(path, encoding), field, path, ["machine", "capacity"])
+    grid, top = find_header(read_grids(path, encoding), meaning, path, ["machine", "capacity"])
     cells = (" ".join(tidy(text).split()) for text in grid.rows[top])
     texts = {k: text for k, text in enumerate(cells) if text}
     if len(texts) > MAX_COLUMNS:

@@ -135,3 +135,10 @@ def test_what_other_lines_need(read, line, text, options, message):
 def test_a_column_that_is_not_read_is_named(read):
     with pytest.warns(ReadingNote, match="these columns are not read: 'Customer'"):
         read("Lot,Customer,Waiting for,Waited (min)\nA17,Smith,Oven,20\n")
+
+
+def test_a_note_is_given_once_however_many_cells_it_is_about(read):
+    text = "Lot;At;Wartezeit (Sekunden)\nA;Oven;1,500\nB;Oven;2,500\nC;Oven;0.5\n"
+    with pytest.warns(ReadingNote, match="is read as") as notes:
+        state = read(text)
+    assert len(notes) == 1 and [part.time for part in state.parts] == [1500, 2500, 0.5]
