@@ -1,6 +1,6 @@
 """The discrete-event core, on which timed lines and fabs run.
 
 A part follows a route of steps. A step names a group of machines, and a limit runs between two
-steps. `records.py` has the state, and `loop.py` the order of events; each other file has one job.
-They are plain Python that allocates nothing, and `batch.py` has them compiled as one function.
+steps. `kernel/` is the simulator: plain Python that allocates nothing, which `batch.py` has
+compiled as one function. `state/` turns a `FloorState` into its records, and back.
 """

@@ -10,81 +10,32 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from restime_gym.errors import InputError, TooLargeError
-from restime_gym.events.kernel import (
-    admission,
-    calendar,
-    dispatching,
-    kinds,
-    limits,
-    lists,
-    loads,
-    loop,
-    machines,
-    queues,
-    ranking,
-    records,
-    routes,
-    sampling,
-    streams,
-    timers,
-)
-from restime_gym.events.kernel.records import NEVER, NONE, STATE, TICKS, Plant
+from restime_gym.events.kernel import loop, streams
+from restime_gym.events.kernel.kinds import Kind, growing, kind_of
+from restime_gym.events.kernel.records import NEVER, NONE, STATE, TICKS, Clause, Plant, Plants
+from restime_gym.events.kernel.tables import Array, Table
 from restime_gym.events.state.start import Start, copy_of
 from restime_gym.interface.batch import AnyBatch, numba_imports, writable
 from restime_gym.interface.line import AnyLine
 
 MAX_BYTES = 4 * 10**9
-NO_CAPS, NO_CLAUSES = np.zeros((0, 0), dtype=np.int64), np.zeros((0, 5), dtype=np.int64)
+NO_CAPS, NO_CLAUSES = np.zeros((0, 0), dtype=np.int64), Clause.table(0)
 Ledger = dict[str, NDArray[np.float64]]  # the plants are the last axis
-_KERNEL = (
-    admission,
-    calendar,
-    dispatching,
-    kinds,
-    limits,
-    lists,
-    loads,
-    loop,
-    machines,
-    queues,
-    ranking,
-    records,
-    routes,
-    sampling,
-    streams,
-    timers,
-)
 _LAST_TICK = NEVER // 2 - 1  # later, an event that is planned ahead could pass NEVER
 _LOADING = threading.Lock()  # or else each thread would load a core of its own
-_COMPILING = "Compiling the event core. This takes about half a minute, once."
+_COMPILING = "Compiling the event core. This takes about 20 seconds, once."
 
 
 @functools.cache
-def _functions(compiled: bool, is_fab: bool = False, is_real_line: bool = False) -> dict[str, Any]:
-    entries: dict[str, Any] = {"run": loop.run, "deal": streams.deal}
-    if not compiled:  # the streams wrap around
-        return {name: np.errstate(over="ignore")(function) for name, function in entries.items()}
-    from restime_gym.support.jit import announce, compiled_copy
+def _compiled(function: Any, kind: Kind) -> Any:
+    from restime_gym.support.jit import compiled_copy
 
-    answers = {"is_fab": is_fab, "is_real_line": is_real_line}
-    copies = compiled_copy(_KERNEL, entries, ["draw_time"], ["plant_of"], answers)
-    announce(copies["run"], _COMPILING)
-    return copies
-
-
-@functools.cache
-def _compiled(function: Any) -> Any:
-    from restime_gym.support.jit import compiled_bare
-
-    return compiled_bare(function)
+    return compiled_copy(function, kind, _COMPILING if function in (streams.deal, loop.run) else "")
 
 
 def part_bytes(first: Plant) -> int:
     """The memory that one more part takes in a plant with this first state."""
-    size = first.parts.itemsize + first.links.shape[1] * first.links.itemsize
-    if first.clock["has_lots"]:
-        size += first.lots.itemsize + first.under_way.itemsize
-    return int(size)
+    return sum(getattr(first, name)[:1].nbytes for name in growing(first))
 
 
 def state_bytes(first: Plant) -> int:
@@ -92,18 +43,33 @@ def state_bytes(first: Plant) -> int:
     return sum(getattr(first, name).nbytes for name in STATE)
 
 
-def as_batch(first: Plant, size: int) -> Plant:
+def as_batch(first: Plant, size: int) -> Plants:
     """So many copies of a plant."""
-    copies = {name: _widened(getattr(first, name)[None], size) for name in STATE}
+    copies: dict[str, Any] = {name: _widened(getattr(first, name)[None], size) for name in STATE}
     return first._replace(**copies)
 
 
-def _bytes(array: NDArray[Any]) -> NDArray[np.uint8]:
+def restored(saved: dict[str, Array], first: Plant) -> Plants:
+    """A batch from its pickled arrays. Fields that an earlier release lacked are as in `first`."""
+    plants = as_batch(first, len(saved["clock"]))
+    for name, old in saved.items():
+        new = getattr(plants, name)
+        if new.shape != old.shape:  # it has grown
+            new = np.zeros(old.shape, new.dtype)
+        if old.dtype.names is None:
+            new[...] = old
+        for field in set(old.dtype.names or ()) & set(new.dtype.names or ()):
+            new[field][tuple(map(slice, old[field].shape))] = old[field]  # statuses were fewer
+        plants = plants._replace(**{name: new})
+    return plants
+
+
+def _bytes(array: Array) -> NDArray[np.uint8]:
     """A view with a row for each plant. NumPy would copy records field by field."""
     return array.reshape(len(array), -1).view(np.uint8)
 
 
-def _widened(array: NDArray[Any], size: int, *shape: int) -> NDArray[Any]:
+def _widened(array: Array, size: int, *shape: int) -> Array:
     """With so many plants, and with zeros after what each has."""
     wide = np.zeros((size, *(shape or array.shape[1:])), array.dtype)
     if array.size:
@@ -119,7 +85,7 @@ class EventBatch(AnyBatch):
     """
 
     # What `_prepare` makes, and a pickle leaves out.
-    _derived: tuple[str, ...] = ("_first", "_call")
+    _derived: tuple[str, ...] = ("_first", "_deal", "_run")
     _ticks_left = 0  # on every clock, at least; counting down is quicker than reading the clocks
     _stretch = 1  # at least the ticks that pass for one within a line's hours
 
@@ -139,48 +105,42 @@ class EventBatch(AnyBatch):
         """Check and apply a step's actions, and return the caps that they set, or NO_CAPS."""
 
     @abc.abstractmethod
-    def _follow(self, rule: Any) -> NDArray[np.int64]:
+    def _follow(self, rule: Any) -> Table[Clause]:
         """Apply a policy's compiled form, and return its clauses, or NO_CLAUSES."""
 
     @abc.abstractmethod
     def _ledger(self) -> Ledger:
         """Each count since the start, and each integral over the ticks."""
 
-    def _for_backend(self, function: Any) -> Any:
-        """A function that allocates nothing, compiled if this batch is."""
-        return _compiled(function) if self.backend == "numba" and numba_imports() else function
+    def for_backend(self, function: Any) -> Any:
+        """A function that allocates nothing, compiled if this batch is. It may call the kernel."""
+        if self.backend == "numba" and numba_imports():
+            with _LOADING:
+                return _compiled(function, kind_of(self._first))
+        return np.errstate(over="ignore")(function)  # the streams wrap around
 
     def _prepare(self) -> None:
         self._first = self._first_state()
         self._interval = int(self._first.clock["interval"])
-        with _LOADING:
-            kind = kinds.is_fab(self._first), kinds.is_real_line(self._first)
-            self._call = _functions(self.backend == "numba" and numba_imports(), *kind)
+        self._deal, self._run = self.for_backend(streams.deal), self.for_backend(loop.run)
 
     def __getstate__(self) -> dict[str, Any]:
         state = {name: getattr(self.plants, name) for name in STATE}
         return self.__dict__ | dict.fromkeys(self._derived) | {"plants": state}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        if tuple(saved["plants"]) != STATE:
+        if not set(saved["plants"]) <= set(STATE):
             raise InputError("This environment was pickled by another version; make it again.")
         self.__dict__ |= writable(saved)
         self._prepare()
-        state = {
-            name: np.array(array, order="C").view(getattr(self._first, name).dtype)
-            for name, array in saved["plants"].items()
-        }
-        self.plants = self._first._replace(**state)
+        self.plants = restored(saved["plants"], self._first)
 
     def _grow(self, count: int) -> None:
         """Make room for so many part records in each plant."""
         if count * self.size * part_bytes(self._first) > 2 * MAX_BYTES:
             raise TooLargeError("The parts on these lines would pass 8 GB; lower num_envs.")
-        names = ["parts", "links"]
-        if self._first.clock["has_lots"]:
-            names += ["lots", "under_way"]
         grown = {}
-        for name in names:
+        for name in growing(self._first):
             old = getattr(self.plants, name)
             grown[name] = _widened(old, self.size, count, *old.shape[2:])
         self.plants = self.plants._replace(**grown)
@@ -194,14 +154,15 @@ class EventBatch(AnyBatch):
         plant, keys = start.plant if start else self._first, self._next_keys(rows)
         if len(plant.parts) > self.plants.parts.shape[1]:
             self._grow(len(plant.parts))
-        for array, values in zip(self.plants[: len(STATE)], plant, strict=False):
+        for name in STATE:
+            array, values = getattr(self.plants, name), getattr(plant, name)
             if values.size:
                 _bytes(array)[rows, : values.nbytes] = _bytes(values[None])
         if start:
             start.draw_unknown(self.plants, rows, keys)
             self._ticks_left = 0
         self._counts[:, rows] = 0
-        self._call["deal"](self.plants, rows, keys)
+        self._deal(self.plants, rows, keys)
 
     def as_start(self, row: int) -> Start:
         """One plant as it is now, for `reset`."""
@@ -209,7 +170,7 @@ class EventBatch(AnyBatch):
 
     def redraw(self, keys: NDArray[np.uint64], which: Any = slice(None)) -> None:
         rows = np.arange(self.size)[which].reshape(-1)
-        self._call["deal"](self.plants, rows, np.broadcast_to(keys, rows.shape).astype(np.uint64))
+        self._deal(self.plants, rows, np.broadcast_to(keys, rows.shape).astype(np.uint64))
 
     def _spend(self, length: int) -> None:
         """Refuse to go on for `length` if a clock would run out."""
@@ -233,10 +194,10 @@ class EventBatch(AnyBatch):
             return np.asarray(clock["now"] - clock["skipped"])
         return np.asarray(np.maximum(clock["now"], clock["reopens"]) - clock["skipped"])
 
-    def _advance(self, length: int, caps: Any, clauses: Any) -> None:
+    def _advance(self, length: int, caps: Array, clauses: Table[Clause]) -> None:
         until, row = self._elapsed() + length, 0
         while True:
-            row = self._call["run"](self.plants, row, until, caps, clauses)
+            row = self._run(self.plants, row, until, caps, clauses)
             if row == NONE:
                 return
             self._make_room(row)

@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from restime_gym.events.batch import Ledger
-from restime_gym.events.kernel.records import TICKS, Plant
+from restime_gym.events.batch import Ledger, as_batch
+from restime_gym.events.kernel.records import TICKS, Plant, Plants
+from restime_gym.support import quantities
 
-HOUR = 3600 * TICKS
+HOUR = quantities.HOUR * TICKS
 
 
-def ledger(plants: Plant) -> Ledger:
+def ledger(plants: Plants) -> Ledger:
     """Each count since the start, and each integral over the ticks."""
     clock, groups, now = plants.clock, plants.groups, plants.clock["now"].astype(np.float64)
     by_group = ("started", "finished", "rejected", "scrapped", "expired", "setting_up", "holds")
@@ -37,7 +38,7 @@ class LedgerTally:
     """The sums of `ledger` for each replication. `levels` and `result` make it an `AnyTally`."""
 
     def __init__(self, first: Plant, replications: int) -> None:
-        like = ledger(Plant(*(array[None] for array in first)))
+        like = ledger(as_batch(first, 1))
         self._sums = {
             name: np.zeros((*count.shape[:-1], replications)) for name, count in like.items()
         }

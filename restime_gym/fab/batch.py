@@ -15,13 +15,15 @@ from restime_gym.events.batch import (
     part_bytes,
     state_bytes,
 )
-from restime_gym.events.kernel.records import BUSY, DOWN, NONE, TICKS, Plant
+from restime_gym.events.kernel.records import BUSY, DOWN, NONE, TICKS, Clause, Plant
+from restime_gym.events.kernel.tables import Array, Table
 from restime_gym.events.tally import ledger
 from restime_gym.fab import capacity, levers, observations, reward
 from restime_gym.fab.description import Fab
 from restime_gym.fab.layout import first_plant
 from restime_gym.interface.batch import Outcome
 from restime_gym.support.durations import in_words
+from restime_gym.support.quantities import DAY
 
 _EVENTS_IN_A_STRIDE = 500_000
 _EVENTS_IN_A_STEP = 2.5  # of a lot: it arrives, its tool is free, and it may come out later
@@ -40,7 +42,6 @@ class Sizes:
 
     Attributes:
         first: the plant at time 0.
-        first_lot: its first part record that can hold a lot.
         worth: that of a lot at each step.
         event_rate: about its events in a second.
         most_lots: the lots past which it is taken not to keep up.
@@ -49,9 +50,8 @@ class Sizes:
 
     def __init__(self, fab: Fab) -> None:
         self.first = first_plant(fab)
-        self.first_lot = len(self.first.parts) - len(fab.lots)
         self.worth = reward.worth_by_step(self.first)
-        in_process, self.event_rate = 0.0, 1 / 86400
+        in_process, self.event_rate = 0.0, 1 / DAY
         raw_times = {route.name: capacity.raw_time(fab, route.name) for route in fab.routes}
         for order in fab.orders:
             rate = capacity.release_rate(order)
@@ -94,12 +94,12 @@ class FabBatch(EventBatch):
         self._terms = np.zeros((2, self.size))
 
     def _prepare(self) -> None:
-        self._set_levers = self._for_backend(levers.set_levers)
-        self._count = self._for_backend(observations.count)
-        self._scale = self._for_backend(observations.scale)
-        self._take_stock = self._for_backend(reward.take_stock)
-        self._sizes = sizes_of(self.line)
         super()._prepare()
+        self._set_levers = self.for_backend(levers.set_levers)
+        self._count = self.for_backend(observations.count)
+        self._scale = self.for_backend(observations.scale)
+        self._take_stock = self.for_backend(reward.take_stock)
+        self._sizes = sizes_of(self.line)
 
     def _first_state(self) -> Plant:
         return sizes_of(self.line).first
@@ -113,23 +113,14 @@ class FabBatch(EventBatch):
         super().reset(which, start)
         self._late[which], self._terms[:, which], self._known_stock = 0, 0, None
 
-    def _advance(self, length: int, caps: Any, clauses: Any) -> None:
+    def _advance(self, length: int, caps: Array, clauses: Table[Clause]) -> None:
         self._known_stock = None
         super()._advance(length, caps, clauses)
 
     def _stock(self) -> Stock:
         if self._known_stock is None:
-            p, sizes = self.plants, self._sizes
             self._known_stock = np.empty_like(self._late), np.empty_like(self._terms)
-            self._take_stock(
-                p.clock,
-                p.limits,
-                p.parts,
-                p.links,
-                sizes.first_lot,
-                sizes.worth,
-                *self._known_stock,
-            )
+            self._take_stock(self.plants, self._sizes.worth, *self._known_stock)
         return self._known_stock
 
     def step(self, actions: ArrayLike) -> None:
@@ -148,7 +139,7 @@ class FabBatch(EventBatch):
         lot_days, worth_gained = self._terms
         return counts, rewards + worth_gained - self.line.wip_weight * lot_days, observed
 
-    def _follow(self, rule: NDArray[np.float32]) -> NDArray[np.int64]:
+    def _follow(self, rule: NDArray[np.float32]) -> Table[Clause]:
         self._act(np.tile(rule, (self.size, 1)))
         return NO_CLAUSES
 
@@ -168,10 +159,9 @@ class FabBatch(EventBatch):
 
     def amounts(self, which: slice = slice(None)) -> NDArray[np.float32]:
         """The observation of some fabs before it is scaled, by fab, group and entry."""
-        p = self.plants
-        state = [a[which] for a in (p.clock, p.groups, p.machines, p.limits, p.parts, p.links)]
-        out = np.zeros((*state[1].shape, len(observations.ENTRIES)), np.float32)
-        self._count(*state, p.steps, self._sizes.first_lot, out)
+        rows = range(self.size)[which]
+        out = np.zeros((len(rows), len(self.line.groups), len(observations.ENTRIES)), np.float32)
+        self._count(self.plants, rows.start, out)
         return out
 
     def observe(self) -> NDArray[np.float32]:
@@ -180,7 +170,7 @@ class FabBatch(EventBatch):
         return rows.reshape(self.size, -1)
 
     def _waiting_by_step(self) -> NDArray[np.int64]:
-        p, first = self.plants, self._sizes.first_lot
+        p, first = self.plants, int(self._first.clock["first_part"])
         lots = p.parts[:, first:]
         is_used = np.arange(first, p.parts.shape[1]) < p.clock["unused"][:, None]
         places = lots["step"] + len(p.steps) * np.arange(self.size)[:, None]

@@ -1,14 +1,16 @@
 """Which lots a fab's levers hold back now, and why. The event core's own functions decide that."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from restime_gym.events.kernel import admission, dispatching, ranking
-from restime_gym.events.kernel.records import BY_TRIAGE, DOWN, IDLE, NONE, SERVICE, TICKS, Plant
+from restime_gym.events.kernel import admission, dispatching
+from restime_gym.events.kernel.records import DOWN, IDLE, SERVICE, TICKS, Plant
+from restime_gym.events.state.snapshot import queued
 from restime_gym.fab.description import Fab
 from restime_gym.support.durations import in_words
+from restime_gym.support.wording import counted
 
 
 class Hold(NamedTuple):
@@ -34,7 +36,7 @@ class Hold(NamedTuple):
     tool_is_idle: bool
 
     def __str__(self) -> str:
-        lots = f"{_counted(len(self.lots), 'lot')} of {self.route} {_is(len(self.lots))}"
+        lots = f"{counted(len(self.lots), 'lot')} of {self.route} {_is(len(self.lots))}"
         anyway = "" if self.tool_is_idle else f" No tool of {self.group} is free anyway."
         return f"{lots} held before step {self.step} ({self.group}): {self.reason}.{anyway}"
 
@@ -58,30 +60,14 @@ def holds(plant: Plant, fab: Fab) -> list[Hold]:
 def _held_lots(p: Plant) -> Iterator[tuple[list[int], bool]]:
     """Each step's queue of which no load may start, and each dedicated lot that may not."""
     for s in np.flatnonzero(p.queues["waiting"] >= p.steps["min_batch"]).tolist():
-        group, numbers = p.groups[p.steps[s].group], _queue(p, s)
+        group, numbers = p.groups[p.steps[s].group], queued(p, s)
         asked = numbers if p.steps[s].is_under_limit else numbers[:1]
-        if all(_is_held(p, group, number) for number in asked):
+        if all(dispatching.is_held(p, group, number) for number in asked):
             yield numbers, bool(group.count[IDLE])
     for number in np.flatnonzero(p.parts["queue"][: p.clock.unused] >= len(p.steps)).tolist():
         machine = p.machines[p.parts[number].queue - len(p.steps)]
-        if _is_held(p, p.groups[machine.group], number):
+        if dispatching.is_held(p, p.groups[machine.group], number):
             yield [number], bool(machine.status == IDLE)
-
-
-def _queue(p: Plant, s: int) -> list[int]:
-    numbers = [s]
-    for _ in range(p.queues[s].waiting):
-        numbers.append(int(p.links[numbers[-1], 0].next))
-    return numbers[1:]
-
-
-def _is_held(p: Plant, group: Any, number: int) -> bool:
-    """As in dispatching, which also leaves a mark on the group."""
-    if ranking.is_flooded(group):
-        return False
-    if p.steps[p.parts[number].step].is_under_limit:
-        return group.urgency == BY_TRIAGE and dispatching.awaits_stragglers(p, number)
-    return admission.obstacle(p, number) != NONE
 
 
 def _place(p: Plant, fab: Fab, s: int) -> tuple[str, int, str]:
@@ -95,7 +81,7 @@ def _stragglers(p: Plant, s: int) -> str:
     queue = p.queues[s]
     late = int(queue.coming - queue.waiting)
     return (
-        f"the batch waits for {_counted(late, 'lot')} on the way, which would be too few for a "
+        f"the batch waits for {counted(late, 'lot')} on the way, which would be too few for a "
         f"load of at least {p.steps[s].min_batch}"
     )
 
@@ -110,7 +96,7 @@ def _not_admitted(p: Plant, fab: Fab, number: int, t: int) -> str:
             f"{later} is under a limit and needs a load of at least {step.min_batch} lots, for "
             f"which {lacking} more must come"
         )
-    tools = _counted(int(group.machines), "tool")
+    tools = counted(int(group.machines), "tool")
     stops = {"down": group.count[DOWN], "in maintenance": group.count[SERVICE]}
     if any(stops.values()):
         tools += f" ({', '.join(f'{count} {word}' for word, count in stops.items() if count)})"
@@ -125,10 +111,6 @@ def _not_admitted(p: Plant, fab: Fab, number: int, t: int) -> str:
 def _time(ticks: float) -> str:
     number, unit = in_words(ticks / TICKS).split()
     return f"{round(float(number), 1):g} {unit}"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _is(count: int) -> str:

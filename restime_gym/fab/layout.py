@@ -3,20 +3,38 @@
 import collections
 import itertools
 import math
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 
 from restime_gym.events.kernel import records
-from restime_gym.events.kernel.building import Array, first_state, new_steps, pooled_repairs
-from restime_gym.events.kernel.records import NEVER, NO_DUE_DATE, NONE, Plant, ticks
+from restime_gym.events.kernel.building import first_state, new_steps, pooled_repairs
+from restime_gym.events.kernel.records import (
+    NEVER,
+    NO_DUE_DATE,
+    NONE,
+    Clock,
+    Group,
+    Limit,
+    Lot,
+    Part,
+    Plan,
+    Plant,
+    RandomTime,
+    Release,
+    Source,
+    Step,
+    ticks,
+)
+from restime_gym.events.kernel.tables import Array, Table
 from restime_gym.fab.description import Fab
+from restime_gym.support.quantities import YEAR
 
 _WHEN_LATE = {"count": records.COUNT, "scrap": records.SCRAP, "rework": records.REWORK}
 _RANKINGS = {"first-come": records.BY_ARRIVAL, "critical-ratio": records.BY_CRITICAL_RATIO}
 _LOOKS_IN_A_LIMIT = 12  # at the lots that are held back, in the time of the shortest
 _FLOOD = 50  # lots that wait for each tool
-_HORIZON = 10 * 365 * 86400  # seconds, in which the lots of a periodic order are counted
+_HORIZON = 10 * YEAR  # seconds, in which the lots of a periodic order are counted
 
 
 def first_plant(fab: Fab) -> Plant:
@@ -29,7 +47,7 @@ def first_plant(fab: Fab) -> Plant:
     in_table = _numbered(["", *(name for row in fab.setups for name in (row.before, row.to))])
     setups = _numbered([*in_table, *(step.setup for route in fab.routes for step in route.steps)])
 
-    clock = np.zeros((), records.CLOCK)
+    clock = Clock.one()
     clock["interval"], clock["when_late"] = ticks(fab.interval), _WHEN_LATE[fab.late]
     clock["wear"], clock["has_lots"] = fab.lot_size, True
     for order in fab.orders:
@@ -87,7 +105,7 @@ def _add_floods(plant: Plant) -> None:
     """A group is flooded by many lots for each tool, besides those that gather for batches."""
     steps, groups = plant.steps, plant.groups
     gathering = steps["min_batch"] - 1
-    for s in np.flatnonzero((steps["chain_end"] > 0) & (steps["is_under_limit"] == 0)):
+    for s in np.flatnonzero(steps["is_entry"]):
         gathering[s] = steps["min_batch"][s : steps["chain_end"][s] + 1].max() - 1
     groups["flood"] = _FLOOD * groups["machines"]
     np.add.at(groups["flood"], steps["group"], gathering)
@@ -103,12 +121,12 @@ def _usual_priority(fab: Fab) -> int:
     return lots.most_common(1)[0][0]
 
 
-def _numbered(names: Any) -> dict[str, int]:
+def _numbered(names: Iterable[str]) -> dict[str, int]:
     return {name: number for number, name in enumerate(dict.fromkeys(names))}
 
 
-def _groups(fab: Fab, locations: dict[str, int]) -> tuple[Array, Array]:
-    groups = np.zeros(len(fab.groups), records.GROUP)
+def _groups(fab: Fab, locations: dict[str, int]) -> tuple[Table[Group], Table[Plan]]:
+    groups = Group.table(len(fab.groups))
     groups["at_risk"], groups["allowance"] = -np.inf, np.inf
     plans: list[tuple[float, ...]] = []
     for record, group in zip(groups, fab.groups, strict=True):
@@ -124,15 +142,18 @@ def _groups(fab: Fab, locations: dict[str, int]) -> tuple[Array, Array]:
                 every = ticks(plan.every)
                 first = every if plan.first is None else ticks(plan.first)
             times = (ticks(plan.time), plan.cv, ticks(plan.spread))
-            plans.append((bool(plan.wafers), first, every, *times))
-    return groups, np.array(plans, records.PLAN)
+            plans.append((*times, bool(plan.wafers), first, every))
+    return groups, Plan.from_rows(plans)
 
 
-def _steps(fab: Fab, first_step: dict[str, int], setups: dict[str, int], in_table: int) -> Array:
+def _steps(
+    fab: Fab, first_step: dict[str, int], setups: dict[str, int], in_table: int
+) -> Table[Step]:
     steps, groups = new_steps(sum(len(route.steps) for route in fab.routes)), _numbered(fab.names)
     for route in fab.routes:
         first, chains = first_step[route.name], 0
-        for record, step in zip(steps[first:], route.steps, strict=False):
+        for s, step in enumerate(route.steps, first):
+            record = steps[s]
             record.group, record.last = groups[step.group], first + len(route.steps) - 1
             record.time, record.cv, record.spread = ticks(step.time), step.cv, ticks(step.spread)
             record.batch, record.min_batch = step.batch, step.min_batch or step.batch
@@ -149,8 +170,8 @@ def _steps(fab: Fab, first_step: dict[str, int], setups: dict[str, int], in_tabl
     return steps
 
 
-def _limits(fab: Fab, first_step: dict[str, int]) -> Array:
-    limits = np.zeros(len(fab.limits), records.LIMIT)
+def _limits(fab: Fab, first_step: dict[str, int]) -> Table[Limit]:
+    limits = Limit.table(len(fab.limits))
     for record, limit in zip(limits, fab.limits, strict=True):
         before = first_step[limit.route] - 1
         record.start, record.end = before + limit.start, before + limit.end
@@ -158,8 +179,8 @@ def _limits(fab: Fab, first_step: dict[str, int]) -> Array:
     return limits
 
 
-def _sources(fab: Fab, first_step: dict[str, int]) -> tuple[Array, Array]:
-    sources = np.zeros(len(fab.orders), records.SOURCE)
+def _sources(fab: Fab, first_step: dict[str, int]) -> tuple[Table[Source], Table[Release]]:
+    sources = Source.table(len(fab.orders))
     releases: list[tuple[int, int]] = []
     for record, order in zip(sources, fab.orders, strict=True):
         record.step, record.priority = first_step[order.route], order.priority
@@ -174,11 +195,11 @@ def _sources(fab: Fab, first_step: dict[str, int]) -> tuple[Array, Array]:
             record.first, record.left = ticks(order.start), order.repeats or NEVER
             record.time, record.cv = ticks(order.every), order.cv
             record.spread, record.listed = ticks(order.spread), NONE
-    return sources, np.array(releases, records.RELEASE)
+    return sources, Release.from_rows(releases)
 
 
-def _starting_lots(fab: Fab, first_step: dict[str, int]) -> tuple[Array, Array]:
-    parts, lots = np.zeros(len(fab.lots), records.PART), np.zeros(len(fab.lots), records.LOT)
+def _starting_lots(fab: Fab, first_step: dict[str, int]) -> tuple[Table[Part], Table[Lot]]:
+    parts, lots = Part.table(len(fab.lots)), Lot.table(len(fab.lots))
     parts["step"] = [first_step[lot.route] + lot.step - 1 for lot in fab.lots]
     lots["due"] = [NO_DUE_DATE if lot.due is None else ticks(lot.due) for lot in fab.lots]
     lots["priority"] = [lot.priority for lot in fab.lots]
@@ -195,8 +216,8 @@ def _changes(fab: Fab, setups: dict[str, int]) -> Array:
     return changes
 
 
-def _moves(fab: Fab, locations: dict[str, int]) -> Array:
-    moves = np.zeros((len(locations), len(locations)), records.MOVE)
+def _moves(fab: Fab, locations: dict[str, int]) -> Table[RandomTime]:
+    moves = RandomTime.table(len(locations), len(locations))
     for move in fab.travel:
         times = (ticks(move.time), move.cv if move.time else 0, ticks(move.spread))
         moves[locations[move.origin], locations[move.destination]] = times

@@ -10,13 +10,13 @@ until a group is flooded, and 1 admits all.
 """
 
 import reprlib
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from restime_gym.errors import InputError
-from restime_gym.events.kernel.records import BY_TRIAGE
+from restime_gym.events.kernel.records import BY_TRIAGE, Group
+from restime_gym.events.kernel.tables import Array, Table
 
 LEVERS = ("ranking", "admission")
 NO_CONTROL, QTCR, TRIAGE = (-1.0, 1.0), (0.0, 1.0), (2 / 3, 0.0)
@@ -39,7 +39,7 @@ def checked(actions: ArrayLike, fabs: int, groups: int) -> NDArray[np.float32]:
     return np.asarray(given.clip(-1, 1), np.float32).reshape(fabs, groups, 2)
 
 
-def set_levers(groups: Any, levers: Any) -> None:
+def set_levers(groups: Table[Group], levers: Array) -> None:
     """Write the levers of each fab into the records of its groups."""
     for e in range(len(groups)):
         for g in range(groups.shape[1]):

@@ -1,10 +1,20 @@
 """What a policy sees of a fab: a row for each tool group. Stored agents depend on each constant."""
 
-from typing import Any
-
 import numpy as np
 
-from restime_gym.events.kernel.records import BUSY, DOWN, NONE, SERVICE, TICKS
+from restime_gym.events.kernel.ranking import slack
+from restime_gym.events.kernel.records import (
+    BUSY,
+    DOWN,
+    NONE,
+    SERVICE,
+    TICKS,
+    Group,
+    Plants,
+    plant_of,
+)
+from restime_gym.events.kernel.tables import Array, Table
+from restime_gym.support.quantities import HOUR
 
 ENTRIES = (
     "lots waiting",
@@ -19,48 +29,33 @@ ENTRIES = (
     "tools due for maintenance within four hours",
 )
 _AMOUNTS = 6  # the first entries; the others count tools
-_HOUR = 3600 * TICKS
+_HOUR = HOUR * TICKS
 
 
-def count(
-    clocks: Any,
-    groups: Any,
-    machines: Any,
-    limits: Any,
-    parts: Any,
-    links: Any,
-    steps: Any,
-    first: int,
-    out: Any,
-) -> None:
-    """Fill `out`, which holds zeros, by fab, group and entry. Lots are in records from `first`."""
+def count(plants: Plants, first: int, out: Array) -> None:
+    """Fill `out`, which holds zeros, by fab from the `first` on, by group and by entry."""
     for e in range(len(out)):
-        rows, now = out[e], clocks[e].now
-        for number in range(first, clocks[e].unused):
-            part = parts[e, number]
-            if part.queue == NONE:
+        p, rows = plant_of(plants, first + e), out[e]
+        for number in range(p.clock.first_part, p.clock.unused):
+            if p.parts[number].queue == NONE:
                 continue
-            step, slack = steps[part.step], np.inf
-            for lane in range(1, links.shape[2]):
-                link = links[e, number, lane]
-                if link.limit != NONE:
-                    needed = step.to_go - steps[limits[e, link.limit].end].to_go
-                    slack = min(slack, link.time - now - needed)
-            if slack < np.inf:
-                rows[step.group, 1 + int(slack < _HOUR) + int(slack < 0)] += 1
+            step = p.steps[p.parts[number].step]
+            left = slack(p, step, number)
+            if left < np.inf:
+                rows[step.group, 1 + int(left < _HOUR) + int(left < 0)] += 1
             elif step.chain_end:
                 rows[step.group, 4] += 1
-        for m in range(machines.shape[1]):
-            machine = machines[e, m]
-            if machine.service_time <= now + 4 * _HOUR or machine.service_wear <= machine.wear:
+        for m in range(len(p.machines)):
+            machine, soon = p.machines[m], p.clock.now + 4 * _HOUR
+            if machine.service_time <= soon or machine.service_wear <= machine.wear:
                 rows[machine.group, 9] += 1
         for g in range(len(rows)):
-            row, group = rows[g], groups[e, g]
+            row, group = rows[g], p.groups[g]
             row[0], row[5] = group.waiting, group.promised / _HOUR
             row[6], row[7], row[8] = group.count[BUSY], group.count[DOWN], group.count[SERVICE]
 
 
-def scale(groups: Any, counts: Any) -> None:
+def scale(groups: Table[Group], counts: Array) -> None:
     """Bring what `count` gave into [0, 1]. An amount x is x / (x + tools), and tools a share."""
     for e in range(len(counts)):
         for g in range(counts.shape[1]):

@@ -6,19 +6,19 @@ a worth, whose gain is paid as they go. That is potential-based shaping: it move
 and leaves the long-run rate of every policy that keeps up as it was.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym.events.kernel.records import NONE, SCRAP, TICKS, Plant
+from restime_gym.events.kernel.records import NONE, SCRAP, TICKS, Plant, Plants, plant_of
+from restime_gym.events.kernel.tables import Array
+from restime_gym.support.quantities import DAY
 
 # In finished lots. By default a usual lead time costs the other half, which a lot so earns back.
 WORTH_AT_RELEASE = 0.5
 # If late lots are scrapped, the share that is taken to get through all of a route's limits. It errs
 # low, since a worth that is too high would pay for keeping lots out of their limits.
 _SURVIVING = 0.25
-_DAY = 86400 * TICKS
+_DAY = DAY * TICKS
 
 
 def worth_by_step(plant: Plant) -> NDArray[np.float64]:
@@ -33,29 +33,26 @@ def worth_by_step(plant: Plant) -> NDArray[np.float64]:
     return np.asarray(worth)
 
 
-def take_stock(
-    clocks: Any, limits: Any, parts: Any, links: Any, first: int, worth: Any, late: Any, totals: Any
-) -> None:
+def take_stock(plants: Plants, worth: Array, late: Array, totals: Array) -> None:
     """Fill in each fab's `late` passes by limit, and its lot-days and worth as `totals`.
 
     A lot that is overdue and has yet to pass is late already, so no policy can put that off.
-    `first` is the first record that can hold a lot.
     """
-    for e in range(len(clocks)):
-        clock, in_all = clocks[e], 0.0
-        for k in range(limits.shape[1]):
-            late[e, k] = limits[e, k].late
-        for number in range(first, clock.unused):
-            step = parts[e, number].step
+    for e in range(len(late)):
+        p, in_all = plant_of(plants, e), 0.0
+        for k in range(len(p.limits)):
+            late[e, k] = p.limits[k].late
+        for number in range(p.clock.first_part, p.clock.unused):
+            step = p.parts[number].step
             in_all += worth[step]
-            for lane in range(1, links.shape[2]):
-                link = links[e, number, lane]
+            for lane in range(1, p.links.shape[1]):
+                link = p.links[number, lane]
                 # Until the lot has finished a limit's first step, the link has no deadline.
-                if link.limit != NONE and link.time < clock.now:
-                    late[e, link.limit] += step > limits[e, link.limit].start
-        spare = int(clock.spare)
+                if link.limit != NONE and link.time < p.clock.now:
+                    late[e, link.limit] += step > p.limits[link.limit].start
+        spare = int(p.clock.spare)
         while spare:  # these records hold no lot
-            in_all -= worth[parts[e, spare].step]
-            spare = int(links[e, spare, 0].next)
-        totals[0, e] = clock.parts_area / _DAY + clock.parts * (clock.now / _DAY)
+            in_all -= worth[p.parts[spare].step]
+            spare = int(p.links[spare, 0].next)
+        totals[0, e] = p.clock.parts_area / _DAY + p.clock.parts * (p.clock.now / _DAY)
         totals[1, e] = in_all

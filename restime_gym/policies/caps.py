@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from restime_gym.errors import InputError
+from restime_gym.events.kernel import records
 from restime_gym.events.kernel.records import NEVER, NONE, ticks
+from restime_gym.events.kernel.tables import Table
 from restime_gym.policies.base import TimedPolicy
 from restime_gym.timed.line import TimedLine
 from restime_gym.timed.model import timed_model
@@ -89,13 +91,13 @@ class CapPolicy(TimedPolicy):
         ]
         self._rule = self._compile()
 
-    def _compile(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        """The clauses as `events.limits.review` reads them, and each limit's restart level."""
+    def _compile(self) -> tuple[Table[records.Clause], NDArray[np.int64]]:
+        """The clauses as the kernel's `review` reads them, and each limit's restart level."""
         rows = [(k, 0, 0, cap, NONE) for k, cap in enumerate(self.caps)]
         rows += [(*clause, NONE) for clause in self.clauses if clause.down]
         rows += [(k, s, 0, cap, ticks(notice)) for k, s, notice, cap in self.pause_clauses]
         restarts = [self.restarts.get(k, NEVER) for k in range(len(self.caps))]
-        return np.array(sorted(rows), np.int64), np.array(restarts, np.int64)
+        return records.Clause.from_rows(sorted(rows)), np.array(restarts, np.int64)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Older pickles lack some of what `_prepare` derives."""

@@ -1,84 +1,72 @@
 """How this project compiles.
 
-Numba's cache misses edits to a callee in another file, so a compiled function calls only
-compiled functions of its own file. Kernels release the GIL and are run on plain threads:
-Numba's own thread pool can hang in a forked child.
+Numba's cache misses edits to a callee in another file, so a `compiled` function calls only
+compiled functions of its own file; `compiled_copy` follows calls anywhere. Kernels release the GIL
+and are run on plain threads: Numba's own thread pool can hang in a forked child.
 """
 
+import ast
 import contextlib
-import pickle
+import dis
+import functools
 import sys
 import zlib
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, serialize
+import numpy as np
+
+from restime_gym.support import marks
 
 F = TypeVar("F", bound=Callable[..., Any])
+Answers = tuple[tuple[str, bool], ...]
 
 
-class _CheckedEntries(caching.CompileResultCacheImpl):  # type: ignore[misc]
-    """Entries with a checksum: damaged machine code would crash the process, or be run."""
-
-    def get_filename_base(self, *parts: Any) -> str:
-        return f"{super().get_filename_base(*parts)}.checked"  # apart from Numba's plain entries
-
-    def reduce(self, result: Any) -> tuple[int, bytes]:
-        data = serialize.dumps(super().reduce(result))
-        return zlib.crc32(data), data
-
-    def rebuild(self, context: Any, entry: tuple[int, bytes]) -> Any:
-        checksum, data = entry
-        return (
-            super().rebuild(context, pickle.loads(data)) if zlib.crc32(data) == checksum else None
-        )
+def _constants(scope: dict[str, Any], follows_modules: bool = True) -> Iterator[bytes]:
+    """The numbers that a module's functions can read, and that Numba builds into their code."""
+    for name, value in list(scope.items()):
+        for item in value if isinstance(value, tuple) else [value]:
+            if isinstance(item, int | float | np.number | np.ndarray):
+                yield f"{name}={np.asarray(item).tolist()}".encode()
+        if follows_modules and isinstance(value, ModuleType) and _is_ours(value.__name__):
+            yield from _constants(vars(value), follows_modules=False)
 
 
-class _Cache(caching.FunctionCache):  # type: ignore[misc]
-    """A cache whose faults cost only a compilation."""
-
-    _impl_class = _CheckedEntries
-    edition = 0  # of the other files that the function depends on
-    message = ""  # for the user, if it has to be compiled
-
-    def _index_key(self, *parts: Any) -> Any:
-        return super()._index_key(*parts), self.edition
-
-    def load_overload(self, *key: Any) -> Any:
-        try:
-            found = super().load_overload(*key)
-        except Exception:  # unpickling a damaged file can raise nearly anything
-            try:
-                self.flush()
-            except OSError:
-                self.disable()
-            found = None
-        if found is None and self.message:
-            print(self.message, file=sys.stderr, flush=True)
-        return found
-
-    def save_overload(self, *entry: Any) -> None:
-        with contextlib.suppress(OSError):  # such as a full disk
-            super().save_overload(*entry)
+def _is_ours(module: str) -> bool:
+    return module.startswith("restime_")
 
 
-def _compile(function: F, edition: int = 0, **options: Any) -> F:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    with contextlib.suppress(RuntimeError):  # no writable folder for the cache
-        dispatcher._cache = _Cache(function)  # as `cache=True` does
-        dispatcher._cache.edition = edition
-    return cast(F, dispatcher)
+def _edition(scopes: Iterable[dict[str, Any]]) -> int:
+    """A checksum of some modules, with the constants that they import, and of how we compile."""
+    own = (Path(__file__).with_stem(name) for name in ("jit", "numba_internals", "references"))
+    checksum = zlib.crc32(b"".join(path.read_bytes() for path in own))
+    for scope in scopes:
+        checksum = zlib.crc32(Path(scope["__file__"]).read_bytes(), checksum)
+        checksum = zlib.crc32(b"".join(_constants(scope)), checksum)
+    return checksum
 
 
-def announce(function: Any, message: str) -> None:
-    """Have a function that is slow to compile say so first, unless it comes from the cache."""
-    if isinstance(function._cache, _Cache):
-        function._cache.message = message
-    else:
+@functools.cache
+def _say_once(message: str) -> None:
+    if message:
         print(message, file=sys.stderr, flush=True)
+
+
+def _compile(function: F, others: Iterable[Any] = (), message: str = "", **options: Any) -> F:
+    if numba.config.DISABLE_JIT:
+        return np.errstate(over="ignore")(function)  # as in compiled code, integers wrap around
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    scopes = [function.__globals__, *others]
+    try:
+        from restime_gym.support.numba_internals import Cache
+
+        dispatcher._cache = Cache(function, lambda: _edition(scopes), lambda: _say_once(message))
+    except Exception:  # no writable folder for the cache, or a Numba whose cache works otherwise
+        _say_once(message)
+    return cast(F, dispatcher)
 
 
 def compiled(function: F) -> F:
@@ -100,69 +88,75 @@ def compiled_loosely(function: F) -> F:
     return _compile(function, fastmath=loose, _nrt=False, forceinline=True)
 
 
-def _yes(_: Any) -> bool:
-    return True
+def compiled_copy(function: F, answers: Answers = (), message: str = "") -> F:
+    """`compiled_bare`, with all our plain functions that it calls, which stay plain Python.
 
-
-def _no(_: Any) -> bool:
-    return False
-
-
-def compiled_copy(
-    modules: Sequence[ModuleType],
-    entries: Collection[str],
-    called: Collection[str] = (),
-    pasted: Collection[str] = (),
-    answers: Mapping[str, bool] | None = None,
-) -> dict[str, Any]:
-    """The `entries` of some modules, compiled with all but the `called` functions inlined.
-
-    The modules stay plain Python, and their functions may not allocate. An edit to any of them
-    renews the cache. The `pasted` functions are inlined before typing, so they may return records.
-    Each function in `answers` always returns its value there, so that dead branches are dropped.
+    Each call of a function that `answers` names gives way to its answer, so that dead branches are
+    never compiled. The user is told the `message` if the cache does not have the result.
     """
-    answers = answers or {}
-    source = b"".join(Path(module.__file__ or "").read_bytes() for module in modules)
-    edition = zlib.crc32(source + repr(answers).encode())
-    scopes, copies = {module.__name__: dict(vars(module)) for module in modules}, {}
-    for scope in scopes.values():
-        for name, function in scope.items():
-            if isinstance(function, FunctionType) and function.__module__ in scopes:
-                if function not in copies:
-                    code = function.__code__
-                    if name in answers:
-                        code = (_yes if answers[name] else _no).__code__
-                    twin = FunctionType(code, scopes[function.__module__])
-                    # Copies with other answers must differ in their symbols and their cache files.
-                    twin.__qualname__ += "".join(f"_{value:d}" for value in answers.values())
-                    if name in entries:
-                        copies[function] = _compile(twin, edition, _nrt=False)
-                    elif name in pasted or name in answers:
-                        copies[function] = numba.njit(inline="always")(twin)
-                    else:
-                        copies[function] = _inner(
-                            twin, function.__annotations__, name not in called
-                        )
-                scope[name] = copies[function]
+    if numba.config.DISABLE_JIT:
+        return _compile(function)
+    twin = _twin(function, answers)
+    return cast(F, _compile(twin, _scopes_reached(function), message, _nrt=False))
+
+
+@functools.cache
+def _callees(function: Any) -> dict[str, FunctionType]:
+    names = [one.argval for one in dis.get_instructions(function) if one.opname == "LOAD_GLOBAL"]
+    named = {name: function.__globals__.get(name) for name in names}
     return {
-        function.__name__: copy for function, copy in copies.items() if function.__name__ in entries
+        k: v for k, v in named.items() if isinstance(v, FunctionType) and _is_ours(v.__module__)
     }
 
 
-def _inner(function: FunctionType, annotations: dict[str, Any], inlined: bool) -> Any:
+def _scopes_reached(function: Any) -> Iterable[dict[str, Any]]:
+    """The modules of all that a function calls."""
+    reached = [function]
+    for caller in reached:
+        reached += [callee for callee in _callees(caller).values() if callee not in reached]
+    return {one.__module__: one.__globals__ for one in reached}.values()
+
+
+def _twin(function: Any, answers: Answers) -> FunctionType:
+    """A function with these answers in its code, which calls compiled twins of its callees."""
+    code = function.__code__
+    if any(name in code.co_names for name, _ in answers):
+        code = _answered(code.co_filename, answers)[function.__name__]
+    callees = {name: _inner(callee, answers) for name, callee in _callees(function).items()}
+    twin = FunctionType(code, function.__globals__ | callees)
+    twin.__annotations__ = function.__annotations__
+    # Twins with other answers must differ in their symbols and their cache files.
+    twin.__qualname__ += "".join(f"_{answer:d}" for _, answer in answers)
+    return twin
+
+
+@functools.cache
+def _answered(path: str, answers: Answers) -> dict[str, CodeType]:
+    """The functions of a file, with the answers in place of their calls."""
+    known = dict(answers)
+
+    class Answering(ast.NodeTransformer):
+        def visit_Call(self, call: ast.Call) -> ast.AST:
+            if isinstance(call.func, ast.Name) and call.func.id in known:
+                return ast.copy_location(ast.Constant(known[call.func.id]), call)
+            return self.generic_visit(call)
+
+    module = compile(Answering().visit(ast.parse(Path(path).read_bytes())), path, "exec")
+    return {code.co_name: code for code in module.co_consts if isinstance(code, CodeType)}
+
+
+@functools.cache
+def _inner(function: FunctionType, answers: Answers) -> Any:
     """A function that only compiled code calls. It is cached as a part of its callers."""
-    options = dict.fromkeys(("no_cpython_wrapper", "no_cfunc_wrapper"), True)
-    dispatcher = numba.njit(error_model="numpy", _nrt=False, forceinline=inlined, **options)(
-        function
-    )
-    template = dispatcher.get_call_template
+    twin, is_inlined = _twin(function, answers), function not in marks.CALLED
+    if function in marks.PASTED:
+        return numba.njit(inline="always")(twin)
+    with contextlib.suppress(Exception):
+        if function is marks.by_reference:
+            from restime_gym.support.references import by_reference
 
-    def with_wide_integers(given: Sequence[Any], keywords: Any) -> Any:
-        """Numba would compile it again for each width of integer, and for each constant."""
-        pairs = zip(given, annotations.values(), strict=False)
-        return template(
-            [numba.int64 if wanted is int else kind for kind, wanted in pairs], keywords
-        )
+            return by_reference
+        from restime_gym.support.numba_internals import inner
 
-    dispatcher.get_call_template = with_wide_integers
-    return dispatcher
+        return inner(twin, is_inlined)
+    return numba.njit(error_model="numpy", _nrt=False, forceinline=is_inlined)(twin)

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from restime_gym.events.batch import EventBatch, Ledger, part_bytes, state_bytes
-from restime_gym.events.kernel.records import BUSY, DOWN, TICKS, Plant
+from restime_gym.events.kernel.records import BUSY, DOWN, TICKS, Clause, Plant
+from restime_gym.events.kernel.tables import Table
 from restime_gym.events.tally import ledger
 from restime_gym.timed import observations
 from restime_gym.timed.caps import CapScale
@@ -38,9 +39,9 @@ class TimedBatch(EventBatch):
     def _prepare(self) -> None:
         self.layout = layout_of(self.line)
         self._scale, self._summary = CapScale(self.layout), observations.Summary(self.layout)
-        self._observe = self._for_backend(observations.observe)
         self._stretch = self.layout.calendar.stretch
         super()._prepare()
+        self._observe = self.for_backend(observations.observe)
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         if "stations" in saved["plants"]:
@@ -53,7 +54,7 @@ class TimedBatch(EventBatch):
     def _act(self, actions: ArrayLike) -> NDArray[np.int64]:
         return self._scale.caps(actions, self.size)
 
-    def _follow(self, rule: tuple[NDArray[np.int64], NDArray[np.int64]]) -> NDArray[np.int64]:
+    def _follow(self, rule: tuple[Table[Clause], NDArray[np.int64]]) -> Table[Clause]:
         clauses, self.plants.limits["restart"] = rule
         return clauses
 

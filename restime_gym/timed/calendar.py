@@ -49,7 +49,7 @@ class Calendar:
         self._week = int(np.diff(spans).sum())  # in the line's hours
         self.closes = self._week < WEEK * TICKS
         self.stretch = math.ceil(WEEK * TICKS / self._week)
-        self.table, self.period = np.zeros((0, 0), records.SHIFT), 0
+        self.table, self.period = records.Shift.table(0, 0), 0
         self.whole_period = self.night = 0
         self.paused = np.zeros(stations)
         if pauses or self.closes:
@@ -77,7 +77,7 @@ class Calendar:
         is_closed = shifts[:, 0] == CLOSED
         is_pause = shifts == PAUSE if run_out else shifts != OPEN
 
-        self.table = np.zeros(shifts.shape, records.SHIFT)
+        self.table = records.Shift.table(*shifts.shape)
         self.table["shift"], self.table["length"] = shifts, lengths[:, None]
         self.table["to_closing"] = _time_until(is_closed, lengths)[:, None]
         for s in range(stations):

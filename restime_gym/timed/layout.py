@@ -7,10 +7,18 @@ import math
 import numpy as np
 
 from restime_gym.events.kernel import records
-from restime_gym.events.kernel.building import Array, first_state, new_steps, pooled_repairs
+from restime_gym.events.kernel.building import first_state, new_steps, pooled_repairs
 from restime_gym.events.kernel.calendar import enter_row
-from restime_gym.events.kernel.loop import plant_of
-from restime_gym.events.kernel.records import COUNT, NEVER, NONE, SCRAP, STATE, Plant, ticks
+from restime_gym.events.kernel.records import (
+    COUNT,
+    NEVER,
+    NONE,
+    SCRAP,
+    Plant,
+    ticks,
+)
+from restime_gym.events.kernel.tables import Table
+from restime_gym.events.state.start import as_records
 from restime_gym.timed import breakdowns
 from restime_gym.timed.calendar import calendar_for
 from restime_gym.timed.line import Limit, TimedLine
@@ -35,14 +43,13 @@ class Layout:
 
     def _plant(self) -> Plant:
         line, stations = self.line, np.arange(self.line.stations)
-        clock = np.zeros((), records.CLOCK)
+        clock = records.Clock.one()
         clock["interval"], clock["when_late"] = (
             self.interval,
             SCRAP if line.late == "scrap" else COUNT,
         )
         clock["runs_out"] = line.run_out
-        features = (self.calendar.period, line.arrivals, line.transit, line.fails == "working")
-        clock["is_real_line"] = any(features)
+        clock["has_belts"], clock["fails_in_work"] = any(line.transit), line.fails == "working"
         clock["reserve"] = line.parallel[0] * line.batch[0]
 
         steps = new_steps(line.stations)
@@ -52,13 +59,13 @@ class Layout:
         steps["good_share"] = line.good_share
         steps["transit"] = list(map(ticks, line.transit)) or 0
 
-        groups = np.zeros(line.stations, records.GROUP)
+        groups = records.Group.table(line.stations)
         groups["step"], groups["machines"] = stations, line.parallel
         groups["takes_raw_parts"][0], groups["is_supplied"][0] = True, not line.arrivals
         groups["capacity"][1:] = line.capacity
         groups["min_residence"][1:] = list(map(ticks, line.min_residence))
 
-        limits = np.zeros(len(self.spans), records.LIMIT)
+        limits = records.Limit.table(len(self.spans))
         for limit, (start, end, time) in zip(limits, self.spans, strict=True):
             limit.start, limit.end = start - 1, end - 1
             limit.time = ticks(time) if time < math.inf else NEVER // 2
@@ -73,17 +80,16 @@ class Layout:
         )
         plant = self._with_listed_stops(first_state(described))
         if plant.calendar.size:
-            views = plant._replace(**{name: getattr(plant, name)[None] for name in STATE})
-            enter_row(plant_of(views, 0), 0, 0)
+            enter_row(as_records(plant), 0, 0)
         return plant
 
-    def _sources(self) -> Array:
-        sources = np.zeros(1 if self.line.arrivals else 0, records.SOURCE)
+    def _sources(self) -> Table[records.Source]:
+        sources = records.Source.table(1 if self.line.arrivals else 0)
         sources["time"], sources["cv"] = ticks(self.line.arrivals), self.line.arrival_cv
         sources["left"], sources["listed"], sources["lots"] = NEVER, NONE, 1
         return sources
 
-    def _add_breakdowns(self, groups: Array) -> Array:
+    def _add_breakdowns(self, groups: Table[records.Group]) -> Table[records.Repair]:
         """Fill in how the stations fail, and return the table of their repairs."""
         line, repairs = self.line, []
         listed = {stop.station - 1 for stop in line.listed_stops}

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from restime_gym.events.batch import as_batch
-from restime_gym.events.kernel.loop import plant_of
-from restime_gym.events.kernel.records import BUSY, IDLE, NONE, STATE, WORD, Plant
+from restime_gym.events.batch import restored
+from restime_gym.events.kernel.records import BUSY, IDLE, NONE, STATE, WORD, Plant, plant_of
 from restime_gym.events.kernel.timers import limit_leaf, set_timer
 
 _NEW_NAMES = {
@@ -23,17 +22,11 @@ _NEW_NAMES = {
 
 def migrated(old: dict[str, Any], empty: Plant) -> dict[str, Any]:
     """The arrays of a batch, by name. `empty` is its line at the start."""
-    plants = as_batch(empty, len(old["clock"]))
-    plants = plants._replace(
-        parts=np.zeros(old["parts"].shape, empty.parts.dtype),
-        links=np.zeros(old["links"].shape, empty.links.dtype),
-    )
-    for name in ("clock", "stations", "machines", "limits", "parts", "links"):
-        new = getattr(plants, "groups" if name == "stations" else name)
-        for field in old[name].dtype.names:
-            values, new_field = old[name][field], _NEW_NAMES.get(name, {}).get(field, field)
-            if new_field in new.dtype.names:  # there are more statuses now
-                new[new_field][tuple(map(slice, values.shape))] = values
+    arrays = {name: old[name] for name in ("clock", "machines", "limits", "parts", "links")}
+    plants = restored(arrays | {"groups": old["stations"]}, empty)
+    for name, renamed in _NEW_NAMES.items():
+        for before, now in renamed.items():
+            getattr(plants, name)[now] = old[name][before]
     plants.limits["given_cap"] = plants.limits["cap"]
     plants.parts["machine"][plants.parts["queue"] == NONE] = NONE
     plants.parts["step"] = np.maximum(plants.parts["queue"], 0)

@@ -11,7 +11,7 @@ from restime_baselines.rules.fab_tuning import tune
 from restime_baselines.rules.form import Caps, RuleForm, form_of
 from restime_baselines.rules.notes import add_note
 from restime_gym.errors import InputError
-from restime_gym.events.kernel.loop import plant_of
+from restime_gym.events.kernel.records import plant_of
 from restime_gym.fab import levers
 from restime_gym.fab.batch import FabBatch
 from restime_gym.fab.description import Fab

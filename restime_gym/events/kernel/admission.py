@@ -4,9 +4,8 @@ A lot that enters a chain promises each of its steps to that step's group, until
 """
 
 import math
-from typing import Any
 
-from restime_gym.events.kernel.records import BUSY, DOWN, IDLE, NONE, Plant
+from restime_gym.events.kernel.records import BUSY, DOWN, IDLE, NONE, Group, Lot, Plant, Step
 
 _USABLE = 0.5  # of the time that a limit leaves for waiting; the rest is for breakdowns
 _AGEING = 0.1  # of a lot's wait, which counts as more time, so that none is held for good
@@ -23,7 +22,7 @@ def promise(p: Plant, number: int, s: int) -> None:
             _change_coming(p, t, 1)
 
 
-def release_promises(p: Plant, lot: Any, last: int) -> None:
+def release_promises(p: Plant, lot: Lot, last: int) -> None:
     """The lot has started or skipped its promised steps up to `last`, or will not come to them."""
     while lot.promised_from and lot.promised_from <= last:
         _change_coming(p, lot.promised_from, -1)
@@ -58,7 +57,7 @@ def obstacle(p: Plant, number: int) -> int:
 
 
 def lots_lacking(p: Plant, s: int, t: int) -> int:
-    """How many more must come to step `s`, before a least load for step `t` can enter together."""
+    """How many more must come to step `s`, before step `t`'s minimum batch can enter together."""
     step, queue = p.steps[t], p.queues[t]
     if step.min_batch == 1 or step.share < 1:
         return 0
@@ -67,13 +66,13 @@ def lots_lacking(p: Plant, s: int, t: int) -> int:
     return int(step.min_batch - ahead - p.queues[s].waiting - dedicated)
 
 
-def is_patient(p: Plant, number: int, step: Any) -> bool:
+def is_patient(p: Plant, number: int, step: Step) -> bool:
     """Whether a lot may go on waiting for others to fill a load of this step. None may come."""
     return bool(p.clock.now - p.links[number, 0].time < _PATIENCE * step.time)
 
 
 def completes_load(p: Plant, s: int) -> bool:
-    """Whether lots that have entered the chain at step `s` need another to make a least load."""
+    """Whether lots that have entered the chain at step `s` need another to fill a minimum batch."""
     for t in range(s + 1, p.steps[s].chain_end + 1):
         step = p.steps[t]
         if step.min_batch > 1 and 0 < p.queues[t].coming % step.batch < step.min_batch:
@@ -89,7 +88,7 @@ def time_allowed(p: Plant, number: int, t: int) -> float:
     return float(p.groups[step.group].allowance * usual)
 
 
-def _has_time(p: Plant, group: Any, step: Any, allowed: float) -> bool:
+def _has_time(p: Plant, group: Group, step: Step, allowed: float) -> bool:
     """Whether the group can start what is promised to it, and a load more, in the time allowed.
 
     It reads only what a dispatcher could know: mean times, and not those that were drawn.

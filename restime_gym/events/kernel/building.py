@@ -1,26 +1,41 @@
 """From a plant's description, as records, to its state at the start."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from restime_gym.events.kernel import records
-from restime_gym.events.kernel.records import IDLE, NEVER, NONE, WORD, Plant
+from restime_gym.events.kernel.records import (
+    IDLE,
+    NEVER,
+    NONE,
+    WORD,
+    Group,
+    Limit,
+    Link,
+    Lot,
+    Machine,
+    Part,
+    Plan,
+    Plant,
+    Queue,
+    Repair,
+    Step,
+    Timer,
+)
+from restime_gym.events.kernel.tables import Array, Table
 
-Array = NDArray[Any]
 
-
-def new_steps(count: int) -> Array:
+def new_steps(count: int) -> Table[Step]:
     """Records for steps that are always done, one part at a time, on any machine."""
-    steps = np.zeros(count, records.STEP)
+    steps = Step.table(count)
     steps["share"] = steps["good_share"] = steps["batch"] = steps["min_batch"] = 1
     steps["chain"] = NONE
     return steps
 
 
-def pooled_repairs(groups: Array, kinds: Sequence[Sequence[tuple[float, ...]]]) -> Array:
+def pooled_repairs(
+    groups: Table[Group], kinds: Sequence[Sequence[tuple[float, ...]]]
+) -> Table[Repair]:
     """The table of repairs, from each group's kinds as (weight, mean, cv, spread) in ticks.
 
     The longest mean comes last. Each group gets its place in the table, and its overall mean.
@@ -30,14 +45,14 @@ def pooled_repairs(groups: Array, kinds: Sequence[Sequence[tuple[float, ...]]]) 
         weights, *forms = np.array(sorted(listed, key=lambda kind: kind[1]), np.float64).T
         shares = weights / weights.sum()
         group.first_repair, group.repairs, group.mttr = len(table), len(listed), shares @ forms[0]
-        table += zip(np.cumsum(shares), *forms, strict=True)
-    return np.array(table, records.REPAIR)
+        table += zip(*forms, np.cumsum(shares), strict=True)
+    return Repair.from_rows(table)
 
 
-def _tree(times: Array) -> Array:
+def _tree(times: Array) -> Table[Timer]:
     """Timers with these leaves, and with more up to the next power of two."""
     count = 1 << (len(times) - 1).bit_length()
-    timers = np.zeros(2 * count, records.TIMER)
+    timers = Timer.table(2 * count)
     timers["time"], timers["owner"][count:] = NEVER, np.arange(count)
     timers["time"][count : count + len(times)] = times
     while count > 1:
@@ -66,18 +81,18 @@ def first_state(described: Plant) -> Plant:
     lanes = int(max(limits["lane"].max(initial=0), steps["chain"].max())) + 1
     starting = len(described.parts)
 
-    links = np.zeros((heads + starting, lanes), records.LINK)
+    links = Link.table(heads + starting, lanes)
     links["time"], links["limit"], links["machine"] = NEVER, NONE, NONE
     links["next"] = links["previous"] = np.arange(len(links))[:, None]
-    parts = np.concatenate([np.zeros(heads, records.PART), described.parts], dtype=records.PART)
+    parts = Part.table(heads + starting)
+    parts[heads:] = described.parts
     parts["queue"] = parts["machine"] = parts["spoilt"] = NONE
-    lots = described.lots
-    if clock["has_lots"]:
-        lots = np.concatenate([np.zeros(heads, records.LOT), lots], dtype=records.LOT)
-    under_way = np.zeros(starting + 2, records.TIMER)  # the starting lots arrive at time 0
+    lots = Lot.table(heads + starting if clock["has_lots"] else 0)
+    lots[heads:] = described.lots
+    under_way = Timer.table(starting + 2)  # the starting lots arrive at time 0
     under_way["owner"][1:-1], under_way["time"][-1] = heads + np.arange(starting), NEVER
     clock["parts"] = clock["released"] = clock["under_way"] = starting
-    clock["unused"] = heads + starting
+    clock["first_part"], clock["unused"] = heads, heads + starting
     clock["reserve"] += heads
 
     idle = np.full(-(-len(machines) // WORD), 2**WORD - 1, np.int64)
@@ -91,7 +106,7 @@ def first_state(described: Plant) -> Plant:
         links=links,
         lots=lots,
         under_way=under_way,
-        queues=np.zeros(len(steps), records.QUEUE),
+        queues=Queue.table(len(steps)),
         ready=np.zeros(len(steps), np.uint32),
         idle=idle,
         services=services,
@@ -99,7 +114,7 @@ def first_state(described: Plant) -> Plant:
     )
 
 
-def _link_steps(groups: Array, steps: Array, limits: Array) -> None:
+def _link_steps(groups: Table[Group], steps: Table[Step], limits: Table[Limit]) -> None:
     """Fill in how the steps, the groups and the limits refer to each other."""
     numbers = np.arange(len(steps))
     steps["first_limit"] = np.searchsorted(limits["start"], numbers, "left")
@@ -117,17 +132,20 @@ def _link_steps(groups: Array, steps: Array, limits: Array) -> None:
         limit.remaining = steps["remaining"][limit.end] - steps["time"][limit.end]
         steps["is_under_limit"][limit.start + 1 : limit.end + 1] = True
 
+    steps["is_entry"] = (steps["first_limit"] < steps["last_limit"]) & (
+        steps["is_under_limit"] == 0
+    )
     served = np.bincount(steps["group"], minlength=len(groups))
     groups["first_ready"] = np.cumsum(served) - served
     groups["first_young"] = groups["first_outside"] = groups["step"]
 
 
-def _machines(groups: Array, plans: Array) -> tuple[Array, Array]:
+def _machines(groups: Table[Group], plans: Table[Plan]) -> tuple[Table[Machine], Array]:
     """The machines, and when their maintenance is due: the k-th of n at k/n of the first time."""
     counts = groups["machines"]
     groups["count"][:, IDLE] = counts
     groups["first_machine"] = np.cumsum(counts) - counts
-    machines = np.zeros(counts.sum(), records.MACHINE)
+    machines = Machine.table(counts.sum())
     machines["group"] = np.repeat(np.arange(len(groups)), counts)
     machines["status"] = machines["task"] = IDLE
     machines["service_time"] = machines["service_wear"] = machines["next_out"] = NEVER

@@ -5,7 +5,14 @@ Steps and rates count only the line's hours. `clock.skipped` is the time that th
 
 from restime_gym.events.kernel.machines import arm, follow_failure_clock
 from restime_gym.events.kernel.records import NEVER, Plant
-from restime_gym.events.kernel.timers import calendar_leaf, set_timer, source_leaf, wake
+from restime_gym.events.kernel.timers import (
+    calendar_leaf,
+    review_leaf,
+    set_timer,
+    source_leaf,
+    time_of,
+    wake,
+)
 
 
 def turn_calendar(p: Plant) -> None:
@@ -40,7 +47,7 @@ def _close(p: Plant, reopens: int) -> None:
     clock.skipped += closed
     for o in range(len(p.sources)):
         _put_off(p, source_leaf(p, o), closed)
-    _put_off(p, len(p.timers) // 2 - 1, closed)
+    _put_off(p, review_leaf(p), closed)
     for g in range(len(p.groups)):
         group = p.groups[g]
         group.kept_waiting_area = group.waiting_area + group.waiting * float(clock.now)
@@ -49,7 +56,7 @@ def _close(p: Plant, reopens: int) -> None:
 
 
 def _put_off(p: Plant, leaf: int, delay: int) -> None:
-    time = p.timers[len(p.timers) // 2 + leaf].time
+    time = time_of(p, leaf)
     if time != NEVER:
         set_timer(p.timers, leaf, time + delay)
 

@@ -1,9 +1,7 @@
 """Which load an idle machine takes next. No choice looks through all the lots that wait."""
 
-from typing import Any
-
 from restime_gym.events.kernel.admission import is_patient, obstacle
-from restime_gym.events.kernel.kinds import is_fab, is_real_line
+from restime_gym.events.kernel.kinds import has_calendar, is_fab
 from restime_gym.events.kernel.limits import await_restart, is_capped
 from restime_gym.events.kernel.loads import start_load
 from restime_gym.events.kernel.machines import next_idle
@@ -19,9 +17,11 @@ from restime_gym.events.kernel.records import (
     PAUSE,
     PAUSED,
     RUN_OUT,
+    Group,
     Plant,
+    Step,
 )
-from restime_gym.events.kernel.timers import set_timer
+from restime_gym.events.kernel.timers import group_leaf, set_timer
 
 _LAST_CALL = 0.3  # of a limit's spare time
 
@@ -46,15 +46,15 @@ def dispatch(p: Plant, g: int) -> None:
         _look_again(p, g)
 
 
-def _ripe(group: Any) -> int:
+def _ripe(group: Group) -> int:
     return NEVER if group.is_supplied else int(group.waiting - group.young)
 
 
-def _next_in_order(p: Plant, group: Any) -> tuple[int, int, int, int]:
+def _next_in_order(p: Plant, group: Group) -> tuple[int, int, int, int]:
     """The machine, the step, the first part and the size of a load; the machine may be NONE."""
     s = int(group.step)
     step, ripe = p.steps[s], _ripe(group)
-    if not is_real_line(p) or group.shift == OPEN:
+    if not has_calendar(p) or group.shift == OPEN:
         may_start = ripe >= step.min_batch and not is_capped(p, step)
     elif group.shift == RUN_OUT:  # no cap holds, and the last load may be short
         may_start = ripe >= step.min_batch or (ripe > 0 and _is_last_load(p, group))
@@ -66,7 +66,7 @@ def _next_in_order(p: Plant, group: Any) -> tuple[int, int, int, int]:
     return m, s, int(p.links[s, 0].next), min(ripe, int(step.batch))
 
 
-def _is_last_load(p: Plant, group: Any) -> bool:
+def _is_last_load(p: Plant, group: Group) -> bool:
     """Whether no more parts can come to a station of a line that is being run empty."""
     coming = int(group.young)
     for s in range(group.step):
@@ -74,7 +74,7 @@ def _is_last_load(p: Plant, group: Any) -> bool:
     return bool(coming == group.waiting)
 
 
-def _recount(group: Any, status: int, count: int, now: int) -> None:
+def _recount(group: Group, status: int, count: int, now: int) -> None:
     if count != group.count[status]:
         group.area[status] -= (count - group.count[status]) * float(now)
         group.count[status] = count
@@ -84,7 +84,7 @@ def _wait(p: Plant, g: int) -> None:
     """Count the machines that a cap or a pause holds. The others wait for a part to be ripe."""
     group = p.groups[g]
     held, least = int(group.count[IDLE]), int(p.steps[group.step].min_batch)
-    if is_real_line(p):
+    if has_calendar(p):
         _recount(group, PAUSED, held if group.shift == PAUSE else 0, p.clock.now)
     if _ripe(group) < least or group.shift != OPEN:
         held = 0
@@ -96,10 +96,10 @@ def _wait(p: Plant, g: int) -> None:
     _recount(group, HELD, held, p.clock.now)
     if group.young and group.count[IDLE] > held:
         ripens = p.links[group.first_young, 0].time + group.min_residence
-        set_timer(p.timers, len(p.machines) + g, ripens)
+        set_timer(p.timers, group_leaf(p, g), ripens)
 
 
-def _next_by_rank(p: Plant, group: Any) -> tuple[int, int, int, int]:
+def _next_by_rank(p: Plant, group: Group) -> tuple[int, int, int, int]:
     """As `_next_in_order`, for the first idle machine that has a lot which it may take."""
     m = int(group.first_machine)
     while group.ready or group.dedicated:
@@ -120,11 +120,11 @@ def _next_by_rank(p: Plant, group: Any) -> tuple[int, int, int, int]:
     return NONE, 0, 0, 0
 
 
-def _best_lot(p: Plant, group: Any, m: int) -> int:
+def _best_lot(p: Plant, group: Group, m: int) -> int:
     """Of the steps at which a load waits, and of the lots dedicated to `m`; 0 if there is none."""
     if group.ready == 1 and not (group.dedicated or group.urgency):  # the usual case
         number = int(p.links[p.ready[group.first_ready], 0].next)
-        return 0 if _is_held(p, group, number) else number
+        return 0 if _holds_back(p, group, number) else number
     best, best_rank = 0, WORST
     for place in range(int(group.ready) + (group.dedicated > 0)):
         is_shared = place < group.ready
@@ -133,7 +133,7 @@ def _best_lot(p: Plant, group: Any, m: int) -> int:
         while number != q:
             step = p.steps[q if is_shared else p.parts[number].step]
             its_rank = rank(p, group, p.machines[m], step, number)
-            if its_rank < best_rank and not _is_held(p, group, number):
+            if its_rank < best_rank and not _holds_back(p, group, number):
                 best, best_rank = number, its_rank
             # A step's queue is in the order of rank, unless the time under a limit counts.
             if is_shared and not (group.urgency and step.is_under_limit and not is_flooded(group)):
@@ -142,19 +142,24 @@ def _best_lot(p: Plant, group: Any, m: int) -> int:
     return best
 
 
-def _is_held(p: Plant, group: Any, number: int) -> bool:
-    step = p.steps[p.parts[number].step]
-    if is_flooded(group):
-        return False
-    if step.is_under_limit:
-        held = group.urgency == BY_TRIAGE and awaits_stragglers(p, number)
-    else:
-        held = step.chain_end > 0 and obstacle(p, number) != NONE
+def _holds_back(p: Plant, group: Group, number: int) -> bool:
+    """`is_held`, with a mark on the group so that it looks again."""
+    held = is_held(p, group, number)
     group.is_holding |= held
     return held
 
 
-def awaits_stragglers(p: Plant, number: int) -> bool:
+def is_held(p: Plant, group: Group, number: int) -> bool:
+    """Whether a group's levers keep a lot waiting, even if a tool is free."""
+    step = p.steps[p.parts[number].step]
+    if is_flooded(group):
+        return False
+    if step.is_under_limit:
+        return group.urgency == BY_TRIAGE and _awaits_stragglers(p, number)
+    return step.is_entry > 0 and obstacle(p, number) != NONE
+
+
+def _awaits_stragglers(p: Plant, number: int) -> bool:
     """Whether a lot's batch waits for others that are on their way, and too few for their own.
 
     A lot that is nearly out of time starts the batch without them.
@@ -170,10 +175,10 @@ def _look_again(p: Plant, g: int) -> None:
     """What holds a lot back passes with time, and with events at other groups."""
     if p.groups[g].count[IDLE]:
         due = (p.clock.now // p.clock.look_again + 1) * p.clock.look_again
-        set_timer(p.timers, len(p.machines) + g, due)
+        set_timer(p.timers, group_leaf(p, g), due)
 
 
-def _set_up_machine(p: Plant, group: Any, m: int, step: Any) -> int:
+def _set_up_machine(p: Plant, group: Group, m: int, step: Step) -> int:
     """The first idle machine from `m` on that needs no setup for this step; or else `m`."""
     other = m
     while step.setup and other != NONE:

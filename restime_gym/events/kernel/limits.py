@@ -1,22 +1,19 @@
 """Queue-time limits: the parts under each, their deadlines, and the caps on their number."""
 
-from typing import Any
-
-import numpy as np
-
 from restime_gym.events.kernel.lists import insert, unlink
-from restime_gym.events.kernel.records import COUNT, DOWN, NEVER, NONE, Plant
-from restime_gym.events.kernel.timers import limit_leaf, set_timer, wake
+from restime_gym.events.kernel.records import COUNT, DOWN, NEVER, NONE, Clause, Plant, Step
+from restime_gym.events.kernel.tables import Table
+from restime_gym.events.kernel.timers import limit_leaf, review_leaf, set_timer, time_of, wake
 
 
-def enter_limits(p: Plant, step: Any, number: int) -> None:
+def enter_limits(p: Plant, step: Step, number: int) -> None:
     """A part counts against a cap from its start at the limit's first step."""
     for k in range(step.first_limit, step.last_limit):
         p.links[number, p.limits[k].lane].limit = k
         p.limits[k].parts += 1
 
 
-def start_clocks(p: Plant, step: Any, number: int) -> None:
+def start_clocks(p: Plant, step: Step, number: int) -> None:
     """Its time runs from its finish there. If lateness is only counted, no event ends it."""
     for k in range(step.first_limit, step.last_limit):
         limit = p.limits[k]
@@ -24,7 +21,7 @@ def start_clocks(p: Plant, step: Any, number: int) -> None:
         p.links[number, limit.lane].time = deadline
         if p.clock.when_late != COUNT:
             insert(p.links, limit.lane, p.links[k, limit.lane].previous, number)
-            if p.timers[len(p.timers) // 2 + limit_leaf(p, k)].time == NEVER:
+            if time_of(p, limit_leaf(p, k)) == NEVER:
                 set_timer(p.timers, limit_leaf(p, k), deadline)
 
 
@@ -50,12 +47,14 @@ def drop_limits(p: Plant, number: int, s: int) -> None:
 
 def first_run_out(p: Plant, number: int) -> int:
     """Of the part's limits that have run out, and so left their lists, the first; or NONE."""
-    first: tuple[Any, Any] = (NEVER, NONE)
+    deadline, first = NEVER, NONE
     for lane in range(1, p.links.shape[1]):
         link = p.links[number, lane]
-        if link.limit != NONE and link.next == number and (link.time, link.limit) < first:
-            first = (link.time, np.int64(link.limit))
-    return int(first[1])
+        if link.limit != NONE and link.next == number:
+            is_earlier = link.time < deadline or (link.time == deadline and link.limit < first)
+            if is_earlier:
+                deadline, first = link.time, link.limit
+    return first
 
 
 def count_late(p: Plant, number: int, k: int) -> None:
@@ -80,7 +79,7 @@ def _leave(p: Plant, number: int, lane: int) -> None:
         wake(p.clock, limit.group)
 
 
-def is_capped(p: Plant, step: Any) -> bool:
+def is_capped(p: Plant, step: Step) -> bool:
     """Whether a limit that starts at this step has all the parts that its cap allows."""
     capped = False
     for k in range(step.first_limit, step.last_limit):
@@ -88,7 +87,7 @@ def is_capped(p: Plant, step: Any) -> bool:
     return capped
 
 
-def await_restart(p: Plant, step: Any) -> None:
+def await_restart(p: Plant, step: Step) -> None:
     """Each cap that stops this step now holds until the parts are down to its restart level."""
     for k in range(step.first_limit, step.last_limit):
         limit = p.limits[k]
@@ -109,24 +108,26 @@ def set_cap(p: Plant, k: int, cap: int) -> None:
     limit.cap = cap
 
 
-def review(p: Plant, clauses: Any) -> None:
-    """Set the caps by a rule. A clause is (limit, group, fewest machines down, cap, notice).
-
-    They come by limit. One with a notice holds only from so long before a pause until its end.
-    """
+def review(p: Plant, clauses: Table[Clause]) -> None:
+    """Set each limit's cap to the least of its clauses that hold. They come by limit."""
     cap, watches_pauses = NEVER, False
     for c in range(len(clauses)):
-        group, notice = p.groups[clauses[c, 1]], clauses[c, 4]
-        holds = group.count[DOWN] >= clauses[c, 2]
-        if notice != NONE:
-            holds, watches_pauses = group.pause_starts <= p.clock.now + notice, True
+        clause, group = clauses[c], p.groups[clauses[c].group]
+        holds = group.count[DOWN] >= clause.down
+        if clause.notice != NONE:
+            holds, watches_pauses = group.pause_starts <= p.clock.now + clause.notice, True
         if holds:
-            cap = min(cap, clauses[c, 3])
-        if c == len(clauses) - 1 or clauses[c + 1, 0] != clauses[c, 0]:
-            set_cap(p, clauses[c, 0], cap)
+            cap = min(cap, clause.cap)
+        if c == len(clauses) - 1 or clauses[c + 1].limit != clause.limit:
+            set_cap(p, clause.limit, cap)
             cap = NEVER
     if watches_pauses:
         plan_review(p, p.clock.now + 1)
+
+
+def rule_watches_breakdowns(p: Plant, clauses: Table[Clause]) -> bool:
+    """Whether it has any clause beside each limit's usual cap."""
+    return len(clauses) > len(p.limits)
 
 
 def plan_review(p: Plant, soonest: int) -> None:
@@ -134,4 +135,4 @@ def plan_review(p: Plant, soonest: int) -> None:
     clock = p.clock
     in_hours = max(soonest, clock.reopens) - clock.skipped
     due = -(-in_hours // clock.interval) * clock.interval + clock.skipped
-    set_timer(p.timers, len(p.timers) // 2 - 1, due)
+    set_timer(p.timers, review_leaf(p), due)

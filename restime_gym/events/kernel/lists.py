@@ -1,18 +1,17 @@
 """The circular lists of parts, and the records that parts take and give back."""
 
-from typing import Any
+from restime_gym.events.kernel.records import NONE, Link, Plant
+from restime_gym.events.kernel.tables import Table
 
-from restime_gym.events.kernel.records import NONE, Plant
 
-
-def insert(links: Any, lane: int, after: int, number: int) -> None:
+def insert(links: Table[Link], lane: int, after: int, number: int) -> None:
     """Put a part into a list, behind the record `after`."""
     link, following = links[number, lane], links[after, lane].next
     link.next, link.previous = following, after
     links[after, lane].next = links[following, lane].previous = number
 
 
-def unlink(links: Any, lane: int, number: int) -> None:
+def unlink(links: Table[Link], lane: int, number: int) -> None:
     """Take a part out of its list, if it is in one."""
     link = links[number, lane]
     links[link.previous, lane].next, links[link.next, lane].previous = link.next, link.previous

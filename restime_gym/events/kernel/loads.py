@@ -1,20 +1,18 @@
 """A load's start and finish: setups, batches, belts, and machines that cascade."""
 
-from typing import Any
-
 from restime_gym.events.kernel.admission import promise
-from restime_gym.events.kernel.kinds import is_fab, is_real_line
+from restime_gym.events.kernel.kinds import has_arrivals, has_belts, has_failure_clocks, is_fab
 from restime_gym.events.kernel.limits import enter_limits, pass_limits
 from restime_gym.events.kernel.lists import new_part
 from restime_gym.events.kernel.machines import arm, follow_failure_clock, resume, set_status
 from restime_gym.events.kernel.queues import join_queue, leave_queue
-from restime_gym.events.kernel.records import BUSY, NEVER, NONE, Plant
+from restime_gym.events.kernel.records import BUSY, NEVER, NONE, Machine, Plant, Step
 from restime_gym.events.kernel.routes import remove, step_after, travel
 from restime_gym.events.kernel.sampling import draw
 from restime_gym.events.kernel.timers import push_lot
 
 
-def setup_time(p: Plant, machine: Any, step: Any) -> int:
+def setup_time(p: Plant, machine: Machine, step: Step) -> int:
     """What the machine needs before it can do this step."""
     if step.setup == 0 or step.setup == machine.setup:
         return 0
@@ -35,7 +33,7 @@ def start_load(p: Plant, m: int, s: int, number: int, size: int) -> None:
     machine.work_stream, machine.work = draw(machine.work_stream, step.time, step.cv, step.spread)
     comes_out = now + setup + group.handling + machine.work
 
-    if is_real_line(p) and group.takes_raw_parts and not group.is_supplied:
+    if has_arrivals(p) and group.takes_raw_parts:
         group.waiting -= size
         group.waiting_area += size * float(now)
 
@@ -55,7 +53,7 @@ def start_load(p: Plant, m: int, s: int, number: int, size: int) -> None:
             p.lots[number].work = machine.work
             push_lot(p, number, comes_out)
         else:
-            put_in(p, machine, number, step.transit)
+            put_in(p, machine, number, step.transit, began=now)
         number = int(p.links[s, 0].next)
 
     group.started += size
@@ -69,12 +67,12 @@ def start_load(p: Plant, m: int, s: int, number: int, size: int) -> None:
         else:
             machine.expected_end = comes_out + int(step.time) - machine.work
     set_status(p, m, BUSY)
-    if is_real_line(p):
+    if has_failure_clocks(p):
         follow_failure_clock(machine, group, now)
     arm(p.timers, m, machine)
 
 
-def put_in(p: Plant, machine: Any, number: int, transit: int) -> None:
+def put_in(p: Plant, machine: Machine, number: int, transit: int, began: int) -> None:
     """A part joins those in the machine. On a belt it keeps its own time to come out."""
     link = p.links[number, 0]
     if machine.load:
@@ -82,8 +80,8 @@ def put_in(p: Plant, machine: Any, number: int, transit: int) -> None:
     else:
         machine.load = number
     machine.last, link.next = number, 0
-    if is_real_line(p) and transit:
-        link.time = p.clock.now - machine.halted + transit
+    if has_belts(p) and transit:
+        link.time = began - machine.halted + transit
         machine.next_out = p.links[machine.load, 0].time
 
 
@@ -113,4 +111,4 @@ def _come_out(p: Plant, m: int) -> None:
     elif is_fab(p):
         travel(p, number, following)
     else:
-        join_queue(p, number, following, m)
+        join_queue(p, number, following, m, arrived=p.clock.now)

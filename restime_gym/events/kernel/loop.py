@@ -5,12 +5,16 @@ sources release, the calendar turns, and lots come out or arrive. Then the group
 the last to the first. Only then do limits run out, and last a rule reviews its caps.
 """
 
-from typing import Any
-
 from restime_gym.events.kernel.calendar import turn_calendar
 from restime_gym.events.kernel.dispatching import dispatch
-from restime_gym.events.kernel.kinds import is_fab, is_real_line
-from restime_gym.events.kernel.limits import plan_review, review, set_cap
+from restime_gym.events.kernel.kinds import (
+    has_arrivals,
+    has_belts,
+    has_calendar,
+    has_failure_clocks,
+    is_fab,
+)
+from restime_gym.events.kernel.limits import plan_review, review, rule_watches_breakdowns, set_cap
 from restime_gym.events.kernel.lists import unlink
 from restime_gym.events.kernel.loads import finish_load, leave_belt
 from restime_gym.events.kernel.machines import (
@@ -23,7 +27,16 @@ from restime_gym.events.kernel.machines import (
     start_service,
 )
 from restime_gym.events.kernel.queues import join_queue, leave_queue
-from restime_gym.events.kernel.records import DOWN, IDLE, NEVER, NONE, Plant
+from restime_gym.events.kernel.records import (
+    DOWN,
+    IDLE,
+    NEVER,
+    NONE,
+    Clause,
+    Plant,
+    Plants,
+    plant_of,
+)
 from restime_gym.events.kernel.routes import (
     release,
     remove,
@@ -31,47 +44,21 @@ from restime_gym.events.kernel.routes import (
     step_after_spoiling,
     travel,
 )
+from restime_gym.events.kernel.tables import Array, Table
 from restime_gym.events.kernel.timers import (
     calendar_leaf,
+    group_leaf,
     limit_leaf,
     pop_lot,
     push_lot,
+    review_leaf,
     set_timer,
     source_leaf,
     wake,
 )
 
 
-def plant_of(plants: Plant, e: int) -> Plant:
-    """One plant of a batch."""
-    return Plant(
-        plants.clock[e],
-        plants.groups[e],
-        plants.machines[e],
-        plants.limits[e],
-        plants.timers[e],
-        plants.parts[e],
-        plants.links[e],
-        plants.lots[e],
-        plants.under_way[e],
-        plants.queues[e],
-        plants.sources[e],
-        plants.ready[e],
-        plants.idle[e],
-        plants.services[e],
-        plants.late_since[e],
-        plants.steps,
-        plants.plans,
-        plants.changes,
-        plants.moves,
-        plants.releases,
-        plants.repairs,
-        plants.calendar,
-        plants.spells,
-    )
-
-
-def run(plants: Plant, first: int, until: Any, caps: Any, clauses: Any) -> int:
+def run(plants: Plants, first: int, until: Array, caps: Array, clauses: Table[Clause]) -> int:
     """Take each plant from `first` on to its time, under its `caps`, if any, or the clauses.
 
     `until` counts only a line's hours. Returns the plant that needs more part records, or NONE.
@@ -89,7 +76,7 @@ def run(plants: Plant, first: int, until: Any, caps: Any, clauses: Any) -> int:
     return NONE
 
 
-def _advance(p: Plant, until: int, clauses: Any) -> bool:
+def _advance(p: Plant, until: int, clauses: Table[Clause]) -> bool:
     """False if it must wait for more part records."""
     clock, timers = p.clock, p.timers
     while clock.parts + clock.reserve <= len(p.parts):
@@ -97,7 +84,7 @@ def _advance(p: Plant, until: int, clauses: Any) -> bool:
             g = int(clock.high)
             clock.high -= 1
             if not is_fab(p) and clock.now < p.groups[g].held_until:
-                set_timer(timers, len(p.machines) + g, p.groups[g].held_until)
+                set_timer(timers, group_leaf(p, g), p.groups[g].held_until)
             else:
                 dispatch(p, g)
         clock.low, clock.high = len(p.groups), NONE
@@ -111,19 +98,19 @@ def _advance(p: Plant, until: int, clauses: Any) -> bool:
     return False
 
 
-def _move_parts(p: Plant, clauses: Any) -> bool:
+def _move_parts(p: Plant, clauses: Table[Clause]) -> bool:
     """The events that come before any start at this instant; false if there are none."""
     now, any_moved = p.clock.now, False
     while p.timers[1].time == now:
         leaf = int(p.timers[1].owner)
-        if leaf < len(p.machines):
+        if leaf < group_leaf(p, 0):
             _machine_event(p, leaf, clauses)
         elif leaf < source_leaf(p, 0):  # a part is ripe, or a group looks at its held lots again
             set_timer(p.timers, leaf, NEVER)
-            wake(p.clock, leaf - len(p.machines))
-        elif (is_fab(p) or is_real_line(p)) and leaf < calendar_leaf(p):
+            wake(p.clock, leaf - group_leaf(p, 0))
+        elif (is_fab(p) or has_arrivals(p)) and leaf < calendar_leaf(p):
             release(p, leaf - source_leaf(p, 0))
-        elif is_real_line(p) and leaf == calendar_leaf(p):
+        elif has_calendar(p) and leaf == calendar_leaf(p):
             turn_calendar(p)
         else:
             break
@@ -134,21 +121,21 @@ def _move_parts(p: Plant, clauses: Any) -> bool:
     return any_moved
 
 
-def _end_instant(p: Plant, clauses: Any) -> None:
+def _end_instant(p: Plant, clauses: Table[Clause]) -> None:
     """The limits that run out now; or if there are none, the review."""
-    review_leaf, leaf = len(p.timers) // 2 - 1, int(p.timers[1].owner)
-    if leaf == review_leaf:
+    leaf = int(p.timers[1].owner)
+    if leaf == review_leaf(p):
         set_timer(p.timers, leaf, NEVER)
         review(p, clauses)
-    while leaf != review_leaf:
+    while leaf != review_leaf(p):
         set_timer(p.timers, leaf, _expire(p, leaf - limit_leaf(p, 0)))
-        leaf = int(p.timers[1].owner) if p.timers[1].time == p.clock.now else review_leaf
+        leaf = int(p.timers[1].owner) if p.timers[1].time == p.clock.now else review_leaf(p)
 
 
-def _machine_event(p: Plant, m: int, clauses: Any) -> None:
+def _machine_event(p: Plant, m: int, clauses: Table[Clause]) -> None:
     machine, now = p.machines[m], p.clock.now
     if machine.status != DOWN:
-        if is_real_line(p) and machine.next_out + machine.halted == now:
+        if has_belts(p) and machine.next_out + machine.halted == now:
             leave_belt(p, m)
         if machine.task != IDLE and machine.finish == now:
             finish_load(p, m)
@@ -156,11 +143,11 @@ def _machine_event(p: Plant, m: int, clauses: Any) -> None:
             resume(p, m)
     if machine.change == now:
         fail_or_repair(p, m)
-        if len(clauses) > len(p.limits):
+        if rule_watches_breakdowns(p, clauses):
             plan_review(p, now)
     if is_free(machine) and needs_service(p, machine):
         start_service(p, m)
-    if is_real_line(p):
+    if has_failure_clocks(p):
         follow_failure_clock(machine, p.groups[machine.group], now)
     arm(p.timers, m, machine)
     wake(p.clock, machine.group)
@@ -195,18 +182,11 @@ def _arrive(p: Plant, number: int) -> None:
     held_until = p.groups[p.steps[s].group].held_until
     if not lot.is_held:
         lot.since = now
-    lot.is_held = now < held_until and is_entry(p.steps[s])
+    lot.is_held = now < held_until and p.steps[s].is_entry > 0
     if lot.is_held:
         push_lot(p, number, held_until)
     else:
-        p.clock.now = lot.since
-        join_queue(p, number, s, NONE)
-        p.clock.now = now
-
-
-def is_entry(step: Any) -> Any:
-    """Whether a limit starts at a step, or at each of an array of them, and none runs over it."""
-    return (step.first_limit < step.last_limit) & (step.is_under_limit == 0)
+        join_queue(p, number, s, NONE, arrived=lot.since)
 
 
 def _expire(p: Plant, k: int) -> int:

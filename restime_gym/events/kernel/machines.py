@@ -1,7 +1,5 @@
 """A machine's status: at work, idle, broken down or in maintenance."""
 
-from typing import Any
-
 import numpy as np
 
 from restime_gym.events.kernel.records import (
@@ -14,9 +12,13 @@ from restime_gym.events.kernel.records import (
     RUN_OUT,
     SERVICE,
     WORD,
+    Group,
+    Machine,
     Plant,
+    Timer,
 )
 from restime_gym.events.kernel.sampling import draw, uniform
+from restime_gym.events.kernel.tables import Table
 from restime_gym.events.kernel.timers import set_timer
 from restime_gym.support.draws import GAMMA
 
@@ -39,7 +41,7 @@ def set_status(p: Plant, m: int, status: int) -> None:
     machine.status = status
 
 
-def next_idle(p: Plant, group: Any, m: int) -> int:
+def next_idle(p: Plant, group: Group, m: int) -> int:
     """The group's first idle machine from `m` on, or NONE."""
     end = np.int64(group.first_machine) + np.int64(group.machines)
     while m < end:
@@ -60,12 +62,12 @@ def resume(p: Plant, m: int) -> None:
     set_status(p, m, BLOCKED if is_blocked else int(machine.task))
 
 
-def is_free(machine: Any) -> bool:
+def is_free(machine: Machine) -> bool:
     """Whether a machine is up and has no task, so that its maintenance may start."""
     return bool(machine.status == IDLE or machine.status == BLOCKED)
 
 
-def arm(timers: Any, m: int, machine: Any) -> None:
+def arm(timers: Table[Timer], m: int, machine: Machine) -> None:
     """Set a machine's timer to its next event."""
     due = machine.change
     if is_free(machine):
@@ -100,7 +102,7 @@ def fail_or_repair(p: Plant, m: int) -> None:
         machine.change = now + spell
 
 
-def next_failure(p: Plant, machine: Any, group: Any) -> int:
+def next_failure(p: Plant, machine: Machine, group: Group) -> int:
     """When a machine that is up will fail, if its time to failure keeps running."""
     if machine.listed != NONE:
         return int(p.clock.now + _listed(p, machine))
@@ -108,12 +110,12 @@ def next_failure(p: Plant, machine: Any, group: Any) -> int:
     return int(p.clock.now + spell) if group.mtbf else NEVER
 
 
-def _listed(p: Plant, machine: Any) -> int:
+def _listed(p: Plant, machine: Machine) -> int:
     machine.listed += 1
     return int(p.spells[machine.listed - 1])
 
 
-def repair_time(p: Plant, machine: Any, group: Any) -> int:
+def repair_time(p: Plant, machine: Machine, group: Group) -> int:
     """Draw a kind of repair, if the group has several, and then its length."""
     low, high = int(group.first_repair), int(group.first_repair) + int(group.repairs) - 1
     if low < high:
@@ -130,7 +132,7 @@ def repair_time(p: Plant, machine: Any, group: Any) -> int:
     return spell
 
 
-def follow_failure_clock(machine: Any, group: Any, now: int) -> None:
+def follow_failure_clock(machine: Machine, group: Group, now: int) -> None:
     """Stop or restart a machine's time to failure. Call this when its load or its shift changes."""
     if not group.may_rest or machine.status == DOWN:
         return
@@ -144,7 +146,7 @@ def follow_failure_clock(machine: Any, group: Any, now: int) -> None:
         machine.change, machine.up_left = NEVER, machine.change - now
 
 
-def needs_service(p: Plant, machine: Any) -> bool:
+def needs_service(p: Plant, machine: Machine) -> bool:
     """Whether maintenance is due, by the calendar or by wear."""
     return bool(machine.service_time <= p.clock.now or machine.service_wear <= machine.wear)
 

@@ -1,21 +1,27 @@
 """Where parts wait: in a bounded buffer as they came, or in a queue for each step by rank."""
 
-from typing import Any
-
 from restime_gym.events.kernel.kinds import is_fab
 from restime_gym.events.kernel.lists import insert, unlink
 from restime_gym.events.kernel.machines import set_status
-from restime_gym.events.kernel.records import BLOCKED, BY_CRITICAL_RATIO, IDLE, NONE, Plant
+from restime_gym.events.kernel.records import (
+    BLOCKED,
+    BY_CRITICAL_RATIO,
+    IDLE,
+    NONE,
+    Group,
+    Plant,
+    Step,
+)
 from restime_gym.events.kernel.timers import wake
 
 
-def join_queue(p: Plant, number: int, s: int, m: int) -> None:
-    """A part comes to step `s`. If the buffer is full, it blocks machine `m`."""
+def join_queue(p: Plant, number: int, s: int, m: int, arrived: int) -> None:
+    """A part joins the queue of step `s`. If the buffer is full, it blocks machine `m`."""
     p.parts[number].step, step = s, p.steps[s]
     group = p.groups[step.group]
     group.waiting += 1
-    group.waiting_area -= p.clock.now
-    p.links[number, 0].time = p.clock.now
+    group.waiting_area -= arrived
+    p.links[number, 0].time = arrived
     if not is_fab(p):
         _join_buffer(p, group, number, m)
     else:
@@ -37,7 +43,7 @@ def leave_queue(p: Plant, number: int, s: int) -> None:
     group.waiting_area += p.clock.now
 
 
-def _join_buffer(p: Plant, group: Any, number: int, m: int) -> None:
+def _join_buffer(p: Plant, group: Group, number: int, m: int) -> None:
     part = p.parts[number]
     insert(p.links, 0, p.links[group.step, 0].previous, number)
     part.queue, part.young = group.step, group.min_residence > 0
@@ -52,7 +58,7 @@ def _join_buffer(p: Plant, group: Any, number: int, m: int) -> None:
             group.first_outside = number
 
 
-def _leave_buffer(p: Plant, group: Any, number: int) -> None:
+def _leave_buffer(p: Plant, group: Group, number: int) -> None:
     part = p.parts[number]
     if part.young:
         group.young -= 1
@@ -71,7 +77,7 @@ def _leave_buffer(p: Plant, group: Any, number: int) -> None:
             wake(p.clock, machine.group)
 
 
-def ripen(p: Plant, group: Any) -> None:
+def ripen(p: Plant, group: Group) -> None:
     """Parts that have waited for the buffer's least time may now be taken."""
     arrived_by = p.clock.now - group.min_residence
     while group.young and p.links[group.first_young, 0].time <= arrived_by:
@@ -80,7 +86,7 @@ def ripen(p: Plant, group: Any) -> None:
         group.young -= 1
 
 
-def _join_ranked(p: Plant, group: Any, step: Any, number: int) -> None:
+def _join_ranked(p: Plant, group: Group, step: Step, number: int) -> None:
     part = p.parts[number]
     if step.is_dedicated and p.links[number, step.chain].machine != NONE:
         part.queue = len(p.steps) + p.links[number, step.chain].machine
@@ -101,7 +107,7 @@ def _join_ranked(p: Plant, group: Any, step: Any, number: int) -> None:
         group.ready += 1
 
 
-def _goes_before(p: Plant, group: Any, number: int, other: int) -> bool:
+def _goes_before(p: Plant, group: Group, number: int, other: int) -> bool:
     """At one step, the least critical ratio is the earliest due date."""
     lot, rival = p.lots[number], p.lots[other]
     if group.ranking == BY_CRITICAL_RATIO:
@@ -111,7 +117,7 @@ def _goes_before(p: Plant, group: Any, number: int, other: int) -> bool:
     return (-lot.priority, time, lot.serial) < (-rival.priority, rival_time, rival.serial)
 
 
-def _leave_ranked(p: Plant, group: Any, step: Any, q: int) -> None:
+def _leave_ranked(p: Plant, group: Group, step: Step, q: int) -> None:
     if q >= len(p.steps):
         group.dedicated -= 1
         return

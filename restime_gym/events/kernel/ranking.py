@@ -1,7 +1,7 @@
 """The order in which a fab's tool takes the lots that wait."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 from restime_gym.events.kernel.admission import completes_load
 from restime_gym.events.kernel.loads import setup_time
@@ -11,17 +11,33 @@ from restime_gym.events.kernel.records import (
     BY_TRIAGE,
     NO_DUE_DATE,
     NONE,
+    Group,
+    Machine,
     Plant,
+    Step,
 )
 
-Rank = tuple[float, float, float, float, float, float, float]
-WORST = (math.inf,) * 7
 _LOST = 2.0**60  # behind every ratio of a lot that can be saved
 _CROWDED = 10  # lots that wait for each tool
 
 
-def rank(p: Plant, group: Any, machine: Any, step: Any, number: int) -> Rank:
-    """The least goes first."""
+class Rank(NamedTuple):
+    """A lot's place in the order. The least goes first, and a field counts only in a tie."""
+
+    breaks_run: float = math.inf  # 1 if it would end its tool's run in one setup early
+    risk: float = math.inf  # its urgency, if that puts it ahead of priority and setup
+    low_priority: float = math.inf
+    setup_time: float = math.inf
+    urgency: float = math.inf
+    order: float = math.inf  # in the group's own ranking
+    serial: float = math.inf
+
+
+WORST = Rank()
+
+
+def rank(p: Plant, group: Group, machine: Machine, step: Step, number: int) -> Rank:
+    """A lot's rank, as this machine sees it."""
     lot, setup = p.lots[number], setup_time(p, machine, step)
     breaks_run = machine.run_left > 0 and step.setup != 0 and step.setup != machine.setup
     is_triage = group.urgency == BY_TRIAGE and not is_flooded(group)
@@ -38,18 +54,18 @@ def rank(p: Plant, group: Any, machine: Any, step: Any, number: int) -> Rank:
         order = _operation_due_date(p, step, number)
     else:
         order = float(p.links[number, 0].time)
-    return (
-        1.0 if breaks_run else 0.0,
-        urgency if urgency < group.at_risk and may_jump else math.inf,
-        -float(lot.priority),
-        float(setup),
-        urgency,
-        order,
-        float(lot.serial),
+    return Rank(
+        breaks_run=1.0 if breaks_run else 0.0,
+        risk=urgency if urgency < group.at_risk and may_jump else math.inf,
+        low_priority=-float(lot.priority),
+        setup_time=float(setup),
+        urgency=urgency,
+        order=order,
+        serial=float(lot.serial),
     )
 
 
-def _operation_due_date(p: Plant, step: Any, number: int) -> float:
+def _operation_due_date(p: Plant, step: Step, number: int) -> float:
     """When a lot should start this step, if its time until it is due is spread over its route.
 
     Putting lots under a limit first sends waves through a fab, which this order smooths out.
@@ -59,7 +75,7 @@ def _operation_due_date(p: Plant, step: Any, number: int) -> float:
     return float(lot.due - (lot.due - p.parts[number].born) * share_left)
 
 
-def is_flooded(group: Any) -> bool:
+def is_flooded(group: Group) -> bool:
     """Whether a group has so many lots that it gives up triage, and works as under no control.
 
     Putting some steps first, or holding lots back, can cost a fab the capacity that it needs.
@@ -67,7 +83,7 @@ def is_flooded(group: Any) -> bool:
     return bool(group.urgency == BY_TRIAGE and group.waiting > group.flood)
 
 
-def _triage(p: Plant, step: Any, number: int) -> float:
+def _triage(p: Plant, step: Step, number: int) -> float:
     """The queue-time ratio of a lot that can be saved. Lost lots follow, the latest first."""
     if not step.is_under_limit:
         return 1.0 if completes_load(p, p.parts[number].step) else math.inf
@@ -75,7 +91,7 @@ def _triage(p: Plant, step: Any, number: int) -> float:
     return queue_time_ratio(p, step, number) if left >= 0 else _LOST + left
 
 
-def slack(p: Plant, step: Any, number: int) -> float:
+def slack(p: Plant, step: Step, number: int) -> float:
     """How long a lot at this step can yet wait in all, on average; infinite under no limit."""
     least = math.inf
     for lane in range(1, p.links.shape[1]):
@@ -86,7 +102,7 @@ def slack(p: Plant, step: Any, number: int) -> float:
     return least
 
 
-def queue_time_ratio(p: Plant, step: Any, number: int) -> float:
+def queue_time_ratio(p: Plant, step: Step, number: int) -> float:
     """Kopp and others' ratio: the time left over the work left, and once late, their product."""
     least = math.inf
     for lane in range(1, p.links.shape[1]):

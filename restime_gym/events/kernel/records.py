@@ -1,8 +1,23 @@
 """The records that hold a plant. Times are whole ticks, and numbers start from 0."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+
+from restime_gym.events.kernel.tables import (
+    Areas,
+    Array,
+    Counts,
+    Int8,
+    Int16,
+    Int32,
+    Record,
+    Stream,
+    Table,
+    Uint16,
+    Uint32,
+)
+from restime_gym.support.marks import by_reference, pasted
 
 TICKS = 1_000_000  # in a second
 NEVER = 2**62
@@ -22,230 +37,306 @@ def ticks(seconds: float | None) -> int:
     return round((seconds or 0) * TICKS)
 
 
-def _record(**fields: Any) -> np.dtype[Any]:
-    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
+class RandomTime(Record):
+    """A mean, with a gamma's `cv` or else a uniform `spread` to either side."""
+
+    time: float
+    cv: float
+    spread: float
 
 
-# A random time is a mean, with a gamma's `cv` or else a uniform `spread` to either side.
-STEP = _record(
-    time="f8",
-    cv="f8",
-    spread="f8",
-    remaining="f8",  # the mean times of this step and of those after it
-    to_go="f8",  # the same, with handling and travel, and with sampled steps by their share
-    spare="f8",  # the time that its tightest limit leaves for waiting
-    load_time="i8",  # of a machine, times `share`
-    interval="i8",  # after which a cascading machine is free; 0 if only once its load is out
-    transit="i8",  # on a belt, from a load's start until it comes out; else 0
-    setup_time="i8",  # NONE if `Plant.changes` has it
-    share="f8",  # the chance that the step is done
-    good_share="f8",
-    rework="f8",  # the chance of going back to step `rework_to`
-    rework_to="u4",
-    group="u4",
-    last="u4",  # of its route
-    chain_end="u4",  # the last step of the chain of limits that starts or goes on here; else 0
-    setup="u4",  # 0 for none
-    batch="i4",
-    min_batch="i4",
-    first_limit="u2",  # the limits that start here are first_limit to last_limit, less one
-    last_limit="u2",
-    chain="i2",  # the lane that remembers a lot's machine, if steps must share one; else NONE
-    is_dedicated="i1",  # to the machine of the chain's earlier steps
-    is_under_limit="i1",
-)
-# A plan of maintenance. It is `first` due on its group's last machine, and sooner on the others.
-PLAN = _record(by_wear="i8", first="i8", every="i8", time="f8", cv="f8", spread="f8")
-MOVE = _record(time="f8", cv="f8", spread="f8")
-TIMER = _record(time="i8", owner="i8")  # a leaf, or a lot
-RELEASE = _record(time="i8", due="i8")
-# One of a group's kinds of repair. `up_to` is its chance, with those of the kinds before it.
-REPAIR = _record(up_to="f8", time="f8", cv="f8", spread="f8")
-# A group's part of a row of the calendar. The times count from the row's start.
-SHIFT = _record(length="i8", to_closing="i8", to_pause="i8", to_pause_end="i8", shift="i8")
+class Step(RandomTime):
+    """One step of a route, with its process time."""
 
-CLOCK = _record(
-    now="i8",
-    interval="i8",
-    low="i8",  # the groups from `high` down to `low` may be able to start
-    high="i8",
-    parts="i8",  # in the plant
-    reserve="i8",  # the records that hold no part, and the most parts that enter at one instant
-    unused="i8",  # the first part record that has never been used
-    spare="i8",  # the last that was given back; the others follow it
-    under_way="i8",  # the lots that travel or cascade
-    released="i8",
-    produced="i8",
-    late="i8",
-    lead_time="f8",  # summed over the finished parts
-    wear="i4",  # what one part adds to a machine's
-    when_late="i2",
-    has_lots="i2",  # whether parts have a record in `Plant.lots`
-    is_real_line="i4",
-    row="i4",  # of the calendar
-    is_closed="i2",
-    runs_out="i2",  # whether the line is run empty when its hours end
-    skipped="i8",  # before the episode's start, and outside the hours up to the next opening
-    closes="i8",
-    closed_at="i8",
-    reopens="i8",
-    last_left="i8",  # when a part last left the plant
-    overtime="i8",
-    look_again="i8",  # the time after which a group reconsiders the lots that it holds back
-    usual_priority="i8",  # above which a lot is hot
-    parts_area="f8",
-)
-# An area is a count's integral over time, less count·now.
-GROUP = _record(
-    count=("i8", 7),  # the machines in each status
-    area=("f8", 7),
-    waiting="i8",
-    waiting_area="f8",
-    started="i8",
-    finished="i8",  # and good
-    first_machine="u4",
-    machines="u4",
-    ranking="i4",
-    urgency="i4",  # how limits count in the ranking
-    at_risk="f8",  # the queue-time ratio below which a lot goes ahead of priority and setup
-    allowance="f8",  # the time that promised work may fill, over the usual; infinite for any
-    longest_load="f8",  # with its setup
-    promised="i8",  # the work of the lots that are in a chain of limits, and will come to it
-    flood="i8",  # the waiting lots past which it gives up triage
-    is_holding="i8",  # whether its last look at its queue held a lot back
-    handling="i8",  # loading and unloading
-    first_ready="u4",  # its part of `Plant.ready`
-    ready="u4",
-    dedicated="u4",  # the waiting lots that need one machine
-    location="u4",
+    remaining: float  # the mean times of this step and of those after it
+    to_go: float  # the same, with handling and travel, and with sampled steps by their share
+    spare: float  # the time that its tightest limit leaves for waiting
+    load_time: int  # of a machine, times `share`
+    interval: int  # after which a cascading machine is free; 0 if only once its load is out
+    transit: int  # on a belt, from a load's start until it comes out; else 0
+    setup_time: int  # NONE if `Plant.changes` has it
+    share: float  # the chance that the step is done
+    good_share: float
+    rework: float  # the chance of going back to step `rework_to`
+    rework_to: Uint32
+    group: Uint32
+    last: Uint32  # of its route
+    chain_end: Uint32  # the last step of the chain of limits that starts or goes on here; else 0
+    setup: Uint32  # 0 for none
+    batch: Int32
+    min_batch: Int32
+    first_limit: Uint16  # the limits that start here are first_limit to last_limit, less one
+    last_limit: Uint16
+    chain: Int16  # the lane that remembers a lot's machine, if steps must share one; else NONE
+    is_dedicated: Int8  # to the machine of the chain's earlier steps
+    is_under_limit: Int8
+    is_entry: Int8  # to a chain of limits: one starts here, and none runs over it
+
+
+class Plan(RandomTime):
+    """Maintenance. It is `first` due on its group's last machine, and sooner on the others."""
+
+    by_wear: int
+    first: int
+    every: int
+
+
+class Repair(RandomTime):
+    """One of a group's kinds of repair."""
+
+    up_to: float  # its chance, with those of the kinds before it
+
+
+class Timer(Record):
+    """A next event."""
+
+    time: int
+    owner: int  # a leaf, or a lot
+
+
+class Release(Record):
+    """One of an order's listed releases."""
+
+    time: int
+    due: int
+
+
+class Shift(Record):
+    """A group's part of a row of the calendar. The times count from the row's start."""
+
+    length: int
+    to_closing: int
+    to_pause: int
+    to_pause_end: int
+    shift: int
+
+
+class Clause(Record):
+    """A cap that holds while `down` of a group's machines are down, or else near its pause."""
+
+    limit: int
+    group: int
+    down: int
+    cap: int
+    notice: int  # how long before a pause it begins to hold; or NONE
+
+
+class Clock(Record):
+    """A plant's time, and what it has only once."""
+
+    now: int
+    interval: int
+    low: int  # the groups from `high` down to `low` may be able to start
+    high: int
+    parts: int  # in the plant
+    reserve: int  # the records that hold no part, and the most parts that enter at one instant
+    first_part: int  # the first record that can hold a part; those before it head the lists
+    unused: int  # the first part record that has never been used
+    spare: int  # the last that was given back; the others follow it
+    under_way: int  # the lots that travel or cascade
+    released: int
+    produced: int
+    late: int
+    lead_time: float  # summed over the finished parts
+    wear: Int32  # what one part adds to a machine's
+    when_late: Int16
+    has_lots: Int16  # whether parts have a record in `Plant.lots`
+    has_belts: Int16
+    fails_in_work: Int16  # whether any group does
+    row: Int32  # of the calendar
+    is_closed: Int16
+    runs_out: Int16  # whether the line is run empty when its hours end
+    skipped: int  # before the episode's start, and outside the hours up to the next opening
+    closes: int
+    closed_at: int
+    reopens: int
+    last_left: int  # when a part last left the plant
+    overtime: int
+    look_again: int  # the time after which a group reconsiders the lots that it holds back
+    usual_priority: int  # above which a lot is hot
+    parts_area: float
+
+
+class Group(Record):
+    """Like machines with one queue. An area is a count's integral over time, less count·now."""
+
+    count: Counts  # the machines in each status
+    area: Areas
+    waiting: int
+    waiting_area: float
+    started: int
+    finished: int  # and good
+    first_machine: Uint32
+    machines: Uint32
+    ranking: Int32
+    urgency: Int32  # how limits count in the ranking
+    at_risk: float  # the queue-time ratio below which a lot goes ahead of priority and setup
+    allowance: float  # the time that promised work may fill, over the usual; infinite for any
+    longest_load: float  # with its setup
+    promised: int  # the work of the lots that are in a chain of limits, and will come to it
+    flood: int  # the waiting lots past which it gives up triage
+    is_holding: int  # whether its last look at its queue held a lot back
+    handling: int  # loading and unloading
+    first_ready: Uint32  # its part of `Plant.ready`
+    ready: Uint32
+    dedicated: Uint32  # the waiting lots that need one machine
+    location: Uint32
     # A group that works IN_ORDER has one step, and may have a bounded buffer before it.
-    step="u4",
-    takes_raw_parts="u2",  # which get a record only when they start
-    is_supplied="u2",  # it never lacks them
-    shift="u2",
-    fails_in_work="u1",  # whether its machines' time to failure runs only under a load
-    may_rest="u1",  # whether that time ever stands still
-    inside="i8",  # the parts in its machines
-    capacity="i8",
-    min_residence="i8",
-    young="i8",  # the waiting parts that are still short of min_residence
-    first_young="u4",
-    first_outside="u4",  # past the capacity
-    rejected="i8",
-    scrapped="i8",  # in its queue or its machines
-    expired="i8",  # the parts that left its queue because a limit ran out
-    min_run="i8",  # lots after a setup
-    setting_up="f8",  # the setups that have been started, added up
-    down_since="f8",  # summed over the machines that are down
-    mtbf="f8",  # 0 for never
-    mttr="f8",  # over all kinds of repair
-    first_repair="u4",
-    repairs="u4",
-    first_plan="u4",
-    plans="u4",
-    holds="i8",  # the times that a cap has stopped it
-    held_until="i8",  # before which it lets no part enter a limit, whatever the policy says
-    pause_starts="i8",  # its present or next one
-    pause_ends="i8",
-    kept_area=("f8", 7),  # the integrals when the line closed
-    kept_waiting_area="f8",
-)
-MACHINE = _record(
-    finish="i8",  # of its task; while it is down, the work that is left
-    change="i8",  # its next failure or repair
-    next_out="i8",  # on a belt, when the first load comes out, less `halted`; else NEVER
-    service_time="i8",  # when its next maintenance is due, by the calendar
-    service_wear="i8",  # and by wear
-    wear="i8",
-    work_stream="u8",
-    group="u4",
-    status="u2",
-    task="u2",  # BUSY, SERVICE or IDLE: what it does when it is up
-    load="u4",  # its first part, which leads to the others; 0 for none
-    outside="i4",  # its parts past the capacity of the next buffer
-    step="u4",  # of its load
-    setup="u4",
-    run_left="i4",
-    work="i8",  # the whole of this load's
-    halted="i8",  # its repairs so far, the present one included
-    since="i8",  # its last failure
-    spell_stream="u8",
-    part_stream="u8",
-    service_stream="u8",
-    expected_end="i8",  # of its task, from the mean time
-    up_left="i8",  # until its failure, while that time stands still; else 0
-    last="u4",  # of the parts on a belt
-    listed="i4",  # its next in `Plant.spells`; NONE if it fails at random
-    planned_at="i8",  # a single stop for maintenance, beside its group's plans; or NEVER
-    planned_for="i8",
-    plan="i4",  # in `Plant.plans`, of the maintenance in hand; NONE for that single stop
-    end_is_known="i4",  # of its present repair
-)
-# Queue s is for step s. One more for each machine holds the lots that are dedicated to it.
-# `place` is in `Plant.ready`. `coming` counts the lots that have promised the step.
-QUEUE = _record(waiting="i4", place="u4", coming="i4")
-LIMIT = _record(
-    cap="i8",  # in force
-    given_cap="i8",
-    restart="i8",  # the parts at which a station that the cap has stopped goes on; or NEVER
-    is_stopped="i8",
-    parts="i8",  # from the machines of `start` up to `end`
-    time="i8",
-    passes="i8",
-    late="i8",
-    lateness="f8",
-    remaining="f8",  # the mean times of the steps after `end`
-    start="u4",
-    end="u4",
-    lane="u4",
-    group="u4",  # of `start`
-)
-SOURCE = _record(
-    time="f8",  # between releases
-    cv="f8",
-    spread="f8",
-    first="i8",  # release
-    allowance="i8",  # from a release to its due date
-    left="i8",  # releases
-    listed="i8",  # its next in `Plant.releases`; NONE if it is periodic
-    lots="i8",  # in one release
-    step="u4",
-    priority="i4",
-    gap="i8",  # the whole of the present time between releases
-    gap_stream="u8",
-    lot_stream="u8",
-    released="i8",
-    finished="i8",
-    on_time="i8",
-    lead_time="f8",
-)
-PART = _record(
-    born="i8",
-    step="u4",
-    queue="i4",  # NONE if it is in none
-    machine="i4",  # that it blocks, or that it cascades through; else NONE
-    spoilt="i2",  # the limit that ran out while it was in no queue; else NONE
-    young="i2",
-)
-LOT = _record(
-    due="i8",
-    serial="i8",
-    stream="u8",  # for its sampling, rework and travel
-    halted="i8",  # of the machine that it cascades through, as far as it has been delayed
-    work="i8",  # the whole of its load's, while it cascades
-    since="i8",  # when it set out, or when it arrived if it is held
-    came_from="u4",  # one more than the step that it travels from; 0 if it has made no move
-    is_held="i4",  # under way until its group's `held_until`
-    priority="i4",
-    source="i4",  # NONE for a lot that was there at the start
-    furthest="i4",  # step that it has finished
-    promised_from="u4",  # the steps of its chain of limits that it has yet to start; else 0
-    promised_to="u4",
-)
-# A part is in one circular list in each lane. Lane 0 is its queue; each other is a limit, in order
-# of deadline. Record k, which is no part, heads the list of queue or limit k. `machine` is the one
-# that the lot is dedicated to in the chain with this lane's number.
-LINK = _record(time="i8", next="u4", previous="u4", limit="i4", machine="i4")
+    step: Uint32
+    takes_raw_parts: Uint16  # which get a record only when they start
+    is_supplied: Uint16  # it never lacks them
+    shift: Uint16
+    fails_in_work: Int8  # whether its machines' time to failure runs only under a load
+    may_rest: Int8  # whether that time ever stands still
+    inside: int  # the parts in its machines
+    capacity: int
+    min_residence: int
+    young: int  # the waiting parts that are still short of min_residence
+    first_young: Uint32
+    first_outside: Uint32  # past the capacity
+    rejected: int
+    scrapped: int  # in its queue or its machines
+    expired: int  # the parts that left its queue because a limit ran out
+    min_run: int  # lots after a setup
+    setting_up: float  # the setups that have been started, added up
+    down_since: float  # summed over the machines that are down
+    mtbf: float  # 0 for never
+    mttr: float  # over all kinds of repair
+    first_repair: Uint32
+    repairs: Uint32
+    first_plan: Uint32
+    plans: Uint32
+    holds: int  # the times that a cap has stopped it
+    held_until: int  # before which it lets no part enter a limit, whatever the policy says
+    pause_starts: int  # its present or next one
+    pause_ends: int
+    kept_area: Areas  # the integrals when the line closed
+    kept_waiting_area: float
+
+
+class Machine(Record):
+    """One machine or tool."""
+
+    finish: int  # of its task; while it is down, the work that is left
+    change: int  # its next failure or repair
+    next_out: int  # on a belt, when the first load comes out, less `halted`; else NEVER
+    service_time: int  # when its next maintenance is due, by the calendar
+    service_wear: int  # and by wear
+    wear: int
+    work_stream: Stream
+    group: Uint32
+    status: Uint16
+    task: Uint16  # BUSY, SERVICE or IDLE: what it does when it is up
+    load: Uint32  # its first part, which leads to the others; 0 for none
+    outside: Int32  # its parts past the capacity of the next buffer
+    step: Uint32  # of its load
+    setup: Uint32
+    run_left: Int32
+    work: int  # the whole of this load's
+    halted: int  # its repairs so far, the present one included
+    since: int  # its last failure
+    spell_stream: Stream
+    part_stream: Stream
+    service_stream: Stream
+    expected_end: int  # of its task, from the mean time
+    up_left: int  # until its failure, while that time stands still; else 0
+    last: Uint32  # of the parts on a belt
+    listed: Int32  # its next in `Plant.spells`; NONE if it fails at random
+    planned_at: int  # a single stop for maintenance, beside its group's plans; or NEVER
+    planned_for: int
+    plan: Int32  # in `Plant.plans`, of the maintenance in hand; NONE for that single stop
+    end_is_known: Int32  # of its present repair
+
+
+class Queue(Record):
+    """Queue s is for step s. One more list for each machine holds the lots dedicated to it."""
+
+    waiting: Int32
+    place: Uint32  # in `Plant.ready`
+    coming: Int32  # the lots that have promised the step
+
+
+class Limit(Record):
+    """A queue-time limit, from the finish of step `start` to the start of step `end`."""
+
+    cap: int  # in force
+    given_cap: int
+    restart: int  # the parts at which a station that the cap has stopped goes on; or NEVER
+    is_stopped: int
+    parts: int  # from the machines of `start` up to `end`
+    time: int
+    passes: int
+    late: int
+    lateness: float
+    remaining: float  # the mean times of the steps after `end`
+    start: Uint32
+    end: Uint32
+    lane: Uint32
+    group: Uint32  # of `start`
+
+
+class Source(RandomTime):
+    """An order of a fab, or a line's arrivals, with the time between two releases."""
+
+    first: int  # release
+    allowance: int  # from a release to its due date
+    left: int  # releases
+    listed: int  # its next in `Plant.releases`; NONE if it is periodic
+    lots: int  # in one release
+    step: Uint32
+    priority: Int32
+    gap: int  # the whole of the present time between releases
+    gap_stream: Stream
+    lot_stream: Stream
+    released: int
+    finished: int
+    on_time: int
+    lead_time: float
+
+
+class Part(Record):
+    """Where a part is."""
+
+    born: int
+    step: Uint32
+    queue: Int32  # NONE if it is in none
+    machine: Int32  # that it blocks, or that it cascades through; else NONE
+    spoilt: Int16  # the limit that ran out while it was in no queue; else NONE
+    young: Int16
+
+
+class Lot(Record):
+    """What a fab's part has besides, under the same number."""
+
+    due: int
+    serial: int
+    stream: Stream  # for its sampling, rework and travel
+    halted: int  # of the machine that it cascades through, as far as it has been delayed
+    work: int  # the whole of its load's, while it cascades
+    since: int  # when it set out, or when it arrived if it is held
+    came_from: Uint32  # one more than the step that it travels from; 0 if it has made no move
+    is_held: Int32  # under way until its group's `held_until`
+    priority: Int32
+    source: Int32  # NONE for a lot that was there at the start
+    furthest: Int32  # step that it has finished
+    promised_from: Uint32  # the steps of its chain of limits that it has yet to start; else 0
+    promised_to: Uint32
+
+
+class Link(Record):
+    """A part's place in one circular list. Record k, which is no part, heads queue or limit k.
+
+    Lane 0 is the part's queue; each other is a limit, in order of deadline.
+    """
+
+    time: int  # its arrival, or its deadline
+    next: Uint32
+    previous: Uint32
+    limit: Int32
+    machine: Int32  # to which the lot is dedicated in the chain with this lane's number
+
+
+_ABSENT: Any = None
 
 
 class Plant(NamedTuple):
@@ -268,41 +359,73 @@ class Plant(NamedTuple):
         spells: the lengths of listed times up and down, in turn, one machine after another.
     """
 
-    clock: Any = None
-    groups: Any = None
-    machines: Any = None
-    limits: Any = None
-    timers: Any = None
-    parts: Any = None  # these four grow with the parts in the plant
-    links: Any = None
-    lots: Any = None
-    under_way: Any = None
-    queues: Any = None
-    sources: Any = None
-    ready: Any = None
-    idle: Any = None
-    services: Any = None
-    late_since: Any = None
-    steps: Any = None
-    plans: Any = None
-    changes: Any = None
-    moves: Any = None
-    releases: Any = None
-    repairs: Any = None
-    calendar: Any = None
-    spells: Any = None
+    clock: Clock = _ABSENT
+    groups: Table[Group] = _ABSENT
+    machines: Table[Machine] = _ABSENT
+    limits: Table[Limit] = _ABSENT
+    timers: Table[Timer] = _ABSENT
+    parts: Table[Part] = _ABSENT  # these four grow with the parts in the plant
+    links: Table[Link] = _ABSENT
+    lots: Table[Lot] = _ABSENT
+    under_way: Table[Timer] = _ABSENT
+    queues: Table[Queue] = _ABSENT
+    sources: Table[Source] = _ABSENT
+    ready: Array = _ABSENT
+    idle: Array = _ABSENT
+    services: Array = _ABSENT
+    late_since: Array = _ABSENT
+    steps: Table[Step] = _ABSENT
+    plans: Table[Plan] = _ABSENT
+    changes: Array = _ABSENT
+    moves: Table[RandomTime] = _ABSENT
+    releases: Table[Release] = _ABSENT
+    repairs: Table[Repair] = _ABSENT
+    calendar: Table[Shift] = _ABSENT
+    spells: Array = _ABSENT
 
 
+Plants: TypeAlias = Any  # a batch: a `Plant` whose state has the plants as a first axis
 STATE = Plant._fields[: Plant._fields.index("steps")]
 # What a description leaves out: no sources, starting lots, maintenance, setups, travel and so on.
 BARE = Plant(
-    parts=np.zeros(0, PART),
-    lots=np.zeros(0, LOT),
-    sources=np.zeros(0, SOURCE),
-    plans=np.zeros(0, PLAN),
+    parts=Part.table(0),
+    lots=Lot.table(0),
+    sources=Source.table(0),
+    plans=Plan.table(0),
     changes=np.zeros((1, 1), np.int64),
-    moves=np.zeros((1, 1), MOVE),
-    releases=np.zeros(0, RELEASE),
-    calendar=np.zeros((0, 0), SHIFT),
+    moves=RandomTime.table(1, 1),
+    releases=Release.table(0),
+    calendar=Shift.table(0, 0),
     spells=np.zeros(0, np.int64),
 )
+
+
+@pasted
+def plant_of(plants: Plants, e: int) -> Plant:
+    """One plant of a batch."""
+    plant = Plant(
+        plants.clock[e],
+        plants.groups[e],
+        plants.machines[e],
+        plants.limits[e],
+        plants.timers[e],
+        plants.parts[e],
+        plants.links[e],
+        plants.lots[e],
+        plants.under_way[e],
+        plants.queues[e],
+        plants.sources[e],
+        plants.ready[e],
+        plants.idle[e],
+        plants.services[e],
+        plants.late_since[e],
+        plants.steps,
+        plants.plans,
+        plants.changes,
+        plants.moves,
+        plants.releases,
+        plants.repairs,
+        plants.calendar,
+        plants.spells,
+    )
+    return by_reference(plant)

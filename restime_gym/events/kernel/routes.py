@@ -1,12 +1,10 @@
 """A part's way: its release, sampled steps, rework, travel, and how it leaves the plant."""
 
-from typing import Any
-
 from restime_gym.events.kernel.admission import release_promises
-from restime_gym.events.kernel.kinds import is_fab, is_real_line
+from restime_gym.events.kernel.kinds import has_calendar, is_fab
 from restime_gym.events.kernel.limits import count_late, drop_limits, first_run_out, start_clocks
 from restime_gym.events.kernel.lists import give_back, new_part
-from restime_gym.events.kernel.records import NEVER, NONE, REWORK, Plant
+from restime_gym.events.kernel.records import NEVER, NONE, REWORK, Lot, Plant, Step
 from restime_gym.events.kernel.sampling import draw, mix, uniform
 from restime_gym.events.kernel.timers import push_lot, set_timer, source_leaf, wake
 from restime_gym.support.draws import GAMMA
@@ -49,7 +47,7 @@ def _release_lots(p: Plant, o: int) -> None:
         p.clock.released += 1
 
 
-def _happens(lot: Any, chance: float) -> bool:
+def _happens(lot: Lot, chance: float) -> bool:
     lot.stream += GAMMA
     return bool(uniform(lot.stream) < chance)
 
@@ -92,7 +90,7 @@ def step_after(p: Plant, number: int, s: int, m: int) -> int:
     return following
 
 
-def _goes_back(lot: Any, step: Any, s: int) -> bool:
+def _goes_back(lot: Lot, step: Step, s: int) -> bool:
     """Only the first time that the lot gets this far."""
     if s <= lot.furthest:
         return False
@@ -144,7 +142,7 @@ def remove(p: Plant, number: int) -> None:
         release_promises(p, p.lots[number], NEVER)
     give_back(p, number)
     # A station may have been waiting for this part, to fill its last load.
-    if is_real_line(p) and p.clock.is_closed:
+    if has_calendar(p) and p.clock.is_closed:
         p.clock.last_left = p.clock.now
         wake(p.clock, 0)
         wake(p.clock, len(p.groups) - 1)

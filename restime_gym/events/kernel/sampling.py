@@ -5,11 +5,13 @@ up and down, one for its parts and one for its maintenance, and each source and 
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
+from restime_gym.events.kernel.records import RandomTime
+from restime_gym.events.kernel.tables import Stream
 from restime_gym.support.draws import FIRST, GAMMA, SECOND
+from restime_gym.support.marks import called
 
 _LONGEST = 2.0**56
 # The ziggurat of Marsaglia and Tsang (J. Stat. Softw. 5, 2000): 256 layers of equal area under
@@ -21,19 +23,19 @@ for _k in range(1, 255):
 _HEIGHTS = np.array([math.exp(-edge * edge / 2) for edge in _EDGES])
 
 
-def mix(counter: Any) -> Any:
+def mix(counter: Stream) -> Stream:
     """`draws.mix`, for one counter."""
     mixed = (counter ^ (counter >> np.uint64(30))) * FIRST
     mixed = (mixed ^ (mixed >> np.uint64(27))) * SECOND
     return mixed ^ (mixed >> np.uint64(31))
 
 
-def uniform(counter: Any) -> Any:
+def uniform(counter: Stream) -> float:
     """The counter's draw, uniform between 0 and 1 and never either."""
-    return (np.int64(mix(counter) >> np.uint64(12)) + 0.5) * 2.0**-52
+    return (float(np.int64(mix(counter) >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
-def _normal(counter: Any) -> tuple[Any, float]:
+def _normal(counter: Stream) -> tuple[Stream, float]:
     """A stream's next counter, and a standard normal draw by the ziggurat."""
     while True:
         counter += GAMMA
@@ -55,7 +57,7 @@ def _normal(counter: Any) -> tuple[Any, float]:
             counter += GAMMA
 
 
-def draw(counter: Any, mean: float, cv: float, spread: float) -> tuple[Any, int]:
+def draw(counter: Stream, mean: float, cv: float, spread: float) -> tuple[Stream, int]:
     """A stream's next counter, and a time: uniform within `spread` of the mean, or else gamma."""
     if spread:
         counter += GAMMA
@@ -65,7 +67,7 @@ def draw(counter: Any, mean: float, cv: float, spread: float) -> tuple[Any, int]
     return draw_time(counter, mean, cv)
 
 
-def draw_far_beyond(counter: Any, form: Any, past: int) -> tuple[Any, int]:
+def draw_far_beyond(counter: Stream, form: RandomTime, past: int) -> tuple[Stream, int]:
     """A time that is known to be longer than `past`, which hardly any is.
 
     So far out, a gamma's tail is nearly exponential. A time that is past its bound ends at once.
@@ -78,7 +80,8 @@ def draw_far_beyond(counter: Any, form: Any, past: int) -> tuple[Any, int]:
     return counter, past + rest
 
 
-def draw_time(counter: Any, mean: float, cv: float) -> tuple[Any, int]:
+@called
+def draw_time(counter: Stream, mean: float, cv: float) -> tuple[Stream, int]:
     """A stream's next counter, and a gamma time (Marsaglia and Tsang, ACM TOMS 26, 2000)."""
     if cv < 1e-6:
         return counter, int(mean)

@@ -1,20 +1,29 @@
 """Giving a plant its random streams. Each has one job, so no policy can change what it gives."""
 
-from typing import Any
-
 import numpy as np
 
-from restime_gym.events.kernel.loop import plant_of
 from restime_gym.events.kernel.machines import arm, follow_failure_clock, next_failure, repair_time
-from restime_gym.events.kernel.records import BUSY, DOWN, NONE, SERVICE, Plant
+from restime_gym.events.kernel.records import (
+    BUSY,
+    DOWN,
+    NONE,
+    SERVICE,
+    Group,
+    Machine,
+    Plant,
+    Plants,
+    RandomTime,
+    plant_of,
+)
 from restime_gym.events.kernel.sampling import draw, draw_far_beyond, mix
-from restime_gym.events.kernel.timers import push_lot, set_timer, source_leaf
+from restime_gym.events.kernel.tables import Array, Stream
+from restime_gym.events.kernel.timers import push_lot, set_timer, source_leaf, time_of
 from restime_gym.support.draws import GAMMA
 
 _MOST_TRIES = 1000
 
 
-def deal(plants: Plant, rows: Any, keys: Any) -> None:
+def deal(plants: Plants, rows: Array, keys: Array) -> None:
     """Give some plants new streams, and draw all that cannot be seen yet.
 
     That is when each machine that is up will fail, and the rest of each load, repair, maintenance,
@@ -86,14 +95,14 @@ def _redraw_move(p: Plant, number: int) -> int:
     return int(lot.since + time)
 
 
-def _redraw_service(p: Plant, machine: Any) -> None:
+def _redraw_service(p: Plant, machine: Machine) -> None:
     plan = p.plans[machine.plan]
     began = machine.expected_end - int(plan.time)
     machine.service_stream, time = _draw_beyond(machine.service_stream, plan, p.clock.now - began)
     machine.finish = began + time
 
 
-def _redraw_work(p: Plant, machine: Any) -> None:
+def _redraw_work(p: Plant, machine: Machine) -> None:
     step = p.steps[machine.step]
     left = machine.finish if machine.status == DOWN else machine.finish - p.clock.now
     machine.work_stream, work = _draw_beyond(machine.work_stream, step, max(machine.work - left, 0))
@@ -103,12 +112,12 @@ def _redraw_work(p: Plant, machine: Any) -> None:
 
 def _redraw_arrival(p: Plant, o: int) -> None:
     source, leaf = p.sources[o], source_leaf(p, o)
-    last = p.timers[len(p.timers) // 2 + leaf].time - source.gap
+    last = time_of(p, leaf) - source.gap
     source.gap_stream, source.gap = _draw_beyond(source.gap_stream, source, p.clock.now - last)
     set_timer(p.timers, leaf, last + source.gap)
 
 
-def _draw_beyond(counter: Any, form: Any, past: int) -> tuple[Any, int]:
+def _draw_beyond(counter: Stream, form: RandomTime, past: int) -> tuple[Stream, int]:
     """A stream's next counter, and a time that is known to be longer than `past`."""
     for _ in range(_MOST_TRIES):
         counter, time = draw(counter, form.time, form.cv, form.spread)
@@ -117,7 +126,7 @@ def _draw_beyond(counter: Any, form: Any, past: int) -> tuple[Any, int]:
     return draw_far_beyond(counter, form, past)
 
 
-def _redraw_repair(p: Plant, machine: Any, group: Any) -> None:
+def _redraw_repair(p: Plant, machine: Machine, group: Group) -> None:
     lasted, spell, tries = p.clock.now - machine.since, NONE, 0
     while spell <= lasted and tries < _MOST_TRIES:
         spell, tries = repair_time(p, machine, group), tries + 1

@@ -8,18 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from restime_gym.events.kernel.records import NEVER, Plant
+from restime_gym.events.kernel.records import NEVER, Clock, Plant, Timer
+from restime_gym.events.kernel.tables import Table
 
 _ONE = np.uint64(1)  # unsigned indices spare the test for a negative one
 
 
-def set_timer(timers: Any, leaf: int, time: int) -> None:
+def set_timer(timers: Table[Timer], leaf: int, time: int) -> None:
     """Give a leaf its next time."""
-    node, winner = np.uint64(len(timers) // 2 + leaf), np.int64(leaf)
+    node, winner = np.uint64(len(timers) // 2 + leaf), leaf
     timers[node].time = time
     while node > 1:
         rival = timers[node ^ _ONE]
-        rival_wins = rival.time < time + np.int64(node & _ONE)
+        rival_wins: Any = rival.time < time + np.int64(node & _ONE)
         winner += (rival.owner - winner) * rival_wins  # a branch here would often be mispredicted
         time = min(time, rival.time)
         node >>= _ONE
@@ -56,8 +57,18 @@ def pop_lot(p: Plant) -> int:
     return first
 
 
+def time_of(p: Plant, leaf: int) -> int:
+    """A leaf's next time."""
+    return p.timers[len(p.timers) // 2 + leaf].time
+
+
+def group_leaf(p: Plant, group: int) -> int:
+    """A group's leaf. Those of the machines come before."""
+    return len(p.machines) + group
+
+
 def source_leaf(p: Plant, source: int) -> int:
-    """A source's leaf. Those of the machines and the groups come before."""
+    """A source's leaf."""
     return len(p.machines) + len(p.groups) + source
 
 
@@ -71,6 +82,11 @@ def limit_leaf(p: Plant, limit: int) -> int:
     return calendar_leaf(p) + 1 + limit
 
 
-def wake(clock: Any, group: int) -> None:
+def review_leaf(p: Plant) -> int:
+    """The leaf of a rule's next review, which is the last."""
+    return len(p.timers) // 2 - 1
+
+
+def wake(clock: Clock, group: int) -> None:
     """Have a group look for a load before time moves on."""
-    clock.low, clock.high = min(clock.low, np.int64(group)), max(clock.high, np.int64(group))
+    clock.low, clock.high = min(clock.low, group), max(clock.high, group)

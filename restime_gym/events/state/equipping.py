@@ -2,15 +2,26 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
 from restime_gym.errors import InputError
+from restime_gym.events.kernel import records
 from restime_gym.events.kernel.limits import enter_limits
 from restime_gym.events.kernel.loads import put_in
 from restime_gym.events.kernel.machines import resume, set_status, start_service
-from restime_gym.events.kernel.records import BUSY, DOWN, IDLE, NEVER, NONE, SERVICE, Plant, ticks
+from restime_gym.events.kernel.records import (
+    BUSY,
+    DOWN,
+    IDLE,
+    NEVER,
+    NONE,
+    SERVICE,
+    Group,
+    Plant,
+    RandomTime,
+    ticks,
+)
 from restime_gym.events.kernel.timers import push_lot
 from restime_gym.events.state.locating import Located, words
 from restime_gym.events.state.seating import Seat
@@ -137,9 +148,8 @@ class Equipment:
                 p.lots[number].work, p.lots[number].halted = work, down
                 push_lot(p, number, comes_out + down)
             else:
-                p.clock.now = max(began, self._now - down - step.transit + 1)
-                put_in(p, machine, number, step.transit)
-                p.clock.now = self._now
+                entered = max(began, self._now - down - step.transit + 1)
+                put_in(p, machine, number, step.transit, entered)
         group.inside += len(load)
         machine.setup = step.setup or machine.setup
         is_past_pace = step.transit and not step.cv and done >= step.time
@@ -175,7 +185,7 @@ class Equipment:
         elif entry.back_in is not None:
             raise InputError("it has a repair's end; give how long it has been down too.")
 
-    def _resume_service(self, machine: Any, entry: Machine) -> None:
+    def _resume_service(self, machine: records.Machine, entry: Machine) -> None:
         group, lasted = self._p.groups[machine.group], ticks(entry.serviced)
         plans = self._p.plans[group.first_plan : group.first_plan + group.plans]
         possible = [k for k in plans["time"].argsort() if _longest(plans[k]) > lasted]
@@ -194,7 +204,7 @@ class Equipment:
         machine.finish = self._now + 1
         machine.expected_end = self._now - lasted + int(plans[possible[0]].time)
 
-    def _follow_list(self, machine: Any, entry: Machine) -> None:
+    def _follow_list(self, machine: records.Machine, entry: Machine) -> None:
         """A machine whose breakdowns are listed goes on to the state's time."""
         is_down = False
         while machine.change <= self._now:
@@ -222,7 +232,7 @@ class Equipment:
         machine.halted = machine.change - machine.since
         group.down_since += machine.since
 
-    def _check_repair(self, group: Any, entry: Machine) -> None:
+    def _check_repair(self, group: Group, entry: Machine) -> None:
         kinds = self._p.repairs[group.first_repair : group.first_repair + group.repairs]
         longest, lasted = max(map(_longest, kinds)), ticks(entry.down)
         cure = f'say when it will be back, as in "{entry.station}={words(lasted)}, back in 30 min".'
@@ -237,6 +247,6 @@ class Equipment:
             )
 
 
-def _longest(form: Any) -> float:
+def _longest(form: RandomTime) -> float:
     """The bound of a random time."""
     return math.inf if form.cv and not form.spread else float(form.time + form.spread)

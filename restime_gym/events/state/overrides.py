@@ -3,17 +3,17 @@
 import numpy as np
 
 from restime_gym.events.kernel.dispatching import dispatch
-from restime_gym.events.kernel.loop import is_entry
 from restime_gym.events.kernel.queues import leave_queue
 from restime_gym.events.kernel.records import NEVER, NONE, Plant
+from restime_gym.events.kernel.tables import Array
 from restime_gym.events.kernel.timers import push_lot
-from restime_gym.events.state.start import Array, Start, as_records
+from restime_gym.events.state.start import Start, as_records
 
 
 def entering(plant: Plant, g: int) -> Array:
     """The records of a fab's lots that wait at a group to enter a limit."""
     parts = plant.parts[: plant.clock["unused"]]
-    are_entries = is_entry(plant.steps.view(np.recarray)) & (plant.steps["group"] == g)
+    are_entries = (plant.steps["is_entry"] > 0) & (plant.steps["group"] == g)
     return np.flatnonzero((parts["queue"] != NONE) & are_entries[parts["step"]])
 
 

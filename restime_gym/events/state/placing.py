@@ -11,7 +11,17 @@ import numpy as np
 
 from restime_gym.errors import InputError, TooLargeError
 from restime_gym.events.kernel import admission, calendar, lists, queues, routes
-from restime_gym.events.kernel.records import COUNT, NEVER, NO_DUE_DATE, NONE, STATE, Plant, ticks
+from restime_gym.events.kernel.kinds import growing
+from restime_gym.events.kernel.records import (
+    COUNT,
+    NEVER,
+    NO_DUE_DATE,
+    NONE,
+    STATE,
+    Plant,
+    Source,
+    ticks,
+)
 from restime_gym.events.kernel.timers import limit_leaf, push_lot, set_timer, source_leaf
 from restime_gym.events.state.equipping import Equipment
 from restime_gym.events.state.locating import Located, locate
@@ -77,13 +87,11 @@ def placed(site: Site, state: FloorState) -> Start:
 def _empty(site: Site, parts: int, now: int) -> Plant:
     """The first state without a fab's own lots, at this time, and with room for so many parts."""
     plant = site.first._replace(**{name: getattr(site.first, name).copy() for name in STATE})
-    clock, heads = plant.clock, site.first_part
+    clock, heads = plant.clock, int(plant.clock["first_part"])
     clock["unused"], clock["now"], clock["skipped"] = heads, now, now
     clock["parts"] = clock["released"] = clock["under_way"] = 0
-    grown = {}
-    for name in (
-        ("parts", "links", "lots", "under_way") if clock["has_lots"] else ("parts", "links")
-    ):
+    grown: dict[str, Any] = {}
+    for name in growing(plant):
         old = getattr(plant, name)
         grown[name] = np.zeros((parts + clock["reserve"] + 2, *old.shape[1:]), old.dtype)
         if name == "under_way":
@@ -210,10 +218,8 @@ class _Floor:
                     self._spoil(number)
                     continue
                 is_full = not self._site.is_fab and group.waiting >= group.capacity
-                self.p.clock.now = self._now - ticks(one.part.time)
                 m = blocked[one.group].pop()[-1] if is_full else NONE
-                queues.join_queue(self.p, number, one.step, m)
-                self.p.clock.now = self._now
+                queues.join_queue(self.p, number, one.step, m, self._now - ticks(one.part.time))
         for one in parts:
             if one.part.status == TRAVELLING:
                 self._send(one)
@@ -283,7 +289,7 @@ def _told(order: Order) -> tuple[int, int]:
     return order.releases, ticks(order.since)
 
 
-def _releases_by(p: Plant, source: Any, now: int) -> tuple[int, int]:
+def _releases_by(p: Plant, source: Source, now: int) -> tuple[int, int]:
     """How many come before `now` at the mean pace, and the time since the last."""
     if source.listed != NONE:
         times = p.releases["time"][source.listed : source.listed + source.left]

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from restime_gym.errors import InputError, suggest
+from restime_gym.events.kernel import kinds
 from restime_gym.events.kernel.records import Plant
 
 _MOST_SUGGESTED = 20
@@ -31,12 +32,7 @@ class Site:
     @property
     def is_fab(self) -> bool:
         """Whether its parts are lots, with a product and a step."""
-        return bool(self.first.clock["has_lots"])
-
-    @property
-    def first_part(self) -> int:
-        """The first record that can hold a part. Those before it head the lists."""
-        return int(self.first.clock["unused"] - self.first.clock["parts"])
+        return kinds.is_fab(self.first)
 
     def group(self, name: str) -> int:
         """The number of a station or tool group."""

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterator
 from typing import Any
 
+from restime_gym.events.kernel import records
 from restime_gym.events.kernel.records import (
     BUSY,
     DOWN,
@@ -14,7 +15,7 @@ from restime_gym.events.kernel.records import (
     TICKS,
     Plant,
 )
-from restime_gym.events.kernel.timers import source_leaf
+from restime_gym.events.kernel.timers import source_leaf, time_of
 from restime_gym.events.state.site import Site
 from restime_gym.events.state.start import as_records
 from restime_gym.interface import floor
@@ -49,7 +50,7 @@ def parts_by_record(site: Site, p: Plant) -> dict[int, Part]:
     return {number: _part(site, p, number, where) for number, where in found}
 
 
-def _seconds(time: Any) -> float:
+def _seconds(time: float) -> float:
     return int(time) / TICKS
 
 
@@ -58,21 +59,27 @@ def _number(p: Plant, m: int) -> int:
     return int(m) - int(p.groups[p.machines[m].group].first_machine) + 1
 
 
-def _works_from(p: Plant, machine: Any) -> int:
+def _works_from(p: Plant, machine: records.Machine) -> int:
     """The time from which a machine can go on with its work."""
     return int(machine.change if machine.status == DOWN else p.clock.now)
+
+
+def queued(p: Plant, q: int) -> list[int]:
+    """The records of the parts in a queue, in its order."""
+    numbers = [int(p.links[q, 0].next)]
+    while numbers[-1] != q:
+        numbers.append(int(p.links[numbers[-1], 0].next))
+    return numbers[:-1]
 
 
 def _in_queues(p: Plant) -> Found:
     queues = p.parts["queue"][: p.clock.unused]
     for q in sorted(set(queues.tolist()) - {NONE}):
-        number = int(p.links[q, 0].next)
-        while number != q:
+        for number in queued(p, q):
             where: dict[str, Any] = {"time": _seconds(p.clock.now - p.links[number, 0].time)}
             if (m := p.parts[number].machine) != NONE:
                 where |= {"status": floor.BLOCKED, "machine": _number(p, m)}
             yield number, where
-            number = int(p.links[number, 0].next)
 
 
 def _running(p: Plant, m: int, progress: int) -> dict[str, Any]:
@@ -100,7 +107,7 @@ def _in_machines(p: Plant) -> Found:
             number = int(p.links[number, 0].next)
 
 
-def _left(p: Plant, machine: Any) -> int:
+def _left(p: Plant, machine: records.Machine) -> int:
     return int(machine.finish if machine.status == DOWN else machine.finish - p.clock.now)
 
 
@@ -120,7 +127,7 @@ def _part(site: Site, p: Plant, number: int, where: dict[str, Any]) -> Part:
     s, now = int(p.parts[number].step), int(p.clock.now)
     product, first = site.route_of(s)
     limits, tools = [], []
-    for lane, (deadline, _, _, k, m) in enumerate(p.links[number].tolist()):
+    for lane, (deadline, _, _, k, m) in enumerate(p.links[number, :].tolist()):
         if lane and k != NONE and p.limits[k].start < s:
             limit = p.limits[k]
             running = _seconds(now - deadline + limit.time)
@@ -175,7 +182,7 @@ def _machine(site: Site, p: Plant, m: int) -> Machine:
     return Machine(name, _number(p, m), due=tuple(due), free_in=_free_in(p, machine), **fields)
 
 
-def _free_in(p: Plant, machine: Any) -> float | None:
+def _free_in(p: Plant, machine: records.Machine) -> float | None:
     """Only for a busy machine whose parts do not tell."""
     step = p.steps[machine.step]
     if machine.task != BUSY:
@@ -203,6 +210,6 @@ def _maintenance(site: Site, p: Plant) -> Iterator[Maintenance]:
 def _order(site: Site, p: Plant, o: int) -> Order:
     source, since = p.sources[o], 0
     if source.gap and source.left:
-        following = p.timers[len(p.timers) // 2 + source_leaf(p, o)].time
+        following = time_of(p, source_leaf(p, o))
         since = max(p.clock.now, p.clock.reopens) - (following - source.gap)
     return Order(site.orders[o], int(source.released // source.lots), _seconds(since))

@@ -1,20 +1,17 @@
 """A plant from which episodes start, and what each of them must draw for itself."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from restime_gym.events.kernel.loop import plant_of
-from restime_gym.events.kernel.records import DOWN, NEVER, STATE, Plant
-from restime_gym.events.kernel.timers import limit_leaf, set_timer
+from restime_gym.events.kernel.records import DOWN, NEVER, STATE, Plant, Plants, plant_of
+from restime_gym.events.kernel.tables import Array
+from restime_gym.events.kernel.timers import limit_leaf, set_timer, time_of
 from restime_gym.support import draws
 
-Array = NDArray[Any]
 
-
-def copy_of(plants: Plant, row: int) -> Plant:
+def copy_of(plants: Plants, row: int) -> Plant:
     """One plant of a batch, in arrays of its own."""
     arrays = {name: getattr(plants, name)[row, ...] for name in STATE}
     # As bytes, since NumPy copies records field by field.
@@ -22,7 +19,8 @@ def copy_of(plants: Plant, row: int) -> Plant:
         name: np.frombuffer(bytearray(array.tobytes()), array.dtype).reshape(array.shape)
         for name, array in arrays.items()
     }
-    return plants._replace(**copies)._replace(late_since=np.zeros(0, np.int64))
+    plant: Plant = plants._replace(**copies)
+    return plant._replace(late_since=np.zeros(0, np.int64))
 
 
 def as_records(plant: Plant) -> Plant:
@@ -92,12 +90,12 @@ class Start:
             is_running = (p.clock.now <= links["time"]) & (links["time"] < NEVER // 2)
             records = np.flatnonzero(is_running & (links["limit"] == k))
             deadlines.append((k, records[links["time"][records].argsort(kind="stable")]))
-            if p.timers[len(p.timers) // 2 + limit_leaf(p, k)].time != NEVER:
+            if time_of(p, limit_leaf(p, k)) != NEVER:
                 set_timer(p.timers, limit_leaf(p, k), p.clock.now)  # which then finds its deadline
         loaded = (p.machines["load"] > 0) & (p.machines["next_out"] == NEVER)
         return replace(start, rounding=Rounding(resolution // 2, loaded.nonzero()[0], deadlines))
 
-    def draw_unknown(self, plants: Plant, rows: Array, keys: Array) -> None:
+    def draw_unknown(self, plants: Plants, rows: Array, keys: Array) -> None:
         """Give each of these copies its own guess. `streams.deal` must follow."""
         if self.rounding:
             self._draw_rounded(plants, rows, keys, self.rounding)
@@ -117,7 +115,7 @@ class Start:
                 tools = groups["first_machine"] + generator.integers(groups["machines"])
                 plants.links["machine"][row, records, lanes] = tools
 
-    def _draw_rounded(self, plants: Plant, rows: Array, keys: Array, rounding: Rounding) -> None:
+    def _draw_rounded(self, plants: Plants, rows: Array, keys: Array, rounding: Rounding) -> None:
         def errors(purpose: int, count: int) -> Array:
             counters = np.arange(count, dtype=np.uint64) + np.uint64(purpose << 32)
             shares = draws.mix(draws.mix(~keys[:, None]) + counters * draws.GAMMA) / 2.0**63 - 1

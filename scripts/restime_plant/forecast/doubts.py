@@ -7,10 +7,11 @@ import numpy as np
 
 from restime_gym import Fab, FloorState, InputError
 from restime_gym.events.kernel.records import IDLE, TICKS, ticks
+from restime_gym.events.kernel.tables import Array
 from restime_gym.events.state.locating import locate, words
 from restime_gym.events.state.placing import placed
 from restime_gym.events.state.site import Site
-from restime_gym.events.state.start import Array, Start
+from restime_gym.events.state.start import Start
 from restime_gym.interface.floor import RUNNING, WAITING, Part
 from restime_gym.support.quantities import MINUTE
 from restime_gym.support.wording import first_few

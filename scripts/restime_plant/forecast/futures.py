@@ -2,7 +2,7 @@
 
 import functools
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, cast
 
@@ -10,12 +10,13 @@ import numpy as np
 
 from restime_gym import Fab, TimedLine
 from restime_gym.events.batch import EventBatch
-from restime_gym.events.kernel.records import DOWN, NEVER, Plant
+from restime_gym.events.kernel.records import DOWN, NEVER, Plants
+from restime_gym.events.kernel.tables import Array
 from restime_gym.events.model import EventModel
-from restime_gym.events.state.start import Array, Start
+from restime_gym.events.state.start import Start
 from restime_gym.fab import reward
 from restime_gym.fab.batch import sizes_of
-from restime_gym.interface.batch import choose_backend, numba_imports
+from restime_gym.interface.batch import choose_backend
 from restime_gym.interface.model import model_of
 from restime_gym.policies.base import PolicyLike
 from restime_gym.policies.driver import Driver, runs_compiled
@@ -51,15 +52,6 @@ class Run(NamedTuple):
     undecided_by_record: Array
 
 
-@functools.cache
-def _stock_taker() -> Callable[..., None]:
-    if not numba_imports():
-        return reward.take_stock
-    from restime_gym.support.jit import compiled_bare
-
-    return compiled_bare(reward.take_stock)
-
-
 def event_model(line: TimedLine | Fab) -> EventModel:
     """`model_of`, for a line that runs on the event core."""
     return cast(EventModel, model_of(line))
@@ -84,7 +76,6 @@ class Futures:
         model, abort = model_of(self.line), threading.Event()
         model.check_run(self.count, marks[-1])
         work = functools.partial(self._run_some, start, marks, hold, abort)
-        _stock_taker()  # once, before the threads
         widest = max(1, 2**22 // model.cost)
         if runs_compiled(self.policy, choose_backend("auto")):
             pieces = split(self.count, min(widest, -(-self.count // cores())))
@@ -110,13 +101,13 @@ class Futures:
         if hold:
             _hold(batch.plants, hold)
         driver, now = Driver(batch, self.policy), 0
-        stocks = [self._stock(batch.plants)]
+        stocks = [self._stock(batch)]
         for mark in marks:
             while now < mark and not abort.is_set():
                 length = min(batch.stride, mark - now)
                 driver.run(length)
                 now += length
-            stocks.append(self._stock(batch.plants))
+            stocks.append(self._stock(batch))
         output, by_limit, worth, lot_days = (
             np.array(s[1:]) - s[0] for s in zip(*stocks, strict=True)
         )
@@ -128,16 +119,16 @@ class Futures:
         is_undecided = fates.may_yet_run_late(batch.plants, start.plant).sum(axis=0)
         return Run(output, late, progress, rewards, by_limit[-1].sum(axis=0), is_late, is_undecided)
 
-    def _stock(self, p: Plant) -> tuple[Array, ...]:
+    def _stock(self, batch: EventBatch) -> tuple[Array, ...]:
         """The output, the late parts by limit with those that are overdue, worth and lot-days."""
+        p = batch.plants
         late, totals = np.zeros(p.limits.shape, np.int64), np.zeros((2, len(p.clock)))
         worth = sizes_of(self.line).worth if isinstance(self.line, Fab) else np.zeros(len(p.steps))
-        first = event_model(self.line).site().first_part
-        _stock_taker()(p.clock, p.limits, p.parts, p.links, first, worth, late, totals)
+        batch.for_backend(reward.take_stock)(p, worth, late, totals)
         return p.clock["produced"].copy(), late, totals[1], totals[0]
 
 
-def _hold(p: Plant, hold: Hold) -> None:
+def _hold(p: Plants, hold: Hold) -> None:
     """Reading a repair's end ahead is fair, since the hold ends only when that comes."""
     until = np.minimum(p.clock["now"] + hold.length, p.clock["closes"])
     if hold.until_repair_of is not None:

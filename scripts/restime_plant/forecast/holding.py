@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from restime_gym import Estimate, Fab, InputError
-from restime_gym.events.kernel.records import DOWN, IDLE, NONE, TICKS, Plant
+from restime_gym.events.kernel.records import DOWN, IDLE, NONE, TICKS, Plant, Plants
+from restime_gym.events.kernel.tables import Array
 from restime_gym.events.state import overrides
-from restime_gym.events.state.start import Array, Start, as_records, copy_of
+from restime_gym.events.state.start import Start, as_records, copy_of
 from restime_gym.fab.holds import holds
 from restime_gym.policies.driver import Driver
 from restime_gym.support.estimates import t_quantile
@@ -132,7 +133,7 @@ def _length(futures: Futures, plant: Plant, options: list[Hold], usual_horizon: 
     return max(hold.length + min(longest, _MOST_SETTLING * usual_horizon), usual_horizon)
 
 
-def _after_first_move(futures: Futures, start: Start) -> Plant:
+def _after_first_move(futures: Futures, start: Start) -> Plants:
     """A batch of one, a tick after the start."""
     batch = futures.batch(start, slice(0, 1))
     Driver(batch, futures.policy).run(1)

@@ -16,7 +16,7 @@ from restime_baselines import make_policy
 from restime_baselines.rules.fab_rules import FabRule
 from restime_gym import evaluate, random_lines
 from restime_gym.events.kernel import sampling
-from restime_gym.events.kernel.loop import plant_of
+from restime_gym.events.kernel.records import plant_of
 from restime_gym.fab.batch import FabBatch
 from restime_gym.fab.holds import holds
 from restime_gym.interface.model import model_of

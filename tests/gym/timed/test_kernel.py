@@ -51,7 +51,7 @@ def test_it_agrees_with_simpy_on_luck_of_its_own(seed):
 
 @pytest.mark.parametrize("cv", [0.03, 0.5, 1, 1.5, 3.5])
 def test_times_are_gamma(cv):
-    draw, counter, times = compiled_copy([sampling], ["draw_time"])["draw_time"], 1, []
+    draw, counter, times = compiled_copy(sampling.draw_time), 1, []
     for _ in range(200_000):
         counter, time = draw(np.uint64(counter), 1e15, float(cv))
         times.append(time / 1e15)
