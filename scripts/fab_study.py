@@ -39,7 +39,6 @@ LEAD_TIMES = {
     "HVLM": {"Lot_3": 51.21, "Lot_4": 28.38},
 }
 BY_RULE = {"none": Published(17.5, 1.92, 37.7), "qtcr": Published(9.4, 0.71, 37.5)}
-_MOST_PER_CENT, _MOST_POINTS = 4, 1.5  # of a lead time, and of the late share
 _FOLDER = click.Path(exists=True, path_type=Path)
 _FILE = click.Path(dir_okay=False, path_type=Path)
 # The tool groups, the fabs of that size, and how many of them triage is tuned on.
@@ -48,22 +47,17 @@ _FRESH_SEED, _TUNE_DAYS = 50, 20_000  # the constants of triage were checked on 
 Sizes = dict[str, Any]
 
 
-def _verdict(difference: float, most: float) -> str:
-    return "met" if abs(difference) <= most else "**missed**"
-
-
 def _lead_time_cells(published: float, seconds: Estimate[float] | None) -> list[str]:
     if seconds is None:
-        return [f"{published:g}", "no lot finished", "", "**missed**"]
+        return [f"{published:g}", "no lot finished", ""]
     days = Estimate(seconds.mean / DAY, seconds.half_width / DAY)
     apart = 100 * (days.mean / published - 1)
-    return [f"{published:g}", f"{days:.2f}", f"{apart:+.1f} %", _verdict(apart, _MOST_PER_CENT)]
+    return [f"{published:g}", f"{days:.2f}", f"{apart:+.1f} %"]
 
 
 def order_table(results: Mapping[str, Figures]) -> Table:
     """Each regular order's lead time, from each set's result under `none`."""
-    target = f"within {_MOST_PER_CENT} %"
-    rows = [["set", "order", "published (days)", "ours (days)", "difference", target]]
+    rows = [["set", "order", "published (days)", "ours (days)", "difference"]]
     for name, result in results.items():
         for order, days in LEAD_TIMES[name].items():
             rows.append(
@@ -86,8 +80,7 @@ def regular_lead_time(result: Figures) -> Estimate[float] | None:
 
 def rule_table(results: Mapping[str, Figures]) -> Table:
     """LVHM's lateness and lead time, from its result under each rule."""
-    target = f"within {_MOST_POINTS} points, or {_MOST_PER_CENT} %"
-    rows = [["rule", "figure", "published", "ours", "difference", target]]
+    rows = [["rule", "figure", "published", "ours", "difference"]]
     for rule, result in results.items():
         late_share, hours_late, lead_time = BY_RULE[rule]
         late = Estimate(100 * result.late_share.mean, 100 * result.late_share.half_width)
@@ -95,8 +88,8 @@ def rule_table(results: Mapping[str, Figures]) -> Table:
         shares = [f"{late_share:g}", f"{late:.1f}", f"{points:+.1f} points"]
         times = [f"{hours_late:g}", f"{hours:.2f}", f"{hours.mean - hours_late:+.2f}"]
         days = _lead_time_cells(lead_time, regular_lead_time(result))
-        rows.append([f"`{rule}`", "late share (%)", *shares, _verdict(points, _MOST_POINTS)])
-        rows.append(["", "hours late", *times, "no target"])
+        rows.append([f"`{rule}`", "late share (%)", *shares])
+        rows.append(["", "hours late", *times])
         rows.append(["", "regular lots' lead time (days)", *days])
     return rows
 
@@ -148,7 +141,6 @@ def _study_sets(runs: Runs, fabs: Mapping[str, Fab], sizes: Sizes, chart: Path |
     if "LVHM" in results:
         _print_markdown(rule_table({rule: results["LVHM"][rule] for rule in BY_RULE}))
     _print_markdown(fab_figures.count_table(results))
-    _print_markdown(fab_figures.target_table(results))
     _print_methods(results)
     if chart:
         save_figure(fab_figures.chart(results), chart)

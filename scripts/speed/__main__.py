@@ -22,7 +22,7 @@ def main(parts: list[str]) -> None:
     }
     if set(parts) - set(known):
         sys.exit(f"Choose from: {', '.join(known)}.")
-    print("| what | ours | peer | ratio (quartiles) | target |\n|---|---|---|---|---|")
+    print("| what | ours | peer | ratio (quartiles) |\n|---|---|---|---|")
     for part in parts or known:
         for row in known[part]():
             print("| " + " | ".join(row) + " |", flush=True)

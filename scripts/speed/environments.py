@@ -52,20 +52,20 @@ def _against_cartpole(
 
 def steps() -> Rows:
     """Steps per second of the default id, against CartPole."""
-    yield "batch of 1,024, Numba, one thread", *_against_cartpole(DEFAULT_ID, "numba", 15), "5×"
-    yield "the same, NumPy", *_against_cartpole(DEFAULT_ID, "numpy", 15), "0.5×"
-    yield "batch of 131,072", *_against_cartpole(DEFAULT_ID, "numba", 19, 2**17, 50), "2.5×"
+    yield "batch of 1,024, Numba, one thread", *_against_cartpole(DEFAULT_ID, "numba", 15)
+    yield "the same, NumPy", *_against_cartpole(DEFAULT_ID, "numpy", 15)
+    yield "batch of 131,072", *_against_cartpole(DEFAULT_ID, "numba", 19, 2**17, 50)
     ours, peer = (_stepper(gym.make(name), 10_000) for name in (DEFAULT_ID, "CartPole-v1"))
     our_time, peer_time, ratio = race(ours, peer, 15)
     rates = (f"{10 / our_time:.0f}k steps/s", f"CartPole-v1, {10 / peer_time:.0f}k")
-    yield "one environment through `gym.make`", *rates, ratio, "1×"
+    yield "one environment through `gym.make`", *rates, ratio
 
 
 def ids() -> Rows:
     """Steps per second of each id in cycles, against vector CartPole."""
     for env_id in LINES:
-        yield f"`{env_id}`, batch of 1,024", *_against_cartpole(env_id, "numba", 7), "0.7×"
-    yield f"`{RANDOM_ID}`, batch of 1,024", *_against_cartpole(RANDOM_ID, "numba", 7), "1×"
+        yield f"`{env_id}`, batch of 1,024", *_against_cartpole(env_id, "numba", 7)
+    yield f"`{RANDOM_ID}`, batch of 1,024", *_against_cartpole(RANDOM_ID, "numba", 7)
 
 
 def evaluation() -> Rows:
@@ -79,7 +79,7 @@ def evaluation() -> Rows:
         cycles / 20_000,
     )
     rates = (f"{cycles / our_time / 1e6:.0f}M cycles/s", f"SimPy, {20 / peer_time:.0f}k")
-    yield "`evaluate` with decomposition", *rates, ratio, "800×"
+    yield "`evaluate` with decomposition", *rates, ratio
 
 
 _MEMORY = """
@@ -99,4 +99,4 @@ def memory() -> Rows:
     """The peak memory of a large batch. Linux only."""
     few, many = map(int, subprocess.check_output([sys.executable, "-c", _MEMORY]).split())
     used = f"{many - few} MB, on top of {few} MB for Python and Numba"
-    yield "memory of 100,000 environments", used, "", "", "200 MB"
+    yield "memory of 100,000 environments", used, "", ""

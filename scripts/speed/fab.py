@@ -75,7 +75,6 @@ def _against_simpy(fab: Fab, name: str) -> Rows:
         f"{steps / our_time / 1e6:.1f}M lot steps/s",
         f"SimPy, {_PEER_STEPS / peer_time / 1e3:.0f}k",
         ratio,
-        "",
     )
 
 
@@ -95,7 +94,7 @@ def _stepping() -> Rows:
     alone, stepped, ratio = race(simulation, steps, 8)
     what = f"a step of `{FAB_ID}` with its observation and reward"
     costs = f"{stepped / _STEPS * 1e6:.0f} µs", f"the simulation, {alone / _STEPS * 1e6:.0f} µs"
-    yield what, *costs, ratio, "at most 1.5×"
+    yield what, *costs, ratio
 
 
 def _tenfold(order: Order) -> Order:
@@ -109,7 +108,7 @@ def _cost(what: str, fab: Fab, larger: Fab) -> Rows:
     (small, few), (large, many) = _evaluation(fab, _DAYS), _evaluation(larger, _DAYS // 8)
     small_time, large_time, ratio = race(small, large, _ROUNDS, few / many)
     costs = f"{large_time / many * 1e9:.0f} ns a lot step", f"{small_time / few * 1e9:.0f} ns"
-    yield what, *costs, ratio, "at most 2×"
+    yield what, *costs, ratio
 
 
 def _memory(fab: Fab) -> Rows:
@@ -118,7 +117,7 @@ def _memory(fab: Fab) -> Rows:
         Driver(batch, policy).run(ticks(days * DAY))
         size, lots = sum(a.nbytes for a in batch.plants), int(batch.plants.clock["parts"][0])
         sizes.append(f"{size / 1e6:.1f} MB for {lots:,} lots")
-    yield "memory after 600 days and after 60", sizes[1], sizes[0], "", ""
+    yield "memory after 600 days and after 60", sizes[1], sizes[0], ""
 
 
 def _compiling() -> Rows:
@@ -131,7 +130,7 @@ def _compiling() -> Rows:
 
         cold, warm = seconds(first_use), seconds(first_use)
     what = "a first `evaluate` in a new process, with an empty cache and with a full one"
-    yield what, f"{cold:.0f} s", f"{warm:.1f} s", "", "about 30 s"
+    yield what, f"{cold:.0f} s", f"{warm:.1f} s", ""
 
 
 def fab() -> Rows:

@@ -47,11 +47,11 @@ def _write_floor(fab: Fab, path: Path) -> int:
 def forecast() -> Rows:
     """Each includes starting Python, reading the files, and comparing releasing with holding."""
     found = _command("Dairy-v0", _DAIRY_FLOOR, "--down", "Sealer=12 min", "--now", "Tue 14:30")
-    yield "`restime forecast` of the dairy", found, "", "", "3 s"
+    yield "`restime forecast` of the dairy", found, "", ""
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         line, floor = os.environ.get("SPEED_FAB", f"{folder}/fab.json"), Path(folder, "floor.csv")
         if "SPEED_FAB" not in os.environ:
             save_line(cast(Fab, random_lines("fab", 1, 0, machines=_GROUPS)[0]), line)
         lots = _write_floor(cast(Fab, load_line(line)), floor)
         what = f"`restime forecast` of a fab with {lots:,} lots, 24 h in 200 futures"
-        yield what, _command(line, floor), "", "", "10 s"
+        yield what, _command(line, floor), "", ""

@@ -23,17 +23,17 @@ def controllers() -> Rows:
     default = LINES[DEFAULT_ID]
     six = Line.bernoulli([0.8] * 6, 5, helpers=(0.1, 0.15))
     build_policy("lookahead", default, steps=10)  # compile first
-    for name, where, line, target in (
-        ("decomposition", "7 machines", default, "about 1 s"),
-        ("kanban", "7 machines", default, "seconds"),
-        ("linear-rl", "7 machines", default, "a minute"),
-        ("linear-rl", "11 machines", LINES["ResidenceLineLong-v0"], ""),
-        ("helper-mdp", "the example", LINES["SharedHelpers-v0"], "1 s"),
-        ("helper-mdp", "6 machines", six, "seconds"),
-        ("lookahead", "7 machines", default, "a minute"),
+    for name, where, line in (
+        ("decomposition", "7 machines", default),
+        ("kanban", "7 machines", default),
+        ("linear-rl", "7 machines", default),
+        ("linear-rl", "11 machines", LINES["ResidenceLineLong-v0"]),
+        ("helper-mdp", "the example", LINES["SharedHelpers-v0"]),
+        ("helper-mdp", "6 machines", six),
+        ("lookahead", "7 machines", default),
     ):
         time = seconds(functools.partial(make_policy, name, line))
-        yield f"build {name}, {where}", f"{time:.2f} s", "", "", target
+        yield f"build {name}, {where}", f"{time:.2f} s", "", ""
     short, long = (functools.partial(make_policy, "decomposition", _repeated(n)) for n in (11, 101))
     short_time, long_time, ratio = race(short, long, 2)
     yield (
@@ -41,20 +41,13 @@ def controllers() -> Rows:
         f"{long_time:.1f} s",
         f"{short_time:.1f} s",
         ratio,
-        "at most 15×",
     )
     line, built = random_lines("decomposition", 1, 0, 50)[0], []
     time = seconds(lambda: built.append(make_policy("lookahead", line)))
     gain = built[0].settings["gain_over_kanban"]["mean"]
-    yield (
-        "build lookahead, 50 machines",
-        f"{time:.0f} s",
-        f"kanban, beaten by {gain:.3f}",
-        "",
-        "minutes",
-    )
+    yield ("build lookahead, 50 machines", f"{time:.0f} s", f"kanban, beaten by {gain:.3f}", "")
     decision = f"{decision_seconds(line, built[0]) * 1000:.2f} ms"
-    yield "one decision of it", decision, "", "", "1 ms"
+    yield "one decision of it", decision, "", ""
 
 
 def _repeated(machines: int) -> Line:
@@ -74,7 +67,7 @@ def optimum() -> Rows:
 
     upper_bound(line, rounds=1)  # compile first
     time = seconds(lambda: upper_bound(LINES[DEFAULT_ID]))
-    yield "`upper_bound`", f"{time:.0f} s", "", "", "a minute"
+    yield "`upper_bound`", f"{time:.0f} s", "", ""
     what = "`solve_optimal`, 61,009 states"
     our_time, peer_time, ratio = race(
         ours, lambda: _quantecon(line, "modified_policy_iteration"), 9
@@ -84,7 +77,6 @@ def optimum() -> Rows:
         f"{our_time:.3f} s",
         f"QuantEcon's modified policy iteration, {peer_time:.2f} s",
         ratio,
-        "10×",
     )
     # Its default, policy iteration, is left out: that takes longer still.
     peer_time = seconds(lambda: _quantecon(line, "value_iteration"))
@@ -93,7 +85,6 @@ def optimum() -> Rows:
         "",
         f"its value iteration, {peer_time:.0f} s",
         f"{peer_time / our_time:,.0f}×",
-        "10×",
     )
 
 

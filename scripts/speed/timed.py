@@ -51,7 +51,7 @@ def _against_simpy() -> Rows:
         f"{parts / our_time / 1e6:.1f}M parts/s",
         f"SimPy, {peer_parts / peer_time / 1e3:.0f}k",
     )
-    yield f"`evaluate` with kanban on `{_ID}`, one thread", *rates, ratio, "50×"
+    yield f"`evaluate` with kanban on `{_ID}`, one thread", *rates, ratio
 
     envs = gym.make_vec(_ID, _BATCH)
     actions = make_policy("kanban", _LINE, caps=_CAPS).predict(envs.reset(seed=0)[0])[0]
@@ -65,10 +65,10 @@ def _against_simpy() -> Rows:
         f"{_BATCH * _STEPS / our_time / 1e6:.1f}M steps/s",
         f"SimPy, {_STEPS / peer_time / 1e3:.0f}k",
     )
-    yield "a batch of 256, with observations; the peer makes none", *rates, ratio, "100×"
+    yield "a batch of 256, with observations; the peer makes none", *rates, ratio
 
 
-def _cost(what: str, sizes: list[tuple[TimedLine, tuple[int, ...]]], target: str) -> Rows:
+def _cost(what: str, sizes: list[tuple[TimedLine, tuple[int, ...]]]) -> Rows:
     (small, few), (large, many) = (_evaluation(*size) for size in sizes)
     small_time, large_time, ratio = race(small, large, 9, few / many)
     yield (
@@ -76,7 +76,6 @@ def _cost(what: str, sizes: list[tuple[TimedLine, tuple[int, ...]]], target: str
         f"{large_time / many * 1e9:.0f} ns a part",
         f"{small_time / few * 1e9:.0f} ns",
         ratio,
-        target,
     )
 
 
@@ -87,7 +86,7 @@ def _memory() -> Rows:
         Driver(batch, policy).run(model_of(line).read_length("days", f"{days} days", 0))
         size, parts = sum(a.nbytes for a in batch.plants), int(batch.plants.clock["parts"][0])
         sizes.append(f"{size / 1e6:.0f} MB for {parts:,} parts")
-    yield "memory at one part a second, after 30 days and after 3", sizes[1], sizes[0], "", ""
+    yield "memory at one part a second, after 30 days and after 3", sizes[1], sizes[0], ""
 
 
 def timed() -> Rows:
@@ -99,7 +98,7 @@ def timed() -> Rows:
         windows=[(start, end, 10 * limit) for start, end, limit in _LINE.limits],
     )
     sizes = [(_LINE, _CAPS), (larger, tuple(10 * cap for cap in _CAPS))]
-    yield from _cost("capacities, limits and caps 10× larger", sizes, "at most 1.3×")
+    yield from _cost("capacities, limits and caps 10× larger", sizes)
     wider = _LINE.replace(
         parallel=[50 if n == 5 else n for n in _LINE.parallel],
         process_time=[
@@ -107,5 +106,5 @@ def timed() -> Rows:
         ],
     )
     sizes = [(_LINE, _CAPS), (wider, (_CAPS[0], _CAPS[1] + 45))]
-    yield from _cost("50 slower machines at a station in place of 5", sizes, "at most 3×")
+    yield from _cost("50 slower machines at a station in place of 5", sizes)
     yield from _memory()

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-Rows = Iterator[tuple[str, str, str, str, str]]  # what, ours, peer, ratio, target
+Rows = Iterator[tuple[str, str, str, str]]  # what, ours, peer, ratio
 
 
 def seconds(work: Callable[[], object]) -> float:

@@ -53,4 +53,4 @@ def training() -> Rows:
         for reward, time, (_, steps) in zip(rewards, times, sides, strict=True)
     )
     what = f"`restime train` to {_REWARD}, median of three seeds"
-    yield what, today, f"the first release, {old}", f"{times[1] / times[0]:.2f}×", "2×"
+    yield what, today, f"the first release, {old}", f"{times[1] / times[0]:.2f}×"

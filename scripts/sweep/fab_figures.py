@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 from matplotlib.figure import Figure
 
-from restime_gym import Estimate
 from restime_gym.rendering.fab_chart import draw_trade_off
 from restime_gym.support.estimates import estimate
 from restime_gym.support.quantities import DAY
@@ -12,7 +11,6 @@ from sweep.fab_runs import Figures
 
 Table = list[list[str]]
 BySet = dict[str, dict[str, Figures]]  # and by rule
-TARGETS = {"LVHM": (3.0, 38.5), "HVLM": (2.0, 43.0)}  # the late share in per cent, and days
 # Each measure's heading, factor and format.
 _COLUMNS = {
     "late_share": ("late (%)", 100, ".1f"),
@@ -32,14 +30,11 @@ def markdown(rows: Table) -> str:
     return "\n".join([header, "|---" * len(rows[0]) + "|", *body])
 
 
-def _scaled(result: Figures, measure: str) -> Estimate[float] | None:
-    samples = result.samples.get(measure)
-    return None if samples is None else estimate(samples * _COLUMNS[measure][1])
-
-
 def _cell(result: Figures, measure: str) -> str:
-    found = _scaled(result, measure)
-    return format(found, _COLUMNS[measure][2]) if found else "no lot"
+    if measure not in result.samples:
+        return "no lot"
+    _, factor, form = _COLUMNS[measure]
+    return format(estimate(result.samples[measure] * factor), form)
 
 
 def _table(results: BySet, measures: tuple[str, ...]) -> Table:
@@ -58,20 +53,6 @@ def count_table(results: BySet) -> Table:
 def scrap_table(results: BySet) -> Table:
     """A lot is scrapped when its limit runs out, so there are next to no hours late."""
     return _table(results, ("late_share", "production_rate", "scrap_rate", *_ALWAYS[2:]))
-
-
-def target_table(results: BySet) -> Table:
-    """`triage` against our targets. One that lies within the interval is not called met."""
-    rows = [["fab", "figure", "target", "triage", ""]]
-    for name, by_rule in results.items():
-        for measure, most in zip(("late_share", "regular_lead_time"), TARGETS[name], strict=True):
-            found = _scaled(by_rule["triage"], measure)
-            verdict = "**missed**"
-            if found and found.mean <= most:
-                verdict = "met" if found.mean + found.half_width <= most else "met by the mean only"
-            shown = f"{found:.2f}" if found else "no lot"
-            rows.append([name, _COLUMNS[measure][0], f"at most {most:g}", shown, verdict])
-    return rows
 
 
 def generated_table(results: BySet) -> Table:

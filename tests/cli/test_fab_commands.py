@@ -239,7 +239,7 @@ def test_the_manuals_example_runs(restime):
     assert "Etch to Clean" in restime(*command).stdout
 
 
-def test_the_study_flags_each_miss():
+def test_the_study_gives_each_difference():
     def result(late_share, days):
         return SimpleNamespace(
             late_share=Estimate(late_share, 0.001),
@@ -250,9 +250,9 @@ def test_the_study_flags_each_miss():
 
     days = {"Lot_3": 53.2, "Lot_4": 27.0}
     near, far = fab_study.order_table({"HVLM": result(0, days)})[1:]
-    assert (near[-2:], far[-2:]) == (["+3.9 %", "met"], ["-4.9 %", "**missed**"])
+    assert (near[-1], far[-1]) == ("+3.9 %", "-4.9 %")
     rows = fab_study.rule_table({"none": result(0.189, days), "qtcr": result(0.078, days)})
-    assert rows[1][-2:] == ["+1.4 points", "met"] and rows[4][-2:] == ["-1.6 points", "**missed**"]
+    assert (rows[1][-1], rows[4][-1]) == ("+1.4 points", "-1.6 points")
     assert rows[3][3] == "33.55 ± 0.00"  # weighed by the lots
 
 
@@ -260,5 +260,5 @@ def test_the_study_runs_a_set_and_refuses_another(restime):
     orders = [{"name": name, "route": "A", "every": "10 h"} for name in ("Lot_3", "Lot_4")]
     save_line(two_at_once(orders=orders), "hvlm.json")
     printed = CliRunner().invoke(fab_study.main, ["--hvlm", "hvlm.json", *SHORT]).output
-    assert "| HVLM | Lot_3 | 51.21 | 0.19 ± 0.00 | -99.6 % | **missed** |" in printed
+    assert "| HVLM | Lot_3 | 51.21 | 0.19 ± 0.00 | -99.6 % |" in printed
     assert "is not LVHM" in CliRunner().invoke(fab_study.main, ["--lvhm", "hvlm.json"]).output

@@ -71,19 +71,6 @@ def figures(**samples):
     return fab_runs.Figures(kept | {"samples": usual | samples})
 
 
-@pytest.mark.parametrize(
-    ("shares", "verdict"),
-    [
-        ((0.019, 0.019), "met"),
-        ((0.018, 0.02), "met by the mean only"),
-        ((0.02, 0.021), "**missed**"),
-    ],
-)
-def test_the_study_judges_a_target_with_its_interval(shares, verdict):
-    rows = fab_figures.target_table({"HVLM": {"triage": figures(late_share=shares)}})
-    assert [row[-1] for row in rows[1:]] == [verdict, "**missed**"]
-
-
 def test_the_study_marks_a_loss_to_no_control():
     rewards = {"none": (1, 2), "qtcr": (0.9, 2), "triage": (0.5, 1.5)}
     results = {"A": {rule: figures(reward=values) for rule, values in rewards.items()}}
