@@ -125,7 +125,7 @@ def test_the_command_and_the_site_quote_the_file(restime):
         assert entry["reward_threshold"] == gym.spec(env_id).reward_threshold
         assert entry["best_known"]["return"] == STORED[env_id]["best"]["return"]
         assert entry["no_control"]["return"] == STORED[env_id]["idle"]["return"]
-        assert re.search(rf"^{env_id} .* {known.status} *$", printed, re.M)
+        assert re.search(rf"^{returns.STATUSES[known.status]} .*\b{env_id}", printed, re.M)
         page = pages[f"ids/{env_id}.md"]
         assert f"| status | {returns.STATUSES[known.status]} |" in page
         assert "|" not in page.split("\n\n")[1]

@@ -50,7 +50,7 @@ def listing(as_json: bool) -> None:
             {"environments": environments, "policies": named, "families": [*FAMILIES]}
         )
         return
-    columns = [*lines[0], "status"]
+    columns = list(lines[0])
     rows = []
     for entry in environments:
         if entry["id"] in LINES:
@@ -58,7 +58,11 @@ def listing(as_json: bool) -> None:
         rows.append([str(entry.get(column) or "") for column in columns])
     console.print_table([columns, *rows])
     click.echo()
-    console.print_table([("status", "what it means"), *STATUSES.items()])
+    by_status = [
+        (words, ", ".join(entry["id"] for entry in environments if entry.get("status") == status))
+        for status, words in STATUSES.items()
+    ]
+    console.print_table([("status", "ids"), *by_status])
     click.echo()
     console.print_table([("policy", "what it does"), *policies.items()])
     click.echo(f"\nRandom families: {', '.join(FAMILIES)}")
