@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
@@ -11,13 +10,13 @@ from restime_baselines import make_policy
 from restime_gym import evaluate
 from restime_gym.catalog import DEFAULT_ID, LINES, RANDOM_ID
 from speed import simpy_line
-from speed.timing import Rows, race
+from speed.timing import Cells, Rows, Work, rates
 
 _BATCH = 1024
 _STEPS = 1000  # a whole episode, so that resets count
 
 
-def _stepper(env: Any, count: int) -> Callable[[], None]:
+def _stepper(env: Any, count: int) -> Work:
     """Random actions, drawn beforehand. A single environment is reset when it ends."""
     env.action_space.seed(0)
     actions = [env.action_space.sample() for _ in range(50)] * (count // 50)
@@ -33,21 +32,15 @@ def _stepper(env: Any, count: int) -> Callable[[], None]:
             if terminated or truncated:
                 env.reset()
 
-    return single if isinstance(env, gym.Env) else batch
+    return (single, count) if isinstance(env, gym.Env) else (batch, count * env.num_envs)
 
 
 def _against_cartpole(
     env_id: str, backend: str, rounds: int, batch: int = _BATCH, steps: int = _STEPS
-) -> tuple[str, str, str]:
+) -> Cells:
     ours = _stepper(gym.make_vec(env_id, batch, backend=backend), steps)
     peer = _stepper(gym.make_vec("CartPole-v1", batch, "vector_entry_point"), steps)
-    our_time, peer_time, ratio = race(ours, peer, rounds)
-    millions = batch * steps / 1e6
-    return (
-        f"{millions / our_time:.1f}M steps/s",
-        f"vector CartPole, {millions / peer_time:.1f}M",
-        ratio,
-    )
+    return rates(ours, peer, rounds, "steps", "vector CartPole")
 
 
 def steps() -> Rows:
@@ -56,30 +49,22 @@ def steps() -> Rows:
     yield "the same, NumPy", *_against_cartpole(DEFAULT_ID, "numpy", 15)
     yield "batch of 131,072", *_against_cartpole(DEFAULT_ID, "numba", 19, 2**17, 50)
     ours, peer = (_stepper(gym.make(name), 10_000) for name in (DEFAULT_ID, "CartPole-v1"))
-    our_time, peer_time, ratio = race(ours, peer, 15)
-    rates = (f"{10 / our_time:.0f}k steps/s", f"CartPole-v1, {10 / peer_time:.0f}k")
-    yield "one environment through `gym.make`", *rates, ratio
+    yield "one environment through `gym.make`", *rates(ours, peer, 15, "steps", "CartPole-v1")
 
 
 def ids() -> Rows:
     """Steps per second of each id in cycles, against vector CartPole."""
-    for env_id in LINES:
+    for env_id in (*LINES, RANDOM_ID):
         yield f"`{env_id}`, batch of 1,024", *_against_cartpole(env_id, "numba", 7)
-    yield f"`{RANDOM_ID}`, batch of 1,024", *_against_cartpole(RANDOM_ID, "numba", 7)
 
 
 def evaluation() -> Rows:
     """`evaluate` against a SimPy model of the same line."""
     line, cycles = LINES[DEFAULT_ID], 256 * 2200  # the defaults of `evaluate`
     policy = make_policy("decomposition", line)
-    our_time, peer_time, ratio = race(
-        lambda: evaluate(line, policy),
-        lambda: simpy_line.simulate(line, 20_000),
-        15,
-        cycles / 20_000,
-    )
-    rates = (f"{cycles / our_time / 1e6:.0f}M cycles/s", f"SimPy, {20 / peer_time:.0f}k")
-    yield "`evaluate` with decomposition", *rates, ratio
+    ours = (lambda: evaluate(line, policy), cycles)
+    peer = (lambda: simpy_line.simulate(line, 20_000), 20_000)
+    yield "`evaluate` with decomposition", *rates(ours, peer, 15, "cycles", "SimPy")
 
 
 _MEMORY = """

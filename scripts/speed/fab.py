@@ -5,23 +5,21 @@ import runpy
 import subprocess
 import sys
 import tempfile
-import warnings
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import gymnasium as gym
 
 from restime_baselines import make_policy
-from restime_gym import Fab, evaluate, load_line, random_lines
+from restime_gym import Fab, load_line, random_lines
 from restime_gym.catalog import FAB_ID, fab_of
 from restime_gym.events.kernel.records import ticks
 from restime_gym.fab.batch import FabBatch
 from restime_gym.fab.parts import Order
 from restime_gym.policies.driver import Driver
 from restime_gym.support.quantities import DAY, MINUTE
-from speed.timing import Rows, race, seconds
+from speed.timing import Cells, Rows, Work, costs, on_one_thread, race, rates, seconds
 
 _PLAIN_FAB = Path(__file__).resolve().parents[2] / "tests" / "plain_fab.py"
 _GROUPS = 106
@@ -36,23 +34,17 @@ evaluate(fab, make_policy("none", fab), 2)
 """
 
 
-def _generated(groups: int) -> Fab:
+def generated(groups: int = _GROUPS) -> Fab:
+    """A fab of so many tool groups; by default as many as SMT2020 has."""
     drawn = random_lines("fab", 1, 0, machines=groups)[0]
     assert isinstance(drawn, Fab)
     return drawn
 
 
-def _evaluation(fab: Fab, days: int) -> tuple[Callable[[], float], float]:
+def _evaluation(fab: Fab, days: int) -> Work:
     """Two runs on one thread, and the lot steps in them."""
-    policy = make_policy("none", fab)
-
-    def run() -> float:
-        quiet = warnings.catch_warnings(action="ignore")  # only the time counts
-        with mock.patch.dict(os.environ, RESTIME_THREADS="1"), quiet:
-            result = evaluate(fab, policy, 2, f"{days} days", 0)
-        return float(result.production_by_buffer.mean.sum()) * 2 * days * 24
-
-    return run, run()
+    run = partial(on_one_thread, fab, make_policy("none", fab), 2, f"{days} days", 0)
+    return run, float(run().production_by_buffer.mean.sum()) * 2 * days * 24
 
 
 def _against_simpy(fab: Fab, name: str) -> Rows:
@@ -68,14 +60,8 @@ def _against_simpy(fab: Fab, name: str) -> Rows:
             peer.env.run(peer.env.now + ticks(MINUTE))
 
     peer.run(DAY)  # at first all lots wait, and the peer looks through them all
-    ours, steps = _evaluation(fab, _DAYS)
-    our_time, peer_time, ratio = race(ours, go_on, _ROUNDS, steps / _PEER_STEPS)
-    yield (
-        f"`evaluate` with `none` on {name} of {fab.machines:,} tools, one thread",
-        f"{steps / our_time / 1e6:.1f}M lot steps/s",
-        f"SimPy, {_PEER_STEPS / peer_time / 1e3:.0f}k",
-        ratio,
-    )
+    found = rates(_evaluation(fab, _DAYS), (go_on, _PEER_STEPS), _ROUNDS, "lot steps", "SimPy")
+    yield f"`evaluate` with `none` on {name} of {fab.machines:,} tools, one thread", *found
 
 
 def _stepping() -> Rows:
@@ -93,8 +79,8 @@ def _stepping() -> Rows:
 
     alone, stepped, ratio = race(simulation, steps, 8)
     what = f"a step of `{FAB_ID}` with its observation and reward"
-    costs = f"{stepped / _STEPS * 1e6:.0f} µs", f"the simulation, {alone / _STEPS * 1e6:.0f} µs"
-    yield what, *costs, ratio
+    times = f"{stepped / _STEPS * 1e6:.0f} µs", f"the simulation, {alone / _STEPS * 1e6:.0f} µs"
+    yield what, *times, ratio
 
 
 def _tenfold(order: Order) -> Order:
@@ -104,11 +90,8 @@ def _tenfold(order: Order) -> Order:
     return order._replace(every=order.every / 10, spread=order.spread / 10, repeats=repeats)
 
 
-def _cost(what: str, fab: Fab, larger: Fab) -> Rows:
-    (small, few), (large, many) = _evaluation(fab, _DAYS), _evaluation(larger, _DAYS // 8)
-    small_time, large_time, ratio = race(small, large, _ROUNDS, few / many)
-    costs = f"{large_time / many * 1e9:.0f} ns a lot step", f"{small_time / few * 1e9:.0f} ns"
-    yield what, *costs, ratio
+def _cost(fab: Fab, larger: Fab) -> Cells:
+    return costs(_evaluation(fab, _DAYS), _evaluation(larger, _DAYS // 8), _ROUNDS, "lot step")
 
 
 def _memory(fab: Fab) -> Rows:
@@ -135,7 +118,7 @@ def _compiling() -> Rows:
 
 def fab() -> Rows:
     """A fab against SimPy, the cost of a step and of larger fabs, memory, and compiling."""
-    path, usual = os.environ.get("SPEED_FAB"), _generated(_GROUPS)
+    path, usual = os.environ.get("SPEED_FAB"), generated()
     chosen = load_line(path) if path else usual
     if not isinstance(chosen, Fab):
         sys.exit(f"SPEED_FAB is {path!r}, which is no fab; give a fab's folder or file.")
@@ -146,9 +129,7 @@ def fab() -> Rows:
         orders=[_tenfold(order) for order in chosen.orders],
         lots=chosen.lots * 10,
     )
-    yield from _cost("10× the tools and lots, in the same groups", chosen, wider)
-    yield from _cost(
-        "a generated fab with 10× the groups and routes too", usual, _generated(10 * _GROUPS)
-    )
+    yield "10× the tools and lots, in the same groups", *_cost(chosen, wider)
+    yield "a generated fab, 10× the groups and routes too", *_cost(usual, generated(10 * _GROUPS))
     yield from _memory(chosen)
     yield from _compiling()

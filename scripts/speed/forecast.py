@@ -5,31 +5,29 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import cast
 
 import numpy as np
 
-from restime_gym import Fab, load_line, random_lines, save_line
+from restime_gym import Fab, load_line, save_line
 from restime_gym.envs.single import LineEnv
 from restime_gym.fab import levers
+from speed.fab import generated
 from speed.timing import Rows, seconds
 from sweep.forecast import write_sheet
 
 _DAIRY_FLOOR = Path(__file__).resolve().parents[2] / "examples" / "dairy-floor.csv"
-_GROUPS, _WARMUP_HOURS, _ROUNDS = 106, 30 * 24, 3
+_WARMUP_HOURS, _ROUNDS = 30 * 24, 3
 
 
 def _command(*arguments: object) -> str:
-    """The median times of some runs, after one that fills the caches."""
+    """The median time of some runs, after one that fills the caches."""
     words = [sys.executable, "-m", "restime_cli", "forecast", *map(str, arguments)]
-    times = []
-    for _ in range(_ROUNDS + 1):
-        before = os.times()
-        wall = seconds(lambda: subprocess.run(words, check=True, capture_output=True))
-        times.append((wall, sum(os.times()[2:4]) - sum(before[2:4])))
-    wall, work = np.median(times[1:], axis=0)
-    return f"{wall:.1f} s, with {work:.1f} s of CPU"
+    run = partial(subprocess.run, words, check=True, capture_output=True)
+    times = [seconds(run) for _ in range(_ROUNDS + 1)]
+    return f"{np.median(times[1:]):.1f} s"
 
 
 def _write_floor(fab: Fab, path: Path) -> int:
@@ -51,7 +49,7 @@ def forecast() -> Rows:
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         line, floor = os.environ.get("SPEED_FAB", f"{folder}/fab.json"), Path(folder, "floor.csv")
         if "SPEED_FAB" not in os.environ:
-            save_line(cast(Fab, random_lines("fab", 1, 0, machines=_GROUPS)[0]), line)
+            save_line(generated(), line)
         lots = _write_floor(cast(Fab, load_line(line)), floor)
         what = f"`restime forecast` of a fab with {lots:,} lots, 24 h in 200 futures"
         yield what, _command(line, floor), "", ""

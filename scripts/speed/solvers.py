@@ -36,12 +36,7 @@ def controllers() -> Rows:
         yield f"build {name}, {where}", f"{time:.2f} s", "", ""
     short, long = (functools.partial(make_policy, "decomposition", _repeated(n)) for n in (11, 101))
     short_time, long_time, ratio = race(short, long, 2)
-    yield (
-        "decomposition, 101 machines over 11",
-        f"{long_time:.1f} s",
-        f"{short_time:.1f} s",
-        ratio,
-    )
+    yield "decomposition, 101 machines over 11", f"{long_time:.1f} s", f"{short_time:.1f} s", ratio
     line, built = random_lines("decomposition", 1, 0, 50)[0], []
     time = seconds(lambda: built.append(make_policy("lookahead", line)))
     gain = built[0].settings["gain_over_kanban"]["mean"]
@@ -68,24 +63,13 @@ def optimum() -> Rows:
     upper_bound(line, rounds=1)  # compile first
     time = seconds(lambda: upper_bound(LINES[DEFAULT_ID]))
     yield "`upper_bound`", f"{time:.0f} s", "", ""
-    what = "`solve_optimal`, 61,009 states"
-    our_time, peer_time, ratio = race(
-        ours, lambda: _quantecon(line, "modified_policy_iteration"), 9
-    )
-    yield (
-        what,
-        f"{our_time:.3f} s",
-        f"QuantEcon's modified policy iteration, {peer_time:.2f} s",
-        ratio,
-    )
+    peer = functools.partial(_quantecon, line, "modified_policy_iteration")
+    our_time, peer_time, ratio = race(ours, peer, 9)
+    theirs = f"QuantEcon's modified policy iteration, {peer_time:.2f} s"
+    yield "`solve_optimal`, 61,009 states", f"{our_time:.3f} s", theirs, ratio
     # Its default, policy iteration, is left out: that takes longer still.
-    peer_time = seconds(lambda: _quantecon(line, "value_iteration"))
-    yield (
-        "the same",
-        "",
-        f"its value iteration, {peer_time:.0f} s",
-        f"{peer_time / our_time:,.0f}×",
-    )
+    time = seconds(lambda: _quantecon(line, "value_iteration"))
+    yield "the same", "", f"its value iteration, {time:.0f} s", f"{time / our_time:,.0f}×"
 
 
 def _quantecon(line: Line, method: str) -> Any:
