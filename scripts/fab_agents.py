@@ -25,12 +25,12 @@ from restime_gym.catalog import FAB_ID, SMALL_FAB_ID, fab_of
 from restime_gym.support import storage
 from restime_gym.support.blas import one_blas_thread
 from restime_gym.support.estimates import estimate
-from sweep.fab_figures import markdown
+from store_returns import play
 from sweep.fab_runs import RANKING_ALONE
+from sweep.tables import markdown
 
 FIRST_SEED = 3_000_000
 _KIND, _VERSION = "fab-attempt", 1
-_TERMS = ("return", "scrapped", "lot_days")
 
 
 class Budget(NamedTuple):
@@ -44,10 +44,6 @@ class Budget(NamedTuple):
 BUDGETS = {SMALL_FAB_ID: Budget(256, 102_400, 2_000_000), FAB_ID: Budget(16, 20_480, 2_000_000)}
 
 
-def _unaided(env_id: str, steps: int) -> Any:
-    return stable_baselines3.PPO("MlpPolicy", gym.make(env_id), seed=0).learn(steps)
-
-
 def _shared(env_id: str, steps: int, **settings: bool) -> Any:
     with tempfile.TemporaryDirectory() as folder:
         train(env_id, folder, "ppo", steps, 0, settings=settings)
@@ -58,12 +54,13 @@ def attempts(env_id: str, budget: Budget) -> dict[str, Callable[[], Any]]:
     """How to make each policy, by its row in the table."""
     fab, other = fab_of(env_id), next(name for name in BUDGETS if name != env_id)
     shared = functools.partial(_shared, env_id, budget.shared_steps)
+    unaided = functools.partial(stable_baselines3.PPO, "MlpPolicy", seed=0)
     return {
         "`triage`": lambda: make_policy("triage", fab),
         "`none`": lambda: make_policy("none", fab),
         "`qtcr`": lambda: make_policy("qtcr", fab),
         "`triage`, admitting every lot": lambda: constant_rule(fab, "admitting", RANKING_ALONE),
-        "unaided PPO": lambda: _unaided(env_id, budget.unaided_steps),
+        "unaided PPO": lambda: unaided(gym.make(env_id)).learn(budget.unaided_steps),
         "shared network, the fab's reward": lambda: shared(local=False),
         "shared network, less a twin's reward": lambda: shared(local=False, paired=True),
         "shared network, local credit": lambda: shared(local=True),
@@ -72,20 +69,8 @@ def attempts(env_id: str, budget: Budget) -> dict[str, Callable[[], Any]]:
     }
 
 
-def play(env_id: str, policy: Any, episodes: int) -> dict[str, list[float]]:
-    """Each episode's return, late passes and lot-days."""
-    envs, totals = gym.make_vec(env_id, episodes), np.zeros((len(_TERMS), episodes))
-    observations, over = envs.reset(seed=FIRST_SEED)[0], False
-    while not over:
-        actions = policy.predict(observations, deterministic=True)[0]
-        observations, rewards, _, truncated, info = envs.step(actions)
-        totals += rewards, info["scrapped"], info["lot_days"]
-        over = truncated.all()
-    return dict(zip(_TERMS, totals.tolist(), strict=True))
-
-
-def study(env_id: str, budget: Budget, folder: Path) -> dict[str, dict[str, list[float]]]:
-    """The episodes of each attempt. What `folder` holds for this budget is not run again."""
+def study(env_id: str, budget: Budget, folder: Path) -> dict[str, list[float]]:
+    """The returns of each attempt. What `folder` holds for this budget is not run again."""
     path, header = folder / f"{env_id}.json", storage.stamp(_KIND, _VERSION)
     stored = storage.read_json(path, _KIND, _VERSION) if path.exists() else {}
     results = stored["results"] if stored.get("budget") == list(budget) else {}
@@ -93,29 +78,18 @@ def study(env_id: str, budget: Budget, folder: Path) -> dict[str, dict[str, list
     for name, make in makers.items():
         if name not in results:
             began = time.process_time()
-            results[name] = play(env_id, make(), budget.episodes)
+            results[name] = {"return": play(env_id, make(), FIRST_SEED, budget.episodes).tolist()}
             storage.write_json(path, header | {"budget": list(budget), "results": results})
             print(f"{name}: {time.process_time() - began:.0f} s", flush=True)
-    return {name: results[name] for name in makers}
+    return {name: results[name]["return"] for name in makers}
 
 
-def table(results: dict[str, dict[str, list[float]]]) -> str:
-    """Each attempt beside triage, in Markdown. A gain within its interval is called level."""
-    rows = [["policy", "return", "over `triage`, paired", "", "late passes", "lot-days"]]
-    for name, found in results.items():
-        gain = estimate(np.subtract(found["return"], results["`triage`"]["return"]))
-        verdict = "ahead" if gain.mean > 0 else "behind"
-        cells = [
-            name,
-            f"{estimate(np.array(found['return'])):,.1f}",
-            f"{gain.mean:+.1f} ± {gain.half_width:.1f}",
-            verdict if abs(gain.mean) > gain.half_width else "level",
-            f"{np.mean(found['scrapped']):,.0f}",
-            f"{np.mean(found['lot_days']):,.0f}",
-        ]
-        if name == "`triage`":
-            cells[2:4] = "", ""
-        rows.append(cells)
+def table(returns: dict[str, list[float]]) -> str:
+    """Each attempt beside triage, in Markdown."""
+    rows = [["policy", "return", "over `triage`, paired"]]
+    for name, found in returns.items():
+        gain = estimate(np.subtract(found, returns["`triage`"]))
+        rows.append([name, f"{estimate(found):,.1f}", "" if name == "`triage`" else f"{gain:+.1f}"])
     return markdown(rows).replace(" -", " −")
 
 

@@ -9,10 +9,9 @@ models", Winter Simulation Conference 2020.
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import click
-import numpy as np
 
 from restime_baselines import make_policy
 from restime_baselines.registry import build_policy
@@ -21,24 +20,20 @@ from restime_gym import Estimate, Fab, InputError, load_line, random_lines
 from restime_gym.support.plotting import picture_format, save_figure
 from restime_gym.support.quantities import DAY
 from sweep import fab_figures
-from sweep.fab_figures import BySet, Table
-from sweep.fab_runs import RANKING_ALONE, Figures, Runs
-
-
-class Published(NamedTuple):
-    """LVHM under one rule: the late share in per cent, and regular lots' lead time in days."""
-
-    late_share: float
-    hours_late: float
-    lead_time: float
-
+from sweep.fab_figures import BySet
+from sweep.fab_runs import RANKING_ALONE, Runs
+from sweep.tables import Table, markdown
 
 _LVHM_DAYS = (47.72, 49.62, 53.40, 30.02, 21.99, 29.31, 32.48, 35.68, 38.70, 37.95)
 LEAD_TIMES = {
     "LVHM": {f"Lot_{number}": days for number, days in enumerate(_LVHM_DAYS, 1)},
     "HVLM": {"Lot_3": 51.21, "Lot_4": 28.38},
 }
-BY_RULE = {"none": Published(17.5, 1.92, 37.7), "qtcr": Published(9.4, 0.71, 37.5)}
+_PUBLISHED_RULES = [
+    ["LVHM, as published", "late (%)", "hours late", "regular lots (days)"],
+    ["none", "17.5", "1.92", "37.7"],
+    ["qtcr", "9.4", "0.71", "37.5"],
+]
 _FOLDER = click.Path(exists=True, path_type=Path)
 _FILE = click.Path(dir_okay=False, path_type=Path)
 # The tool groups, the fabs of that size, and how many of them triage is tuned on.
@@ -55,47 +50,14 @@ def _lead_time_cells(published: float, seconds: Estimate[float] | None) -> list[
     return [f"{published:g}", f"{days:.2f}", f"{apart:+.1f} %"]
 
 
-def order_table(results: Mapping[str, Figures]) -> Table:
+def order_table(results: BySet) -> Table:
     """Each regular order's lead time, from each set's result under `none`."""
     rows = [["set", "order", "published (days)", "ours (days)", "difference"]]
-    for name, result in results.items():
+    for name, by_rule in results.items():
+        ours = by_rule["none"].lead_time_by_order
         for order, days in LEAD_TIMES[name].items():
-            rows.append(
-                [name, order, *_lead_time_cells(days, result.lead_time_by_order.get(order))]
-            )
+            rows.append([name, order, *_lead_time_cells(days, ours.get(order))])
     return rows
-
-
-def regular_lead_time(result: Figures) -> Estimate[float] | None:
-    """Over LVHM's regular lots. The interval is the widest that the orders' own allow."""
-    orders = [order for order in LEAD_TIMES["LVHM"] if order in result.lead_time_by_order]
-    if not orders:
-        return None
-    times = [result.lead_time_by_order[order] for order in orders]
-    lots = [result.output_by_order[order].mean for order in orders]
-    mean = np.average([time.mean for time in times], weights=lots)
-    half_width = np.average([time.half_width for time in times], weights=lots)
-    return Estimate(float(mean), float(half_width))
-
-
-def rule_table(results: Mapping[str, Figures]) -> Table:
-    """LVHM's lateness and lead time, from its result under each rule."""
-    rows = [["rule", "figure", "published", "ours", "difference"]]
-    for rule, result in results.items():
-        late_share, hours_late, lead_time = BY_RULE[rule]
-        late = Estimate(100 * result.late_share.mean, 100 * result.late_share.half_width)
-        points, hours = late.mean - late_share, result.hours_late
-        shares = [f"{late_share:g}", f"{late:.1f}", f"{points:+.1f} points"]
-        times = [f"{hours_late:g}", f"{hours:.2f}", f"{hours.mean - hours_late:+.2f}"]
-        days = _lead_time_cells(lead_time, regular_lead_time(result))
-        rows.append([f"`{rule}`", "late share (%)", *shares])
-        rows.append(["", "hours late", *times])
-        rows.append(["", "regular lots' lead time (days)", *days])
-    return rows
-
-
-def _print_markdown(rows: Table) -> None:
-    click.echo(fab_figures.markdown(rows) + "\n")
 
 
 def _read(name: str, folder: Path) -> Fab:
@@ -126,7 +88,8 @@ def _run_sets(runs: Runs, fabs: Mapping[str, Fab], sizes: Sizes) -> BySet:
     }
 
 
-def _print_methods(results: BySet) -> None:
+def _print_with_method(table: Table, results: BySet) -> None:
+    click.echo(markdown(table) + "\n")
     click.echo(f"{next(iter(results.values()))['none'].method}.")
     for name, by_rule in results.items():
         for rule, result in by_rule.items():
@@ -137,18 +100,16 @@ def _print_methods(results: BySet) -> None:
 
 def _study_sets(runs: Runs, fabs: Mapping[str, Fab], sizes: Sizes, chart: Path | None) -> None:
     results = _run_sets(runs, fabs, _given(sizes, 10, "365d"))
-    _print_markdown(order_table({name: by_rule["none"] for name, by_rule in results.items()}))
+    click.echo(markdown(order_table(results)) + "\n")
     if "LVHM" in results:
-        _print_markdown(rule_table({rule: results["LVHM"][rule] for rule in BY_RULE}))
-    _print_markdown(fab_figures.count_table(results))
-    _print_methods(results)
+        click.echo(markdown(_PUBLISHED_RULES) + "\n")
+    _print_with_method(fab_figures.table(results, fab_figures.COUNTED), results)
     if chart:
         save_figure(fab_figures.chart(results), chart)
 
     scrapping = {name: fab.replace(late="scrap") for name, fab in fabs.items()}
     results = _run_sets(runs, scrapping, _given(sizes, 4, "180d"))
-    _print_markdown(fab_figures.scrap_table(results))
-    _print_methods(results)
+    _print_with_method(fab_figures.table(results, fab_figures.SCRAPPED), results)
 
 
 def _study_generated(runs: Runs, sizes: Sizes) -> None:
@@ -161,8 +122,7 @@ def _study_generated(runs: Runs, sizes: Sizes) -> None:
             results[f"{groups} groups, no. {k + 1}"] = {
                 name: runs.of(rule, _given(sizes, 6, "180d")) for name, rule in rules.items()
             }
-    _print_markdown(fab_figures.generated_table(results))
-    _print_methods(results)
+    _print_with_method(fab_figures.generated_table(results), results)
 
 
 def _given(sizes: Sizes, replications: int, length: str) -> Sizes:

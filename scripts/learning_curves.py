@@ -25,6 +25,7 @@ from restime_gym.catalog import ALL_LINES
 from restime_gym.interface.model import model_of
 from restime_gym.support import plotting, storage
 from restime_gym.support.estimates import estimate
+from sweep.tables import markdown
 
 SEEDS = (0, 1, 2)
 _KIND, _VERSION = "curve", 1
@@ -133,7 +134,7 @@ def chart(results: list[Curves]) -> Figure:
 
 def table(results: list[Curves]) -> str:
     """The rewards at the last checkpoint, with a 95 % interval over the seeds, in Markdown."""
-    rows = ["| id | algorithm | steps | each seed | mean | baselines |", "|---" * 6 + "|"]
+    rows = [["id", "algorithm", "steps", "each seed", "mean", "baselines"]]
     for curves in results:
         last = [run["rewards"][-1] for run in curves.runs]
         cells = [
@@ -144,8 +145,8 @@ def table(results: list[Curves]) -> str:
             f"{estimate(last):.3f}",
             "; ".join(f"`{name}` {level:.3f}" for name, level in curves.levels.items()),
         ]
-        rows.append(f"| {' | '.join(cells)} |")
-    return "\n".join(rows)
+        rows.append(cells)
+    return markdown(rows)
 
 
 def main(folder: str = "runs/curves") -> None:

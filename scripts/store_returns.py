@@ -22,6 +22,7 @@ from restime_gym.errors import InputError
 from restime_gym.support import storage
 from restime_gym.support.blas import one_blas_thread
 from restime_gym.support.estimates import Estimate, estimate
+from sweep.tables import markdown
 
 Returns = NDArray[np.float64]
 
@@ -134,11 +135,8 @@ def _episodes_in_words(needed: float) -> str:
 
 def table() -> str:
     """The stored returns, in Markdown."""
-    rows = [
-        "| id | no control | best known | its return | `reward_threshold` | episodes needed "
-        "| simple rule, and its share of the gain |",
-        "|---" * 7 + "|",
-    ]
+    header = ["id", "no control", "best known", "its return", "`reward_threshold`"]
+    rows = [[*header, "episodes needed", "simple rule, and its share of the gain"]]
     for env_id, known in returns.references().items():
         share = Estimate(100 * known.rule_share.mean, 100 * known.rule_share.half_width)
         cells = [
@@ -150,8 +148,8 @@ def table() -> str:
             _episodes_in_words(known.episodes_needed),
             f"`{known.rule_policy}` {share:.1f} %",
         ]
-        rows.append(f"| {' | '.join(cells)} |")
-    return "\n".join(rows).replace(" -", " −")
+        rows.append(cells)
+    return markdown(rows).replace(" -", " −")
 
 
 def main(arguments: list[str] | None = None) -> None:

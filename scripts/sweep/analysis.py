@@ -99,9 +99,6 @@ def _report(title: str, found: list[_Outcome]) -> None:
             errors = [o.errors for o in found if (o.method, o.warned) == (method, warned)]
             row(f"{method}, with a warning" if warned else method, errors)
     row("the aggregation alone, where it is quick", [o.unchecked for o in found if o.unchecked])
-    row(
-        "the same, on the lines warned of", [o.unchecked for o in found if o.unchecked and o.warned]
-    )
 
 
 def _report_lean(lines: list[Line]) -> None:

@@ -5,15 +5,13 @@ import sys
 import warnings
 from typing import NamedTuple
 
-import numpy as np
-
 from restime_baselines import make_policy, solve_optimal
 from restime_baselines.exact.optimal import exact_reward
 from restime_baselines.registry import CONTROLLERS, fitting
 from restime_gym import Line, evaluate, random_lines
 from restime_gym.errors import ResultWarning
 from restime_gym.policies.base import Policy
-from restime_gym.support.estimates import estimate
+from sweep.tables import markdown
 
 _MOST_STATES = 20_000
 _TOLERANCE = 1e-5
@@ -23,7 +21,8 @@ _LOSS = 1e-3  # per cycle; less does not count
 class _Outcome(NamedTuple):
     gain: float  # over no control
     gap: float
-    notes: str
+    warned: bool  # of a loss
+    fell_back: bool
 
 
 def _lines(count: int, seed: int) -> list[Line]:
@@ -54,30 +53,30 @@ def _outcomes(line: Line, k: int) -> dict[str, _Outcome]:
         if name in ("none", "lookahead"):  # which takes minutes on these lines
             continue
         policy = best.policy if name == "optimal" else make_policy(name, line, seed=k)
-        reward, notes = _reward(line, policy), " ".join(policy.settings.get("notes", ()))
-        found[name] = _Outcome(reward - none, best.upper - reward, notes)
+        reward = _reward(line, policy)
+        check = policy.settings.get("gain_over_none", {})  # the controller's own
+        warned = bool(check and check["mean"] < -check["half_width"])
+        fell_back = name == "linear-rl" and check["mean"] <= 0
+        found[name] = _Outcome(reward - none, best.upper - reward, warned, fell_back)
         print(f"line {k}, {name}: {found[name]}", file=sys.stderr)
     return found
 
 
-def _row(outcomes: list[_Outcome]) -> list[object]:
+def _row(outcomes: list[_Outcome]) -> list[str]:
     losses = [outcome for outcome in outcomes if outcome.gain < -_LOSS]
-    unwarned = [outcome for outcome in losses if "loses to no control" not in outcome.notes]
-    said = (sum(w in outcome.notes for outcome in outcomes) for w in ("not converged", "fell back"))
-    gaps = [outcome.gap for outcome in outcomes]
-    mean = f"{estimate(gaps)}" if len(gaps) > 1 else f"{gaps[0]:.4f}"
-    return [len(outcomes), len(losses), len(unwarned), *said, mean, f"{np.max(gaps):.4f}"]
+    unwarned = [outcome for outcome in losses if not outcome.warned]
+    fallen = [outcome for outcome in outcomes if outcome.fell_back]
+    counts = (str(len(group)) for group in (outcomes, losses, unwarned, fallen))
+    return [*counts, f"{max(outcome.gap for outcome in outcomes):.4f}"]
 
 
 def main(count: int = 24, seed: int = 1) -> None:
     """Print each controller's losses and gaps over `count` lines."""
     with warnings.catch_warnings(action="ignore", category=ResultWarning):
         found = [_outcomes(line, k) for k, line in enumerate(_lines(count, seed))]
-    print(
-        "| controller | lines | losses to no control | of them unwarned | not converged "
-        f"| fell back | mean gap to the optimum | largest |\n{'|---' * 8}|"
-    )
+    rows = [["controller", "lines", "losses to `none`", "unwarned", "fell back", "largest gap"]]
     for name in CONTROLLERS:
         outcomes = [by_name[name] for by_name in found if name in by_name]
         if outcomes:
-            print(f"| `{name}` | {' | '.join(map(str, _row(outcomes)))} |")
+            rows.append([f"`{name}`", *_row(outcomes)])
+    print(markdown(rows))

@@ -1,15 +1,13 @@
 """The tables and the chart in which the study of fabs compares its rules."""
 
-from collections.abc import Mapping
-
 from matplotlib.figure import Figure
 
 from restime_gym.rendering.fab_chart import draw_trade_off
 from restime_gym.support.estimates import estimate
 from restime_gym.support.quantities import DAY
 from sweep.fab_runs import Figures
+from sweep.tables import Table
 
-Table = list[list[str]]
 BySet = dict[str, dict[str, Figures]]  # and by rule
 # Each measure's heading, factor and format.
 _COLUMNS = {
@@ -22,12 +20,9 @@ _COLUMNS = {
     "scrap_rate": ("scrapped a day", 24, ".1f"),
 }
 _ALWAYS = ("late_share", "hours_late", "regular_lead_time", "hot_lead_time")
-
-
-def markdown(rows: Table) -> str:
-    """The first row is the header."""
-    header, *body = (f"| {' | '.join(row)} |" for row in rows)
-    return "\n".join([header, "|---" * len(rows[0]) + "|", *body])
+COUNTED = (*_ALWAYS, "on_time_share")
+# A lot is scrapped when its limit runs out, so there are next to no hours late.
+SCRAPPED = ("late_share", "production_rate", "scrap_rate", "regular_lead_time", "hot_lead_time")
 
 
 def _cell(result: Figures, measure: str) -> str:
@@ -37,22 +32,13 @@ def _cell(result: Figures, measure: str) -> str:
     return format(estimate(result.samples[measure] * factor), form)
 
 
-def _table(results: BySet, measures: tuple[str, ...]) -> Table:
+def table(results: BySet, measures: tuple[str, ...]) -> Table:
+    """A row for each set and rule."""
     rows = [["fab", "rule", *(_COLUMNS[measure][0] for measure in measures)]]
     for name, by_rule in results.items():
         for place, (rule, result) in enumerate(by_rule.items()):
             rows.append(["" if place else name, rule, *(_cell(result, m) for m in measures)])
     return rows
-
-
-def count_table(results: BySet) -> Table:
-    """Each rule's lateness, and what it costs in lead time."""
-    return _table(results, (*_ALWAYS, "on_time_share"))
-
-
-def scrap_table(results: BySet) -> Table:
-    """A lot is scrapped when its limit runs out, so there are next to no hours late."""
-    return _table(results, ("late_share", "production_rate", "scrap_rate", *_ALWAYS[2:]))
 
 
 def generated_table(results: BySet) -> Table:
@@ -63,17 +49,16 @@ def generated_table(results: BySet) -> Table:
             gain = estimate(24 * (result.samples["reward"] - by_rule["none"].samples["reward"]))
             bold = "**" if gain.mean < -gain.half_width else ""
             gains.append("" if rule == "none" else f"{bold}{gain:+.2f}{bold}")
-    return [[*row, gain] for row, gain in zip(_table(results, _ALWAYS), gains, strict=True)]
+    return [[*row, gain] for row, gain in zip(table(results, _ALWAYS), gains, strict=True)]
 
 
-def chart(results: Mapping[str, Mapping[str, Figures]]) -> Figure:
+def chart(results: BySet) -> Figure:
     """Late share against lead time, with a panel for each set."""
-    return draw_trade_off(
-        {
-            name: {
-                rule: (estimate(result.samples["regular_lead_time"]), result.late_share)
-                for rule, result in by_rule.items()
-            }
-            for name, by_rule in results.items()
+    panels = {
+        name: {
+            rule: (estimate(one.samples["regular_lead_time"]), estimate(one.samples["late_share"]))
+            for rule, one in by_rule.items()
         }
-    )
+        for name, by_rule in results.items()
+    }
+    return draw_trade_off(panels)

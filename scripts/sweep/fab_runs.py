@@ -12,7 +12,6 @@ from restime_cli import console
 from restime_gym import Estimate, InputError
 from restime_gym.evaluation.simulation import Simulation
 from restime_gym.fab import levers
-from restime_gym.support.estimates import estimate
 from restime_gym.support.storage import atomic_file
 
 RANKING_ALONE = (levers.TRIAGE[0], levers.NO_CONTROL[1])  # triage that admits every lot
@@ -24,17 +23,12 @@ class Figures:
 
     def __init__(self, kept: dict[str, Any]) -> None:
         self.samples = {name: np.array(values) for name, values in kept["samples"].items()}
-        self.late_share, self.hours_late = map(
-            estimate, (self.samples["late_share"], self.samples["hours_late"])
-        )
-        self.lead_time_by_order, self.output_by_order = (
-            {order: Estimate(**found) for order, found in kept[name].items()}
-            for name in ("lead_time_by_order", "output_by_order")
-        )
+        self.lead_time_by_order = {
+            order: Estimate(**found) for order, found in kept["lead_time_by_order"].items()
+        }
         self.notes: list[str] = kept["notes"]
-        self.method = (
-            f"{len(self.samples['reward'])} runs of {kept['cycles']}, after {kept['warmup']}"
-        )
+        runs = len(self.samples["reward"])
+        self.method = f"{runs} runs of {kept['cycles']}, after {kept['warmup']}"
 
 
 class Runs:

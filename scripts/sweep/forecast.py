@@ -6,7 +6,7 @@ The forecast from that sheet is then set against what the run itself goes on to 
 """
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
@@ -174,12 +174,11 @@ def cases() -> dict[str, Case]:
     }
 
 
-def main(names: Sequence[str] = ()) -> None:
+def main() -> None:
     """Print by how many points the share that ran late misses the chance, in each tenth."""
     tenths = " | ".join(f"{10 * k}–{10 * k + 10} %" for k in range(10))
     print(f"| line | states | {tenths} |\n{'|---' * 12}|")
-    for name in names or cases():
-        case = cases()[name]
+    for name, case in cases().items():
         cells = [
             f"{100 * (share - chance):+.1f} ± {196 * error:.1f}" if parts else ""
             for parts, chance, share, error in calibration(case)

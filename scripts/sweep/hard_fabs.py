@@ -29,10 +29,6 @@ def _add_limits(fab: Fields, draw: Draw, longest: int, share: float) -> None:
                 )
 
 
-def _as_generated(fab: Fields, draw: Draw) -> None:
-    pass
-
-
 def _heavy_setups(fab: Fields, draw: Draw) -> None:
     for step in _steps(fab):
         if "batch" not in step:
@@ -48,10 +44,6 @@ def _tiny_limits(fab: Fields, draw: Draw) -> None:
 def _long_limits(fab: Fields, draw: Draw) -> None:
     for limit in fab["limits"]:
         limit["time"] = draw.whole(20, 200) * DAY
-
-
-def _overlapping_limits(fab: Fields, draw: Draw) -> None:
-    _add_limits(fab, draw, 6, 0.5)
 
 
 def _two_furnaces(fab: Fields, draw: Draw) -> None:
@@ -111,27 +103,19 @@ def _lu_and_kumar(fab: Fields, draw: Draw) -> None:
     fab["limits"] = [{"route": "R", "start": n, "end": n + 1, "time": hours * HOUR} for n in (1, 3)]
 
 
-def _scrap(fab: Fields, draw: Draw) -> None:
-    fab["late"] = "scrap"
-
-
-def _rework(fab: Fields, draw: Draw) -> None:
-    fab["late"] = "rework"
-
-
 CHANGES: dict[str, Callable[[Fields, Draw], None]] = {
-    "as generated": _as_generated,
+    "as generated": lambda fab, draw: None,
     "heavy setups": _heavy_setups,
     "limits of minutes": _tiny_limits,
     "limits of months": _long_limits,
-    "overlapping limits": _overlapping_limits,
+    "overlapping limits": lambda fab, draw: _add_limits(fab, draw, 6, 0.5),
     "two furnaces in a chain": _two_furnaces,
     "dedicated entry steps": _dedicated_entries,
     "sampled entry steps": _sampled_entries,
     "three priorities": _three_priorities,
     "Lu and Kumar's network": _lu_and_kumar,
-    "late lots scrapped": _scrap,
-    "late lots reworked": _rework,
+    "late lots scrapped": lambda fab, draw: fab.update(late="scrap"),
+    "late lots reworked": lambda fab, draw: fab.update(late="rework"),
 }
 
 

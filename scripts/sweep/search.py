@@ -6,7 +6,6 @@ the best one at random. Both results are measured on fresh seeds, under common r
 
 import math
 import random
-import sys
 import warnings
 from typing import Any
 
@@ -100,7 +99,3 @@ def main(count: int = 40, seed: int = 2) -> None:
         print(f"| {k} | {line.stations} | {len(line.limits)} | {lead:+.2f} |", flush=True)
     behind = sum(lead < -2 for lead in leads)
     print(f"Mean {estimate(leads):+.2f} %, least {min(leads):+.2f} %; over 2 % behind on {behind}.")
-
-
-if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))

@@ -71,9 +71,9 @@ def stranded(fab: Fab, seed: int) -> int:
     Those that are too few for their step's least load do not count: no rule can start them.
     """
     if fab.late == "rework":  # such lots would go round for ever, so let any load start
-        steps = [[step._replace(min_batch=1) for step in route.steps] for route in fab.routes]
         routes = [
-            route._replace(steps=tuple(s)) for route, s in zip(fab.routes, steps, strict=True)
+            route._replace(steps=tuple(step._replace(min_batch=1) for step in route.steps))
+            for route in fab.routes
         ]
         fab = fab.replace(routes=routes)
     left = 0

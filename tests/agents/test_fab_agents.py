@@ -88,7 +88,7 @@ def test_a_new_agent_starts_at_triage_and_its_export_acts_as_it_does():
 
 def test_the_shipped_agent_is_no_worse_than_triage():
     policies = load_agent(SMALL), make_policy("triage", SMALL)
-    agent, triage = (np.mean(fab_agents.play(SMALL, p, 32)["return"]) for p in policies)
+    agent, triage = (fab_agents.play(SMALL, p, fab_agents.FIRST_SEED, 32).mean() for p in policies)
     assert agent > triage
 
 
@@ -102,11 +102,6 @@ def test_an_agent_moves_to_another_fab_only_when_it_is_asked_to():
         agent.on(fab.replace(interval="2 h"))
 
 
-def test_the_table_calls_a_gain_within_its_interval_level():
-    def result(*returns):
-        return {"return": returns, "scrapped": [2, 4], "lot_days": [1000, 3000]}
-
-    results = {"`triage`": result(0, 10, 20), "a": result(5, 15, 25), "b": result(9, 9, 27)}
-    rows = fab_agents.table(results | {"c": result(-5, 5, 15)}).splitlines()[3:]
-    assert [row.split(" | ")[3] for row in rows] == ["ahead", "level", "behind"]
-    assert rows[2] == "| c | 5.0 ± 24.8 | −5.0 ± 0.0 | behind | 3 | 2,000 |"
+def test_the_table_pairs_each_gain_with_triage():
+    rows = fab_agents.table({"`triage`": [0, 10, 20], "a": [-5, 5, 15]}).splitlines()[2:]
+    assert rows == ["| `triage` | 10.0 ± 24.8 |  |", "| a | 5.0 ± 24.8 | −5.0 ± 0.0 |"]

@@ -240,20 +240,10 @@ def test_the_manuals_example_runs(restime):
 
 
 def test_the_study_gives_each_difference():
-    def result(late_share, days):
-        return SimpleNamespace(
-            late_share=Estimate(late_share, 0.001),
-            hours_late=Estimate(1.0, 0.1),
-            lead_time_by_order={order: Estimate(86400.0 * d, 0.0) for order, d in days.items()},
-            output_by_order={"Lot_3": Estimate(1.0, 0.0), "Lot_4": Estimate(3.0, 0.0)},
-        )
-
-    days = {"Lot_3": 53.2, "Lot_4": 27.0}
-    near, far = fab_study.order_table({"HVLM": result(0, days)})[1:]
+    ours = {"Lot_3": Estimate(53.2 * 86400, 0.0), "Lot_4": Estimate(27.0 * 86400, 0.0)}
+    results = {"HVLM": {"none": SimpleNamespace(lead_time_by_order=ours)}}
+    near, far = fab_study.order_table(results)[1:]
     assert (near[-1], far[-1]) == ("+3.9 %", "-4.9 %")
-    rows = fab_study.rule_table({"none": result(0.189, days), "qtcr": result(0.078, days)})
-    assert (rows[1][-1], rows[4][-1]) == ("+1.4 points", "-1.6 points")
-    assert rows[3][3] == "33.55 ± 0.00"  # weighed by the lots
 
 
 def test_the_study_runs_a_set_and_refuses_another(restime):

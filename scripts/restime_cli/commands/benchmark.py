@@ -65,6 +65,7 @@ def benchmark(
     from restime_cli.experiments import benchmark_report, scores
     from restime_cli.experiments.benchmark_plan import Plan, default_policies, default_replications
     from restime_cli.experiments.jobs import EXPERIMENT_VERSION, finish, run_jobs
+    from restime_gym import random_lines
     from restime_gym.catalog import SERIAL_LINES
     from restime_gym.support import storage
 
@@ -82,7 +83,8 @@ def benchmark(
     named = {target: read_subject(target, **reading) for target in targets}
     drawn: dict[str, Any] = {}
     if family:
-        drawn |= _family_lines(family, lines, line_seed, machines)
+        numbered = enumerate(random_lines(family, lines, line_seed, machines), 1)
+        drawn |= {f"{family}-{number}": line for number, line in numbered}
     if line_set:
         drawn |= _set_lines(line_set, machines)
     weight = reading["scrap_weight"]
@@ -120,13 +122,6 @@ def _refuse_idle_options(family: str | None, line_set: str | None, machines: int
     for name, flag in (("lines", "--lines"), ("line_seed", "--line-seed")):
         if source_of(name) is not ParameterSource.DEFAULT:
             raise click.UsageError(f"{flag} needs --family; add that, or leave it out.")
-
-
-def _family_lines(family: str, count: int, seed: int, machines: int | None) -> dict[str, Any]:
-    from restime_gym import random_lines
-
-    lines = random_lines(family, count, seed, machines)
-    return {f"{family}-{number}": line for number, line in enumerate(lines, 1)}
 
 
 def _set_lines(name: str, machines: int | None) -> dict[str, Any]:
