@@ -42,21 +42,17 @@ _FRESH_SEED, _TUNE_DAYS = 50, 20_000  # the constants of triage were checked on 
 Sizes = dict[str, Any]
 
 
-def _lead_time_cells(published: float, seconds: Estimate[float] | None) -> list[str]:
-    if seconds is None:
-        return [f"{published:g}", "no lot finished", ""]
-    days = Estimate(seconds.mean / DAY, seconds.half_width / DAY)
-    apart = 100 * (days.mean / published - 1)
-    return [f"{published:g}", f"{days:.2f}", f"{apart:+.1f} %"]
-
-
 def order_table(results: BySet) -> Table:
     """Each regular order's lead time, from each set's result under `none`."""
     rows = [["set", "order", "published (days)", "ours (days)", "difference"]]
     for name, by_rule in results.items():
         ours = by_rule["none"].lead_time_by_order
-        for order, days in LEAD_TIMES[name].items():
-            rows.append([name, order, *_lead_time_cells(days, ours.get(order))])
+        for order, published in LEAD_TIMES[name].items():
+            cells = ["no lot finished", ""]
+            if order in ours:
+                days = Estimate(ours[order].mean / DAY, ours[order].half_width / DAY)
+                cells = [f"{days:.2f}", f"{100 * (days.mean / published - 1):+.1f} %"]
+            rows.append([name, order, f"{published:g}", *cells])
     return rows
 
 

@@ -17,7 +17,6 @@ from mkdocs.structure.files import File, Files, InclusionLevel
 from mkdocs.structure.pages import Page
 
 from record_release import PACKAGES, offered
-from restime_gym import Fab
 from restime_gym.catalog import ALL_LINES, FAB_IDS, fab_of
 from restime_gym.returns import STATUSES, references
 
@@ -121,7 +120,8 @@ def _id_page(env_id: str) -> str:
         **_reference_facts(env_id),
     }
     if env_id in FAB_IDS:
-        title, parameters = "The fab", _fab_sizes(fab_of(env_id))
+        title, keywords = "The fab", fab_of(env_id).to_dict()
+        parameters = {key: len(v) if isinstance(v, list) else v for key, v in keywords.items()}
         meaning = (
             "A list is given by its length, and `interval` in seconds. "
             "[The fab's environments](../reference/fab-environments.md) have their own page."
@@ -154,12 +154,6 @@ def _id_page(env_id: str) -> str:
     ]
     env.close()
     return "\n\n".join(parts) + "\n"
-
-
-def _fab_sizes(fab: Fab) -> dict[str, Any]:
-    """A fab's keywords, whose lists are too long to show."""
-    keywords = fab.to_dict().items()
-    return {key: len(value) if isinstance(value, list) else value for key, value in keywords}
 
 
 def _reference_facts(env_id: str) -> dict[str, str]:

@@ -44,9 +44,8 @@ def main(parts: list[str]) -> None:
         entries, began = [], time.monotonic()
         for name, line, gain in finders[part]():
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
-            print(
-                f"{name}: {gain}, {time.monotonic() - began:.0f} s, peak {peak:.0f} MB", flush=True
-            )
+            seconds = time.monotonic() - began
+            print(f"{name}: {gain}, {seconds:.0f} s, peak {peak:.0f} MB", flush=True)
             entries.append({"name": name, "gain": gain, "line": line.to_dict()})
             began = time.monotonic()
         storage.write_json(TARGET, stored() | {part: entries})

@@ -45,34 +45,22 @@ _FIRST_KEPT = 2  # single returns, which the tests replay
 
 def play(env_id: str, policy: Any, first_seed: int, episodes: int) -> Returns:
     """The return of each episode, under consecutive seeds."""
-    if gym.spec(env_id).vector_entry_point:
-        return _play_together(env_id, policy, first_seed, episodes)
+    if gym.spec(env_id).vector_entry_point:  # whose row i has the seed `first_seed` + i
+        return _returns(gym.make_vec(env_id, episodes), policy, first_seed)
     env = gym.make(env_id)
-    return np.array([_play_one(env, policy, first_seed + k) for k in range(episodes)])
+    return np.array([_returns(env, policy, first_seed + k) for k in range(episodes)])
 
 
-def _play_together(env_id: str, policy: Any, first_seed: int, episodes: int) -> Returns:
-    """Row i of a batch equals a single environment with the seed `first_seed` + i."""
-    envs = gym.make_vec(env_id, episodes)
-    observations: Any = envs.reset(seed=first_seed)[0]
-    totals, running, memory = np.zeros(episodes), np.ones(episodes, dtype=bool), None
+def _returns(env: Any, policy: Any, seed: int) -> Returns:
+    """Of one episode in each row of a batch, or in a single environment."""
+    observations, shape = env.reset(seed=seed)[0], getattr(env, "num_envs", ())
+    totals, running, memory = np.zeros(shape), np.ones(shape, dtype=bool), None
     while running.any():
         actions, memory = policy.predict(observations, state=memory, deterministic=True)
-        observations, rewards, terminated, truncated, _ = envs.step(actions)
-        totals[running] += rewards[running]
-        running &= ~(terminated | truncated)
+        observations, rewards, terminated, truncated, _ = env.step(actions)
+        totals += np.where(running, rewards, 0)
+        running &= ~np.logical_or(terminated, truncated)
     return totals
-
-
-def _play_one(env: gym.Env[Any, Any], policy: Any, seed: int) -> float:
-    observation, _ = env.reset(seed=seed)
-    total, over, memory = 0.0, False, None
-    while not over:
-        action, memory = policy.predict(observation, state=memory, deterministic=True)
-        observation, reward, terminated, truncated, _ = env.step(action)
-        total += float(reward)
-        over = terminated or truncated
-    return total
 
 
 def share_of_gain(idle: Returns, rule: Returns, best: Returns) -> Estimate[float]:

@@ -26,10 +26,6 @@ class _Errors(NamedTuple):
     production: float
     scrap: float
 
-    @property
-    def too_large(self) -> bool:
-        return self.production > 0.03 or self.scrap > 0.15
-
 
 class _Outcome(NamedTuple):
     method: str
@@ -85,13 +81,13 @@ def _outcomes(line: Line) -> tuple[_Outcome, _Outcome]:
 
 
 def _report(title: str, found: list[_Outcome]) -> None:
-    print(f"\n| {title} | lines | past the target | worst in production | worst in scrap |")
+    print(f"\n| {title} | lines | past the tolerance | worst in production | worst in scrap |")
     print("|---|---|---|---|---|")
 
     def row(name: str, errors: list[_Errors]) -> None:
         if errors:
             production, scrap = np.max(errors, axis=0)
-            wrong = sum(e.too_large for e in errors)
+            wrong = sum(e.production > 0.03 or e.scrap > 0.15 for e in errors)
             print(f"| {name} | {len(errors)} | {wrong} | {production:.1%} | {scrap:.1%} |")
 
     for method in ("exact", "aggregation", "simulation"):

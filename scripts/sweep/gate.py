@@ -29,7 +29,5 @@ def main(count: int = 40, seed: int = 1) -> None:
     print(f"| on {count} lines | mean gap to the optimum, % | largest |\n|---|---|---|")
     for name, by_line in zip(names, np.transpose(gaps), strict=True):
         print(f"| `{name}` | {estimate(by_line):.2f} | {by_line.max():.2f} |")
-    behind = np.diff(gaps)[:, -1]
-    print(
-        f"`gate` is behind `kanban` on {(behind > 1e-3).sum()}; least lead {-behind.max():.2f} %."
-    )
+    leads = -np.diff(gaps)[:, -1]
+    print(f"`gate` is behind `kanban` on {(leads < -1e-3).sum()}; least lead {leads.min():.2f} %.")

@@ -54,7 +54,7 @@ def advise(
         reading["scrap_weight"] = terms.scrap_weight
     load = functools.partial(options.read_line, file, timed=True, **reading)
     line, cautions, assumptions = read_for_advice(file, load, command, terms)
-    logged = replay and advice_options.read_replay(line, replay, log_reading, command)
+    logged = advice_options.read_replay(line, replay, log_reading, command) if replay else None
     if not as_json:
         click.echo("The line, as understood:\n")
         console.print_table(understood.line_table(line))
@@ -65,10 +65,8 @@ def advise(
         _print_list("Assumptions:", assumptions)
         _print_list("How the log is replayed:", logged.notes if logged else [])
         _print_list("Check this first:", cautions)
-    keywords: dict[str, Any] = vars(terms) | {"replay": logged}
-    given = {key: value for key, value in keywords.items() if value is not None}
     with console.progress_bar("Trying rules") as progress:
-        advice = study.advise(line, seed, progress, **given)
+        advice = study.advise(line, seed, progress, replay=logged, **vars(terms))
     page.write(advice, name, assumptions, out, cautions)
     table = _write_table(advice.rule, out)
     if as_json:

@@ -99,16 +99,9 @@ def _interval(iqm: dict[str, float] | None, form: str) -> str:
 
 def summary_table(scores: Scores) -> list[list[str]]:
     """A header, and a row for each policy and unit of reward."""
-    header = [
-        "policy",
-        "lines",
-        "reward, IQM",
-        "gain, IQM",
-        "gain, mean",
-        "wins/ties/losses",
-        "gap to optimum",
-    ]
-    return [[*header, "build (s)", "decision (µs)"]] + [
+    gains = ["gain, IQM", "gain, mean", "wins/ties/losses", "gap to optimum"]
+    header = ["policy", "lines", "reward, IQM", *gains, "build (s)", "decision (µs)"]
+    return [header] + [
         [
             entry["policy"] + ("" if entry["per"] == "cycle" else f", per {entry['per']}"),
             str(entry["lines"]),

@@ -6,15 +6,8 @@ Table I: the mean reward in cycles 101 to 300, on random lines of each class.
 from collections.abc import Iterator
 
 from restime_cli.experiments.findings import Finding
-from restime_cli.experiments.studies.common import (
-    Found,
-    Groups,
-    Pictures,
-    column,
-    histograms,
-    line_count,
-    policy_jobs,
-)
+from restime_cli.experiments.studies import common
+from restime_cli.experiments.studies.common import Found, Groups, Pictures, column, policy_jobs
 
 # The reward with no control, and with linear RL.
 TABLE = {
@@ -28,7 +21,7 @@ TABLE = {
 def jobs(quick: bool) -> Groups:
     """The jobs by group; fewer if `quick`."""
     return {
-        (family, name): policy_jobs(family, None, line_count(quick), name)
+        (family, name): policy_jobs(family, None, common.line_count(quick), name)
         for family in TABLE
         for name in ("none", "linear-rl")
     }
@@ -48,4 +41,4 @@ def pictures(found: Found) -> Pictures:
         family: {"linear-rl": column(found[family, "linear-rl"]) - column(found[family, "none"])}
         for family in TABLE
     }
-    yield "gains", "Gains over no control (Figure 3).", histograms(gains, "gain in reward")
+    yield "gains", "Gains over no control (Figure 3).", common.histograms(gains, "gain in reward")

@@ -12,15 +12,8 @@ from matplotlib.figure import Figure
 from restime_baselines import make_policy
 from restime_baselines.export import charts
 from restime_cli.experiments.findings import Finding
-from restime_cli.experiments.studies.common import (
-    Found,
-    Groups,
-    Pictures,
-    column,
-    histograms,
-    line_count,
-    policy_jobs,
-)
+from restime_cli.experiments.studies import common
+from restime_cli.experiments.studies.common import Found, Groups, Pictures, column, policy_jobs
 from restime_gym.catalog import DEFAULT_ID
 from restime_gym.support import plotting
 
@@ -32,7 +25,7 @@ _POLICIES = ("none", "decomposition", "linear-rl")
 def jobs(quick: bool) -> Groups:
     """The jobs by group; fewer if `quick`."""
     return {
-        (machines, name): policy_jobs("decomposition", machines, line_count(quick), name)
+        (machines, name): policy_jobs("decomposition", machines, common.line_count(quick), name)
         for machines, published in _TABLE.items()
         for name in _POLICIES[: len(published)]
     }
@@ -69,23 +62,19 @@ def pictures(found: Found) -> Pictures:
         }
         for machines, published in _TABLE.items()
     }
-    yield "gains", "Gains over no control (Figures 13 and 14).", histograms(gains, "gain in reward")
+    chart = common.histograms(gains, "gain in reward")
+    yield "gains", "Gains over no control (Figures 13 and 14).", chart
     policy = make_policy("decomposition", DEFAULT_ID)
-    yield (
-        "convergence",
-        "Convergence on the line of eq. 34.",
-        _convergence(policy.settings["history"]),
-    )
+    history = policy.settings["history"]
+    yield "convergence", "Convergence on the line of eq. 34.", _convergence(history)
     yield "policy", "The policy on the line of eq. 34.", charts.policy_map(policy)
 
 
 @plotting.styled
 def _convergence(history: list[dict[str, float]]) -> Figure:
-    figure = Figure((10, 2.6))
+    figure, iterations = Figure((10, 2.6)), range(1, len(history) + 1)
     names = ("reward", "production_rate", "consumption_rate", "scrap_rate")
     for axes, name in zip(figure.subplots(1, 4), names, strict=True):
-        axes.plot(range(1, len(history) + 1), column(history, name), "o-")
-        axes.set(
-            xlabel="iteration", title=name.replace("_", " "), xticks=range(1, len(history) + 1)
-        )
+        axes.plot(iterations, column(history, name), "o-")
+        axes.set(xlabel="iteration", title=name.replace("_", " "), xticks=iterations)
     return figure

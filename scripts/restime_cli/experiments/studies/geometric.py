@@ -37,6 +37,7 @@ _TWO_MACHINES = {
     "wip": 0.0044,
 }
 _MEDIANS = {"steady": (None, 0.0081, 0.041, None), "transient": (None, 0.0081, 0.039, None)}
+_AGGREGATIONS = (("markov", "steady"), ("markov", "transient"), ("independent", "steady"))
 _LEAN = LINES["GeometricLineSmall-v0"]
 _CONTROLLED = Line.geometric((0.1, 0.65), (0.45, 0.35), 3, 5, 1, scrap_weight=0.7)  # eq. 3.38
 _BAYESIAN_SEEDS = 20
@@ -116,11 +117,7 @@ def findings(found: Found) -> Iterator[Finding]:
         yield Finding.mean(figure, errors, published, 1000, better=-1, form=form)
         figure = f"two machines, the simulation's noise floor in {_NAMES[name]}"
         yield Finding.mean(figure, column(found["noise"], name), form=form)
-    for coupling, phase in (
-        ("markov", "steady"),
-        ("markov", "transient"),
-        ("independent", "steady"),
-    ):
+    for coupling, phase in _AGGREGATIONS:
         for name, median in zip(_NAMES, _MEDIANS[phase], strict=True):
             errors = column(found["long"], f"{coupling} {phase} {name}")
             figure = f"aggregation, {coupling}, {phase}: median error in {_NAMES[name]}"
@@ -170,9 +167,5 @@ def pictures(found: Found) -> Pictures:
         simulated = evaluate(line, make_policy("none", line), 4000, cycles, 0, trace=True)
         chart = charts.transient_chart(approximate(line, cycles), simulated)
         yield f"transient-{stem}", f"The analysis against simulation on {env_id}.", chart
-    policy = make_policy("bayesian", _CONTROLLED)
-    yield (
-        "policy",
-        "The Bayesian policy of seed 0 on the line of eq. 3.38.",
-        charts.policy_map(policy),
-    )
+    chart = charts.policy_map(make_policy("bayesian", _CONTROLLED))
+    yield "policy", "The Bayesian policy of seed 0 on the line of eq. 3.38.", chart

@@ -17,16 +17,8 @@ from restime_baselines import make_policy, solve_optimal
 from restime_baselines.exact.optimal import exact_reward
 from restime_cli.experiments.executors import Job
 from restime_cli.experiments.findings import Finding
-from restime_cli.experiments.studies import classes
-from restime_cli.experiments.studies.common import (
-    Found,
-    Groups,
-    Pictures,
-    column,
-    histograms,
-    line_count,
-    policy_jobs,
-)
+from restime_cli.experiments.studies import classes, common
+from restime_cli.experiments.studies.common import Found, Groups, Pictures, column, policy_jobs
 from restime_gym import Line, compare, random_lines
 
 _LONG = {5: 100, 7: 30, 9: 30, 11: 30}  # lines, by machines
@@ -46,8 +38,9 @@ def jobs(quick: bool) -> Groups:
     for machines, many in long_lines.items():
         for name, keywords in (("decomposition", {}), ("lookahead", options)):
             groups[machines, name] = policy_jobs("decomposition", machines, many, name, **keywords)
+    all_lines = common.line_count(quick)
     for family in families:
-        groups[family, "linear-rl"] = policy_jobs(family, None, line_count(quick), "linear-rl")
+        groups[family, "linear-rl"] = policy_jobs(family, None, all_lines, "linear-rl")
         groups[family, "kanban"] = policy_jobs(family, None, count, "kanban")
         groups[family, "lookahead"] = policy_jobs(family, None, count, "lookahead", **options)
     for family in small_families:
@@ -121,4 +114,4 @@ def findings(found: Found) -> Iterator[Finding]:
 
 def pictures(found: Found) -> Pictures:
     """The report's charts."""
-    yield "gains", "Paired gains of lookahead.", histograms(_gains(found), "gain in reward")
+    yield "gains", "Paired gains of lookahead.", common.histograms(_gains(found), "gain in reward")
