@@ -1,7 +1,6 @@
 """What pausing a geometric machine means, in words for the user; see docs/reference/files.md."""
 
 from restime_gym.cycles.line import Line
-from restime_gym.errors import ReadingNote
 
 _MEANING = {True: "restarts at once", False: "is down until it is repaired"}
 _OPTION = {
@@ -10,14 +9,10 @@ _OPTION = {
 }
 
 
-class StopNote(ReadingNote):
-    """Which meaning of a pause is in force."""
-
-
-def stop_note(line: Line, source: object) -> StopNote:
+def stop_note(line: Line, source: object) -> str:
     """Which meaning of a pause the line has, and how to ask for the other."""
     idle = line.idle_when_stopped
-    return StopNote(
+    return (
         f"{source}: a paused machine {_MEANING[idle]}. If it {_MEANING[not idle]}, give "
         f"{_OPTION[not idle]}."
     )

@@ -178,10 +178,9 @@ def _load(
             raise InputError(f"{path} is a timed line; leave out {unfit}.")
         with _naming(path):
             return TimedLine.from_dict(keywords)
-    stated = not is_table and "idle_when_stopped" in keywords
+    stated = idle_when_stopped is not None or (not is_table and "idle_when_stopped" in keywords)
     if idle_when_stopped is not None:
         keywords["idle_when_stopped"] = idle_when_stopped
-        stated = True
     with _naming(path):
         cycle_time_in_file = keywords.pop("cycle_time", None)
         clock = Clock(cycle_time_in_file if cycle_time is None else cycle_time)

@@ -247,9 +247,7 @@ def _clock(cell: Cell, found: re.Match[str]) -> tuple[float, Form]:
         raise cell.error("is not a time of day; write it as in 14:30")
     offset = 0 if utc else None
     if sign:
-        offset = HOUR * int(zone_hours) + 60 * int(zone_minutes or 0)
-        if sign == "-":
-            offset = -offset
+        offset = HOUR * int(sign + zone_hours) + 60 * int(sign + (zone_minutes or "0"))
     joint = "T" if found[0].startswith("t") else " "
     return clock, Form("", pattern, joint, offset)
 

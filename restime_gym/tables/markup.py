@@ -3,7 +3,6 @@
 It is read from the XML, before the values, so that a sheet that is too large is refused in time.
 """
 
-import functools
 import itertools
 import posixpath
 import re
@@ -170,19 +169,14 @@ def _xlsx_sheet(
 
 def _filled_cells(row: Element) -> Iterator[tuple[int, Element]]:
     """With their columns. A cell that has only a colour or a border is no content."""
+    from openpyxl.utils import column_index_from_string
+
     column = -1
     for cell in row:
         letters = cell.get("r", "").rstrip("0123456789")
-        column = _column_of(letters) if letters else column + 1
+        column = column_index_from_string(letters) - 1 if letters else column + 1
         if len(cell):
             yield column, cell
-
-
-@functools.cache
-def _column_of(letters: str) -> int:
-    from openpyxl.utils import column_index_from_string
-
-    return int(column_index_from_string(letters)) - 1
 
 
 def ods_markup(archive: zipfile.ZipFile, extent: Extent) -> dict[str, Markup]:

@@ -28,8 +28,9 @@ _HEADER_WITHIN = 50
 
 
 class CellError(InputError):
-    """A fault in one cell. `finding` is the message without the file, row and column."""
+    """A fault in `cell`. `finding` is the message without the file, row and column."""
 
+    cell: "Cell"
     finding = ""
 
 
@@ -52,8 +53,9 @@ class Cell:
         """An error to raise, in which `complaint` follows the cell's place and text."""
         shown = reprlib.repr(self.text) if self.text else "an empty cell"
         finding = f"{shown} {complaint}."
-        error = CellError(f"{self.path}, row {self.row}, column {self.column}: {finding}")
-        error.finding = finding
+        place = f"{self.path}, row {self.row}, column {self.column}: " if self.row else ""
+        error = CellError(place + finding)
+        error.cell, error.finding = self, finding
         return error
 
     def name(self) -> str:

@@ -13,6 +13,12 @@ from restime_gym.tables.kinds import damaged
 from restime_gym.tables.limits import Limits
 from restime_gym.tables.markup import Extent, Markup, Merge, Place, ods_markup, xlsx_markup
 
+_UNSEEN_IN_XLS = (
+    "in an xls workbook, a unit that only a cell's format shows is not seen, an error such as "
+    "#DIV/0! counts as an empty cell, and hidden rows are read like any other. If it has any of "
+    "these, save it as xlsx."
+)
+
 
 def read_sheets(
     data: bytes, kind: str, path: object, limits: Limits
@@ -33,7 +39,8 @@ def read_sheets(
         notes = [*doubts.settle_minutes(texts, values, markup.formats), *_formula_notes(markup)]
         if kind == "xls":
             doubts.doubt_shares(texts, values)
-            notes += _xls_notes(values)
+            if any(cell == "" or type(cell) in (int, float) for row in values for cell in row):
+                notes.append(_UNSEEN_IN_XLS)
         note(*(f"{path}: {text}" for text in notes))
         yield texts, values, markup
 
@@ -105,14 +112,3 @@ def _name(place: Place) -> str:
     from openpyxl.utils import get_column_letter
 
     return f"{get_column_letter(place[1] + 1)}{place[0] + 1}"
-
-
-def _xls_notes(values: list[list[Any]]) -> Iterator[str]:
-    """What is not known of this format, where it could change a value."""
-    cells = [value for row in values for value in row]
-    if any(value == "" or type(value) in (int, float) for value in cells):
-        yield (
-            "in an xls workbook, a unit that only a cell's format shows is not seen, an error "
-            "such as #DIV/0! counts as an empty cell, and hidden rows are read like any other. "
-            "If it has any of these, save it as xlsx."
-        )

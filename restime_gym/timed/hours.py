@@ -20,6 +20,8 @@ DAYS = tuple(day.lower() for day in _DAY_WORDS)
 # One or more days, as `plain_times` writes them.
 SOME_DAYS = "(?:{day})(?:[-, ]+(?:{day}))*".format(day="|".join(_DAY_WORDS))
 _DAY = rf"({'|'.join(DAYS)})[a-z]*"
+# As in "6-14 Mon-Fri, Sat 6-10", where days would get the times that follow them, or the whole day.
+_DAYS_AFTER_TIMES = rf"^[\d:, -]*\d {SOME_DAYS}|[,;][\d: -]*\d {SOME_DAYS}$"
 _TIME = r"([01]?\d|2[0-4])(?::([0-5]\d))?"
 
 
@@ -68,12 +70,11 @@ def _days(word: str) -> list[int]:
     return [(first + k) % 7 for k in range((last - first) % 7 + 1)]
 
 
-def _check_halves_of_day(text: str) -> None:
-    """The shift "2-10pm" may begin at 02:00 or at 14:00, while "6-2pm" can only begin at 06:00."""
+def doubtful_start(text: str) -> str | None:
+    """A shift such as "2-10pm", which may begin at 02:00 or at 14:00. "6-2pm" is in no doubt."""
     hour = r"([1-9]|1[01])(?:[:.]\d\d)?"
-    for found in re.finditer(rf"(?<![\d:.]){hour} ?(?:[-–—]|to) ?{hour} ?pm", text.casefold()):
-        if int(found[1]) <= int(found[2]):
-            raise InputError(f"hours has {found[0]!r}; give am or pm after its start too.")
+    shifts = re.finditer(rf"(?<![\d:.]){hour} ?(?:[-–—]|to) ?{hour} ?pm", text.casefold())
+    return next((shift[0] for shift in shifts if int(shift[1]) <= int(shift[2])), None)
 
 
 def weekly_spans(text: object) -> list[tuple[int, int]]:
@@ -81,8 +82,10 @@ def weekly_spans(text: object) -> list[tuple[int, int]]:
     found: list[tuple[int, int]] = []
     days, have_shift = list(range(7)), True
     said = text if isinstance(text, str) else ""
-    _check_halves_of_day(said)
-    words = _words(plain_hours(said))
+    if shift := doubtful_start(said):
+        raise InputError(f"hours has {shift!r}; give am or pm after its start too.")
+    hours = plain_hours(said)
+    words = _words(hours)
     for word in words:
         if named := _days(word):
             days = named if have_shift else days + named
@@ -102,12 +105,12 @@ def weekly_spans(text: object) -> list[tuple[int, int]]:
                 f"hours is {reprlib.repr(text)}; give such as "
                 "'Mon-Fri 06:00-22:00, Sat 06:00-14:00' or 24/7."
             )
+    if re.search(_DAYS_AFTER_TIMES, hours) or not (have_shift or _days(words[0])):
+        raise InputError(
+            f"hours is {reprlib.repr(text)}; put the days before their times, as in "
+            "'Mon-Fri 06:00-22:00'."
+        )
     if not have_shift:
-        if not _days(words[0]):  # the last days would be open all day long
-            raise InputError(
-                f"hours is {reprlib.repr(text)}; put the days before their times, as in "
-                "'Mon-Fri 06:00-22:00'."
-            )
         found += [(d * DAY, (d + 1) * DAY) for d in days]
     return found
 

@@ -64,7 +64,7 @@ class Now(NamedTuple):
 
 
 def text_cell(text: str) -> Cell:
-    """A cell for an option's text. The `finding` of its errors leaves out the place."""
+    """A cell for an option's text. It is in no row, so its errors name no place."""
     return Cell("", 0, "", text.strip(), "", ".")
 
 
@@ -79,7 +79,7 @@ def read_now(line: TimedLine | Fab, now: str | datetime | None, order: str | Non
     try:
         ((wall,),), form = read_times([[cell]], order=order)
     except CellError as error:
-        raise InputError(f"--now: {error.finding}") from None
+        raise InputError(f"--now: {error}") from None
     if wall is None:
         raise InputError(f"--now is empty; give such as {_EXAMPLE}.")
     found = Now(wall, has_date(cell), form.offset)

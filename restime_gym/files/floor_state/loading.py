@@ -106,10 +106,9 @@ def _texts(given: Stops) -> list[str]:
 
 def _read_json(path: storage.PathLike) -> tuple[dict[str, list[tuple[str, Any]]], float | None]:
     content = storage.read_json(path, "state", STATE_VERSION)
+    del content["format"], content["version"]
     try:
-        state = FloorState.from_dict(
-            {k: content[k] for k in content.keys() - {"format", "version"}}
-        )
+        state = FloorState.from_dict(content)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     lists = {

@@ -11,7 +11,6 @@ from restime_gym.files.floor_state.clock import Now, text_cell
 from restime_gym.support.durations import seconds
 from restime_gym.support.quantities import is_quantity, parse_quantity
 from restime_gym.tables.dates import is_time
-from restime_gym.tables.reader import CellError
 from restime_gym.timed.keywords import LONGEST
 from restime_gym.timed.line import TimedLine
 
@@ -68,7 +67,7 @@ def _machines(text: str, line: TimedLine | Fab, example: str) -> tuple[list[Fiel
 
 
 def _duration(text: str) -> float:
-    if is_quantity(text) and parse_quantity(text) == (parse_quantity(text).value, ""):
+    if is_quantity(text) and not parse_quantity(text).unit:
         raise InputError(f"{reprlib.repr(text)} has no unit; write it as in '{text} min'.")
     return seconds("the time", text, 0, LONGEST)
 
@@ -77,10 +76,7 @@ def _time(text: str, now: Now, ahead: bool) -> float:
     """A duration, or the time from or until a time on the clock."""
     if not (":" in text and is_time(text)):
         return _duration(text)
-    try:
-        (since,) = now.since([text_cell(text)])
-    except CellError as error:
-        raise InputError(error.finding) from None
+    (since,) = now.since([text_cell(text)])
     if since > 0 if ahead else since < 0:
         side = "before" if ahead else "after"
         raise InputError(f"{text} lies {side} --now; correct it, or give a duration such as '2 h'.")

@@ -16,7 +16,6 @@ from restime_gym.files.sheet.pause_columns import Timetable
 from restime_gym.files.sheet.phrases import (
     NO,
     YES,
-    Frequency,
     choice_of,
     for_the_line,
     frequency_of,
@@ -30,7 +29,7 @@ from restime_gym.support.notes import gathered, note
 from restime_gym.support.quantities import HOUR
 from restime_gym.tables.headings.calendars import PAUSES
 from restime_gym.tables.headings.spelling import in_english
-from restime_gym.tables.reader import Cell, Row
+from restime_gym.tables.reader import Cell, CellError, Row
 from restime_gym.timed.keywords import MAX_CV, MAX_LOGGED
 from restime_gym.timed.line import TimedLine
 
@@ -88,9 +87,10 @@ class CalendarColumns:
             with gathered() as notes:
                 found = read(*arguments)
         except InputError as error:
-            asked = str(error).removeprefix(str(sheet.path)).lstrip(":, ")
-            for field in fields:
-                asked = asked.replace(f"column {field}:", f"column {sheet.written.get(field)!r}:")
+            asked = str(error)
+            if isinstance(error, CellError):
+                heading = sheet.written.get(error.cell.column, error.cell.column)
+                asked = f"row {error.cell.row}, column {heading!r}: {error.finding}"
             flags = " ".join(column_flag(heading, "skip") for heading in headings)
             text = f"{asked} Until then, {listing(map(repr, headings))} cannot be used ({flags})."
             columns = [Skipped(heading, True, None, False) for heading in headings]
@@ -101,6 +101,9 @@ class CalendarColumns:
 
     def _cells(self, field: str) -> list[Cell]:
         return [row[field] for row in self.rows]
+
+    def _choice(self, field: str, choices: dict[str, T], cure: str) -> T | None:
+        return for_the_line(self._cells(field), lambda cell: choice_of(cell, choices, cure))
 
     def _stations_with(self, values: Sequence[object]) -> str:
         return listing(label for label, has in zip(self.sheet.labels, values, strict=True) if has)
@@ -149,10 +152,7 @@ class CalendarColumns:
             self.sheet.note(f"short stops at {stations} come on top of those in MTBF and MTTR.")
 
     def _fails(self) -> None:
-        self.keywords["fails"] = for_the_line(
-            self._cells("mtbf_counts"),
-            lambda cell: choice_of(cell, _FAILS, "'working time' or 'clock'"),
-        )
+        self.keywords["fails"] = self._choice("mtbf_counts", _FAILS, "'working time' or 'clock'")
         silent = [has_limit(row["mtbf"]) and not row["mtbf_counts"] for row in self.rows]
         is_by_row = any(self._cells("mtbf_counts")[1:])
         if self.keywords["fails"] == "working" and is_by_row and any(silent):
@@ -164,18 +164,12 @@ class CalendarColumns:
             )
 
     def _late(self) -> None:
-        late = for_the_line(
-            self._cells("late_parts"), lambda cell: choice_of(cell, _LATE, "'scrap' or 'go on'")
-        )
-        self.keywords["late"] = late
-        if late == "count":
+        self.keywords["late"] = self._choice("late_parts", _LATE, "'scrap' or 'go on'")
+        if self.keywords["late"] == "count":
             self.sheet.note("a part that passes any max wait goes on, and costs the scrap weight.")
 
     def _run_out(self) -> None:
-        run_out = for_the_line(
-            self._cells("run_empty"),
-            lambda cell: choice_of(cell, {YES: True, NO: False}, "'yes' or 'no'"),
-        )
+        run_out = self._choice("run_empty", {YES: True, NO: False}, "'yes' or 'no'")
         if self.week.hours:
             self.keywords["run_out"] = run_out
 
@@ -210,14 +204,11 @@ class CalendarColumns:
         if cv is None:
             text += " They come evenly; if not, add the column Demand CV, with 1 for random."
         self.sheet.note(text)
-        self._note_unknown_hours(frequency)
-
-    def _note_unknown_hours(self, demand: Frequency) -> None:
-        if demand.period != "s" and not any(self._cells("shifts")):
-            hours = float(self.week.period(demand.period)) / HOUR
+        if frequency.period != "s" and not any(self._cells("shifts")):
+            hours = float(self.week.period(frequency.period)) / HOUR
             self.sheet.note(
-                f"the demand is spread over a {demand.period} of {hours:g} working hours. If the "
-                "line works other hours, add the column Shifts.",
+                f"the demand is spread over a {frequency.period} of {hours:g} working hours. If "
+                "the line works other hours, add the column Shifts.",
                 DoubtNote,
             )
 

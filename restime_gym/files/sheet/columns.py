@@ -5,6 +5,7 @@ See docs/reference/files.md.
 
 import reprlib
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 from restime_gym.errors import InputError, suggest
 from restime_gym.files.sheet.belts import is_belt_word, may_be_places
@@ -75,14 +76,15 @@ def read_sheet(
     texts = {k: text for k, text in enumerate(cells) if text}
     if len(texts) > MAX_COLUMNS:
         raise InputError(f"{path} has over {MAX_COLUMNS} columns; keep only the table in it.")
-    header = _Header(path, grid, top, texts, {k: meaning(text) for k, text in texts.items()})
+    found = {k: heading for k, text in texts.items() if (heading := meaning(text))}
+    faults = Faults()
     # The user may name a column with its unit or without it.
     spellings = {k: {_letters(text), split_unit(text)[0]} for k, text in texts.items()}
     for text in mapped:
         if not any(_letters(str(text)) in names for names in spellings.values()):
-            header.faults.add(f"{path} has no column {text!r}. {suggest(text, texts.values())}")
-    header.forced = {k for k, names in spellings.items() if names & set(given)}
-    return header.sheet()
+            faults.add(f"{path} has no column {text!r}. {suggest(text, texts.values())}")
+    forced = {k for k, names in spellings.items() if names & set(given)}
+    return _Header(path, grid, top, texts, found, forced, faults).sheet()
 
 
 def _letters(text: str) -> str:
@@ -98,22 +100,20 @@ def _target(text: object, to: object) -> Heading:
     return found._replace(rank=0, optional=False)
 
 
+@dataclass
 class _Header:
     """Columns go by their position. `forced` has those that the user mapped."""
 
-    def __init__(
-        self,
-        path: object,
-        grid: Grid,
-        top: int,
-        texts: dict[int, str],
-        found: dict[int, Heading | None],
-    ) -> None:
-        self.path, self.grid, self.top, self.texts = path, grid, top, texts
-        self.written = dict(texts)  # without the units from a row below
-        self.found = {k: heading for k, heading in found.items() if heading}
-        self.faults = Faults()
-        self.forced: set[int] = set()
+    path: object
+    grid: Grid
+    top: int
+    texts: dict[int, str]
+    found: dict[int, Heading]
+    forced: set[int]
+    faults: Faults
+
+    def __post_init__(self) -> None:
+        self.written = dict(self.texts)  # without the units from a row below
         self.doubted: set[str] = set()
 
     def sheet(self) -> StationSheet:

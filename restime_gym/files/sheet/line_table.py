@@ -17,7 +17,7 @@ from restime_gym.files.sheet.stations import (
     filled,
     has_limit,
 )
-from restime_gym.files.sheet.timed_table import timed_keywords
+from restime_gym.files.sheet.timed_table import TimedReading
 from restime_gym.support import storage
 from restime_gym.support.durations import Clock
 from restime_gym.support.notes import note
@@ -60,15 +60,12 @@ def read_line_table(
         sheet.faults.add(beyond.error("needs a timed line; leave it out, or read the sheet as one"))
         sheet.faults.report()
     if timed or beyond is not None:
-        keywords = timed_keywords(sheet, clock)
+        keywords = TimedReading(sheet, clock).keywords()
     else:
         keywords = _keywords(sheet, clock)
         _note_timed_columns(sheet)
     sheet.faults.report()
-    cells = [row["efficiency"] for row in sheet.rows if row["efficiency"]]
-    if cells:
-        shares = [sheet.faults.read(cell.probability) or 0 for cell in cells]
-        _note_product(sheet.rows[-1]["efficiency"], shares)
+    _note_product(sheet)
     return keywords
 
 
@@ -92,10 +89,8 @@ def _beyond_cycles(sheet: StationSheet, clock: Clock) -> Cell | None:
         for field, cell in row.items():
             if cell and not (row is sheet.rows[-1] and field in BUFFER) and is_beyond(field, cell):
                 return cell
-    for rows in sheet.stations:
-        if len(rows) > 1:  # machines side by side
-            return rows[1]["machine"]
-    return None
+    side_by_side = (rows[1]["machine"] for rows in sheet.stations if len(rows) > 1)
+    return next(side_by_side, None)
 
 
 def _keywords(sheet: StationSheet, clock: Clock) -> dict[str, Any]:
@@ -173,12 +168,14 @@ def _reliability(sheet: StationSheet, clock: Clock) -> dict[str, Any]:
     return values | {"idle_when_stopped": "repair" not in given}
 
 
-def _note_product(last: Cell, shares: list[float]) -> None:
+def _note_product(sheet: StationSheet) -> None:
     """A totals row gives itself away by its figure, whatever it is called."""
+    cells = [row["efficiency"] for row in sheet.rows]
+    shares = [sheet.faults.read(cell.probability) or 0 for cell in cells if cell]
     product = math.prod(shares[:-1])
     if len(shares) > 3 and abs(shares[-1] - product) < 0.0006 and product < min(shares[:-1]) - 0.01:
         doubt = "is the product of those above; if this is a totals row and no machine, delete it"
-        note(str(last.error(doubt)))
+        note(str(cells[-1].error(doubt)))
 
 
 def _at_cell(cell: Cell, error: InputError) -> InputError:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from restime_gym.files.sheet.omissions import feature_in
 from restime_gym.support.faults import Faults
 from restime_gym.support.quantities import SECONDS, UNITS, parse_quantity
+from restime_gym.support.wording import as_typed
 from restime_gym.tables.headings.lines import DURATIONS, NAMING, STATIONS
 from restime_gym.tables.headings.spelling import split_unit, unit_of, words_of
 
@@ -16,9 +17,8 @@ _MEAN_TIMES = {"failure": "failure", "mtbf": "failure", "repair": "repair", "mtt
 
 
 def column_flag(heading: str, to: str) -> str:
-    """The option as it can be typed into any shell. Headings match whatever their punctuation."""
-    typable = re.sub(r'["$`!\\]', "_", heading)
-    return f'--column "{typable}={to}"'
+    """The option for any shell. A sign that shells read becomes "_", and still matches."""
+    return as_typed(["--column", re.sub(r'["$`!\\]', "_", f"{heading}={to}")])
 
 
 def near_field(text: str) -> str | None:

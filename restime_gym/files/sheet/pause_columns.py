@@ -204,10 +204,8 @@ class Timetable:
             times = weekly_times("at", at)
             inside = [t for t in times if week.position(t) != week.position(t + int(length))]
             if not inside and length < week.length:
-                raise InputError(
-                    f"{self.sheet.path}: the pause at {at} lies outside the hours {week.hours}; "
-                    "mend one of the two."
-                )
+                outside = f"the pause at {at} lies outside the hours {week.hours}"
+                raise InputError(f"{outside}; mend one of the two.")
             self._taken += [Slot(week.position(time), week.length, length) for time in inside]
         words = listing(f"{in_words(length)} at {at}" for at, length in plan.pauses)
         return [{"at": at, "length": length} for at, length in plan.pauses], words
@@ -220,9 +218,8 @@ class Timetable:
             f"{in_words(slot.length)} after {_in_hours((slot.start - start) % slot.every)}"
             for slot in slots[: len(plan.lengths)]
         ]
-        return [
-            slot._asdict() for slot in slots
-        ], f"{listing(times)} of each {_in_hours(shift)} shift"
+        words = f"{listing(times)} of each {_in_hours(shift)} shift"
+        return [slot._asdict() for slot in slots], words
 
     def _recurring(
         self, plan: _Recurring, cycle: int, starts: list[int]

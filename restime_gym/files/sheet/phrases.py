@@ -65,11 +65,10 @@ def frequency_of(cell: Cell, text: str | None = None) -> Frequency:
     said = re.sub(r"^(every|each|alle|jeden?|cada|chaque|toutes les|tous les)\b ?", "", said)
     said = re.sub(r"^(once|twice)\b", lambda word: str(1 + (word[0] == "twice")), said)
     said = re.sub(rf"(?<=\d) ?(x|times|mal|veces|vez|fois|{COUNTED}) (?=per|a )", " ", said)
-    periods = "|".join((*PERIODS, *SECONDS))
-    if counted := re.fullmatch(rf"(?:(?:(.*\d) )?(?:per|a|an|al) )?({periods})", said):
+    units = (*PERIODS, *SECONDS)
+    if counted := re.fullmatch(rf"(?:(?:(.*\d) )?(?:per|a|an|al) )?({'|'.join(units)})", said):
         cell, said = replace(cell, unit=f"/{counted[2]}"), counted[1] or "1"
     said = re.sub(r"\b(shifts|schichten|turnos|equipes)$", "shift", said)
-    units = (*PERIODS, *SECONDS)
     value, unit = replace(cell, text=said).quantity([*units, *(f"/{unit}" for unit in units)])
     if not unit or not value:
         raise cell.error("does not say how often; write it as in '2 per shift' or 'every 4 h'")

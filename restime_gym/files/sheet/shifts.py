@@ -21,6 +21,7 @@ from restime_gym.tables.reader import Cell, Row
 from restime_gym.timed.hours import (
     DAYS,
     SOME_DAYS,
+    doubtful_start,
     openings,
     plain_hours,
     time_in_words,
@@ -126,6 +127,8 @@ def _pattern(cell: Cell, days: str, shift: int) -> tuple[str, int, bool]:
     text = with_clock_times(cell)
     if not re.search(r"\d-\d", text):
         return _counted(cell, text, days, shift)
+    if doubtful_start(cell.text):
+        raise cell.error("may be read in two ways; give am or pm after its start too")
     # As in "2 shifts (6-22)".
     count = re.search(rf"(?<![\d:-])\b([1-3]) ?{_SHIFTS}:?", text)
     hours = plain_hours(text.replace(count[0], "") if count else text)

@@ -52,24 +52,22 @@ _NOTES = {
 }
 
 
-def timed_keywords(sheet: StationSheet, clock: Clock) -> dict[str, Any]:
-    """The keywords of `TimedLine`. They are of use only if the sheet has no faults."""
-    return _Reading(sheet, float(clock.seconds or 0)).keywords()
+class TimedReading:
+    """Reads a sheet as a timed line. `clock` has the cycle time of stations that give none."""
 
-
-class _Reading:
-    def __init__(self, sheet: StationSheet, cycle_time: float) -> None:
-        self.sheet, self.cycle_time = sheet, cycle_time
+    def __init__(self, sheet: StationSheet, clock: Clock) -> None:
+        self.sheet, self.cycle_time = sheet, float(clock.seconds or 0)
         self.read, self.fault = sheet.faults.read, sheet.faults.add
         self.assumed: dict[str, list[str]] = defaultdict(list)
         self.rows = list(map(self._as_one, sheet.stations))
         self.calendar = CalendarColumns(sheet, self.rows).keywords
         self.has_times = any(row["process_time"] or row["rate"] for row in self.rows)
-        self.cycle = cycle_time or 1.0
+        self.cycle = self.cycle_time or 1.0
         self.in_cycles: list[Cell] = []
         self.efficiencies: list[tuple[str, float, float]] = []
 
     def keywords(self) -> dict[str, Any]:
+        """The keywords of `TimedLine`."""
         sheet, rows = self.sheet, self.rows
         stations = list(map(self._station, rows, sheet.labels, map(len, sheet.stations)))
         packs = [self._pack(row["pack"]) for row in rows]

@@ -8,7 +8,7 @@ from restime_gym.support.quantities import HOUR
 from restime_plant.logs.fitting.fit import Fit
 from restime_plant.logs.fitting.intervals import Figure
 from restime_plant.logs.fitting.machines import MachineFit
-from restime_plant.logs.fitting.repairs import GAMMA, TailCheck, check_tail, one_kind
+from restime_plant.logs.fitting.repairs import GAMMA, TailCheck, one_kind, worst_miss
 
 _MOST_STATES = 40
 _MOST_CHECKS = 3  # for each machine
@@ -86,12 +86,9 @@ def _form(fitted: MachineFit) -> str:
 
 
 def _why_not_simpler(fitted: MachineFit) -> list[str]:
-    if fitted.repairs.form == GAMMA or fitted.asked_form:
+    worst = worst_miss(one_kind(fitted.downs), fitted.downs)
+    if not worst or fitted.repairs.form == GAMMA or fitted.asked_form:
         return []
-    misses = [c for c in check_tail(one_kind(fitted.downs), fitted.downs) if c.misses]
-    worst = max(
-        misses, key=lambda check: check.length * abs(check.stops_in_log - check.stops_in_fit)
-    )
     said = (
         f"For {fitted.machine}, one gamma would put {worst.stops_in_fit:.1%} of the stops and "
         f"{worst.time_in_fit:.0%} of the time down past {in_words(worst.length)}, where the log "

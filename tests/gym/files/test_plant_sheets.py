@@ -149,7 +149,7 @@ def test_a_mapping_that_is_suggested_is_taken(sheet):
         try:
             load_line(path, timed=True)
         except InputError as error:
-            for heading, to in re.findall(r'--column "(.*?)=(.*?)"', str(error)):
+            for heading, to in re.findall(r'--column "?(.*?)=(\w+(?: \(.*?\))?)', str(error)):
                 if to != "skip":
                     suggested += 1
                     load_line(path, timed=True, columns={heading: to})

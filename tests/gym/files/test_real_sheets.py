@@ -10,6 +10,7 @@ import pytest
 from restime_baselines import make_policy
 from restime_gym import Line, TimedLine, evaluate, load_line
 from restime_gym.errors import ReadingNote
+from restime_gym.files.sheet.near_misses import column_flag
 from restime_gym.files.sheet.omissions import DoubtNote, QuestionNote
 from restime_gym.files.sheet.template import write_template
 from restime_gym.tables.headings import calendars
@@ -239,6 +240,8 @@ def test_clock_times_are_taken_as_written(sheet):
     ("columns", "asked"),
     [
         ({"Shifts": "9-5"}, "two ways"),
+        ({"Shifts": "Mon-Fri 2-10pm"}, "row 2, column 'Shifts': 'Mon-Fri 2-10pm' may be read"),
+        ({"Shifts": "6-14 Mon-Fri; Sat 6-10"}, "not understood; write it as in 'Mon-Fri 06"),
         ({"Shifts": "5x8"}, "not understood"),
         ({"Shifts": ("2", "3", "2")}, "differs from row 2"),
         ({"Breaks": "2"}, "has no unit"),
@@ -257,7 +260,7 @@ def test_clock_times_are_taken_as_written(sheet):
 def test_a_question_leaves_its_columns_out(sheet, columns, asked):
     line, question = load(sheet(columns), QuestionNote)
     assert line == PLAIN and asked in question
-    assert all(f'--column "{heading}=skip"' in question for heading in columns)
+    assert all(column_flag(heading, "skip") in question for heading in columns)
 
 
 def test_columns_can_be_named(sheet):

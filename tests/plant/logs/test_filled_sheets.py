@@ -63,8 +63,14 @@ def test_a_workbook_keeps_its_other_cells_and_is_not_overwritten(fit):
     assert Path("line.xlsx").read_bytes() == before
 
 
-@pytest.mark.parametrize("text", ["Notes", "Station,Buffer\nSaw,3\nDrill,"])
-def test_a_sheet_of_other_machines_is_refused(fit, text):
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("Notes", "has no header row"),
+        ("Station,Buffer\nSaw,3\nDrill,", r"names none of the log's machines \(filler, Capper\)"),
+    ],
+)
+def test_a_sheet_of_other_machines_is_refused(fit, text, said):
     Path("line.csv").write_text(text)
-    with pytest.raises(InputError, match=r"names none of the log's machines \(filler, Capper\)"):
+    with pytest.raises(InputError, match=said):
         fill_sheet(fit, Path("line.csv"), Path("new.csv"))

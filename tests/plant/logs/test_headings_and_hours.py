@@ -49,3 +49,11 @@ def test_a_sheet_and_a_keyword_read_hours_alike(tmp_path, hours):
 def test_a_start_that_may_be_in_either_half_of_the_day_is_refused():
     with pytest.raises(InputError, match="'2-10pm'; give am or pm"):
         fit_log(GERMAN, hours="Mon-Fri 2-10pm")
+
+
+@pytest.mark.parametrize(
+    "hours", ["6-14 Mon-Fri, Sat 6-10", "6-14 Mon-Fri and Sat 6-10", "Sat 6-10, 6-14 Mon-Fri"]
+)
+def test_days_both_before_and_after_their_times_are_refused(hours):
+    with pytest.raises(InputError, match="put the days before their times"):
+        openings(hours)

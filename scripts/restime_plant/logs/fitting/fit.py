@@ -15,9 +15,10 @@ from restime_plant.logs.fitting.basis import BASES, CLOCK, choose_basis
 from restime_plant.logs.fitting.intervals import FEWEST
 from restime_plant.logs.fitting.machines import MachineFit, fit_machine
 from restime_plant.logs.fitting.pauses import LoggedPause, find_pauses
-from restime_plant.logs.fitting.repairs import FORMS
+from restime_plant.logs.fitting.repairs import FORMS, worst_miss
 from restime_plant.logs.reading import spans
 from restime_plant.logs.reading.history import read_history
+from restime_plant.logs.reading.questions import lists_in_words
 from restime_plant.logs.reading.spans import Floats
 from restime_plant.logs.reading.states import State
 from restime_plant.logs.reading.stations import hours_of, machine_counts, pooling_hints
@@ -157,9 +158,16 @@ def fit_log(
     doubts = history.doubts + [
         doubt for m in machines for doubt in (_long_calm(m), _missed_tail(m)) if doubt
     ]
-    notes = history.notes + _few_stops(machines)
-    if faultless:
-        notes.append(f"No failure within production, so no figures: {', '.join(faultless)}.")
+    few = [m.machine for m in machines if len(m.downs) < FEWEST]
+    rough = [m.machine for m in machines if FEWEST <= len(m.downs) < _ROUGH]
+    notes = history.notes + lists_in_words(
+        {
+            f"Too few stops (under {FEWEST}) for a repair variation, and the means may be several "
+            "times off": few,
+            f"Few stops (under {_ROUGH}), so a rare long one would change much": rough,
+            "No failure within production, so no figures": faultless,
+        }
+    )
     basis, why = choose_basis(machines, mtbf)
     week, found = None, list[LoggedPause]()
     if pauses:
@@ -208,30 +216,12 @@ def _long_calm(machine: MachineFit) -> str | None:
 
 
 def _missed_tail(machine: MachineFit) -> str | None:
-    misses = [check for check in machine.tail if check.misses]
-    if not (misses and machine.repair_cv):
+    miss = worst_miss(machine.repairs, machine.downs)
+    if not (miss and machine.repair_cv):
         return None
-    length, logged, fitted, *_ = max(
-        misses, key=lambda check: check.length * abs(check.stops_in_log - check.stops_in_fit)
-    )
+    length, logged, fitted, *_ = miss
     return (
         f"The fitted repair times of {machine.machine} miss the log's tail: {logged:.1%} of its "
         f"stops last over {in_words(length)}, and {fitted:.1%} in the fit. Simulated scrap from "
         f"stops of that length will be too {'high' if fitted > logged else 'low'}."
     )
-
-
-def _few_stops(machines: list[MachineFit]) -> list[str]:
-    few = [m.machine for m in machines if len(m.downs) < FEWEST]
-    rough = [m.machine for m in machines if FEWEST <= len(m.downs) < _ROUGH]
-    notes = []
-    if few:
-        notes.append(
-            f"Too few stops (under {FEWEST}) for a repair variation, and the means may be "
-            f"several times off: {', '.join(few)}."
-        )
-    if rough:
-        notes.append(
-            f"Few stops (under {_ROUGH}), so a rare long one would change much: {', '.join(rough)}."
-        )
-    return notes

@@ -81,12 +81,8 @@ class MachineFit:
     @property
     def long_shares(self) -> tuple[float, float, float]:
         """Of stops over 30 minutes: in the log, in the fit, and with a repair CV of 1."""
-        shares = (
-            (self.downs > _LONG).mean(),
-            self.longer_than(_LONG),
-            np.exp(-_LONG / self.mttr.value),
-        )
-        return float(shares[0]), float(shares[1]), float(shares[2])
+        in_log, in_fit = (self.downs > _LONG).mean(), self.longer_than(_LONG)
+        return float(in_log), float(in_fit), float(np.exp(-_LONG / self.mttr.value))
 
     def longer_than(self, times: Any) -> Any:
         """The share of such repairs on a timed line that is given `repairs`."""

@@ -11,10 +11,10 @@ from scipy.special import bdtrc
 from restime_gym.errors import InputError
 from restime_gym.support.durations import in_words
 from restime_gym.support.quantities import DAY, HOUR, WEEK
-from restime_gym.timed.hours import openings, time_in_words
+from restime_gym.timed.hours import openings, time_in_words, weekly_spans
 from restime_plant.logs.reading import spans
 from restime_plant.logs.reading.history import History
-from restime_plant.logs.reading.hours import days_in_words, usual_week, weekly
+from restime_plant.logs.reading.hours import days_in_words, usual_week
 from restime_plant.logs.reading.spans import Floats
 from restime_plant.logs.reading.states import BLANK
 from restime_plant.logs.reading.timeline import ALL_MACHINES
@@ -66,7 +66,7 @@ def find_pauses(
         hours = usual_week(history.open_hours)
         notes.append(f"The hours {hours} are the log's usual week. If that is wrong, give --hours.")
     first, last = history.open_hours.min(), history.open_hours.max()
-    closed = spans.gaps(spans.repeated(weekly(hours), WEEK, first, last), first, last)
+    closed = spans.gaps(spans.repeated(weekly_spans(hours), WEEK, first, last), first, last)
     worked = spans.without(history.open_hours, closed)
     found, rare = [], defaultdict[str, list[str]](list)
     for stations, name, machines in _planned_stops(history):

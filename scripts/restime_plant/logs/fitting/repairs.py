@@ -73,11 +73,11 @@ def choose_repairs(downs: Floats, form: str | None = None) -> Repairs:
     one = one_kind(downs)
     if form == GAMMA or len(downs) < FEWEST:
         return one
-    if form is None and (len(downs) < _FEWEST_TO_CHOOSE or _fits(one, downs)):
+    if form is None and (len(downs) < _FEWEST_TO_CHOOSE or not worst_miss(one, downs)):
         return one
     if form != LOGGED:
         two = _two_kinds(downs)
-        if form == TWO_KINDS or (two and _fits(two, downs)):
+        if form == TWO_KINDS or (two and not worst_miss(two, downs)):
             return two or one
     return Repairs(LOGGED, lengths=thinned(downs, MOST_LENGTHS))
 
@@ -104,8 +104,10 @@ def check_tail(repairs: Repairs, downs: Floats) -> list[TailCheck]:
     return [c for c in checks if c.stops_in_log or c.time_in_fit >= 0.005 or c.misses]
 
 
-def _fits(repairs: Repairs, downs: Floats) -> bool:
-    return not any(check.misses for check in check_tail(repairs, downs))
+def worst_miss(repairs: Repairs, downs: Floats) -> TailCheck | None:
+    """Where the fit misses the log's tail by most; None if it misses nowhere."""
+    misses = [check for check in check_tail(repairs, downs) if check.misses]
+    return max(misses, key=lambda c: c.length * abs(c.stops_in_log - c.stops_in_fit), default=None)
 
 
 def _check(repairs: Repairs, downs: Floats, length: float) -> TailCheck:

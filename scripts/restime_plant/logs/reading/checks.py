@@ -179,12 +179,9 @@ def check_time_down(log: Log, reading: Reading, shares: dict[str, float], ask: b
 
 def doubtful_reasons(log: Log, reading: Reading, share_down: float) -> list[str]:
     """Values that are assumed to be failures, but whose words or times suggest otherwise."""
-    doubts, unknown = [], []
+    doubts = []
     for place, state in enumerate(reading.states[:100]):
-        if state.basis != ASSUMED:
-            continue
-        unknown.append(state)
-        if not reading.column:
+        if state.basis != ASSUMED or not reading.column:
             continue
         lengths = log.lengths[reading.places == place]
         is_steady = len(lengths) >= 5 and lengths.mean() >= max(300, 8 * lengths.std())
@@ -201,11 +198,8 @@ def doubtful_reasons(log: Log, reading: Reading, share_down: float) -> list[str]
         )
     del doubts[3:]  # the longest values come first
     down = sum(state.time for state in reading.states if state.kind == FAILURE)
-    if (
-        0.25 < share_down <= 0.5
-        and len(log.rows) >= 5
-        and sum(state.time for state in unknown) > down / 2
-    ):
+    assumed = sum(state.time for state in reading.states[:100] if state.basis == ASSUMED)
+    if 0.25 < share_down <= 0.5 and len(log.rows) >= 5 and assumed > down / 2:
         doubts.append(
             f"A machine is down for {share_down:.0%} of its time, mostly in rows that are only "
             "assumed to be failures. Check that they are not runs, waiting or planned stops."

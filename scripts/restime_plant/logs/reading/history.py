@@ -9,8 +9,8 @@ import numpy as np
 from restime_gym.errors import InputError, TooLargeError
 from restime_gym.support.quantities import HOUR
 from restime_gym.support.storage import PathLike
+from restime_gym.timed.hours import weekly_spans
 from restime_plant.logs.reading import checks, spans, zones
-from restime_plant.logs.reading.hours import weekly
 from restime_plant.logs.reading.log import Log, read_log
 from restime_plant.logs.reading.production import day_of, production_time
 from restime_plant.logs.reading.spans import Floats
@@ -69,7 +69,7 @@ def read_history(
 ) -> History:
     """`sheet` has the machines of each station of a line. The keywords are those of `fit_log`."""
     if hours is not None:
-        weekly(hours)  # a slip is refused before a large log is read
+        weekly_spans(hours)  # a slip is refused before a large log is read
     notes: list[str] = []
     log = read_log(path, columns or {}, dates, unit, encoding, notes)
     if len(log.names) > _MOST_MACHINES:

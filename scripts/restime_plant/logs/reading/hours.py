@@ -10,7 +10,7 @@ from scipy.special import xlogy
 from restime_gym.support.quantities import DAY, HOUR, WEEK
 from restime_gym.support.wording import plural
 from restime_gym.tables.dates import as_datetime
-from restime_gym.timed.hours import DAYS, time_in_words, weekly_spans
+from restime_gym.timed.hours import DAYS, time_in_words
 from restime_plant.logs.reading import spans
 from restime_plant.logs.reading.questions import QuestionError
 from restime_plant.logs.reading.spans import Floats
@@ -18,11 +18,6 @@ from restime_plant.logs.reading.spans import Floats
 _SLOT = 1800
 _SURE = 10  # the log of the likelihood ratio at which a quiet time is no chance
 _CURE = "If that is wrong, give --hours."
-
-
-def weekly(text: str) -> Floats:
-    """Such as "Mon-Fri 06:00-22:00, Sat 6-14", in seconds from Monday's midnight."""
-    return spans.union(weekly_spans(text))
 
 
 def listed(hours: Floats, stops: Floats) -> tuple[Floats, str]:

@@ -80,7 +80,9 @@ def read_log(
     if not rows:
         raise InputError(f"{path} has no stops below its header; add a row for each.")
     names, machines = _machines(cells.get("machine"), len(rows), notes)
-    is_timed = "duration" not in cells or _has_clock(cells["start"])
+    # A workbook stores a date as its midnight, so stops that all begin then have no clock.
+    is_lone_time = len(rows) == 1 and ":" in cells["start"][0].text
+    is_timed = "duration" not in cells or is_lone_time or any(map(has_clock, cells["start"]))
     if is_timed:
         timed = [cells[field] for field in ("start", "end") if field in cells]
         days = [cells.get("date"), cells.get("end_date")]
@@ -96,8 +98,8 @@ def read_log(
     ends = np.array(found[1], float) if found[1:] else np.full(len(rows), np.nan)
     if "duration" in cells or "end" in cells:
         _complete(starts, ends, cells, unit, notes)
-    elif _has_other_times(table, rows[0]):
-        raise lacks_times(path)
+    elif any(is_time(text) for k, text in enumerate(rows[0]) if k not in table.places.values()):
+        raise lacks_times(path)  # likely an end or a duration, under an unknown heading
     else:
         ends = _next_starts(starts, machines)
         notes.append("The rows have no end, so each lasts until its machine's next row.")
@@ -155,13 +157,6 @@ def _machines(
     return names, np.array([by_text[cell.text] for cell in cells])
 
 
-def _has_clock(starts: list[Cell]) -> bool:
-    """A workbook stores a date as its midnight, so stops that all begin then have no clock."""
-    if len(starts) == 1 and ":" in starts[0].text:
-        return True
-    return any(map(has_clock, starts))
-
-
 def _days(cells: list[Cell], order: str | None) -> tuple[list[list[float | None]], Form]:
     """Each row's midnight. A date may be written only where it changes."""
     (days,), form = read_times([cells], order=order, whole_days=True)
@@ -203,11 +198,6 @@ def _complete(
     ):
         if rows := [cells["start"][k].row for k in np.flatnonzero(which)]:
             notes.append(f"{what}: {some_rows(rows)}.")
-
-
-def _has_other_times(table: LogSheet, row: list[str]) -> bool:
-    """Such a column is likely to be an end or a duration under an unknown heading."""
-    return any(is_time(text) for k, text in enumerate(row) if k not in table.places.values())
 
 
 def _next_starts(starts: Floats, machines: NDArray[np.int_]) -> Floats:

@@ -3,11 +3,10 @@
 import re
 
 import numpy as np
-from numpy.typing import NDArray
 
 from restime_gym.errors import InputError
 from restime_gym.support.quantities import DAY, HOUR, WEEK
-from restime_gym.timed.hours import SOME_DAYS, plain_times
+from restime_gym.timed.hours import SOME_DAYS, plain_times, weekly_spans
 from restime_plant.logs.reading import hours as calendar
 from restime_plant.logs.reading import spans, zones
 from restime_plant.logs.reading.log import Log
@@ -28,36 +27,33 @@ def production_time(
     """From `hours`, or else the workbook's list, or else from when the rows begin."""
     if not log.has_clock:
         return _whole_days(log, hours, notes)
-    lasting = log.lengths > 0
-    times = local.to_local(log.times[lasting])
+    times = local.to_local(log.times[log.lengths > 0])
     if hours is not None:
         if not log.form.date and re.search(SOME_DAYS, plain_times(hours)):
             raise InputError(f"{log.path} has no dates; give --hours without days, such as 6-22.")
-        running = spans.repeated(calendar.weekly(hours), WEEK, times.min(), times.max())
+        running = spans.repeated(weekly_spans(hours), WEEK, times.min(), times.max())
         said = f"Production ran {hours}, from the log's first row to its last."
-        if timezone is None and zones.is_utc(log):
+        if timezone is None and (log.offsets == 0).all():  # UTC says nothing of local time
             _ask_for_zone(log, reading, hours, running)
             said += " The hours are read in UTC, like the log."
     elif log.hours is not None:
         running, said = calendar.listed(log.hours, times)
     else:
-        running, said = _inferred(
-            times, reading.kinds[lasting], log.machines[lasting], log.has_ends
-        )
+        running, said = _inferred(log, reading, times)
     notes.append(said)
     return spans.union(local.to_log(running))
 
 
 def day_of(log: Log, hours: str | None) -> Floats:
     """Each row's day, in a log with no clock times. A night shift counts for its first date."""
-    begins = (calendar.weekly(hours)[:, 0] % DAY).min() if hours else 0
+    begins = (spans.union(weekly_spans(hours))[:, 0] % DAY).min() if hours else 0
     return np.asarray(log.times[:, :1] + begins + np.array([0, DAY]))
 
 
 def _whole_days(log: Log, hours: str | None, notes: list[str]) -> Floats:
     days = day_of(log, hours)
     if hours is not None:
-        running = spans.repeated(calendar.weekly(hours), WEEK, days.min(), days.max())
+        running = spans.repeated(weekly_spans(hours), WEEK, days.min(), days.max())
     elif log.hours is not None:
         running = spans.union(log.hours)
     else:
@@ -86,9 +82,9 @@ def _ask_for_zone(log: Log, reading: Reading, hours: str, running: Floats) -> No
         )
 
 
-def _inferred(
-    times: Floats, kinds: NDArray[np.str_], machines: NDArray[np.int_], has_ends: bool
-) -> tuple[Floats, str]:
+def _inferred(log: Log, reading: Reading, times: Floats) -> tuple[Floats, str]:
+    """`times` are the local ones of the rows that take any time."""
+    kinds, machines = reading.kinds[log.lengths > 0], log.machines[log.lengths > 0]
     runs, failed = kinds == RUNNING, kinds == FAILURE
     if not runs.any():
         failures = [times[failed & (machines == m)] for m in np.unique(machines[failed])]
@@ -96,7 +92,7 @@ def _inferred(
     # In a log of states some row covers the night too, so the moments of change must tell.
     tells = failed | (~runs & (np.diff(times)[:, 0] < 4 * HOUR))
     moments = np.r_[times.min(), times[tells, 0], times.max() - 1][:, None] + np.array([0, 1])
-    if not has_ends:  # a row runs on while the logger is off
+    if not log.has_ends:  # a row runs on while the logger is off
         return calendar.inferred([moments], np.r_[moments, times[failed]])
     running, said = calendar.inferred([moments], np.r_[moments, times[failed | runs]])
     return spans.union(np.r_[running, times[runs]]), said

@@ -1,4 +1,4 @@
-"""A doubt about a log that decides the answer, with the options that settle it."""
+"""Questions about a log, with the options that settle them, and the lists in its notes."""
 
 from collections.abc import Sequence
 
@@ -20,3 +20,8 @@ class QuestionError(InputError):
 def some_rows(rows: Sequence[int]) -> str:
     """The first few row numbers, and how many more there are."""
     return f"{plural('row', len(rows))} {first_few(rows)}"
+
+
+def lists_in_words(lists: dict[str, list[str]]) -> list[str]:
+    """A note for each list of names that is not empty."""
+    return [f"{what}: {', '.join(dict.fromkeys(names))}." for what, names in lists.items() if names]

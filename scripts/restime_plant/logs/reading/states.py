@@ -1,7 +1,7 @@
 """Which column says what each row is, and how each of its values is taken."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -216,14 +216,13 @@ def _refined(
 
 
 def _summed(log: Log, taken: list[_Taken]) -> list[State]:
-    counts = Counter(taken)
-    times: dict[_Taken, dict[str, float]] = {row: {} for row in counts}
+    times = defaultdict[_Taken, dict[str, float]](dict)
     for row, machine, length in zip(taken, log.machines, log.lengths.tolist(), strict=True):
         name = log.names[machine]
         times[row][name] = times[row].get(name, 0) + length
     states = [
         State(row.value, count, sum(times[row].values()), row.kind, row.basis, times[row])
-        for row, count in counts.items()
+        for row, count in Counter(taken).items()
     ]
     return sorted(states, key=lambda state: -state.time)
 

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 from restime_gym.errors import InputError, suggest
 from restime_gym.files.lines import load_line
-from restime_gym.files.sheet.template import SHIFTS
 from restime_gym.support import checks
 from restime_gym.support.notes import gathered
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.body import tidy
-from restime_gym.tables.grids import Grid, read_grids
-from restime_gym.tables.headings.lines import field_of
+from restime_gym.tables.grids import read_grids
+from restime_gym.tables.headings.lines import field_of, read_heading
+from restime_gym.tables.reader import find_header
 from restime_gym.timed.line import TimedLine
 from restime_plant.logs.reading.columns import key_of
 
@@ -29,21 +29,10 @@ class Station(NamedTuple):
     each: int = 1
 
 
-def sheet_header(grids: list[Grid]) -> tuple[int, int]:
-    """The positions of the grid, and of its row, that name the most fields of a line."""
-    tops = [(g, top) for g, grid in enumerate(grids) for top in range(min(50, len(grid.rows)))]
-    return max(
-        tops,
-        key=lambda at: len(set(map(field_of, grids[at[0]].rows[at[1]][:200])) - {None}),
-        default=(0, 0),
-    )
-
-
 def read_sheet(path: PathLike, encoding: str | None) -> dict[str | None, list[str]]:
     """The cells of a line's sheet, by field. Of two columns for one field, the first counts."""
-    grids = read_grids(path, encoding)
-    g, top = sheet_header(grids)
-    header, *rows = grids[g].rows[top:] or [[]]
+    grid, top = find_header(read_grids(path, encoding), read_heading, path, ["machine"])
+    header, *rows = grid.rows[top:]
     columns: dict[str | None, list[str]] = {}
     for k, heading in enumerate(header):
         cells = [tidy(row[k]) if k < len(row) else "" for row in rows]
@@ -66,7 +55,7 @@ def read_timed_line(path: PathLike, encoding: str | None) -> TimedLine:
 
 def hours_of(path: PathLike, encoding: str | None) -> str | None:
     """The hours that a line's sheet or file gives."""
-    if not (is_line_file(path) or any(read_sheet(path, encoding).get(field_of(SHIFTS) or "", []))):
+    if not (is_line_file(path) or any(read_sheet(path, encoding).get("shifts", []))):
         return None
     with gathered():  # notes on its other columns
         return read_timed_line(path, encoding).hours

@@ -16,6 +16,7 @@ from restime_plant.logs.reading.words import FAILURE, PLANNED, RUNNING, WAITING
 
 ALL_MACHINES = ("", "all", "all machines", "whole line", WHOLE_LINE)
 Rows = NDArray[np.int_]
+Mask = NDArray[np.bool_]  # with an entry for each row
 _FEWEST_WAITS, _LEAST_WAITING = 5, 0.05  # rows, and their time over the time running
 _NO_SPANS = np.zeros((0, 2))
 
@@ -86,14 +87,14 @@ class Timelines:
         listed = [f"{what}: {some_rows(sorted(rows))}." for what, rows in self.left_out.items()]
         return counted + listed
 
-    def _shows_waiting(self, named: NDArray[np.bool_], time_in: dict[str, float]) -> bool:
+    def _shows_waiting(self, named: Mask, time_in: dict[str, float]) -> bool:
         """A log of stops with an odd "No material" is no record of starving and blocking."""
         if (self.kinds[named] == RUNNING).any():
             return bool((self.kinds == WAITING).any())
         is_often = (self.kinds[named] == WAITING).sum() >= _FEWEST_WAITS
         return bool(is_often and time_in[WAITING] >= _LEAST_WAITING * time_in[RUNNING])
 
-    def _without(self, rows: Rows, unwanted: NDArray[np.bool_], why: str) -> Rows:
+    def _without(self, rows: Rows, unwanted: Mask, why: str) -> Rows:
         if unwanted.any():
             self.left_out.setdefault(why, []).extend(self.log.rows[rows[unwanted]].tolist())
         return rows[~unwanted]
@@ -127,12 +128,7 @@ class Timelines:
         return down, logged[inside]
 
     def _by_day(
-        self,
-        days: Floats,
-        named: NDArray[np.bool_],
-        failures: Rows,
-        pauses: NDArray[np.bool_],
-        machines: int,
+        self, days: Floats, named: Mask, failures: Rows, pauses: Mask, machines: int
     ) -> Timeline:
         """With no clock times, the lengths are summed over the days with production."""
         lengths = self.log.lengths

@@ -54,11 +54,6 @@ def local_time(log: Log, timezone: str | None, notes: list[str]) -> LocalTime:
     return LocalTime(np.where(sundays > before, sundays, after), shifts[np.r_[0, changed + 1]])
 
 
-def is_utc(log: Log) -> bool:
-    """Whether all stamps are in UTC, which says nothing of the plant's local time."""
-    return bool((log.offsets == 0).all())
-
-
 def _of_zone(log: Log, timezone: str) -> LocalTime:
     if log.form.offset is None:
         raise InputError(f"{log.path} is in local time already; leave out --timezone.")

@@ -46,7 +46,16 @@ def align(
     if line.hours is not None and history.log.form.date:
         failures = history.local.to_local(failures)
         within = spans.union(np.clip(hours, first, last))
-        _check_outside(line, history, failures, within, is_told, notes)
+        outside = int((spans.lengths(spans.elapsed(within, failures)) < 1e-3).sum())
+        said = f"{outside:,} of the {len(failures):,} failures lie outside the line's hours"
+        if outside > max(_MATTERS * len(failures), 1) and not is_told:
+            raise QuestionError(
+                f"{history.log.path}: {said}, {line.hours}. Correct the line's hours, or give "
+                "--timezone if the log is in UTC. To leave those failures out, add:",
+                ["--hours", line.hours],
+            )
+        if outside:
+            notes.append(f"{said}, and are left out.")
         counted = _worked(hours, within, produced, failures, notes)
     elif len(produced) > 1 or line.hours is not None:
         why = "The line has no hours" if line.hours is None else "The log has no dates"
@@ -58,26 +67,6 @@ def align(
     if not len(counted):
         raise InputError(f"{history.log.path} has no production within the line's hours.")
     return Alignment(counted, hours - zero, float(spans.elapsed(hours, counted.min())))
-
-
-def _check_outside(
-    line: TimedLine,
-    history: History,
-    failures: Floats,
-    within: Floats,
-    is_told: bool,
-    notes: list[str],
-) -> None:
-    outside = int((spans.lengths(spans.elapsed(within, failures)) < 1e-3).sum())
-    said = f"{outside:,} of the {len(failures):,} failures lie outside the line's hours"
-    if outside > max(_MATTERS * len(failures), 1) and not is_told:
-        raise QuestionError(
-            f"{history.log.path}: {said}, {line.hours}. Correct the line's hours, or give "
-            "--timezone if the log is in UTC. To leave those failures out, add:",
-            ["--hours", str(line.hours)],
-        )
-    if outside:
-        notes.append(f"{said}, and are left out.")
 
 
 def _worked(

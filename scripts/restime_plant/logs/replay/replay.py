@@ -23,7 +23,7 @@ from restime_plant.logs.reading.spans import Floats
 from restime_plant.logs.reading.stations import Station
 from restime_plant.logs.reading.timeline import ALL_MACHINES, Timeline
 from restime_plant.logs.reading.words import RUNNING, WAITING
-from restime_plant.logs.replay.alignment import Alignment, align
+from restime_plant.logs.replay.alignment import align
 
 _BEYOND_ANY_RUN = 50 * YEAR
 Logged = tuple[Station, list[Timeline]]
@@ -78,7 +78,8 @@ def replay_of(line: TimedLine, log: PathLike, **reading: Any) -> Replay:
     alignment = align(line, history, np.concatenate(failures), is_told, notes)
     listed = []
     for s, (station, members) in logged.items():
-        listed += _listed(line, s, station, members, history, alignment, notes)
+        placed = [alignment.on_line(history.local.to_local(member.stops)) for member in members]
+        listed += _listed(line, s, station.each, placed, log, notes)
     if not listed:
         raise InputError(f"{log} has no failure of the line's stations within the line's hours.")
     failing = {stop.station - 1 for stop in listed}
@@ -139,28 +140,18 @@ def _may_be_a_slip(one: str, other: str) -> bool:
 
 
 def _listed(
-    line: TimedLine,
-    s: int,
-    station: Station,
-    members: list[Timeline],
-    history: History,
-    alignment: Alignment,
-    notes: list[str],
+    line: TimedLine, s: int, each: int, placed: list[Floats], log: PathLike, notes: list[str]
 ) -> list[ListedStop]:
-    """The stops of station `s`, from 0, on the line's clock."""
-    count, name = len(members) * station.each, line.names[s]
+    """The stops of station `s`, from 0. Each of `placed` has those of `each` machines."""
+    count, name = len(placed) * each, line.names[s]
     if count > line.parallel[s]:
         raise InputError(
-            f"{history.log.path} has {count} machines of {name}, and the line has "
+            f"{log} has {count} machines of {name}, and the line has "
             f"{line.parallel[s]}; correct the line, or delete the rows of the others."
         )
     if count < line.parallel[s]:
         notes.append(f"The log has {count} of {name}'s machines; the others never fail.")
-    placed = [alignment.on_line(history.local.to_local(member.stops)) for member in members]
-    if station.each == 1:
-        machines = list(map(spans.union, placed))
-    else:
-        machines = _dealt(placed[0], station.each, name)
+    machines = list(map(spans.union, placed)) if each == 1 else _dealt(placed[0], each, name)
     return [
         ListedStop(s + 1, start, end - start, number)
         for number, stops in enumerate(machines, 1)

@@ -18,12 +18,10 @@ def fit_chart(fit: Fit) -> Figure:
     """The share of times that are longer than each length, on axes that show the rare ones."""
     shown = sorted(fit.machines, key=lambda m: -m.downs.sum())[:_MOST_ROWS]
     figure = Figure((9, 0.8 + 2.5 * len(shown)))
-    for (left, right), machine in zip(
-        figure.subplots(len(shown), 2, squeeze=False), shown, strict=True
-    ):
-        times, size = _data(
-            left, machine.downs, f"{machine.machine}: {len(machine.downs):,} stops", "down"
-        )
+    rows = figure.subplots(len(shown), 2, squeeze=False)
+    for (left, right), machine in zip(rows, shown, strict=True):
+        title = f"{machine.machine}: {len(machine.downs):,} stops"
+        times, size = _data(left, machine.downs, title, "down")
         left.plot(times / size, machine.longer_than(times), color=plotting.RED, label="the fit")
         plain = np.exp(-times / machine.mttr.value)
         left.plot(times / size, plain, ":", color="#555555", label="with a repair CV of 1")

@@ -12,10 +12,12 @@ from restime_gym.support import storage
 from restime_gym.support.notes import warns_of_notes
 from restime_gym.support.quantities import decimal_mark
 from restime_gym.tables.grids import MAX_BYTES, Grid, decode, read_grids
+from restime_gym.tables.headings.lines import read_heading
 from restime_gym.tables.kinds import WORKBOOK_SUFFIXES, kind_of
+from restime_gym.tables.reader import find_header
 from restime_gym.tables.writer import as_xlsx, can_be_edited
 from restime_plant.logs.fitting.fit import Fit
-from restime_plant.logs.reading.stations import hours_of, read_sheet, sheet_header
+from restime_plant.logs.reading.stations import hours_of, read_sheet
 from restime_plant.logs.writing.sheet import Changes, as_text
 from restime_plant.logs.writing.sheet_changes import HEADINGS, sheet_changes
 
@@ -31,14 +33,14 @@ def fill_sheet(fit: Fit, source: Path, out: Path, encoding: str | None = None) -
     if kind_of(data, source) not in ("text", "xlsx"):
         raise InputError(f"{source} cannot be filled in its format; save it as xlsx or CSV.")
     grids = read_grids(source, encoding)
-    g, top = sheet_header(grids)
+    grid, top = find_header(grids, read_heading, source, ["machine"])
     notes: list[str] = []
     hours = hours_of(source, encoding) if fit.hours else None
-    changes = sheet_changes(fit, grids[g].rows or [[]], top, source, hours, notes)
-    if grids[g].is_workbook:
-        _write_workbook(data, grids, g, top, changes, out, notes)
+    changes = sheet_changes(fit, grid.rows, top, source, hours, notes)
+    if grid.is_workbook:
+        _write_workbook(data, grids, grids.index(grid), top, changes, out, notes)
     else:
-        _write_text(decode(data, source, encoding), grids[g], changes, out)
+        _write_text(decode(data, source, encoding), grid, changes, out)
     return notes
 
 

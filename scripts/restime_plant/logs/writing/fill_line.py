@@ -14,6 +14,7 @@ from restime_plant.logs.fitting.fit import Fit
 from restime_plant.logs.fitting.machines import MachineFit
 from restime_plant.logs.fitting.repairs import thinned
 from restime_plant.logs.reading.columns import key_of
+from restime_plant.logs.reading.questions import lists_in_words
 from restime_plant.logs.reading.stations import read_timed_line
 
 _FIGURES = ("mtbf", "mttr", "repair_cv", "short_mtbf", "short_mttr", "repair_times")
@@ -37,11 +38,7 @@ def is_filled_line(path: Path, source: Path, encoding: str | None = None) -> boo
 
 def fitted_line(fit: Fit, line: TimedLine, notes: list[str]) -> TimedLine:
     """The line with the fit's figures, and its hours and pauses if it has them."""
-    machines = {key_of(machine.machine): machine for machine in fit.machines}
-    matched = {s: machines[key_of(n)] for s, n in enumerate(line.names) if key_of(n) in machines}
-    if not matched:
-        names = ", ".join(machine.machine for machine in fit.machines[:5])
-        raise InputError(f"The line names none of the log's machines ({names}); spell them alike.")
+    matched = matched_machines(fit, dict(enumerate(line.names)), "The line")
     filled = {s: m for s, m in matched.items() if can_replace(m, bool(line.mtbf[s]))}
     kept = [name for s, name in enumerate(line.names) if line.mtbf[s] and s not in filled]
     own = WORKING if line.fails == "working" else CLOCK
@@ -84,9 +81,14 @@ def can_replace(machine: MachineFit, has_own: bool) -> bool:
     return bool(machine.mtbf and (machine.repair_cv or not has_own))
 
 
-def lists_in_words(lists: dict[str, list[str]]) -> list[str]:
-    """A note for each list of names that is not empty."""
-    return [f"{what}: {', '.join(dict.fromkeys(names))}." for what, names in lists.items() if names]
+def matched_machines(fit: Fit, names: dict[int, str], where: object) -> dict[int, MachineFit]:
+    """The log's machine for each station that has one. `where` is what names the stations."""
+    machines = {key_of(machine.machine): machine for machine in fit.machines}
+    matched = {s: machines[key_of(name)] for s, name in names.items() if key_of(name) in machines}
+    if not matched:
+        listed = ", ".join(machine.machine for machine in fit.machines[:5])
+        raise InputError(f"{where} names none of the log's machines ({listed}); spell them alike.")
+    return matched
 
 
 def _pauses(fit: Fit, line: TimedLine, notes: list[str]) -> list[Pause]:

@@ -4,7 +4,7 @@ import re
 
 from restime_gym.support.quantities import SECONDS
 from restime_gym.tables.body import NOTHING, tidy
-from restime_gym.tables.headings.lines import read_heading
+from restime_gym.tables.headings.lines import field_of, read_heading
 
 Change = str | tuple[float, str]  # text, or a number and its unit
 Changes = dict[tuple[int, int], Change]
@@ -35,7 +35,7 @@ class EditedSheet:
 
     def column(self, heading: str) -> int:
         """The place of the column that gives what this heading does. It is added if need be."""
-        field = field_under(heading)
+        field = field_of(heading) or heading
         if field not in self.places:
             self.places[field] = self.width
             self.units[field] = "min" if heading.endswith("(min)") else ""
@@ -45,7 +45,7 @@ class EditedSheet:
 
     def put(self, n: int, heading: str, value: str | float | tuple[float, ...] | None) -> None:
         """Times are in seconds. None clears the cell, and adds no column."""
-        field = field_under(heading)
+        field = field_of(heading) or heading
         if value is None:
             self.clear(n, field)
             return
@@ -73,9 +73,3 @@ def as_text(change: Change, mark: str = ".") -> str:
     if re.search(r"\.\d{3}$", digits):  # 1.234 might be a thousand
         digits += "0"
     return f"{digits.replace('.', mark)} {change[1]}".strip()
-
-
-def field_under(heading: str) -> str:
-    """The field that a column with this heading gives."""
-    found = read_heading(heading)
-    return found.field if found else heading

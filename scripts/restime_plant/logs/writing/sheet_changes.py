@@ -3,15 +3,15 @@
 import re
 from pathlib import Path
 
-from restime_gym.errors import InputError
 from restime_gym.files.sheet import template
 from restime_gym.timed.keywords import MAX_CV
 from restime_plant.logs.fitting.basis import CLOCK, WORKING, choose_basis
 from restime_plant.logs.fitting.fit import Fit
 from restime_plant.logs.fitting.machines import MachineFit
 from restime_plant.logs.reading.columns import key_of
-from restime_plant.logs.writing.fill_line import can_replace, lists_in_words
-from restime_plant.logs.writing.sheet import Changes, EditedSheet, field_under
+from restime_plant.logs.reading.questions import lists_in_words
+from restime_plant.logs.writing.fill_line import can_replace, matched_machines
+from restime_plant.logs.writing.sheet import Changes, EditedSheet
 from restime_plant.logs.writing.sheet_pauses import put_hours, put_pauses
 
 HEADINGS = {"mtbf": "MTBF (min)", "mttr": "MTTR (min)", "repair_cv": "Repair CV"}
@@ -30,7 +30,7 @@ def sheet_changes(
 ) -> Changes:
     """The new cells, by the positions of their row and column. `top` is that of the header."""
     sheet = EditedSheet(rows, top)
-    machines = {key_of(machine.machine): machine for machine in fit.machines}
+    machines = {key_of(machine.machine) for machine in fit.machines}
     body = range(top + 1, len(rows))
     named = max(
         sheet.naming,
@@ -38,16 +38,13 @@ def sheet_changes(
         default=0,
     )
     names = {n: name for n in body if (name := sheet.cell(n, named))}
-    matched = {n: machines[key_of(name)] for n, name in names.items() if key_of(name) in machines}
-    if not matched:
-        listed = ", ".join(machine.machine for machine in fit.machines[:5])
-        raise InputError(f"{path} names none of the log's machines ({listed}); spell them alike.")
+    matched = matched_machines(fit, names, path)
     filled = {
         n: machine
         for n, machine in matched.items()
         if can_replace(machine, any(sheet.stated(n, f) for f in ("mtbf", "mttr", *_CHANCES)))
     }
-    _put_figures(fit, sheet, names, filled, notes)
+    notes += _put_figures(fit, sheet, names, filled)
     if fit.hours:
         put_hours(fit.hours, own_hours, sheet, names, notes)
         put_pauses(fit.pauses, sheet, names, notes)
@@ -76,22 +73,17 @@ def sheet_changes(
 
 
 def _put_figures(
-    fit: Fit,
-    sheet: EditedSheet,
-    names: dict[int, str],
-    filled: dict[int, MachineFit],
-    notes: list[str],
-) -> None:
+    fit: Fit, sheet: EditedSheet, names: dict[int, str], filled: dict[int, MachineFit]
+) -> list[str]:
     kept = {
         n: name
         for n, name in names.items()
         if n not in filled and any(sheet.stated(n, f) for f in ("mtbf", "failure", "efficiency"))
     }
-    counts = [sheet.stated(n, field_under(template.MTBF_COUNTS)).casefold() for n in names]
+    counts = [sheet.stated(n, "mtbf_counts").casefold() for n in names]
     own = CLOCK if all(re.search(_CLOCK_WORDS, text) for text in counts if text) else WORKING
     basis, why = choose_basis(list(filled.values()), fit.asked_mtbf, list(kept.values()), own)
-    fit.mtbf_counts = basis
-    notes.append(why)
+    fit.mtbf_counts, notes = basis, [why]
     for heading in HEADINGS.values():
         sheet.column(heading)
     for n, machine in filled.items():
@@ -106,3 +98,4 @@ def _put_figures(
     if basis == WORKING or any(counts):
         for n in names:
             sheet.put(n, template.MTBF_COUNTS, _COUNTS[basis] if n in filled or n in kept else None)
+    return notes

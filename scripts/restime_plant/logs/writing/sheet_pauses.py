@@ -10,7 +10,7 @@ from restime_gym.tables.headings.calendars import PAUSES
 from restime_gym.timed.hours import time_in_words, weekly_times
 from restime_plant.logs.fitting.pauses import LoggedPause
 from restime_plant.logs.reading.columns import key_of, words_of
-from restime_plant.logs.writing.fill_line import lists_in_words
+from restime_plant.logs.reading.questions import lists_in_words
 from restime_plant.logs.writing.sheet import EditedSheet
 
 _HEADINGS = {kind: kind.title() for kind in PAUSES} | {"breaks": BREAKS}
