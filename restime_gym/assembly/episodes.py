@@ -86,22 +86,18 @@ def _run(
     env: AssemblyRecoveryEnv, policy: Predictor, seed: int
 ) -> tuple[NDArray[np.float64], float]:
     """An episode's measures, and its mean time for a decision."""
-    times = []
+    times: list[float] = []
     observation, _ = env.reset(seed=seed)
     masked = "action_masks" in inspect.signature(policy.predict).parameters
-    totals, memory, starting, over = np.zeros(len(MEASURES)), None, True, False
+    totals, memory, over = np.zeros(len(MEASURES)), None, False
     while not over:
+        starting = np.array([not times])
         extra = {"action_masks": env.action_masks()} if masked else {}
         began = time.perf_counter()
         action, memory = policy.predict(
-            observation,
-            state=memory,
-            episode_start=np.array([starting]),
-            deterministic=True,
-            **extra,
+            observation, state=memory, episode_start=starting, deterministic=True, **extra
         )
         times.append(time.perf_counter() - began)
         observation, reward, over, _, info = env.step(action)
         totals += (reward, info["delay"], info["violations"])
-        starting = False
     return totals, statistics.fmean(times)

@@ -305,14 +305,10 @@ def save_schedule(schedule: Schedule, path: PathLike, conversions: PathLike | No
             schedule.machines_at(task.operation), number(task.finish - task.start)
         )
         times = {name: number(minutes) for name, minutes in task.times.items()}
-        rows.append(
-            vars(task)
-            | {
-                "delay": task.delay,
-                "qualified": "" if times == usual else "; ".join(map(":".join, times.items())),
-                "transfer": task.transfer if in_steps else "",
-            }
-        )
+        qualified = "" if times == usual else "; ".join(map(":".join, times.items()))
+        transfer = task.transfer if in_steps else ""
+        derived = {"delay": task.delay, "qualified": qualified, "transfer": transfer}
+        rows.append(vars(task) | derived)
     rows += [row._asdict() for row in machine_rows(schedule)]
     machines = {name: k for k, name in enumerate(schedule.machines)}
     rows.sort(key=lambda row: (machines[row["machine"]], row["start"]))

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from restime_gym.assembly.model import Failure, Schedule, Task
 from restime_gym.errors import InputError, refuse_unknown
@@ -101,12 +100,10 @@ def _with_windows(
     used = {task.machine for route in routes for task in route}
     tasks = []
     for task in (task for route in routes for task in route):
-        changes: dict[str, Any] = {
-            "times": {name: minutes for name, minutes in task.times.items() if name in used},
-            "window": windows.get((task.group, task.operation), math.inf),
-            "window_from": "2" if task.operation == "4" else "",
-        }
-        tasks.append(replace(task, **changes))
+        times = {name: minutes for name, minutes in task.times.items() if name in used}
+        window = windows.get((task.group, task.operation), math.inf)
+        window_from = "2" if task.operation == "4" else ""
+        tasks.append(replace(task, times=times, window=window, window_from=window_from))
     return Schedule(tasks, {key: minutes for key, minutes in conversions.items() if key[0] in used})
 
 

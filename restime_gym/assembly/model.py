@@ -186,11 +186,9 @@ class Schedule:
         while source is not None and task.window_from not in ("", self.tasks[source].operation):
             source = self.previous[source]
         if source is None and task.window < math.inf:
-            raise TaskError(
-                index,
-                "window_from" if task.window_from else "window",
-                "needs an earlier operation of this lot to count from; give a deadline instead",
-            )
+            name = "window_from" if task.window_from else "window"
+            lack = "needs an earlier operation of this lot to count from; give a deadline instead"
+            raise TaskError(index, name, lack)
         return source
 
     def machines_at(self, operation: str) -> list[str]:
@@ -335,6 +333,5 @@ def _routes(tasks: list[Task]) -> tuple[list[int | None], list[str]]:
         return previous, list(order.static_order())
     except graphlib.CycleError as error:
         k = next(k for k, task in enumerate(tasks) if task.operation == error.args[1][0])
-        raise TaskError(
-            k, "operation", "has no fixed place in the routes; give one order"
-        ) from None
+        complaint = "has no fixed place in the routes; give one order"
+        raise TaskError(k, "operation", complaint) from None

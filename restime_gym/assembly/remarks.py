@@ -18,9 +18,8 @@ _some = functools.partial(first_few, most=6)
 def flaws(plan: Plan) -> Iterator[str]:
     """Why the plan cannot be run as it stands, though a repair can mend it."""
     schedule, rushed, mistimed = plan.schedule, [], []
-    place = [
-        f"{t.lot} (row {r['lot'].row})" for t, r in zip(schedule.tasks, plan.rows, strict=True)
-    ]
+    pairs = zip(schedule.tasks, plan.rows, strict=True)
+    place = [f"{task.lot} (row {row['lot'].row})" for task, row in pairs]
     for operation in schedule.operations:
         for name, queue in schedule.queues(operation).items():
             _, free, tool = schedule.machines[name]
@@ -64,8 +63,7 @@ def assumptions(plan: Plan, repaired: Schedule, now: float) -> Iterator[str]:
         rows = [row for task, row in pairs if task.operation == operation]
         unstated = sum(not row["qualified"] for row in rows)
         if len(machines) > 1 and unstated:
-            every = unstated == len(rows)
-            lots = "any lot" if every else "any lot whose qualified is empty"
+            lots = "any lot" if unstated == len(rows) else "any lot whose qualified is empty"
             yield (
                 f"{_some(machines)} are interchangeable: each can run {lots}, in the same time. If "
                 "not, say which can in the column qualified, or operation."
@@ -78,10 +76,8 @@ def assumptions(plan: Plan, repaired: Schedule, now: float) -> Iterator[str]:
     dues = [timeline.seconds(task.due) for task, row in pairs if row["due"]]
     if timeline.form and timeline.form.date and dues and not any(time % DAY for time in dues):
         yield "Lots are due at 00:00, when their day begins. If not, give due a time of day."
-    if any(
-        before is None and not row["ready"]
-        for before, row in zip(schedule.previous, plan.rows, strict=True)
-    ):
+    firsts = [row for row, k in zip(plan.rows, schedule.previous, strict=True) if k is None]
+    if not all(row["ready"] for row in firsts):
         yield "A lot with no ready cannot start before its planned start."
     if not schedule.conversions and len({task.group for task in schedule.tasks}) > 1:
         yield "Changing tools takes no time; or give --conversions."

@@ -1,5 +1,6 @@
 """From a planner's dates and clock times to a schedule's minutes, and back."""
 
+import contextlib
 import math
 import re
 import reprlib
@@ -201,12 +202,10 @@ def _on_the_clock(rows: Sequence[Row]) -> bool:
 
 def _clock_time(text: str) -> float:
     cell = Cell("", 0, "begins", text.strip(), "", ".")
-    try:
+    with contextlib.suppress(InputError):
         time = None if has_date(cell) else read_times([[cell]]).columns[0][0]
         if time is not None:
             return time % DAY
-    except InputError:
-        pass
     raise InputError(f"begins is {reprlib.repr(text)}; give a clock time, such as 22:00.")
 
 

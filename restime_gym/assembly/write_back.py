@@ -124,10 +124,8 @@ class _Writer:
             usual = worked(new.machine, new.start, new.finish, self.schedule.downtime)
             was = worked(old.machine, old.start, old.finish, plan.schedule.downtime)
             if abs(usual - was) > _SAME:
-                entries = (
-                    f"{n}:{self.duration('qualified', t).text}" for n, t in old.times.items()
-                )
-                cells["qualified"] = _Text("; ".join(entries))
+                texts = {n: self.duration("qualified", t).text for n, t in old.times.items()}
+                cells["qualified"] = _Text("; ".join(map(":".join, texts.items())))
             given = replace(old, start=new.start, finish=new.finish)
             times = {name: getattr(given, name) for name in TIMES if row[name] or name in stale}
             lines.append(_Line(row, new.machine, times, stale, cells))

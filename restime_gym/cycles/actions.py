@@ -20,11 +20,6 @@ def action_space(layout: Layout) -> spaces.Space[Any]:
     return spaces.MultiBinary(len(layout.choices))
 
 
-def observation_space(layout: Layout) -> spaces.Space[Any]:
-    """A value in [0, 1] for each row of the state."""
-    return spaces.Box(0.0, 1.0, (layout.rows,), np.float32)
-
-
 def action_masks(layout: Layout, state: State) -> NDArray[np.bool_]:
     """The choices worth making, shape (E, Σ choices), in the order that MaskablePPO reads.
 

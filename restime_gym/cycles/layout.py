@@ -58,9 +58,8 @@ class Layout:
         self.rows = len(highs)
         self.highs = np.array(highs, dtype=np.int16)
         self.scale = np.float32(1) / np.maximum(self.highs, 1).astype(np.float32)
-        self.choices = np.array(
-            [2] * len(line.controlled) + [line.machines] * len(line.helpers), dtype=np.int64
-        )
+        choices = [2] * len(line.controlled) + [line.machines] * len(line.helpers)
+        self.choices = np.array(choices, dtype=np.int64)
         self.tables = self._tables()
 
     def _tables(self) -> Tables:

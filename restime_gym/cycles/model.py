@@ -4,6 +4,7 @@ import functools
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from gymnasium import spaces
 
 from restime_gym.cycles import actions
@@ -36,7 +37,7 @@ class CycleModel(Model):
         )
 
     def observation_space(self) -> spaces.Space[Any]:
-        return actions.observation_space(self._layout)
+        return spaces.Box(0.0, 1.0, (self._layout.rows,), np.float32)
 
     def observation_labels(self) -> list[str]:
         return self._layout.labels

@@ -115,12 +115,10 @@ class Tally:
         def column(which: int | slice) -> Vector:
             return from_moments(mean[:, which], variance[:, which], count)
 
+        reward = mean[:, made] - weight * mean[:, lost]
+        spread = variance[:, made] + weight**2 * variance[:, lost] - 2 * weight * covariance
         return Trace(
-            reward=from_moments(
-                mean[:, made] - weight * mean[:, lost],
-                variance[:, made] + weight**2 * variance[:, lost] - 2 * weight * covariance,
-                count,
-            ),
+            reward=from_moments(reward, spread, count),
             production_rate=column(made),
             consumption_rate=column(0),
             scrap_rate=column(lost),

@@ -185,20 +185,22 @@ class FloorState:
 
     def to_dict(self) -> dict[str, Any]:
         """The keywords of this state as JSON values, without the fields that have their default."""
-        return {"now": self.now} | {name: list(map(_plain, vars(self)[name])) for name in _LISTS}
+        lists = {name: list(map(given_fields, vars(self)[name])) for name in _LISTS}
+        return {"now": self.now} | lists
 
     def __repr__(self) -> str:
         down = sum(machine.down is not None for machine in self.machines)
         return f"<FloorState: parts {sum(part.count for part in self.parts):,}, down {down:,}>"
 
 
-def _plain(entry: Any) -> dict[str, Any]:
+def given_fields(entry: Any) -> dict[str, Any]:
+    """The fields of a named tuple, without those that have their default."""
     defaults = entry._field_defaults
     return {k: v for k, v in entry._asdict().items() if k not in defaults or v != defaults[k]}
 
 
 def _checked(kind: Any, entry: object) -> Any:
-    fields = _plain(entry) if isinstance(entry, kind) else entry
+    fields = given_fields(entry) if isinstance(entry, kind) else entry
     if not isinstance(fields, Mapping):
         raise InputError(f"it is {reprlib.repr(entry)}; give a dict of its fields.")
     refuse_unknown(fields, kind._fields, "field")

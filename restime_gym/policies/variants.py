@@ -26,13 +26,10 @@ class SharedLayers:
     def __init__(self, policy: AnyPolicy[Any]) -> None:
         width, count = len(policy.arrays["bias_0"]), len(policy.arrays) // 2
         shapes = [(width, WIDTH), *[(3 * width, width)] * (count - 2), (1, width)]
-        self._layers = [
-            (
-                policy._array(f"weight_{k}", np.float32, s).T,
-                policy._array(f"bias_{k}", np.float32, s[:1]),
-            )
-            for k, s in enumerate(shapes)
-        ]
+        self._layers = []
+        for k, shape in enumerate(shapes):
+            weight = policy._array(f"weight_{k}", np.float32, shape)
+            self._layers.append((weight.T, policy._array(f"bias_{k}", np.float32, shape[:1])))
 
     def __call__(self, observations: NDArray[np.float32]) -> NDArray[np.bool_]:
         """Whether to run each machine but the last, from observations of `RandomLine-v0`."""
@@ -47,9 +44,8 @@ class SharedLayers:
             total[:, 1:] += forward[:, :-1]
             total[:, :-1] += back[:, 1:]
             units = units + np.maximum(total, 0).reshape(units.shape)
-        return np.asarray(
-            ((units @ last + offset).reshape(lines, buffers) > 0) | (exists[..., 0] == 0)
-        )
+        logits = (units @ last + offset).reshape(lines, buffers)
+        return np.asarray((logits > 0) | (exists[..., 0] == 0))
 
 
 class RowNetworkPolicy(ObservingPolicy[RandomLines]):

@@ -236,11 +236,8 @@ class Replay:
         model = self._model
         if model is None or self._rescaled:
             return
-        last, low, high = (
-            getattr(model, "_last_obs", None),
-            line_space.low.min(),
-            line_space.high.max(),
-        )
+        last = getattr(model, "_last_obs", None)
+        low, high = line_space.low.min(), line_space.high.max()
         if isinstance(last, np.ndarray) and (last.min() < min(low, 0) or last.max() > high):
             raise InputError(
                 f"policy was trained on rescaled observations ({last.min():.3g} to "

@@ -85,13 +85,12 @@ class Clock:
         """Rounds a minimum up and a limit down, so that no part breaks either; and says so."""
         exact = round(float(self.cycles(duration)), 9)
         rounded = math.ceil(exact) if at_least else math.floor(exact)
-        if duration.unit not in SECONDS:
-            if rounded != exact:
-                raise InputError("is not a whole number of cycles; round it, or give a unit")
-        else:
+        if duration.unit in SECONDS:
             way = ""
             if rounded != exact:
                 way = f", rounded {'up' if at_least else 'down'} to {rounded}"
             given = f"{float(duration.value):g} {duration.unit}"
             note(f"{what}: {given} is {exact:.6g} cycles of {float(self.seconds or 0):g} s{way}.")
+        elif rounded != exact:
+            raise InputError("is not a whole number of cycles; round it, or give a unit")
         return rounded

@@ -17,14 +17,12 @@ from restime_gym.support.storage import PathLike, atomic_file
 
 P = ParamSpec("P")
 # Okabe and Ito's colours, which people with colour blindness can tell apart.
-BLUE, ORANGE, GREEN, RED, SKY, PINK = (
-    "#0072b2",
-    "#e69f00",
-    "#009e73",
-    "#d55e00",
-    "#56b4e9",
-    "#cc79a7",
-)
+BLUE = "#0072b2"
+ORANGE = "#e69f00"
+GREEN = "#009e73"
+RED = "#d55e00"
+SKY = "#56b4e9"
+PINK = "#cc79a7"
 GREY = "#b8bec6"
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 _STYLE: Any = {

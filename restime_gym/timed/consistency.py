@@ -56,12 +56,8 @@ def _quickest(line: Described, station: int) -> float:
 
 def _check_gathering(line: Described, b: int) -> None:
     """The machines before buffer b must not all be blocked before the next load is there."""
-    need, capacity, machines, load = (
-        line.min_batch[b + 1],
-        line.capacity[b],
-        line.parallel[b],
-        line.batch[b],
-    )
+    need, capacity = line.min_batch[b + 1], line.capacity[b]
+    machines, load = line.parallel[b], line.batch[b]
     whole = line.good_share[b] == 1 and (b == 0 or line.min_batch[b] == load)
     limits = [limit for start, end, limit in line.limits if start <= b + 1 < end]
     if limits:  # a jam clears when its parts spoil, so the best case counts

@@ -67,9 +67,8 @@ def checked_keywords(given: dict[str, Any]) -> dict[str, Any]:
         raise InputError("process_time needs a list with one value per station, and at least two.")
     checked: dict[str, Any] = {}
     for table, size, unit in ((_BY_STATION, count, "station"), (_BY_BUFFER, count - 1, "buffer")):
-        checked |= {
-            f: checks.one_each(f, given[f], size, unit, check) for f, check in table.items()
-        }
+        for field, check in table.items():
+            checked[field] = checks.one_each(field, given[field], size, unit, check)
     loads = list(zip(checked["min_batch"], checked["batch"], strict=True))
     for s, (low, high) in enumerate(loads):
         if checks.is_list(given["min_batch"]) and (low or 0) > high:

@@ -13,15 +13,11 @@ from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 from numpy.typing import NDArray
 
 from restime_gym.errors import refuse_unknown
+from restime_gym.interface.floor import given_fields
 from restime_gym.support import checks
 from restime_gym.timed import breakdowns
-from restime_gym.timed import pauses as planned
 from restime_gym.timed.consistency import check_line
-from restime_gym.timed.keywords import (
-    SHORTEST,
-    checked_keywords,
-    mean_repair,
-)
+from restime_gym.timed.keywords import SHORTEST, checked_keywords, mean_repair
 from restime_gym.timed.pauses import ListedStop, Pause
 
 T = TypeVar("T")
@@ -287,5 +283,5 @@ class TimedLine:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Pause | ListedStop):
-        return planned.as_dict(value)
+        return {name: _plain(item) for name, item in given_fields(value).items()}
     return [_plain(item) for item in value] if isinstance(value, tuple) else value

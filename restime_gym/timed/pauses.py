@@ -51,15 +51,6 @@ class ListedStop(NamedTuple):
     machine: int = 1
 
 
-def as_dict(item: Pause | ListedStop) -> dict[str, Any]:
-    """As plain JSON values, without the fields that have their default."""
-    return {
-        name: list(value) if isinstance(value, tuple) else value
-        for name, value in item._asdict().items()
-        if name not in item._field_defaults or value != item._field_defaults[name]
-    }
-
-
 def read_pauses(given: object, names: Sequence[str]) -> tuple[Pause, ...]:
     """The pauses of a line whose stations have these names."""
     items = checks.listed("pauses", () if given is None else given, MAX_PAUSES)

@@ -73,9 +73,8 @@ class DrawnBatch(VariantBatch):
 
     def _draw(self, keys: NDArray[np.uint64]) -> tuple[Any, ...]:
         most, ranges = self.line.machines, RANGES[self.line.family]
-        p, capacity, slack, wait, others = np.split(
-            uniform(keys, 4 * most + 2), np.arange(1, 5) * most
-        )
+        shares = uniform(keys, 4 * most + 2)
+        p, capacity, slack, wait, others = np.split(shares, np.arange(1, 5) * most)
 
         def whole(span: tuple[int, int], share: Any) -> Any:
             return (span[0] + share * (span[1] - span[0] + 1)).astype(np.int16)
@@ -152,15 +151,11 @@ def _pooled(lines: RandomLines) -> tuple[Any, ...]:
     p, sizes = np.ones((most, len(pool))), np.ones((3, most - 1, len(pool)), dtype=np.int16)
     for k, line in enumerate(pool):
         p[: line.machines, k] = line.efficiency
-        sizes[:, : line.buffers, k] = np.array(
-            [line.capacity, line.max_residence, line.min_residence]
-        )
-    return (
-        np.array([line.machines for line in pool]),
-        p,
-        sizes,
-        np.array([line.scrap_weight for line in pool]),
-    )
+        by_buffer = [line.capacity, line.max_residence, line.min_residence]
+        sizes[:, : line.buffers, k] = np.array(by_buffer)
+    lengths = np.array([line.machines for line in pool])
+    weights = np.array([line.scrap_weight for line in pool])
+    return lengths, p, sizes, weights
 
 
 class _DrawnTally(Tally):

@@ -69,9 +69,8 @@ class RandomLines:
         refuse_unknown([self.family], RANGES, "family")
         attributes = vars(self)
         if self.scrap_weight is not None:
-            attributes["scrap_weight"] = checks.number(
-                "scrap_weight", self.scrap_weight, 0, rows.SCALE
-            )
+            weight = checks.number("scrap_weight", self.scrap_weight, 0, rows.SCALE)
+            attributes["scrap_weight"] = weight
         if not isinstance(self.lines, str | None):
             attributes["lines"] = tuple(map(_checked, checks.listed("lines", self.lines, 100_000)))
             if not self.lines:
@@ -153,13 +152,11 @@ class RandomLines:
 
     def to_dict(self) -> dict[str, Any]:
         """The keywords of these lines, as plain JSON values."""
-        lines = (
-            [line.to_dict() for line in self.lines] if isinstance(self.lines, tuple) else self.lines
-        )
+        is_listed = isinstance(self.lines, tuple)
         return {
             "family": self.family,
             "machines": list(self.length),
-            "lines": lines,
+            "lines": [line.to_dict() for line in self.lines] if is_listed else self.lines,
             "scrap_weight": self.scrap_weight,
         }
 
@@ -202,10 +199,8 @@ def _checked(given: Any) -> Line:
     except InputError as error:
         raise InputError(f"lines has one that does not fit. {error}") from None
     limits = (limit or np.inf for limit in line.max_residence)
-    if (
-        max(*line.capacity, *limits, line.scrap_weight) > rows.SCALE
-        or line.machines > MOST_MACHINES
-    ):
+    largest = max(*line.capacity, *limits, line.scrap_weight)
+    if largest > rows.SCALE or line.machines > MOST_MACHINES:
         raise InputError(
             f"lines has one that does not fit. Give each buffer a limit, and keep limits, "
             f"capacities and the weight to {rows.SCALE}, and the machines to {MOST_MACHINES}."

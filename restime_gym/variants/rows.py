@@ -84,10 +84,8 @@ def line_in(rows: Floats) -> Line:
     """The line of one observation, with its chances to six digits."""
     existing = rows[rows[:, EXISTS] > 0].astype(np.float64)
     capacity, limit, wait = np.rint(existing[:, CAPACITY:WEIGHT].T * SCALE)
-    p, weight = (
-        np.append(existing[:, BEFORE], existing[-1, AFTER]).round(6),
-        existing[0, WEIGHT] * SCALE,
-    )
+    p = np.append(existing[:, BEFORE], existing[-1, AFTER]).round(6)
+    weight = existing[0, WEIGHT] * SCALE
     return Line.bernoulli(p, capacity, limit, wait, scrap_weight=round(weight, 5))
 
 

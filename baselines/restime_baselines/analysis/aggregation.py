@@ -50,9 +50,8 @@ class Aggregation:
         up = 1 - machine_chain(self.line, machine)[:, DOWN]
         overall = (free @ up + _TINY) / (shares @ up + _TINY)
         by_case = (free + overall * _TINY) / (shares + _TINY)
-        return machine_chain(
-            self.line, machine, np.clip(by_case if self._markov else overall, 0, 1)
-        )
+        chance = np.clip(by_case if self._markov else overall, 0, 1)
+        return machine_chain(self.line, machine, chance)
 
     def _pass_on(self, b: int, before: Floats, phi: Floats, forward: bool) -> None:
         """Update how the next chain, or the one before, sees the machine that they share."""

@@ -49,11 +49,10 @@ def transient(
     course, notes = simulated.transient(line, cycles, up_at_first, progress), []
     if given:
         aggregated = _figures(given)
-        if _transient_gap(aggregated, course, 1) and not _transient_gap(
-            aggregated, course, -1
-        ):  # a close call
-            course = simulated.transient(line, cycles, up_at_first, progress, effort=4)
         failed = _transient_gap(aggregated, course, 1)
+        if failed and not _transient_gap(aggregated, course, -1):  # a close call
+            course = simulated.transient(line, cycles, up_at_first, progress, effort=4)
+            failed = _transient_gap(aggregated, course, 1)
         if failed:
             notes.append(_failure(*failed, keep, "transient"))
         if keep or not notes:

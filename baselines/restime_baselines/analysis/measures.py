@@ -89,9 +89,8 @@ class Analysis(Measures[float]):
 
     def __str__(self) -> str:
         rows = [f"{name:<17}{self.show(name)}" for name in NAMES[:5]]
-        return "\n".join(
-            [*rows, f"{'method':<17}{self.method}", *(f"Note: {n}" for n in self.notes)]
-        )
+        notes = [f"Note: {note}" for note in self.notes]
+        return "\n".join([*rows, f"{'method':<17}{self.method}", *notes])
 
 
 def figures(line: Line, by_buffer: Floats) -> Figures:

@@ -107,9 +107,8 @@ def _exact(line: Line, cycles: int | None, up: bool, progress: Progress | None) 
     whole, course = chain.Chain(line), None
     steady = figures(line, whole.steady())
     if cycles is not None:
-        course = Measures[Floats](
-            **figures(line, whole.transient(cycles, up, progress)), method="exact"
-        )
+        by_cycle = whole.transient(cycles, up, progress)
+        course = Measures[Floats](**figures(line, by_cycle), method="exact")
     return Analysis(**steady, iterations=0, converged=True, transient=course, method="exact")
 
 

@@ -67,11 +67,8 @@ def widest_gap(given: Figures, simulated: Estimates, margin: float, by_cycle: bo
 
 def looseness(simulated: Estimates) -> float:
     """The largest half-width, as a share of its measure's tolerance."""
-    return max(
-        float(
-            np.max(
-                simulated[name].half_width / np.maximum(share * np.abs(simulated[name].mean), least)
-            )
-        )
+    ratios = (
+        simulated[name].half_width / np.maximum(share * np.abs(simulated[name].mean), least)
         for name, (_, share, least) in _TOLERANCES.items()
     )
+    return max(float(np.max(ratio)) for ratio in ratios)

@@ -137,11 +137,8 @@ class DispatchNetworkPolicy(AnyPolicy[Any]):
     ) -> tuple[NDArray[Any], None]:
         """The allowed action with the highest score, for one observation or each of a batch."""
         given = np.asarray(observation, dtype=np.float32)
-        if (
-            given.ndim not in (1, 2)
-            or given.shape[-1] != self._size
-            or not np.isfinite(given).all()
-        ):
+        fits = given.ndim in (1, 2) and given.shape[-1] == self._size
+        if not (fits and np.isfinite(given).all()):
             raise InputError(
                 f"observation has shape {given.shape}; give {self._size} finite values."
             )

@@ -131,9 +131,8 @@ def repair(
             raise InputError(f"horizon is {horizon:g}; give at least the failure's {longest:g}.")
     if time_limit or work_limit:
         require_extra("scheduling", "ortools")
-    first = min(
-        schedule.operations.index(schedule.operation_of(s.machine)) for s in schedule.downtime
-    )
+    struck = {schedule.operation_of(stop.machine) for stop in schedule.downtime}
+    first = min(map(schedule.operations.index, struck))
     schedule = schedule.with_downtime([*(other for other in past if other.at <= now), *given])
     search = _Search(now, now + horizon, reach, time_limit, work_limit, seed, Halt())
     forecasts = search.halt.run(lambda: search.forecasts(schedule, schedule.operations[first:]))

@@ -55,18 +55,14 @@ def local_search(
 
     (data, tails), random, best = _arrays(problem), np.random.default_rng(seed), start
     usual = float(problem.times[problem.times > 0].mean())
-    halt = halt or Halt()
+    halt, down = halt or Halt(), _downtime(problem)
     for done in range(rounds):
         if halt.asked or cost(problem, best) == (0, 0) or (done and time.monotonic() > until):
             break
         draws = random.random((min(_STEPS_PER_LOT * problem.movable, _MOST_STEPS), 5))
-        lots, counts = (
-            _padded(best, problem.movable + 1),
-            np.array([len(sequence) for sequence in best]),
-        )
+        lots = _padded(best, problem.movable + 1)
+        counts = np.array([len(sequence) for sequence in best])
         heat, penalty = usual * (0.5, 0.15)[done % 2], usual * (1000, 20, 3)[done % 3]
-        found = anneal(
-            data, lots, counts, tails, draws, heat, penalty, _downtime(problem), halt.flag
-        )
+        found = anneal(data, lots, counts, tails, draws, heat, penalty, down, halt.flag)
         best = [row[row >= 0].tolist() for row in found]
     return best

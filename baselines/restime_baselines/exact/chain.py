@@ -138,8 +138,7 @@ def _by_iteration(moves: Any) -> Floats | None:
         return np.asarray(visits - forward @ visits + start * (rare @ visits))
 
     operator = linalg.LinearOperator(moves.shape, balance, dtype=np.float64)
+    even = np.full(size, 1 / size)
     with np.errstate(all="ignore"):
-        found, _ = linalg.bicgstab(
-            operator, start, np.full(size, 1 / size), rtol=1e-11, maxiter=300
-        )
+        found, _ = linalg.bicgstab(operator, start, even, rtol=1e-11, maxiter=300)
         return usual.solve(found) if np.abs(balance(found) - start).sum() < 1e-8 else None

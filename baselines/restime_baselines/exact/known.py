@@ -26,9 +26,8 @@ def solves_quickly(line: object) -> TypeGuard[Line]:
 def stored() -> dict[str, Any]:
     """What scripts/store_optima.py has written."""
     text = resources.files("restime_baselines.exact").joinpath("optima.json").read_bytes()
-    return storage.check_stamp(
-        storage.parse_json(text, "optima"), "optima", OPTIMA_VERSION, "optima"
-    )
+    content = storage.parse_json(text, "optima")
+    return storage.check_stamp(content, "optima", OPTIMA_VERSION, "optima")
 
 
 def _look_up(part: str, line: object) -> float | None:
@@ -38,11 +37,9 @@ def _look_up(part: str, line: object) -> float | None:
 def known_optimum(line: object) -> float | None:
     """A stored one, or solved now if that takes seconds."""
     gain = _look_up("optima", line)
-    if gain is not None:
-        return gain
-    if not solves_quickly(line):
-        return None
-    return solve_optimal(line, max_sweeps=_QUICK_SWEEPS).policy.optimum
+    if gain is None and solves_quickly(line):
+        return solve_optimal(line, max_sweeps=_QUICK_SWEEPS).policy.optimum
+    return gain
 
 
 def known_ceiling(line: object) -> float | None:

@@ -33,11 +33,9 @@ class OptimalPolicy(Policy):
     kind = "optimal"
 
     def _prepare(self) -> None:
-        choices = self.layout.choices
         _check_states(self.line)
-        self._actions = self._array(
-            "actions", np.int64, (len(self.arrays["actions"]), len(choices))
-        )
+        shape = (len(self.arrays["actions"]), len(self.layout.choices))
+        self._actions = self._array("actions", np.int64, shape)
         self._chosen = self._array("chosen", np.uint16, (self.line.state_count,))
         if self._chosen.max() >= len(self._actions):
             raise InputError("chosen must name rows of actions.")

@@ -188,9 +188,8 @@ def helper_map(policy: Policy, buffers: Sequence[int] = (1, 2)) -> Figure:
     state, actions = _visits(policy, exploring=True)
     x, y = _occupancy_axes(policy.layout, state, buffers)
     figure, panels = _panels(min(len(line.helpers), _MOST_PANELS))
-    for axes, boost, places in zip(
-        panels, line.helpers, actions.T[len(line.controlled) :], strict=False
-    ):
+    by_helper = actions.T[len(line.controlled) :]
+    for axes, boost, places in zip(panels, line.helpers, by_helper, strict=False):
         counts = np.array([_sums(x, y, places == m) for m in range(line.machines)])
         usual = np.where(counts.any(axis=0), counts.argmax(axis=0) + 1, np.nan)
         _show(axes, x, y, usual, ".0f", cmap="YlGnBu", vmin=0.5, vmax=line.machines * 1.6)
@@ -297,9 +296,8 @@ def sweep_chart(results: Mapping[int, Analysis], field: str) -> Figure:
     """
     figure = Figure((9, 5.5))
     for axes, (name, label) in zip(figure.subplots(2, 2).flat, _MEASURES.items(), strict=True):
-        axes.plot(
-            list(results), [getattr(result, name) for result in results.values()], color="grey"
-        )
+        curve = [getattr(result, name) for result in results.values()]
+        axes.plot(list(results), curve, color="grey")
         for method, marker in _MARKERS.items():
             points = {value: r for value, r in results.items() if r.method == method}
             if points:

@@ -94,9 +94,7 @@ def _can_occur(layout: Layout, values: dict[tuple[int, ...], int]) -> bool:
         if (age_row,) not in values or not oldest:
             continue
         parts, age = values.get((buffer,), 1), values[(age_row,)]
-        if parts == 0 and age > 0:
-            return False
-        if age < min(parts - 1, oldest):
+        if (parts == 0 and age > 0) or age < min(parts - 1, oldest):
             return False
     return True
 

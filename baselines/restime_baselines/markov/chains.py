@@ -19,9 +19,8 @@ _DIRECT_UP_TO = 2000
 
 def _solve(transitions: Any, discount: float, start: int, right: Floats, flip: bool) -> Floats:
     size = len(right)
-    anchor = sparse.csr_array(
-        (np.ones(size), np.full(size, start), np.arange(size + 1)), (size,) * 2
-    )
+    entries = (np.ones(size), np.full(size, start), np.arange(size + 1))
+    anchor = sparse.csr_array(entries, (size, size))
     matrix = sparse.eye_array(size) - discount * transitions + anchor
     matrix = matrix.T if flip else matrix
     if size > _DIRECT_UP_TO:  # a factor of a many-dimensional grid fills in

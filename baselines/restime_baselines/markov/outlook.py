@@ -41,9 +41,8 @@ class Forecaster:
         kernel = compiled_kernel()
         if kernel:
             status = np.where(works, np.int8(WORKED), np.int8(DOWN))
-            kernel.move(
-                layout.tables.buffers, layout.tables.queues, contents, status, due.view("i1")
-            )
+            tables = layout.tables
+            kernel.move(tables.buffers, tables.queues, contents, status, due.view("i1"))
         else:
             dynamics.move(contents, works[:-1], works[1:] | due)
         jammed = ~dynamics.room(state, expiring)

@@ -47,9 +47,8 @@ class Pair:
             u, d, k = np.nonzero(happens[:, :, before])
             case = 4 * (u + arrives) + d + taken
             moves.append(((3 * u + d) * size + before[k], case, after[k], entries[k]))
-        self._from, self._case, self._to, self._entry = map(
-            np.concatenate, zip(*moves, strict=True)
-        )
+        columns = zip(*moves, strict=True)
+        self._from, self._case, self._to, self._entry = map(np.concatenate, columns)
 
     def _chances(self, phi: Floats) -> Floats:
         return np.asarray(np.append(phi, 1.0)[self._entry])

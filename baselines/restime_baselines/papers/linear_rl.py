@@ -60,10 +60,9 @@ class LinearPolicy(Policy):
         line = self.line
         self._up = np.array([line.up_after_down, line.up_after_up], dtype=np.float32).T
         self._bits = line.buffers - np.array(line.controlled, dtype=np.int64)
+        pairs = [pair for segment in self._segments for pair in segment]
         self._for_kernel = (
-            np.array([pair for segment in self._segments for pair in segment], np.int64).reshape(
-                -1, 2
-            ),
+            np.array(pairs, np.int64).reshape(-1, 2),
             np.cumsum([0, *map(len, self._segments)]),
             self._beta * self._discount,
             np.isin(range(line.machines), line.controlled),

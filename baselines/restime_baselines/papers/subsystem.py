@@ -51,17 +51,12 @@ class Subsystem:
         if len(self.buffers) == 2:
             self._out_of = [_stack(self.buffers[1], [(0, w), (1, w)]) for w in (0, 1)]
         # Axes of an outcome: machine 2, machine 1, buffer 1, then machine 3 and buffer 2.
-        grids = np.ix_(
-            *map(range, (2, 2, self.shape[0], *([2, *self.shape[1:]] * (last - first - 1))))
-        )
+        second = (2, self.shape[1]) if len(self.buffers) == 2 else ()
+        grids = np.ix_(*map(range, (2, 2, self.shape[0], *second)))
         self._worked = [grids[1], grids[0], *grids[3:4]]
         self._states = list(grids[2::2])
-        self._scrap = sum(
-            buffer.expiring[states] * (1 - taken)
-            for buffer, states, taken in zip(
-                self.buffers, self._states, self._worked[1:], strict=True
-            )
-        )
+        exits = zip(self.buffers, self._states, self._worked[1:], strict=True)
+        self._scrap = sum(buffer.expiring[states] * (1 - taken) for buffer, states, taken in exits)
         self._outcome_axes = (0, 1, 3)[: len(self._p)]
         self._known: tuple[float, float, Rates] | None = None
         self.rates_settled = self.values_settled = True

@@ -96,9 +96,8 @@ class Market:
                 trader.learn(temperature)
         for seller, buyer in zip(self._traders, self._traders[1:], strict=False):
             excess = np.log(seller.flows[2] / buyer.flows[1])
-            seller.earned -= (
-                _PRICE_STEP * temperature * excess.clip(-_MOST_LOG_RATIO, _MOST_LOG_RATIO)
-            )
+            step = excess.clip(-_MOST_LOG_RATIO, _MOST_LOG_RATIO)
+            seller.earned -= _PRICE_STEP * temperature * step
 
     def settle(self, sweeps: int, stopped: Callable[[], bool]) -> tuple[float, float]:
         """Bounds on the sum of the sections' best gains at today's prices."""

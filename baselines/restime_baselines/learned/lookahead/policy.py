@@ -34,9 +34,8 @@ class LookaheadPolicy(Policy):
         model = blank_model(self.layout)
         blanks = model.weights._asdict().items()
         weights = Weights(*(self._array(name, np.float32, blank.shape) for name, blank in blanks))
-        self._model = model._replace(
-            weights=weights, margin=checks.number("margin", self.settings["margin"])
-        )
+        margin = checks.number("margin", self.settings["margin"])
+        self._model = model._replace(weights=weights, margin=margin)
         self._forecast = Forecaster(self.layout)
 
     def decide(self, state: State) -> NDArray[Any]:
@@ -75,12 +74,9 @@ def lookahead(
     learned = LookaheadPolicy(line, "lookahead", weights, {"margin": 0.0})
     if line.is_geometric and line.controlled and not line.idle_when_stopped:
         cautious = [LookaheadPolicy(line, "lookahead", weights, {"margin": m}) for m in _MARGINS]
-        learned = max(
-            [learned, *cautious],
-            key=lambda policy: (
-                trial(line, policy, replications // 2, seed, "margin", True).reward.mean
-            ),
-        )
+        rivals = [learned, *cautious]
+        trials = [trial(line, rival, replications // 2, seed, "margin", True) for rival in rivals]
+        learned = rivals[np.argmax([result.reward.mean for result in trials])]
     rule = kanban.kanban(line, seed=seed)
     gain = final_check(line, learned, rule, replications, seed)
     chosen = learned if gain.mean > gain.half_width else rule
