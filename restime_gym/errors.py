@@ -9,6 +9,9 @@ from collections.abc import Iterable
 class InputError(ValueError):
     """Bad input, or work that is too large. The message names the field and the cure."""
 
+    # The part of a fab that is at fault, as in ("route", "Logic", "step", 3).
+    part: tuple[object, ...] = ()
+
 
 class KeywordError(InputError, TypeError):
     """An unknown keyword; also a `TypeError`, as Python's own is."""

@@ -1,9 +1,10 @@
 """Whether the parts of a `Fab` fit together."""
 
 import collections
+import contextlib
 import itertools
 import reprlib
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 from restime_gym.errors import InputError, TooLargeError, suggest
@@ -16,7 +17,7 @@ MAX_AT_ONCE = 64  # limits over one step, or chains of dedication in one route
 
 
 def check_fab(fab: Any) -> None:
-    """Raise an `InputError` that names the part at fault."""
+    """Raise an `InputError` that names the part at fault, in its message and its `part`."""
     _check_size(fab)
     for word, named in (("group", fab.groups), ("route", fab.routes), ("order", fab.orders)):
         for name, count in collections.Counter(part.name for part in named).most_common(1):
@@ -25,12 +26,15 @@ def check_fab(fab: Any) -> None:
     groups = {group.name: group for group in fab.groups}
     routes = {route.name: route for route in fab.routes}
     for group in fab.groups:
-        _check_group(group)
+        with _about("group", group.name):
+            _check_group(group)
     for route in fab.routes:
-        _check_route(route, groups)
+        with _about("route", route.name):
+            _check_route(route, groups)
     for place, limit in enumerate(fab.limits, 1):
-        _check_known(f"limit {place}", "route", limit.route, routes)
-        _check_limit(f"limit {place}", limit, routes[limit.route])
+        with _about("limit", place):
+            _check_known(f"limit {place}", "route", limit.route, routes)
+            _check_limit(f"limit {place}", limit, routes[limit.route])
     _check_overlaps(fab.limits)
 
     by_due_date = {
@@ -39,14 +43,26 @@ def check_fab(fab: Any) -> None:
         if any(groups[step.group].ranking == "critical-ratio" for step in route.steps)
     }
     for order in fab.orders:
-        _check_known(f"order {order.name!r}", "route", order.route, routes)
-        _check_order(order, order.route in by_due_date)
+        with _about("order", order.name):
+            _check_known(f"order {order.name!r}", "route", order.route, routes)
+            _check_order(order, order.route in by_due_date)
     for place, lot in enumerate(fab.lots, 1):
-        _check_known(f"lot {place}", "route", lot.route, routes)
-        if lot.step > len(routes[lot.route].steps):
+        with _about("lot", place):
+            _check_known(f"lot {place}", "route", lot.route, routes)
             most = len(routes[lot.route].steps)
-            raise InputError(f"lot {place}: step is {lot.step}; give at most its route's {most}.")
+            if lot.step > most:
+                cure = f"give at most its route's {most}"
+                raise InputError(f"lot {place}: step is {lot.step}; {cure}.")
     _check_tables(fab)
+
+
+@contextlib.contextmanager
+def _about(word: str, name_or_place: str | int) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        error.part = (word, name_or_place, *error.part)
+        raise
 
 
 def _check_known(where: str, field: str, name: str, known: Collection[str]) -> None:
@@ -82,9 +98,10 @@ def _check_group(group: Group) -> None:
         raise InputError(f"{where} has only one of mtbf and mttr; give both, or neither.")
     _check_spread(f"{where}: the repair", group.mttr, 0, group.repair_spread)
     for place, plan in enumerate(group.maintenance, 1):
-        _check_spread(f"{where}: maintenance {place}", plan.time, plan.cv, plan.spread)
-        if (plan.every is None) == (plan.wafers is None):
-            raise InputError(f"{where}: maintenance {place} needs every or wafers; give one.")
+        with _about("maintenance", place):
+            _check_spread(f"{where}: maintenance {place}", plan.time, plan.cv, plan.spread)
+            if (plan.every is None) == (plan.wafers is None):
+                raise InputError(f"{where}: maintenance {place} needs every or wafers; give one.")
     if sum(plan.time / plan.every for plan in group.maintenance if plan.every) >= 1:
         raise InputError(f"{where} is always in maintenance; give shorter or rarer stops.")
 
@@ -93,19 +110,8 @@ def _check_route(route: Route, groups: Collection[str]) -> None:
     if not any(step.share == 1 for step in route.steps):
         raise InputError(f"route {route.name!r} has no step that every lot does; give one.")
     for number, step in enumerate(route.steps, 1):
-        where = f"route {route.name!r}: step {number}"
-        _check_known(where, "group", step.group, groups)
-        _check_spread(where, step.time, step.cv, step.spread)
-        if (step.min_batch or 0) > step.batch:
-            raise InputError(f"{where}: min_batch is {step.min_batch}; give at most its batch.")
-        if step.setup_time is not None and not step.setup:
-            raise InputError(f"{where} has a setup_time but no setup; give that too.")
-        if step.rework and not 1 <= (step.rework_to or 0) <= number:
-            raise InputError(f"{where} has rework; give rework_to, from 1 to {number}.")
-        if step.rework_to and not step.rework:
-            raise InputError(f"{where} has rework_to but no chance of rework; give that too.")
-        if step.same_tool_at:
-            _check_dedication(where, number, step, route.steps)
+        with _about("step", number):
+            _check_step(route, number, step, groups)
     later = [step.same_tool_at for step in route.steps if step.same_tool_at]
     if len(set(later)) < len(later):
         raise InputError(f"route {route.name!r}: two steps have the same same_tool_at; chain them.")
@@ -115,6 +121,22 @@ def _check_route(route: Route, groups: Collection[str]) -> None:
             f"route {route.name!r} has {len(chains)} chains of same_tool_at; give at most "
             f"{MAX_AT_ONCE}."
         )
+
+
+def _check_step(route: Route, number: int, step: Step, groups: Collection[str]) -> None:
+    where = f"route {route.name!r}: step {number}"
+    _check_known(where, "group", step.group, groups)
+    _check_spread(where, step.time, step.cv, step.spread)
+    if (step.min_batch or 0) > step.batch:
+        raise InputError(f"{where}: min_batch is {step.min_batch}; give at most its batch.")
+    if step.setup_time is not None and not step.setup:
+        raise InputError(f"{where} has a setup_time but no setup; give that too.")
+    if step.rework and not 1 <= (step.rework_to or 0) <= number:
+        raise InputError(f"{where} has rework; give rework_to, from 1 to {number}.")
+    if step.rework_to and not step.rework:
+        raise InputError(f"{where} has rework_to but no chance of rework; give that too.")
+    if step.same_tool_at:
+        _check_dedication(where, number, step, route.steps)
 
 
 def _check_dedication(where: str, number: int, step: Step, steps: Sequence[Step]) -> None:
@@ -174,6 +196,7 @@ def _check_tables(fab: Any) -> None:
         raise InputError("travel has two times for one move; give one.")
     locations = sorted({group.location for group in fab.groups})
     for place, move in enumerate(fab.travel, 1):
-        _check_spread(f"travel {place}", move.time, move.cv, move.spread)
-        for location in (move.origin, move.destination):
-            _check_known(f"travel {place}", "location", location, locations)
+        with _about("travel", place):
+            _check_spread(f"travel {place}", move.time, move.cv, move.spread)
+            for location in (move.origin, move.destination):
+                _check_known(f"travel {place}", "location", location, locations)

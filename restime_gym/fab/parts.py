@@ -7,13 +7,14 @@ makes it gamma (1 is exponential), or with a `spread`, which makes it uniform th
 import functools
 import reprlib
 from collections.abc import Callable, Mapping
+from datetime import timedelta
 from typing import Any, NamedTuple, TypeVar
 
 from restime_gym.errors import InputError, refuse_unknown
 from restime_gym.interface.line import checked_choice, checked_text
 from restime_gym.support import checks
 from restime_gym.support.durations import seconds
-from restime_gym.support.quantities import YEAR
+from restime_gym.support.quantities import YEAR, parse_quantity
 
 SHORTEST, LONGEST = 1e-3, 200 * YEAR  # seconds
 MAX_TOOLS = 100_000
@@ -187,7 +188,9 @@ def read_parts(kind: type[Part], field: str, given: object, most: int) -> tuple[
             parts.append(_read_part(kind, fields))
         except InputError as error:
             name = reprlib.repr(fields["name"]) if "name" in fields else place
-            raise type(error)(f"{field} {name}: {error}") from None
+            named = type(error)(f"{field} {name}: {error}")
+            named.part = (field, fields.get("name", place), *error.part)
+            raise named from None
     return tuple(parts)
 
 
@@ -200,7 +203,16 @@ def _read_part(kind: Any, fields: Mapping[str, Any]) -> Any:
             values[name] = check(name, fields[name])
         elif name not in kind._field_defaults:
             raise InputError(f"{name} is missing; give it.")
+    if "wafers" in values and "first" in values and _has_unit(fields["first"]):
+        raise InputError(
+            f"first is {fields['first']!r}, but this maintenance is due by wafers; give first as a "
+            "number of wafers, or every in place of wafers."
+        )
     return kind(**values)
+
+
+def _has_unit(time: object) -> bool:
+    return bool(parse_quantity(time).unit) if isinstance(time, str) else isinstance(time, timedelta)
 
 
 def as_dicts(parts: tuple[Any, ...]) -> list[Any]:

@@ -1,32 +1,25 @@
 """A fab from a folder of AutoSched tables, the form of SMT2020. See docs/reference/fab-files.md."""
 
-import re
-import reprlib
-
 from restime_gym.errors import InputError
 from restime_gym.fab.description import Fab
+from restime_gym.files.autosched.options import read_options
 from restime_gym.files.autosched.orders import OrderReader, order_rows
 from restime_gym.files.autosched.routes import RouteReader
 from restime_gym.files.autosched.rows import Fields, Folder
-from restime_gym.files.autosched.tools import (
-    TOOL_FILES,
-    Tools,
-    read_setups,
-    read_tools,
-    read_travel,
-)
+from restime_gym.files.autosched.tools import Tools, read_setups, read_tools, read_travel
 from restime_gym.support import storage
 
 
 def read_fab_folder(path: storage.PathLike, encoding: str | None = None) -> Fab:
     """The fab in a folder. One error gives the file and row of each fault."""
     folder = Folder(path, encoding)
+    order_files = read_options(folder)
     _check_is_fab(folder)
     groups = read_tools(folder)
     setups, travel = read_setups(folder), read_travel(folder)
     parts = folder.by_name(folder.optional("part.txt"), "PART")
     orders = OrderReader(folder, set(parts))
-    orders.read(order_rows(folder))
+    orders.read(order_rows(folder, order_files))
     routes = RouteReader(folder, groups, {setup["to"] for setup in setups}, orders.lot_size)
     routes.read(parts)
     folder.faults.report()
@@ -44,29 +37,26 @@ def read_fab_folder(path: storage.PathLike, encoding: str | None = None) -> Fab:
             lot_size=orders.lot_size,
         )
     except InputError as error:
-        raise type(error)(f"{_origin(folder, str(error))}: {error}") from None
+        raise type(error)(f"{_origin(folder, error.part)}: {error}") from None
     _note_waking(folder, tools, routes.routes)
     folder.give_notes()
     return fab
 
 
 def _check_is_fab(folder: Folder) -> None:
-    if "part.txt" in folder.files and folder.files.keys() & TOOL_FILES:
+    if folder.table("part.txt") and folder.table("tool.txt"):
         return
     inner = [path for path in folder.files.values() if (path / "part.txt").exists()]
     cure = f"Did you mean {inner[0]}?" if inner else "Give a folder that has them, or a line file."
     raise InputError(f"{folder.path} is not a fab's folder, with part.txt and tool.txt. {cure}")
 
 
-def _origin(folder: Folder, message: str) -> str:
-    """The row of the part that an error of `Fab` begins with, or else the folder."""
-    found, longest = str(folder.path), 0
-    for words, row in folder.origins.items():
-        shortened = re.sub("'(.*)'", lambda name: reprlib.repr(name[1]), words)  # a long name
-        starts = [form + mark for form in (words, shortened) for mark in " :"]
-        if len(words) > longest and message.startswith(tuple(starts)):
-            found, longest = f"{row.path}, row {row.line}", len(words)
-    return found
+def _origin(folder: Folder, part: tuple[object, ...]) -> str:
+    """The row that gave a part, or what it belongs to; or else the folder."""
+    while part and part not in folder.origins:
+        part = part[:-2]
+    row = folder.origins.get(part)
+    return f"{row.path}, row {row.line}" if row else str(folder.path)
 
 
 def _note_waking(folder: Folder, tools: list[Tools], routes: list[Fields]) -> None:

@@ -1,31 +1,30 @@
 """The orders and starting lots of a fab's folder, and the choice among its order files."""
 
 import collections
-import re
-from datetime import datetime
 from pathlib import Path
 
 from restime_gym.errors import InputError
+from restime_gym.files.autosched.dates import Dates, read_dates
 from restime_gym.files.autosched.rows import Fields, Folder, Row
 from restime_gym.support.durations import in_words
 from restime_gym.support.quantities import YEAR
 
-_HEADINGS = {"LOT", "PART", "START"}
 _LASTING = 10 * YEAR  # seconds; no note is given of an order that ends later
 
 
-def order_rows(folder: Folder) -> list[Row]:
+def order_rows(folder: Folder, named: list[Path] | None) -> list[Row]:
     """The rows of the files that options.def names, or else of the only ones that there are."""
-    named = _named_files(folder) if "options.def" in folder.files else []
-    if named:
+    if named is not None:
         rows = [row for path in named for row in folder.rows(path)]
         _refuse_double_releases(folder, rows)
     else:
-        paths = [path for path in folder.text_files() if _holds_lots(folder, path)]
+        found = filter(folder.holds_lots, folder.tables)
+        paths = [path for path in found if path == folder.table(f"{path.stem}.txt")]
         rows = [row for path in paths for row in folder.rows(path)]
         _refuse_rival_files(folder, rows)
     if not rows:
-        raise InputError(f"{folder.path} has no orders; add order.txt, with a row for each.")
+        cure = "add order.txt, with a row for each" if named is None else "name some in options.def"
+        raise InputError(f"{folder.path} has no orders; {cure}.")
     return rows
 
 
@@ -39,33 +38,6 @@ def _refuse_rival_files(folder: Folder, rows: list[Row]) -> None:
                 "others out of the folder, or name all that count in options.def, as in: "
                 f"ORDER_FILES {' '.join(releasing[:1] + starting[:1])}"
             )
-
-
-def _holds_lots(folder: Folder, path: Path) -> bool:
-    return path.name.lower() in ("order.txt", "wip.txt") or folder.headings(path) >= _HEADINGS
-
-
-def _named_files(folder: Folder) -> list[Path]:
-    """The order files that options.def names outside its comments."""
-    options = folder.files["options.def"]
-    named, has_more, is_order_entry = [], False, False
-    for number, line in enumerate(folder.text(options).splitlines(), 1):
-        words = re.findall(r"""[^\s,;="']+""", re.split("[~#]", line)[0])
-        if words and "." not in words[0]:  # else the line continues the entry above
-            is_order_entry = words.pop(0).upper() in ("ORDER_FILE", "ORDER_FILES")
-            has_more = has_more or not is_order_entry
-        for word in words:
-            path = folder.inside(word)
-            if path and (is_order_entry or _holds_lots(folder, path)):
-                named.append(path)
-            elif is_order_entry:
-                why = "is not a file inside this folder; add it, or mend the name."
-                raise InputError(f"{options}, row {number}: {word[:60]!r} {why}")
-    if has_more:
-        folder.notes.append(
-            f"{options}: only its choice of order files is read. Its other options have no effect."
-        )
-    return list(dict.fromkeys(named))
 
 
 def _refuse_double_releases(folder: Folder, rows: list[Row]) -> None:
@@ -90,15 +62,16 @@ class OrderReader:
         self._folder, self._parts = folder, parts
         self._listed: dict[tuple[str, int], list[Row]] = {}
         self._sized: Row | None = None
-        self._zero = datetime.min
+        self._dates: Dates = {}
         self.orders: list[Fields] = []
         self.lots: list[Fields] = []
         self.lot_size = 25
 
     def read(self, rows: list[Row]) -> None:
         """Fill `orders`, `lots` and `lot_size`. Time 0 is the earliest START."""
-        starts = [self._folder.faults.read(row.date, "START") for row in rows]
-        self._zero = min(filter(None, starts), default=datetime.min)
+        self._dates = self._folder.faults.read(read_dates, rows) or {}
+        if not self._dates:
+            self._folder.faults.report()
         self._folder.each(rows, self._read_row)
         names = {key: _shared_name(listed) for key, listed in self._listed.items()}
         uses = collections.Counter([*names.values(), *(order["name"] for order in self.orders)])
@@ -119,11 +92,11 @@ class OrderReader:
         due = self._time(row, "DUE") if "DUE" in row else None
         if "CURSTEP" in row:
             if start:
-                why = f"; give {self._zero:%m/%d/%y %H:%M:%S}, when the fab starts, or no CURSTEP."
+                why = "; give the earliest START, when the fab starts, or no CURSTEP."
                 raise row.refuse("START", why)
             step = row.whole("CURSTEP")
             self.lots.append({"route": part, "step": step, "priority": priority, "due": due})
-            self._folder.origins[f"lot {len(self.lots)}"] = row
+            self._folder.origins["lot", len(self.lots)] = row
         elif due is not None and due < start:
             raise row.refuse("DUE", "; give a date that is not before START.")
         elif "REPEAT" in row:
@@ -136,7 +109,8 @@ class OrderReader:
             self._listed.setdefault((part, priority), []).append(row)
 
     def _time(self, row: Row, column: str) -> float:
-        return (row.date(column) - self._zero).total_seconds()
+        row.text(column)  # refuses a blank
+        return self._dates[row, column]
 
     def _check_size(self, row: Row) -> None:
         size = row.whole("PIECES")
@@ -148,12 +122,12 @@ class OrderReader:
             raise row.refuse("PIECES", why)
 
     def _add(self, order: Fields, row: Row) -> None:
-        if self._folder.origins.setdefault(f"order {order['name']!r}", row) is not row:
+        if self._folder.origins.setdefault(("order", order["name"]), row) is not row:
             raise row.refuse("LOT", ", as in another order; give each its own name.")
         self.orders.append(order)
 
     def _add_listed(self, order: Fields, rows: list[Row]) -> None:
-        rows = sorted(rows, key=lambda row: row.date("START"))
+        rows = sorted(rows, key=lambda row: self._dates[row, "START"])
         order["releases"] = [self._time(row, "START") for row in rows]
         if any("DUE" in row for row in rows):
             order["dues"] = [self._time(row, "DUE") for row in rows]

@@ -57,9 +57,9 @@ class RouteReader:
 
     def _read_route(self, part: Row, rows: list[Row]) -> None:
         name, origins = part.text("PART"), self._folder.origins
-        origins[f"route {name!r}"] = part
+        origins["route", name] = part
         for number, row in enumerate(rows, 1):
-            origins[f"route {name!r}: step {number}"] = row
+            origins["route", name, "step", number] = row
             given = self._folder.faults.read(row.whole, "STEP")
             if given not in (None, number):
                 self._folder.faults.add(row.refuse("STEP", f"; give {number}, counting from 1."))
@@ -69,7 +69,7 @@ class RouteReader:
             if "STEP_CQT" in row:
                 span = {"start": row.whole("STEP"), "end": _step(row, "STEP_CQT", len(rows))}
                 self.limits.append(span | {"route": name, "time": row.seconds("CQT", "CQTUNITS")})
-                origins[f"limit {len(self.limits)}"] = row
+                origins["limit", len(self.limits)] = row
             return self._read_step(row, len(rows))
 
         self.routes.append({"name": name, "steps": self._folder.each(rows, read)})

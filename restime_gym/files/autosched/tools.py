@@ -7,7 +7,6 @@ from typing import NamedTuple
 from restime_gym.errors import InputError
 from restime_gym.files.autosched.rows import Fields, Folder, Row
 
-TOOL_FILES = ("tool.txt", "tool.txt.1l")
 _RANKINGS = {
     ("rank_HP", "rank_RSETUP", "rank_FIFO"): "first-come",
     ("rank_HP", "rank_RSETUP", "rank_CR"): "critical-ratio",
@@ -27,15 +26,12 @@ class Tools(NamedTuple):
 
 def read_tools(folder: Folder) -> dict[str, Tools | None]:
     """Each group by its name; None for one whose row is at fault."""
-    present = [folder.files[name] for name in TOOL_FILES if name in folder.files]
-    if len(present) > 1:
-        raise InputError(f"{folder.path} has both {' and '.join(TOOL_FILES)}; move one out of it.")
-    rows = folder.by_name(_join_ranks(folder.rows(present[0])), "STNFAM")
+    rows = folder.by_name(_join_ranks(folder.optional("tool.txt")), "STNFAM")
     setup_groups = _read_setup_groups(folder)
     groups: dict[str, Tools | None] = dict.fromkeys(rows)
     for tools in folder.each(rows.values(), lambda row: _read_group(row, setup_groups)):
         groups[tools.fields["name"]] = tools
-        folder.origins[f"group {tools.fields['name']!r}"] = tools.row
+        folder.origins["group", tools.fields["name"]] = tools.row
 
     members: dict[str, dict[str, list[Tools]]] = {"stnfam": {}, "stngrp": {}}
     for name, row in rows.items():
@@ -81,7 +77,7 @@ def _read_group(row: Row, setup_groups: dict[str, dict[str, int]]) -> Tools:
     handling = [("LTIME", "LTUNITS"), ("ULTIME", "ULTUNITS")]
     fields = {
         "name": row.text("STNFAM"),
-        "tools": row.whole("STNQTY"),
+        "tools": row.whole("STNQTY") if "STNQTY" in row else 1,
         "handling": sum(row.seconds(time, units) for time, units in handling if time in row),
         "ranking": _RANKINGS[ranks],
         "min_run": max(run_setups.values(), default=0),
@@ -114,7 +110,7 @@ def _attach_calendars(folder: Folder, members: dict[str, dict[str, list[Tools]]]
     plan_rows = folder.by_name(folder.optional("pmcal.txt"), "PMCALNAME")
     breakdowns = dict(folder.each(down_rows.values(), _read_breakdowns))
     plans = dict(folder.each(plan_rows.values(), _read_plan))
-    if (down_rows or plan_rows) and "attach.txt" not in folder.files:
+    if (down_rows or plan_rows) and not folder.table("attach.txt"):
         raise InputError(f"{folder.path} has calendars but no attach.txt; add it.")
     attached = set()
 
@@ -133,8 +129,8 @@ def _attach_calendars(folder: Folder, members: dict[str, dict[str, list[Tools]]]
                 raise row.refuse("CALNAME", ", which these tools have already; attach it once.")
             attached.add((name, tools.row))
             tools.fields["maintenance"].append(plans[name] | {"first": _first(row, plans[name])})
-            place = f"group {tools.fields['name']!r}: maintenance"
-            folder.origins[f"{place} {len(tools.fields['maintenance'])}"] = plan_rows[name]
+            place = ("maintenance", len(tools.fields["maintenance"]))
+            folder.origins["group", tools.fields["name"], *place] = plan_rows[name]
 
     folder.each(folder.optional("attach.txt"), attach)
 
@@ -194,7 +190,7 @@ def read_setups(folder: Folder) -> list[Fields]:
         before, to = row.text("CURSETUP", ""), row.text("NEWSETUP")
         if seen.setdefault((before, to), row) is not row:
             raise row.fault(f"row {seen[before, to].line} has this change too; keep one.")
-        folder.origins[f"setup {len(seen)}"] = row
+        folder.origins["setup", len(seen)] = row
         return {"before": before, "to": to, "time": row.seconds("STIME", "STUNITS")}
 
     return folder.each(folder.optional("setup.txt"), read)
@@ -208,7 +204,7 @@ def read_travel(folder: Folder) -> list[Fields]:
         origin, destination = row.text("FROMLOC"), row.text("TOLOC")
         if seen.setdefault((origin, destination), row) is not row:
             raise row.fault(f"row {seen[origin, destination].line} has this move too; keep one.")
-        folder.origins[f"travel {len(seen)}"] = row
+        folder.origins["travel", len(seen)] = row
         time = row.random_time("DDIST", "DTIME", "DUNITS")
         return time | {"origin": origin, "destination": destination}
 

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from datetime import timedelta
 
 import pytest
 
@@ -116,3 +117,18 @@ def test_a_fab_that_is_too_large_is_refused(changes, message):
 def test_a_long_list_is_refused_before_its_parts_are_read(name):
     with pytest.raises(InputError, match=f"{name} .*at most"):
         one_queue().replace(**{name: [None] * 500_001})
+
+
+@pytest.mark.parametrize("first", ["30 d", "1:30:00", timedelta(days=30)])
+def test_maintenance_by_wafers_is_not_first_due_at_a_time(first):
+    def fab(**plan):
+        groups = [{"name": "A", "maintenance": [{"time": "1 h", **plan}]}]
+        routes = [{"name": "R", "steps": [{"group": "A", "time": 60}]}]
+        return Fab(groups, routes, lots=[{"route": "R"}])
+
+    with pytest.raises(InputError, match="give first as a number of wafers"):
+        fab(wafers=2000, first=first)
+    with pytest.raises(InputError, match="wafers is"):
+        fab(wafers=first)
+    assert fab(wafers=2000, first="800").groups[0].maintenance[0].first == 800
+    assert fab(every="40 d", first=first).groups[0].maintenance[0].first >= 5400

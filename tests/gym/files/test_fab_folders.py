@@ -1,9 +1,13 @@
 """Fabs in folders, TOML and JSON."""
 
+import csv
 import json
 import random
+import re
 import warnings
+from datetime import datetime
 
+import openpyxl
 import pytest
 
 from fab_folders import SMALL, SMALL_FAB, files_of, write_files
@@ -94,7 +98,7 @@ def test_ranks_may_be_lines_of_one_quoted_cell(small):
         ("part.txt", "PARTFAM", "YIELD", 2, "YIELD is 'logic', which is not modelled"),
         ("part.txt", "logic", "logic|more", 2, "column 5 is 'more'"),
         ("part.txt", "logic", '"logic', 2, "a quote is not closed"),
-        ("part.txt", "PART|ROUTEFILE|ROUTE|", "PART,ROUTEFILE,ROUTE,", 1, "no tabs"),
+        ("part.txt", "PART|ROUTEFILE|ROUTE|", "PART ROUTEFILE ROUTE ", 1, "no tabs"),
         ("flow.txt", "constant|4", "normal|4", 3, "PDIST is 'normal'"),
         ("flow.txt", "constant|4|", "constant|4|1", 3, "PTIME2 is '1'"),
         ("flow.txt", "constant|4", "constant|nan", 3, "give a number"),
@@ -137,6 +141,7 @@ def test_ranks_may_be_lines_of_one_quoted_cell(small):
         ("pmcal.txt", "mtbpm_by_cal", "mtbpm_by_lots", 2, "PMCALTYPE"),
         ("pmcal.txt", "900|pieces", "900|day", 3, "MTBPMUNITS"),
         ("pmcal.txt", "7|day", "0|day", 2, "maintenance 1: every"),
+        ("pmcal.txt", "|3|1|hr", "|1,500|1|hr", 2, "is ambiguous; write 1500 or 1,5000"),
         ("attach.txt", "120|hr", "100|hr", 2, "a first failure unlike"),
         ("attach.txt", "Weekly", "Monthly", 3, "not in pmcal.txt"),
         ("attach.txt", "stngrp|Hot", "stngrp|Cold", 2, "not in the tool file"),
@@ -210,6 +215,83 @@ def test_two_sets_of_orders_are_asked_about_and_options_def_decides(small):
     assert "lots.txt, row 2: order.txt, row 2, releases such lots too" in refusal(both)
     missing = small(extra={"options.def": "\nORDER_FILES|gone.txt"})
     assert "options.def, row 2: 'gone.txt' is not a file" in refusal(missing)
+
+
+def test_options_def_as_autosched_writes_it(small):
+    options = "ORDER_FILES|file|~lots.txt\n|file|order.txt\n|file|none\n|file|WIP.txt\n"
+    changes = ("tool.txt.1l", "rank_CR|1|", "rank_CR||")
+    folder = small(changes, extra={"lots.txt": LIST})
+    write_files(folder, {"options.def": options}, "utf-16")
+    assert notes_of(folder) == (SMALL_FAB, [f"{folder}: these tables are not read: lots.txt."])
+    write_files(folder, {"options.def": options + "MOVES|file|~fromto.txt\n"})
+    assert notes_of(folder)[0] == SMALL_FAB.replace(travel=[])
+    write_files(folder, {"options.def": "ORDER_FILES|none\n"})
+    assert "no orders; name some in options.def" in refusal(folder)
+
+
+def saved_by_excel(folder, ending, separator, date_form, mark, late_due="03/14/21"):
+    """The small folder, with one due date whose day cannot be a month."""
+
+    def saved(cell):
+        if re.match(r"\d\d/", cell):
+            date = datetime.strptime(cell.replace("03/04/21", late_due), "%m/%d/%y %H:%M:%S")
+            return date.strftime(date_form) if date_form else date
+        if re.fullmatch(r"[\d.]+", cell):
+            return cell.replace(".", mark) if mark else float(cell)
+        return cell
+
+    folder.mkdir(exist_ok=True)
+    for name, text in SMALL.items():
+        rows = [list(map(saved, row.split("|"))) for row in text.splitlines()]
+        path = folder / (name + ending if ending == ".txt" else name.split(".")[0] + ending)
+        if separator:
+            with path.open("w", newline="", encoding="utf-8-sig") as file:
+                csv.writer(file, delimiter=separator, quoting=csv.QUOTE_ALL).writerows(rows)
+        else:
+            book = openpyxl.Workbook()
+            for row in rows:
+                book.active.append(row)
+            book.save(path)
+    return folder
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        (".txt", "\t", "%d.%m.%Y %H:%M", ","),
+        (".txt", "\t", "%m/%d/%Y %I:%M %p", "."),
+        (".csv", ";", "%d/%m/%Y %H:%M", ","),
+        (".csv", ",", "%Y-%m-%d %H:%M:%S", "."),
+        (".xlsx", None, None, None),
+    ],
+)
+def test_tables_as_excel_saves_them(tmp_path, form):
+    usual, rush = SMALL_FAB.orders
+    expected = SMALL_FAB.replace(orders=[usual._replace(allowance="12 d"), rush], wip_weight=None)
+    assert load_line(saved_by_excel(tmp_path, *form)) == expected
+
+
+@pytest.mark.parametrize("date_form", ["%d.%m.%Y %H:%M", "%m/%d/%Y %H:%M"])
+def test_the_order_of_day_and_month_is_asked_about_if_it_matters(tmp_path, date_form):
+    folder = saved_by_excel(tmp_path, ".csv", ";", date_form, ",", late_due="03/04/21")
+    assert "Is the day first, or the month?" in refusal(folder)
+    (folder / "WIP.csv").unlink()
+    order = "LOT;PART;PRIOR;PIECES;START;DUE\nA;chip;10;10;02.03.2021 00:00;02.03.2021 09:00"
+    (folder / "order.csv").write_text(order)
+    assert notes_of(folder)[0].orders[0].dues == (9 * 3600,)
+
+
+def test_every_table_that_is_not_read_is_named(small):
+    others = {"fromto.csv": "a", "moves.xlsx": "a", "order.csv": LIST, "setup.old": LIST}
+    fab, (note,) = notes_of(small(extra=others | {"README.md": "Our fab, in 2021", "~$a.xlsx": ""}))
+    assert fab == SMALL_FAB and note.endswith(f"not read: {', '.join(others)}.")
+
+
+def test_a_fault_is_traced_to_its_row_whatever_the_names(small):
+    name = "Lens': step 1 of a name that is far too long to be shown whole"
+    folder = small(("part.txt", "chip", name), ("flow.txt", "constant|4", "constant|0"))
+    lots = {file: SMALL[file].replace("chip", name) for file in ("order.txt", "WIP.txt")}
+    assert refusal(write_files(folder, lots)).startswith(f"{folder / 'flow.txt'}, row 3: ")
 
 
 def test_a_missing_wake_rank_is_noted_where_it_matters(small):
