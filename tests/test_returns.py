@@ -130,3 +130,23 @@ def test_the_command_and_the_site_quote_the_file(restime):
         assert f"| status | {returns.STATUSES[known.status]} |" in page
         assert "|" not in page.split("\n\n")[1]
         assert f"| `reward_threshold` | {entry['reward_threshold']:,.1f} |" in page
+
+
+@pytest.mark.parametrize(
+    ("env_id", "same", "other"),
+    [
+        ("ResidenceLine-v0", {"scrap_weight": 1.3}, {"scrap_weight": 2}),
+        ("ResidenceLine-v0", {"details": True}, {"line": "ResidenceLineSmall-v0"}),
+        ("Bakery-v0", {}, {"interval": "7 min"}),
+        ("HiddenLine-v0", {}, {"hidden": False}),
+        ("RandomLine-v0", {}, {"machines": 4}),
+        ("Fab-v0", {}, {"line": "FabSmall-v0"}),
+        (ASSEMBLY_ID, {"lots": 24}, {"lots": 5}),
+    ],
+)
+def test_the_threshold_is_for_the_id_s_own_line(env_id, same, other):
+    threshold = gym.spec(env_id).reward_threshold
+    for make in (gym.make,) if env_id == ASSEMBLY_ID else (gym.make, gym.make_vec):
+        assert make(env_id, **other).spec.reward_threshold is None
+        assert make(env_id, **same).spec.reward_threshold == threshold
+    assert threshold is not None and gym.spec(env_id).reward_threshold == threshold

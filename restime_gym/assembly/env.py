@@ -163,6 +163,13 @@ class AssemblyRecoveryEnv(PlainSpec, gym.Env[NDArray[np.float32], Any]):
     def __setstate__(self, saved: dict[str, Any]) -> None:
         self.__dict__ |= writable(saved)
 
+    def _differs_from_id(self, spec: gym.envs.registration.EnvSpec) -> bool:
+        if spec.id != "AssemblyRecovery-v0" or spec.kwargs.keys() <= {"render_mode"}:
+            return False
+        usual = AssemblyRecoveryEnv()
+        names = ("schedule", "operation", "lots", "violation_minutes")
+        return any(getattr(self, name) != getattr(usual, name) for name in names)
+
     def _plain(self, name: str, value: Any) -> Any:
         if name != "schedule" or not value:
             return super()._plain(name, value)

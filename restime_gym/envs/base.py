@@ -8,6 +8,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from numpy.typing import NDArray
 
 from restime_gym.catalog import ALL_LINES, Target, as_line
@@ -140,6 +141,9 @@ class OnBatch(PlainSpec):
     def _masks(self) -> NDArray[np.bool_]:
         masks = self._batch.action_masks()
         return self._joint.masks(masks) if self._joint else masks
+
+    def _differs_from_id(self, spec: EnvSpec) -> bool:
+        return spec.id in ALL_LINES and self.line != ALL_LINES[spec.id]
 
     def _plain(self, name: str, value: Any) -> Any:
         if name == "hidden":

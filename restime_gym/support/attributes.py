@@ -60,7 +60,13 @@ class PlainSpec:
         if isinstance(spec, EnvSpec):
             plain = {name: self._plain(name, value) for name, value in spec.kwargs.items()}
             spec = dataclasses.replace(spec, kwargs=plain)
+            if spec.reward_threshold is not None and self._differs_from_id(spec):
+                spec.reward_threshold = None
         vars(self)["spec"] = spec
+
+    def _differs_from_id(self, spec: EnvSpec) -> bool:
+        """Whether arguments have made another task of one of our ids."""
+        return False
 
     def _plain(self, name: str, value: Any) -> Any:
         if isinstance(value, enum.Enum):
