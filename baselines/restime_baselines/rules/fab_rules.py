@@ -16,6 +16,7 @@ from restime_gym.fab import levers
 from restime_gym.fab.batch import FabBatch
 from restime_gym.fab.description import Fab
 from restime_gym.fab.holds import holds
+from restime_gym.interface.line import AnyLine
 from restime_gym.policies.base import ObservingPolicy
 from restime_gym.policies.caps import Clause
 from restime_gym.policies.environment import AnyEnv
@@ -31,6 +32,22 @@ class FabRule(ObservingPolicy[Fab]):
 
     def _prepare(self) -> None:
         self._action = self._array("action", np.float32, (2 * len(self.line.groups),))
+
+    def check_fits(self, line: AnyLine) -> None:
+        """Also refuse a fab that dispatches otherwise, as the rule would just follow that."""
+        super().check_fits(line)
+        assert isinstance(line, Fab)
+        if line is self.line:
+            return
+        there = _dispatching(line)
+        for what, value in _dispatching(self.line).items():
+            if there.get(what, value) != value:
+                raise InputError(
+                    f"The policy {self.name!r} was made for a fab in which {what} is {value!r}, "
+                    f"and here it is {there[what]!r}. That belongs to the fab, not to the policy. "
+                    "Build the policy for this fab; to compare the two, evaluate each fab with "
+                    "its own policy and the same seed."
+                )
 
     def compiled_rule(self) -> Any:
         predict = getattr(self.predict, "__func__", None)
@@ -63,6 +80,22 @@ class FabRule(ObservingPolicy[Fab]):
         action = levers.checked(self._action[None], 1, len(plant.groups))
         levers.set_levers(plant.groups[None], action)
         return [str(hold) for hold in holds(plant, batch.line)]
+
+
+def _dispatching(fab: Fab) -> dict[str, object]:
+    """The choices of dispatching that a fab makes, and that no action carries."""
+    found: dict[str, object] = {}
+    for group in fab.groups:
+        found[f"the ranking of {group.name!r}"] = group.ranking
+        found[f"the min_run of {group.name!r}"] = group.min_run
+    for order in fab.orders:
+        found[f"the priority of {order.name!r}"] = order.priority
+    for route in fab.routes:
+        for number, step in enumerate(route.steps, 1):
+            if step.batch > 1:
+                what = f"the min_batch at step {number} of {route.name!r}, with batch {step.batch},"
+                found[what] = step.min_batch or step.batch
+    return found
 
 
 def constant_rule(

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from restime_baselines import make_policy
-from restime_gym import Fab, InputError, evaluate
+from restime_gym import Fab, InputError, compare, evaluate
 from sweep import hard_fabs, triage
 
 HOUR = 3600
@@ -158,3 +158,25 @@ def test_on_a_hard_fab_it_keeps_up_and_strands_no_lot(change):
     fab = hard_fabs.faster(hard_fabs.hard_fab(change, 20), 0.4 if "setups" in change else 0.65)
     assert triage.run(fab, "triage", 0, 1000).growth < 0.05
     assert triage.stranded(fab, 0) == 0
+
+
+@pytest.mark.parametrize("name", ["none", "qtcr", "triage"])
+@pytest.mark.parametrize(
+    ("parts", "field", "value"),
+    [
+        ("groups", "ranking", "critical-ratio"),
+        ("groups", "min_run", 3),
+        ("orders", "priority", 20),
+        ("steps", "min_batch", 1),
+    ],
+)
+def test_a_rule_is_refused_on_a_fab_that_dispatches_otherwise(name, parts, field, value):
+    def fab(groups=(), orders=(), steps=()):
+        step = {"group": "A", "time": 60, "batch": 2, **dict(steps)}
+        order = {"name": "O", "route": "R", "every": HOUR, "allowance": HOUR, **dict(orders)}
+        return Fab([{"name": "A", **dict(groups)}], [{"name": "R", "steps": [step]}], [order])
+
+    rule = make_policy(name, fab(**{parts: {field: value}}))
+    with pytest.raises(InputError, match=f"made for a fab in which the {field} .* is {value!r}"):
+        compare(fab(), {"own": make_policy(name, fab()), "other": rule})
+    make_policy(name, fab()).check_fits(fab(groups={"tools": 2}, steps={"min_batch": 2}))
