@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from restime_gym.events.kernel.records import BUSY, DOWN, IDLE, SERVICE, TICKS
 from restime_gym.fab.batch import FabBatch
+from restime_gym.rendering.names import shortened
 from restime_gym.rendering.text import paint
 from restime_gym.support.quantities import DAY, HOUR, MINUTE
 
@@ -64,13 +65,14 @@ def draw_fab_text(scene: FabScene) -> str:
         + "".join(f"{word:>8}" for word in ("working", "idle", "service", "down"))
         + "".join(f"{word:>8}" for word in ("lost", "< 1 h", "more", "free")),
     ]
-    for name, tools, lots in scene.groups:
+    labels = shortened(tuple(group.name for group in scene.groups), _LONGEST_NAME)
+    for label, (name, tools, lots) in zip(labels, scene.groups, strict=True):
         if name in worst:
             cells = [
                 paint(f"{count:>8}", code) if count else f"{'·':>8}"
                 for count, code in zip(tools + lots, _TOOL_CODES + _LOT_CODES, strict=True)
             ]
-            rows.append(f"{name[:_LONGEST_NAME]:{_LONGEST_NAME}}{''.join(cells)}")
+            rows.append(f"{label:{_LONGEST_NAME}}{''.join(cells)}")
     rows.append("A lost lot can no longer meet its limit, and a free one is under none.")
     if len(scene.groups) > _MOST_ROWS:
         rows.append(f"Of {len(scene.groups):,} groups, these have the most lots at risk.")
@@ -79,7 +81,7 @@ def draw_fab_text(scene: FabScene) -> str:
 
 def draw_fab_picture(scene: FabScene) -> NDArray[np.uint8]:
     """A tile for each group: a bar of its tools, and below that its queue, most urgent first."""
-    from restime_gym.rendering.picture import Canvas, draw_key, shortened
+    from restime_gym.rendering.picture import Canvas, draw_key
 
     columns = max(5, round((0.75 * len(scene.groups)) ** 0.5))
     # Video codecs want sides that are multiples of 16.
@@ -87,9 +89,10 @@ def draw_fab_picture(scene: FabScene) -> NDArray[np.uint8]:
     height = -(-(rows * _TILE_HEIGHT + 92) // 16) * 16
     canvas = Canvas(columns * _TILE_WIDTH + 16, height)
     canvas.text(16, 20, scene.summary, 14, anchor="lm")
-    for place, (name, tools, lots) in enumerate(scene.groups):
+    labels = shortened(tuple(group.name for group in scene.groups))
+    for place, (_, tools, lots) in enumerate(scene.groups):
         x, y = 16 + place % columns * _TILE_WIDTH, 48 + place // columns * _TILE_HEIGHT
-        canvas.text(x, y, shortened(name), 11, anchor="lm")
+        canvas.text(x, y, labels[place], 11, anchor="lm")
         if sum(lots):
             canvas.text(x + _BAR, y, str(sum(lots)), 11, anchor="rm")
         edges = x + np.cumsum([0, *tools]) * _BAR // sum(tools)

@@ -1,16 +1,14 @@
 """A scene as an RGB picture. Pillow draws it, since a video needs many frames quickly."""
 
-import bisect
 import functools
-import itertools
 from typing import Any
-from unicodedata import east_asian_width
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
 from restime_gym.errors import TooLargeError
+from restime_gym.rendering.names import shortened
 from restime_gym.rendering.scene import MOST_PLACES, URGENCY_NAMES, Scene, bracket_levels
 from restime_gym.support import fonts
 
@@ -25,13 +23,6 @@ _MOST_PIXELS = 50_000_000
 @functools.cache
 def _font(size: int, path: str = fonts.USUAL) -> ImageFont.FreeTypeFont:
     return ImageFont.truetype(path, size)
-
-
-@functools.lru_cache(maxsize=1024)
-def shortened(name: str) -> str:
-    """To the width of twelve letters; a Chinese sign is as wide as two."""
-    widths = list(itertools.accumulate(1 + (east_asian_width(c) in "WF") for c in name))
-    return name if max(widths, default=0) <= 12 else name[: bisect.bisect(widths, 11)] + "…"
 
 
 @functools.lru_cache(maxsize=4096)
@@ -95,7 +86,7 @@ def draw_picture(scene: Scene) -> NDArray[np.uint8]:
 
 
 def _draw_machine(canvas: Canvas, scene: Scene, machine: int, x: int, y: int) -> None:
-    counts, name = scene.machines[machine], scene.line.names[machine]
+    counts, name = scene.machines[machine], shortened(tuple(scene.line.names))[machine]
     if sum(counts) == 1:
         status = counts.index(1)
         canvas.box(x, y, _MACHINE, 44, fill=_STATUS_COLOURS[status])
@@ -107,7 +98,7 @@ def _draw_machine(canvas: Canvas, scene: Scene, machine: int, x: int, y: int) ->
             level, ink = y + 22 - height * place - height // 2, _INK if k in (1, 2) else "white"
             canvas.box(x, level, _MACHINE + 6, height - 1, fill=_STATUS_COLOURS[k])
             canvas.text(x, level, f"{n} {scene.status_names[k]}", 10, ink)
-    canvas.text(x, y + 34, shortened(name))
+    canvas.text(x, y + 34, name)
     if scene.on_belts and scene.on_belts[machine] is not None:
         canvas.text(x, y + 50, f"{scene.on_belts[machine]} on belt", 10)
     boost = scene.boosts[machine]

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from restime_gym.rendering.names import shortened
 from restime_gym.support import plotting
 from restime_plant.advice.study import Advice
 from restime_plant.advice.summary import before_word, scrap_word
@@ -36,7 +37,7 @@ def time_chart(advice: Advice) -> Figure:
             axes.barh(range(len(names)), share, left=left, color=colour, label=label)
             left += share
         axes.set(title=title, xlim=(0, 100), xlabel="% of the time", ylim=(len(names) - 0.5, -0.5))
-    panels[0].set_yticks(range(len(names)), [n if len(n) < 26 else n[:24] + "…" for n in names])
+    panels[0].set_yticks(range(len(names)), shortened(tuple(names), 25))
     columns = 3 if advice.line.pauses else 5
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=columns)
     return figure

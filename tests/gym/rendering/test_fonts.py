@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from restime_gym.rendering import picture
+from restime_gym.rendering.names import shortened
 from restime_gym.support import fonts, plotting
 
 
@@ -64,5 +65,12 @@ def test_a_frame_does_too_and_shortens_wide_names(install):
     install("封")
     filled = [np.array(picture._glyphs(sign, 40, "mm")[0]).mean() / 255 for sign in "封盖"]
     assert filled[0] > 0.8 > 0.5 > filled[1]
-    assert picture.shortened("全自动灌装封盖机") == "全自动灌装…"
-    assert picture.shortened("Depalletiser") == "Depalletiser"
+    assert shortened(("全自动灌装封盖机", "Depalletiser")) == ("全自动灌装…", "Depalletiser")
+
+
+def test_shortened_names_keep_what_tells_them_apart():
+    names = ("Dielectric_BE_20", "Dielectric_FE_20", "Diffusion_FE_100", "Diffusion_FE_101", "EPI")
+    cut = ("Diele…_BE_20", "Diele…_FE_20", "Diffu…FE_100", "Diffu…FE_101", "EPI")
+    assert shortened(names) == cut
+    names = tuple(f"Plasma etcher {letter} of the north bay" for letter in "AB")
+    assert shortened(names) == ("Plasma e… #1", "Plasma e… #2")
