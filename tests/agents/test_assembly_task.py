@@ -74,7 +74,7 @@ def test_a_run_resumes_and_is_compared(restime):
         train(ID, folder, steps=128, settings=SMALL, progress=interrupt)
     assert read_run(folder).steps_done == 64
     assert "another line" in restime("train", LINE, "--out", folder, "--resume", code=1).output
-    assert "for 128 steps" in restime("train", ID, "--resume").stdout
+    assert "for 128 steps" in restime("train", ID, "--resume", "--replications", 2).stdout
     assert json.loads(Path(folder, "run.json").read_text())["line"] == {"task": ID}
     table = restime("compare", ID, "--policies", f"edd,{folder}", "--replications", 2).stdout
     assert folder in table and "Per episode" in table

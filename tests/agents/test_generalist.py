@@ -108,8 +108,9 @@ def test_knowing_everything_pays_on_the_hidden_line():
 @pytest.mark.parametrize("env_id", [ID, "HiddenLine-v0"])
 def test_the_commands(restime, env_id, monkeypatch):
     monkeypatch.setattr("restime_agents.tasks.line.LineTask.levels", lambda *_: {})
-    restime("train", env_id, "--steps", 1, "--set", "n_envs=64", "--out", "run")
-    sizes = ("--policies", "none,run,ppo", "--replications", 8, "--cycles", 200)
+    short = ("--replications", 8, "--cycles", 200)
+    restime("train", env_id, "--steps", 1, "--set", "n_envs=64", "--out", "run", *short)
+    sizes = ("--policies", "none,run,ppo", *short)
     rows = json.loads(restime("compare", env_id, *sizes, "--json").stdout)["results"]
     jobs = json.loads(restime("benchmark", env_id, *sizes, "--workers", 1, "--json").stdout)
     assert [row["reward"]["mean"] for row in rows] == [row["reward"] for row in jobs["results"]]

@@ -43,10 +43,10 @@ def test_train_then_compare(restime):
     settings = ("--set", "n_envs=16", "--set", "batch_size=256", "--set", "layers=[8]")
     assert (
         "restime compare"
-        in restime("train", SMALL, "--steps", "1e3", "--out", "run", *settings).stdout
+        in restime("train", SMALL, "--steps", "1e3", "--out", "run", *settings, *SHORT).stdout
     )
     assert {"curve.png", "run.json", "policy.npz"} <= {path.name for path in Path("run").iterdir()}
-    assert json.loads(restime("train", SMALL, "--out", "run", "--resume", "--json").stdout)[
+    assert json.loads(restime("train", SMALL, "--out", "run", "--resume", "--json", *SHORT).stdout)[
         "settings"
     ]["layers"] == [8]
     assert "gap to optimum" in restime("compare", SMALL, "--policies", "none,run", *SHORT).stdout

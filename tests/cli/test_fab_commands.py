@@ -153,10 +153,14 @@ def test_a_large_fab_fits_a_terminal(restime):
 
 def test_train_and_then_compare_as_it_suggests(restime):
     small = ("--set", "n_envs=2", "--set", "n_steps=8", "--set", "batch_size=48")
-    printed = restime("train", "fab.json", "--steps", 48, *small).stdout
+    scoring = ("--cycles", "10d", "--warmup", "1d", "--scrap-weight", 3)
+    printed = restime("train", "fab.json", "--steps", 48, *small, *scoring).stdout
     assert re.search(r"Reward per hour in a fab: .*\(none .*, qtcr .*, triage .*\)", printed)
     command = shlex.split(printed.split("Next: restime ")[1])
-    assert "runs/fab-ppo-0" in restime(*command, "--cycles", "10d", "--warmup", "1d").stdout
+    *_, agent = rows = json.loads(restime(*command, "--json").stdout)["results"]
+    assert f"in a fab: {agent['reward']['mean']:.4f} ±" in printed
+    again = json.loads(restime("train", "fab.json", "--resume", "--json", *scoring).stdout)
+    assert list(again["rewards"].values()) == [row["reward"] for row in rows]
 
 
 def test_the_shipped_agent_says_that_another_fab_is_new_to_it(restime):

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from restime_cli import console, options
 
@@ -25,6 +26,7 @@ from restime_cli import console, options
     help="Change a setting, as in gamma=0.99.",
 )
 @click.option("--resume", is_flag=True, help="Go on from the checkpoint in the run's folder.")
+@options.simulation
 @options.as_json
 @options.plot("Also draw the learning curve here")
 def train(
@@ -35,20 +37,31 @@ def train(
     out: Path | None,
     overrides: tuple[str, ...],
     resume: bool,
+    replications: int,
+    cycles: int | str | None,
+    warmup: int | str | None,
     as_json: bool,
     plot: Path | None,
     **reading: Any,
 ) -> None:
-    """Train a Stable-Baselines3 agent."""
-    from restime_agents import training
+    """Train a Stable-Baselines3 agent, and score it as compare does.
+
+    --replications, --cycles and --warmup are for that score.
+    """
+    from restime_agents import runs, training
     from restime_agents.curve import learning_curve
     from restime_agents.tasks import task_of
     from restime_cli.building import build_policies, read_subject
+    from restime_gym.support.wording import as_typed
 
     line = read_subject(target, **reading)
     task = task_of(line)
     name = Path(target.removeprefix("restime_gym:")).stem
     out = out or Path("runs", f"{name}-{algo or task.algorithm}-{seed or 0}")
+    if click.get_current_context().get_parameter_source("replications") is ParameterSource.DEFAULT:
+        replications = task.replications
+    sizes = (replications, cycles, warmup)
+    task.check_sizes(sizes)
     settings = dict(map(_setting, overrides))
     try:
         with console.progress_bar("Training") as progress:
@@ -58,22 +71,56 @@ def train(
     except KeyboardInterrupt:
         console.say("To go on, give the same command with --resume.")
         raise
-    levels = task.levels(lambda names: build_policies(names, line, 0), run.settings.seed)
+    built: dict[str, Any] = {}
+
+    def build(names: list[str]) -> dict[str, Any]:
+        built.update(build_policies(names, line, 0))
+        return built
+
+    levels = task.levels(build, run.settings.seed)
     if note := task.curve_note():
         console.say(f"Note: {note}")
     for path in filter(None, (out / "curve.png", plot)):
         console.save(learning_curve(run, levels), path)
+
+    # The curve's runs are short, so the closing figures are those of the command that is shown.
+    policies = {name: built[name] for name in levels}
+    (policies["agent"],) = build_policies([str(out / runs.POLICY)], line, 0).values()
+    with console.progress_bar("Scoring") as progress:
+        rewards = task.compare(policies, sizes, 0, next(iter(policies)), progress).rewards()
     if as_json:
-        console.print_json(run.to_dict() | {"out": str(out), "baselines": levels})
+        scores = {name: reward.to_dict() for name, reward in rewards.items()}
+        console.print_json(
+            run.to_dict() | {"out": str(out), "baselines": levels, "rewards": scores}
+        )
         return
-    last = run.curve[-1]
-    rivals = ", ".join(f"{name} {level:.4f}" for name, level in levels.items())
+    rivals = ", ".join(f"{name} {rewards[name].mean:.4f}" for name in levels)
     click.echo(
         f"Trained {run.settings.algorithm} for {run.steps_done:,} steps in {run.seconds:.0f} s."
     )
-    reward = f"{last['reward']:.4f} ± {last['half_width']:.4f}"
-    click.echo(f"Reward per {task.per}: {reward} ({rivals}).")
-    click.echo(f"Next: restime compare {target} --policies {','.join([*levels, str(out)])}")
+    click.echo(f"Reward per {task.per}: {rewards['agent']:.4f} ({rivals}).")
+    flags = _given([*reading, "replications", "cycles", "warmup"])
+    words = [target, "--policies", ",".join([*levels, str(out)]), *flags]
+    click.echo(f"Next: restime compare {as_typed(words)}")
+
+
+def _given(names: list[str]) -> list[object]:
+    """Those of these options that were given, as the words of a command."""
+    context = click.get_current_context()
+    words: list[object] = []
+    for option in context.command.params:
+        name = str(option.name)
+        if name not in names or context.get_parameter_source(name) is ParameterSource.DEFAULT:
+            continue
+        value = context.params[name]
+        if isinstance(value, bool):
+            words.append(option.opts[0] if value else option.secondary_opts[0])
+        elif isinstance(value, dict):
+            for heading, field in value.items():
+                words += [option.opts[0], f"{heading}={field}"]
+        else:
+            words += [option.opts[0], value]
+    return words
 
 
 def _setting(text: str) -> tuple[str, Any]:

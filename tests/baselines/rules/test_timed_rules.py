@@ -99,7 +99,7 @@ def test_a_paired_agent_earns_nothing_by_acting_as_its_twin():
 
 def test_the_main_job(restime):
     save_line(SMALL, "line.toml")
-    small = ("--set", "n_envs=16", "--set", "batch_size=512", "--steps", 4000)
+    small = ("--set", "n_envs=16", "--set", "batch_size=512", "--steps", 4000, "--cycles", "30h")
     assert "Reward per hour" in restime("train", "line.toml", *small, "--out", "run").stdout
     printed = restime("compare", "line.toml", "--policies", "none,run", "--cycles", "30h").stdout
     assert (
