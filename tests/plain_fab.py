@@ -5,6 +5,7 @@ import functools
 import itertools
 import math
 import random
+import statistics
 from dataclasses import dataclass, field
 from types import SimpleNamespace
 
@@ -48,6 +49,7 @@ class Lot:
     born: int
     arrived: int = 0
     end: int = 0  # of its time in a cascading tool
+    is_in_tool: bool = False
     furthest: int = 0  # of the steps with rework
     deadlines: dict = field(default_factory=dict)  # by the limit's number
     tools: dict = field(default_factory=dict)  # by the first step of a chain of dedication
@@ -65,6 +67,8 @@ class Tool:
     setup: str = ""
     run_left: int = 0
     wafers: int = 0
+    back: int = 0  # from its present repair
+    after_setup: float = math.inf  # the length of its task without that
     inside: list = field(default_factory=list)  # the lots that cascade through it
 
     @property
@@ -80,6 +84,7 @@ class PlainFab:
         self.totals, self.met = collections.Counter(), collections.Counter()
         self.queues, self.tools = [[] for _ in fab.groups], [[] for _ in fab.groups]
         self.serials, self.stirred, self.lots = itertools.count(), set(), set()
+        self.lead_times, self.ended, self.is_starting = [], set(), False
         self.read_tables()
         numbers = itertools.count()
         for g, group in enumerate(fab.groups):
@@ -102,6 +107,9 @@ class PlainFab:
     def read_tables(self):
         fab = self.fab
         self.changes = {(row.before, row.to): row.time for row in fab.setups}
+        usual = statistics.median(step.time for route in fab.routes for step in route.steps)
+        limits = [limit.time for limit in fab.limits if limit.time >= usual / 10]
+        self.look_again = ticks(min(limits, default=usual) / 12)
         self.moves = {(row.origin, row.destination): row for row in fab.travel}
         numbers, self.steps = {name: g for g, name in enumerate(fab.names)}, {}
         for route in fab.routes:
@@ -146,8 +154,23 @@ class PlainFab:
             self.count(tool)
         for g, queue in enumerate(self.queues):
             self.totals["still waiting", g] = sum(self.env.now - lot.arrived for lot in queue)
+        for lot in self.lots:
+            self.count_overdue(lot)
+        for tool in itertools.chain(*self.tools):
+            up_again = tool.back if tool.is_down else self.env.now
+            self.totals["setup", tool.g] -= max(tool.end - up_again - tool.after_setup, 0)
         self.totals["still in the fab"] = sum(self.env.now - lot.born for lot in self.lots)
         return self
+
+    def count_overdue(self, lot):
+        now, o = self.env.now, lot.name[0]
+        for k in [k for k, deadline in lot.deadlines.items() if deadline < now]:
+            self.met["overdue at the end"] += 1
+            self.totals["passes", k] += 1
+            self.totals["late", k] += 1
+            self.totals["lateness", k] += now - lot.deadlines[k]
+        self.totals["decided", o] += lot.due < now
+        self.totals["tardiness", o] += max(now - lot.due, 0)
 
     # Lots
 
@@ -160,6 +183,8 @@ class PlainFab:
     def leave_fab(self, lot):
         self.totals["in the fab"] -= 1
         self.totals["stayed"] += self.env.now - lot.born
+        self.totals["decided", lot.name[0]] += 1
+        self.totals["tardiness", lot.name[0]] += max(self.env.now - lot.due, 0)
         self.lots.remove(lot)
 
     def release(self, o, order):
@@ -179,6 +204,7 @@ class PlainFab:
                 lot.step = self.first_done(lot, 1)
                 self.totals["released"] += 1
                 self.soon(0, LOTS, self.arrive, lot)
+        self.ended.add(o)
 
     def first_done(self, lot, n):
         """The first step from `n` on that the lot does not skip; None past its route's end."""
@@ -196,7 +222,7 @@ class PlainFab:
         if move:
             time = self.luck.time(("lot", lot.name), move.time, move.cv, move.spread)
             self.met["travel"] += 1
-        lot.step = n
+        lot.step, lot.is_in_tool = n, False
         self.soon(time, LOTS, self.arrive, lot)
 
     def arrive(self, lot):
@@ -234,6 +260,7 @@ class PlainFab:
         self.totals["finished", o] += 1
         self.totals["lead time", o] += now - lot.born
         self.totals["on time", o] += now <= lot.due
+        self.lead_times += [now - lot.born] if o is not None else []
 
     # Limits
 
@@ -272,13 +299,15 @@ class PlainFab:
             for lot in list(queue):
                 if self.spoils(lot, self.env.now + 1, "in a queue"):
                     self.leave_queue(g, lot)
+                    self.stirred.add(g)
+        self.start_loads()
 
     # Dispatching
 
     def stir(self, g):
-        if g not in self.stirred:
-            self.stirred.add(g)
-            self.soon(0, STARTS - g + len(self.queues), self.dispatch, g)
+        if not self.stirred:
+            self.soon(0, STARTS, self.start_loads)
+        self.stirred.add(g)
 
     def leave_queue(self, g, lot):
         self.queues[g].remove(lot)
@@ -329,15 +358,47 @@ class PlainFab:
     def may_start(self, lot):
         return True
 
-    def dispatch(self, g):
-        self.stirred.remove(g)
-        for tool in self.tools[g]:
-            while self.queues[g] and tool.is_idle and self.take_lot(tool):
-                pass
+    def start_loads(self):
+        """The groups at which something has happened, and those between them, from the last."""
+        stirred, self.stirred, self.is_starting = self.stirred, set(), True
+        for g in range(max(stirred, default=0), min(stirred, default=1) - 1, -1):
+            self.has_held = False
+            while any(self.take_lot(tool) for tool in self.tools[g] if tool.is_idle):
+                self.has_held = False
+            if self.has_held:
+                self.soon(self.look_again - self.env.now % self.look_again, TOOLS, self.stir, g)
+        self.is_starting = False
+
+    def waits_for_run(self, tool, lot):
+        breaks_run = tool.run_left > 0 and self.steps[lot.route, lot.step].setup not in (
+            "",
+            tool.setup,
+        )
+        if not (breaks_run and self.fab.groups[tool.g].finishes_run):
+            return False
+        ways = [(o.route, 1) for k, o in enumerate(self.fab.orders) if k not in self.ended]
+        ways += [(x.route, x.step + x.is_in_tool) for x in self.lots if not self.is_stuck(x)]
+        waits = any(self.next_run(*way) == (tool.g, tool.setup) for way in ways)
+        self.met["wait for a run" if waits else "run given up"] += 1
+        self.has_held |= waits
+        return waits
+
+    def next_run(self, route, n):
+        ahead = (self.steps[route, k] for k in range(n, len(self.fab.steps_of(route)) + 1))
+        runs = ((s.g, s.setup) for s in ahead if s.setup and self.fab.groups[s.g].finishes_run)
+        return next(runs, None)
+
+    def is_stuck(self, lot):
+        step = self.steps[lot.route, lot.step]
+        if lot not in self.queues[step.g]:
+            return False
+        alike = sum((x.route, x.step) == (lot.route, lot.step) for x in self.queues[step.g])
+        is_there = step.setup and self.fab.groups[step.g].finishes_run
+        return is_there or alike < (step.min_batch or step.batch)
 
     def take_lot(self, tool):
         lot = self.best_lot(tool)
-        if lot is None:
+        if lot is None or self.waits_for_run(tool, lot):
             return False
         taker, setup = tool, self.steps[lot.route, lot.step].setup
         if setup not in ("", tool.setup) and not self.tool_for(lot):
@@ -384,6 +445,7 @@ class PlainFab:
         self.totals["started", tool.g] += len(lots)
         for lot in lots:
             self.leave_queue(tool.g, lot)
+            lot.is_in_tool = True
             if step.chain:
                 lot.tools[step.chain] = tool
             self.met["overlapping limits"] += len(lot.deadlines) > 1
@@ -393,6 +455,7 @@ class PlainFab:
                 self.pass_through(lot, k, now > lot.deadlines[k])
         process = self.luck.time(("work", tool.number), step.time, step.cv, step.spread)
         whole = setup + ticks(group.handling) + process
+        tool.after_setup = ticks(step.interval) if step.interval else whole - setup
         if not step.interval:
             self.begin(tool, "busy", whole, lots)
             return
@@ -408,6 +471,8 @@ class PlainFab:
 
     def count(self, tool):
         """Call this before the tool's status changes."""
+        if not self.is_starting:
+            self.stir(tool.g)
         self.totals["down" if tool.is_down else tool.task, tool.g] += self.env.now - tool.counted
         tool.counted = self.env.now
 
@@ -418,7 +483,7 @@ class PlainFab:
 
     def finish(self, tool, lots):
         self.count(tool)
-        tool.task = "starved"
+        tool.task, tool.after_setup = "starved", math.inf
         for lot in lots:
             self.soon(0, LOTS, self.come_out, lot)
         self.offer(tool)
@@ -455,7 +520,7 @@ class PlainFab:
             self.met[f"failure while {tool.task}"] += 1
             self.met["failure with lots cascading"] += len(tool.inside) > 1
             self.count(tool)
-            tool.is_down = True
+            tool.is_down, tool.back = True, self.env.now + repair
             for lot in tool.inside:
                 lot.end += repair
             if tool.task == "maintenance":  # which goes on beside the repair

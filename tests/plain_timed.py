@@ -361,6 +361,11 @@ class PlainTimed:
         """Up to so many seconds of the line's hours."""
         end = self.calendar.last_time(ticks(seconds))
         self.env.run(self.after(end - self.env.now, REVIEW + 1))
+        parts = [part for queue in self.queues for part in queue]
+        parts += [part for one in self.machines for load in one.loads for part in load.parts]
+        for part in parts if self.line.late == "count" else ():
+            for k, due in part.due.items():
+                self.late[k] += due < self.env.now  # it is late already
         return self
 
 

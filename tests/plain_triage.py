@@ -4,7 +4,7 @@ import collections
 import itertools
 import math
 
-from plain_fab import FAR, STARTS, TOOLS, PlainFab, ticks
+from plain_fab import FAR, PlainFab, ticks
 
 
 class PlainTriage(PlainFab):
@@ -12,9 +12,8 @@ class PlainTriage(PlainFab):
 
     def __init__(self, fab, luck, usual_priority, stretch, bound, flood_per_tool=50):
         self.usual_priority, self.stretch, self.bound = usual_priority, stretch, bound
-        self.promises, self.expected_ends, self.is_starting = {}, {}, False
+        self.promises, self.expected_ends = {}, {}
         super().__init__(fab, luck)
-        self.look_again = ticks(min(limit.time for limit in fab.limits) / 12)
         for route in fab.routes:
             self.measure(route.name, len(route.steps))
         self.floods = [flood_per_tool * group.tools for group in fab.groups]
@@ -201,32 +200,3 @@ class PlainTriage(PlainFab):
             self.met[reason] += 1
             self.has_held = True
         return not reason
-
-    # When a group looks at its lots
-
-    def count(self, tool):
-        if not self.is_starting:
-            self.stir(tool.g)
-        super().count(tool)
-
-    def stir(self, g):
-        if not self.stirred:
-            self.soon(0, STARTS, self.start_loads)
-        self.stirred.add(g)
-
-    def run_out(self):
-        before = list(map(len, self.queues))
-        super().run_out()
-        self.stirred |= {g for g, queue in enumerate(self.queues) if len(queue) < before[g]}
-        self.start_loads()
-
-    def start_loads(self):
-        """The groups at which something has happened, and those between them, from the last."""
-        stirred, self.stirred, self.is_starting = self.stirred, set(), True
-        for g in range(max(stirred, default=0), min(stirred, default=1) - 1, -1):
-            self.has_held = False
-            while any(self.take_lot(tool) for tool in self.tools[g] if tool.is_idle):
-                self.has_held = False
-            if self.has_held:
-                self.soon(self.look_again - self.env.now % self.look_again, TOOLS, self.stir, g)
-        self.is_starting = False

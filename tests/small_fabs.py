@@ -61,7 +61,7 @@ def with_part_loads(fab):
 class _Draw(random.Random):
     def __init__(self, seed):
         super().__init__(seed)
-        self.has_whole_times = seed % 5 < 2
+        self.has_whole_times, self.finishes_runs = seed % 5 < 2, seed % 7 > 4
 
     def one(self, *choices):
         return self.choice(choices)
@@ -86,6 +86,7 @@ class _Draw(random.Random):
             "handling": self.one(0, 0, 1),
             "ranking": self.one("first-come", "critical-ratio"),
             "min_run": self.one(0, 2, 4),
+            "finishes_run": self.finishes_runs,
             "maintenance": self.sample(plans, self.one(0, 1, 2, 3)),
             "location": self.choice(PLACES),
         }

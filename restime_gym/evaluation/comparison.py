@@ -11,7 +11,7 @@ from restime_gym.evaluation.simulation import Simulation
 from restime_gym.interface.measures import Evaluation
 from restime_gym.policies.base import PolicyLike
 from restime_gym.policies.environment import AnyEnv
-from restime_gym.rendering.fab_tables import fab_tables, on_fab
+from restime_gym.rendering.fab_tables import fab_tables, on_fab, reward_terms
 from restime_gym.support.estimates import Estimate, estimate, rate_format
 from restime_gym.support.storage import stamp
 from restime_gym.support.workers import Progress
@@ -108,11 +108,12 @@ class Comparison:
         fabs = on_fab(self.results)
         if not fabs:
             return {"": self.table()}
-        rows, shown = self.table(), self[self.baseline].more_columns()
-        kept = [place for place, heading in enumerate(rows[0]) if heading not in shown]
-        rewards = [[row[place] for place in kept] for row in rows]
-        title = "Reward: the lots finished, less the weighted late passes and lot-days"
-        return fab_tables(fabs, self.baseline) | {title: rewards}
+        header, *rows = (row[:3] for row in self.table())
+        form = rate_format(max(result.consumption_rate.mean for result in fabs.values()))
+        terms = [reward_terms(result, form) for result in fabs.values()]
+        rewards = [[*row, *more.values()] for row, more in zip(rows, terms, strict=True)]
+        title = "Reward per hour: the lots finished, less the weighted late passes and lot-days"
+        return fab_tables(fabs, self.baseline) | {title: [[*header, *terms[0]], *rewards]}
 
     def notes(self) -> list[str]:
         """Each reason to doubt a row of the table, with the policies that it concerns."""

@@ -28,6 +28,7 @@ class Lengths:
         most: the longest run that we would choose.
         period: that of the line's calendar, of which whole ones are measured; 1 if it has none.
         wanted: the measured length before it was rounded up to those; 0 if it is not known.
+        is_whole: whether a finite set of jobs is measured to its end; `measured` is then a bound.
     """
 
     measured: int
@@ -36,6 +37,7 @@ class Lengths:
     most: int = 0
     period: int = 1
     wanted: int = 0
+    is_whole: bool = False
 
     @classmethod
     def choose(
@@ -55,6 +57,8 @@ class Lengths:
         if before + measured > most:
             before = min(before, model.round_length(most // 3))
             measured = max(least, model.round_length(most - before))
+        if model.as_finite():  # its jobs might all end in the warm-up
+            before = 0
         if cycles is not None:
             measured = model.read_length("cycles", cycles, 1)
         period = model.period or 1
@@ -149,6 +153,8 @@ class Lengths:
 def check_lengths(line: AnyLine, replications: int, cycles: object, warmup: object) -> None:
     """Refuse a simulation that is too large, before its policies are built."""
     model = model_of(line)
+    if cycles is None and warmup is None and (finite := model.as_finite()):
+        model = finite[0]
     lengths = Lengths.choose(model, cycles, warmup)
     lengths.check_period(model, replications)
     model.check_run(replications, lengths.warmup + lengths.measured)

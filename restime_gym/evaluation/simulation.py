@@ -45,7 +45,8 @@ def evaluate(
 
     Each replication runs for `warmup` + `cycles`, and the last `cycles` are measured. A length that
     is left out follows from how slow the line is, and grows until the run has settled. If it has
-    not, the result says so, and there is a `ResultWarning` unless `trace` is on.
+    not, the result says so, and there is a `ResultWarning` unless `trace` is on. A fab whose
+    orders end soon is a finite set of jobs, which is measured whole unless a length is given.
 
     With one `seed`, every policy meets the same failures (common random numbers). Different seeds
     are independent of each other and of the seeds of any environment.
@@ -147,6 +148,9 @@ class Simulation:
         progress: Progress | None = None,
     ) -> tuple[list[Evaluation], Lengths]:
         """Each policy's evaluation, and the lengths that all share. Doubts are in their notes."""
+        if cycles is None and warmup is None and (finite := self.model.as_finite()):
+            whole = Lengths(finite[1], 0, is_whole=True)
+            return replace(self, model=finite[0]).settle(policies, whole, progress)
         compiled = all(runs_compiled(policy, self.backend) for policy in policies)
         lengths = Lengths.choose(
             self.model, cycles, warmup, self.model.run_work / (1 if compiled else _UNCOMPILED)
@@ -194,7 +198,7 @@ class Simulation:
             driver, now = Driver(batch, policy, self.env), -lengths.warmup
             for stage, mark in enumerate(marks):
                 counting = tally if stage > 1 else early
-                while now < mark and not abort.is_set():
+                while now < mark and not (abort.is_set() or batch.has_ended):
                     length = min(batch.stride, mark - now)
                     record = driver.run(length)
                     if stage:
@@ -218,7 +222,7 @@ class Simulation:
             with one_blas_thread() if isinstance(policy, AnyPolicy) else contextlib.nullcontext():
                 for which in split(count, min(4096, widest)):
                     run(which)
-        settled = lengths.has_settled(model, model.without_line_effects(sums))
+        settled = lengths.is_whole or lengths.has_settled(model, model.without_line_effects(sums))
         result = tally.result(lengths.measured)
         notes = policy.settings.get("notes", ()) if isinstance(policy, AnyPolicy) else ()
         notes = (*notes, *result.notes, *lengths.rounding_notes(model))
@@ -226,7 +230,7 @@ class Simulation:
             notes = (*notes, lengths.unsettled_note(model))
         return replace(
             result,
-            cycles=model.show_length(lengths.measured),
+            cycles=result.cycles or model.show_length(lengths.measured),
             warmup=model.show_length(lengths.warmup),
             settled=settled,
             notes=tuple(notes),

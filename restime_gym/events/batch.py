@@ -17,6 +17,7 @@ from restime_gym.events.kernel.tables import Array, Table
 from restime_gym.events.state.start import Start, copy_of
 from restime_gym.interface.batch import AnyBatch, numba_imports, writable
 from restime_gym.interface.line import AnyLine
+from restime_gym.support.workers import stop_if_aborted
 
 MAX_BYTES = 4 * 10**9
 NO_CAPS, NO_CLAUSES = np.zeros((0, 0), dtype=np.int64), Clause.table(0)
@@ -200,7 +201,10 @@ class EventBatch(AnyBatch):
             row = self._run(self.plants, row, until, caps, clauses)
             if row == NONE:
                 return
-            self._make_room(row)
+            stop_if_aborted()
+            clock = self.plants.clock[row]
+            if clock["parts"] + clock["reserve"] > self.plants.parts.shape[1]:
+                self._make_room(row)
 
     def step(self, actions: ArrayLike) -> None:
         caps, clock = self._act(actions), self.plants.clock
@@ -226,8 +230,8 @@ class EventBatch(AnyBatch):
         before = self._ledger()
         if rule is not None:
             self._advance(length, NO_CAPS, self._follow(rule))
-        while rule is None and length:
-            past = int(self._elapsed()[0]) % self._interval
+        while rule is None and length and not self.has_ended:
+            past = int(self._elapsed().max()) % self._interval
             piece = min(length, self._interval - past)
             self._advance(piece, NO_CAPS if past else self._act(decide()), NO_CLAUSES)
             length -= piece

@@ -21,7 +21,7 @@ from restime_gym.interface.model import JointActions, Model, TimeScales
 from restime_gym.support import checks
 from restime_gym.support.durations import in_words, natural_unit, seconds
 
-_LONGEST_RUN = 2**58  # ticks: some 9,000 years
+LONGEST_RUN = 2**58  # ticks: some 9,000 years
 _WORK_OF_AN_EVENT = 150
 _MOST_EVENTS = 1e12  # about a day on one core
 _MOST_COUNTS = 5_000_000
@@ -91,12 +91,12 @@ class EventModel(Model):
 
     def _scales(self, *times: float) -> TimeScales:
         """From seconds."""
-        lengths = (min(ticks(min(time, 1e12)), _LONGEST_RUN // 16) for time in times)
+        lengths = (min(ticks(min(time, 1e12)), LONGEST_RUN // 16) for time in times)
         return TimeScales(*map(self.round_length, lengths))
 
     def length_for(self, work: float) -> int:
         length = work / (_WORK_OF_AN_EVENT * self.event_rate)
-        return min(ticks(length), _LONGEST_RUN // 2)
+        return min(ticks(length), LONGEST_RUN // 2)
 
     def round_length(self, length: int) -> int:
         unit = natural_unit(length / TICKS)[1] * TICKS
@@ -106,7 +106,7 @@ class EventModel(Model):
         """A bare number counts steps."""
         if isinstance(value, Real):
             return checks.whole(field, value, low) * self.step_length
-        return ticks(seconds(field, value, low / 1000, _LONGEST_RUN / TICKS))
+        return ticks(seconds(field, value, low / 1000, LONGEST_RUN / TICKS))
 
     def show_length(self, length: int) -> str:
         return in_words(length / TICKS, exact=True)
@@ -117,5 +117,5 @@ class EventModel(Model):
         if replications * self._counted > _MOST_COUNTS:
             raise TooLargeError(f"replications is {replications:,}; give fewer and longer runs.")
         events = replications * (length / TICKS) * self.event_rate
-        if events > _MOST_EVENTS or length > _LONGEST_RUN:
+        if events > _MOST_EVENTS or length > LONGEST_RUN:
             raise TooLargeError("This run would take days; give fewer replications or cycles.")

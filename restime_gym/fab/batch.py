@@ -1,6 +1,7 @@
 """A batch of fabs."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,13 @@ from restime_gym.events.batch import (
     part_bytes,
     state_bytes,
 )
-from restime_gym.events.kernel.records import BUSY, DOWN, NONE, TICKS, Clause, Plant
+from restime_gym.events.kernel.records import BINS, BUSY, DOWN, NONE, TICKS, Clause, Plant
 from restime_gym.events.kernel.tables import Array, Table
-from restime_gym.events.tally import ledger
+from restime_gym.events.tally import in_use
 from restime_gym.fab import capacity, levers, observations, reward
 from restime_gym.fab.description import Fab
 from restime_gym.fab.layout import first_plant
+from restime_gym.fab.ledger import ledger, longest_waits
 from restime_gym.interface.batch import Outcome
 from restime_gym.support.durations import in_words
 from restime_gym.support.quantities import DAY
@@ -60,7 +62,7 @@ class Sizes:
         for group in fab.groups:
             stops = [group.mtbf, *(plan.every for plan in group.maintenance)]
             self.event_rate += sum(2 * group.tools / period for period in stops if period)
-        at_once = len(fab.lots) + int(self.first.clock["reserve"])
+        at_once = capacity.jobs(fab).total() + int(self.first.clock["reserve"])
         self.most_lots = min(5000 + int(_MOST_FLOW_FACTOR * in_process) + 2 * at_once, _MOST_LOTS)
         self.bytes = state_bytes(self.first) + int(3 * in_process) * part_bytes(self.first)
 
@@ -85,6 +87,7 @@ class FabBatch(EventBatch):
 
     line: Fab
     _derived = (*EventBatch._derived, "_sizes", "_set_levers", "_count", "_scale", "_take_stock")
+    stops_at_end = False  # whether a fab's clock stands still once no lot can move
     _known_stock: Stock | None = None  # until the state changes
 
     def __init__(self, fab: Fab, size: int, backend: str = "auto") -> None:
@@ -146,6 +149,17 @@ class FabBatch(EventBatch):
     def _ledger(self) -> Ledger:
         return ledger(self.plants)
 
+    def run(self, length: int, decide: Callable[[], Any], rule: Any = None) -> tuple[Any, ...]:
+        """What each count of the ledger gains, and the longest waits at the end."""
+        if not self.plants.lead_times.size:  # an environment has no use for them
+            self.plants = self.plants._replace(lead_times=np.zeros((self.size, BINS), np.int32))
+        self.plants.clock["stops_at_end"] = self.stops_at_end
+        return (*super().run(length, decide, rule), longest_waits(self.plants))
+
+    @property
+    def has_ended(self) -> bool:
+        return bool(self.plants.clock["has_ended"].all())
+
     def _make_room(self, row: int) -> None:
         clock, waiting = self.plants.clock[row], self.plants.groups["waiting"][row]
         if clock["parts"] > sizes_of(self.line).most_lots:
@@ -170,11 +184,9 @@ class FabBatch(EventBatch):
         return rows.reshape(self.size, -1)
 
     def _waiting_by_step(self) -> NDArray[np.int64]:
-        p, first = self.plants, int(self._first.clock["first_part"])
-        lots = p.parts[:, first:]
-        is_used = np.arange(first, p.parts.shape[1]) < p.clock["unused"][:, None]
-        places = lots["step"] + len(p.steps) * np.arange(self.size)[:, None]
-        waiting = places[is_used & (lots["queue"] != NONE)]
+        p = self.plants
+        places = p.parts["step"] + len(p.steps) * np.arange(self.size)[:, None]
+        waiting = places[in_use(p) & (p.parts["queue"] != NONE)]
         return np.bincount(waiting, minlength=self.size * len(p.steps)).reshape(self.size, -1)
 
     def details(self) -> dict[str, NDArray[Any]]:

@@ -8,7 +8,7 @@ from restime_gym.support.quantities import DAY, YEAR
 
 Described: TypeAlias = Any  # a Fab, whose module imports this one
 _FLOW_FACTOR = 1.6  # a usual lead time, over the time in process
-_LASTING = 10 * YEAR  # an order that goes on for so many seconds is as good as endless
+LASTING = 10 * YEAR  # an order that goes on for so many seconds is as good as endless
 
 
 def duration(order: Order) -> float:
@@ -16,6 +16,15 @@ def duration(order: Order) -> float:
     if order.every is None:
         return order.releases[-1]
     return order.start + order.every * ((order.repeats or float("inf")) - 1)
+
+
+def jobs(fab: Described) -> collections.Counter[str]:
+    """By route, the starting lots and those of the orders that come to an end."""
+    lots = collections.Counter(lot.route for lot in fab.lots)
+    for order in fab.orders:
+        if duration(order) < LASTING:
+            lots[order.route] += order.lots * (order.repeats or len(order.releases))
+    return lots
 
 
 def release_rate(order: Order) -> float:
@@ -63,7 +72,7 @@ def loads(fab: Described, lasting_only: bool = False) -> dict[str, float]:
     """
     rates: dict[str, float] = collections.defaultdict(float)
     for order in fab.orders:
-        if duration(order) >= _LASTING or not lasting_only:
+        if duration(order) >= LASTING or not lasting_only:
             rates[order.route] += release_rate(order)
     groups = {group.name: group for group in fab.groups}
     needed = dict.fromkeys(groups, 0.0)
@@ -72,6 +81,20 @@ def loads(fab: Described, lasting_only: bool = False) -> dict[str, float]:
         for count, step in zip(visits(steps), steps, strict=True):
             needed[step.group] += rate * count * _tool_time(groups[step.group], step, fab.lot_size)
     return {name: needed[name] / _available(group) for name, group in groups.items()}
+
+
+def time_to_clear(fab: Described) -> float:
+    """About the seconds that a finite set of jobs needs, if each lot is a load with a setup."""
+    groups, work = {group.name: group for group in fab.groups}, 0.0
+    extras = [part.time for part in (*fab.setups, *fab.travel)]
+    extras += [plan.time for group in fab.groups for plan in group.maintenance]
+    extra = max([*extras, *(group.mttr or 0 for group in fab.groups)])
+    for route, count in jobs(fab).items():
+        for step in fab.steps_of(route):
+            group = groups[step.group]
+            load = step.time + group.handling + (step.setup_time or 0) + extra
+            work += load * (1 + count / _available(group))
+    return work
 
 
 def _tool_time(group: Group, step: Step, lot_size: int) -> float:

@@ -3,6 +3,7 @@
 import collections
 import itertools
 import math
+import statistics
 from collections.abc import Iterable
 
 import numpy as np
@@ -27,6 +28,7 @@ from restime_gym.events.kernel.records import (
     ticks,
 )
 from restime_gym.events.kernel.tables import Array, Table
+from restime_gym.fab import capacity
 from restime_gym.fab.description import Fab
 from restime_gym.support.quantities import YEAR
 
@@ -53,8 +55,8 @@ def first_plant(fab: Fab) -> Plant:
     for order in fab.orders:
         at_once = max(collections.Counter(order.releases).values(), default=1)
         clock["reserve"] += order.lots * at_once
-    shortest = min((limit.time for limit in fab.limits), default=fab.interval)
-    clock["look_again"] = max(ticks(shortest / _LOOKS_IN_A_LIMIT), 1)
+    clock["look_again"] = max(ticks(_shortest_wait(fab) / _LOOKS_IN_A_LIMIT), 1)
+    clock["first_bin"] = ticks(min(capacity.raw_time(fab, r.name) for r in fab.routes)) / 64
     clock["usual_priority"] = _usual_priority(fab)
     groups, plans = _groups(fab, locations)
     sources, releases = _sources(fab, first_step)
@@ -77,6 +79,7 @@ def first_plant(fab: Fab) -> Plant:
     plant = first_state(described)
     _add_chains(plant)
     _add_floods(plant)
+    _add_runs(plant)
     return plant
 
 
@@ -111,6 +114,19 @@ def _add_floods(plant: Plant) -> None:
     np.add.at(groups["flood"], steps["group"], gathering)
 
 
+def _add_runs(plant: Plant) -> None:
+    steps, numbers = plant.steps, np.arange(len(plant.steps))
+    awaited = (steps["setup"] > 0) & (plant.groups["finishes_run"][steps["group"]] > 0)
+    following = np.minimum.accumulate(np.where(awaited, numbers, len(steps))[::-1])[::-1]
+    steps["next_run"] = np.where(following <= steps["last"], following, NONE)
+
+
+def _shortest_wait(fab: Fab) -> float:
+    """The shortest limit. Looking as often as a tiny one asks would take all the run's time."""
+    usual = statistics.median(step.time for route in fab.routes for step in route.steps)
+    return min((limit.time for limit in fab.limits if limit.time >= usual / 10), default=usual)
+
+
 def _usual_priority(fab: Fab) -> int:
     """That of most lots. A lot with a higher one is hot."""
     lots = collections.Counter[int]()
@@ -132,6 +148,7 @@ def _groups(fab: Fab, locations: dict[str, int]) -> tuple[Table[Group], Table[Pl
     for record, group in zip(groups, fab.groups, strict=True):
         record.machines, record.handling = group.tools, ticks(group.handling)
         record.ranking, record.min_run = _RANKINGS[group.ranking], group.min_run
+        record.finishes_run = group.finishes_run
         record.mtbf, record.location = ticks(group.mtbf), locations[group.location]
         record.first_plan, record.plans = len(plans), len(group.maintenance)
         for plan in group.maintenance:
@@ -203,6 +220,7 @@ def _starting_lots(fab: Fab, first_step: dict[str, int]) -> tuple[Table[Part], T
     parts["step"] = [first_step[lot.route] + lot.step - 1 for lot in fab.lots]
     lots["due"] = [NO_DUE_DATE if lot.due is None else ticks(lot.due) for lot in fab.lots]
     lots["priority"] = [lot.priority for lot in fab.lots]
+    lots["status"] = records.BETWEEN_TOOLS
     lots["serial"] = np.arange(len(lots))
     lots["source"] = lots["furthest"] = NONE
     return parts, lots

@@ -5,7 +5,8 @@ from typing import Any
 
 from gymnasium import spaces
 
-from restime_gym.events.model import EventModel
+from restime_gym.events.kernel.records import BINS, TICKS, ticks
+from restime_gym.events.model import LONGEST_RUN, EventModel
 from restime_gym.events.state.site import Site
 from restime_gym.fab import capacity
 from restime_gym.fab.batch import FabBatch, check_capacity, sizes_of
@@ -15,10 +16,13 @@ from restime_gym.fab.levers import TRIAGE
 from restime_gym.fab.observations import ENTRIES
 from restime_gym.fab.site import site_of
 from restime_gym.fab.tally import FabTally
-from restime_gym.interface.model import TimeScales, model_of
+from restime_gym.interface.model import Model, TimeScales, model_of
+from restime_gym.support.quantities import DAY
 
 _FILLING = 10  # times the longest route's time in process
 _USUAL_LOTS = 5000  # that a run should see released
+_MOST_JOB_STEPS = 2_000_000
+_SLOWEST_JOBS = 30  # times the least that a set of jobs needs, after which it is given up
 _SLOWEST_QUEUE = 0.99  # a load, past which a queue is not waited for
 
 
@@ -31,7 +35,8 @@ class FabModel(EventModel):
 
     def __init__(self, fab: Fab) -> None:
         sizes = sizes_of(fab)
-        super().__init__(fab, fab.interval, sizes.event_rate, len(fab.groups) + len(fab.limits))
+        counted = len(fab.groups) + len(fab.limits) + BINS // 32
+        super().__init__(fab, fab.interval, sizes.event_rate, counted)
         self.cost = sizes.bytes // 16
         self._rate = sum(map(capacity.release_rate, fab.orders))
         self.reward_scale = max(self._rate * fab.interval, 1e-9)
@@ -79,12 +84,40 @@ class FabModel(EventModel):
         load = min(max(capacity.loads(self.line).values()), _SLOWEST_QUEUE)
         return 2 / (1 - load) ** 2 / self._rate if self._rate else 0
 
+    def as_finite(self) -> tuple[Model, int] | None:
+        fab, (filling, _, usual) = self.line, self.time_scales()
+        last = max(map(capacity.duration, fab.orders), default=0)
+        if last >= capacity.LASTING:
+            return None
+        steps = sum(count * len(fab.steps_of(route)) for route, count in capacity.jobs(fab).items())
+        if steps > _MOST_JOB_STEPS and last * TICKS > filling + max(4 * filling, usual):
+            return None  # they are many, and outlast a usual run
+        longest = last + _SLOWEST_JOBS * capacity.time_to_clear(fab)
+        return JobsModel(fab), min(ticks(longest), LONGEST_RUN)
+
     def check_run(self, replications: int, length: int, traced: int = 0) -> None:
         super().check_run(replications, length, traced)
         check_capacity(self.line)
 
     def tally(self, replications: int, traced: int = 0, backend: str = "numpy") -> FabTally:
         return FabTally(self.line, replications)
+
+
+class JobsModel(FabModel):
+    """A finite set of jobs, each run of which lasts until no lot can move any more."""
+
+    def batch(self, size: int, backend: str = "auto") -> FabBatch:
+        batch = super().batch(size, backend)
+        batch.stops_at_end = True
+        return batch
+
+    def check_run(self, replications: int, length: int, traced: int = 0) -> None:
+        """Its events end with its lots, long before `length`."""
+        last = max(map(capacity.duration, self.line.orders), default=0)
+        super().check_run(replications, ticks(max(last, DAY)), traced)
+
+    def tally(self, replications: int, traced: int = 0, backend: str = "numpy") -> FabTally:
+        return FabTally(self.line, replications, is_whole=True)
 
 
 model_of.register(Fab, functools.lru_cache(maxsize=8)(FabModel))

@@ -58,6 +58,7 @@ class Group(NamedTuple):
         mttr: its mean time to repair, which varies by `repair_cv`, unless `repair_spread` is given.
         maintenance: its planned stops.
         location: where it is, for `Travel`.
+        finishes_run: whether a tool stays idle for the lots of its `min_run`, while any can come.
     """
 
     name: str
@@ -71,6 +72,7 @@ class Group(NamedTuple):
     repair_spread: float = 0.0
     maintenance: tuple[Maintenance, ...] = ()
     location: str = ""
+    finishes_run: bool = False
 
 
 class Step(NamedTuple):
@@ -264,6 +266,7 @@ _CHECKS: dict[str, Check] = {
     **dict.fromkeys(("share", "rework"), checks.probability),
     "start": _time,
     "allowance": _time,
+    "finishes_run": checks.flag,
     "due": _date,
     "min_run": functools.partial(checks.whole, high=10**9),
     "priority": functools.partial(checks.whole, high=10**9),

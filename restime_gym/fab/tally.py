@@ -6,17 +6,28 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym.events.kernel.records import BUSY, DOWN, IDLE, SERVICE, TICKS
-from restime_gym.events.tally import HOUR, LedgerTally, ratio
+from restime_gym.events.batch import Ledger, as_batch
+from restime_gym.events.kernel.records import (
+    BINS,
+    BINS_IN_A_DOUBLING,
+    BUSY,
+    DOWN,
+    IDLE,
+    SERVICE,
+    TICKS,
+)
+from restime_gym.events.kernel.tables import Array
+from restime_gym.events.tally import HOUR, LedgerTally, ratio, zeros_like
+from restime_gym.fab import doubts
 from restime_gym.fab.batch import sizes_of
 from restime_gym.fab.description import Fab
-from restime_gym.interface.measures import Evaluation, Vector
+from restime_gym.fab.ledger import ledger, longest_waits
+from restime_gym.interface.measures import Evaluation, Samples, Vector
 from restime_gym.support.durations import in_words, natural_unit
 from restime_gym.support.estimates import Estimate, estimate
 
 ByOrder = dict[str, Estimate[float]]
 _BY_ORDER = ("output_by_order", "lead_time_by_order", "on_time_by_order")
-_GROWING = 0.02  # of the lots that come to a group, the share that may stay there unremarked
 
 
 class NamedLimit(NamedTuple):
@@ -48,11 +59,12 @@ class FabEvaluation(Evaluation):
     lot-days. `wip` is the mean of the lots that wait. A group's shares of the time are means over
     its tools. `worked`, `setup`, `maintenance`, `down` and `starved` add up to 1, and no tool is
     ever `blocked` or `stopped`.
-    Lots that were there at the start count for the output, but for no order and no lead time.
+    Lots that were there at the start count for the output, but for no order; and for lead times
+    and due dates only in a finite set of jobs. A pass counts as late when its limit runs out.
 
     Attributes:
         lots: the mean of the lots in the fab.
-        late_share: of the passes through a limit, the share that were late.
+        late_share: of the passes through a limit, the share that were late; 0 if there were none.
         late_rate: the late passes in an hour.
         hours_late: the mean over all passes, with 0 for those in time.
         late_share_by_limit: for each of `fab.limits`.
@@ -61,10 +73,14 @@ class FabEvaluation(Evaluation):
         lead_time: a lot's seconds from its release to its finish; None if none finished.
         regular_lead_time: that of the lots that are not hot; None likewise.
         hot_lead_time: that of the lots with a higher priority than most have; None likewise.
-        on_time_share: the share of the lots that finished by their due date; None likewise.
+        lead_time_p95: the time within which 95 % of them finished, to 0.5 %; None likewise.
+        on_time_share: of the lots with a due date that finished, were scrapped or became overdue,
+            the share that finished by it; None if there were none.
+        tardiness: their mean seconds past it, with 0 for those on time; None likewise.
+        makespan: the seconds until a finite set of jobs had ended; None in any other run.
         output_by_order: the finished lots in an hour, by the order's name.
         lead_time_by_order: for each order that finished a lot.
-        on_time_by_order: for each order that finished a lot, and has due dates.
+        on_time_by_order: for each order that has such lots.
         setup: each group's share of the time in setups.
         maintenance: its share in planned stops.
         groups: the groups' names, in the order of the estimates for each group or buffer.
@@ -82,7 +98,10 @@ class FabEvaluation(Evaluation):
     lead_time: Estimate[float] | None = None
     regular_lead_time: Estimate[float] | None = None
     hot_lead_time: Estimate[float] | None = None
+    lead_time_p95: Estimate[float] | None = None
     on_time_share: Estimate[float] | None = None
+    tardiness: Estimate[float] | None = None
+    makespan: Estimate[float] | None = None
     output_by_order: ByOrder
     lead_time_by_order: ByOrder
     on_time_by_order: ByOrder
@@ -96,8 +115,16 @@ class FabEvaluation(Evaluation):
         """Each limit's mean late passes in an hour."""
         return self.late_share_by_limit.mean * self.passes_by_limit.mean
 
+    @property
+    def has_passes(self) -> bool:
+        """Whether any lot passed a limit, without which the late share is no figure."""
+        return bool(self.passes_by_limit.mean.any())
+
     def __str__(self) -> str:
         shown = self.more_columns() | {
+            "95 % within": _time_in_words(self.lead_time_p95),
+            "tardiness": _time_in_words(self.tardiness),
+            "makespan": _time_in_words(self.makespan),
             "output": f"{self.production_rate} lots an hour",
             "scrap": f"{self.scrap_rate} lots an hour",
             "waiting": f"{self.wip:.1f} lots",
@@ -108,9 +135,10 @@ class FabEvaluation(Evaluation):
 
     def more_columns(self) -> dict[str, str]:
         late, on_time = self.late_share, self.on_time_share
+        share = f"{100 * late.mean:.1f} ± {100 * late.half_width:.1f} %"
         return {
-            "late passes": f"{100 * late.mean:.1f} ± {100 * late.half_width:.1f} %",
-            "hours late": f"{self.hours_late:.2f}",
+            "late passes": share if self.has_passes else "",
+            "hours late": f"{self.hours_late:.2f}" if self.has_passes else "",
             "lead time": _time_in_words(self.lead_time),
             "regular lots": _time_in_words(self.regular_lead_time) if self.hot_lead_time else "",
             "hot lots": _time_in_words(self.hot_lead_time),
@@ -121,6 +149,8 @@ class FabEvaluation(Evaluation):
         content = super().to_dict()
         for name in _BY_ORDER:
             content[name] = {order: found.to_dict() for order, found in getattr(self, name).items()}
+        if self.limits and not self.has_passes:
+            content["late_share"] = content["hours_late"] = None
         content["groups"] = list(self.groups)
         content["limits"] = [limit._asdict() for limit in self.limits]
         return content
@@ -136,17 +166,26 @@ def _time_in_words(time: Estimate[float] | None) -> str:
 class FabTally(LedgerTally):
     """A fab's `AnyTally`."""
 
-    def __init__(self, fab: Fab, replications: int) -> None:
-        super().__init__(sizes_of(fab).first, replications)
-        self.fab = fab
+    def __init__(self, fab: Fab, replications: int, is_whole: bool = False) -> None:
+        one = as_batch(sizes_of(fab).first._replace(lead_times=np.zeros(BINS, np.int32)), 1)
+        super().__init__(ledger(one), replications)
+        self.fab, self._is_whole = fab, is_whole
+        self._waits = zeros_like(longest_waits(one), replications)
+
+    def add(self, which: slice, *record: Ledger) -> None:
+        super().add(which, *record)
+        for name, values in record[1].items():
+            self._waits[name][:, which] = values
 
     def levels(self, which: slice) -> NDArray[np.float64]:
         sums = {name: total[..., which] for name, total in self._sums.items()}
         late, waiting = sums["late_by_limit"].sum(axis=0), sums["waiting"].sum(axis=0)
         return np.vstack([sums["produced"], late, waiting])
 
-    def result(self, length: int, /) -> Evaluation:
+    def result(self, length: Any, /) -> Evaluation:
         fab, sums = self.fab, self._sums
+        if self._is_whole:
+            length = np.maximum(sums["elapsed"], 1)
         rates = {name: total * (HOUR / length) for name, total in sums.items()}
         passes, late = sums["passes_by_limit"], sums["late_by_limit"]
         hours, late_rate = sums["lateness_by_limit"] / HOUR, rates["late_by_limit"].sum(axis=0)
@@ -181,8 +220,16 @@ class FabTally(LedgerTally):
             "blocked": np.zeros_like(setup),
             "stopped": np.zeros_like(setup),
         }
-        notes = (*self._growing_queues(), *self._ended_orders())
-        rest = by_order | {"groups": fab.names, "limits": self._named_limits()}
+        notes = (
+            *doubts.long_waits(fab, sums, self._waits, self._is_whole),
+            *doubts.no_passes(fab, sums),
+        )
+        rest: dict[str, Any] = by_order | {"groups": fab.names, "limits": self._named_limits()}
+        if self._is_whole:
+            samples["makespan"] = length / TICKS
+            rest["cycles"] = in_words(length.mean() / TICKS)
+        else:
+            notes += (*doubts.growing_queues(fab, sums), *doubts.ended_orders(fab, sums))
         return FabEvaluation.of(samples | overall, by_part, trace=None, notes=notes, **rest)
 
     def _named_limits(self) -> tuple[NamedLimit, ...]:
@@ -194,58 +241,45 @@ class FabTally(LedgerTally):
             )
         return tuple(named)
 
-    def _orders(self, length: int) -> tuple[dict[str, ByOrder], dict[str, NDArray[np.float64]]]:
-        """The estimates for each order, and the samples over all."""
+    def _orders(self, length: Any) -> tuple[dict[str, ByOrder], Samples]:
+        """The estimates for each order, and the samples over all. The starting lots come last."""
+        fab, first = self.fab, sizes_of(self.fab).first
+        finished, on_time, lost, overdue, lead_time, tardiness = (
+            self._sums[f"{name}_by_source"]
+            for name in ("finished", "on_time", "lost", "overdue", "lead_time", "tardiness")
+        )
+        dated = [order.allowance is not None or bool(order.dues) for order in fab.orders]
+        dated.append(self._is_whole and any(lot.due is not None for lot in fab.lots))
+        decided = (finished + lost + overdue) * np.array(dated)[:, None]
+        decided[-1] = np.minimum(decided[-1], sum(lot.due is not None for lot in fab.lots))
         by_order: dict[str, ByOrder] = {name: {} for name in _BY_ORDER}
-        if not self.fab.orders:
-            return by_order, {}
-        finished, on_time = self._sums["finished_by_source"], self._sums["on_time_by_source"]
-        seconds = self._sums["lead_time_by_source"] / TICKS
-        dated = [order.allowance is not None or bool(order.dues) for order in self.fab.orders]
-        for o, order in enumerate(self.fab.orders):
+        for o, order in enumerate(fab.orders):
             by_order["output_by_order"][order.name] = estimate(finished[o] * (HOUR / length))
             if finished[o].any():
-                lead_time = estimate(ratio(seconds[o], finished[o]))
-                by_order["lead_time_by_order"][order.name] = lead_time
-            if finished[o].any() and dated[o]:
-                by_order["on_time_by_order"][order.name] = estimate(ratio(on_time[o], finished[o]))
-        first = sizes_of(self.fab).first
+                seconds = ratio(lead_time[o], finished[o]) / TICKS
+                by_order["lead_time_by_order"][order.name] = estimate(seconds)
+            if decided[o].any():
+                by_order["on_time_by_order"][order.name] = estimate(ratio(on_time[o], decided[o]))
         hot = first.sources["priority"] > first.clock["usual_priority"]
-        kinds = {"lead_time": hot | ~hot, "regular_lead_time": ~hot, "hot_lead_time": hot}
+        kinds = {
+            "lead_time": [*hot | ~hot, self._is_whole],
+            "regular_lead_time": [*~hot, False],
+            "hot_lead_time": [*hot, False],
+        }
         overall = {
-            name: ratio(seconds[orders].sum(axis=0), finished[orders].sum(axis=0))
+            name: ratio(lead_time[orders].sum(axis=0), finished[orders].sum(axis=0)) / TICKS
             for name, orders in kinds.items()
             if finished[orders].any()
         }
-        if finished[dated].any():
-            overall["on_time_share"] = ratio(
-                on_time[dated].sum(axis=0), finished[dated].sum(axis=0)
-            )
+        if self._sums["lead_times"].any(axis=0).all():
+            doublings = _quantile(self._sums["lead_times"], 0.95) / BINS_IN_A_DOUBLING
+            overall["lead_time_p95"] = first.clock["first_bin"] * 2**doublings / TICKS
+        if decided.any():
+            overall["on_time_share"] = ratio(on_time[dated].sum(axis=0), decided.sum(axis=0))
+            overall["tardiness"] = ratio(tardiness[dated].sum(axis=0), decided.sum(axis=0)) / TICKS
         return by_order, overall
 
-    def _ended_orders(self) -> list[str]:
-        """A fab that runs empty has no long run."""
-        if not self.fab.orders:
-            return ["The fab has no orders, so it runs empty, and its rates depend on the length."]
-        ended = np.flatnonzero(self._sums["ended_by_source"].any(axis=1))
-        if not len(ended):
-            return []
-        return [
-            f"{len(ended):,} of the orders, such as {self.fab.orders[ended[0]].name!r}, released "
-            "their last lot before the run ended, so these are no long-run figures. Give a warmup "
-            "and cycles that end in time."
-        ]
 
-    def _growing_queues(self) -> list[str]:
-        """A fab may fall behind too slowly to fill the memory."""
-        growth = estimate(self._sums["queue"])
-        entered = max(self._sums["released"].mean(), 1)
-        is_growing = growth.mean - 2 * growth.half_width > max(_GROWING * entered, 10)
-        if not is_growing.any():
-            return []
-        g = int(np.argmax(growth.mean * is_growing))
-        return [
-            f"The fab may not keep up: the queue of the group {self.fab.names[g]!r} grew by "
-            f"{growth.mean[g]:,.0f} lots in the measured time. If a longer warmup does not cure "
-            "that, add tools there, or release fewer lots."
-        ]
+def _quantile(counts: Array, share: float) -> Array:
+    """For each replication, the middle of the bin in which this share of the counts is reached."""
+    return np.asarray((counts.cumsum(axis=0) < share * counts.sum(axis=0)).sum(axis=0) + 0.5)

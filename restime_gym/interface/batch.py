@@ -51,6 +51,11 @@ class AnyBatch(abc.ABC):
 
     line_numbers: NDArray[np.int64] | None = None
 
+    @property
+    def has_ended(self) -> bool:
+        """Whether `run` has come to the end of a finite set of jobs."""
+        return False
+
     def __init__(self, line: AnyLine, size: int, backend: str, most: int) -> None:
         self.line = line
         self.size = size = checks.whole("num_envs", size, 1)

@@ -168,6 +168,10 @@ class Model(abc.ABC):
     def tally(self, replications: int, traced: int = 0, backend: str = "numpy") -> AnyTally:
         """An empty tally, with room for `traced` steps of a trace."""
 
+    def as_finite(self) -> tuple["Model", int] | None:
+        """For a finite set of jobs: the model that measures it whole, and a bound on its length."""
+        return None
+
     def for_scoring(self, replications: int, start: Any) -> tuple["Model", int]:
         """The model that `evaluate` simulates, and its runs. A set of lines may need more."""
         return self, replications

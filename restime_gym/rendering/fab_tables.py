@@ -41,6 +41,15 @@ def fab_tables(results: Results, baseline: str) -> dict[str, Table]:
     return {title: rows for title, rows in tables if len(rows) > 1}
 
 
+def reward_terms(result: FabEvaluation, form: str) -> dict[str, str]:
+    """What the reward pays and charges for, by heading."""
+    return {
+        "lots finished": f"{result.production_rate.mean:{form}}",
+        "late passes": f"{result.late_rate.mean:{form}}",
+        "lots in the fab": f"{result.lots.mean:.1f}",
+    }
+
+
 def worst_limits(results: Results, most: int) -> list[int]:
     """The places of the limits with most late passes under any policy; none that has none."""
     late = np.max([result.late_rate_by_limit for result in results.values()], axis=0)
@@ -69,11 +78,18 @@ def _overall(results: Results, baseline: str, unit: tuple[str, int]) -> list[tup
     }
     all_lots: Columns = {
         "lead_time": (f"lead time ({unit[0]})", 1 / unit[1], ".2f"),
+        "lead_time_p95": (f"95 % within ({unit[0]})", 1 / unit[1], ".1f"),
         "on_time_share": ("on time (%)", 100, ".1f"),
+        "tardiness": (f"tardiness ({unit[0]})", 1 / unit[1], ".2f"),
     }
-    tables = {"All lots": lateness | all_lots}
+    leading = lateness if _first(results).limits else {}
     if any(result.hot_lead_time for result in results.values()):
-        tables = {"Lateness and lead times": lateness | by_kind, "All lots": all_lots}
+        leading |= by_kind
+    leading["makespan"] = (f"makespan ({unit[0]})", 1 / unit[1], ".2f")
+    tables = {
+        "Lateness and lead times" if by_kind.keys() <= leading.keys() else "Lateness": leading,
+        "All lots": all_lots,
+    }
     paired = f", with each paired change from {baseline}" if len(results) > 1 else ""
     return [
         (title + paired, _with_changes(results, baseline, columns))
@@ -81,14 +97,22 @@ def _overall(results: Results, baseline: str, unit: tuple[str, int]) -> list[tup
     ]
 
 
+def _figure(result: FabEvaluation, measure: str) -> Estimate[float] | None:
+    is_of_passes = measure in ("late_share", "hours_late")
+    return None if is_of_passes and not result.has_passes else getattr(result, measure)
+
+
 def _with_changes(results: Results, baseline: str, columns: Columns) -> Table:
+    columns = {k: v for k, v in columns.items() if any(k in r.samples for r in results.values())}
+    if not columns:
+        return []
     rows = [["policy", *(heading for heading, _, _ in columns.values())]]
     base = results[baseline].samples
     for name, result in results.items():
         values, changes = [name], ["  change"]
         for measure, (_, factor, form) in columns.items():
-            values.append(_scaled(getattr(result, measure), factor, form))
-            is_paired = measure in result.samples and measure in base
+            values.append(_scaled(_figure(result, measure), factor, form) or "none")
+            is_paired = _figure(result, measure) and _figure(results[baseline], measure)
             change = estimate(result.samples[measure] - base[measure]) if is_paired else None
             changes.append(_scaled(change, factor, f"+{form}"))
         rows.append(values)

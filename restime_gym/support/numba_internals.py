@@ -103,8 +103,8 @@ def inner(function: Callable[..., Any], is_inlined: bool) -> Any:
     def with_wide_integers(given: Sequence[Any], keywords: dict[str, Any]) -> Any:
         """Numba would compile it again for each width of integer, and for each constant."""
         wanted = function.__annotations__
-        named = dict(zip(wanted, given, strict=False)) | dict(keywords)
-        wide = {name: numba.int64 if wanted[name] is int else named[name] for name in named}
+        named = dict(zip(function.__code__.co_varnames, given, strict=False)) | dict(keywords)
+        wide = {name: numba.int64 if wanted.get(name) is int else named[name] for name in named}
         return template(list(wide.values())[: len(given)], {name: wide[name] for name in keywords})
 
     dispatcher.get_call_template = with_wide_integers

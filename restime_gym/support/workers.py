@@ -1,13 +1,15 @@
 """Plain threads for compiled work, which releases the GIL."""
 
 import os
+import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
 Progress = Callable[[float], None]  # told the share of the work that is done
+_this_thread = threading.local()
 
 
 def cores() -> int:
@@ -27,14 +29,24 @@ def in_threads(
     threads = min(cores(), len(items))
     if threads <= 1:
         return [work(item) for item in items]
-    with ThreadPoolExecutor(threads) as pool:
+    abort = threading.Event()
+    with ThreadPoolExecutor(
+        threads, initializer=setattr, initargs=(_this_thread, "abort", abort)
+    ) as pool:
         try:
             return list(pool.map(work, items))
         except BaseException:
+            abort.set()
             if on_abort:
                 on_abort()
             pool.shutdown(cancel_futures=True)
             raise
+
+
+def stop_if_aborted() -> None:
+    """For long work to call now and then, since only the main thread hears of an interrupt."""
+    if hasattr(_this_thread, "abort") and _this_thread.abort.is_set():
+        raise CancelledError
 
 
 def split(count: int, size: int) -> list[slice]:

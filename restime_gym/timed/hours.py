@@ -20,8 +20,11 @@ DAYS = tuple(day.lower() for day in _DAY_WORDS)
 # One or more days, as `plain_times` writes them.
 SOME_DAYS = "(?:{day})(?:[-, ]+(?:{day}))*".format(day="|".join(_DAY_WORDS))
 _DAY = rf"({'|'.join(DAYS)})[a-z]*"
-# As in "6-14 Mon-Fri, Sat 6-10", where days would get the times that follow them, or the whole day.
+# As in "6-14 Mon-Fri Sat 6-10", where days would get the times that follow them, or the whole day.
 _DAYS_AFTER_TIMES = rf"^[\d:, -]*\d {SOME_DAYS}|[,;][\d: -]*\d {SOME_DAYS}$"
+_ONE_SHIFT_DAYS_LAST = (  # between commas, and before no other days without times
+    r"(^|[,;] )(\d[\d: -]*) ((?:{day})(?:-(?:{day}))?)(?=$|[,;] (?:\d|[A-Za-z-]+ \d))"
+).format(day="|".join(_DAY_WORDS))
 _TIME = r"([01]?\d|2[0-4])(?::([0-5]\d))?"
 
 
@@ -49,7 +52,7 @@ def plain_hours(text: str) -> str:
     hours = " ".join(hours.split()).strip(",; ")
     if days_last := re.fullmatch(rf"([\d:, -]+?)[, ]+({SOME_DAYS})", hours):
         return f"{days_last[2]} {days_last[1]}"
-    return hours
+    return re.sub(_ONE_SHIFT_DAYS_LAST, r"\1\3 \2", hours)
 
 
 def time_in_words(time: float) -> str:

@@ -6,8 +6,9 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from restime_gym.events.batch import as_batch
 from restime_gym.events.kernel.records import BLOCKED, BUSY, DOWN, HELD, IDLE, PAUSED, TICKS
-from restime_gym.events.tally import HOUR, LedgerTally, ratio
+from restime_gym.events.tally import HOUR, LedgerTally, ledger, ratio
 from restime_gym.interface.measures import Evaluation, Vector
 from restime_gym.support.durations import in_words
 from restime_gym.support.estimates import Estimate, estimate
@@ -76,7 +77,7 @@ class TimedTally(LedgerTally):
     """A timed line's `AnyTally`."""
 
     def __init__(self, layout: Layout, replications: int) -> None:
-        super().__init__(layout.empty, replications)
+        super().__init__(ledger(as_batch(layout.empty, 1)), replications)
         self.line, self._closes = layout.line, layout.calendar.closes
 
     def levels(self, which: slice) -> NDArray[np.float64]:

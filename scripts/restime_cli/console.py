@@ -56,6 +56,8 @@ def print_method(result: "Comparison") -> None:
         cycles, warmup = f"{cycles:,} cycles", f"{warmup:,}"
     unit = "samples, from runs" if first.lines else "runs"  # a sample may be a pass through a set
     runs = f"{len(first.rewards):,} {unit} of {cycles}, after {warmup}"
+    if "makespan" in first.samples:
+        runs = f"{len(first.rewards):,} runs of all the jobs, from their start to their end"
     click.echo("\n".join([f"\nPer {first.per}, with 95 % intervals over {runs}.", *result.notes()]))
 
 

@@ -98,6 +98,7 @@ def _has_time(p: Plant, group: Group, step: Step, allowed: float) -> bool:
     if up and group.promised + half_load <= up * (allowed - group.longest_load):
         return True  # as the sum below would show
     capacity = 0.0
+    p.clock.effort += group.machines
     for m in range(group.first_machine, group.first_machine + group.machines):
         machine = p.machines[m]
         free_in = 0.0 if machine.task == IDLE else float(max(machine.expected_end - now, 0))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from restime_gym.events.kernel.records import (
+    BY_CRITICAL_RATIO,
     IDLE,
     NEVER,
     NONE,
@@ -14,6 +15,7 @@ from restime_gym.events.kernel.records import (
     Link,
     Lot,
     Machine,
+    Outcome,
     Part,
     Plan,
     Plant,
@@ -91,6 +93,10 @@ def first_state(described: Plant) -> Plant:
     lots[heads:] = described.lots
     under_way = Timer.table(starting + 2)  # the starting lots arrive at time 0
     under_way["owner"][1:-1], under_way["time"][-1] = heads + np.arange(starting), NEVER
+    if starting:  # in the order of their queues, so that none has far to look for its place
+        by_ratio = groups["ranking"][steps["group"][described.parts["step"]]] == BY_CRITICAL_RATIO
+        order = np.lexsort((described.lots["due"] * by_ratio, -described.lots["priority"]))
+        under_way["owner"][1:-1] = heads + order
     clock["parts"] = clock["released"] = clock["under_way"] = starting
     clock["first_part"], clock["unused"] = heads, heads + starting
     clock["reserve"] += heads
@@ -110,6 +116,8 @@ def first_state(described: Plant) -> Plant:
         ready=np.zeros(len(steps), np.uint32),
         idle=idle,
         services=services,
+        outcomes=Outcome.table(len(described.sources) + 1),
+        lead_times=np.zeros(0, np.int32),
         late_since=np.zeros(0, np.int64),
     )
 

@@ -18,10 +18,12 @@ from restime_gym.events.kernel.records import (
     PAUSED,
     RUN_OUT,
     Group,
+    Machine,
     Plant,
     Step,
 )
-from restime_gym.events.kernel.timers import group_leaf, set_timer
+from restime_gym.events.kernel.runs import breaks_run, waits_for_run
+from restime_gym.events.kernel.timers import group_leaf, is_tired, set_timer, wake
 
 _LAST_CALL = 0.3  # of a limit's spare time
 
@@ -32,6 +34,9 @@ def dispatch(p: Plant, g: int) -> None:
     if group.young:
         ripen(p, group)
     while group.count[IDLE]:
+        if is_fab(p) and is_tired(p):
+            wake(p.clock, g)
+            return
         if not is_fab(p):
             m, s, number, size = _next_in_order(p, group)
         else:
@@ -43,7 +48,7 @@ def dispatch(p: Plant, g: int) -> None:
         _wait(p, g)
     elif group.is_holding:
         group.is_holding = False
-        _look_again(p, g)
+        look_again(p, g)
 
 
 def _ripe(group: Group) -> int:
@@ -107,17 +112,25 @@ def _next_by_rank(p: Plant, group: Group) -> tuple[int, int, int, int]:
         if m == NONE:
             break
         number = _best_lot(p, group, m)
-        if number:
+        if number and _stays_idle(p, group, p.machines[m], number):
+            group.is_holding = True
+        elif number:
             part = p.parts[number]
             s = int(part.step)
             if part.queue != s:  # it is dedicated to this machine
                 return m, s, number, 1
             size = int(min(p.queues[s].waiting, p.steps[s].batch))
             return _set_up_machine(p, group, m, p.steps[s]), s, number, size
-        if not group.dedicated:
+        if not (group.dedicated or group.finishes_run):
             break
         m += 1
     return NONE, 0, 0, 0
+
+
+def _stays_idle(p: Plant, group: Group, machine: Machine, number: int) -> bool:
+    """Whether a machine passes over its best lot, to finish its run."""
+    step = p.steps[p.parts[number].step]
+    return group.finishes_run > 0 and breaks_run(machine, step) and waits_for_run(p, machine)
 
 
 def _best_lot(p: Plant, group: Group, m: int) -> int:
@@ -132,6 +145,7 @@ def _best_lot(p: Plant, group: Group, m: int) -> int:
         number = int(p.links[q, 0].next)
         while number != q:
             step = p.steps[q if is_shared else p.parts[number].step]
+            p.clock.effort += 1
             its_rank = rank(p, group, p.machines[m], step, number)
             if its_rank < best_rank and not _holds_back(p, group, number):
                 best, best_rank = number, its_rank
@@ -171,7 +185,7 @@ def _awaits_stragglers(p: Plant, number: int) -> bool:
     return is_patient(p, number, step) and not is_last_call
 
 
-def _look_again(p: Plant, g: int) -> None:
+def look_again(p: Plant, g: int) -> None:
     """What holds a lot back passes with time, and with events at other groups."""
     if p.groups[g].count[IDLE]:
         due = (p.clock.now // p.clock.look_again + 1) * p.clock.look_again

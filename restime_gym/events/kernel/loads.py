@@ -6,7 +6,7 @@ from restime_gym.events.kernel.limits import enter_limits, pass_limits
 from restime_gym.events.kernel.lists import new_part
 from restime_gym.events.kernel.machines import arm, follow_failure_clock, resume, set_status
 from restime_gym.events.kernel.queues import join_queue, leave_queue
-from restime_gym.events.kernel.records import BUSY, NEVER, NONE, Machine, Plant, Step
+from restime_gym.events.kernel.records import BUSY, IN_TOOL, NEVER, NONE, Machine, Plant, Step
 from restime_gym.events.kernel.routes import remove, step_after, travel
 from restime_gym.events.kernel.sampling import draw
 from restime_gym.events.kernel.timers import push_lot
@@ -45,6 +45,7 @@ def start_load(p: Plant, m: int, s: int, number: int, size: int) -> None:
             pass_limits(p, number, s)
         enter_limits(p, step, number)
         if is_fab(p):
+            p.lots[number].status = IN_TOOL
             promise(p, number, s)
             if step.chain != NONE:
                 p.links[number, step.chain].machine = m

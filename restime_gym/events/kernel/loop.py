@@ -48,6 +48,7 @@ from restime_gym.events.kernel.tables import Array, Table
 from restime_gym.events.kernel.timers import (
     calendar_leaf,
     group_leaf,
+    is_tired,
     limit_leaf,
     pop_lot,
     push_lot,
@@ -57,14 +58,19 @@ from restime_gym.events.kernel.timers import (
     wake,
 )
 
+_EFFORT_OF_AN_INSTANT = 10
+
 
 def run(plants: Plants, first: int, until: Array, caps: Array, clauses: Table[Clause]) -> int:
     """Take each plant from `first` on to its time, under its `caps`, if any, or the clauses.
 
-    `until` counts only a line's hours. Returns the plant that needs more part records, or NONE.
+    `until` counts only a line's hours. Returns the plant at which it had to break off, for more
+    part records or for an interrupt; or NONE.
     """
+    effort = 0
     for e in range(first, len(until)):
         p = plant_of(plants, e)
+        p.clock.effort = effort
         for k in range(caps.shape[1]):
             set_cap(p, k, caps[e, k])
         if len(clauses):
@@ -73,13 +79,15 @@ def run(plants: Plants, first: int, until: Array, caps: Array, clauses: Table[Cl
                 review(p, clauses)
         if not _advance(p, until[e], clauses):
             return e
+        effort = p.clock.effort
     return NONE
 
 
 def _advance(p: Plant, until: int, clauses: Table[Clause]) -> bool:
-    """False if it must wait for more part records."""
+    """False if it breaks off."""
     clock, timers = p.clock, p.timers
-    while clock.parts + clock.reserve <= len(p.parts):
+    while clock.parts + clock.reserve <= len(p.parts) and not is_tired(p):
+        clock.effort += _EFFORT_OF_AN_INSTANT
         while clock.high >= clock.low:
             g = int(clock.high)
             clock.high -= 1
@@ -87,7 +95,12 @@ def _advance(p: Plant, until: int, clauses: Table[Clause]) -> bool:
                 set_timer(timers, group_leaf(p, g), p.groups[g].held_until)
             else:
                 dispatch(p, g)
+            if is_fab(p) and is_tired(p):
+                return False
         clock.low, clock.high = len(p.groups), NONE
+        if is_fab(p) and clock.stops_at_end and _is_at_end(p):
+            clock.has_ended = True
+            return True
 
         clock.now = min(timers[1].time, p.under_way[1].time) if is_fab(p) else timers[1].time
         if clock.now > until + clock.skipped:
@@ -96,6 +109,19 @@ def _advance(p: Plant, until: int, clauses: Table[Clause]) -> bool:
         if not _move_parts(p, clauses):
             _end_instant(p, clauses)
     return False
+
+
+def _is_at_end(p: Plant) -> bool:
+    """Whether no lot of a fab can move any more: each has left, or lacks others for a batch."""
+    if p.clock.under_way:
+        return False
+    for o in range(len(p.sources)):
+        if p.sources[o].left:
+            return False
+    for g in range(len(p.groups)):
+        if p.groups[g].inside or p.groups[g].ready or p.groups[g].dedicated:
+            return False
+    return True
 
 
 def _move_parts(p: Plant, clauses: Table[Clause]) -> bool:

@@ -93,18 +93,36 @@ def _join_ranked(p: Plant, group: Group, step: Step, number: int) -> None:
         insert(p.links, 0, part.queue, number)
         group.dedicated += 1
         return
-    # Lots come in nearly the order of their rank, so the search from the end is short.
-    part.queue = part.step
-    after = p.links[part.step, 0].previous
-    while after != part.step and _goes_before(p, group, number, after):
-        after = p.links[after, 0].previous
-    insert(p.links, 0, after, number)
-    queue = p.queues[part.step]
+    part.queue, queue = part.step, p.queues[part.step]
+    insert(p.links, 0, _place_in_queue(p, group, number), number)
+    queue.latest = number
     queue.waiting += 1
     if queue.waiting == step.min_batch:
         queue.place = group.first_ready + group.ready
         p.ready[queue.place] = part.step
         group.ready += 1
+
+
+def _place_in_queue(p: Plant, group: Group, number: int) -> int:
+    """The record behind which a lot belongs.
+
+    Lots come in nearly the order of their rank, so the search from the end is short. Those that
+    come at one instant are alike, so each searches from the last of them.
+    """
+    s = int(p.parts[number].step)
+    after, latest = int(p.links[s, 0].previous), int(p.queues[s].latest)
+    is_waiting = latest != number and p.parts[latest].queue == s
+    if is_waiting and p.links[latest, 0].time == p.links[number, 0].time:
+        after = latest
+        while p.links[after, 0].next != s and _goes_before(
+            p, group, p.links[after, 0].next, number
+        ):
+            after = int(p.links[after, 0].next)
+            p.clock.effort += 1
+    while after != s and _goes_before(p, group, number, after):
+        after = int(p.links[after, 0].previous)
+        p.clock.effort += 1
+    return after
 
 
 def _goes_before(p: Plant, group: Group, number: int, other: int) -> bool:

@@ -16,6 +16,7 @@ from restime_gym.events.kernel.records import (
     Plant,
     Step,
 )
+from restime_gym.events.kernel.runs import breaks_run
 
 _LOST = 2.0**60  # behind every ratio of a lot that can be saved
 _CROWDED = 10  # lots that wait for each tool
@@ -39,7 +40,6 @@ WORST = Rank()
 def rank(p: Plant, group: Group, machine: Machine, step: Step, number: int) -> Rank:
     """A lot's rank, as this machine sees it."""
     lot, setup = p.lots[number], setup_time(p, machine, step)
-    breaks_run = machine.run_left > 0 and step.setup != 0 and step.setup != machine.setup
     is_triage = group.urgency == BY_TRIAGE and not is_flooded(group)
     urgency = math.inf
     if group.urgency == BY_RATIO and step.is_under_limit:
@@ -55,7 +55,7 @@ def rank(p: Plant, group: Group, machine: Machine, step: Step, number: int) -> R
     else:
         order = float(p.links[number, 0].time)
     return Rank(
-        breaks_run=1.0 if breaks_run else 0.0,
+        breaks_run=1.0 if breaks_run(machine, step) else 0.0,
         risk=urgency if urgency < group.at_risk and may_jump else math.inf,
         low_priority=-float(lot.priority),
         setup_time=float(setup),

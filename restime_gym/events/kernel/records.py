@@ -29,6 +29,8 @@ OPEN, RUN_OUT, PAUSE, CLOSED = range(4)  # what the calendar says of a group
 COUNT, SCRAP, REWORK = range(3)  # what becomes of a late part
 IN_ORDER, BY_ARRIVAL, BY_CRITICAL_RATIO = range(3)  # how a group ranks the parts that wait
 IGNORED, BY_RATIO, BY_TRIAGE = range(3)  # and how limits count in that
+GONE, BETWEEN_TOOLS, IN_TOOL = range(3)  # where a lot is
+BINS, BINS_IN_A_DOUBLING = 3328, 128  # of `Plant.lead_times`
 WORD = 32  # the machines in one entry of `Plant.idle`
 
 
@@ -62,6 +64,7 @@ class Step(RandomTime):
     group: Uint32
     last: Uint32  # of its route
     chain_end: Uint32  # the last step of the chain of limits that starts or goes on here; else 0
+    next_run: Int32  # the first from here on that needs a setup at a group that `finishes_run`
     setup: Uint32  # 0 for none
     batch: Int32
     min_batch: Int32
@@ -155,6 +158,10 @@ class Clock(Record):
     look_again: int  # the time after which a group reconsiders the lots that it holds back
     usual_priority: int  # above which a lot is hot
     parts_area: float
+    effort: int  # since Python last had a turn, in about the time that it takes to rank one lot
+    stops_at_end: Int32  # whether time stands still once no lot can move
+    has_ended: Int32
+    first_bin: float  # the lead time at which `Plant.lead_times` begins
 
 
 class Group(Record):
@@ -197,7 +204,8 @@ class Group(Record):
     rejected: int
     scrapped: int  # in its queue or its machines
     expired: int  # the parts that left its queue because a limit ran out
-    min_run: int  # lots after a setup
+    min_run: Int32  # lots after a setup
+    finishes_run: Int32  # whether a tool waits for those lots
     setting_up: float  # the setups that have been started, added up
     down_since: float  # summed over the machines that are down
     mtbf: float  # 0 for never
@@ -254,6 +262,7 @@ class Queue(Record):
     waiting: Int32
     place: Uint32  # in `Plant.ready`
     coming: Int32  # the lots that have promised the step
+    latest: Uint32  # the lot that joined it last
 
 
 class Limit(Record):
@@ -289,9 +298,16 @@ class Source(RandomTime):
     gap_stream: Stream
     lot_stream: Stream
     released: int
+
+
+class Outcome(Record):
+    """What has become of a source's lots. One more, the last, is for those with no source."""
+
     finished: int
     on_time: int
-    lead_time: float
+    lost: int  # to scrap
+    lead_time: float  # summed over the finished ones
+    tardiness: float  # over those and the lost ones
 
 
 class Part(Record):
@@ -321,6 +337,7 @@ class Lot(Record):
     furthest: Int32  # step that it has finished
     promised_from: Uint32  # the steps of its chain of limits that it has yet to start; else 0
     promised_to: Uint32
+    status: Int32
 
 
 class Link(Record):
@@ -352,6 +369,7 @@ class Plant(NamedTuple):
         ready: for each group, its steps at which a load is waiting.
         idle: a bit for each idle machine.
         services: when each of a machine's plans of maintenance is next due.
+        lead_times: how many of the sources' lots took how long, if that is counted.
         late_since: by record, when each part that was born before time 0 first ran late.
         changes: the time from one setup to another. Row 0 serves those that have no row.
         moves: the travel from one location to another.
@@ -373,6 +391,8 @@ class Plant(NamedTuple):
     ready: Array = _ABSENT
     idle: Array = _ABSENT
     services: Array = _ABSENT
+    outcomes: Table[Outcome] = _ABSENT
+    lead_times: Array = _ABSENT
     late_since: Array = _ABSENT
     steps: Table[Step] = _ABSENT
     plans: Table[Plan] = _ABSENT
@@ -418,6 +438,8 @@ def plant_of(plants: Plants, e: int) -> Plant:
         plants.ready[e],
         plants.idle[e],
         plants.services[e],
+        plants.outcomes[e],
+        plants.lead_times[e],
         plants.late_since[e],
         plants.steps,
         plants.plans,

@@ -1,10 +1,24 @@
 """A part's way: its release, sampled steps, rework, travel, and how it leaves the plant."""
 
+import math
+
 from restime_gym.events.kernel.admission import release_promises
 from restime_gym.events.kernel.kinds import has_calendar, is_fab
 from restime_gym.events.kernel.limits import count_late, drop_limits, first_run_out, start_clocks
 from restime_gym.events.kernel.lists import give_back, new_part
-from restime_gym.events.kernel.records import NEVER, NONE, REWORK, Lot, Plant, Step
+from restime_gym.events.kernel.records import (
+    BETWEEN_TOOLS,
+    BINS,
+    BINS_IN_A_DOUBLING,
+    GONE,
+    NEVER,
+    NO_DUE_DATE,
+    NONE,
+    REWORK,
+    Lot,
+    Plant,
+    Step,
+)
 from restime_gym.events.kernel.sampling import draw, mix, uniform
 from restime_gym.events.kernel.timers import push_lot, set_timer, source_leaf, wake
 from restime_gym.support.draws import GAMMA
@@ -41,7 +55,8 @@ def _release_lots(p: Plant, o: int) -> None:
         source.lot_stream += GAMMA
         lot.stream, lot.serial = mix(source.lot_stream), p.clock.released
         lot.due, lot.priority, lot.source, lot.furthest = due, source.priority, o, NONE
-        lot.promised_from = lot.promised_to = 0
+        lot.promised_from = lot.promised_to = lot.came_from = 0
+        lot.status = BETWEEN_TOOLS
         p.parts[number].step = _first_done(p, number, int(source.step))
         push_lot(p, number, now)
         p.clock.released += 1
@@ -108,6 +123,10 @@ def step_after_spoiling(p: Plant, number: int) -> int:
         part.spoilt = first_run_out(p, number)  # a wider limit may have run out as well
         return int(p.limits[k].start)
     p.groups[p.steps[part.step].group].scrapped += 1
+    if is_fab(p):
+        outcome = p.outcomes[p.lots[number].source]
+        outcome.lost += 1
+        outcome.tardiness += max(p.clock.now - p.lots[number].due, 0)
     return NONE
 
 
@@ -116,11 +135,15 @@ def _count_finished(p: Plant, number: int) -> None:
     lead_time = clock.now - p.parts[number].born
     clock.produced += 1
     clock.lead_time += lead_time
-    if is_fab(p) and p.lots[number].source != NONE:
-        source = p.sources[p.lots[number].source]
-        source.finished += 1
-        source.lead_time += lead_time
-        source.on_time += clock.now <= p.lots[number].due
+    if is_fab(p):
+        lot, outcome = p.lots[number], p.outcomes[p.lots[number].source]
+        outcome.finished += 1
+        outcome.lead_time += lead_time
+        outcome.on_time += clock.now <= lot.due < NO_DUE_DATE
+        outcome.tardiness += max(clock.now - lot.due, 0)
+        if len(p.lead_times) and (lot.source != NONE or clock.stops_at_end):
+            doublings = math.log2(max(lead_time / clock.first_bin, 1.0))
+            p.lead_times[min(int(doublings * BINS_IN_A_DOUBLING), BINS - 1)] += 1
 
 
 def travel(p: Plant, number: int, s: int) -> None:
@@ -132,6 +155,7 @@ def travel(p: Plant, number: int, s: int) -> None:
     if s <= part.step:  # it goes back
         release_promises(p, lot, NEVER)
     lot.since, lot.came_from, part.step = p.clock.now, part.step + 1, s
+    lot.status = BETWEEN_TOOLS
     push_lot(p, number, p.clock.now + time)
 
 
@@ -140,6 +164,7 @@ def remove(p: Plant, number: int) -> None:
     drop_limits(p, number, 0)
     if is_fab(p):
         release_promises(p, p.lots[number], NEVER)
+        p.lots[number].status = GONE
     give_back(p, number)
     # A station may have been waiting for this part, to fill its last load.
     if has_calendar(p) and p.clock.is_closed:

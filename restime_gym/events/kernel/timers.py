@@ -11,6 +11,7 @@ import numpy as np
 from restime_gym.events.kernel.records import NEVER, Clock, Plant, Timer
 from restime_gym.events.kernel.tables import Table
 
+_MOST_EFFORT = 5_000_000  # about a tenth of a second
 _ONE = np.uint64(1)  # unsigned indices spare the test for a negative one
 
 
@@ -90,3 +91,8 @@ def review_leaf(p: Plant) -> int:
 def wake(clock: Clock, group: int) -> None:
     """Have a group look for a load before time moves on."""
     clock.low, clock.high = min(clock.low, group), max(clock.high, group)
+
+
+def is_tired(p: Plant) -> bool:
+    """Whether Python should have a turn, in which it can take an interrupt."""
+    return p.clock.effort > _MOST_EFFORT

@@ -14,6 +14,7 @@ from restime_gym.events.kernel.records import (
     BUSY,
     DOWN,
     IDLE,
+    IN_TOOL,
     NEVER,
     NONE,
     SERVICE,
@@ -141,6 +142,8 @@ class Equipment:
         for one in load:
             number = self._take(one)
             enter_limits(p, step, number)
+            if self._site.is_fab:
+                p.lots[number].status = IN_TOOL
             if step.chain != NONE:
                 p.links[number, step.chain].machine = m
             if step.interval:

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from restime_gym.errors import InputError, TooLargeError
-from restime_gym.events.kernel import admission, calendar, lists, queues, routes
+from restime_gym.events.kernel import admission, calendar, dispatching, lists, queues, routes
 from restime_gym.events.kernel.kinds import growing
 from restime_gym.events.kernel.records import (
+    BETWEEN_TOOLS,
     COUNT,
     NEVER,
     NO_DUE_DATE,
@@ -24,12 +25,13 @@ from restime_gym.events.kernel.records import (
 )
 from restime_gym.events.kernel.timers import limit_leaf, push_lot, set_timer, source_leaf
 from restime_gym.events.state.equipping import Equipment
-from restime_gym.events.state.locating import Located, locate
+from restime_gym.events.state.locating import Located, locate, words
 from restime_gym.events.state.seating import Seating
 from restime_gym.events.state.site import Site, find
 from restime_gym.events.state.start import Start, as_records
 from restime_gym.interface.floor import BLOCKED, RUNNING, TRAVELLING, WAITING, FloorState, Order
 from restime_gym.support.faults import Faults
+from restime_gym.support.wording import counted
 
 _MOST_PARTS = 200_000  # they are placed in plain Python
 
@@ -70,6 +72,8 @@ def placed(site: Site, state: FloorState) -> Start:
         unknown_releases = _place_sources(site, state, floor.p)
         _enter_calendar(floor.p)
     plant.clock["low"], plant.clock["high"] = 0, len(site.groups) - 1
+    if site.is_fab and all(one.part.promised is not None for one in parts):
+        _go_on_holding(floor.p)
     return Start(
         plant,
         np.array(equipment.unknown_loads, np.int64),
@@ -82,6 +86,14 @@ def placed(site: Site, state: FloorState) -> Start:
         tuple(one.position for one in followed if one.is_guessed),
         tuple(dict.fromkeys(equipment.assumptions)),
     )
+
+
+def _go_on_holding(p: Plant) -> None:
+    """In a simulation's state, lots that could have started are being held until the next look."""
+    p.clock.low, p.clock.high = len(p.groups), NONE
+    for g, group in enumerate(p.groups):
+        if group.ready or group.dedicated:
+            dispatching.look_again(p, g)
 
 
 def _empty(site: Site, parts: int, now: int) -> Plant:
@@ -149,7 +161,7 @@ class _Floor:
 
     def _describe_lot(self, one: Located, number: int) -> None:
         p, part, lot = self.p, one.part, self.p.lots[number]
-        lot.serial = p.clock.released
+        lot.serial, lot.status = p.clock.released, BETWEEN_TOOLS
         p.clock.released += 1
         lot.priority = p.clock.usual_priority if part.priority is None else part.priority
         lot.due = NO_DUE_DATE if part.due is None else self._now + ticks(part.due)
@@ -265,7 +277,7 @@ def _place_sources(site: Site, state: FloorState, p: Plant) -> list[int]:
     now = int(p.clock.now)
     for o, source in enumerate(p.sources):
         releases, since = _releases_by(p, source, now) if o not in given else _told(given[o])
-        is_running = source.listed == NONE and source.left == NEVER and source.first <= source.time
+        is_running = source.listed == NONE and source.left > 1 and source.first <= source.time
         if is_running and state.now is None and o not in given:
             releases, since = 1, 0
             unknown.append(o)
@@ -276,6 +288,11 @@ def _place_sources(site: Site, state: FloorState, p: Plant) -> list[int]:
         elif source.listed != NONE:
             source.listed += releases
             following = p.releases[source.listed].time
+            if following < now:
+                raise InputError(
+                    f"orders: {site.orders[o]!r} has had {counted(releases, 'release')}, and its "
+                    f"next is listed for {words(following)}, which has passed; raise its releases."
+                )
         elif releases:
             source.gap = max(int(source.time), since + 1)
             following = now - since + source.gap

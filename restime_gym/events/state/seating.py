@@ -119,7 +119,7 @@ class Seating:
         """Loads that it can join come first. Belts take their turns."""
         seats, left = self._candidates(g, one.part.machine), one.part.count
         while left:
-            seats.sort(key=lambda seat: (not self._room_in_load(seat, one), len(seat.loads)))
+            seats.sort(key=lambda seat: (not self._load_to_join(seat, one), len(seat.loads)))
             taken = next(filter(None, (put(seat, one, left) for seat in seats)), 0)
             if not taken:
                 batch = self._steps["batch"][one.step - (one.part.status == BLOCKED)]
@@ -134,18 +134,18 @@ class Seating:
         """Whether a machine takes another load before this step's is out."""
         return bool(self._steps["transit"][s] or self._steps["interval"][s])
 
-    def _room_in_load(self, seat: Seat, one: Located) -> int:
-        """In the seat's last load, if the part can be of it."""
-        if not seat.loads or one.part.status != RUNNING:
-            return 0
-        load = seat.loads[-1]
-        if (load[0].step, load[0].part.time) != (one.step, one.part.time):
-            return 0
-        return int(self._steps["batch"][one.step]) - len(load)
+    def _load_to_join(self, seat: Seat, one: Located) -> list[Located]:
+        """The seat's load that the part can be of, if that has room; or else a new, empty one."""
+        if one.part.status == RUNNING:
+            for load in seat.loads:
+                is_alike = (load[0].step, load[0].part.time) == (one.step, one.part.time)
+                if is_alike and len(load) < self._steps["batch"][one.step]:
+                    return load
+        return []
 
     def _load(self, seat: Seat, one: Located, count: int) -> int:
-        room, step = self._room_in_load(seat, one), self._steps[one.step]
-        if not room:
+        load, step = self._load_to_join(seat, one), self._steps[one.step]
+        if not load:
             if self._is_open_ended(one.step):
                 # Twice what fits at its usual pace, and more if that varies.
                 usual = (step.transit or step.time) / (step.interval or step.time)
@@ -155,10 +155,10 @@ class Seating:
                 is_full |= bool(seat.blocking) or seat.entry.serviced is not None
             if is_full:
                 return 0
-            seat.loads.append([])
-            room = int(step.batch)
-        seat.loads[-1] += [one] * min(room, count)
-        return min(room, count)
+            seat.loads.append(load)
+        taken = min(int(step.batch) - len(load), count)
+        load += [one] * taken
+        return taken
 
     def _block(self, seat: Seat, one: Located, count: int) -> int:
         step = self._steps[one.step - 1]

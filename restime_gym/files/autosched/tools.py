@@ -81,6 +81,7 @@ def _read_group(row: Row, setup_groups: dict[str, dict[str, int]]) -> Tools:
         "handling": sum(row.seconds(time, units) for time, units in handling if time in row),
         "ranking": _RANKINGS[ranks],
         "min_run": max(run_setups.values(), default=0),
+        "finishes_run": bool(run_setups),
         "location": row.text("STNFAMLOC", ""),
         "maintenance": [],
     }

@@ -141,7 +141,11 @@ def measures(plain):
     overall, hot = {}, np.array([order.priority > usual_priority(fab) for order in fab.orders])
     if served:
         overall["lead_time"] = lead_time.sum() / finished.sum()
-        overall["on_time_share"] = on_time.sum() / finished.sum()
+        overall["lead_time_p95"] = np.quantile(plain.lead_times, 0.95, method="inverted_cdf") / 1e6
+    decided = each("decided", fab.orders)
+    if decided.any():
+        overall["on_time_share"] = on_time.sum() / decided.sum()
+        overall["tardiness"] = each("tardiness", fab.orders).sum() / decided.sum() / 1e6
     for name, orders in (("hot_lead_time", hot), ("regular_lead_time", ~hot)):
         if finished[orders].any():
             overall[name] = lead_time[orders].sum() / finished[orders].sum()
@@ -168,7 +172,9 @@ def measures(plain):
         **overall,
         "output_by_order": {order.name: finished[o] / hours for o, order in enumerate(fab.orders)},
         "lead_time_by_order": {name: lead_time[o] / finished[o] for name, o in served.items()},
-        "on_time_by_order": {name: on_time[o] / finished[o] for name, o in served.items()},
+        "on_time_by_order": {
+            order.name: on_time[o] / decided[o] for o, order in enumerate(fab.orders) if decided[o]
+        },
     }
 
 
@@ -188,7 +194,8 @@ def check_agreement(result, plant, plain):
     ours, expected, held = means(result), measures(plain), plant.clock["parts"]
     assert ours.keys() == expected.keys()
     for name, value in expected.items():
-        assert ours[name] == pytest.approx(value, rel=1e-11, abs=1e-12), name
+        rel = 0.003 if name == "lead_time_p95" else 1e-11  # it comes from a histogram
+        assert ours[name] == pytest.approx(value, rel=rel, abs=1e-12), name
     gained = (ours["consumption_rate"] - ours["production_rate"] - ours["scrap_rate"]) / HOUR
     assert len(plain.fab.lots) + round(gained * plain.env.now) == held == plain.totals["in the fab"]
 
@@ -259,6 +266,9 @@ def test_those_fabs_meet_every_case():
         "wait for its own tool",
         "given to a tool that is set up",
         "setup run broken",
+        "wait for a run",
+        "run given up",
+        "overdue at the end",
         "part batch",
         "batch that leaves lots",
     ]

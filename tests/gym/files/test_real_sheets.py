@@ -241,7 +241,7 @@ def test_clock_times_are_taken_as_written(sheet):
     [
         ({"Shifts": "9-5"}, "two ways"),
         ({"Shifts": "Mon-Fri 2-10pm"}, "row 2, column 'Shifts': 'Mon-Fri 2-10pm' may be read"),
-        ({"Shifts": "6-14 Mon-Fri; Sat 6-10"}, "not understood; write it as in 'Mon-Fri 06"),
+        ({"Shifts": "6-14 Mon-Fri and Sat 6-10"}, "not understood; write it as in 'Mon-Fri 06"),
         ({"Shifts": "5x8"}, "not understood"),
         ({"Shifts": ("2", "3", "2")}, "differs from row 2"),
         ({"Breaks": "2"}, "has no unit"),

@@ -78,14 +78,15 @@ def test_a_state_given_back_has_the_same_observation_and_state(kind):
 
 @pytest.mark.parametrize("kind", LINES)
 def test_without_chance_it_has_the_same_future(kind):
-    for seed, line in some_lines(kind, 15, without_chance):
-        env, _ = running(line, seed, 5 + 2 * (seed % 11))
+    lines = some_lines(kind, 60 if kind == "fab" else 15, without_chance)
+    if kind == "fab":  # in these, a batch shares its tool with lots that cascade
+        lines += [(seed, without_chance(random_fab(seed))) for seed in (277, 434, 656)]
+    for seed, line in lines:
+        env, _ = running(line, seed, 5 + 2 * (seed % 23))
         other = LineEnv(line)
         other.reset(seed=99, options={"state": env.floor_state()})
         for _ in range(30):
             action = env.action_space.sample()
-            if kind == "fab":  # triage would look at its held lots once more, at the start
-                action[::2], action[1::2] = np.minimum(action[::2], 0), 1
             ours, theirs = other.step(action), env.step(action)
             assert ours[0] == pytest.approx(theirs[0], abs=1e-6), seed
             assert ours[1] == pytest.approx(theirs[1]), seed

@@ -46,14 +46,17 @@ def test_a_sheet_and_a_keyword_read_hours_alike(tmp_path, hours):
     assert [openings(line.hours) for line in lines] == [weekdays, weekdays]
 
 
+@pytest.mark.parametrize("hours", ["6-14 Mon-Fri, Sat 6-10", "Sat 6-10; 6-14 Mon-Fri"])
+def test_each_shift_between_commas_has_its_own_days(hours):
+    assert openings(hours) == openings("Mon-Fri 06:00-14:00, Sat 06:00-10:00")
+
+
 def test_a_start_that_may_be_in_either_half_of_the_day_is_refused():
     with pytest.raises(InputError, match="'2-10pm'; give am or pm"):
         fit_log(GERMAN, hours="Mon-Fri 2-10pm")
 
 
-@pytest.mark.parametrize(
-    "hours", ["6-14 Mon-Fri, Sat 6-10", "6-14 Mon-Fri and Sat 6-10", "Sat 6-10, 6-14 Mon-Fri"]
-)
+@pytest.mark.parametrize("hours", ["6-14 Mon-Fri and Sat 6-10", "6-14 Mon, Tue, Sat 6-10"])
 def test_days_both_before_and_after_their_times_are_refused(hours):
     with pytest.raises(InputError, match="put the days before their times"):
         openings(hours)

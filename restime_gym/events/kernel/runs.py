@@ -1,0 +1,43 @@
+"""Setup runs: after a setup, a tool runs `min_run` lots before it changes again."""
+
+from restime_gym.events.kernel.records import GONE, IN_TOOL, NONE, Machine, Plant, Step
+
+
+def breaks_run(machine: Machine, step: Step) -> bool:
+    """Whether this step would end the machine's run early."""
+    return machine.run_left > 0 and step.setup != 0 and step.setup != machine.setup
+
+
+def waits_for_run(p: Plant, machine: Machine) -> bool:
+    """Whether a machine stays idle for the sake of its run, since a lot for that can still come.
+
+    A lot that needs another such tool first, or lacks others for a batch, may be stuck behind this
+    very wait, so it does not count.
+    """
+    if not (machine.run_left and p.groups[machine.group].finishes_run):
+        return False
+    for o in range(len(p.sources)):
+        if p.sources[o].left and _leads_to_run(p, p.sources[o].step, machine):
+            return True
+    for number in range(p.clock.first_part, p.clock.unused):
+        p.clock.effort += 1
+        s, status = int(p.parts[number].step), p.lots[number].status
+        if status == IN_TOOL:
+            can_come = s < p.steps[s].last and _leads_to_run(p, s + 1, machine)
+        else:
+            can_come = status != GONE and _leads_to_run(p, s, machine) and not _is_stuck(p, number)
+        if can_come:
+            return True
+    return False
+
+
+def _leads_to_run(p: Plant, s: int, machine: Machine) -> bool:
+    t = p.steps[s].next_run
+    return t != NONE and p.steps[t].group == machine.group and p.steps[t].setup == machine.setup
+
+
+def _is_stuck(p: Plant, number: int) -> bool:
+    """It lacks others for a batch, or it is there already and the machine may not take it."""
+    part, s = p.parts[number], p.parts[number].step
+    is_short = part.queue == s and p.queues[s].waiting < p.steps[s].min_batch
+    return is_short or (part.queue != NONE and p.steps[s].next_run == s)
