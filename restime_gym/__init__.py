@@ -15,6 +15,7 @@ from restime_gym.files.lines import load_line, save_line
 from restime_gym.interface.families import random_lines
 from restime_gym.interface.floor import FloorState
 from restime_gym.interface.measures import Evaluation
+from restime_gym.policies.dispatch import DispatchRule
 from restime_gym.support.estimates import Estimate
 from restime_gym.timed.line import TimedLine
 
@@ -23,6 +24,7 @@ __all__ = [
     "BatchedVectorReward",
     "Comparison",
     "DiscreteAction",
+    "DispatchRule",
     "Estimate",
     "Evaluation",
     "Fab",

@@ -161,7 +161,7 @@ SERIAL_LINES: dict[str, SomeLine] = {
     RANDOM_ID: RandomLines(),
     HIDDEN_ID: HiddenLine(LINES[DEFAULT_ID]),
 }
-SMALL_FAB_ID, FAB_ID = "FabSmall-v0", "Fab-v0"
+SMALL_FAB_ID, FAB_ID, DISPATCH_ID = "FabSmall-v0", "Fab-v0", "FabDispatch-v0"
 # The key of the draws, the tool groups, and the limits. A test holds each fab's digest.
 FAB_IDS = {
     SMALL_FAB_ID: ("FabSmall/4", 10, Strictness((0.5, 1, 1), chained=0.15)),
@@ -212,6 +212,13 @@ def register() -> None:
             kwargs={"line": env_id} | ({"hidden": True} if env_id == HIDDEN_ID else {}),
         )
     gym.register(
+        DISPATCH_ID,
+        entry_point="restime_gym.envs.dispatch:FabDispatchEnv",
+        vector_entry_point="restime_gym.envs.dispatch:FabDispatchVectorEnv",
+        reward_threshold=thresholds.get(DISPATCH_ID),
+        kwargs={"line": SMALL_FAB_ID},
+    )
+    gym.register(
         ASSEMBLY_ID,
         entry_point="restime_gym.assembly.env:AssemblyRecoveryEnv",
         reward_threshold=thresholds.get(ASSEMBLY_ID),
@@ -231,6 +238,8 @@ def as_line(target: Target) -> SomeLine:
     name = os.fspath(target).removeprefix("restime_gym:")
     if name in ALL_LINES:
         return ALL_LINES[name]
+    if name == DISPATCH_ID:
+        return fab_of(SMALL_FAB_ID)
     if name == ASSEMBLY_ID:
         raise InputError(
             f"{name} is not a serial line; of the commands, train, compare and benchmark take it."

@@ -33,10 +33,12 @@ from restime_gym.fab.description import Fab
 from restime_gym.files.lines import SomeLine
 from restime_gym.policies.base import AnyPolicy, read_policy
 from restime_gym.policies.caps import CapPolicy
+from restime_gym.policies.dispatch import DispatchRule
 from restime_gym.policies.environment import AnyEnv
 from restime_gym.policies.groups import GroupNetworkPolicy
 from restime_gym.policies.network import NetworkPolicy, TimedNetworkPolicy
 from restime_gym.policies.table import TablePolicy
+from restime_gym.policies.usual_rules import SCORES, UsualRule, usual_rule
 from restime_gym.policies.variants import HiddenNetworkPolicy, RowNetworkPolicy
 from restime_gym.support.storage import PathLike
 from restime_gym.support.workers import Progress
@@ -87,6 +89,11 @@ _KANBAN = Controller(
 _GATE = Controller(
     gate, "kanban whose caps drop while machines downstream are down", (), kanban.check_size
 )
+
+
+def _usual(name: str) -> Controller:
+    return Controller(lambda fab: usual_rule(name, fab), SCORES[name].__doc__ or "")
+
 
 # Lists of controllers, and so stored benchmarks, follow the order in which names first come here.
 BY_KIND: dict[type, Kind] = {
@@ -198,8 +205,9 @@ BY_KIND: dict[type, Kind] = {
             "triage": Controller(
                 triage, "admits lots to limits that they can meet, and saves those at risk"
             ),
+            **{name: _usual(name) for name in SCORES},
         },
-        (FabRule, GroupNetworkPolicy),
+        (FabRule, GroupNetworkPolicy, DispatchRule, UsualRule),
     ),
 }
 FROM_THE_PAPERS = (

@@ -16,18 +16,25 @@ from restime_gym.errors import FixedError, InputError, refuse_unknown
 from restime_gym.files.lines import SomeLine
 from restime_gym.interface.batch import AnyBatch
 from restime_gym.interface.floor import FloorState
-from restime_gym.interface.model import JointActions, model_of
+from restime_gym.interface.model import JointActions, Model, model_of
 from restime_gym.support import checks
 from restime_gym.support.attributes import Argument, PlainSpec
 from restime_gym.variants.hidden import HiddenLine
 
-LINE_KEYWORDS = ("interval", "family", "machines", "lines", "hidden", "scrap_weight", "wip_weight")
+LINE_KEYWORDS = (
+    *("interval", "family", "machines", "lines", "hidden"),
+    *("scrap_weight", "wip_weight", "late", "load"),
+)
 
 
 def changed_line(target: Target, keywords: dict[str, Any]) -> SomeLine:
     """The line under an environment's LINE_KEYWORDS, which are taken out of `keywords`."""
     given = {name: keywords.pop(name, None) for name in LINE_KEYWORDS}
     line, hidden = as_line(target), given.pop("hidden")
+    if (load := given.pop("load")) is not None:
+        if not hasattr(line, "at_load"):
+            raise InputError("load is for a fab; leave it out.")
+        line = line.at_load(load)
     changes = {name: value for name, value in given.items() if value is not None}
     if changes:
         line = line.replace(**changes)
@@ -49,12 +56,15 @@ class OnBatch(PlainSpec):
     ) -> tuple[gym.Space[Any], gym.Space[Any]]:
         """Make the batch, and return one line's observation and action space."""
         vars(self).update(line=as_line(line), render_mode=render_mode)
-        model = model_of(self.line)
+        model = self._model()
         self._batch: AnyBatch = model.batch(size, backend)
         self._joint = model.joint_actions() if checks.flag("discrete", discrete) else None
         self._started = False
         actions = gym.spaces.Discrete(self._joint.count) if self._joint else model.action_space()
         return model.observation_space(), actions
+
+    def _model(self) -> Model:
+        return model_of(self.line)
 
     def _reweigh(self, target: Target) -> Any:
         line = as_line(target)
@@ -96,7 +106,7 @@ class OnBatch(PlainSpec):
     @property
     def observation_labels(self) -> list[str]:
         """What each entry of an observation holds, in words."""
-        return model_of(self.line).observation_labels()
+        return self._model().observation_labels()
 
     def floor_state(self, row: int = 0) -> FloorState:
         """What is on the floor of a timed line or a fab now, for `reset(options={"state": …})`.
@@ -148,7 +158,7 @@ class OnBatch(PlainSpec):
     def _plain(self, name: str, value: Any) -> Any:
         if name == "hidden":
             return isinstance(self.line, HiddenLine)
-        if name in LINE_KEYWORDS:
+        if name in LINE_KEYWORDS and name != "load":
             return self.line.to_dict().get(name)
         if name != "line" or (isinstance(value, str) and value in ALL_LINES):
             return super()._plain(name, value)
@@ -156,7 +166,8 @@ class OnBatch(PlainSpec):
         with contextlib.suppress(TypeError, ValueError):
             if as_line(json.loads(json.dumps(dataclasses.asdict(value)))) == self.line:
                 return value
-        return self.line.to_dict()  # for a file too, which may move or change
+        # For a file too, which may move or change. A load would be applied to `line` again.
+        return (as_line(value) if hasattr(self.line, "at_load") else self.line).to_dict()
 
     @property
     def np_random(self) -> np.random.Generator:

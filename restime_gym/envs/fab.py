@@ -74,7 +74,8 @@ class FabEnv(LineEnv):
     Args:
         line: a fab, its `to_dict()`, a fab's id or file, or a folder in the form of SMT2020.
         **keywords: `backend`, `render_mode` and `details`, as for `LineEnv`; and `interval`,
-            `scrap_weight` and `wip_weight`, which change the fab.
+            `scrap_weight`, `wip_weight`, `late` and `load`, which change the fab. `load` is the
+            rate of releases, as a multiple of the fab's own.
 
     Raises:
         InputError: if `line` is no fab, a keyword is unknown or its value is invalid.

@@ -112,8 +112,8 @@ class LineEnv(OnBatch, gym.Env[NDArray[np.float32], Any]):
         discrete: whether the action is one `Discrete` number, as under `DiscreteAction`.
         **unknown: keywords that change the line. Every line takes `scrap_weight`, and a timed line
             `interval`. `RandomLine-v0` takes `family`, `machines` and `lines`. `hidden=True` makes
-            a Bernoulli line like `HiddenLine-v0`, and False shows it again. A fab takes `interval`
-            and `wip_weight`. Any other is refused.
+            a Bernoulli line like `HiddenLine-v0`, and False shows it again. A fab takes `interval`,
+            `wip_weight`, `late` and `load`. Any other is refused.
 
     Raises:
         InputError: if a keyword is unknown or its value is invalid.
@@ -177,8 +177,8 @@ class LineEnv(OnBatch, gym.Env[NDArray[np.float32], Any]):
             action: an element of `action_space`.
 
         Returns:
-            The observation, the reward, `terminated`, `truncated` and `info`. Both flags are false
-                here; the time limit that `gym.make` adds sets `truncated`.
+            The observation, the reward, `terminated`, `truncated` and `info`. `truncated` is set by
+                the time limit that `gym.make` adds, or in `FabDispatch-v0` by the fab's clock.
 
         Raises:
             InputError: if the action is invalid. The line then stays as it was.
@@ -195,7 +195,7 @@ class LineEnv(OnBatch, gym.Env[NDArray[np.float32], Any]):
             self._viewer.record(counts)
             self._viewer.show_if_human()
         info = self._info(counts.item(0), counts.item(1))
-        return observations[0], rewards.item(), False, False, info
+        return observations[0], rewards.item(), False, self._batch.timed_out is not None, info
 
     def _info(self, produced: int, scrapped: int) -> dict[str, Any]:
         info: dict[str, Any] = {"produced": produced, "scrapped": scrapped, "cost": float(scrapped)}

@@ -240,8 +240,11 @@ class LineVectorEnv(OnBatch, VectorEnv[Array, Any, Array]):
             counts[:, ended], rewards[ended], seen, self._ended = 0, 0, batch.observe(), None
         terminated, truncated = np.zeros(batch.size, np.bool_), np.zeros(batch.size, np.bool_)
         limit, final = self.max_episode_steps, None
-        if limit and self._steps + self._oldest >= limit:
-            truncated = self._cycles + self._steps >= limit
+        if batch.timed_out is not None or (limit and self._steps + self._oldest >= limit):
+            if limit:
+                truncated = self._cycles + self._steps >= limit
+            if batch.timed_out is not None:
+                truncated |= batch.timed_out
             if self.autoreset_mode is AutoresetMode.SAME_STEP:
                 final = self._final(seen, counts, truncated)
                 self._restart(truncated)

@@ -178,7 +178,7 @@ def compare(
         ceiling: an upper bound on that, such as the Lagrangian bound of
             `restime_baselines.upper_bound`; give its `value`.
         progress: called now and then with the share of the work that is done.
-        **keywords: `trace`, `start`, `backend` and `lines`, as for `evaluate`.
+        **keywords: `trace`, `log`, `start`, `backend` and `lines`, as for `evaluate`.
 
     Returns:
         The evaluations and their paired differences.

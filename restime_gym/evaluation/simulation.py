@@ -10,13 +10,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from restime_gym.catalog import Target, line_in
+from restime_gym.catalog import DISPATCH_ID, Target, line_in
 from restime_gym.errors import ResultWarning, refuse_unknown
 from restime_gym.evaluation.lengths import Lengths
 from restime_gym.interface.batch import choose_backend
 from restime_gym.interface.measures import Evaluation
 from restime_gym.interface.model import Model, model_of
+from restime_gym.policies.asking import owner_of
 from restime_gym.policies.base import AnyPolicy, PolicyLike
+from restime_gym.policies.choosing import DEFAULT_RULE, model_for
 from restime_gym.policies.driver import Driver, check_policy, runs_compiled
 from restime_gym.policies.environment import AnyEnv, Environment
 from restime_gym.support import checks, draws
@@ -35,6 +37,7 @@ def evaluate(
     seed: int = 0,
     *,
     trace: bool = False,
+    log: bool = False,
     start: Mapping[str, Any] | None = None,
     backend: str = "auto",
     lines: Any = None,
@@ -65,6 +68,7 @@ def evaluate(
         warmup: the length that is left out first, in the same form; chosen if None.
         seed: the seed of the random numbers.
         trace: also estimate each measure in each cycle. Only this takes memory per cycle.
+        log: on a fab, also keep each step of each lot in the result's `log`.
         start: the options of `reset`, to start from a given state.
         backend: `"numpy"`, `"numba"`, or `"auto"` for Numba where it imports.
         lines: for `RandomLine-v0`, a set's name or a list of lines, which are scored equally.
@@ -80,7 +84,15 @@ def evaluate(
             large.
     """
     simulation = Simulation.checked(
-        line, replications, seed, trace=trace, start=start, backend=backend, lines=lines, **unknown
+        line,
+        replications,
+        seed,
+        trace=trace,
+        start=start,
+        backend=backend,
+        lines=lines,
+        log=log,
+        **unknown,
     )
     return simulation.evaluate([policy], cycles, warmup, progress)[0]
 
@@ -96,6 +108,8 @@ class Simulation:
     start: Any
     backend: str
     env: Environment | None = None
+    log: bool = False
+    dispatch: Mapping[str, Any] | None = None  # as `Environment` has it
 
     @classmethod
     def checked(
@@ -105,6 +119,7 @@ class Simulation:
         seed: int,
         *,
         trace: bool = False,
+        log: bool = False,
         start: Mapping[str, Any] | None = None,
         backend: str = "auto",
         lines: Any = None,
@@ -113,7 +128,11 @@ class Simulation:
         """The simulation that these arguments of `evaluate` describe, if they are valid."""
         _line, _policy, *keywords, _unknown = inspect.signature(evaluate).parameters
         refuse_unknown(unknown, keywords)
-        env, line = Environment.of(line), line_in(line)
+        env = Environment.of(line)
+        dispatch = env.dispatch if env else None
+        if isinstance(line, str) and line.removeprefix("restime_gym:") == DISPATCH_ID:
+            dispatch = {"rule": DEFAULT_RULE}
+        line = line_in(line)
         model = model_of(line if lines is None else line.replace(lines=lines))
         if replications is None:
             replications = model.replications
@@ -125,6 +144,8 @@ class Simulation:
             model.start_state(start),
             choose_backend(backend),
             env,
+            checks.flag("log", log),
+            dispatch,
         )
 
     def evaluate(
@@ -166,15 +187,19 @@ class Simulation:
         """Start over with longer runs until all have settled, or may grow no more."""
         total = lengths.warmup + lengths.measured
         self.model.check_run(self.replications, total, lengths.measured if self.trace else 0)
-        doubts = [check_policy(policy, self.model.line, self.env) for policy in policies]
+        runs = [self._for_policy(policy) for policy in policies]
+        doubts = [
+            check_policy(policy, self.model.line, run.env, run.model)
+            for policy, run in zip(policies, runs, strict=True)
+        ]
         results: list[Evaluation] = []
 
         def report(share: float) -> None:
             if progress:
                 progress((len(results) + share) / len(policies))
 
-        for policy, notes in zip(policies, doubts, strict=True):
-            result = self._run(policy, lengths, report)
+        for policy, run, notes in zip(policies, runs, doubts, strict=True):
+            result = run._run(policy, lengths, report)
             results.append(replace(result, notes=(*notes, *result.notes)))
             if results[-1].settled:
                 continue
@@ -183,9 +208,16 @@ class Simulation:
                 return self.settle(policies, longer, progress)
         return results, lengths
 
+    def _for_policy(self, policy: PolicyLike) -> Self:
+        """On a fab, an agent that chooses lots and one that sets levers meet other models."""
+        model = model_for(owner_of(policy), self.model, self.dispatch)
+        is_foreign = self.dispatch and model is self.model
+        return replace(self, model=model, env=None if is_foreign else self.env)
+
     def _run(self, policy: PolicyLike, lengths: Lengths, progress: Progress) -> Evaluation:
         model, count, marks = self.model, self.replications, lengths.marks
         tally = model.tally(count, lengths.measured if self.trace else 0, self.backend)
+        log = model.log(count, self.start) if self.log else None
         early = model.tally(count, 0, self.backend)
         sums = np.zeros((len(marks) - 1, *early.levels(slice(None)).shape))
         lock, abort = threading.Lock(), threading.Event()
@@ -195,9 +227,11 @@ class Simulation:
             nonlocal done
             batch = model.batch(which.stop - which.start, self.backend)
             batch.begin(self.first_seed + which.start, self.start)
-            driver, now = Driver(batch, policy, self.env), -lengths.warmup
+            driver, now = Driver(batch, policy, self.env, model), -lengths.warmup
             for stage, mark in enumerate(marks):
                 counting = tally if stage > 1 else early
+                if log and stage == 2:
+                    log.begin(batch)
                 while now < mark and not (abort.is_set() or batch.has_ended):
                     length = min(batch.stride, mark - now)
                     record = driver.run(length)
@@ -211,6 +245,8 @@ class Simulation:
                         progress(done / (count * (lengths.warmup + lengths.measured)))
                 if stage:
                     sums[stage - 1, :, which] = counting.levels(which)
+            if log:
+                log.end(batch, which)
 
         widest = max(1, 2**23 // model.cost)
         if runs_compiled(policy, self.backend):
@@ -224,6 +260,7 @@ class Simulation:
                     run(which)
         settled = lengths.is_whole or lengths.has_settled(model, model.without_line_effects(sums))
         result = tally.result(lengths.measured)
+        result = log.added_to(result) if log else result
         notes = policy.settings.get("notes", ()) if isinstance(policy, AnyPolicy) else ()
         notes = (*notes, *result.notes, *lengths.rounding_notes(model))
         if not settled:

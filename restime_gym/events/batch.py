@@ -196,15 +196,22 @@ class EventBatch(AnyBatch):
         return np.asarray(np.maximum(clock["now"], clock["reopens"]) - clock["skipped"])
 
     def _advance(self, length: int, caps: Array, clauses: Table[Clause]) -> None:
-        until, row = self._elapsed() + length, 0
+        self._run_until(self._elapsed() + length, caps, clauses)
+
+    def _run_until(self, until: Array, caps: Array, clauses: Table[Clause]) -> None:
+        row = 0
         while True:
             row = self._run(self.plants, row, until, caps, clauses)
             if row == NONE:
                 return
-            stop_if_aborted()
+            self._between_turns()
             clock = self.plants.clock[row]
             if clock["parts"] + clock["reserve"] > self.plants.parts.shape[1]:
                 self._make_room(row)
+
+    def _between_turns(self) -> None:
+        """The kernel has broken off."""
+        stop_if_aborted()
 
     def step(self, actions: ArrayLike) -> None:
         caps, clock = self._act(actions), self.plants.clock
@@ -228,6 +235,10 @@ class EventBatch(AnyBatch):
         """What each count of the ledger gains. The plants' clocks must agree."""
         self._spend(length)
         before = self._ledger()
+        self._go_on(length, decide, rule)
+        return ({name: after - before[name] for name, after in self._ledger().items()},)
+
+    def _go_on(self, length: int, decide: Callable[[], Any], rule: Any) -> None:
         if rule is not None:
             self._advance(length, NO_CAPS, self._follow(rule))
         while rule is None and length and not self.has_ended:
@@ -235,4 +246,3 @@ class EventBatch(AnyBatch):
             piece = min(length, self._interval - past)
             self._advance(piece, NO_CAPS if past else self._act(decide()), NO_CLAUSES)
             length -= piece
-        return ({name: after - before[name] for name, after in self._ledger().items()},)

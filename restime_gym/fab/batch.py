@@ -16,14 +16,24 @@ from restime_gym.events.batch import (
     part_bytes,
     state_bytes,
 )
-from restime_gym.events.kernel.records import BINS, BUSY, DOWN, NONE, TICKS, Clause, Plant
+from restime_gym.events.kernel.records import (
+    BINS,
+    BUSY,
+    DOWN,
+    IDLE,
+    NONE,
+    TICKS,
+    Clause,
+    Plant,
+)
 from restime_gym.events.kernel.tables import Array, Table
 from restime_gym.events.tally import in_use
 from restime_gym.fab import capacity, levers, observations, reward
 from restime_gym.fab.description import Fab
 from restime_gym.fab.layout import first_plant
 from restime_gym.fab.ledger import ledger, longest_waits
-from restime_gym.interface.batch import Outcome
+from restime_gym.fab.scoring import Scoring
+from restime_gym.interface.batch import Outcome, compiles
 from restime_gym.support.durations import in_words
 from restime_gym.support.quantities import DAY
 
@@ -44,7 +54,6 @@ class Sizes:
 
     Attributes:
         first: the plant at time 0.
-        worth: that of a lot at each step.
         event_rate: about its events in a second.
         most_lots: the lots past which it is taken not to keep up.
         bytes: about its memory.
@@ -52,7 +61,6 @@ class Sizes:
 
     def __init__(self, fab: Fab) -> None:
         self.first = first_plant(fab)
-        self.worth = reward.worth_by_step(self.first)
         in_process, self.event_rate = 0.0, 1 / DAY
         raw_times = {route.name: capacity.raw_time(fab, route.name) for route in fab.routes}
         for order in fab.orders:
@@ -86,9 +94,10 @@ class FabBatch(EventBatch):
     """E copies of a `Fab`. An action sets the `levers` of each group."""
 
     line: Fab
-    _derived = (*EventBatch._derived, "_sizes", "_set_levers", "_count", "_scale", "_take_stock")
+    _derived = (*EventBatch._derived, "_set_levers", "_count", "_scale", "_take_stock")
+    _scoring: Scoring | None = None
     stops_at_end = False  # whether a fab's clock stands still once no lot can move
-    _known_stock: Stock | None = None  # until the state changes
+    _known_stock: Stock | None  # until the state changes
 
     def __init__(self, fab: Fab, size: int, backend: str = "auto") -> None:
         super().__init__(fab, size, backend, sizes_of(fab).bytes)
@@ -102,19 +111,43 @@ class FabBatch(EventBatch):
         self._count = self.for_backend(observations.count)
         self._scale = self.for_backend(observations.scale)
         self._take_stock = self.for_backend(reward.take_stock)
-        self._sizes = sizes_of(self.line)
+        self._known_stock = None
 
     def _first_state(self) -> Plant:
         return sizes_of(self.line).first
 
-    def _act(self, actions: ArrayLike) -> NDArray[np.int64]:
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        super().__setstate__(saved)
+        self._take_scoring(self._scoring)
+
+    def _act(self, actions: Any) -> NDArray[np.int64]:
+        """A `Scoring` may stand in place of the levers."""
+        scoring = actions if isinstance(actions, Scoring) else None
+        if scoring:
+            actions = np.tile(levers.NO_CONTROL, (self.size, len(self.line.groups)))
         given = levers.checked(actions, self.size, len(self.line.groups))
         self._set_levers(self.plants.groups, given)
+        if scoring is not self._scoring:
+            self._take_scoring(scoring)
         return NO_CAPS
+
+    def _take_scoring(self, scoring: Scoring | None) -> None:
+        rule, weights = self._first.rule, self._first.weights
+        if scoring:
+            rule = scoring.record(self._first, self.backend == "numba" and compiles())
+            weights = np.array(scoring.weights, np.float64, order="C")
+        self._scoring, self.plants = scoring, self.plants._replace(rule=rule, weights=weights)
+
+    def _between_turns(self) -> None:
+        super()._between_turns()
+        if self._scoring and self.plants.rule[0].failed_lot:
+            raise self._scoring.error(self.plants.rule[0])
 
     def reset(self, which: Any = slice(None), start: Any = None) -> None:
         super().reset(which, start)
         self._late[which], self._terms[:, which], self._known_stock = 0, 0, None
+        if start:  # it may be a copy of a fab that waits for its agent
+            self.plants.choice[which], self.plants.groups["is_asked"][which] = 0, False
 
     def _advance(self, length: int, caps: Array, clauses: Table[Clause]) -> None:
         self._known_stock = None
@@ -123,7 +156,7 @@ class FabBatch(EventBatch):
     def _stock(self) -> Stock:
         if self._known_stock is None:
             self._known_stock = np.empty_like(self._late), np.empty_like(self._terms)
-            self._take_stock(self.plants, self._sizes.worth, *self._known_stock)
+            self._take_stock(self.plants, *self._known_stock)
         return self._known_stock
 
     def step(self, actions: ArrayLike) -> None:
@@ -133,7 +166,7 @@ class FabBatch(EventBatch):
         self._late, self._terms = late - late_before, terms - terms_before
         self._counts[1] = self._late.sum(axis=1)
 
-    def reward_terms(self) -> dict[str, NDArray[np.float64]]:
+    def reward_terms(self) -> dict[str, NDArray[Any]]:
         """The last step's terms of the reward that `counts` lacks."""
         return {"lot_days": self._terms[0], "worth_gained": self._terms[1]}
 
@@ -142,8 +175,8 @@ class FabBatch(EventBatch):
         lot_days, worth_gained = self._terms
         return counts, rewards + worth_gained - self.line.wip_weight * lot_days, observed
 
-    def _follow(self, rule: NDArray[np.float32]) -> Table[Clause]:
-        self._act(np.tile(rule, (self.size, 1)))
+    def _follow(self, rule: NDArray[np.float32] | Scoring) -> Table[Clause]:
+        self._act(rule if isinstance(rule, Scoring) else np.tile(rule, (self.size, 1)))
         return NO_CLAUSES
 
     def _ledger(self) -> Ledger:
@@ -163,11 +196,19 @@ class FabBatch(EventBatch):
     def _make_room(self, row: int) -> None:
         clock, waiting = self.plants.clock[row], self.plants.groups["waiting"][row]
         if clock["parts"] > sizes_of(self.line).most_lots:
+            g = int(waiting.argmax())
+            where = f"{waiting[g]:,} of them wait for the group {self.line.names[g]!r}"
+            cure = (
+                "Add tools there, or release fewer lots; setups, part batches and rework of late "
+                "lots take capacity too."
+            )
+            if clock["outside"] > waiting[g]:
+                where, cure = f"{clock['outside']:,} of them wait outside", "Raise the wip_cap."
+            elif self.plants.groups["count"][row, g, IDLE]:
+                cure = "The policy holds them although a tool there is idle; hold fewer."
             raise CannotKeepUpError(
                 f"The fab cannot keep up: after {in_words(clock['now'] / TICKS)} it holds "
-                f"{clock['parts']:,} lots, and {waiting.max():,} of them wait for the group "
-                f"{self.line.names[waiting.argmax()]!r}. Add tools there, or release fewer lots; "
-                "setups, part batches and rework of late lots take capacity too."
+                f"{clock['parts']:,} lots, and {where}. {cure}"
             )
         super()._make_room(row)
 

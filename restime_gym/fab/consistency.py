@@ -13,6 +13,7 @@ from restime_gym.fab.parts import MAX_RELEASES, MAX_TOOLS, Group, Limit, Order, 
 MAX_STEPS = 200_000
 MAX_SETUPS = 3_000  # that `Fab.setups` names; their table is square
 MAX_LOCATIONS = 1_000
+_OF_A_LOAD = "time cv spread batch min_batch max_wait interval setup setup_time".split()  # noqa: SIM905
 MAX_AT_ONCE = 64  # limits over one step, or chains of dedication in one route
 
 
@@ -36,6 +37,7 @@ def check_fab(fab: Any) -> None:
             _check_known(f"limit {place}", "route", limit.route, routes)
             _check_limit(f"limit {place}", limit, routes[limit.route])
     _check_overlaps(fab.limits)
+    _check_recipes(fab.routes)
 
     by_due_date = {
         route.name
@@ -137,6 +139,22 @@ def _check_step(route: Route, number: int, step: Step, groups: Collection[str]) 
         raise InputError(f"{where} has rework_to but no chance of rework; give that too.")
     if step.same_tool_at:
         _check_dedication(where, number, step, route.steps)
+
+
+def _check_recipes(routes: Sequence[Route]) -> None:
+    """Steps that share their loads must agree on what a load is."""
+    firsts: dict[tuple[str, str], tuple[str, Step]] = {}
+    for route in routes:
+        for number, step in enumerate(route.steps, 1):
+            here = f"route {route.name!r}: step {number}"
+            there, first = firsts.setdefault((step.group, step.recipe), (here, step))
+            for field in _OF_A_LOAD if step.recipe and max(step.batch, first.batch) > 1 else ():
+                if getattr(step, field) != getattr(first, field):
+                    with _about("route", route.name), _about("step", number):
+                        raise InputError(
+                            f"{here} shares the recipe {step.recipe!r} with {there}, but has "
+                            f"another {field}; make them alike, or give it another recipe."
+                        )
 
 
 def _check_dedication(where: str, number: int, step: Step, steps: Sequence[Step]) -> None:

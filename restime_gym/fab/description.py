@@ -142,6 +142,27 @@ class Fab:
         kept = {field.name: getattr(self, field.name) for field in fields(self)}
         return self.from_dict(kept | changes)
 
+    def at_load(self, load: float) -> Self:
+        """A copy whose orders release lots faster or more slowly. The weights stay as they are.
+
+        Args:
+            load: the rate of releases, as a multiple of this fab's.
+
+        Returns:
+            The new fab.
+        """
+        load = checks.number("load", load, 1e-3, 1e3)
+        orders = []
+        for order in self.orders:
+            releases = tuple(time / load for time in order.releases)
+            allowed = (due - time for due, time in zip(order.dues, order.releases, strict=False))
+            dues = tuple(
+                time + allowance for time, allowance in zip(releases, allowed, strict=False)
+            )
+            every, spread = order.every and order.every / load, order.spread / load
+            orders.append(order._replace(every=every, spread=spread, releases=releases, dues=dues))
+        return self.replace(orders=orders)
+
     @property
     def names(self) -> tuple[str, ...]:
         """The groups' names."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restime_gym.events.kernel import admission, dispatching
+from restime_gym.events.kernel import admission, ranking
 from restime_gym.events.kernel.records import DOWN, IDLE, SERVICE, TICKS, Plant
 from restime_gym.events.state.snapshot import queued
 from restime_gym.fab.description import Fab
@@ -61,12 +61,12 @@ def _held_lots(p: Plant) -> Iterator[tuple[list[int], bool]]:
     """Each step's queue of which no load may start, and each dedicated lot that may not."""
     for s in np.flatnonzero(p.queues["waiting"] >= p.steps["min_batch"]).tolist():
         group, numbers = p.groups[p.steps[s].group], queued(p, s)
-        asked = numbers if p.steps[s].is_under_limit else numbers[:1]
-        if all(dispatching.is_held(p, group, number) for number in asked):
+        asked = numbers if p.steps[s].is_under_limit or p.steps[s].is_shared else numbers[:1]
+        if all(ranking.is_held(p, group, number) for number in asked):
             yield numbers, bool(group.count[IDLE])
     for number in np.flatnonzero(p.parts["queue"][: p.clock.unused] >= len(p.steps)).tolist():
         machine = p.machines[p.parts[number].queue - len(p.steps)]
-        if dispatching.is_held(p, p.groups[machine.group], number):
+        if ranking.is_held(p, p.groups[machine.group], number):
             yield [number], bool(machine.status == IDLE)
 
 
@@ -78,7 +78,7 @@ def _place(p: Plant, fab: Fab, s: int) -> tuple[str, int, str]:
 
 
 def _stragglers(p: Plant, s: int) -> str:
-    queue = p.queues[s]
+    queue = p.queues[p.steps[s].queue]
     late = int(queue.coming - queue.waiting)
     return (
         f"the batch waits for {counted(late, 'lot')} on the way, which would be too few for a "

@@ -14,6 +14,7 @@ from restime_gym.events.kernel.records import (
     NEVER,
     NO_DUE_DATE,
     NONE,
+    ONE_LOT,
     Clock,
     Group,
     Limit,
@@ -30,6 +31,7 @@ from restime_gym.events.kernel.records import (
 from restime_gym.events.kernel.tables import Array, Table
 from restime_gym.fab import capacity
 from restime_gym.fab.description import Fab
+from restime_gym.fab.reward import worth_by_step
 from restime_gym.support.quantities import YEAR
 
 _WHEN_LATE = {"count": records.COUNT, "scrap": records.SCRAP, "rework": records.REWORK}
@@ -80,6 +82,7 @@ def first_plant(fab: Fab) -> Plant:
     _add_chains(plant)
     _add_floods(plant)
     _add_runs(plant)
+    plant.steps["worth"] = np.rint(worth_by_step(plant) * ONE_LOT)
     return plant
 
 
@@ -91,6 +94,8 @@ def _add_chains(plant: Plant) -> None:
     steps["load_time"] = load * steps["share"]
     setup = np.where(steps["setup_time"] == NONE, plant.changes.max(), steps["setup_time"])
     np.maximum.at(plant.groups["longest_load"], steps["group"], load + setup)
+    served = np.bincount(steps["group"], minlength=len(plant.groups))
+    np.add.at(plant.groups["usual_time"], steps["group"], steps["time"] / served[steps["group"]])
     move = plant.moves["time"][groups["location"], np.roll(groups["location"], -1)]
     move[steps["last"]] = 0
     for last in np.unique(steps["last"]):
@@ -167,11 +172,17 @@ def _steps(
     fab: Fab, first_step: dict[str, int], setups: dict[str, int], in_table: int
 ) -> Table[Step]:
     steps, groups = new_steps(sum(len(route.steps) for route in fab.routes)), _numbered(fab.names)
-    for route in fab.routes:
+    recipes: dict[tuple[str, str], int] = {}
+    for number, route in enumerate(fab.routes):
         first, chains = first_step[route.name], 0
         for s, step in enumerate(route.steps, first):
             record = steps[s]
             record.group, record.last = groups[step.group], first + len(route.steps) - 1
+            record.route, record.first = number, first
+            if step.recipe and step.batch > 1:
+                record.queue = recipes.setdefault((step.group, step.recipe), s)
+            if step.max_wait is not None:
+                record.max_wait = ticks(step.max_wait)
             record.time, record.cv, record.spread = ticks(step.time), step.cv, ticks(step.spread)
             record.batch, record.min_batch = step.batch, step.min_batch or step.batch
             record.interval, record.share = ticks(step.interval), step.share
@@ -184,6 +195,7 @@ def _steps(
                     record.chain, chains = chains, chains + 1
                 later = steps[first + step.same_tool_at - 1]
                 later.chain, later.is_dedicated = record.chain, True
+    steps["is_shared"] = np.bincount(steps["queue"])[steps["queue"]] > 1
     return steps
 
 

@@ -42,8 +42,9 @@ def longest_waits(plants: Plants) -> Ledger:
     e, number = (in_use(plants) & (plants.parts["queue"] != NONE)).nonzero()
     wait = plants.clock["now"][e] - plants.links["time"][e, number, 0]
     sources, step = plants.lots["source"][e, number], plants.parts["step"][e, number]
-    is_short = plants.queues["waiting"][e, step] < plants.steps["min_batch"][step]
-    is_short &= plants.parts["queue"][e, number] == step
+    queue = plants.steps["queue"][step]
+    is_short = plants.queues["waiting"][e, queue] < plants.steps["min_batch"][step]
+    is_short &= plants.parts["queue"][e, number] == queue
     found = {}
     order = wait.argsort()  # of the values for one place, the last stays
     for name, values in (("wait", wait), ("step", step), ("is_short", is_short)):

@@ -1,22 +1,28 @@
 """`Fab` behind the interface that the rest of the project uses."""
 
+import copy
 import functools
 from typing import Any
 
+import numpy as np
 from gymnasium import spaces
 
+from restime_gym.errors import InputError, refuse_unknown
 from restime_gym.events.kernel.records import BINS, TICKS, ticks
 from restime_gym.events.model import LONGEST_RUN, EventModel
 from restime_gym.events.state.site import Site
 from restime_gym.fab import capacity
 from restime_gym.fab.batch import FabBatch, check_capacity, sizes_of
+from restime_gym.fab.choosing import COLUMNS, WAIT, ChoosingBatch
 from restime_gym.fab.description import Fab
 from restime_gym.fab.features import GroupFeatures, spheres
 from restime_gym.fab.levers import TRIAGE
+from restime_gym.fab.log import Log
 from restime_gym.fab.observations import ENTRIES
 from restime_gym.fab.site import site_of
 from restime_gym.fab.tally import FabTally
 from restime_gym.interface.model import Model, TimeScales, model_of
+from restime_gym.support import checks
 from restime_gym.support.quantities import DAY
 
 _FILLING = 10  # times the longest route's time in process
@@ -31,6 +37,7 @@ class FabModel(EventModel):
 
     line: Fab
     replications, run_work = 16, 6e9
+    is_whole = False  # whether each run lasts until no lot can move any more
     triage_levers = TRIAGE  # of one group
 
     def __init__(self, fab: Fab) -> None:
@@ -61,6 +68,11 @@ class FabModel(EventModel):
 
     def batch(self, size: int, backend: str = "auto") -> FabBatch:
         check_capacity(self.line)
+        batch = self._new_batch(size, backend)
+        batch.stops_at_end = self.is_whole
+        return batch
+
+    def _new_batch(self, size: int, backend: str) -> FabBatch:
         return FabBatch(self.line, size, backend)
 
     def time_scales(self) -> TimeScales:
@@ -93,31 +105,59 @@ class FabModel(EventModel):
         if steps > _MOST_JOB_STEPS and last * TICKS > filling + max(4 * filling, usual):
             return None  # they are many, and outlast a usual run
         longest = last + _SLOWEST_JOBS * capacity.time_to_clear(fab)
-        return JobsModel(fab), min(ticks(longest), LONGEST_RUN)
+        whole = copy.copy(self)
+        whole.is_whole = True
+        return whole, min(ticks(longest), LONGEST_RUN)
 
     def check_run(self, replications: int, length: int, traced: int = 0) -> None:
+        if self.is_whole:  # its events end with its lots, long before the bound
+            length = ticks(max([DAY, *map(capacity.duration, self.line.orders)]))
         super().check_run(replications, length, traced)
         check_capacity(self.line)
 
-    def tally(self, replications: int, traced: int = 0, backend: str = "numpy") -> FabTally:
-        return FabTally(self.line, replications)
-
-
-class JobsModel(FabModel):
-    """A finite set of jobs, each run of which lasts until no lot can move any more."""
-
-    def batch(self, size: int, backend: str = "auto") -> FabBatch:
-        batch = super().batch(size, backend)
-        batch.stops_at_end = True
-        return batch
-
-    def check_run(self, replications: int, length: int, traced: int = 0) -> None:
-        """Its events end with its lots, long before `length`."""
-        last = max(map(capacity.duration, self.line.orders), default=0)
-        super().check_run(replications, ticks(max(last, DAY)), traced)
+    def log(self, replications: int, start: Any) -> Log:
+        names = start.names if start else [lot.name for lot in self.line.lots]
+        return Log(self.line, replications, names)
 
     def tally(self, replications: int, traced: int = 0, backend: str = "numpy") -> FabTally:
-        return FabTally(self.line, replications, is_whole=True)
+        return FabTally(self.line, replications, self.is_whole)
+
+
+class ChoosingModel(FabModel):
+    """A fab as `FabDispatch-v0` shows it.
+
+    Args:
+        rule: the compiled form of what orders the candidates.
+        told: that `rule` and the agent's `groups`, as the user gave them.
+        length: that of an episode, in ticks; 0 if it is scored.
+    """
+
+    columns = COLUMNS
+
+    def __init__(self, fab: Fab, rule: Any, told: dict[str, Any], length: int) -> None:
+        super().__init__(fab)
+        groups = told["groups"]
+        if groups is not None and not (checks.is_list(groups) and len(groups)):
+            raise InputError(f"groups is {groups!r}; give a list of the tool groups' names.")
+        self._asked = list(fab.names if groups is None else groups)
+        refuse_unknown(self._asked, fab.names, "group")
+        self._rule, self._told, self._length = rule, told, length
+
+    def observation_space(self) -> spaces.Space[Any]:
+        """A saved model keeps its spaces, so they say what it was trained beside."""
+        space = spaces.Box(-1.0, 1.0, (WAIT, len(COLUMNS)), np.float32)
+        vars(space)["restime_dispatch"] = self._told
+        return space
+
+    def observation_labels(self) -> list[str]:
+        return [f"candidate {place}: {name}" for place in range(WAIT) for name in COLUMNS]
+
+    def action_space(self) -> spaces.Space[Any]:
+        return spaces.Discrete(WAIT + 1)
+
+    def _new_batch(self, size: int, backend: str) -> FabBatch:
+        asked = np.isin(self.line.names, self._asked)
+        return ChoosingBatch(self.line, size, backend, self._rule, asked, self._length)
 
 
 model_of.register(Fab, functools.lru_cache(maxsize=8)(FabModel))

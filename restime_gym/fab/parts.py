@@ -89,6 +89,8 @@ class Step(NamedTuple):
         share: the chance that a lot does this step, if it is sampled.
         rework: the chance that a lot then goes back to step `rework_to`, once.
         same_tool_at: a later step that must use the tool which does this one.
+        recipe: steps at one group with the same recipe share their loads, whatever their route.
+        max_wait: the wait after which a load that is short of `min_batch` starts anyway.
     """
 
     group: str
@@ -104,6 +106,8 @@ class Step(NamedTuple):
     rework: float = 0.0
     rework_to: int | None = None
     same_tool_at: int | None = None
+    recipe: str = ""
+    max_wait: float | None = None
 
 
 class Route(NamedTuple):
@@ -159,6 +163,7 @@ class Lot(NamedTuple):
     step: int = 1
     priority: int = 10
     due: float | None = None
+    name: str = ""
 
 
 class Setup(NamedTuple):
@@ -256,9 +261,13 @@ _cv = functools.partial(checks.number, high=10)
 _batch = functools.partial(checks.whole, low=1, high=MAX_BATCH)
 _CHECKS: dict[str, Check] = {
     **dict.fromkeys(("name", "group", "route", "to"), _name),
-    **dict.fromkeys(("setup", "before", "location", "origin", "destination"), checked_text),
+    **dict.fromkeys(
+        ("setup", "recipe", "before", "location", "origin", "destination"), checked_text
+    ),
     **dict.fromkeys(("time", "every", "interval", "mtbf", "mttr"), duration),
-    **dict.fromkeys(("spread", "repair_spread", "handling", "setup_time", "first"), _time),
+    **dict.fromkeys(
+        ("spread", "repair_spread", "handling", "setup_time", "first", "max_wait"), _time
+    ),
     **dict.fromkeys(("step", "end", "rework_to", "same_tool_at", "repeats", "wafers"), _count),
     **dict.fromkeys(("cv", "repair_cv"), _cv),
     **dict.fromkeys(("batch", "min_batch", "lots"), _batch),
@@ -277,6 +286,7 @@ _CHECKS: dict[str, Check] = {
 }
 _SPECIAL: dict[tuple[type, str], Check] = {
     (Limit, "start"): _count,
+    (Lot, "name"): checked_text,
     (Setup, "time"): _time,
     (Travel, "time"): _time,
 }

@@ -9,7 +9,16 @@ and leaves the long-run rate of every policy that keeps up as it was.
 import numpy as np
 from numpy.typing import NDArray
 
-from restime_gym.events.kernel.records import NONE, SCRAP, TICKS, Plant, Plants, plant_of
+from restime_gym.events.kernel.records import (
+    NEVER,
+    NONE,
+    ONE_LOT,
+    SCRAP,
+    TICKS,
+    Plant,
+    Plants,
+    plant_of,
+)
 from restime_gym.events.kernel.tables import Array
 from restime_gym.support.quantities import DAY
 
@@ -24,7 +33,7 @@ _DAY = DAY * TICKS
 def worth_by_step(plant: Plant) -> NDArray[np.float64]:
     """The worth of a lot at each step. It rises to 1 with the share of its route's time done."""
     steps = plant.steps
-    route_start = np.searchsorted(steps["last"], steps["last"])
+    route_start = steps["first"]
     worth = 1 - (1 - WORTH_AT_RELEASE) * steps["to_go"] / steps["to_go"][route_start]
     if plant.clock["when_late"] == SCRAP:
         ends = np.sort(plant.limits["end"])
@@ -33,26 +42,33 @@ def worth_by_step(plant: Plant) -> NDArray[np.float64]:
     return np.asarray(worth)
 
 
-def take_stock(plants: Plants, worth: Array, late: Array, totals: Array) -> None:
-    """Fill in each fab's `late` passes by limit, and its lot-days and worth as `totals`.
-
-    A lot that is overdue and has yet to pass is late already, so no policy can put that off.
-    """
+def take_stock(plants: Plants, late: Array, totals: Array) -> None:
+    """Fill in each fab's `late` passes by limit, and its lot-days and worth as `totals`."""
     for e in range(len(late)):
-        p, in_all = plant_of(plants, e), 0.0
-        for k in range(len(p.limits)):
-            late[e, k] = p.limits[k].late
-        for number in range(p.clock.first_part, p.clock.unused):
-            step = p.parts[number].step
-            in_all += worth[step]
-            for lane in range(1, p.links.shape[1]):
-                link = p.links[number, lane]
-                # Until the lot has finished a limit's first step, the link has no deadline.
-                if link.limit != NONE and link.time < p.clock.now:
-                    late[e, link.limit] += step > p.limits[link.limit].start
-        spare = int(p.clock.spare)
-        while spare:  # these records hold no lot
-            in_all -= worth[p.parts[spare].step]
-            spare = int(p.links[spare, 0].next)
-        totals[0, e] = p.clock.parts_area / _DAY + p.clock.parts * (p.clock.now / _DAY)
-        totals[1, e] = in_all
+        p = plant_of(plants, e)
+        count_late(p, late[e])
+        totals[0, e], totals[1, e] = lot_days(p), p.clock.worth / ONE_LOT
+
+
+def lot_days(p: Plant) -> float:
+    """Since the start."""
+    return p.clock.parts_area / _DAY + p.clock.parts * (p.clock.now / _DAY)
+
+
+def count_late(p: Plant, late: Array) -> None:
+    """By limit. A lot that is overdue and has yet to pass is late already, so none can be hidden.
+
+    The counts stay as they are until the clock's `next_deadline`.
+    """
+    p.clock.next_deadline = NEVER
+    for k in range(len(p.limits)):
+        late[k] = p.limits[k].late
+    for number in range(p.clock.first_part, p.clock.unused):
+        for lane in range(1, p.links.shape[1]):
+            link = p.links[number, lane]
+            # Until the lot has finished a limit's first step, the link has no deadline.
+            if link.limit != NONE and p.parts[number].step > p.limits[link.limit].start:
+                if link.time < p.clock.now:
+                    late[link.limit] += 1
+                else:
+                    p.clock.next_deadline = min(p.clock.next_deadline, link.time)

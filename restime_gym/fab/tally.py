@@ -85,6 +85,9 @@ class FabEvaluation(Evaluation):
         maintenance: its share in planned stops.
         groups: the groups' names, in the order of the estimates for each group or buffer.
         limits: the limits with their groups, in the order of the estimates for each limit.
+        log: with `log=True`, a column by name, for `pandas.DataFrame`. It has a row for each step
+            whose wait ended in the measured time, and for each lot that waited at its end.
+        stops: likewise, a row for each breakdown or maintenance that began in that time.
     """
 
     per: ClassVar[str] = "hour"
@@ -109,6 +112,8 @@ class FabEvaluation(Evaluation):
     maintenance: Vector
     groups: tuple[str, ...] = field(repr=False)
     limits: tuple[NamedLimit, ...] = field(repr=False)
+    log: dict[str, Array] | None = field(default=None, repr=False)
+    stops: dict[str, Array] | None = field(default=None, repr=False)
 
     @property
     def late_rate_by_limit(self) -> NDArray[np.float64]:

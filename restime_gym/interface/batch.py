@@ -3,6 +3,7 @@
 import abc
 import functools
 import importlib
+import sys
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -27,6 +28,11 @@ def numba_imports() -> bool:
     return True
 
 
+def compiles() -> bool:
+    """Whether Numba makes machine code here. NUMBA_DISABLE_JIT stops it."""
+    return numba_imports() and not sys.modules["numba"].config.DISABLE_JIT
+
+
 def choose_backend(backend: str) -> str:
     """`numba` or `numpy`, for the backend that a user asked for."""
     checked_choice("backend", backend, BACKENDS)
@@ -47,9 +53,11 @@ class AnyBatch(abc.ABC):
 
     Attributes:
         line_numbers: each copy's place in a set of lines, if the copies take theirs from one.
+        timed_out: which copies' clocks have ended their episodes, if any have.
     """
 
     line_numbers: NDArray[np.int64] | None = None
+    timed_out: NDArray[np.bool_] | None = None
 
     @property
     def has_ended(self) -> bool:

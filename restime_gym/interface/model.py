@@ -168,6 +168,10 @@ class Model(abc.ABC):
     def tally(self, replications: int, traced: int = 0, backend: str = "numpy") -> AnyTally:
         """An empty tally, with room for `traced` steps of a trace."""
 
+    def log(self, replications: int, start: Any) -> Any:
+        """An empty log, with `begin`, `end` and `added_to`."""
+        raise InputError("log is for a fab; leave it out.")
+
     def as_finite(self) -> tuple["Model", int] | None:
         """For a finite set of jobs: the model that measures it whole, and a bound on its length."""
         return None

@@ -3,7 +3,7 @@
 import abc
 import functools
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, ClassVar, Generic, Protocol, TypeAlias, TypeVar
+from typing import Any, ClassVar, Generic, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -64,6 +64,11 @@ class AnyPolicy(abc.ABC, Generic[L]):
         self.arrays = dict(arrays or {})
         self.settings = dict(settings or {})
         self._prepare()
+
+    @classmethod
+    def stored(cls, line: L, name: str, arrays: Arrays, settings: Mapping[str, Any]) -> Self:
+        """The policy of which a file holds these parts."""
+        return cls(line, name, arrays, settings)
 
     def _prepare(self) -> None:
         """Check the arrays against the line: compiled code reads them without bounds checks."""
@@ -233,6 +238,6 @@ def read_policy(path: PathLike, kinds: Iterable[type[P]]) -> P:
         )
     try:
         line = kind.line_type.from_dict(header["line"])
-        return kind(line, str(header["name"]), arrays, header["settings"])
+        return kind.stored(line, str(header["name"]), arrays, header["settings"])
     except (LookupError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged ({error}); save the policy again.") from None

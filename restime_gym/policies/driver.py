@@ -9,9 +9,10 @@ from gymnasium import spaces
 from restime_gym.errors import InputError, WrapperNote
 from restime_gym.interface.batch import AnyBatch
 from restime_gym.interface.line import AnyLine
-from restime_gym.interface.model import JointActions, model_of
+from restime_gym.interface.model import JointActions, Model, model_of
 from restime_gym.policies.asking import Asker, owner_of
 from restime_gym.policies.base import AnyPolicy, PolicyLike
+from restime_gym.policies.dispatch import DispatchRule
 from restime_gym.policies.environment import Environment
 from restime_gym.policies.interval import check_interval
 from restime_gym.policies.team import Team
@@ -19,7 +20,9 @@ from restime_gym.policies.wrapped import Replay
 from restime_gym.variants import rows
 
 
-def check_policy(policy: Any, line: AnyLine, env: Environment | None = None) -> list[str]:
+def check_policy(
+    policy: Any, line: AnyLine, env: Environment | None = None, model: Model | None = None
+) -> list[str]:
     """Refuse a policy that cannot run on this line, and warn if it may misread it.
 
     Returns:
@@ -34,7 +37,10 @@ def check_policy(policy: Any, line: AnyLine, env: Environment | None = None) -> 
     if isinstance(policy, Mapping):
         doubts = _team(policy, line, env).check()
     else:
-        doubts = check_interval(policy, line) + _Single(policy, line, env).check()
+        model = model or model_of(line)
+        has_interval = not isinstance(model.action_space(), spaces.Discrete)
+        doubts = check_interval(policy, line) if has_interval else []
+        doubts += _Single(policy, model, env).check()
     for doubt in doubts:
         warnings.warn(doubt, WrapperNote, stacklevel=3)
     return doubts
@@ -61,15 +67,16 @@ def _team(policies: Mapping[str, Any], line: AnyLine, env: Environment | None) -
 class _Single:
     """One policy for the whole line, with all that stands between the two."""
 
-    def __init__(self, policy: Any, line: AnyLine, env: Environment | None) -> None:
-        self._model, self._view = model_of(line), rows.RowView.of(policy, line)
+    def __init__(self, policy: Any, model: Model, env: Environment | None) -> None:
+        self._model, self._view = model, rows.RowView.of(policy, model.line)
         space = self._model.action_space()
         if self._view:
             space = spaces.MultiBinary(self._view.space.low.size // len(rows.COLUMNS))
         if isinstance(policy, AnyPolicy):
             env = None  # ours are made for the line itself
         self._joint: JointActions | None = None
-        if isinstance(Replay(policy, space, env).inner_action_space, spaces.Discrete):
+        is_discrete = isinstance(Replay(policy, space, env).inner_action_space, spaces.Discrete)
+        if is_discrete and not isinstance(space, spaces.Discrete):
             self._joint = self._model.joint_actions()
             space = spaces.Discrete(self._joint.count)
         self._replay = Replay(policy, space, env)
@@ -93,7 +100,13 @@ class _Single:
 class Driver:
     """One episode of a batch under one policy, and under the wrappers of `env` if it is given."""
 
-    def __init__(self, batch: AnyBatch, policy: PolicyLike, env: Environment | None = None) -> None:
+    def __init__(
+        self,
+        batch: AnyBatch,
+        policy: PolicyLike,
+        env: Environment | None = None,
+        model: Model | None = None,
+    ) -> None:
         self.batch, self.policy = batch, owner_of(policy)
         # Only the reference of a hidden line is told everything.
         self._observe = getattr(batch, getattr(self.policy, "observes", "observe"))
@@ -101,7 +114,7 @@ class Driver:
         if isinstance(self.policy, Mapping):
             self._actor = _team(self.policy, batch.line, env)
         else:
-            self._actor = _Single(self.policy, batch.line, env)
+            self._actor = _Single(self.policy, model or model_of(batch.line), env)
 
     def step(self) -> None:
         """Run the batch for one step under the policy."""
@@ -109,6 +122,8 @@ class Driver:
 
     def decide(self) -> Any:
         """The policy's actions for the batch as it is now."""
+        if isinstance(self.policy, DispatchRule):
+            return self.policy.compiled_rule()
         if isinstance(self._actor, Team):
             return self._actor(self._observe())
         return self._actor(self._observe(), self.batch)

@@ -13,7 +13,7 @@ from restime_gym.errors import InputError
 
 Wrappers = list[tuple[str, Any]]
 
-_OURS = ("LineEnv", "LineVectorEnv", "LineVecEnv", "LineParallelEnv")
+_OURS = ("LineEnv", "LineVectorEnv", "LineVecEnv", "LineParallelEnv", "FabEnv", "FabDispatchEnv")
 _HOOKS = frozenset(
     """step step_async step_wait reset observation observations action actions
     action_masks""".split()  # noqa: SIM905
@@ -47,12 +47,14 @@ class Environment:
         wrappers: those that may change observations or actions, from the innermost outwards.
         action_space: that of one copy; None for PettingZoo, where each agent has its own.
         equal_spaces: whether PettingZoo's agents all have the same spaces.
+        dispatch: the rule and the groups of a `FabDispatch-v0`; else None.
     """
 
     line: Any
     wrappers: Wrappers
     action_space: spaces.Space[Any] | None
     equal_spaces: bool
+    dispatch: Any = None
 
     @classmethod
     def of(cls, target: Any) -> "Environment | None":
@@ -75,7 +77,8 @@ class Environment:
         space = single_space(target, "action_space")
         if not isinstance(space, spaces.Space):
             return cls(line, wrappers, None, core.equal_spaces)
-        return cls(line, wrappers, space, False)
+        seen = single_space(core, "observation_space")
+        return cls(line, wrappers, space, False, getattr(seen, "restime_dispatch", None))
 
 
 def _refuse_other_reward(name: str, wrapper: Any) -> None:

@@ -19,7 +19,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from restime_gym.support import marks
+from restime_gym.support import marks, references
 
 F = TypeVar("F", bound=Callable[..., Any])
 Answers = tuple[tuple[str, bool], ...]
@@ -151,11 +151,9 @@ def _inner(function: FunctionType, answers: Answers) -> Any:
     twin, is_inlined = _twin(function, answers), function not in marks.CALLED
     if function in marks.PASTED:
         return numba.njit(inline="always")(twin)
+    if function.__module__ == marks.__name__:
+        return getattr(references, function.__name__)
     with contextlib.suppress(Exception):
-        if function is marks.by_reference:
-            from restime_gym.support.references import by_reference
-
-            return by_reference
         from restime_gym.support.numba_internals import inner
 
         return inner(twin, is_inlined)

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from typing import Any, TypeVar
+from weakref import WeakValueDictionary
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 CALLED: set[Callable[..., Any]] = set()
 PASTED: set[Callable[..., Any]] = set()
+PLAIN: WeakValueDictionary[int, Callable[[Any, Any], None]] = WeakValueDictionary()  # by their id
 
 
 def called(function: F) -> F:
@@ -24,3 +26,8 @@ def pasted(function: F) -> F:
 def by_reference(arrays: T) -> T:
     """In a `pasted` function: hand this named tuple of arrays on as one pointer."""
     return arrays
+
+
+def call_address(address: int, given: Any, results: Any) -> None:
+    """Call a compiled function of two arrays of floats; in plain Python, one of `PLAIN`."""
+    PLAIN[address](given, results)

@@ -1,4 +1,4 @@
-"""A pointer to a named tuple, by Numba's API for extensions.
+"""Pointers to a named tuple and to a function, by Numba's API for extensions.
 
 Numba hands a tuple of arrays to a function as hundreds of numbers, and spends most of its time
 compiling that. Once the calls are inlined, the machine code is the same.
@@ -57,3 +57,16 @@ def by_reference(_: Any, target: Any) -> Any:
         return builder.bitcast(cgutils.alloca_once_value(builder, arguments[0]), cgutils.voidptr_t)
 
     return _Reference(target)(target), store
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def call_address(_: Any, address: Any, given: Any, results: Any) -> Any:
+    """Call a `cfunc` of two pointers to floats, which is then no part of the caller's code."""
+
+    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        arrays = zip(signature.args[1:], arguments[1:], strict=True)
+        pointers = [context.make_array(kind)(context, builder, one).data for kind, one in arrays]
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
+        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), pointers)
+
+    return types.void(address, given, results), call

@@ -19,7 +19,7 @@ HEAD = "Station,CT (s),MTBF (h),MTTR (min),Buffer,Max wait (min)"
 def advise(restime, monkeypatch):
     """Runs the command up to its search, and gives all that it has printed."""
 
-    def stop(*_):
+    def stop(*_, **__):
         raise SystemExit(0)
 
     monkeypatch.setattr("restime_plant.advice.study.advise", stop)

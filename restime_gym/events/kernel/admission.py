@@ -20,6 +20,7 @@ def promise(p: Plant, number: int, s: int) -> None:
         lot.promised_from, lot.promised_to = s + 1, p.steps[s].chain_end
         for t in range(s + 1, lot.promised_to + 1):
             _change_coming(p, t, 1)
+            p.queues[p.steps[t].queue].last_promise = p.clock.now
 
 
 def release_promises(p: Plant, lot: Lot, last: int) -> None:
@@ -32,7 +33,7 @@ def release_promises(p: Plant, lot: Lot, last: int) -> None:
 
 
 def _change_coming(p: Plant, t: int, change: int) -> None:
-    step, queue = p.steps[t], p.queues[t]
+    step, queue = p.steps[t], p.queues[p.steps[t].queue]
     fewer = min(queue.coming, queue.coming + change)
     queue.coming += change
     if step.batch == 1 or fewer % step.batch == 0:  # that is a load more, or less
@@ -50,7 +51,7 @@ def obstacle(p: Plant, number: int) -> int:
             continue
         if lots_lacking(p, s, t) > 0 and is_patient(p, number, step):
             return t
-        joins_load = step.batch > 1 and p.queues[t].coming % step.batch > 0
+        joins_load = step.batch > 1 and p.queues[step.queue].coming % step.batch > 0
         if not (is_hot or joins_load or _has_time(p, group, step, time_allowed(p, number, t))):
             return t
     return NONE
@@ -58,12 +59,12 @@ def obstacle(p: Plant, number: int) -> int:
 
 def lots_lacking(p: Plant, s: int, t: int) -> int:
     """How many more must come to step `s`, before step `t`'s minimum batch can enter together."""
-    step, queue = p.steps[t], p.queues[t]
+    step, queue = p.steps[t], p.queues[p.steps[t].queue]
     if step.min_batch == 1 or step.share < 1:
         return 0
     ahead = max(queue.coming, queue.waiting) % step.batch
     dedicated = p.groups[p.steps[s].group].dedicated if p.steps[s].is_dedicated else 0
-    return int(step.min_batch - ahead - p.queues[s].waiting - dedicated)
+    return int(step.min_batch - ahead - p.queues[p.steps[s].queue].waiting - dedicated)
 
 
 def is_patient(p: Plant, number: int, step: Step) -> bool:
@@ -75,7 +76,7 @@ def completes_load(p: Plant, s: int) -> bool:
     """Whether lots that have entered the chain at step `s` need another to fill a minimum batch."""
     for t in range(s + 1, p.steps[s].chain_end + 1):
         step = p.steps[t]
-        if step.min_batch > 1 and 0 < p.queues[t].coming % step.batch < step.min_batch:
+        if step.min_batch > 1 and 0 < p.queues[step.queue].coming % step.batch < step.min_batch:
             return True
     return False
 

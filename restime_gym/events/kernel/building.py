@@ -10,9 +10,11 @@ from restime_gym.events.kernel.records import (
     NEVER,
     NONE,
     WORD,
+    Choice,
     Group,
     Limit,
     Link,
+    LogRow,
     Lot,
     Machine,
     Outcome,
@@ -21,6 +23,7 @@ from restime_gym.events.kernel.records import (
     Plant,
     Queue,
     Repair,
+    Score,
     Step,
     Timer,
 )
@@ -31,7 +34,7 @@ def new_steps(count: int) -> Table[Step]:
     """Records for steps that are always done, one part at a time, on any machine."""
     steps = Step.table(count)
     steps["share"] = steps["good_share"] = steps["batch"] = steps["min_batch"] = 1
-    steps["chain"] = NONE
+    steps["chain"], steps["queue"], steps["max_wait"] = NONE, np.arange(count), NEVER
     return steps
 
 
@@ -117,6 +120,9 @@ def first_state(described: Plant) -> Plant:
         idle=idle,
         services=services,
         outcomes=Outcome.table(len(described.sources) + 1),
+        scores=Score.table(len(lots)),
+        choice=Choice.table(1),
+        log=LogRow.table(0),
         lead_times=np.zeros(0, np.int32),
         late_since=np.zeros(0, np.int64),
     )

@@ -1,14 +1,13 @@
-"""Which load an idle machine takes next. No choice looks through all the lots that wait."""
+"""Which load an idle machine takes next."""
 
-from restime_gym.events.kernel.admission import is_patient, obstacle
+from restime_gym.events.kernel.choices import offers_choice
 from restime_gym.events.kernel.kinds import has_calendar, is_fab
 from restime_gym.events.kernel.limits import await_restart, is_capped
 from restime_gym.events.kernel.loads import start_load
-from restime_gym.events.kernel.machines import next_idle
-from restime_gym.events.kernel.queues import ripen
-from restime_gym.events.kernel.ranking import WORST, is_flooded, rank, slack
+from restime_gym.events.kernel.machines import next_idle, set_up_machine
+from restime_gym.events.kernel.queues import is_dedicated, ripen, startable_queue
+from restime_gym.events.kernel.ranking import WORST, is_flooded, is_held, rank
 from restime_gym.events.kernel.records import (
-    BY_TRIAGE,
     HELD,
     IDLE,
     NEVER,
@@ -18,14 +17,11 @@ from restime_gym.events.kernel.records import (
     PAUSED,
     RUN_OUT,
     Group,
-    Machine,
     Plant,
-    Step,
 )
 from restime_gym.events.kernel.runs import breaks_run, waits_for_run
+from restime_gym.events.kernel.scoring import best_by_score, fill_by_score, follows_rule
 from restime_gym.events.kernel.timers import group_leaf, is_tired, set_timer, wake
-
-_LAST_CALL = 0.3  # of a limit's spare time
 
 
 def dispatch(p: Plant, g: int) -> None:
@@ -46,8 +42,9 @@ def dispatch(p: Plant, g: int) -> None:
         start_load(p, m, s, number, size)
     if not is_fab(p):
         _wait(p, g)
-    elif group.is_holding:
-        group.is_holding = False
+    elif p.choice[0].is_open:
+        wake(p.clock, g)  # it goes on once it has its answer
+    elif group.is_holding or group.next_due:
         look_again(p, g)
 
 
@@ -106,51 +103,70 @@ def _wait(p: Plant, g: int) -> None:
 
 def _next_by_rank(p: Plant, group: Group) -> tuple[int, int, int, int]:
     """As `_next_in_order`, for the first idle machine that has a lot which it may take."""
-    m = int(group.first_machine)
+    choice = p.choice[0]
+    m = int(choice.machine if choice.is_answered else group.first_machine)
     while group.ready or group.dedicated:
         m = next_idle(p, group, m)
         if m == NONE:
             break
-        number = _best_lot(p, group, m)
-        if number and _stays_idle(p, group, p.machines[m], number):
-            group.is_holding = True
-        elif number:
-            part = p.parts[number]
-            s = int(part.step)
-            if part.queue != s:  # it is dedicated to this machine
-                return m, s, number, 1
-            size = int(min(p.queues[s].waiting, p.steps[s].batch))
-            return _set_up_machine(p, group, m, p.steps[s]), s, number, size
-        if not (group.dedicated or group.finishes_run):
+        if choice.is_answered:
+            number, choice.is_answered = int(choice.answer), False
+            group.is_holding |= number == 0
+        else:
+            number = _pick(p, group, m)
+            if group.is_asked and not p.rule[0].failed_lot and offers_choice(p, group, m, number):
+                choice.is_open, choice.machine = True, m
+                break
+        if number:
+            return _load_led_by(p, group, m, number)
+        if not (group.dedicated or group.finishes_run) or p.rule[0].failed_lot:
             break
         m += 1
     return NONE, 0, 0, 0
 
 
-def _stays_idle(p: Plant, group: Group, machine: Machine, number: int) -> bool:
-    """Whether a machine passes over its best lot, to finish its run."""
-    step = p.steps[p.parts[number].step]
-    return group.finishes_run > 0 and breaks_run(machine, step) and waits_for_run(p, machine)
+def _pick(p: Plant, group: Group, m: int) -> int:
+    """The lot that machine `m` takes under the rule or the levers; 0 if it stays idle."""
+    number = best_by_score(p, group, m) if follows_rule(p, group) else _best_lot(p, group, m)
+    if number and group.finishes_run:
+        machine = p.machines[m]
+        if breaks_run(machine, p.steps[p.parts[number].step]) and waits_for_run(p, machine):
+            group.is_holding = True
+            return 0
+    return number
+
+
+def _load_led_by(p: Plant, group: Group, m: int, number: int) -> tuple[int, int, int, int]:
+    s = int(p.parts[number].step)
+    if is_dedicated(p, number):
+        return m, s, number, 1
+    step = p.steps[s]
+    size = int(min(p.queues[step.queue].waiting, step.batch))
+    if size > 1 and follows_rule(p, group):
+        size = fill_by_score(p, number)
+    return set_up_machine(p, m, step), s, number, size
 
 
 def _best_lot(p: Plant, group: Group, m: int) -> int:
     """Of the steps at which a load waits, and of the lots dedicated to `m`; 0 if there is none."""
     if group.ready == 1 and not (group.dedicated or group.urgency):  # the usual case
-        number = int(p.links[p.ready[group.first_ready], 0].next)
-        return 0 if _holds_back(p, group, number) else number
+        q = int(p.ready[group.first_ready])
+        if p.steps[q].batch == 1:
+            number = int(p.links[q, 0].next)
+            return 0 if _holds_back(p, group, number) else number
     best, best_rank = 0, WORST
     for place in range(int(group.ready) + (group.dedicated > 0)):
-        is_shared = place < group.ready
-        q = int(p.ready[group.first_ready + place]) if is_shared else len(p.steps) + m
-        number = int(p.links[q, 0].next)
+        q = startable_queue(p, group, m, place)
+        number = q if q == NONE else int(p.links[q, 0].next)
         while number != q:
-            step = p.steps[q if is_shared else p.parts[number].step]
+            step = p.steps[p.parts[number].step]
             p.clock.effort += 1
             its_rank = rank(p, group, p.machines[m], step, number)
             if its_rank < best_rank and not _holds_back(p, group, number):
                 best, best_rank = number, its_rank
-            # A step's queue is in the order of rank, unless the time under a limit counts.
-            if is_shared and not (group.urgency and step.is_under_limit and not is_flooded(group)):
+            # A step's own queue is in the order of rank, unless the time under a limit counts.
+            is_urgent = group.urgency and step.is_under_limit and not is_flooded(group)
+            if place < group.ready and not (is_urgent or step.is_shared):
                 break
             number = int(p.links[number, 0].next)
     return best
@@ -163,40 +179,10 @@ def _holds_back(p: Plant, group: Group, number: int) -> bool:
     return held
 
 
-def is_held(p: Plant, group: Group, number: int) -> bool:
-    """Whether a group's levers keep a lot waiting, even if a tool is free."""
-    step = p.steps[p.parts[number].step]
-    if is_flooded(group):
-        return False
-    if step.is_under_limit:
-        return group.urgency == BY_TRIAGE and _awaits_stragglers(p, number)
-    return step.is_entry > 0 and obstacle(p, number) != NONE
-
-
-def _awaits_stragglers(p: Plant, number: int) -> bool:
-    """Whether a lot's batch waits for others that are on their way, and too few for their own.
-
-    A lot that is nearly out of time starts the batch without them.
-    """
-    step, queue = p.steps[p.parts[number].step], p.queues[p.parts[number].step]
-    if not (queue.waiting < step.batch and 0 < queue.coming - queue.waiting < step.min_batch):
-        return False
-    is_last_call = 0 <= slack(p, step, number) <= _LAST_CALL * step.spare
-    return is_patient(p, number, step) and not is_last_call
-
-
 def look_again(p: Plant, g: int) -> None:
     """What holds a lot back passes with time, and with events at other groups."""
-    if p.groups[g].count[IDLE]:
-        due = (p.clock.now // p.clock.look_again + 1) * p.clock.look_again
-        set_timer(p.timers, group_leaf(p, g), due)
-
-
-def _set_up_machine(p: Plant, group: Group, m: int, step: Step) -> int:
-    """The first idle machine from `m` on that needs no setup for this step; or else `m`."""
-    other = m
-    while step.setup and other != NONE:
-        if p.machines[other].setup == step.setup:
-            return other
-        other = next_idle(p, group, other + 1)
-    return m
+    group, every = p.groups[g], p.clock.look_again
+    due = (p.clock.now // every + 1) * every if group.is_holding else NEVER
+    if group.count[IDLE]:
+        set_timer(p.timers, group_leaf(p, g), min(due, group.next_due or NEVER))
+    group.is_holding = group.next_due = 0

@@ -36,7 +36,7 @@ def has_failure_clocks(p: Plant) -> bool:
 
 def growing(p: Plant) -> tuple[str, ...]:
     """The tables that have a record for each part."""
-    return ("parts", "links", "lots", "under_way") if is_fab(p) else ("parts", "links")
+    return ("parts", "links", "lots", "under_way", "scores") if is_fab(p) else ("parts", "links")
 
 
 def kind_of(p: Plant) -> Kind:

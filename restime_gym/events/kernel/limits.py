@@ -1,5 +1,6 @@
 """Queue-time limits: the parts under each, their deadlines, and the caps on their number."""
 
+from restime_gym.events.kernel.kinds import is_fab
 from restime_gym.events.kernel.lists import insert, unlink
 from restime_gym.events.kernel.records import COUNT, DOWN, NEVER, NONE, Clause, Plant, Step
 from restime_gym.events.kernel.tables import Table
@@ -19,6 +20,8 @@ def start_clocks(p: Plant, step: Step, number: int) -> None:
         limit = p.limits[k]
         deadline = p.clock.now + limit.time
         p.links[number, limit.lane].time = deadline
+        if is_fab(p):
+            p.clock.next_deadline = min(p.clock.next_deadline, deadline)
         if p.clock.when_late != COUNT:
             insert(p.links, limit.lane, p.links[k, limit.lane].previous, number)
             if time_of(p, limit_leaf(p, k)) == NEVER:
@@ -72,6 +75,8 @@ def _leave(p: Plant, number: int, lane: int) -> None:
     link = p.links[number, lane]
     limit = p.limits[link.limit]
     unlink(p.links, lane, number)
+    if is_fab(p) and link.time < p.clock.now:
+        p.clock.next_deadline = 0
     link.limit = NONE
     limit.parts -= 1
     if limit.parts == limit.cap - 1 or limit.parts == limit.restart:

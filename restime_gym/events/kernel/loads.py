@@ -4,6 +4,7 @@ from restime_gym.events.kernel.admission import promise
 from restime_gym.events.kernel.kinds import has_arrivals, has_belts, has_failure_clocks, is_fab
 from restime_gym.events.kernel.limits import enter_limits, pass_limits
 from restime_gym.events.kernel.lists import new_part
+from restime_gym.events.kernel.logbook import log_lot
 from restime_gym.events.kernel.machines import arm, follow_failure_clock, resume, set_status
 from restime_gym.events.kernel.queues import join_queue, leave_queue
 from restime_gym.events.kernel.records import BUSY, IN_TOOL, NEVER, NONE, Machine, Plant, Step
@@ -40,22 +41,25 @@ def start_load(p: Plant, m: int, s: int, number: int, size: int) -> None:
     for _ in range(size):
         if group.takes_raw_parts:
             number = new_part(p, s)
-        else:
-            leave_queue(p, number, s)
-            pass_limits(p, number, s)
-        enter_limits(p, step, number)
+        own = int(p.parts[number].step) if is_fab(p) else s  # a load may be shared between steps
+        if is_fab(p) and len(p.log):
+            log_lot(p, number, m, setup)
+        if not group.takes_raw_parts:
+            leave_queue(p, number, own)
+            pass_limits(p, number, own)
+        enter_limits(p, p.steps[own], number)
         if is_fab(p):
             p.lots[number].status = IN_TOOL
-            promise(p, number, s)
-            if step.chain != NONE:
-                p.links[number, step.chain].machine = m
+            promise(p, number, own)
+            if p.steps[own].chain != NONE:
+                p.links[number, p.steps[own].chain].machine = m
         if is_fab(p) and step.interval:  # the lot goes through on its own
             p.parts[number].machine, p.lots[number].halted = m, machine.halted
             p.lots[number].work = machine.work
             push_lot(p, number, comes_out)
         else:
             put_in(p, machine, number, step.transit, began=now)
-        number = int(p.links[s, 0].next)
+        number = int(p.links[step.queue, 0].next)
 
     group.started += size
     group.inside += size
@@ -106,7 +110,7 @@ def _come_out(p: Plant, m: int) -> None:
     machine = p.machines[m]
     number = int(machine.load)
     machine.load = p.links[number, 0].next
-    following = step_after(p, number, machine.step, m)
+    following = step_after(p, number, p.parts[number].step if is_fab(p) else machine.step, m)
     if following == NONE:
         remove(p, number)
     elif is_fab(p):

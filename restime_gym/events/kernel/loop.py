@@ -17,6 +17,7 @@ from restime_gym.events.kernel.kinds import (
 from restime_gym.events.kernel.limits import plan_review, review, rule_watches_breakdowns, set_cap
 from restime_gym.events.kernel.lists import unlink
 from restime_gym.events.kernel.loads import finish_load, leave_belt
+from restime_gym.events.kernel.logbook import log_finish, log_lot
 from restime_gym.events.kernel.machines import (
     arm,
     fail_or_repair,
@@ -38,6 +39,7 @@ from restime_gym.events.kernel.records import (
     plant_of,
 )
 from restime_gym.events.kernel.routes import (
+    let_in,
     release,
     remove,
     step_after,
@@ -77,14 +79,16 @@ def run(plants: Plants, first: int, until: Array, caps: Array, clauses: Table[Cl
             plan_review(p, p.clock.now)
             if p.clock.now == p.clock.skipped:  # at the start, an unset cap would count as a hold
                 review(p, clauses)
-        if not _advance(p, until[e], clauses):
+        if is_fab(p):
+            let_in(p)
+        if not (is_fab(p) and p.choice[0].is_open) and not _advance(p, until[e], clauses):
             return e
         effort = p.clock.effort
     return NONE
 
 
 def _advance(p: Plant, until: int, clauses: Table[Clause]) -> bool:
-    """False if it breaks off."""
+    """Up to the time `until`, or to an agent's choice. False if it breaks off before."""
     clock, timers = p.clock, p.timers
     while clock.parts + clock.reserve <= len(p.parts) and not is_tired(p):
         clock.effort += _EFFORT_OF_AN_INSTANT
@@ -95,8 +99,8 @@ def _advance(p: Plant, until: int, clauses: Table[Clause]) -> bool:
                 set_timer(timers, group_leaf(p, g), p.groups[g].held_until)
             else:
                 dispatch(p, g)
-            if is_fab(p) and is_tired(p):
-                return False
+            if is_fab(p) and (is_tired(p) or p.choice[0].is_open):
+                return p.choice[0].is_open > 0
         clock.low, clock.high = len(p.groups), NONE
         if is_fab(p) and clock.stops_at_end and _is_at_end(p):
             clock.has_ended = True
@@ -192,6 +196,10 @@ def _lot_event(p: Plant, number: int) -> None:
         part.machine = NONE
         following = step_after(p, number, part.step, m)
     elif part.spoilt != NONE:
+        if len(p.log):
+            p.links[number, 0].time = p.clock.now
+            log_lot(p, number, NONE, 0)
+            log_finish(p, number)
         following = step_after_spoiling(p, number)
     else:
         _arrive(p, number)
@@ -225,6 +233,9 @@ def _expire(p: Plant, k: int) -> int:
         if part.spoilt == NONE:
             part.spoilt = k
         if part.queue != NONE:  # any other is dealt with when it comes out or arrives
+            if is_fab(p) and len(p.log):
+                log_lot(p, number, NONE, 0)
+                log_finish(p, number)
             leave_queue(p, number, part.step)
             p.groups[p.steps[part.step].group].expired += 1
             wake(p.clock, p.steps[part.step].group)

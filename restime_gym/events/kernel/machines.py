@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from restime_gym.events.kernel.kinds import is_fab
+from restime_gym.events.kernel.logbook import log_stop
 from restime_gym.events.kernel.records import (
     BLOCKED,
     DOWN,
@@ -15,6 +17,7 @@ from restime_gym.events.kernel.records import (
     Group,
     Machine,
     Plant,
+    Step,
     Timer,
 )
 from restime_gym.events.kernel.sampling import draw, uniform
@@ -53,6 +56,16 @@ def next_idle(p: Plant, group: Group, m: int) -> int:
             return m if m < end else NONE
         m = (m | (WORD - 1)) + 1
     return NONE
+
+
+def set_up_machine(p: Plant, m: int, step: Step) -> int:
+    """The first idle machine from `m` on that needs no setup for this step; or else `m`."""
+    other = m
+    while step.setup and other != NONE:
+        if p.machines[other].setup == step.setup:
+            return other
+        other = next_idle(p, p.groups[step.group], other + 1)
+    return m
 
 
 def resume(p: Plant, m: int) -> None:
@@ -100,6 +113,8 @@ def fail_or_repair(p: Plant, m: int) -> None:
         spell = repair_time(p, machine, group) if machine.listed == NONE else _listed(p, machine)
         machine.halted += spell
         machine.change = now + spell
+        if is_fab(p) and len(p.log):
+            log_stop(p, m, DOWN, machine.change)
 
 
 def next_failure(p: Plant, machine: Machine, group: Group) -> int:
@@ -173,3 +188,5 @@ def start_service(p: Plant, m: int) -> None:
         else:
             machine.service_time = min(machine.service_time, p.services[m, k])
     set_status(p, m, SERVICE)
+    if is_fab(p) and len(p.log):
+        log_stop(p, m, SERVICE, machine.finish)

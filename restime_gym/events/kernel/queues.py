@@ -7,6 +7,7 @@ from restime_gym.events.kernel.records import (
     BLOCKED,
     BY_CRITICAL_RATIO,
     IDLE,
+    NEVER,
     NONE,
     Group,
     Plant,
@@ -93,14 +94,56 @@ def _join_ranked(p: Plant, group: Group, step: Step, number: int) -> None:
         insert(p.links, 0, part.queue, number)
         group.dedicated += 1
         return
-    part.queue, queue = part.step, p.queues[part.step]
+    part.queue, queue = step.queue, p.queues[step.queue]
     insert(p.links, 0, _place_in_queue(p, group, number), number)
     queue.latest = number
     queue.waiting += 1
-    if queue.waiting == step.min_batch:
+    if queue.waiting == _ready_from(step):
         queue.place = group.first_ready + group.ready
-        p.ready[queue.place] = part.step
+        p.ready[queue.place] = step.queue
         group.ready += 1
+
+
+def _ready_from(step: Step) -> int:
+    """The lots from which on a step's queue is among its group's ready ones."""
+    return step.min_batch if step.max_wait == NEVER else 1
+
+
+def is_dedicated(p: Plant, number: int) -> bool:
+    """Whether a lot waits for one machine."""
+    return p.parts[number].queue >= len(p.steps)
+
+
+def startable_queue(p: Plant, group: Group, m: int, place: int) -> int:
+    """The group's ready queue at this place, and after those the lots dedicated to machine `m`.
+
+    It is NONE if its load is short and must yet wait, and the group then notes until when.
+    """
+    if place >= group.ready:
+        return len(p.steps) + m
+    q = int(p.ready[group.first_ready + place])
+    if p.steps[q].max_wait == NEVER or p.queues[q].waiting >= p.steps[q].min_batch:
+        return q
+    due = _end_of_wait(p, q)
+    if due <= p.clock.now:
+        return q
+    group.next_due = min(group.next_due or NEVER, due)
+    return NONE
+
+
+def _end_of_wait(p: Plant, q: int) -> int:
+    arrived, number = NEVER, int(p.links[q, 0].next)
+    while number != q:
+        arrived = min(arrived, p.links[number, 0].time)
+        number = int(p.links[number, 0].next)
+    return arrived + p.steps[q].max_wait
+
+
+def fewest_lots(p: Plant, q: int) -> int:
+    """With which a load from this queue may start now."""
+    if q >= len(p.steps) or (p.steps[q].max_wait != NEVER and _end_of_wait(p, q) <= p.clock.now):
+        return 1
+    return p.steps[q].min_batch
 
 
 def _place_in_queue(p: Plant, group: Group, number: int) -> int:
@@ -109,17 +152,15 @@ def _place_in_queue(p: Plant, group: Group, number: int) -> int:
     Lots come in nearly the order of their rank, so the search from the end is short. Those that
     come at one instant are alike, so each searches from the last of them.
     """
-    s = int(p.parts[number].step)
-    after, latest = int(p.links[s, 0].previous), int(p.queues[s].latest)
-    is_waiting = latest != number and p.parts[latest].queue == s
+    q = int(p.parts[number].queue)
+    after, latest = int(p.links[q, 0].previous), int(p.queues[q].latest)
+    is_waiting = latest != number and p.parts[latest].queue == q
     if is_waiting and p.links[latest, 0].time == p.links[number, 0].time:
-        after = latest
-        while p.links[after, 0].next != s and _goes_before(
-            p, group, p.links[after, 0].next, number
-        ):
-            after = int(p.links[after, 0].next)
+        after, following = latest, int(p.links[latest, 0].next)
+        while following != q and _goes_before(p, group, following, number):
+            after, following = following, int(p.links[following, 0].next)
             p.clock.effort += 1
-    while after != s and _goes_before(p, group, number, after):
+    while after != q and _goes_before(p, group, number, after):
         after = int(p.links[after, 0].previous)
         p.clock.effort += 1
     return after
@@ -140,7 +181,7 @@ def _leave_ranked(p: Plant, group: Group, step: Step, q: int) -> None:
         group.dedicated -= 1
         return
     queue = p.queues[q]
-    if queue.waiting == step.min_batch:  # the group's last ready step takes its place
+    if queue.waiting == _ready_from(step):  # the group's last ready step takes its place
         group.ready -= 1
         moved = p.ready[group.first_ready + group.ready]
         p.ready[queue.place], p.queues[moved].place = moved, queue.place

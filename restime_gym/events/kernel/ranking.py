@@ -1,9 +1,9 @@
-"""The order in which a fab's tool takes the lots that wait."""
+"""The order in which a fab's tool takes its lots under its levers, and those that it holds."""
 
 import math
 from typing import NamedTuple
 
-from restime_gym.events.kernel.admission import completes_load
+from restime_gym.events.kernel.admission import completes_load, is_patient, obstacle
 from restime_gym.events.kernel.loads import setup_time
 from restime_gym.events.kernel.records import (
     BY_CRITICAL_RATIO,
@@ -19,6 +19,7 @@ from restime_gym.events.kernel.records import (
 from restime_gym.events.kernel.runs import breaks_run
 
 _LOST = 2.0**60  # behind every ratio of a lot that can be saved
+_LAST_CALL = 0.3  # of a limit's spare time
 _CROWDED = 10  # lots that wait for each tool
 
 
@@ -112,3 +113,26 @@ def queue_time_ratio(p: Plant, step: Step, number: int) -> float:
             work = step.remaining - p.limits[link.limit].remaining
             least = min(least, left / work if left >= 0 else left * work)
     return least
+
+
+def is_held(p: Plant, group: Group, number: int) -> bool:
+    """Whether a group's levers keep a lot waiting, even if a tool is free."""
+    step = p.steps[p.parts[number].step]
+    if is_flooded(group):
+        return False
+    if step.is_under_limit:
+        return group.urgency == BY_TRIAGE and awaits_stragglers(p, number)
+    return step.is_entry > 0 and obstacle(p, number) != NONE
+
+
+def awaits_stragglers(p: Plant, number: int) -> bool:
+    """Whether a lot's batch waits for others that are on their way, and too few for their own.
+
+    A lot that is nearly out of time starts the batch without them.
+    """
+    step = p.steps[p.parts[number].step]
+    queue = p.queues[step.queue]
+    if not (queue.waiting < step.batch and 0 < queue.coming - queue.waiting < step.min_batch):
+        return False
+    is_last_call = 0 <= slack(p, step, number) <= _LAST_CALL * step.spare
+    return is_patient(p, number, step) and not is_last_call

@@ -1,6 +1,6 @@
 """The records that hold a plant. Times are whole ticks, and numbers start from 0."""
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -29,8 +29,11 @@ OPEN, RUN_OUT, PAUSE, CLOSED = range(4)  # what the calendar says of a group
 COUNT, SCRAP, REWORK = range(3)  # what becomes of a late part
 IN_ORDER, BY_ARRIVAL, BY_CRITICAL_RATIO = range(3)  # how a group ranks the parts that wait
 IGNORED, BY_RATIO, BY_TRIAGE = range(3)  # and how limits count in that
-GONE, BETWEEN_TOOLS, IN_TOOL = range(3)  # where a lot is
+GONE, BETWEEN_TOOLS, IN_TOOL, OUTSIDE = range(4)  # where a lot is
 BINS, BINS_IN_A_DOUBLING = 3328, 128  # of `Plant.lead_times`
+KEYS, CANDIDATES = 7, 16  # in a lot's score; that an agent chooses from
+MOST_INPUTS, MOST_LAYERS, MOST_UNITS = 32, 4, 64  # of a rule's network, and in each layer
+ONE_LOT = 2**36  # the worth of a finished lot
 WORD = 32  # the machines in one entry of `Plant.idle`
 
 
@@ -53,6 +56,8 @@ class Step(RandomTime):
     remaining: float  # the mean times of this step and of those after it
     to_go: float  # the same, with handling and travel, and with sampled steps by their share
     spare: float  # the time that its tightest limit leaves for waiting
+    worth: int  # of a lot here
+    max_wait: int  # after which a load that is short of `min_batch` may start; or NEVER
     load_time: int  # of a machine, times `share`
     interval: int  # after which a cascading machine is free; 0 if only once its load is out
     transit: int  # on a belt, from a load's start until it comes out; else 0
@@ -62,7 +67,10 @@ class Step(RandomTime):
     rework: float  # the chance of going back to step `rework_to`
     rework_to: Uint32
     group: Uint32
-    last: Uint32  # of its route
+    route: Uint32
+    first: Uint32  # of its route
+    last: Uint32
+    queue: Uint32  # its own number, or that of the first step with which it shares its loads
     chain_end: Uint32  # the last step of the chain of limits that starts or goes on here; else 0
     next_run: Int32  # the first from here on that needs a setup at a group that `finishes_run`
     setup: Uint32  # 0 for none
@@ -73,6 +81,7 @@ class Step(RandomTime):
     chain: Int16  # the lane that remembers a lot's machine, if steps must share one; else NONE
     is_dedicated: Int8  # to the machine of the chain's earlier steps
     is_under_limit: Int8
+    is_shared: Int8  # its queue, with other steps
     is_entry: Int8  # to a chain of limits: one starts here, and none runs over it
 
 
@@ -161,6 +170,12 @@ class Clock(Record):
     effort: int  # since Python last had a turn, in about the time that it takes to rank one lot
     stops_at_end: Int32  # whether time stands still once no lot can move
     has_ended: Int32
+    worth: int  # that the lots in the fab have gained
+    next_deadline: int  # before which no more passes become overdue, and none that is ends
+    outside: int  # the lots that wait to be let into the fab
+    first_outside: Uint32  # of them; each leads to the next
+    last_outside: Uint32
+    logged: int  # rows
     first_bin: float  # the lead time at which `Plant.lead_times` begins
 
 
@@ -179,10 +194,13 @@ class Group(Record):
     urgency: Int32  # how limits count in the ranking
     at_risk: float  # the queue-time ratio below which a lot goes ahead of priority and setup
     allowance: float  # the time that promised work may fill, over the usual; infinite for any
+    usual_time: float  # the mean process time of its steps
     longest_load: float  # with its setup
     promised: int  # the work of the lots that are in a chain of limits, and will come to it
     flood: int  # the waiting lots past which it gives up triage
-    is_holding: int  # whether its last look at its queue held a lot back
+    is_holding: Int32  # whether its last look at its queue held a lot back
+    is_asked: Int32  # whether an agent chooses its lots
+    next_due: int  # when a short load, which it passed over in that look, may start; else 0
     handling: int  # loading and unloading
     first_ready: Uint32  # its part of `Plant.ready`
     ready: Uint32
@@ -263,6 +281,7 @@ class Queue(Record):
     place: Uint32  # in `Plant.ready`
     coming: Int32  # the lots that have promised the step
     latest: Uint32  # the lot that joined it last
+    last_promise: int
 
 
 class Limit(Record):
@@ -338,6 +357,7 @@ class Lot(Record):
     promised_from: Uint32  # the steps of its chain of limits that it has yet to start; else 0
     promised_to: Uint32
     status: Int32
+    row: Int32  # one more than that of its present step in the log; 0 for none
 
 
 class Link(Record):
@@ -351,6 +371,58 @@ class Link(Record):
     previous: Uint32
     limit: Int32
     machine: Int32  # to which the lot is dedicated in the chain with this lane's number
+
+
+class Score(Record):
+    """A waiting lot's place in the order, when its group last looked."""
+
+    keys: Annotated[Array, ("f8", KEYS)]
+    is_held: int
+
+
+class Rule(Record):
+    """A `DispatchRule`, and the room in which it works. Its network is in `Plant.weights`."""
+
+    is_on: Int32
+    is_guarded: Int32  # whether a flooded group works as under no control
+    wip_cap: int  # 0 for none
+    score_address: int  # of a compiled function; 0 for none
+    hold_address: int
+    failed_lot: int  # for which it gave NaN; else 0
+    inputs: Int32
+    layers: Int32
+    features: Annotated[Array, ("i4", MOST_INPUTS)]
+    scales: Annotated[Array, ("f8", MOST_INPUTS)]
+    widths: Annotated[Array, ("i4", MOST_LAYERS)]
+    values: Annotated[Array, ("f8", MOST_INPUTS)]
+    units: Annotated[Array, ("f8", MOST_INPUTS + MOST_LAYERS * MOST_UNITS)]
+
+
+class Choice(Record):
+    """What an agent is asked."""
+
+    is_open: Int32  # whether the plant waits for the answer
+    is_answered: Int32
+    machine: Int32
+    answer: Int32  # a lot, or 0 to wait
+    count: Int32
+    has_pick: Int32  # whether the rule would take the first of the lots
+    lots: Annotated[Array, ("i4", CANDIDATES)]
+
+
+class LogRow(Record):
+    """One step of a lot; or with NONE as its lot a machine's stop, whose status is then `step`."""
+
+    lot: int  # its serial number
+    arrived: int
+    started: int
+    finished: int
+    setup: int
+    deadline: int  # of `limit`
+    source: Int32
+    step: Int32
+    machine: Int32
+    limit: Int32  # the first to run out, of those that end here; or NONE
 
 
 _ABSENT: Any = None
@@ -375,6 +447,7 @@ class Plant(NamedTuple):
         moves: the travel from one location to another.
         calendar: a row for each span in which nothing changes, with a column for each group.
         spells: the lengths of listed times up and down, in turn, one machine after another.
+        weights: those of the rule. A batch has one row of them, or one for each plant.
     """
 
     clock: Clock = _ABSENT
@@ -382,17 +455,20 @@ class Plant(NamedTuple):
     machines: Table[Machine] = _ABSENT
     limits: Table[Limit] = _ABSENT
     timers: Table[Timer] = _ABSENT
-    parts: Table[Part] = _ABSENT  # these four grow with the parts in the plant
+    parts: Table[Part] = _ABSENT  # these five grow with the parts in the plant
     links: Table[Link] = _ABSENT
     lots: Table[Lot] = _ABSENT
     under_way: Table[Timer] = _ABSENT
+    scores: Table[Score] = _ABSENT
     queues: Table[Queue] = _ABSENT
     sources: Table[Source] = _ABSENT
     ready: Array = _ABSENT
     idle: Array = _ABSENT
     services: Array = _ABSENT
     outcomes: Table[Outcome] = _ABSENT
+    choice: Table[Choice] = _ABSENT
     lead_times: Array = _ABSENT
+    log: Table[LogRow] = _ABSENT
     late_since: Array = _ABSENT
     steps: Table[Step] = _ABSENT
     plans: Table[Plan] = _ABSENT
@@ -402,6 +478,8 @@ class Plant(NamedTuple):
     repairs: Table[Repair] = _ABSENT
     calendar: Table[Shift] = _ABSENT
     spells: Array = _ABSENT
+    rule: Table[Rule] = _ABSENT
+    weights: Array = _ABSENT
 
 
 Plants: TypeAlias = Any  # a batch: a `Plant` whose state has the plants as a first axis
@@ -417,6 +495,8 @@ BARE = Plant(
     releases=Release.table(0),
     calendar=Shift.table(0, 0),
     spells=np.zeros(0, np.int64),
+    rule=Rule.table(1),
+    weights=np.zeros((1, 0)),
 )
 
 
@@ -433,13 +513,16 @@ def plant_of(plants: Plants, e: int) -> Plant:
         plants.links[e],
         plants.lots[e],
         plants.under_way[e],
+        plants.scores[e],
         plants.queues[e],
         plants.sources[e],
         plants.ready[e],
         plants.idle[e],
         plants.services[e],
         plants.outcomes[e],
+        plants.choice[e],
         plants.lead_times[e],
+        plants.log[e],
         plants.late_since[e],
         plants.steps,
         plants.plans,
@@ -449,5 +532,7 @@ def plant_of(plants: Plants, e: int) -> Plant:
         plants.repairs,
         plants.calendar,
         plants.spells,
+        plants.rule,
+        plants.weights[e % len(plants.weights)],
     )
     return by_reference(plant)

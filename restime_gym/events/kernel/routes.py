@@ -6,6 +6,7 @@ from restime_gym.events.kernel.admission import release_promises
 from restime_gym.events.kernel.kinds import has_calendar, is_fab
 from restime_gym.events.kernel.limits import count_late, drop_limits, first_run_out, start_clocks
 from restime_gym.events.kernel.lists import give_back, new_part
+from restime_gym.events.kernel.logbook import log_finish
 from restime_gym.events.kernel.records import (
     BETWEEN_TOOLS,
     BINS,
@@ -14,6 +15,7 @@ from restime_gym.events.kernel.records import (
     NEVER,
     NO_DUE_DATE,
     NONE,
+    OUTSIDE,
     REWORK,
     Lot,
     Plant,
@@ -56,10 +58,32 @@ def _release_lots(p: Plant, o: int) -> None:
         lot.stream, lot.serial = mix(source.lot_stream), p.clock.released
         lot.due, lot.priority, lot.source, lot.furthest = due, source.priority, o, NONE
         lot.promised_from = lot.promised_to = lot.came_from = 0
-        lot.status = BETWEEN_TOOLS
         p.parts[number].step = _first_done(p, number, int(source.step))
-        push_lot(p, number, now)
+        p.clock.worth += p.steps[p.parts[number].step].worth
         p.clock.released += 1
+        wait_outside(p, number)
+    let_in(p)
+
+
+def wait_outside(p: Plant, number: int) -> None:
+    """A released lot takes its place at the fab's door."""
+    clock = p.clock
+    if clock.outside:
+        p.links[clock.last_outside, 0].next = number
+    else:
+        clock.first_outside = number
+    clock.last_outside, p.lots[number].status = number, OUTSIDE
+    clock.outside += 1
+
+
+def let_in(p: Plant) -> None:
+    """Lots enter in the order of their release, while the fab has fewer than its cap (CONWIP)."""
+    clock = p.clock
+    while clock.outside and clock.parts - clock.outside < (p.rule[0].wip_cap or NEVER):
+        number = int(clock.first_outside)
+        clock.first_outside, p.lots[number].status = p.links[number, 0].next, BETWEEN_TOOLS
+        clock.outside -= 1
+        push_lot(p, number, clock.now)
 
 
 def _happens(lot: Lot, chance: float) -> bool:
@@ -81,6 +105,8 @@ def step_after(p: Plant, number: int, s: int, m: int) -> int:
     part, machine = p.parts[number], p.machines[m]
     step, group = p.steps[s], p.groups[machine.group]
     group.inside -= 1
+    if is_fab(p) and len(p.log):
+        log_finish(p, number)
     is_good = True
     if step.good_share < 1:
         machine.part_stream += GAMMA
@@ -154,6 +180,7 @@ def travel(p: Plant, number: int, s: int) -> None:
     lot.stream, time = draw(lot.stream, move.time, move.cv, move.spread)
     if s <= part.step:  # it goes back
         release_promises(p, lot, NEVER)
+    p.clock.worth += p.steps[s].worth - p.steps[part.step].worth
     lot.since, lot.came_from, part.step = p.clock.now, part.step + 1, s
     lot.status = BETWEEN_TOOLS
     push_lot(p, number, p.clock.now + time)
@@ -165,7 +192,10 @@ def remove(p: Plant, number: int) -> None:
     if is_fab(p):
         release_promises(p, p.lots[number], NEVER)
         p.lots[number].status = GONE
+        p.clock.worth -= p.steps[p.parts[number].step].worth
     give_back(p, number)
+    if is_fab(p) and p.clock.outside:
+        let_in(p)
     # A station may have been waiting for this part, to fill its last load.
     if has_calendar(p) and p.clock.is_closed:
         p.clock.last_left = p.clock.now

@@ -1,6 +1,14 @@
 """Setup runs: after a setup, a tool runs `min_run` lots before it changes again."""
 
-from restime_gym.events.kernel.records import GONE, IN_TOOL, NONE, Machine, Plant, Step
+from restime_gym.events.kernel.records import (
+    BETWEEN_TOOLS,
+    IN_TOOL,
+    NEVER,
+    NONE,
+    Machine,
+    Plant,
+    Step,
+)
 
 
 def breaks_run(machine: Machine, step: Step) -> bool:
@@ -17,7 +25,11 @@ def waits_for_run(p: Plant, machine: Machine) -> bool:
     if not (machine.run_left and p.groups[machine.group].finishes_run):
         return False
     for o in range(len(p.sources)):
-        if p.sources[o].left and _leads_to_run(p, p.sources[o].step, machine):
+        if (
+            p.sources[o].left
+            and not p.clock.outside
+            and _leads_to_run(p, p.sources[o].step, machine)
+        ):
             return True
     for number in range(p.clock.first_part, p.clock.unused):
         p.clock.effort += 1
@@ -25,7 +37,11 @@ def waits_for_run(p: Plant, machine: Machine) -> bool:
         if status == IN_TOOL:
             can_come = s < p.steps[s].last and _leads_to_run(p, s + 1, machine)
         else:
-            can_come = status != GONE and _leads_to_run(p, s, machine) and not _is_stuck(p, number)
+            can_come = (
+                status == BETWEEN_TOOLS
+                and _leads_to_run(p, s, machine)
+                and not _is_stuck(p, number)
+            )
         if can_come:
             return True
     return False
@@ -39,5 +55,6 @@ def _leads_to_run(p: Plant, s: int, machine: Machine) -> bool:
 def _is_stuck(p: Plant, number: int) -> bool:
     """It lacks others for a batch, or it is there already and the machine may not take it."""
     part, s = p.parts[number], p.parts[number].step
-    is_short = part.queue == s and p.queues[s].waiting < p.steps[s].min_batch
+    q, step = p.steps[s].queue, p.steps[s]
+    is_short = part.queue == q and p.queues[q].waiting < step.min_batch and step.max_wait == NEVER
     return is_short or (part.queue != NONE and p.steps[s].next_run == s)

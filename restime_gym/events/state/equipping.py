@@ -141,11 +141,12 @@ class Equipment:
         comes_out = began + int(group.handling) + work
         for one in load:
             number = self._take(one)
-            enter_limits(p, step, number)
+            own = p.steps[one.step]  # a load may be shared between steps
+            enter_limits(p, own, number)
             if self._site.is_fab:
                 p.lots[number].status = IN_TOOL
-            if step.chain != NONE:
-                p.links[number, step.chain].machine = m
+            if own.chain != NONE:
+                p.links[number, own.chain].machine = m
             if step.interval:
                 p.parts[number].machine = m
                 p.lots[number].work, p.lots[number].halted = work, down

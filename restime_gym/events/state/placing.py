@@ -85,6 +85,7 @@ def placed(site: Site, state: FloorState) -> Start:
         tuple(position in floor.overdue for position in range(len(parts))),
         tuple(one.position for one in followed if one.is_guessed),
         tuple(dict.fromkeys(equipment.assumptions)),
+        names=tuple(one.part.name for one in followed for _ in range(one.part.count)),
     )
 
 
@@ -93,6 +94,9 @@ def _go_on_holding(p: Plant) -> None:
     p.clock.low, p.clock.high = len(p.groups), NONE
     for g, group in enumerate(p.groups):
         if group.ready or group.dedicated:
+            for place in range(group.ready):
+                group.is_holding |= queues.startable_queue(p, group, NONE, place) != NONE
+            group.is_holding |= group.dedicated > 0
             dispatching.look_again(p, g)
 
 
@@ -250,7 +254,10 @@ class _Floor:
             lot = self.p.lots[number]
             lot.since = self._now - ticks(one.part.time)
             lot.came_from = one.first + came_from if came_from else 0
-            push_lot(self.p, number, self._now)
+            if one.part.came_from == 0 and lot.source != NONE:
+                routes.wait_outside(self.p, number)
+            else:
+                push_lot(self.p, number, self._now)
 
     def start_clocks(self) -> None:
         """Each limit's list is in order of deadline."""

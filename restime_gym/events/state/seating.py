@@ -136,9 +136,12 @@ class Seating:
 
     def _load_to_join(self, seat: Seat, one: Located) -> list[Located]:
         """The seat's load that the part can be of, if that has room; or else a new, empty one."""
+        queues = self._steps["queue"]
         if one.part.status == RUNNING:
             for load in seat.loads:
-                is_alike = (load[0].step, load[0].part.time) == (one.step, one.part.time)
+                is_alike = (
+                    queues[load[0].step] == queues[one.step] and load[0].part.time == one.part.time
+                )
                 if is_alike and len(load) < self._steps["batch"][one.step]:
                     return load
         return []

@@ -44,7 +44,7 @@ def snapshot(site: Site, plant: Plant) -> FloorState:
 
 def parts_by_record(site: Site, p: Plant) -> dict[int, Part]:
     """Each part on its own. They come in the order in which their ties are broken."""
-    found = [*_in_queues(p), *_in_machines(p), *_under_way(p)]
+    found = [*_in_queues(p), *_in_machines(p), *_under_way(p), *_outside(p)]
     if site.is_fab:
         found.sort(key=lambda pair: int(p.lots[pair[0]].serial))
     return {number: _part(site, p, number, where) for number, where in found}
@@ -121,6 +121,13 @@ def _under_way(p: Plant) -> Found:
         machine = p.machines[part.machine]
         left = time + machine.halted - lot.halted - _works_from(p, machine)
         yield number, _running(p, part.machine, p.groups[machine.group].handling + lot.work - left)
+
+
+def _outside(p: Plant) -> Found:
+    number = int(p.clock.first_outside)
+    for _ in range(p.clock.outside):
+        yield number, {"status": floor.TRAVELLING, "time": 0.0}
+        number = int(p.links[number, 0].next)
 
 
 def _part(site: Site, p: Plant, number: int, where: dict[str, Any]) -> Part:

@@ -20,7 +20,7 @@ def copy_of(plants: Plants, row: int) -> Plant:
         for name, array in arrays.items()
     }
     plant: Plant = plants._replace(**copies)
-    return plant._replace(late_since=np.zeros(0, np.int64))
+    return plant._replace(late_since=plant.late_since[:0], lead_times=plant.lead_times[:0])
 
 
 def as_records(plant: Plant) -> Plant:
@@ -59,6 +59,7 @@ class Start:
         overdue: for each of the state's parts, whether a limit of it has run out.
         guessed: the positions of the parts for which the start of a limit was assumed.
         assumptions: what had to be assumed, in sentences.
+        names: those of a fab's lots, by serial number.
     """
 
     plant: Plant
@@ -72,6 +73,7 @@ class Start:
     guessed: tuple[int, ...] = ()
     assumptions: tuple[str, ...] = ()
     rounding: Rounding | None = None
+    names: tuple[str, ...] = ()
 
     def copy(self) -> "Start":
         """With a plant of its own."""

@@ -15,7 +15,6 @@ from restime_gym.events.kernel.tables import Array
 from restime_gym.events.model import EventModel
 from restime_gym.events.state.start import Start
 from restime_gym.fab import reward
-from restime_gym.fab.batch import sizes_of
 from restime_gym.interface.batch import choose_backend
 from restime_gym.interface.model import model_of
 from restime_gym.policies.base import PolicyLike
@@ -123,8 +122,7 @@ class Futures:
         """The output, the late parts by limit with those that are overdue, worth and lot-days."""
         p = batch.plants
         late, totals = np.zeros(p.limits.shape, np.int64), np.zeros((2, len(p.clock)))
-        worth = sizes_of(self.line).worth if isinstance(self.line, Fab) else np.zeros(len(p.steps))
-        batch.for_backend(reward.take_stock)(p, worth, late, totals)
+        batch.for_backend(reward.take_stock)(p, late, totals)
         return p.clock["produced"].copy(), late, totals[1], totals[0]
 
 
