@@ -1,12 +1,14 @@
 """Charts of estimates."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from matplotlib.figure import Figure
 
 from restime_gym.errors import InputError
 from restime_gym.evaluation.comparison import Comparison
+from restime_gym.interface.measures import Evaluation
 from restime_gym.rendering.fab_chart import draw_lateness, draw_trade_off
+from restime_gym.rendering.fab_gantt import draw_gantt
 from restime_gym.rendering.fab_tables import Results, on_fab
 from restime_gym.support import plotting
 from restime_gym.support.estimates import Estimate
@@ -79,6 +81,41 @@ def lead_time_chart(comparison: Comparison, title: str = "") -> Figure:
             )
         points[name] = (result.regular_lead_time, result.late_share)
     return draw_trade_off({title: points})
+
+
+def gantt_chart(
+    result: Comparison | Evaluation,
+    title: str = "",
+    *,
+    groups: Sequence[str] | None = None,
+    lots: Sequence[str] | None = None,
+    start: str | float | None = None,
+    length: str | float | None = None,
+    replication: int = 0,
+) -> Figure:
+    """A fab's schedule by tool and by lot, with its setups, stops and late passes.
+
+    By default it shows the groups along the limit with most late passes, at its worst time.
+
+    Args:
+        result: that of `compare` or `evaluate` on a fab, with `log=True`.
+        title: the chart's heading.
+        groups: the names of the tool groups to show.
+        lots: the lots to show, as the log names them; by default some of those at the groups.
+        start: a time on the fab's clock, such as `"40 d"`. The clock includes the warm-up.
+        length: how much to show, such as `"36 h"`.
+        replication: which run, from 0.
+
+    Returns:
+        A Matplotlib figure, with two panels for each policy, all over the same time.
+
+    Raises:
+        InputError: if the result has no log, or the log lacks what is asked for.
+    """
+    results = on_fab(result.results if isinstance(result, Comparison) else {"": result})
+    if not results or any(one.log is None for one in results.values()):
+        raise InputError("gantt_chart draws a log; compare or evaluate on a fab with log=True.")
+    return draw_gantt(results, title, groups, lots, start, length, replication)
 
 
 def _fab_results(chart: str, comparison: Comparison) -> Results:

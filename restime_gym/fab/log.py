@@ -1,17 +1,20 @@
-"""The log of a fab's lots, as columns."""
+"""The log of a fab's lots, as columns, and where its late lots waited."""
 
 import collections
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from restime_gym.errors import InputError
 from restime_gym.events.kernel.logbook import log_lot
 from restime_gym.events.kernel.records import NEVER, NONE, SERVICE, TICKS, LogRow, Plant, plant_of
 from restime_gym.events.kernel.tables import Array, Table
 from restime_gym.fab.batch import FabBatch, sizes_of
 from restime_gym.fab.description import Fab
-from restime_gym.fab.tally import FabEvaluation
+from restime_gym.fab.tally import FabEvaluation, NamedLimit
+from restime_gym.interface.measures import Evaluation
 from restime_gym.support.durations import in_words
 
 MOST_ROWS = 5_000_000  # in all replications together; about 1 GB while the columns are made
@@ -48,6 +51,61 @@ class Log:
                 "in all; give fewer replications or cycles.",
             )
         return replace(result, log=log, stops=stops, notes=notes)
+
+
+class LateWaits(NamedTuple):
+    """Where the lots that passed one limit late had waited under it.
+
+    Attributes:
+        limit: the limit.
+        passes: its late passes in the log.
+        waited: their mean seconds in queues, over all of the limit's steps.
+        shares: each step's share of that, by its number and its group, in the route's order.
+    """
+
+    limit: NamedLimit
+    passes: int
+    waited: float
+    shares: dict[tuple[int, str], float]
+
+
+def late_waits(result: Evaluation) -> list[LateWaits]:
+    """For each limit, at which steps its late lots waited.
+
+    A wait that ended before the measured time is not in the log. Of limits that end at one step,
+    a pass counts for the one that ran out first.
+
+    Args:
+        result: a fab's evaluation with `log=True`.
+
+    Returns:
+        The limits that were passed late, with the most late passes first.
+
+    Raises:
+        InputError: if the result has no log.
+    """
+    if not isinstance(result, FabEvaluation) or result.log is None:
+        raise InputError("The result has no log; evaluate a fab with log=True.")
+    log = result.log
+    rows_of: dict[tuple[int, str], list[int]] = collections.defaultdict(list)
+    waits: dict[int, dict[tuple[int, str], float]] = collections.defaultdict(dict)
+    for row, lot in enumerate(zip(log["replication"].tolist(), log["lot"], strict=True)):
+        rows_of[lot].append(row)
+        if not log["late"][row]:
+            continue
+        k = int(log["limit"][row])
+        began = log["deadline"][row] - result.limits[k].time - 1 / TICKS
+        for earlier in reversed(rows_of[lot]):
+            if log["arrived"][earlier] < began:
+                break
+            step = (int(log["step"][earlier]), log["group"][earlier])
+            waits[k][step] = waits[k].get(step, 0.0) + float(log["waited"][earlier])
+    found = []
+    for k, passes in collections.Counter(log["limit"][log["late"]].tolist()).most_common():
+        total = sum(waits[k].values())
+        shares = {step: time / total for step, time in sorted(waits[k].items()) if time}
+        found.append(LateWaits(result.limits[k], passes, total / passes, shares))
+    return found
 
 
 def _seconds(times: Array) -> Array:

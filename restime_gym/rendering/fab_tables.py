@@ -5,10 +5,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from restime_gym.fab.log import late_waits
 from restime_gym.fab.tally import FabEvaluation
 from restime_gym.interface.measures import Evaluation
 from restime_gym.support.durations import natural_unit
 from restime_gym.support.estimates import Estimate, estimate
+from restime_gym.support.quantities import HOUR
+from restime_gym.support.wording import first_few
 
 Results = Mapping[str, FabEvaluation]
 Table = list[list[str]]
@@ -54,6 +57,26 @@ def worst_limits(results: Results, most: int) -> list[int]:
     """The places of the limits with most late passes under any policy; none that has none."""
     late = np.max([result.late_rate_by_limit for result in results.values()], axis=0)
     return [int(k) for k in np.argsort(-late, kind="stable")[:most] if late[k] > 0]
+
+
+def late_waits_table(results: Results) -> dict[str, Table]:
+    """By its title, from the results' logs; nothing if no pass in them is late."""
+    by_policy = {
+        name: {waits.limit: waits for waits in late_waits(result)}
+        for name, result in results.items()
+    }
+    rows = [["limit", "policy", "late passes", "hours waited", "share of that, by step"]]
+    for limit in (_first(results).limits[k] for k in worst_limits(results, _MOST_LIMITS)):
+        cells = []
+        for name, found in by_policy.items():
+            if waits := found.get(limit):
+                shares = sorted(waits.shares.items(), key=lambda item: -item[1])
+                steps = (f"{100 * share:.0f} % at {n} ({group})" for (n, group), share in shares)
+                hours = f"{waits.waited / HOUR:.1f}"
+                cells.append([name, f"{waits.passes:,}", hours, first_few(steps)])
+        if cells:
+            rows += _labelled([limit.steps_in_words], cells)
+    return {"Where the late lots of the log waited": rows} if rows[1:] else {}
 
 
 def _first(results: Results) -> FabEvaluation:

@@ -49,12 +49,13 @@ def write_csv(
     """
     text = io.StringIO()
     writer = csv.writer(text, delimiter=separator, lineterminator="\n")
-    writer.writerows([_guarded(value) for value in row] for row in (header, *rows))
+    writer.writerows([guarded(value) for value in row] for row in (header, *rows))
     content = text.getvalue()
     storage.write_text(path, content if content.isascii() else "\ufeff" + content)
 
 
-def _guarded(value: object) -> object:
+def guarded(value: object) -> object:
+    """The value, or text that a spreadsheet would run with an apostrophe before it."""
     if isinstance(value, str) and re.match(r"\s*'*[=+@-]", value):
         return value if re.fullmatch(r"-[\d.,]*%?", value) else "'" + value
     return value

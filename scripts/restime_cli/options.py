@@ -51,10 +51,10 @@ def out(about: str, *, folder: bool | None = True, **keywords: Any) -> Decorator
     return click.option("--out", type=kind, callback=writable, help=about, **keywords)
 
 
-def plot(about: str, *names: str) -> Decorator:
+def plot(about: str, *names: str, flag: str = "--plot") -> Decorator:
     """The `--plot` option, with `names` as further names for it."""
     about += " (.png, .svg or .pdf)."
-    return click.option("--plot", *names, type=FILE, callback=_picture, help=about)
+    return click.option(flag, *names, type=FILE, callback=_picture, help=about)
 
 
 def _length(_: click.Context, __: click.Parameter, text: str | None) -> int | str | None:

@@ -242,7 +242,13 @@ class LineTask(Task):
         return self._runs(1) > 1
 
     def compare(
-        self, policies: Policies, sizes: Sizes, seed: int, baseline: str, progress: Progress | None
+        self,
+        policies: Policies,
+        sizes: Sizes,
+        seed: int,
+        baseline: str,
+        progress: Progress | None,
+        log: bool = False,
     ) -> Any:
         optimum = None if "optimal" in policies else self.optimum()
         return compare(
@@ -254,6 +260,7 @@ class LineTask(Task):
             optimum=optimum,
             ceiling=self.ceiling(),
             progress=progress,
+            log=log,
         )
 
     def score(self, policy: Predictor, sizes: Sizes, seed: int) -> dict[str, Any]:

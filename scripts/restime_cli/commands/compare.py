@@ -23,6 +23,14 @@ from restime_cli import console, options
 @options.seed
 @options.as_json
 @options.plot("Draw the rewards, or where a fab's lots run late")
+@click.option(
+    "--log",
+    type=options.FILE,
+    callback=options.writable,
+    help="On a fab, write each step of each lot to this CSV file, and print where late lots "
+    "waited. It has the first two runs, or all of --replications.",
+)
+@options.plot("On a fab, draw the schedule at its worst limit's worst time", flag="--gantt")
 def compare(
     target: str,
     policies: str | None,
@@ -35,6 +43,8 @@ def compare(
     seed: int,
     as_json: bool,
     plot: Path | None,
+    log: Path | None,
+    gantt: Path | None,
     **reading: Any,
 ) -> None:
     """Simulate policies on the same failures, and print their rewards.
@@ -43,16 +53,25 @@ def compare(
     largest orders and the worst limits; --json has them all.
     """
     from restime_agents.tasks import task_of
+    from restime_agents.tasks.kinds import FabTask
+    from restime_cli import lot_log
     from restime_cli.building import build_policies, read_subject
     from restime_gym import Comparison
     from restime_gym.errors import refuse_unknown
+    from restime_gym.rendering.fab_tables import late_waits_table
 
     specs = options.split_names(policies)
     line = read_subject(target, **reading)
     if line_set is not None or machines is not None:
         line = _on_set(line, line_set, machines)
-    task = task_of(line)
-    if click.get_current_context().get_parameter_source("replications") is ParameterSource.DEFAULT:
+    task: Any = task_of(line)
+    if (log or gantt) and not isinstance(task, FabTask):
+        raise click.UsageError("--log and --gantt are for a fab; leave them out.")
+    if log and log.suffix.lower() != ".csv":
+        raise click.UsageError(f"--log is {log}; give a name that ends in .csv.")
+    options.refuse_overwriting([target], [log])
+    source = click.get_current_context().get_parameter_source("replications")
+    if source is ParameterSource.DEFAULT:
         replications = task.replications
     sizes = (replications, cycles, warmup)
     task.check_sizes(sizes)
@@ -62,11 +81,19 @@ def compare(
     refuse_unknown([baseline], specs, "baseline")
     built = build_policies(specs, line, seed)
     with console.progress_bar("Simulating") as progress:
-        result = task.compare(built, sizes, seed, baseline, progress)
+        if (log or gantt) and source is not ParameterSource.DEFAULT:
+            result = logged = task.compare(built, sizes, seed, baseline, progress, log=True)
+        else:
+            result = task.compare(built, sizes, seed, baseline, progress)
+            logged = lot_log.first_runs(task, built, result, seed) if log or gantt else None
     if as_json:
-        console.print_json({"target": target} | result.to_dict())
+        waits = {"late_waits": lot_log.waits_as_json(logged)} if log else {}
+        console.print_json({"target": target} | result.to_dict() | waits)
     elif isinstance(result, Comparison):
-        console.print_tables(result.tables())
+        tables = result.tables()
+        if log:
+            tables |= late_waits_table(logged.results)
+        console.print_tables(tables)
         console.print_method(result)
         if result[baseline].lines:
             click.echo(f"Scored on {result[baseline].lines}.")
@@ -75,6 +102,12 @@ def compare(
         click.echo(f"\nPer {task.per}, with 95 % intervals over {replications} episodes.")
     if plot:
         console.save(task.chart(result, target), plot)
+    if log:
+        lot_log.write(logged, log)
+    if gantt:
+        from restime_gym.evaluation.charts import gantt_chart
+
+        console.save(gantt_chart(logged, target), gantt)
 
 
 def _on_set(line: Any, name: str | None, machines: int | None) -> Any:
