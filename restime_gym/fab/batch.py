@@ -132,7 +132,7 @@ class FabBatch(EventBatch):
         return NO_CAPS
 
     def _take_scoring(self, scoring: Scoring | None) -> None:
-        rule, weights = self._first.rule, self._first.weights
+        rule, weights = self._first.rule.copy(), self._first.weights
         if scoring:
             rule = scoring.record(self._first, self.backend == "numba" and compiles())
             weights = np.array(scoring.weights, np.float64, order="C")
@@ -174,6 +174,17 @@ class FabBatch(EventBatch):
         counts, rewards, observed = super().advance(actions)
         lot_days, worth_gained = self._terms
         return counts, rewards + worth_gained - self.line.wip_weight * lot_days, observed
+
+    def returns(self, length: int, rule: Any) -> NDArray[np.float64]:
+        """Go on for `length` under a compiled rule, and give each fab's rewards in that time."""
+        clock, fab = self.plants.clock, self.line
+        clock["stops_at_end"] = self.stops_at_end
+        produced, (late, terms) = clock["produced"].copy(), self._stock()
+        self._advance(length, NO_CAPS, self._follow(rule))
+        late_now, terms_now = self._stock()
+        lot_days, worth = terms_now - terms
+        costs = fab.scrap_weight * (late_now - late).sum(axis=1) + fab.wip_weight * lot_days
+        return np.asarray(clock["produced"] - produced + worth - costs)
 
     def _follow(self, rule: NDArray[np.float32] | Scoring) -> Table[Clause]:
         self._act(rule if isinstance(rule, Scoring) else np.tile(rule, (self.size, 1)))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from restime_gym.errors import InputError
 from restime_gym.events.batch import NO_CAPS, NO_CLAUSES
-from restime_gym.events.kernel.features import Feature, feature, scaled
+from restime_gym.events.kernel.features import Feature, describe, scaled
 from restime_gym.events.kernel.records import (
     CANDIDATES,
     NONE,
@@ -72,8 +72,9 @@ def look(
         said[0, e], said[1, e] = 0 if count and choice.has_pick else WAIT, count
         for place in range(count):
             number, row = choice.lots[place], seen[e, place]
+            describe(p, choice.machine, number, _SHOWN, p.rule[0].seen)
             for k in range(_SHOWN):
-                row[k] = scaled(feature(p, k, choice.machine, number), scales[k])
+                row[k] = scaled(p.rule[0].seen[k], scales[k])
             row[_SHOWN], row[_SHOWN + 1] = p.scores[number].is_held, 1
 
 
@@ -91,6 +92,7 @@ class ChoosingBatch(FabBatch):
     def __init__(self, fab: Fab, size: int, backend: str, rule: Any, asked: Array, length: int):
         super().__init__(fab, size, backend)
         self._rule, self._asked, self._length = rule, asked, length
+        self._take_scoring(None)  # for a room of its own to work in
         self._scales = scales_of(self._first)
         self._ends = np.zeros(size, np.int64)
         self._late_so_far = np.zeros_like(self._late)

@@ -12,11 +12,12 @@ import numpy as np
 from restime_gym.events.kernel.admission import completes_load
 from restime_gym.events.kernel.loads import setup_time
 from restime_gym.events.kernel.machines import set_up_machine
-from restime_gym.events.kernel.outlook import chain_wait, lacking_at_entry
+from restime_gym.events.kernel.outlook import chain_wait, feeds_batch, lacking_at_entry
 from restime_gym.events.kernel.queues import is_dedicated
 from restime_gym.events.kernel.ranking import awaits_stragglers, queue_time_ratio, slack
 from restime_gym.events.kernel.records import IDLE, NO_DUE_DATE, NONE, TICKS, Plant
 from restime_gym.events.kernel.sampling import uniform
+from restime_gym.events.kernel.tables import Array
 
 _STRETCH = 1.6  # a usual lead time, over the time in process
 
@@ -52,50 +53,36 @@ class Feature(enum.IntEnum):
     chain_wait = enum.auto()
     lots_lacking = enum.auto()
     fills_batch = enum.auto()
+    feeds_batch = enum.auto()
     awaits_stragglers = enum.auto()
     random = enum.auto()
 
 
-def feature(p: Plant, which: int, m: int, number: int) -> float:
-    """One feature of a lot, as machine `m` sees it."""
-    if which <= Feature.step_due_in.value:
-        return _of_the_lot(p, which, m, number)
-    if which <= Feature.next_batch_fill.value:
-        return _of_the_queues(p, which, p.parts[number].step)
-    return _of_the_limits(p, which, number)
+def describe(p: Plant, m: int, number: int, last: int, seen: Array) -> None:
+    """Write a lot's features up to `last` into `seen`, as machine `m` sees it."""
+    _of_the_lot(p, m, number, seen)
+    if last >= Feature.usual_time:
+        _of_the_queues(p, p.parts[number].step, seen)
+    if last >= Feature.can_be_saved:
+        _of_the_limits(p, number, seen)
 
 
-def _of_the_lot(p: Plant, which: int, m: int, number: int) -> float:
-    s, lot, now = int(p.parts[number].step), p.lots[number], p.clock.now
-    step = p.steps[s]
-    if which == Feature.route.value:
-        return float(step.route)
-    if which == Feature.group.value:
-        return float(step.group)
-    if which == Feature.step.value:
-        return float(s - step.first + 1)
-    if which == Feature.priority.value:
-        return float(lot.priority)
-    if which == Feature.process_time.value:
-        return step.time / TICKS
-    if which == Feature.setup_time.value:
-        taker = m if is_dedicated(p, number) else set_up_machine(p, m, step)
-        return setup_time(p, p.machines[taker], step) / TICKS
-    if which == Feature.waited.value:
-        return (now - p.links[number, 0].time) / TICKS
-    if which == Feature.age.value:
-        return (now - p.parts[number].born) / TICKS
-    if which == Feature.due_in.value:
-        return (lot.due - now) / TICKS if lot.due < NO_DUE_DATE else math.inf
-    if which == Feature.work_left.value:
-        return step.remaining / TICKS
-    if which == Feature.limit_slack.value:
-        return slack(p, step, number) / TICKS if step.is_under_limit else math.inf
-    if which == Feature.next_queue.value:
-        return 0.0 if s == step.last else float(p.groups[p.steps[s + 1].group].waiting)
-    if which == Feature.is_hot.value:
-        return _flag(lot.priority > p.clock.usual_priority)
-    return (_step_due_date(p, number) - now) / TICKS
+def _of_the_lot(p: Plant, m: int, number: int, seen: Array) -> None:
+    part, lot, now = p.parts[number], p.lots[number], p.clock.now
+    s, step = int(part.step), p.steps[part.step]
+    taker = m if is_dedicated(p, number) else set_up_machine(p, m, step)
+    seen[Feature.route], seen[Feature.group] = step.route, step.group
+    seen[Feature.step], seen[Feature.priority] = s - step.first + 1, lot.priority
+    seen[Feature.process_time] = step.time / TICKS
+    seen[Feature.setup_time] = setup_time(p, p.machines[taker], step) / TICKS
+    seen[Feature.waited] = (now - p.links[number, 0].time) / TICKS
+    seen[Feature.age] = (now - part.born) / TICKS
+    seen[Feature.due_in] = (lot.due - now) / TICKS if lot.due < NO_DUE_DATE else math.inf
+    seen[Feature.work_left] = step.remaining / TICKS
+    seen[Feature.limit_slack] = slack(p, step, number) / TICKS if step.is_under_limit else math.inf
+    seen[Feature.next_queue] = 0 if s == step.last else p.groups[p.steps[s + 1].group].waiting
+    seen[Feature.is_hot] = lot.priority > p.clock.usual_priority
+    seen[Feature.step_due_in] = (_step_due_date(p, number) - now) / TICKS
 
 
 def _step_due_date(p: Plant, number: int) -> float:
@@ -107,57 +94,44 @@ def _step_due_date(p: Plant, number: int) -> float:
     return lot.due - (_STRETCH if lot.source == NONE else (lot.due - part.born) / whole) * to_go
 
 
-def _of_the_queues(p: Plant, which: int, s: int) -> float:
+def _of_the_queues(p: Plant, s: int, seen: Array) -> None:
     step = p.steps[s]
-    group, waiting = p.groups[step.group], p.queues[step.queue].waiting
-    if which == Feature.usual_time.value:
-        return group.usual_time / TICKS
-    if which == Feature.queue_per_tool.value:
-        return group.waiting / group.machines
-    if which == Feature.same_step.value:
-        return float(max(waiting, 1))
-    if which == Feature.batch_fill.value:
-        return min(max(waiting, 1) / step.batch, 1.0)
-    if s == step.last:
-        return _flag(which == Feature.next_is_idle.value)
-    step = p.steps[s + 1]
-    group = p.groups[step.group]
-    if which == Feature.next_wait.value:
-        return group.waiting * group.usual_time / (group.machines * step.batch * TICKS)
-    if which == Feature.next_is_idle.value:
-        return _flag(group.count[IDLE] > 0)
-    with_it = p.queues[step.queue].waiting % step.batch + 1
-    return 0.0 if step.batch == 1 else with_it / step.batch
+    group, waiting = p.groups[step.group], max(p.queues[step.queue].waiting, 1)
+    seen[Feature.usual_time] = group.usual_time / TICKS
+    seen[Feature.queue_per_tool] = group.waiting / group.machines
+    seen[Feature.same_step], seen[Feature.batch_fill] = waiting, min(waiting / step.batch, 1.0)
+    seen[Feature.next_wait], seen[Feature.next_is_idle], seen[Feature.next_batch_fill] = 0, 1, 0
+    if s < step.last:
+        step = p.steps[s + 1]
+        group = p.groups[step.group]
+        seen[Feature.next_wait] = (
+            group.waiting * group.usual_time / (group.machines * step.batch * TICKS)
+        )
+        seen[Feature.next_is_idle] = group.count[IDLE] > 0
+        if step.batch > 1:
+            seen[Feature.next_batch_fill] = (
+                p.queues[step.queue].waiting % step.batch + 1
+            ) / step.batch
 
 
-def _of_the_limits(p: Plant, which: int, number: int) -> float:
-    s = int(p.parts[number].step)
-    step = p.steps[s]
-    if which == Feature.random.value:  # which takes nothing from the lot's own stream
-        return uniform(~p.lots[number].stream + np.uint64(p.clock.now))
+def _of_the_limits(p: Plant, number: int, seen: Array) -> None:
+    step, left = p.steps[p.parts[number].step], seen[Feature.limit_slack]
+    seen[Feature.can_be_saved], seen[Feature.is_lost] = 0 <= left < math.inf, left < 0
+    seen[Feature.urgency] = seen[Feature.awaits_stragglers] = 0
+    seen[Feature.enters_chain] = step.is_entry
+    seen[Feature.chain_wait] = seen[Feature.lots_lacking] = seen[Feature.fills_batch] = 0
     if step.is_under_limit:
-        if which == Feature.can_be_saved.value:
-            return _flag(0 <= slack(p, step, number) < math.inf)
-        if which == Feature.is_lost.value:
-            return _flag(slack(p, step, number) < 0)
-        if which == Feature.urgency.value and slack(p, step, number) >= 0:
-            return min(1 / queue_time_ratio(p, step, number), 1.0)
-        if which == Feature.awaits_stragglers.value:
-            return _flag(awaits_stragglers(p, number))
+        if left >= 0:
+            seen[Feature.urgency] = min(1 / queue_time_ratio(p, step, number), 1.0)
+        seen[Feature.awaits_stragglers] = awaits_stragglers(p, number)
     elif step.is_entry:
-        if which == Feature.enters_chain.value:
-            return 1.0
-        if which == Feature.chain_wait.value:
-            return chain_wait(p, number)
-        if which == Feature.lots_lacking.value:
-            return float(lacking_at_entry(p, number))
-        if which == Feature.fills_batch.value:
-            return _flag(completes_load(p, s))
-    return 0.0
-
-
-def _flag(is_true: bool) -> float:
-    return 1.0 if is_true else 0.0
+        seen[Feature.lots_lacking] = lacking_at_entry(p, number)
+        if not seen[Feature.lots_lacking]:
+            seen[Feature.chain_wait] = chain_wait(p, number)
+        seen[Feature.fills_batch] = completes_load(p, p.parts[number].step)
+    seen[Feature.feeds_batch] = feeds_batch(p, number)
+    # This takes nothing from the lot's own stream.
+    seen[Feature.random] = uniform(~p.lots[number].stream + np.uint64(p.clock.now))
 
 
 def scaled(value: float, scale: float) -> float:

@@ -18,20 +18,37 @@ def lacking_at_entry(p: Plant, number: int) -> int:
     here = max(p.queues[entry.queue].waiting, 1)
     for t in range(p.parts[number].step + 1, entry.chain_end + 1):
         step = p.steps[t]
-        if step.min_batch > 1 and is_patient(p, number, step):
-            most = max(most, _entering(p, step) - here)
+        if step.min_batch > 1 and step.share == 1 and is_patient(p, number, step):
+            most = max(most, _needed(p, step) - here)
     return most
 
 
-def _entering(p: Plant, step: Step) -> int:
-    """The lots that must enter together for a batch step. 0 if one would join a load on its way."""
-    queue = p.queues[step.queue]
-    ahead = max(queue.coming, queue.waiting) % step.batch
-    if step.share < 1 or not ahead:
-        return 1 if step.share < 1 else int(step.min_batch)
-    if ahead < step.min_batch or p.clock.now - queue.last_promise <= _TOP_UP * step.time:
-        return 0
-    return int(step.batch - ahead + step.min_batch)  # that load may not wait for it
+def feeds_batch(p: Plant, number: int) -> bool:
+    """Whether the lot's chain leads on to a minimum batch, whose other lots would wait for it."""
+    s = int(p.parts[number].step)
+    for t in range(s + 1, max(p.steps[s].chain_end, p.lots[number].promised_to) + 1):
+        if p.steps[t].min_batch > 1:
+            return True
+    return False
+
+
+def _ahead(p: Plant, step: Step) -> int:
+    """The lots that are on their way to a batch step, beyond whole loads."""
+    return max(p.queues[step.queue].coming, p.queues[step.queue].waiting) % step.batch
+
+
+def _joins_load(p: Plant, step: Step) -> bool:
+    """Whether a lot that enters now would be in one load with others that have entered."""
+    is_in_time = p.clock.now - p.queues[step.queue].last_promise <= _TOP_UP * step.time
+    return _ahead(p, step) > 0 and (_ahead(p, step) < step.min_batch or is_in_time)
+
+
+def _needed(p: Plant, step: Step) -> int:
+    """The lots that must enter together for a batch step."""
+    ahead = _ahead(p, step)
+    if _joins_load(p, step):
+        return step.min_batch - ahead
+    return step.min_batch + (step.batch - ahead) % step.batch  # a load ahead may take some
 
 
 def chain_wait(p: Plant, number: int) -> float:
@@ -40,7 +57,7 @@ def chain_wait(p: Plant, number: int) -> float:
     entry, lots = p.steps[s], 1
     for t in range(s + 1, entry.chain_end + 1):
         if p.steps[t].min_batch > 1:
-            if not _entering(p, p.steps[t]):
+            if _joins_load(p, p.steps[t]):
                 return 0.0  # the first lot of its load has answered for it
             lots = max(lots, p.steps[t].min_batch)
     ageing = _AGEING * (p.clock.now - p.links[number, 0].time) + 1
@@ -61,22 +78,25 @@ def _expected_wait(p: Plant, step: Step, lots: int, arrives_in: float) -> float:
     work = float(group.promised) + (lots - 1) // step.batch * load
     if step.batch > 1 and p.queues[step.queue].coming % step.batch:
         work -= load  # they join that load
-    if not step.setup and work + 2 * load <= group.count[IDLE] * load:
-        return 0.0
+    first, needed = int(group.first_machine), work + load / 2
+    for m in range(first, first + group.machines):
+        free_in = _free_in(p, p.machines[m], step, arrives_in)
+        if free_in <= arrives_in:  # its last load need only start in time
+            needed -= arrives_in - free_in + load / 2
+            if needed <= 0:
+                return 0.0
     # Each round leaves out the machines that are not free in time to take a share.
     starts_in, soonest = math.inf, math.inf
     for _ in range(_ROUNDS):
         total, sharing = work + load / 2, 0
-        for m in range(group.first_machine, group.first_machine + group.machines):
+        for m in range(first, first + group.machines):
             free_in = _free_in(p, p.machines[m], step, arrives_in)
             soonest = min(soonest, free_in)
             if free_in <= starts_in:
                 total, sharing = total + free_in - load / 2, sharing + 1
-        p.clock.effort += group.machines
         starts_in = max(total / sharing, soonest)
-        if starts_in <= arrives_in:
-            return 0.0
-    return starts_in - arrives_in
+    p.clock.effort += group.machines
+    return max(starts_in - arrives_in, 0.0)
 
 
 def _free_in(p: Plant, machine: Machine, step: Step, arrives_in: float) -> float:

@@ -394,7 +394,8 @@ class Rule(Record):
     features: Annotated[Array, ("i4", MOST_INPUTS)]
     scales: Annotated[Array, ("f8", MOST_INPUTS)]
     widths: Annotated[Array, ("i4", MOST_LAYERS)]
-    values: Annotated[Array, ("f8", MOST_INPUTS)]
+    seen: Annotated[Array, ("f8", MOST_INPUTS)]  # all features of one lot
+    values: Annotated[Array, ("f8", MOST_INPUTS)]  # those that it reads
     units: Annotated[Array, ("f8", MOST_INPUTS + MOST_LAYERS * MOST_UNITS)]
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from restime_gym.events.kernel.features import feature, scaled
+from restime_gym.events.kernel.features import describe, scaled
 from restime_gym.events.kernel.lists import insert, unlink
 from restime_gym.events.kernel.queues import fewest_lots, startable_queue
 from restime_gym.events.kernel.records import KEYS, NEVER, NONE, Group, Plant, Score
@@ -53,9 +53,10 @@ def goes_first(score: Score, rival: Score) -> bool:
 def _score(p: Plant, m: int, number: int) -> bool:
     """False if the rule fails. Its inputs then stay as they are, for Python to find the fault."""
     rule, score = p.rule[0], p.scores[number]
+    describe(p, m, number, rule.features[rule.inputs - 1], rule.seen)
     for k in range(rule.inputs):
-        rule.values[k] = feature(p, rule.features[k], m, number)
-    p.clock.effort += 1 + rule.inputs // 4
+        rule.values[k] = rule.seen[rule.features[k]]
+    p.clock.effort += 3
     keys, hold = score.keys, -1.0
     keys[0] = breaks_run(p.machines[m], p.steps[p.parts[number].step])
     keys[1] = keys[2] = keys[3] = keys[4] = 0.0
@@ -85,8 +86,8 @@ def _network(p: Plant) -> tuple[float, float]:
         for unit in range(rule.widths[layer]):
             total = weights[at]
             for k in range(width):
-                if weights[at + 1 + k]:  # or else an infinite feature would spoil the sum
-                    total += weights[at + 1 + k] * units[first + k]
+                term = weights[at + 1 + k] * units[first + k]
+                total += term if weights[at + 1 + k] else 0.0  # since 0 times infinity is NaN
             units[following + unit] = total if layer == rule.layers - 1 else max(total, 0.0)
             at += width + 1
         first, width = following, int(rule.widths[layer])
