@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 
-from restime_gym.catalog import ALL_LINES, DEFAULT_ID, EPISODE_CYCLES, Target
+from restime_gym.catalog import ALL_LINES, DEFAULT_ID, DISPATCH_ID, EPISODE_CYCLES, Target
+from restime_gym.envs.dispatch import FabDispatchVectorEnv
 from restime_gym.envs.fab import vector_env
 from restime_gym.errors import require_extra
 from restime_gym.support import checks
@@ -50,7 +51,10 @@ def make_vec_env(
     name = env_id.removeprefix("restime_gym:") if isinstance(env_id, str) else None
     if name and name in ALL_LINES:  # its other keywords hold beside `line`, as in `gym.make`
         defaults |= gym.spec(name).kwargs
-    envs = vector_env(checks.whole("n_envs", n_envs, 1), **(defaults | keywords))
+    make: Any = vector_env
+    if name == DISPATCH_ID:  # whose action is `Discrete`, and whose episodes end by the clock
+        make, discrete, defaults["max_episode_steps"] = FabDispatchVectorEnv, False, None
+    envs = make(checks.whole("n_envs", n_envs, 1), **(defaults | keywords))
     adapter = LineVecEnv(envs, discrete)
     if seed is not None:
         adapter.seed(checks.whole("seed", seed))

@@ -21,7 +21,10 @@ from restime_gym.support.archive import Arrays
 
 _CLASSES: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN, "maskable-ppo": MaskablePPO}
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
-_OUR_KEYWORDS = ("final_ent_coef", "final_log_std", "action_gain", "paired", "local", "luckless")
+_OUR_KEYWORDS = (
+    *("final_ent_coef", "final_log_std", "action_gain", "paired", "local", "luckless"),
+    *("rule", "groups"),
+)
 _HIGHEST_START = 0.8  # of a cap's action
 _MOST_BUFFERED_VALUES = 1_000_000_000
 
@@ -40,7 +43,9 @@ class _Gain(torch.nn.Module):
         return value / self.gain
 
 
-def new_model(settings: Settings, envs: VecEnv, steps_done: int, policy: Any = "MlpPolicy") -> Any:
+def new_model(
+    settings: Settings, envs: VecEnv, steps_done: int, policy: Any = "MlpPolicy", **more: Any
+) -> Any:
     """An untrained model of the settings' algorithm, with `envs` seeded for the run."""
     keywords = {k: v for k, v in settings.keywords.items() if k not in _OUR_KEYWORDS}
     buffered_steps = keywords.get("buffer_size") or keywords["n_steps"] * envs.num_envs
@@ -68,6 +73,7 @@ def new_model(settings: Settings, envs: VecEnv, steps_done: int, policy: Any = "
         seed=seed % 2**31,
         device="cpu",
         **keywords,
+        **more,
     )
     envs.seed(seed)
     return model

@@ -13,11 +13,11 @@ from typing import Any
 from restime_agents.settings import ALGORITHMS
 from restime_agents.tasks import BY_ID, Subject, task_of
 from restime_agents.tasks.base import Task
-from restime_agents.tasks.kinds import line_task
+from restime_agents.tasks.kinds import ChoosingTask, line_task
 from restime_agents.tasks.line import SHIPPED, LineTask
 from restime_agents.training import train
 from restime_baselines import registry
-from restime_gym.catalog import ALL_LINES
+from restime_gym.catalog import ALL_LINES, DISPATCH_ID
 from restime_gym.errors import InputError, suggest
 from restime_gym.policies.base import Predictor
 from restime_gym.support.storage import PathLike
@@ -25,7 +25,7 @@ from restime_gym.support.workers import Progress
 
 TRAINED = {f"train-{algorithm}": algorithm for algorithm in ALGORITHMS}
 NAMES = (*LineTask.names, *TRAINED)
-_OTHER_NAMES = tuple(name for kind in BY_ID.values() for name in kind.names)
+_OTHER_NAMES = tuple(name for kind in BY_ID.values() for name in kind.names if name not in NAMES)
 
 
 def load_agent(source: PathLike) -> Any:
@@ -42,6 +42,8 @@ def load_agent(source: PathLike) -> Any:
     Raises:
         InputError: If no agent ships for the id, or the path holds no readable policy.
     """
+    if source == DISPATCH_ID:
+        return ChoosingTask().shipped_agent(DISPATCH_ID)
     if source in BY_ID and not Path(source).exists():
         raise InputError(f"No agent ships for {source}; train one, and give its folder.")
     if isinstance(source, str) and source in ALL_LINES:

@@ -14,6 +14,7 @@ from restime_gym.support import checks
 ALGORITHMS = ("ppo", "a2c", "dqn", "maskable-ppo")
 _COMMON = ("steps", "n_envs", "learning_rate", "layers", "activation", "threads", "episode_cycles")
 _count = partial(checks.whole, low=1)
+_names = partial(checks.listed, longest=10_000)
 _ON_POLICY: dict[str, Callable[[str, Any], Any]] = {
     "n_steps": _count,
     "gamma": checks.probability,
@@ -39,7 +40,7 @@ _PPO: dict[str, Callable[[str, Any], Any]] = {
 }
 _KEYWORDS: dict[str, dict[str, Callable[[str, Any], Any]]] = {
     "ppo": _PPO,
-    "maskable-ppo": _PPO,
+    "maskable-ppo": _PPO | {"rule": lambda _, name: str(name), "groups": _names},
     "a2c": _ON_POLICY | {"use_rms_prop": checks.flag},
     "dqn": {
         **dict.fromkeys(("buffer_size", "batch_size", "train_freq", "gradient_steps"), _count),
@@ -61,7 +62,7 @@ class Settings:
         learning_rate: at the start; it falls linearly to 0.
         layers: the widths of the hidden layers.
         threads: torch's threads. Small networks gain little from more than one.
-        keywords: for the algorithm's constructor, except for these seven.
+        keywords: for the algorithm's constructor, except for these.
             `final_ent_coef` is the value towards which `ent_coef` moves linearly.
             `luckless` turns on the control variate, on the lines that it fits.
             `log_std_init` sets the first spread of a `Box` action.
@@ -69,7 +70,9 @@ class Settings:
             `action_gain` slows the learning of a `Box` action beside the critic's.
             `paired` takes off the reward of tuned kanban under common random numbers, on a
             timed line, and that of triage in a fab.
-            `local` charges each of a fab's groups only for what its levers bear on.
+            `local` charges each of a fab's groups only for what its levers bear on, and an
+            agent that chooses lots for those that wait.
+            `rule` and `groups` are those of FabDispatch-v0.
         episode_cycles: how long a training episode runs from an empty line.
     """
 

@@ -29,7 +29,7 @@ class Trainer(BaseCallback):
     def __init__(self, run: runs.Run, folder: Path, saved: Arrays | None) -> None:
         super().__init__()
         self.run, self.folder = run, folder
-        self._task = task_of(run.line)
+        self._task = task_of(run.line).for_algorithm(run.settings.algorithm)
         self.model: Any = self._task.model(run.settings, run.steps_done)
         self.model.num_timesteps = run.steps_done
         if saved:

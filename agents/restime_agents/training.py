@@ -84,7 +84,7 @@ def train(
             return run
         chosen = run.settings
     else:
-        chosen = task.settings(algo or task.algorithm, seed or 0, overrides)
+        chosen = task.for_algorithm(algo).settings(algo or task.algorithm, seed or 0, overrides)
     task.check_algorithm(chosen.algorithm)
     require_extra("agents", "stable_baselines3", "sb3_contrib", "tensorboard")
     if run is None:

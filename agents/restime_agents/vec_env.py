@@ -14,7 +14,8 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from restime_gym.catalog import DEFAULT_ID, id_of
+from restime_gym.catalog import DEFAULT_ID, DISPATCH_ID, id_of
+from restime_gym.envs.dispatch import FabDispatchVectorEnv
 from restime_gym.envs.single import METADATA
 from restime_gym.envs.vector import LineVectorEnv
 from restime_gym.envs.wrappers import float_bits
@@ -148,6 +149,10 @@ class LineVecEnv(VecEnv):
             value = self.get_attr(name, 0)[0]
             if value:
                 keywords[name] = value
+        if isinstance(envs, FabDispatchVectorEnv):
+            del keywords["discrete"]
+            keywords |= dict(zip(("rule", "groups", "episode"), envs._choosing, strict=True))
+            env_id = DISPATCH_ID
         known = gym.spec(env_id or DEFAULT_ID)
         return dataclasses.replace(known, kwargs=keywords, max_episode_steps=envs.max_episode_steps)
 

@@ -32,6 +32,7 @@ from restime_gym.errors import (
 from restime_gym.fab.description import Fab
 from restime_gym.files.lines import SomeLine
 from restime_gym.policies.base import AnyPolicy, read_policy
+from restime_gym.policies.candidates import CandidatePolicy
 from restime_gym.policies.caps import CapPolicy
 from restime_gym.policies.dispatch import DispatchRule
 from restime_gym.policies.environment import AnyEnv
@@ -207,7 +208,7 @@ BY_KIND: dict[type, Kind] = {
             ),
             **{name: _usual(name) for name in SCORES},
         },
-        (FabRule, GroupNetworkPolicy, DispatchRule, UsualRule),
+        (FabRule, GroupNetworkPolicy, CandidatePolicy, DispatchRule, UsualRule),
     ),
 }
 FROM_THE_PAPERS = (

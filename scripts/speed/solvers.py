@@ -41,7 +41,7 @@ def controllers() -> Rows:
     time = seconds(lambda: built.append(make_policy("lookahead", line)))
     gain = built[0].settings["gain_over_kanban"]["mean"]
     yield ("build lookahead, 50 machines", f"{time:.0f} s", f"kanban, beaten by {gain:.3f}", "")
-    decision = f"{decision_seconds(line, built[0]) * 1000:.2f} ms"
+    decision = f"{(decision_seconds(line, built[0]) or 0) * 1000:.2f} ms"
     yield "one decision of it", decision, "", ""
 
 

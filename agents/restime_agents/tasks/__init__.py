@@ -5,14 +5,14 @@ from typing import Any, TypeAlias
 
 from restime_agents.tasks.assembly import AssemblyTask
 from restime_agents.tasks.base import Task
-from restime_agents.tasks.kinds import line_task
-from restime_gym.catalog import ASSEMBLY_ID, Target, as_line
+from restime_agents.tasks.kinds import ChoosingTask, line_task
+from restime_gym.catalog import ASSEMBLY_ID, DISPATCH_ID, Target, as_line
 from restime_gym.errors import refuse_unknown
 from restime_gym.files.lines import SomeLine, line_from_dict
 
 # Runs and benchmarks hold a line as itself, and any other task as its `Task`.
 Subject: TypeAlias = SomeLine | Task
-BY_ID: dict[str, type[Task]] = {ASSEMBLY_ID: AssemblyTask}
+BY_ID: dict[str, type[Task]] = {ASSEMBLY_ID: AssemblyTask, DISPATCH_ID: ChoosingTask}
 
 
 def named_task(target: object) -> Task | None:

@@ -52,6 +52,10 @@ class Task(abc.ABC):
 
     # Training
 
+    def for_algorithm(self, algorithm: str | None) -> "Task":
+        """The task that trains with this algorithm."""
+        return self
+
     @abc.abstractmethod
     def check_algorithm(self, algorithm: str) -> None:
         """Refuse an algorithm that cannot learn this task."""

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from restime_gym.catalog import EPISODE_CYCLES
 from restime_gym.interface.model import model_of
 from restime_gym.policies.base import Predictor
+from restime_gym.policies.choosing import choosing_model
 from restime_gym.policies.driver import Driver
 from restime_gym.support import draws
 from restime_gym.support.estimates import Estimate, estimate
@@ -16,13 +16,20 @@ _WORK = 2e9  # of all the episodes, as `Model.length_for` takes it
 _FEWEST, _MOST = 2, 32
 
 
-def hourly_reward(line: Any, policy: Predictor, seed: int) -> Estimate[float]:
+def hourly_reward(line: Any, policy: Predictor, seed: int, intervals: int) -> Estimate[float]:
     """The reward per hour of a few episodes. With one `seed`, all policies meet the same draws."""
-    model = model_of(line)
-    affordable = model.length_for(_WORK) // (EPISODE_CYCLES * model.step_length)
+    model, length = model_of(line), intervals * line.step_time
+    affordable = model.length_for(_WORK) // (intervals * model.step_length)
+    told = getattr(policy, "settings", {}).get("dispatch")
+    if told:
+        model = choosing_model(line, **told, episode=length)
     batch = model.batch(min(max(affordable, _FEWEST), _MOST))
     batch.begin(draws.spaced_seed(seed, "curve"))
-    driver, returns = Driver(batch, policy), np.zeros(batch.size)
-    for _ in range(EPISODE_CYCLES):
-        returns += batch.advance(driver.decide())[1]
-    return estimate(returns * HOUR / (EPISODE_CYCLES * line.step_time))
+    driver, returns = Driver(batch, policy, model=model), np.zeros(batch.size)
+    running, steps = np.ones(batch.size, bool), 0
+    while running.any() and (told or steps < intervals):
+        returns += running * batch.advance(driver.decide())[1]
+        steps += 1
+        if batch.timed_out is not None:  # an agent that chooses lots ends by the clock
+            running &= ~batch.timed_out
+    return estimate(returns * HOUR / length)

@@ -6,23 +6,34 @@ import what needs torch when they are called, so that comparing policies does no
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, ClassVar
 
+from restime_agents.adapter import make_vec_env
 from restime_agents.settings import ALGORITHMS, Settings, choose_settings
-from restime_agents.tasks.base import Policies, Sizes
+from restime_agents.tasks.base import Policies, Sizes, Task
 from restime_agents.tasks.episodes import hourly_reward
 from restime_agents.tasks.line import SHIPPED, LineTask
-from restime_baselines import registry
 from restime_baselines.learned.generalist import on_random_lines
 from restime_gym import Fab, Line, TimedLine
-from restime_gym.catalog import FAB_ID, RANDOM_ID, SMALL_FAB_ID, fab_of, id_of
+from restime_gym.catalog import (
+    DISPATCH_ID,
+    EPISODE_CYCLES,
+    FAB_ID,
+    RANDOM_ID,
+    SMALL_FAB_ID,
+    fab_of,
+    id_of,
+)
 from restime_gym.errors import InputError, ReadingNote
+from restime_gym.fab.choosing import COLUMNS
 from restime_gym.files.lines import SomeLine
 from restime_gym.interface.model import model_of
 from restime_gym.policies.base import AnyPolicy, Predictor
+from restime_gym.policies.candidates import CandidatePolicy
 from restime_gym.policies.groups import GroupNetworkPolicy
 from restime_gym.policies.network import NetworkPolicy, TimedNetworkPolicy
+from restime_gym.policies.usual_rules import SCORES
 from restime_gym.policies.variants import HiddenNetworkPolicy, RowNetworkPolicy
 from restime_gym.support.estimates import Estimate
 from restime_gym.support.workers import Progress
@@ -176,7 +187,10 @@ class FabTask(LineTask):
     kind = "fab"
     settings_table = "groups"
     network = GroupNetworkPolicy
-    benchmarked = (*registry.BY_KIND[Fab].controllers, SHIPPED)
+    algorithms = ("ppo", "a2c", "maskable-ppo")
+    slow_controllers = tuple(SCORES)  # each is compiled at its first use
+    benchmarked = ("none", "qtcr", "triage", SHIPPED)  # stored benchmarks resume with these
+    curve_intervals: ClassVar[int] = EPISODE_CYCLES
     measures = (*LineTask.measures, "late_share", "hours_late", "lead_time", "on_time_share")
 
     @property
@@ -192,6 +206,9 @@ class FabTask(LineTask):
     def benchmark_replications(self) -> int:
         """One run of a large fab takes seconds, and averages over many tools."""
         return self.replications if self._is_small else 4
+
+    def for_algorithm(self, algorithm: str | None) -> Task:
+        return ChoosingTask(self.line) if "maskable" in str(algorithm).lower() else self
 
     def settings(self, algorithm: str, seed: int, overrides: Mapping[str, Any]) -> Settings:
         tables = (self.settings_table, id_of(self.line))
@@ -224,7 +241,7 @@ class FabTask(LineTask):
         return model
 
     def curve_point(self, policy: Predictor, seed: int) -> Estimate[float]:
-        return hourly_reward(self.line, policy, seed)
+        return hourly_reward(self.line, policy, seed, self.curve_intervals)
 
     def levels(self, build: Callable[[list[str]], Policies], seed: int) -> dict[str, float]:
         rules = build(["none", "qtcr", "triage"])
@@ -251,7 +268,7 @@ class FabTask(LineTask):
         if reason := self.misfit(name):
             raise reason
         agent = self.shipped_agent(self._shipped_id())
-        assert isinstance(agent, GroupNetworkPolicy)
+        assert isinstance(agent, GroupNetworkPolicy | CandidatePolicy)
         if agent.line == self.line:
             return agent
         note = f"{name} was trained on {self._shipped_id()}, and has never seen this fab."
@@ -262,6 +279,56 @@ class FabTask(LineTask):
         from restime_gym.evaluation.charts import lateness_chart
 
         return lateness_chart(result, title)
+
+
+@dataclass(frozen=True)
+class ChoosingTask(FabTask):
+    """FabDispatch-v0, or any fab under MaskablePPO. A training step is one tool's choice."""
+
+    line: Fab = field(default_factory=lambda: fab_of(SMALL_FAB_ID))
+
+    kind = "fab, lot by lot"
+    algorithm = "maskable-ppo"
+    settings_table = "candidates"
+    network = CandidatePolicy
+    curve_intervals = 250
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"task": DISPATCH_ID}
+
+    def check_algorithm(self, algorithm: str) -> None:
+        if algorithm != self.algorithm:
+            raise InputError(
+                f"algo is {algorithm}, and train runs only {self.algorithm} on {DISPATCH_ID}; "
+                f"use that, or train on its fab, {SMALL_FAB_ID}."
+            )
+
+    def settings(self, algorithm: str, seed: int, overrides: Mapping[str, Any]) -> Settings:
+        return choose_settings(algorithm, self.settings_table, seed, overrides)
+
+    def model(self, settings: Settings, steps_done: int) -> Any:
+        from restime_agents.choosing import ChoosingEnv, SharedPolicy, TimedBuffer
+        from restime_agents.models import new_model
+
+        told, episode = _dispatch(settings.keywords), settings.episode_cycles * self.line.interval
+        envs = make_vec_env(DISPATCH_ID, settings.n_envs, line=self.line, episode=episode, **told)
+        env = ChoosingEnv(envs, settings.keywords["local"])
+        buffer = {"rollout_buffer_class": TimedBuffer, "rollout_buffer_kwargs": {"env": env}}
+        return new_model(settings, env, steps_done, SharedPolicy, **buffer)
+
+    def export(self, model: Any, name: str, notes: dict[str, Any]) -> AnyPolicy[Any]:
+        form = {"dispatch": _dispatch(notes["training"]["keywords"]), "columns": list(COLUMNS)}
+        return super().export(model, name, form | notes)
+
+    def _shipped_id(self) -> str:
+        return DISPATCH_ID
+
+    def scored_target(self) -> str | Fab:
+        return DISPATCH_ID if id_of(self.line) == SMALL_FAB_ID else self.line
+
+
+def _dispatch(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    return {"rule": keywords["rule"], "groups": keywords.get("groups")}
 
 
 BY_LINE_TYPE: dict[type[SomeLine], type[LineTask]] = {

@@ -13,14 +13,17 @@ from restime_agents.tasks.base import Policies, Sizes, Task
 from restime_baselines import registry
 from restime_baselines.exact.known import known_ceiling, known_optimum, solves_quickly
 from restime_baselines.rules.trials import trial, trial_lengths, trial_notes
-from restime_gym import compare, evaluate
-from restime_gym.catalog import SERIAL_LINES, id_of
+from restime_gym import DispatchRule, Fab, compare, evaluate
+from restime_gym.catalog import SERIAL_LINES, Target, id_of
 from restime_gym.errors import InputError, ReadingNote
 from restime_gym.evaluation.lengths import check_lengths
+from restime_gym.evaluation.simulation import Simulation
 from restime_gym.files.idle_when_stopped import other_stops
 from restime_gym.files.lines import SomeLine
 from restime_gym.interface.model import model_of
+from restime_gym.policies.asking import owner_of
 from restime_gym.policies.base import AnyPolicy, Predictor
+from restime_gym.policies.choosing import model_for
 from restime_gym.policies.driver import Driver
 from restime_gym.support.estimates import Estimate
 from restime_gym.support.workers import Progress
@@ -31,6 +34,7 @@ if TYPE_CHECKING:
     from restime_agents.vec_env import LineVecEnv
 
 SHIPPED = "ppo"
+FAB_RULES = tuple(name for name in registry.BY_KIND[Fab].controllers if name != "none")
 _CURVE_STEPS = 200_000  # for one point
 _MOST_MACHINES_FOR_QUICK_RL = 8
 
@@ -56,8 +60,8 @@ class LineTask(Task):
     slow_controllers: ClassVar[tuple[str, ...]] = ("lookahead",)
 
     names = (*registry.CONTROLLERS, SHIPPED)
-    # `optimal` is slow, and the other two fit only a fab, whose task has its own list.
-    benchmarked = tuple(name for name in names if name not in ("optimal", "qtcr", "triage"))
+    # `optimal` is slow, and a fab's task has its own list.
+    benchmarked = tuple(name for name in names if name not in ("optimal", *FAB_RULES))
     measures: ClassVar[tuple[str, ...]] = (
         "reward",
         "production_rate",
@@ -232,6 +236,10 @@ class LineTask(Task):
         """What `compare` and `score` simulate."""
         return self.line
 
+    def scored_target(self) -> Target:
+        """That line, or the id whose environment a user's policy is written for."""
+        return self.scored_line()
+
     def check_sizes(self, sizes: Sizes) -> None:
         check_lengths(self.scored_line(), self._runs(sizes[0]), *sizes[1:])
 
@@ -252,7 +260,7 @@ class LineTask(Task):
     ) -> Any:
         optimum = None if "optimal" in policies else self.optimum()
         return compare(
-            self.scored_line(),
+            self.scored_target(),
             policies,
             *sizes,
             seed,
@@ -264,12 +272,12 @@ class LineTask(Task):
         )
 
     def score(self, policy: Predictor, sizes: Sizes, seed: int) -> dict[str, Any]:
-        result = evaluate(self.scored_line(), policy, *sizes, seed)
+        result = evaluate(self.scored_target(), policy, *sizes, seed)
         found = {name: getattr(result, name) for name in self.measures}
         return {name: value.to_dict() for name, value in found.items() if value} | {
             "rewards": result.rewards.tolist(),
             **{name: getattr(result, name) for name in ("cycles", "warmup", "settled", "notes")},
-            "decision_seconds": decision_seconds(self.scored_line(), policy),
+            "decision_seconds": decision_seconds(self.scored_target(), policy),
         }
 
     def rivals(self) -> list[str]:
@@ -282,10 +290,14 @@ class LineTask(Task):
         return known_ceiling(self.line)
 
 
-def decision_seconds(line: SomeLine, policy: Predictor) -> float:
-    """The median time of `predict` for one observation."""
-    batch, times = model_of(line).batch(1).begin(0), []
-    driver = Driver(batch, policy)
+def decision_seconds(line: Target, policy: Predictor) -> float | None:
+    """The median time of `predict` for one observation; None for a rule that has no `predict`."""
+    if isinstance(policy, DispatchRule):
+        return None
+    run = Simulation.checked(line, None, 0)
+    model = model_for(owner_of(policy), run.model, run.dispatch)
+    batch, times = model.batch(1).begin(0), []
+    driver = Driver(batch, policy, model=model)
     for _ in range(101):
         began = time.perf_counter()
         actions = driver.decide()

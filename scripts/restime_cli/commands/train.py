@@ -77,7 +77,7 @@ def train(
         built.update(build_policies(names, line, 0))
         return built
 
-    levels = task.levels(build, run.settings.seed)
+    levels = task.for_algorithm(run.settings.algorithm).levels(build, run.settings.seed)
     if note := task.curve_note():
         console.say(f"Note: {note}")
     for path in filter(None, (out / "curve.png", plot)):

@@ -111,7 +111,7 @@ def summary_table(scores: Scores) -> list[list[str]]:
             f"{entry['wins']}/{entry['ties']}/{entry['losses']}",
             "" if entry["gap"] is None else f"{entry['gap']:.4f}",
             f"{entry['build_seconds']:.2f}",
-            f"{entry['decision_seconds'] * 1e6:.0f}",
+            "" if entry["decision_seconds"] is None else f"{entry['decision_seconds'] * 1e6:.0f}",
         ]
         for entry in scores.summary
     ]

@@ -149,6 +149,7 @@ class Scores:
         gaps = [cell.gap for cell in cells if cell.gap is not None]
         wins = sum(gain.mean > gain.half_width for gain in gains)
         losses = sum(gain.mean < -gain.half_width for gain in gains)
+        decisions = [r["decision_seconds"] for r in rows if r["decision_seconds"] is not None]
         mean_gain = None
         if len(gains) > 1:
             mean_gain = estimate([gain.mean for gain in gains]).to_dict()
@@ -164,7 +165,7 @@ class Scores:
             "losses": losses,
             "gap": statistics.fmean(gaps) if gaps else None,
             "build_seconds": statistics.median(row["build_seconds"] for row in rows),
-            "decision_seconds": statistics.median(row["decision_seconds"] for row in rows),
+            "decision_seconds": statistics.median(decisions) if decisions else None,
         }
 
 
