@@ -40,7 +40,8 @@ class ChoosingEnv(VecEnvWrapper):
     """
 
     def __init__(self, venv: LineVecEnv, local: bool) -> None:
-        self._fab, self._batch = venv.line, venv._envs._batch
+        self._fab = venv.line
+        self._batch: Any = venv._envs._batch
         self._is_local = local and self._fab.late == "count"  # scrap and rework change the work
         self._tools = np.array([group.tools for group in self._fab.groups], np.float32)
         size = _SEEN + (len(ENTRIES) + 1) * len(self._tools)

@@ -186,7 +186,7 @@ class FabTask(LineTask):
 
     kind = "fab"
     settings_table = "groups"
-    network = GroupNetworkPolicy
+    network: ClassVar[type[AnyPolicy[Any]]] = GroupNetworkPolicy
     algorithms = ("ppo", "a2c", "maskable-ppo")
     slow_controllers = tuple(SCORES)  # each is compiled at its first use
     benchmarked = ("none", "qtcr", "triage", SHIPPED)  # stored benchmarks resume with these
