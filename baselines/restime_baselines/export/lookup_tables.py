@@ -15,15 +15,15 @@ from restime_gym.policies.table import Table, TablePolicy
 
 MAX_ROWS = 1_000_000  # what a spreadsheet opens
 Rows = Iterator[list[object]]
-_RULE_HEADER = ("stop", "while the parts", "are at least", "and", "has at least this many down")
-_MORE_HEADER = ("is in a pause or this many seconds from one", "then stay stopped down to")
+RULE_HEADER = ("stop", "while the parts", "are at least", "and", "has at least this many down")
+MORE_HEADER = ("is in a pause or this many seconds from one", "then stay stopped down to")
 
 
 def lookup_table(policy: object) -> tuple[list[str], Rows]:
     """A header and rows. A reading that a decision does not use is left empty."""
     if isinstance(policy, CapPolicy):
         is_wide = policy.pause_clauses or policy.restarts
-        header = [*_RULE_HEADER, *_MORE_HEADER] if is_wide else list(_RULE_HEADER)
+        header = [*RULE_HEADER, *MORE_HEADER] if is_wide else list(RULE_HEADER)
         return header, (row[: len(header)] for row in rule_rows(policy))
     if not isinstance(policy, OptimalPolicy | TablePolicy):
         raise InputError(
@@ -75,7 +75,7 @@ def is_lookup_table(path: Path) -> bool:
         header = file.readline(1_000_000).rstrip("\n")
     by_decision = header.startswith("decision,") and header.endswith(",action")
     by_state = header.lstrip('"').startswith("parts after ") and "head age after " in header
-    return by_decision or by_state or header.startswith(",".join(_RULE_HEADER))
+    return by_decision or by_state or header.startswith(",".join(RULE_HEADER))
 
 
 def _entries(layout: Layout, table: Table) -> Iterator[tuple[dict[tuple[int, ...], int], int]]:

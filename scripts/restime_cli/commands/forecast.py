@@ -26,7 +26,9 @@ from restime_cli import console, options
 )
 @click.option("--now", help='The time, such as "Tue 14:30" or "2026-03-03 14:30".')
 @click.option(
-    "--policy", default="none", help="The one in force: a name, a run's folder or a policy file."
+    "--policy",
+    default="none",
+    help="The one in force: a name, a run's folder, a policy file, or the rule's table of advise.",
 )
 @click.option("--horizon", help="How far to look, such as 8h. In a fab it is 24h by default.")
 @click.option("--futures", type=click.IntRange(20, 100_000), help="200 to 1,000 by default.")
@@ -90,7 +92,13 @@ def forecast(
         encoding=reading["encoding"],
     )
     in_force: Any = policy
-    if policy != "none":
+    if policy.lower().endswith((".csv", ".xlsx")) and isinstance(line, TimedLine):
+        from restime_baselines.export.rule_table import read_rule
+        from restime_plant.advice.choice import reaction_time
+
+        line = line.replace(interval=reaction_time(line))
+        in_force = read_rule(Path(policy), line)
+    elif policy != "none":
         from restime_cli.building import build_policies
 
         in_force = build_policies([policy], line, seed)[policy]

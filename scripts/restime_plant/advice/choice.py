@@ -30,15 +30,19 @@ class Choice(NamedTuple):
     comparison: Comparison
 
 
-def as_tuned(line: TimedLine, terms: Terms) -> TimedLine:
-    """The line with its scrap weight, with random stops only, and with a rule's reaction time."""
+def reaction_time(line: TimedLine) -> float:
+    """The seconds within which the floor is taken to follow a rule."""
     reaction = _REACTIONS[0]
     if line.pauses or closes_full(line):  # a rule that watches the clock is asked in each interval
         takt = line.stations / line.event_rate  # about the time for one part
         reaction = max(time for time in _REACTIONS if time <= max(takt, reaction))
-    interval = line.interval or min(line.step_time, reaction)
+    return line.interval or min(line.step_time, reaction)
+
+
+def as_tuned(line: TimedLine, terms: Terms) -> TimedLine:
+    """The line with its scrap weight, with random stops only, and with a rule's reaction time."""
     weight = line.scrap_weight if terms.scrap_weight is None else terms.scrap_weight
-    return line.replace(scrap_weight=weight, interval=interval, listed_stops=())
+    return line.replace(scrap_weight=weight, interval=reaction_time(line), listed_stops=())
 
 
 def choose_rule(line: TimedLine, seed: int, progress: Progress, terms: Terms) -> Choice:

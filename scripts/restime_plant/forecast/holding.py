@@ -38,6 +38,12 @@ def compare_holds(
     groups = sorted(_groups(futures, plant, stations), key=lambda g: -lateness[g])
     if not groups:
         return Holding(why_none=_why_none(futures, plant) if stations is None or stations else "")
+    is_down = plant.groups["count"][:, DOWN] == plant.groups["machines"]
+    down = ", ".join(line.names[g] for g in groups if is_down[g])
+    why_none = f"Nothing can start at {down} until a machine is back." if down else ""
+    groups = [g for g in groups if not is_down[g]]
+    if not groups:
+        return Holding(why_none=why_none)
     first_move = _after_first_move(futures, start)
     options = {g: _holds_at(plant, g, usual_horizon, hold_for) for g in groups}
     lengths = {g: _length(futures, plant, options[g], usual_horizon) for g in groups}
@@ -72,7 +78,7 @@ def compare_holds(
             best = best._replace(policy_holds=True, policy_reason=_reason(futures, first_move, g))
         decisions.append(best)
     left_out = tuple(line.names[g] for g in groups if g not in chosen)
-    return Holding(tuple(decisions), futures.count, length / TICKS, left_out)
+    return Holding(tuple(decisions), futures.count, length / TICKS, left_out, why_none)
 
 
 def _groups(futures: Futures, plant: Plant, stations: Sequence[str] | None) -> list[int]:

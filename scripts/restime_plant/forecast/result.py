@@ -74,7 +74,7 @@ class Holding(NamedTuple):
     Attributes:
         length: for which each ran.
         not_compared: the stations with something to release that the budget left out.
-        why_none: a sentence, if there was nothing to compare.
+        why_none: a sentence, if there was nothing to compare, or if a station is down.
     """
 
     decisions: tuple[Decision, ...] = ()
