@@ -24,7 +24,7 @@ LAYERS = [
     "restime_gym.evaluation",
     "restime_gym.catalog restime_gym.rendering restime_gym.assembly",
     "restime_gym.files restime_gym.policies restime_gym.returns",
-    "restime_gym.files.floor_state restime_gym.files.autosched",
+    "restime_gym.files.floor_state restime_gym.files.autosched restime_gym.files.shop",
     "restime_gym.files.sheet",
     "restime_gym.variants",
     "restime_gym.cycles restime_gym.timed restime_gym.fab",

@@ -13,7 +13,7 @@ from restime_gym.fab.parts import MAX_RELEASES, MAX_TOOLS, Group, Limit, Order, 
 MAX_STEPS = 200_000
 MAX_SETUPS = 3_000  # that `Fab.setups` names; their table is square
 MAX_LOCATIONS = 1_000
-_OF_A_LOAD = "time cv spread batch min_batch max_wait interval setup setup_time".split()  # noqa: SIM905
+OF_A_LOAD = "time cv spread batch min_batch max_wait interval setup setup_time".split()  # noqa: SIM905
 MAX_AT_ONCE = 64  # limits over one step, or chains of dedication in one route
 
 
@@ -111,6 +111,9 @@ def _check_group(group: Group) -> None:
 def _check_route(route: Route, groups: Collection[str]) -> None:
     if not any(step.share == 1 for step in route.steps):
         raise InputError(f"route {route.name!r} has no step that every lot does; give one.")
+    numbers = {step.number for step in route.steps}
+    if numbers != {None} and len(numbers - {None}) < len(route.steps):
+        raise InputError(f"route {route.name!r}: give each step a number of its own, or none.")
     for number, step in enumerate(route.steps, 1):
         with _about("step", number):
             _check_step(route, number, step, groups)
@@ -126,7 +129,7 @@ def _check_route(route: Route, groups: Collection[str]) -> None:
 
 
 def _check_step(route: Route, number: int, step: Step, groups: Collection[str]) -> None:
-    where = f"route {route.name!r}: step {number}"
+    where = f"route {route.name!r}: step {route.number_of(number)}"
     _check_known(where, "group", step.group, groups)
     _check_spread(where, step.time, step.cv, step.spread)
     if (step.min_batch or 0) > step.batch:
@@ -146,9 +149,9 @@ def _check_recipes(routes: Sequence[Route]) -> None:
     firsts: dict[tuple[str, str], tuple[str, Step]] = {}
     for route in routes:
         for number, step in enumerate(route.steps, 1):
-            here = f"route {route.name!r}: step {number}"
+            here = f"route {route.name!r}: step {route.number_of(number)}"
             there, first = firsts.setdefault((step.group, step.recipe), (here, step))
-            for field in _OF_A_LOAD if step.recipe and max(step.batch, first.batch) > 1 else ():
+            for field in OF_A_LOAD if step.recipe and max(step.batch, first.batch) > 1 else ():
                 if getattr(step, field) != getattr(first, field):
                     with _about("route", route.name), _about("step", number):
                         raise InputError(

@@ -62,7 +62,8 @@ def long_waits(fab: Fab, sums: Ledger, waits: Ledger, is_whole: bool) -> Iterato
     run = waits["wait"][o].argmax()
     s, site = int(waits["step"][o, run]), site_of(fab)
     (route, first), step = site.route_of(s), site.first.steps[s]
-    where = f"step {s - first + 1} of {route} ({fab.names[step.group]})"
+    number = fab.routes[step.route].number_of(s - first + 1)
+    where = f"step {number} of {route} ({fab.names[step.group]})"
     if waits["is_short"][o, run]:
         fault = f"stranded: too few came for the minimum batch of {step.min_batch} at {where}"
     else:

@@ -91,6 +91,8 @@ class Step(NamedTuple):
         same_tool_at: a later step that must use the tool which does this one.
         recipe: steps at one group with the same recipe share their loads, whatever their route.
         max_wait: the wait after which a load that is short of `min_batch` starts anyway.
+        number: the plant's own number for it, such as 20, for reports and sheets of the floor. A
+            fab's other fields count steps from 1 all the same.
     """
 
     group: str
@@ -108,6 +110,7 @@ class Step(NamedTuple):
     same_tool_at: int | None = None
     recipe: str = ""
     max_wait: float | None = None
+    number: int | None = None
 
 
 class Route(NamedTuple):
@@ -115,6 +118,11 @@ class Route(NamedTuple):
 
     name: str
     steps: tuple[Step, ...]
+
+    def number_of(self, step: int) -> int:
+        """What the plant calls the step that is at this place, from 1."""
+        number = self.steps[step - 1].number
+        return step if number is None else number
 
 
 class Limit(NamedTuple):
@@ -195,6 +203,7 @@ def read_parts(kind: type[Part], field: str, given: object, most: int) -> tuple[
             parts.append(_read_part(kind, fields))
         except InputError as error:
             name = reprlib.repr(fields["name"]) if "name" in fields else place
+            name = fields.get("number") or name
             named = type(error)(f"{field} {name}: {error}")
             named.part = (field, fields.get("name", place), *error.part)
             raise named from None
@@ -277,6 +286,7 @@ _CHECKS: dict[str, Check] = {
     "allowance": _time,
     "finishes_run": checks.flag,
     "due": _date,
+    "number": functools.partial(checks.whole, high=10**9),
     "min_run": functools.partial(checks.whole, high=10**9),
     "priority": functools.partial(checks.whole, high=10**9),
     "tools": functools.partial(checks.whole, low=1, high=MAX_TOOLS),

@@ -31,7 +31,7 @@ _BY_ORDER = ("output_by_order", "lead_time_by_order", "on_time_by_order")
 
 
 class NamedLimit(NamedTuple):
-    """A `Limit`, with the groups of its two steps."""
+    """A `Limit`, with the groups of its two steps and the plant's own numbers for them."""
 
     route: str
     start: int
@@ -39,11 +39,13 @@ class NamedLimit(NamedTuple):
     time: float
     start_group: str
     end_group: str
+    numbers: tuple[int, int] | None = None
 
     @property
     def steps_in_words(self) -> str:
         """As in "A, steps 4 to 5, 2 h"."""
-        return f"{self.route}, steps {self.start} to {self.end}, {in_words(self.time)}"
+        start, end = self.numbers or (self.start, self.end)
+        return f"{self.route}, steps {start} to {end}, {in_words(self.time)}"
 
     @property
     def groups_in_words(self) -> str:
@@ -238,12 +240,12 @@ class FabTally(LedgerTally):
         return FabEvaluation.of(samples | overall, by_part, trace=None, notes=notes, **rest)
 
     def _named_limits(self) -> tuple[NamedLimit, ...]:
-        named = []
+        named, routes = [], {route.name: route for route in self.fab.routes}
         for limit in self.fab.limits:
-            steps = self.fab.steps_of(limit.route)
-            named.append(
-                NamedLimit(*limit, steps[limit.start - 1].group, steps[limit.end - 1].group)
-            )
+            route = routes[limit.route]
+            first, last = route.steps[limit.start - 1], route.steps[limit.end - 1]
+            numbers = route.number_of(limit.start), route.number_of(limit.end)
+            named.append(NamedLimit(*limit, first.group, last.group, numbers))
         return tuple(named)
 
     def _orders(self, length: Any) -> tuple[dict[str, ByOrder], Samples]:

@@ -20,6 +20,8 @@ from restime_gym.files.autosched.folder import read_fab_folder
 from restime_gym.files.idle_when_stopped import stop_note
 from restime_gym.files.sheet.line_table import read_line_table
 from restime_gym.files.sheet.omissions import UnreadNote
+from restime_gym.files.shop.reading import read_shop
+from restime_gym.files.shop.tables import ShopFile
 from restime_gym.support import storage
 from restime_gym.support.durations import Clock
 from restime_gym.support.notes import gathered, note, warns_of_notes
@@ -63,14 +65,16 @@ def load_line(
     idle_when_stopped: bool | None = None,
     timed: bool | None = None,
     columns: Mapping[str, str] | None = None,
+    loads: str | None = None,
 ) -> StoredLine:
-    """Read a line from a TOML, JSON or CSV file or a workbook, or a fab from a folder.
+    """Read a line or a fab from a TOML, JSON or CSV file, a workbook or a folder.
 
     Whatever has to be rounded or assumed is reported as a `ReadingNote` warning.
 
     Args:
         path: The file. Its suffix tells a table, with a row for each machine, from a file of
-            keywords. A folder holds a fab in the form of SMT2020.
+            keywords. A workbook or a folder with tables of tools, routes and orders holds a fab,
+            as does a folder in the form of SMT2020.
         scrap_weight: The cost of a scrapped part, in finished parts. By default it is the
             file's, or 1 if the file has none.
         cycle_time: A time such as `"30 s"`, or a number of seconds, for a file that gives
@@ -82,6 +86,8 @@ def load_line(
         timed: Whether to read a table as a `TimedLine`. By default it is one only if a `Line`
             cannot hold it.
         columns: For a heading of the table, the field that its column gives, or `"skip"`.
+        loads: Whether a shop's like steps at a batch tool are `"shared"` in one load or
+            `"separate"`, where they name no recipe. By default they are separate, and a note asks.
 
     Returns:
         A `Line`, which moves in cycles, a `TimedLine`, which runs in clock time, or a `Fab`.
@@ -92,7 +98,13 @@ def load_line(
     """
     options = _Options(cycle_time, idle_when_stopped, timed, columns)
     line: StoredLine
-    if Path(path).is_dir():
+    shop = ShopFile(path, encoding, columns)
+    if shop.is_whole or (shop.is_likely and not _has_line(path, encoding, options)):
+        options._replace(columns=None).refuse_for_fab(path)
+        line = read_shop(shop, loads)
+    elif loads is not None:
+        raise InputError(f"{path} has no tables of tools, routes and orders; leave out --loads.")
+    elif Path(path).is_dir():
         line = read_fab_folder(path, encoding)
         options.refuse_for_fab(path)
     elif _suffix(path, _KEYWORD_FILES + _TABLE_FILES) in _TABLE_FILES:
@@ -124,6 +136,13 @@ class _Options(NamedTuple):
         unfit = [name for name, value in options.items() if value is not None]
         if unfit:
             raise InputError(f"{path} is a fab; leave out {' and '.join(unfit)}.")
+
+
+def _has_line(path: storage.PathLike, encoding: str | None, options: _Options) -> bool:
+    """A line's workbook may have other sheets, which look like some of a shop's."""
+    with contextlib.suppress(InputError), gathered():
+        return Path(path).is_file() and bool(_load_what_can_be_read(path, encoding, options))
+    return False
 
 
 def _load_what_can_be_read(

@@ -38,6 +38,7 @@ class Grid(NamedTuple):
     separator: str = ","
     cells: Sequence[Sequence[Any]] = ()  # a workbook's values, as they are stored
     formats: Mapping[int, Mapping[int, str]] = {}  # their number formats, by row and column
+    name: str = ""  # of a workbook's sheet
 
 
 def decode(data: bytes, path: object, encoding: str | None = None) -> str:
@@ -66,9 +67,9 @@ def decode(data: bytes, path: object, encoding: str | None = None) -> str:
     return text
 
 
-def _of_sheet(rows: list[list[str]], cells: list[list[Any]], markup: Markup) -> Grid:
+def _of_sheet(rows: list[list[str]], cells: list[list[Any]], markup: Markup, name: str) -> Grid:
     grid = Grid(rows, point_is_decimal=True, is_workbook=True, cells=cells, formats=markup.formats)
-    return grid._replace(merges=markup.merges, hidden=frozenset(markup.hidden))
+    return grid._replace(merges=markup.merges, hidden=frozenset(markup.hidden), name=name)
 
 
 def read_grids(

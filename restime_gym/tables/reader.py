@@ -1,7 +1,7 @@
-"""The one reader behind sheets of lines, floor states and assembly schedules."""
+"""The one reader behind sheets of lines, shops, floor states and assembly schedules."""
 
 import reprlib
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
@@ -21,8 +21,8 @@ from restime_gym.support.quantities import (
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.body import NOTHING, read_body, tidy
 from restime_gym.tables.grids import MAX_COLUMNS, Grid, read_grids
-from restime_gym.tables.headings.spelling import is_remark, split_unit
-from restime_gym.tables.headings.vocabulary import Heading, Vocabulary
+from restime_gym.tables.headings.spelling import is_remark, letters_of, spellings, split_unit
+from restime_gym.tables.headings.vocabulary import SKIP, Heading, Vocabulary
 
 _HEADER_WITHIN = 50
 
@@ -124,6 +124,10 @@ class Table(NamedTuple):
     top: int  # the header's position
     columns: dict[str, tuple[int, str]]  # the position and unit of each one that is known
 
+    def heading(self, field: str) -> str:
+        """As the file has it."""
+        return " ".join(tidy(self.grid.rows[self.top][self.columns[field][0]]).split())
+
 
 def open_table(
     path: PathLike,
@@ -138,7 +142,7 @@ def open_table(
     With `others`, unknown columns are passed over. `example` is a header to suggest.
     """
     grid, top = find_header(read_grids(path, encoding), headings.read, path, required or [example])
-    columns = _read_header(grid.rows[top], headings, f"{path}, row {top + 1}", others)
+    columns = read_header(grid.rows[top], headings, f"{path}, row {top + 1}", others)
     if missing := [name for name in required if name not in columns]:
         raise InputError(f"{path}, row {top + 1}: the column {missing[0]} is missing; add it.")
     return Table(read_rows(grid, top, columns, headings.fields, path), grid, top, columns)
@@ -203,23 +207,48 @@ def find_header(
     return grids[best[0]], best[1]
 
 
-def _read_header(
+def read_header(
     row: list[str], headings: Vocabulary, place: str, others: bool
 ) -> dict[str, tuple[int, str]]:
-    """Each column's position and unit."""
+    """Each column's position and unit. With `others`, a heading gives way to a likelier one."""
+    claims = []
+    for k, text in enumerate(row):
+        found = headings.meanings(text) if tidy(text) else []
+        claims += [((one.rank, one.optional), k, one) for one in found[: None if others else 1]]
+        if tidy(text) and not (found or others or is_remark(text)):
+            cure = suggest(split_unit(text)[0], [*headings.fields, "notes"])
+            raise InputError(f"{_column(place, row, k)} is not a known column. {cure}")
     columns: dict[str, tuple[int, str]] = {}
-    found = {k: headings.read(text) for k, text in enumerate(row) if tidy(text)}
-    plain = {heading.field for heading in found.values() if heading and not heading.optional}
-    for k, heading in found.items():
-        where = f"{place}, column {k + 1}: {reprlib.repr(row[k].strip())}"
-        if not heading:
-            if others or is_remark(row[k]):
-                continue
-            cure = suggest(split_unit(row[k])[0], [*headings.fields, "notes"])
-            raise InputError(f"{where} is not a known column. {cure}")
-        if others and heading.optional and heading.field in plain:
+    ranks: dict[int, tuple[int, bool]] = {}  # of the columns that have their field
+    for rank, k, heading in sorted(claims, key=lambda claim: claim[:2]):
+        if k in ranks or heading.field == SKIP:
             continue
-        if heading.field in columns:
-            raise InputError(f"{where} is a second column for {heading.field}; keep one.")
-        columns[heading.field] = (k, heading.unit or "")
-    return columns
+        if heading.field not in columns:
+            columns[heading.field], ranks[k] = (k, heading.unit or ""), rank
+        elif not others or ranks[columns[heading.field][0]] == rank:
+            raise InputError(
+                f"{_column(place, row, k)} is a second column for {heading.field}; keep one."
+            )
+    return dict(sorted(columns.items(), key=lambda column: column[1]))
+
+
+def _column(place: str, row: list[str], k: int) -> str:
+    return f"{place}, column {k + 1}: {reprlib.repr(row[k].strip())}"
+
+
+def unread_columns(table: Table, headings: Vocabulary) -> list[str]:
+    """The headings that give no field, but for remarks and those that the user has skipped."""
+    used, unread = {k for k, _ in table.columns.values()}, []
+    for k, text in enumerate(map(tidy, table.grid.rows[table.top])):
+        is_skipped = (found := headings.read(text)) and found.field == SKIP
+        if k not in used and split_unit(text)[0] and not (is_skipped or is_remark(text)):
+            unread.append(text)
+    return unread
+
+
+def check_told(columns: Iterable[str], headings: Collection[str], path: object) -> None:
+    """Refuse the user's word on a column that is not there."""
+    known = {letters for heading in headings for letters in spellings(heading)}
+    for text in columns:
+        if letters_of(str(text)) not in known:
+            raise InputError(f"{path} has no column {text!r}. {suggest(text, headings)}")

@@ -22,8 +22,8 @@ _UNSEEN_IN_XLS = (
 
 def read_sheets(
     data: bytes, kind: str, path: object, limits: Limits
-) -> Iterator[tuple[list[list[str]], list[list[Any]], Markup]]:
-    """Each visible sheet's texts, stored values and markup. `kind` is as `kind_of` names it."""
+) -> Iterator[tuple[list[list[str]], list[list[Any]], Markup, str]]:
+    """Each visible sheet's texts, stored values, markup and name. `kind` is from `kind_of`."""
     import python_calamine
 
     try:
@@ -34,7 +34,7 @@ def read_sheets(
         raise InputError(f"{path} has a password; save a copy without one.") from None
     except BaseException:  # a damaged file may raise nearly anything, and a panic is no Exception
         raise damaged(path) from None
-    for values, markup in stored:
+    for values, markup, name in stored:
         texts = _texts(values, markup)
         notes = [*doubts.settle_minutes(texts, values, markup.formats), *_formula_notes(markup)]
         if kind == "xls":
@@ -42,12 +42,12 @@ def read_sheets(
             if any(cell == "" or type(cell) in (int, float) for row in values for cell in row):
                 notes.append(_UNSEEN_IN_XLS)
         note(*(f"{path}: {text}" for text in notes))
-        yield texts, values, markup
+        yield texts, values, markup, name
 
 
 def _stored_sheets(
     data: bytes, kind: str, path: object, limits: Limits
-) -> Iterator[tuple[list[list[Any]], Markup]]:
+) -> Iterator[tuple[list[list[Any]], Markup, str]]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     extent, markups = Extent(path, limits), {}
@@ -73,7 +73,7 @@ def _stored_sheets(
                 markups[about.name] = Markup(merges=merges)
             markup = markups[about.name]
             values = sheet.to_python(skip_empty_area=False)
-            yield _overlaid(values, markup.values | markup.uncalculated), markup
+            yield _overlaid(values, markup.values | markup.uncalculated), markup, about.name
 
 
 def _overlaid(values: list[list[Any]], texts: Mapping[Place, Any]) -> list[list[Any]]:

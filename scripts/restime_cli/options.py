@@ -106,6 +106,11 @@ reading = together(
         metavar="HEADING=FIELD",
         help='What a table\'s column gives, as in "Places=capacity" or "Cost=skip". Repeatable.',
     ),
+    click.option(
+        "--loads",
+        type=click.Choice(["shared", "separate"]),
+        help="In a shop's workbook with no recipes: whether products share a batch tool's loads.",
+    ),
     encoding,
 )
 target = together(click.argument("target"), reading)

@@ -34,7 +34,8 @@ MIX = Feature(
     r"( \w| %| type| family| share)?$",
     "Give one row for each station, with the products' cycle times averaged by their shares of "
     "the parts (70 % at 20 min and 30 % at 30 min give 23 min) and the shortest max wait. If "
-    "products run in long campaigns, make a sheet for each.",
+    "products run in long campaigns, make a sheet for each. If their routes differ, describe "
+    "a shop: restime advise --shop-template shop.xlsx writes a workbook to fill in.",
 )
 BELTS = Feature(
     "belts or tunnels",

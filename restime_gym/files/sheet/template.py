@@ -1,6 +1,6 @@
 """A sheet to fill in, with an example line."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -68,22 +68,26 @@ def write_template(path: storage.PathLike) -> None:
     if suffix == ".csv":
         write_csv(path, rows[0], rows[1:])
     else:
-        _write_workbook(path, rows, len(GUIDE) + 2)
+        write_workbook(path, {"Line": rows}, _FURTHER_HEADINGS)
 
 
-def _write_workbook(path: storage.PathLike, rows: list[Sequence[Any]], header: int) -> None:
+def write_workbook(
+    path: storage.PathLike, sheets: Mapping[str, Sequence[Sequence[Any]]], further: Collection[str]
+) -> None:
+    """A sheet's header is its first row of several cells. The `further` headings are paler."""
     import openpyxl
     from openpyxl.styles import Font, PatternFill
 
     book = openpyxl.Workbook()
-    sheet = book.active
-    sheet.title = "Line"
-    for row in rows:
-        sheet.append(row)
-    for cell in sheet[header]:
-        is_further = cell.value in _FURTHER_HEADINGS
-        cell.font = Font(bold=not is_further)
-        cell.fill = PatternFill("solid", fgColor="F0F0F0" if is_further else "DDE6F0")
-        sheet.column_dimensions[cell.column_letter].width = 22 if is_further else 16
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+        for cell in sheet[next(n for n, row in enumerate(rows, 1) if len(row) > 1)]:
+            is_further = cell.value in further
+            cell.font = Font(bold=not is_further)
+            cell.fill = PatternFill("solid", fgColor="F0F0F0" if is_further else "DDE6F0")
+            sheet.column_dimensions[cell.column_letter].width = max(len(cell.value) + 2, 16)
     with storage.atomic_file(path) as file:
         book.save(file)

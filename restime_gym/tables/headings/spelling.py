@@ -84,6 +84,16 @@ def split_unit(text: str) -> tuple[str, str]:
     return "".join(words), unit_of("".join(inside)) or ""
 
 
+def letters_of(text: str) -> str:
+    """A heading or a name without its case, spaces and punctuation."""
+    return "".join(words_of(text))
+
+
+def spellings(heading: str) -> tuple[str, str]:
+    """The letters by which a user may name a column: with its unit, or without."""
+    return letters_of(heading), split_unit(heading)[0]
+
+
 def is_remark(heading: str) -> bool:
     """Whether a column is for people alone, as "Notes" is."""
     return bool(re.fullmatch(REMARKS, split_unit(heading)[0]))

@@ -12,20 +12,25 @@ A file in `words/` has one or more `[[fields.NAME]]` for each field, with these 
 `[words]` holds alternatives such as `least = 'min|minimum'`, for which `{least}` stands in names
 and patterns. `[hints]` has a pattern for words that suggest a field, in a heading that names none.
 With `counts = true`, a unit may be a count or a rate, and "/" and "#" are read as "per" and "no".
-With `camel_case = true`, a capital begins a word.
+With `camel_case = true`, a capital begins a word. `[rewrite]` has patterns for a heading's words,
+each with what is read in its place.
 """
 
+import copy
 import difflib
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+from restime_gym.errors import InputError, suggest
 from restime_gym.support.wording import unaccented
 from restime_gym.tables.headings import spelling
 
 _LIST = re.compile(r"\{([a-z_]+)\}")
 _LONGEST_UNIT = 4  # words, as in "in bottles per hour"
+SKIP = "skip"  # the field of a column that its user leaves out
+TOLD = -1  # the rank of a heading that its user has explained
 
 
 class Heading(NamedTuple):
@@ -53,6 +58,8 @@ class Vocabulary:
         self.plain_names: dict[str, Heading] = {}
         self._hints: dict[str, str] = data.get("hints", {})
         self._counts, self._camel_case = data.get("counts", False), data.get("camel_case", False)
+        self._rewrites = {self._pattern(old): new for old, new in data.get("rewrite", {}).items()}
+        self._told: dict[str, Heading] = {}
         self._unit: str = data.get("unit", "[^/:]*")
         # Until a heading is read, the `unit` of each of these is the pattern of those that fit.
         self._exact = defaultdict[str, list[Heading]](list)
@@ -75,14 +82,39 @@ class Vocabulary:
             entries[field].append({"names": alias})
         return cls({"fields": entries})
 
+    def told(self, columns: Mapping[str, str] | None) -> "Vocabulary":
+        """With the user's word on some headings: a field, such as "waited (min)", or "skip"."""
+        told = copy.copy(self)
+        told._told = {}
+        for text, to in (columns or {}).items():
+            name, unit = spelling.split_unit(str(to))
+            own = {field.replace("_", ""): field for field in (*self.fields, SKIP)}
+            is_field = name in own and ("(" in str(to) or not unit)  # and no heading of its own
+            found = Heading(own[name], unit) if is_field else self.read(str(to))
+            if not found:
+                cure = suggest(to, own.values())
+                raise InputError(f"The column {text!r} cannot give {to!r}. {cure}")
+            told._told[spelling.letters_of(str(text))] = Heading(found.field, found.unit, TOLD)
+        return told
+
+    def only(self, fields: Iterable[str]) -> "Vocabulary":
+        """For a table that has just some of the fields."""
+        narrowed = copy.copy(self)
+        narrowed.fields = tuple(fields)
+        return narrowed
+
     def read(self, text: str) -> Heading | None:
         """The field and the unit that a heading names; None if it names no field."""
         return next(iter(self.meanings(text)), None)
 
     def meanings(self, text: str) -> list[Heading]:
         """All that a heading may give, with as many of its words in the name as can be."""
+        for letters in spelling.spellings(text) if self._told else ():
+            if (told := self._told.get(letters)) and told.field in (*self.fields, SKIP):
+                units = ["", *(unit for _, unit, _ in self._splits(text) if unit)]
+                return [told._replace(unit=told.unit or units[-1])]
         for name, unit, is_further in self._splits(text):
-            if found := self.named(name, unit):
+            if found := [one for one in self.named(name, unit) if one.field in self.fields]:
                 return [one._replace(optional=one.optional or is_further) for one in found]
         return []
 
@@ -115,6 +147,8 @@ class Vocabulary:
         """Each name and unit that a heading may consist of, and whether the unit is unusual."""
         text = spelling.without_camel_case(text) if self._camel_case else text
         words = spelling.words_of(text, signs=self._counts)
+        for old, new in self._rewrites.items():
+            words = old.sub(new, unaccented(" ".join(words))).split()
         yield words, "", False
         for cut in reversed(range(len(words))[-_LONGEST_UNIT:]):
             name, rest = words[:cut], words[cut:]
@@ -128,14 +162,17 @@ class Vocabulary:
     def _add(self, field: str, entry: Mapping[str, Any]) -> None:
         heading = Heading(field, entry["unit"], entry.get("rank", 0), entry.get("optional", False))
         if "pattern" in entry:
-            pattern = _LIST.sub(lambda found: f"(?:{self.words[found[1]]})", entry["pattern"])
-            self._patterns.append((re.compile(pattern.replace("\n", "")), heading))
+            self._patterns.append((self._pattern(entry["pattern"]), heading))
         for name in self._spelt_out(entry["names"].split(",") if "names" in entry else []):
             words = spelling.words_of(name)
             self._exact["".join(words)].append(heading)
             self._loose[_loosely(words)].append(heading._replace(optional=True))
             if not heading.optional:
                 self.plain_names["".join(words)] = heading
+
+    def _pattern(self, text: str) -> re.Pattern[str]:
+        spelt_out = _LIST.sub(lambda found: f"(?:{self.words[found[1]]})", text)
+        return re.compile(spelt_out.replace("\n", ""))
 
     def _spelt_out(self, names: Iterable[str]) -> Iterator[str]:
         for name in names:

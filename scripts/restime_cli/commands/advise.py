@@ -8,6 +8,18 @@ import click
 from restime_cli import advice_options, console, options
 
 
+def _write_shop_template(
+    context: click.Context, option: click.Parameter, path: Path | None
+) -> None:
+    if path:
+        from restime_gym.files.shop.template import write_template
+
+        options.writable(context, option, path)
+        write_template(path)
+        console.say(f"Wrote {path}. Fill it in, and then run: restime compare {path}")
+        context.exit()
+
+
 @click.command()
 @click.argument("file", required=False)
 @options.reading
@@ -19,6 +31,13 @@ from restime_cli import advice_options, console, options
     type=options.FILE,
     callback=options.writable,
     help="Write a sheet to fill in (.xlsx or .csv), and do nothing else.",
+)
+@click.option(
+    "--shop-template",
+    type=click.Path(path_type=Path),
+    callback=_write_shop_template,
+    expose_value=False,
+    help="Write a workbook (.xlsx, or a folder) for products that share tools, and do no more.",
 )
 @options.seed
 @options.as_json

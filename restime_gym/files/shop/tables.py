@@ -1,0 +1,241 @@
+"""Which sheet or file holds which of a shop's tables, and what its cells say."""
+
+import contextlib
+import functools
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from restime_gym.errors import InputError, suggest
+from restime_gym.files.sheet.cells import plain_cell
+from restime_gym.files.sheet.near_misses import column_flag
+from restime_gym.support.faults import Faults
+from restime_gym.support.notes import gathered, note
+from restime_gym.support.quantities import SECONDS
+from restime_gym.support.storage import PathLike
+from restime_gym.support.wording import first_few, unaccented
+from restime_gym.tables import reader
+from restime_gym.tables.body import tidy
+from restime_gym.tables.grids import Grid, read_grids
+from restime_gym.tables.headings.spelling import letters_of, split_unit, unit_of, words_of
+from restime_gym.tables.headings.vocabulary import TOLD, Vocabulary
+from restime_gym.tables.kinds import WORKBOOK_SUFFIXES
+from restime_gym.tables.reader import Cell, Row, Table
+
+T = TypeVar("T")
+_OF_A_LOAD = "batch piece_batch min_batch max_wait setup_time"
+_AMOUNTS = "rate piece_rate demand lots_a_month every lots quantity release"
+# Each table's fields. Of each list in `_NEEDED` it must have one; the likeliest table is first.
+_FIELDS = {
+    "limits": "product from_step to_step limit",
+    "routes": f"product step step_name group time piece_time cv {_OF_A_LOAD} recipe lot_size "
+    "limit limit_after limit_before to_step share rework rework_to",
+    "lots": "name product step group lots priority due allowance",
+    "orders": f"name product {_AMOUNTS} lot_size cv allowance due priority",
+    "tools": "group tools mtbf mttr availability maintenance_every maintenance_time handling "
+    + _OF_A_LOAD,
+}
+_NEEDED = {
+    "limits": ("from_step", "to_step", "limit"),
+    "routes": ("group", "time piece_time"),
+    "lots": ("product", "step group"),
+    "orders": ("product", _AMOUNTS),
+    "tools": ("group",),
+}
+_EXAMPLES = {
+    "limits": "Product, From step, To step, Limit (h)",
+    "routes": "Product, Step, Tool group, Process time (min)",
+    "lots": "Lot, Product, Step",
+    "orders": "Product, Lots per day",
+    "tools": "Tool group, Tools",
+}
+_words = functools.cache(lambda: Vocabulary.load("shop"))
+
+
+class Sheet(NamedTuple):
+    """A workbook's sheet, or a file with a grid for each way to split it."""
+
+    place: str
+    name: str
+    grids: list[Grid]
+
+
+class ShopFile:
+    """A workbook or a folder, which may hold a shop.
+
+    Attributes:
+        sheets: those that hold each kind of table.
+        is_whole: whether it has tools, routes, and orders or lots.
+        is_likely: whether it has two of those three.
+    """
+
+    def __init__(
+        self, path: PathLike, encoding: str | None, columns: Mapping[str, str] | None
+    ) -> None:
+        self.path, self.faults, self._columns = path, Faults(), columns or {}
+        self.sheets: dict[str, list[Sheet]] = {kind: [] for kind in _FIELDS}
+        self._others: list[str] = []
+        with gathered() as self._notes:
+            sheets = list(self._all_sheets(Path(path), encoding))
+        for sheet in sheets if len(sheets) > 1 else ():
+            if kind := self._kind_of(sheet):
+                self.sheets[kind].append(sheet)
+            elif any(grid.rows for grid in sheet.grids):
+                self._others.append(sheet.name)
+        has = [bool(self.sheets[kind]) for kind in ("tools", "routes", "orders", "lots")]
+        found = has[0] + has[1] + (has[2] or has[3])
+        self.is_whole, self.is_likely = found == 3, found >= 2
+
+    def _all_sheets(self, path: Path, encoding: str | None) -> Iterator[Sheet]:
+        if path.suffix.lower() in WORKBOOK_SUFFIXES and not path.is_dir():
+            for grid in read_grids(path, encoding):
+                yield Sheet(f"{path}, sheet {grid.name}", grid.name, [grid])
+        elif path.is_dir() and not (path / "part.txt").exists():  # as SMT2020's folders have
+            for file in sorted(path.iterdir()):
+                is_table = file.suffix.lower() in (".csv", ".tsv", ".txt", *WORKBOOK_SUFFIXES)
+                if is_table and file.is_file() and not file.name.startswith(("~", ".")):
+                    grids = self.faults.read(read_grids, file, encoding)
+                    yield Sheet(str(file), file.stem, grids or [])
+
+    def _kind_of(self, sheet: Sheet) -> str | None:
+        """By its headings, with its name to choose among the tables that these fit."""
+        named = [kind for kind in _FIELDS if _says(sheet.name, f"{kind}_sheet")]
+        for kind in (*named, *_FIELDS):
+            with contextlib.suppress(InputError):
+                headings = self._headings(kind)
+                grid, top = reader.find_header(sheet.grids, headings.read, "", [])
+                fields = {one.field for text in grid.rows[top] for one in headings.meanings(text)}
+                is_enough = kind in named or len(fields) > 1
+                if is_enough and all(fields & set(either.split()) for either in _NEEDED[kind]):
+                    is_mistaken = kind == "tools" and named and kind not in named
+                    return named[0] if is_mistaken else kind
+        return next(iter(named), None)
+
+    def _headings(self, kind: str) -> Vocabulary:
+        return _words().told(self._columns).only(_FIELDS[kind].split())
+
+    def tables(self) -> dict[str, list[tuple[Sheet, Table]]]:
+        """Those that can be read. Only routes may lie on several sheets."""
+        note(*self._notes)
+        _words().told(self._columns)  # refuses an unknown field
+        tables: dict[str, list[tuple[Sheet, Table]]] = {kind: [] for kind in _FIELDS}
+        for kind, sheets in reversed(self.sheets.items()):
+            named = [sheet for sheet in sheets if _says(sheet.name, f"{kind}_sheet")]
+            chosen = sheets if kind == "routes" else named or sheets
+            self._others += [sheet.name for sheet in sheets if sheet not in chosen]
+            if len(chosen) > 1 and kind != "routes":
+                names = " and ".join(sheet.name for sheet in chosen)
+                self.faults.add(f"{self.path} has {kind} in {names}; keep one, or hide the others.")
+            if not sheets and kind in ("tools", "routes", "" if self.sheets["lots"] else "orders"):
+                self.faults.add(
+                    f"{self.path} has no table of {kind}; add one called {kind.title()}, with "
+                    f"columns such as {_EXAMPLES[kind]}."
+                )
+            for sheet in chosen:
+                if table := self.faults.read(self._table, sheet, kind):
+                    tables[kind].append((sheet, table))
+        if self._others:
+            note(f"{self.path}: these are not read: {first_few(map(repr, self._others), 8)}.")
+        if all(tables[kind] or not sheets for kind, sheets in self.sheets.items()):
+            every = [table for found in tables.values() for _, table in found]
+            texts = dict.fromkeys(text for one in every for text in one.grid.rows[one.top] if text)
+            self.faults.read(reader.check_told, self._columns, texts, self.path)
+        return tables
+
+    def _table(self, sheet: Sheet, kind: str) -> Table | None:
+        headings = self._headings(kind)
+        if kind in ("limits", "lots") and not any(any(map(any, g.rows)) for g in sheet.grids):
+            return None
+        grid, top = reader.find_header(sheet.grids, headings.read, sheet.place, [_EXAMPLES[kind]])
+        if kind in ("limits", "lots") and not any(map(any, grid.rows[top + 1 :])):
+            return None
+        place = f"{sheet.place}, row {top + 1}"
+        table = Table([], grid, top, reader.read_header(grid.rows[top], headings, place, True))
+        for either in _NEEDED[kind]:
+            if not table.columns.keys() & either.split():
+                field = either.split()[0]
+                raise InputError(
+                    f"{place}: no column gives the {field}. Use headings such as "
+                    f"{_EXAMPLES[kind]}, or say which it is, as in {column_flag('HEADING', field)}."
+                )
+        self._check_unread(table, headings, place)
+        rows = reader.read_rows(grid, top, table.columns, _words().fields, sheet.place)
+        units = {field: unit_of(cell.text) for field, cell in rows[0].items() if cell}
+        if None in units.values():  # else the first row holds nothing but units
+            units = {}
+        for row in rows[bool(units) :]:
+            for field in table.columns:
+                unit = row[field].unit or units.get(field) or ""
+                row[field] = replace(row[field], column=table.heading(field), unit=unit)
+        return table._replace(rows=[row for row in rows[bool(units) :] if any(row.values())])
+
+    def _check_unread(self, table: Table, headings: Vocabulary, place: str) -> None:
+        """A column that may be meant for a field which the table lacks is not passed over."""
+        unread = reader.unread_columns(table, headings)
+        for text in unread:
+            near, skip = headings.near(text) or "", column_flag(text, "skip")
+            if not near and "tools" in headings.fields and _holds_counts(table, text):
+                near = "tools"
+            if _says(text, "calendar"):
+                self.faults.add(
+                    f"{place}: {text!r} is not modelled, since a shop works round the clock. Give "
+                    f"rates and times in working time, and then {skip}."
+                )
+            elif near in headings.fields and not any(near in field for field in table.columns):
+                self.faults.add(
+                    f"{place}: {text!r} is not a known column. If it gives the {near}, give "
+                    f"{column_flag(text, near)}; if not, {skip}."
+                )
+        if unread:
+            note(f"{place}: these columns are not read: {', '.join(map(repr, unread))}.")
+
+    def is_told(self, cell: Cell) -> bool:
+        """Whether the user has said what a cell's column gives."""
+        found = _words().told(self._columns).read(cell.column)
+        return bool(found and found.rank == TOLD)
+
+
+def _says(text: str, words: str) -> bool:
+    return bool(re.search(rf"\b({_words().words[words]})\b", unaccented(" ".join(words_of(text)))))
+
+
+def _holds_counts(table: Table, heading: str) -> bool:
+    k = list(map(tidy, table.grid.rows[table.top])).index(heading)
+    return any(row[k].strip().isdecimal() for row in table.grid.rows[table.top + 1 :] if row[k:])
+
+
+def fault(row: Row, complaint: str) -> InputError:
+    """An error about a whole row."""
+    return InputError(f"{row['name'].path}, row {row['name'].row}: {complaint}")
+
+
+def seconds(cell: Cell) -> float | None:
+    """A duration, whose unit is in the cell or in its heading. None if the cell is empty."""
+    if not cell:
+        return None
+    cell = replace(cell, unit=cell.unit or split_unit(cell.column)[1])
+    if ":" in cell.unit:
+        clock = {"h:mm": f"{cell.text}:00", "m:ss": f"0:{cell.text}"}[cell.unit]
+        cell = replace(cell, text=clock if cell.text.count(":") == 1 else cell.text, unit="")
+    value, unit = plain_cell(cell).quantity(SECONDS)
+    if value and not unit:
+        raise InputError(f"{cell.path}: {cell.column!r} has no unit; add one, as in (min) or (h).")
+    return float(value * SECONDS[unit or "s"])
+
+
+def count(cell: Cell, low: int = 1) -> int | None:
+    """A whole number. None if the cell is empty."""
+    return plain_cell(cell).whole(low, 10**6) if cell else None
+
+
+def one_of(cell: Cell, known: Mapping[str, T], what: str) -> T:
+    """What a cell names. Case and punctuation count only if they tell two names apart."""
+    alike = [name for name in known if letters_of(name) == letters_of(cell.text)]
+    if cell.text in known or len(alike) == 1:
+        return known[cell.text if cell.text in known else alike[0]]
+    cure = suggest(cell.text, known)
+    if len(known) > 20:
+        cure = cure.partition("Choose from")[0] + "Correct it, or add it there"
+    raise cell.error(f"is not among the {what}. {cure.rstrip('.')}")
