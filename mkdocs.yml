@@ -34,6 +34,7 @@ nav:
       - reference/timed.md
       - reference/tasks.md
       - reference/fab.md
+      - reference/dispatch.md
       - reference/fab-environments.md
       - reference/controllers.md
       - reference/lookahead.md

@@ -85,6 +85,7 @@ class PlainFab:
         self.queues, self.tools = [[] for _ in fab.groups], [[] for _ in fab.groups]
         self.serials, self.stirred, self.lots = itertools.count(), set(), set()
         self.lead_times, self.ended, self.is_starting = [], set(), False
+        self.timers, self.log, self.rows, self.has_held = {}, [], {}, False
         self.read_tables()
         numbers = itertools.count()
         for g, group in enumerate(fab.groups):
@@ -125,8 +126,12 @@ class PlainFab:
                     chain=chains.get(n),
                     is_dedicated=is_dedicated,
                     limits=[],
+                    least=step.min_batch or step.batch,
+                    shares=step.recipe and step.batch > 1 and (step.group, step.recipe),
                 )
                 left -= ticks(step.time)
+        for place, step in self.steps.items():
+            step.place, step.kind = place, step.shares or place  # lots of a kind make up a load
         for k, limit in enumerate(fab.limits):
             self.steps[limit.route, limit.start].limits.append(k)
 
@@ -203,8 +208,11 @@ class PlainFab:
                 lot = self.new_lot((o, next(places)), order.route, 1, order.priority, due)
                 lot.step = self.first_done(lot, 1)
                 self.totals["released"] += 1
-                self.soon(0, LOTS, self.arrive, lot)
+                self.enter(lot)
         self.ended.add(o)
+
+    def enter(self, lot):
+        self.soon(0, LOTS, self.arrive, lot)
 
     def first_done(self, lot, n):
         """The first step from `n` on that the lot does not skip; None past its route's end."""
@@ -235,6 +243,7 @@ class PlainFab:
 
     def come_out(self, lot):
         now, step = self.env.now, self.steps[lot.route, lot.step]
+        self.rows.pop(lot)["finished"] = now
         if self.spoils(lot, now, "in a tool"):
             return
         goes_back = False
@@ -344,16 +353,29 @@ class PlainFab:
         return breaks_run, -lot.priority, self.setup_time(tool, step), urgency, turn, lot.serial
 
     def best_lot(self, tool):
-        queue, ready = self.queues[tool.g], []
-        waiting = collections.Counter((lot.route, lot.step) for lot in queue)
-        for lot in queue:
+        ready = filter(self.may_start, self.ready_lots(tool))
+        return min(ready, key=functools.partial(self.rank, tool), default=None)
+
+    def ready_lots(self, tool):
+        for lot in self.queues[tool.g]:
             step = self.steps[lot.route, lot.step]
             if self.tool_for(lot) not in (None, tool):
                 self.met["wait for its own tool"] += 1
-            elif waiting[lot.route, lot.step] >= (step.min_batch or step.batch):
-                ready.append(lot)
-        ready = filter(self.may_start, ready)
-        return min(ready, key=functools.partial(self.rank, tool), default=None)
+            elif step.least == 1 or len(self.alike(step)) >= self.fewest(step):
+                yield lot
+
+    def alike(self, step):
+        """The waiting lots that could be in one load with a lot at this step."""
+        queue = self.queues[step.g]
+        return [lot for lot in queue if self.steps[lot.route, lot.step].kind == step.kind]
+
+    def end_of_wait(self, step):
+        if step.max_wait is None:
+            return math.inf
+        return min(lot.arrived for lot in self.alike(step)) + ticks(step.max_wait)
+
+    def fewest(self, step):
+        return 1 if self.end_of_wait(step) <= self.env.now else step.least
 
     def may_start(self, lot):
         return True
@@ -365,9 +387,25 @@ class PlainFab:
             self.has_held = False
             while any(self.take_lot(tool) for tool in self.tools[g] if tool.is_idle):
                 self.has_held = False
-            if self.has_held:
-                self.soon(self.look_again - self.env.now % self.look_again, TOOLS, self.stir, g)
+            self.set_timer(g)
         self.is_starting = False
+
+    def set_timer(self, g):
+        """A group with an idle tool looks again for its held lots and its short loads."""
+        now, times = self.env.now, [math.inf]
+        if self.has_held:
+            times.append(now + self.look_again - now % self.look_again)
+        if any(tool.is_idle for tool in self.tools[g]):
+            for step in (self.steps[lot.route, lot.step] for lot in self.queues[g]):
+                if step.max_wait and len(self.alike(step)) < self.fewest(step):
+                    times.append(self.end_of_wait(step))
+        if self.timers.get(g) != min(times) < math.inf:
+            self.soon(min(times) - now, TOOLS, self.ring, g)
+        self.timers[g] = min(times)
+
+    def ring(self, g):
+        if self.timers[g] == self.env.now:
+            self.stir(g)
 
     def waits_for_run(self, tool, lot):
         breaks_run = tool.run_left > 0 and self.steps[lot.route, lot.step].setup not in (
@@ -376,12 +414,15 @@ class PlainFab:
         )
         if not (breaks_run and self.fab.groups[tool.g].finishes_run):
             return False
-        ways = [(o.route, 1) for k, o in enumerate(self.fab.orders) if k not in self.ended]
+        ways = [(order.route, 1) for order in self.open_orders()]
         ways += [(x.route, x.step + x.is_in_tool) for x in self.lots if not self.is_stuck(x)]
         waits = any(self.next_run(*way) == (tool.g, tool.setup) for way in ways)
         self.met["wait for a run" if waits else "run given up"] += 1
         self.has_held |= waits
         return waits
+
+    def open_orders(self):
+        return [order for o, order in enumerate(self.fab.orders) if o not in self.ended]
 
     def next_run(self, route, n):
         ahead = (self.steps[route, k] for k in range(n, len(self.fab.steps_of(route)) + 1))
@@ -392,9 +433,8 @@ class PlainFab:
         step = self.steps[lot.route, lot.step]
         if lot not in self.queues[step.g]:
             return False
-        alike = sum((x.route, x.step) == (lot.route, lot.step) for x in self.queues[step.g])
         is_there = step.setup and self.fab.groups[step.g].finishes_run
-        return is_there or alike < (step.min_batch or step.batch)
+        return is_there or (len(self.alike(step)) < step.least and step.max_wait is None)
 
     def take_lot(self, tool):
         lot = self.best_lot(tool)
@@ -405,7 +445,7 @@ class PlainFab:
             set_up = (one for one in self.tools[tool.g] if one.is_idle and one.setup == setup)
             taker = next(set_up, tool)
             self.met["given to a tool that is set up"] += taker is not tool
-        self.load(taker, self.batch_of(lot))
+        self.load(taker, self.batch_of(tool, lot))
         return True
 
     def place_in_queue(self, lot):
@@ -416,19 +456,20 @@ class PlainFab:
             lot.serial,
         )
 
-    def batch_of(self, best):
+    def batch_of(self, tool, best):
         step = self.steps[best.route, best.step]
         if step.batch == 1:
             return [best]
-        others = [
-            lot
-            for lot in self.queues[step.g]
-            if (lot.route, lot.step) == (best.route, best.step) and lot is not best
-        ]
-        others.sort(key=self.place_in_queue)
+        others = [lot for lot in self.companions(tool, step) if lot is not best]
+        self.met["short load"] += len(others) + 1 < step.least
         self.met["part batch"] += len(others) + 1 < step.batch
         self.met["batch that leaves lots"] += len(others) + 1 > step.batch
-        return [best, *others][: step.batch]
+        lots = [best, *others][: step.batch]
+        self.met["shared load"] += len({(lot.route, lot.step) for lot in lots}) > 1
+        return lots
+
+    def companions(self, tool, step):
+        return sorted(self.alike(step), key=self.place_in_queue)
 
     # Tools
 
@@ -446,8 +487,9 @@ class PlainFab:
         for lot in lots:
             self.leave_queue(tool.g, lot)
             lot.is_in_tool = True
-            if step.chain:
-                lot.tools[step.chain] = tool
+            if chain := self.steps[lot.route, lot.step].chain:
+                lot.tools[chain] = tool
+            self.write_row(lot, tool, setup)
             self.met["overlapping limits"] += len(lot.deadlines) > 1
             for k in [k for k in lot.deadlines if self.fab.limits[k].end == lot.step]:
                 self.met["start at the deadline"] += now == lot.deadlines[k]
@@ -464,6 +506,16 @@ class PlainFab:
             lot.end = now + whole
             tool.inside.append(lot)
             self.at_end(lot, LOTS, self.leave_cascade, tool, lot)
+
+    def write_row(self, lot, tool, setup):
+        now, limits = self.env.now, self.fab.limits
+        deadlines = [time for k, time in lot.deadlines.items() if limits[k].end == lot.step]
+        row = {"lot": lot.serial, "route": lot.route, "step": lot.step}
+        row |= {"group": self.fab.names[tool.g], "tool": self.tools[tool.g].index(tool) + 1}
+        row |= {"arrived": lot.arrived, "started": now, "finished": math.nan, "setup": setup}
+        row |= {"deadline": min(deadlines, default=math.nan)}
+        self.rows[lot] = row | {"late": now > row["deadline"]}
+        self.log.append(self.rows[lot])
 
     def leave_cascade(self, tool, lot):
         tool.inside.remove(lot)

@@ -17,9 +17,14 @@ class PlainTriage(PlainFab):
         for route in fab.routes:
             self.measure(route.name, len(route.steps))
         self.floods = [flood_per_tool * group.tools for group in fab.groups]
-        for (route, n), step in self.steps.items():
-            gathers_for = [step, *(self.chain(route, n) if step.spare == math.inf else [])]
-            self.floods[step.g] += max(one.least for one in gathers_for) - 1
+        self.kinds = collections.defaultdict(list)
+        for step in self.steps.values():
+            self.kinds[step.kind].append(step)
+        for steps in self.kinds.values():
+            chains = [self.chain(*step.place) for step in steps if step.spare == math.inf]
+            self.floods[steps[0].g] += max(s.least for s in itertools.chain(steps, *chains)) - 1
+            for step in steps:
+                step.load = max(one.load for one in steps)
 
     def measure(self, route, length):
         groups, to_go = self.fab.groups, 0.0
@@ -30,7 +35,7 @@ class PlainTriage(PlainFab):
             whole = ticks(step.time) + ticks(groups[step.g].handling)
             step.to_go = to_go = to_go + (whole + step.move) * step.share
             step.load = int((ticks(step.interval) if step.interval else whole) * step.share)
-            step.place, step.least, step.spare = (route, n), step.min_batch or step.batch, math.inf
+            step.spare = math.inf
         for limit in (limit for limit in self.fab.limits if limit.route == route):
             first, *under = (self.steps[route, n] for n in range(limit.start, limit.end + 1))
             needed = first.move + under[0].to_go - under[-1].to_go
@@ -48,15 +53,16 @@ class PlainTriage(PlainFab):
     # What is promised
 
     def coming(self, step):
-        return self.counted[step.place]
+        return self.counted[step.kind]
 
     def take_stock(self):
         """Once for each choice of a lot, and after the run."""
-        self.counted = collections.Counter(itertools.chain(*self.promises.values()))
+        places = itertools.chain(*self.promises.values())
+        self.counted = collections.Counter(self.steps[place].kind for place in places)
         self.queued, self.reasons = collections.defaultdict(list), {}
         for lot in itertools.chain(*self.queues):
             if not self.tool_for(lot):
-                self.queued[lot.route, lot.step].append(lot)
+                self.queued[self.steps[lot.route, lot.step].kind].append(lot)
         for lots in self.queued.values():
             lots.sort(key=self.place_in_queue)
 
@@ -70,11 +76,11 @@ class PlainTriage(PlainFab):
         return self
 
     def promised(self, g):
-        steps = (step for step in self.steps.values() if step.g == g)
+        steps = (step for step, *_ in self.kinds.values() if step.g == g)
         return sum(math.ceil(self.coming(step) / step.batch) * step.load for step in steps)
 
     def waiting(self, step):
-        return self.queued[step.place]
+        return self.queued[step.kind]
 
     def travel(self, lot, n):
         if n <= lot.step:
@@ -86,8 +92,8 @@ class PlainTriage(PlainFab):
         super().leave_fab(lot)
 
     def load(self, tool, lots):
-        step = self.steps[lots[0].route, lots[0].step]
         for lot in lots:
+            step = self.steps[lot.route, lot.step]
             left = [place for place in self.promises.get(lot, []) if place > step.place]
             self.promises[lot] = left or [later.place for later in self.chain(*step.place)]
         mean = ticks(step.interval or step.time + self.fab.groups[step.g].handling)
@@ -189,9 +195,10 @@ class PlainTriage(PlainFab):
         return None
 
     def may_start(self, lot):
-        """At a step under no limit, no lot overtakes another."""
+        """At a step under no limit, whose loads are its own, no lot overtakes another."""
         step = self.steps[lot.route, lot.step]
-        if step.spare == math.inf and not self.tool_for(lot) and lot is not self.waiting(step)[0]:
+        keeps_order = step.spare == math.inf and len(self.kinds[step.kind]) == 1
+        if keeps_order and not self.tool_for(lot) and lot is not self.waiting(step)[0]:
             return False
         if lot not in self.reasons:
             self.reasons[lot] = self.why_held(lot)

@@ -3,6 +3,7 @@
 import random
 
 from restime_gym import Fab
+from restime_gym.fab.parts import Step
 
 SETUPS, PLACES = ("a", "b", "c"), ("here", "there")
 
@@ -56,6 +57,41 @@ def with_part_loads(fab):
         if limit.end not in [step.get("same_tool_at") for step in steps]:
             steps[limit.end - 1] |= {"batch": 4, "min_batch": 2}
     return Fab.from_dict(fields)
+
+
+def with_shared_loads(fab, seed):
+    """Some steps of each group get one recipe, and some batches start short after a wait."""
+    fields, draw = fab.to_dict(), random.Random(seed)
+    free = [
+        step
+        for route in fields["routes"]
+        for n, step in enumerate(route["steps"], 1)
+        if n not in [other.get("same_tool_at") for other in route["steps"]]
+    ]
+    for step in free:
+        if step.get("batch", 1) > 1 and draw.random() < 0.6:
+            step["max_wait"] = draw.choice((0, 3, 8, 20))
+    for name in fab.names:
+        steps = [step for step in free if step["group"] == name and draw.random() < 0.7]
+        load = {"recipe": "r", "batch": draw.randint(2, 4), "min_batch": draw.choice((None, 1, 2))}
+        load["max_wait"] = draw.choice((None, 2, 7, 15))
+        for step in steps:
+            for field in ("time", "cv", "spread", "interval", "setup", "setup_time"):
+                step[field] = steps[0].get(field, Step._field_defaults.get(field))
+            step |= load
+    return Fab.from_dict(fields)
+
+
+def without_chance(fab):
+    """Constant times, and no breakdowns, sampling or rework."""
+    chance = {"cv", "spread", "mtbf", "mttr", "repair_spread", "share", "rework", "rework_to"}
+
+    def plain(value):
+        if isinstance(value, dict):
+            return {key: plain(item) for key, item in value.items() if key not in chance}
+        return list(map(plain, value)) if isinstance(value, list) else value
+
+    return Fab.from_dict(plain(fab.to_dict()))
 
 
 class _Draw(random.Random):

@@ -3,26 +3,42 @@
 from collections.abc import Sequence
 from typing import Any
 
-from restime_gym.catalog import SMALL_FAB_ID, Target
+from gymnasium.envs.registration import EnvSpec
+
+from restime_gym.catalog import DISPATCH_ID, SMALL_FAB_ID, Target, as_line
+from restime_gym.envs.base import OnBatch
 from restime_gym.envs.fab import FabEnv, FabVectorEnv
 from restime_gym.errors import refuse_keywords
+from restime_gym.fab.parts import duration
 from restime_gym.interface.model import Model
 from restime_gym.policies.choosing import DEFAULT_RULE, choosing_model
+from restime_gym.policies.usual_rules import UsualRule
 
 _EPISODE = "1000 h"
 
 
-class _Choosing:
+class _Choosing(OnBatch):
     """What the single and the batched environment share."""
-
-    line: Any
 
     def _take(self, rule: Any, groups: Any, episode: Any, keywords: dict[str, Any]) -> None:
         refuse_keywords({"interval", "discrete"} & keywords.keys(), ("rule", "groups", "episode"))
-        self._choosing = (rule, groups, episode)
+        self._choosing = (rule, groups, duration("episode", episode))
 
     def _model(self) -> Model:
         return choosing_model(self.line, *self._choosing)
+
+    def _differs_from_id(self, spec: EnvSpec) -> bool:
+        usual = (as_line(DISPATCH_ID), DEFAULT_RULE, True, duration("episode", _EPISODE))
+        rule, groups, episode = self._choosing
+        has_all = groups is None or set(groups) == set(self.line.names)
+        return spec.id == DISPATCH_ID and (self.line, rule, has_all, episode) != usual
+
+    def _plain(self, name: str, value: Any) -> Any:
+        if name == "episode" and not isinstance(value, str):
+            return self._choosing[2]
+        if name == "groups" and value is not None:
+            return list(map(str, value))
+        return value.name if isinstance(value, UsualRule) else super()._plain(name, value)
 
     @property
     def feature_names(self) -> tuple[str, ...]:

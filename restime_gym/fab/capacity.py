@@ -93,7 +93,7 @@ def time_to_clear(fab: Described) -> float:
         for step in fab.steps_of(route):
             group = groups[step.group]
             load = step.time + group.handling + (step.setup_time or 0) + extra
-            work += load * (1 + count / _available(group))
+            work += load * (1 + count / _available(group)) + count * (step.max_wait or 0)
     return work
 
 

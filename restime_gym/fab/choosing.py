@@ -109,6 +109,9 @@ class ChoosingBatch(FabBatch):
         self._follow(self._rule)
         clock = self.plants.clock
         self.plants.groups["is_asked"], clock["next_deadline"][which] = self._asked, 0
+        self.plants.rule["failed_lot"] = 0
+        if start and start.records:  # a floor state does not say which tool was about to choose
+            clock["low"][which], clock["high"][which] = 0, len(self._asked) - 1
         self.observe()
         self._paid[:, which], self._gains[:, which] = self._totals[:, which], 0
         if self.timed_out is not None:
@@ -119,15 +122,18 @@ class ChoosingBatch(FabBatch):
             self._run_until(self._ends, NO_CAPS, NO_CLAUSES)
 
     def _give(self, actions: ArrayLike) -> None:
-        given = np.asarray(actions)
-        if given.shape != (self.size,) or given.dtype.kind not in "iu":
-            is_whole = given.dtype.kind == "f" and given.size == self.size and not (given % 1).any()
-            if not (is_whole or (given.dtype.kind in "iu" and given.size == self.size)):
-                raise InputError(
-                    f"action is {reprlib.repr(actions)}; give a whole number from 0 to {WAIT} for "
-                    "each environment."
-                )
-        row = self._answer(self.plants.choice, given.astype(np.int64).ravel())
+        try:
+            given = whole = np.asarray(actions)
+        except ValueError:  # rows of different lengths
+            given = whole = np.zeros(0)
+        if given.size != self.size or given.dtype.kind not in "iuf":
+            raise InputError(
+                f"action is {reprlib.repr(actions)}; give a whole number from 0 to {WAIT} for "
+                "each environment."
+            )
+        if given.dtype.kind == "f":
+            whole = np.where(np.isin(given, range(WAIT + 1)), given, NONE)
+        row = self._answer(self.plants.choice, whole.astype(np.int64).ravel())
         if row != NONE:
             raise InputError(f"action in row {row} is {given.flat[row]}; give 0 to {WAIT}.")
 
@@ -140,8 +146,9 @@ class ChoosingBatch(FabBatch):
         self.timed_out = None if self._said[1].all() else self._said[1] == 0
         gains = self._gains = self._totals - self._paid
         self._paid[:] = self._totals
-        fab = self.line
-        rewards = np.dot((1, -fab.scrap_weight, -fab.wip_weight, 1, 0), gains)
+        # A matrix product would round differently in batches of different sizes.
+        costs = self.line.scrap_weight * gains[_LATE] + self.line.wip_weight * gains[_LOT_DAYS]
+        rewards = gains[_PRODUCED] + gains[_WORTH] - costs
         return gains[:2].astype(np.int64), rewards, seen
 
     def step(self, actions: ArrayLike) -> None:

@@ -3,7 +3,9 @@
 import collections
 import contextlib
 import math
+import numbers
 import re
+import reprlib
 from collections.abc import Iterator, Sequence
 from types import CellType, CodeType, FunctionType
 from typing import Any
@@ -23,7 +25,8 @@ def _own_functions(function: FunctionType) -> Iterator[FunctionType]:
     for caller in reached:
         cells = [cell.cell_contents for cell in caller.__closure__ or ()]
         named = [caller.__globals__.get(name) for name in _words(caller.__code__)]
-        reached += {one for one in cells + named if isinstance(one, FunctionType)} - set(reached)
+        plain = [getattr(one, "py_func", one) for one in cells + named]  # from under numba.njit
+        reached += {one for one in plain if isinstance(one, FunctionType)} - set(reached)
     return iter(reached)
 
 
@@ -46,6 +49,7 @@ class LotFunction:
         self._lot: Any = collections.namedtuple("Lot", [one.name for one in features])  # type: ignore[misc]
         self._whole = sum(feature <= Feature.priority for feature in features)
         self._compiled: Any = None
+        self._most = MOST_KEYS if field == "score" else 1
 
     def __reduce__(self) -> tuple[Any, ...]:
         features = [Feature[name] for name in self._lot._fields]
@@ -67,8 +71,18 @@ class LotFunction:
         """As its compiled form, which leaves NaN where it fails."""
         results[0] = math.nan
         with contextlib.suppress(Exception):
-            keys = np.ravel(self._function(self._lot_of(values)))
-            results[: min(len(keys), MOST_KEYS)] = keys
+            if keys := self._keys(self._function(self._lot_of(values))):
+                results[: len(keys)] = keys
+
+    def _keys(self, result: Any) -> tuple[Any, ...]:
+        """Its numbers; none if it is not what the function must return."""
+        keys = result if isinstance(result, tuple) else (result,)
+        are_numbers = all(isinstance(key, numbers.Real | np.bool_) for key in keys)
+        return keys if are_numbers and len(keys) <= self._most else ()
+
+    def _wrong_result(self, result: object) -> str:
+        wanted = f"a number or a tuple of up to {MOST_KEYS}" if self._most > 1 else "a bool"
+        return f"{self._field} returns {result}; return {wanted} on every path."
 
     def _lot_of(self, values: Any) -> Any:
         floats = values[: len(self._lot._fields)].tolist()
@@ -78,10 +92,13 @@ class LotFunction:
         """What goes wrong with these features, if anything does."""
         lot = self._lot_of(values)
         try:
-            if not np.isnan(np.array(self._function(lot), float)).any():
-                return None
+            result = self._function(lot)
         except Exception as error:
             return f"{self._field} raised {error!r} for {lot}; mend it for such a lot."
+        if not self._keys(result):
+            return self._wrong_result(reprlib.repr(result))
+        if not any(map(math.isnan, self._keys(result))):
+            return None
         return (
             f"{self._field} returned NaN for {lot}; return a number. inf - inf and 0 * inf are NaN."
         )
@@ -93,8 +110,9 @@ class LotFunction:
         kinds = [numba.int64] * self._whole + [numba.float64] * (
             len(lot_type._fields) - self._whole
         )
+        defaults = map(numba.types.Omitted, self._function.__defaults__ or ())
         try:
-            inner.compile((numba.types.BaseTuple.from_types(kinds, lot_type),))
+            inner.compile((numba.types.BaseTuple.from_types(kinds, lot_type), *defaults))
             result = inner.nopython_signatures[0].return_type
         except Exception as error:
             raise InputError(self._refusal(error)) from None
@@ -103,11 +121,8 @@ class LotFunction:
         are_numbers = all(
             isinstance(one, numba.types.Number | numba.types.Boolean) for one in parts
         )
-        if not (are_numbers and 0 < len(parts) <= (MOST_KEYS if self._field == "score" else 1)):
-            wanted = (
-                f"a number or a tuple of up to {MOST_KEYS}" if self._field == "score" else "a bool"
-            )
-            raise InputError(f"{self._field} returns {result}; return {wanted} on every path.")
+        if not (are_numbers and 0 < len(parts) <= self._most):
+            raise InputError(self._wrong_result(result))
         # Numba cannot loop over a tuple of mixed types, so each field and key is written out.
         fields = ", ".join(f"{kind}(values[{k}])" for k, kind in enumerate(kinds))
         keys = "".join(f"results[{k}], " for k in range(len(parts))) if is_tuple else "results[0]"

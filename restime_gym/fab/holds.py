@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from restime_gym.events.kernel import admission, ranking
+from restime_gym.events.kernel.queues import fewest_lots
 from restime_gym.events.kernel.records import DOWN, IDLE, SERVICE, TICKS, Plant
 from restime_gym.events.state.snapshot import queued
 from restime_gym.fab.description import Fab
@@ -58,12 +59,14 @@ def holds(plant: Plant, fab: Fab) -> list[Hold]:
 
 
 def _held_lots(p: Plant) -> Iterator[tuple[list[int], bool]]:
-    """Each step's queue of which no load may start, and each dedicated lot that may not."""
-    for s in np.flatnonzero(p.queues["waiting"] >= p.steps["min_batch"]).tolist():
-        group, numbers = p.groups[p.steps[s].group], queued(p, s)
-        asked = numbers if p.steps[s].is_under_limit or p.steps[s].is_shared else numbers[:1]
-        if all(ranking.is_held(p, group, number) for number in asked):
-            yield numbers, bool(group.count[IDLE])
+    """By step, each queue of which no load may start; and each dedicated lot that may not."""
+    for q in np.flatnonzero(p.queues["waiting"]).tolist():
+        group, numbers = p.groups[p.steps[q].group], queued(p, q)
+        asked = numbers if p.steps[q].is_under_limit or p.steps[q].is_shared else numbers[:1]
+        is_enough = len(numbers) >= fewest_lots(p, q)
+        if is_enough and all(ranking.is_held(p, group, number) for number in asked):
+            for s in np.unique(p.parts["step"][numbers]):
+                yield [n for n in numbers if p.parts[n].step == s], bool(group.count[IDLE])
     for number in np.flatnonzero(p.parts["queue"][: p.clock.unused] >= len(p.steps)).tolist():
         machine = p.machines[p.parts[number].queue - len(p.steps)]
         if ranking.is_held(p, p.groups[machine.group], number):

@@ -91,7 +91,9 @@ def _add_chains(plant: Plant) -> None:
     steps, groups = plant.steps, plant.groups[plant.steps["group"]]
     whole = steps["time"] + groups["handling"]
     load = np.where(steps["interval"], steps["interval"], whole)
-    steps["load_time"] = load * steps["share"]
+    # One lot may open a shared load's promise and another close it, so its steps must agree.
+    np.maximum.at(steps["load_time"], steps["queue"], (load * steps["share"]).astype(np.int64))
+    steps["load_time"] = steps["load_time"][steps["queue"]]
     setup = np.where(steps["setup_time"] == NONE, plant.changes.max(), steps["setup_time"])
     np.maximum.at(plant.groups["longest_load"], steps["group"], load + setup)
     served = np.bincount(steps["group"], minlength=len(plant.groups))
@@ -115,8 +117,10 @@ def _add_floods(plant: Plant) -> None:
     gathering = steps["min_batch"] - 1
     for s in np.flatnonzero(steps["is_entry"]):
         gathering[s] = steps["min_batch"][s : steps["chain_end"][s] + 1].max() - 1
+    by_queue = np.zeros_like(gathering)
+    np.maximum.at(by_queue, steps["queue"], gathering)
     groups["flood"] = _FLOOD * groups["machines"]
-    np.add.at(groups["flood"], steps["group"], gathering)
+    np.add.at(groups["flood"], steps["group"], by_queue)
 
 
 def _add_runs(plant: Plant) -> None:

@@ -69,8 +69,7 @@ class DispatchRule(AnyPolicy[Fab]):
         guarded: bool = False,
         name: str = "rule",
     ) -> None:
-        if not isinstance(fab, Fab):
-            raise InputError(f"fab is {reprlib.repr(fab)}; give a Fab, such as load_line reads.")
+        _check_fab(fab)
         if sum(form is not None for form in (score, weights, network)) > 1:
             raise InputError("Give only one of score, weights and network.")
         if inputs is not None and network is None:
@@ -147,6 +146,7 @@ class DispatchRule(AnyPolicy[Fab]):
         Returns:
             The rule for it.
         """
+        _check_fab(fab)
         other = copy.copy(self)
         other.line, other.settings = fab, dict(self.settings)
         return other
@@ -168,6 +168,11 @@ class DispatchRule(AnyPolicy[Fab]):
                 "module, and name a function that builds it as module:factory."
             )
         super().save(path)
+
+
+def _check_fab(fab: object) -> None:
+    if not isinstance(fab, Fab):
+        raise InputError(f"fab is {reprlib.repr(fab)}; give a Fab, such as load_line reads.")
 
 
 def _linear(score: Weights | None, hold: Weights) -> tuple[list[str], Any]:

@@ -183,6 +183,7 @@ def look_again(p: Plant, g: int) -> None:
     """What holds a lot back passes with time, and with events at other groups."""
     group, every = p.groups[g], p.clock.look_again
     due = (p.clock.now // every + 1) * every if group.is_holding else NEVER
-    if group.count[IDLE]:
-        set_timer(p.timers, group_leaf(p, g), min(due, group.next_due or NEVER))
-    group.is_holding = group.next_due = 0
+    load_due = group.next_due or NEVER
+    set_timer(p.timers, group_leaf(p, g), min(due, load_due) if group.count[IDLE] else NEVER)
+    # A short load may fill up before its time, so the next look must set the timer anew.
+    group.is_holding, group.next_due = False, NEVER if load_due < NEVER else 0

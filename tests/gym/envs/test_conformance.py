@@ -12,7 +12,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from restime_gym.catalog import ALL_LINES
 
 IDS = [name for name, spec in gym.registry.items() if "restime_gym" in str(spec.entry_point)]
-RENDERED = (IDS[0], "HiddenLine-v0", "FabSmall-v0", "AssemblyRecovery-v0")
+RENDERED = (IDS[0], "HiddenLine-v0", "FabSmall-v0", "FabDispatch-v0", "AssemblyRecovery-v0")
 
 
 def rollout(env, steps, seed=0):
@@ -21,7 +21,7 @@ def rollout(env, steps, seed=0):
 
 
 def test_all_ids_are_registered():
-    assert len(IDS) == 22 and set(IDS) == {*ALL_LINES, "AssemblyRecovery-v0"}
+    assert len(IDS) == 23 and set(IDS) == {*ALL_LINES, "FabDispatch-v0", "AssemblyRecovery-v0"}
 
 
 @pytest.mark.parametrize("env_id", IDS)
@@ -56,7 +56,7 @@ def test_a_copy_goes_on_identically(env_id, clone):
     assert data_equivalence(env.reset(), twin.reset(), exact=True)
 
 
-@pytest.mark.parametrize("env_id", ALL_LINES)
+@pytest.mark.parametrize("env_id", [*ALL_LINES, "FabDispatch-v0"])
 def test_batch_equals_single_and_numpy_equals_numba(env_id):
     keywords, steps = {"details": True, "max_episode_steps": 25}, 60
     if env_id == "FabSmall-v0":

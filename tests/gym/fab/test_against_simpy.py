@@ -11,22 +11,27 @@ import pytest
 
 from plain_fab import Luck, PlainFab, ticks
 from plain_line import within
+from plain_rule import FEATURES, PlainRule
 from plain_triage import PlainTriage
+from random_rules import dispatch_rule, random_rule
 from restime_baselines import make_policy
 from restime_baselines.rules.fab_rules import FabRule
 from restime_gym import evaluate, random_lines
 from restime_gym.events.kernel import sampling
-from restime_gym.events.kernel.records import plant_of
+from restime_gym.events.kernel.features import Feature, describe
+from restime_gym.events.kernel.records import NONE, plant_of
 from restime_gym.fab.batch import FabBatch
 from restime_gym.fab.holds import holds
 from restime_gym.interface.model import model_of
 from restime_gym.policies.driver import Driver
 from restime_gym.support import draws
 from restime_gym.support.estimates import estimate
-from small_fabs import random_fab, with_part_loads
+from small_fabs import random_fab, with_part_loads, with_shared_loads
 
-SEEDS, SECONDS = range(150), 300.25
-TRIAGE_SEEDS, TRIAGE_SECONDS = range(60), 200.25
+SHARED = 1000  # from this seed on, a fab has shared and short loads
+SEEDS, SECONDS = [*range(150), *range(SHARED, SHARED + 20)], 300.25
+TRIAGE_SEEDS, TRIAGE_SECONDS = [*range(60), *range(SHARED, SHARED + 20)], 200.25
+RULE_SEEDS, RULE_SECONDS = [*range(14), 20, *range(SHARED, SHARED + 14)], 100.25
 HOUR = ticks(3600)
 
 
@@ -100,6 +105,7 @@ def both_under_triage(seed):
     """Every second fab has other levers in each group, and every fourth floods early."""
     fab, draw = random_fab(seed), random.Random(seed)
     fab = with_part_loads(fab) if draw.random() < 0.5 else fab
+    fab = with_shared_loads(fab, seed) if seed >= SHARED else fab
     batch, flood_per_tool = started(fab, seed), 50 if seed % 4 else 3
     batch.plants.groups["flood"] -= (50 - flood_per_tool) * batch.plants.groups["machines"].astype(
         int
@@ -116,7 +122,23 @@ def both_under_triage(seed):
 
 @functools.cache
 def both_on_a_small_fab(seed):
-    return both(random_fab(seed), ("none", "qtcr")[seed % 2], seed, SECONDS)
+    return both(small_fab(seed), ("none", "qtcr")[seed % 2], seed, SECONDS)
+
+
+def small_fab(seed):
+    return with_shared_loads(random_fab(seed), seed) if seed >= SHARED else random_fab(seed)
+
+
+@functools.cache
+def both_under_a_rule(seed):
+    """The result has its log."""
+    fab = small_fab(seed)
+    batch, given, log = started(fab, seed), random_rule(seed), model_of(fab).log(1, None)
+    plain = PlainRule(fab, SameLuck(batch), usual_priority(fab), **given)
+    log.begin(batch)
+    result, plant, plain = run_both(batch, dispatch_rule(fab, given), plain, RULE_SECONDS)
+    log.end(batch, slice(0, 1))
+    return log.added_to(result), plant, plain
 
 
 def measures(plain):
@@ -209,8 +231,9 @@ def test_it_agrees_with_simpy_to_the_tick_and_conserves_lots(seed):
 def test_triage_agrees_to_the_tick_and_promises_what_a_recount_of_the_lots_gives(seed):
     result, plant, plain = both_under_triage(seed)
     check_agreement(result, plant, plain)
-    steps = plain.steps.values()
-    assert plant.queues["coming"].tolist() == [plain.coming(step) for step in steps]
+    firsts = [step is plain.kinds[step.kind][0] for step in plain.steps.values()]
+    coming = [plain.coming(step) for step in plain.steps.values()]
+    assert plant.queues["coming"].tolist() == np.multiply(coming, firsts).tolist()
     assert plant.groups["promised"].tolist() == [plain.promised(g) for g in range(len(plain.tools))]
 
 
@@ -220,12 +243,59 @@ def test_the_lots_that_are_said_to_be_held_are_those_that_the_plain_fab_cannot_s
     held = set()
     for step in plain.steps.values():
         waiting = plain.waiting(step)
-        if len(waiting) >= step.least and not any(map(plain.may_start, waiting)):
+        if (
+            waiting
+            and len(waiting) >= plain.fewest(step)
+            and not any(map(plain.may_start, waiting))
+        ):
             held.update(waiting)
     for queue in plain.queues:
         held.update(lot for lot in queue if plain.tool_for(lot) and not plain.may_start(lot))
     said = [(lot, hold.route, hold.step) for hold in holds(plant, plain.fab) for lot in hold.lots]
     assert sorted(said) == sorted((lot.serial, lot.route, lot.step) for lot in held)
+
+
+@pytest.mark.parametrize("seed", RULE_SEEDS)
+def test_a_rule_agrees_to_the_tick(seed):
+    check_agreement(*both_under_a_rule(seed))
+
+
+@pytest.mark.parametrize("seed", RULE_SEEDS)
+@np.errstate(over="ignore")
+def test_each_waiting_lot_has_the_features_that_the_plain_fab_works_out(seed):
+    _, plant, plain = both_under_a_rule(seed)
+    waiting = np.flatnonzero(plant.parts["queue"][: plant.clock["unused"]] != NONE)
+    numbers = dict(zip(plant.lots["serial"][waiting].tolist(), waiting.tolist(), strict=True))
+    for tools, queue in zip(plain.tools, plain.queues, strict=True):
+        for lot in queue[:6]:
+            tool = plain.tool_for(lot) or next((one for one in tools if one.is_idle), tools[-1])
+            seen = np.full(len(Feature), np.nan)
+            describe(plant, tool.number, numbers[lot.serial], max(Feature), seen)
+            ours = {name: seen[Feature[name]] for name in FEATURES}
+            assert ours == pytest.approx(vars(plain.features(tool, lot)))
+
+
+@pytest.mark.parametrize("seed", RULE_SEEDS)
+def test_the_log_has_the_plain_fabs_rows(seed):
+    result, _, plain = both_under_a_rule(seed)
+    log, rows = result.log, sorted(plain.log, key=lambda row: (row["lot"], row["started"]))
+    serials = np.array([int(name.split("#")[1]) - 1 for name in log["lot"]])
+    taken = [k for k in np.lexsort((log["started"], serials)) if log["tool"][k]]
+    assert serials[taken].tolist() == [row["lot"] for row in rows]
+    for name in ("route", "step", "group", "tool", "late"):
+        assert log[name][taken].tolist() == [row[name] for row in rows], name
+    for name in ("arrived", "started", "finished", "setup", "deadline"):
+        np.testing.assert_array_equal(log[name][taken], [row[name] / 1e6 for row in rows], name)
+    is_waiting = (log["tool"] == 0) & np.isnan(log["finished"])
+    assert sorted(serials[is_waiting]) == sorted(lot.serial for q in plain.queues for lot in q)
+
+
+def test_the_fabs_under_a_rule_meet_each_of_its_cases():
+    plains = [both_under_a_rule(seed)[2] for seed in RULE_SEEDS]
+    fabs = collections.Counter(case for plain in plains for case in +plain.met)
+    cases = ("held", "too few are free", "wait outside", "shared load", "short load")
+    cases += ("batch that leaves lots", "wait for a run", "wait for its own tool", "late start")
+    assert {case: fabs[case] for case in cases if fabs[case] < 2} == {}
 
 
 def test_the_fabs_under_triage_meet_each_of_its_cases():
@@ -234,6 +304,7 @@ def test_the_fabs_under_triage_meet_each_of_its_cases():
     holding = ("gathering", "no time", "stragglers")
     excused = ("hot lot let in", "joins a load", "last call", "out of patience", "flood")
     ranking = ("lost lot", "completes a load", "too crowded for a setup", "operation due date")
+    ranking += ("shared load", "short load")
     assert [case for case in (*holding, *excused, *ranking) if not fabs[case]] == []
 
 
@@ -270,6 +341,8 @@ def test_those_fabs_meet_every_case():
         "run given up",
         "overdue at the end",
         "part batch",
+        "shared load",
+        "short load",
         "batch that leaves lots",
     ]
     assert {case: fabs[case] for case in cases if fabs[case] < 5} == {}

@@ -8,13 +8,14 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+import small_fabs
 from plain_timed import random_real, random_timed
 from reference import SAMPLES
 from restime_baselines import make_policy
 from restime_gym import Fab, FloorState, InputError, TimedLine, evaluate, load_state, save_state
 from restime_gym.envs.single import LineEnv
 from restime_gym.envs.vector import LineVectorEnv
-from small_fabs import random_fab
+from small_fabs import random_fab, with_shared_loads
 
 LINES = {"timed": random_timed, "real": random_real, "fab": random_fab}
 OVEN = TimedLine(
@@ -55,14 +56,7 @@ def without_chance(line):
         if line.listed_stops:
             gone |= {"mtbf": "100 d", "mttr": "1 s"}
         return line.replace(process_cv=0, good_share=1, arrival_cv=0, **gone)
-    chance = {"cv", "spread", "mtbf", "mttr", "repair_spread", "share", "rework", "rework_to"}
-
-    def plain(value):
-        if isinstance(value, dict):
-            return {key: plain(item) for key, item in value.items() if key not in chance}
-        return list(map(plain, value)) if isinstance(value, list) else value
-
-    return Fab.from_dict(plain(line.to_dict()))
+    return small_fabs.without_chance(line)
 
 
 @pytest.mark.parametrize("kind", LINES)
@@ -81,6 +75,9 @@ def test_without_chance_it_has_the_same_future(kind):
     lines = some_lines(kind, 60 if kind == "fab" else 15, without_chance)
     if kind == "fab":  # in these, a batch shares its tool with lots that cascade
         lines += [(seed, without_chance(random_fab(seed))) for seed in (277, 434, 656)]
+        lines += some_lines(
+            kind, 25, lambda fab: without_chance(with_shared_loads(fab, fab.machines))
+        )
     for seed, line in lines:
         env, _ = running(line, seed, 5 + 2 * (seed % 23))
         other = LineEnv(line)
