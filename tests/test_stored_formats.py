@@ -16,7 +16,9 @@ from restime_agents import train
 from restime_agents.runs import read_run
 from restime_baselines import load_policy, registry
 from restime_gym import InputError, Line, evaluate, load_line
+from restime_gym.errors import ReadingNote
 from restime_gym.support.archive import read_archive, write_archive
+from restime_plant import fit_log
 
 V1 = SAMPLES / "v1"
 REWARDS = json.loads((V1 / "rewards.json").read_text())
@@ -40,6 +42,14 @@ def test_a_policy_acts_as_when_it_was_stored(name):
     assert evaluate(policy.line, policy, 4, 200, 0).reward.mean == pytest.approx(
         REWARDS[name], abs=1e-6
     )
+
+
+def test_the_answers_about_a_sheet_and_a_log():
+    with pytest.warns(ReadingNote, match="read with the answers in"):
+        line = load_line(V1 / "answered" / "line.csv")
+        (press,) = fit_log(V1 / "answered" / "log.csv").machines
+    assert (line.parallel, line.capacity) == ((2, 1), (5,))
+    assert (press.downs.tolist(), press.parallel) == ([240, 360], 2)
 
 
 def test_every_kind_of_policy_has_a_sample():

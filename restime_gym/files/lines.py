@@ -18,6 +18,8 @@ from restime_gym.errors import InputError, TooLargeError
 from restime_gym.fab.description import Fab
 from restime_gym.files.autosched.folder import read_fab_folder
 from restime_gym.files.idle_when_stopped import stop_note
+from restime_gym.files.sheet.columns import read_sheet
+from restime_gym.files.sheet.guesses import questions_about
 from restime_gym.files.sheet.line_table import read_line_table
 from restime_gym.files.sheet.omissions import UnreadNote
 from restime_gym.files.shop.reading import read_shop
@@ -26,6 +28,7 @@ from restime_gym.support import storage
 from restime_gym.support.durations import Clock
 from restime_gym.support.notes import gathered, note, warns_of_notes
 from restime_gym.support.quantities import parse_quantity
+from restime_gym.support.questions import answers_about, ask, is_asking
 from restime_gym.tables.grids import decode
 from restime_gym.timed.line import TimedLine
 from restime_gym.variants.drawn import RandomLines
@@ -86,6 +89,7 @@ def load_line(
         timed: Whether to read a table as a `TimedLine`. By default it is one only if a `Line`
             cannot hold it.
         columns: For a heading of the table, the field that its column gives, or `"skip"`.
+            These override the answers that are kept beside the table.
         loads: Whether a shop's like steps at a batch tool are `"shared"` in one load or
             `"separate"`, where they name no recipe. By default they are separate, and a note asks.
 
@@ -108,6 +112,8 @@ def load_line(
         line = read_fab_folder(path, encoding)
         options.refuse_for_fab(path)
     elif _suffix(path, _KEYWORD_FILES + _TABLE_FILES) in _TABLE_FILES:
+        options = options._replace(columns=answers_about(path, columns=columns).get("columns"))
+        _ask(path, encoding, options)
         line = _load_what_can_be_read(path, encoding, options)
     else:
         line = _load(path, encoding, options, with_optional=False)
@@ -143,6 +149,25 @@ def _has_line(path: storage.PathLike, encoding: str | None, options: _Options) -
     with contextlib.suppress(InputError), gathered():
         return Path(path).is_file() and bool(_load_what_can_be_read(path, encoding, options))
     return False
+
+
+def ask_about_sheet(path: storage.PathLike, encoding: str | None) -> None:
+    """The questions of `load_line`, about a sheet that need not yet be a whole timed line."""
+    _ask(path, encoding, _Options(None, None, True, answers_about(path).get("columns")))
+
+
+def _ask(path: storage.PathLike, encoding: str | None, options: _Options) -> None:
+    def load(further: Mapping[str, str]) -> StoredLine | None:
+        with contextlib.suppress(InputError):
+            return _load_what_can_be_read(
+                path, encoding, options._replace(columns=told | {**further})
+            )
+        return None
+
+    told = dict(options.columns or {})
+    if is_asking():
+        with gathered():  # of readings that are only tried
+            ask(*questions_about(read_sheet(path, told, encoding), load))
 
 
 def _load_what_can_be_read(

@@ -46,10 +46,10 @@ def natural_unit(time: float) -> tuple[str, int]:
     return "s", 1
 
 
-def in_words(time: float, exact: bool = False) -> str:
+def in_words(time: float, exact: bool = False, digits: int = 4) -> str:
     """Seconds as in "22 min". With `exact`, `seconds` reads it back as it was."""
     for name, size in (natural_unit(time), ("h", HOUR), ("min", MINUTE)):
-        text = np.format_float_positional(time / size, 4, fractional=False, trim="-")
+        text = np.format_float_positional(time / size, digits, fractional=False, trim="-")
         if not exact or round(float(text) * size, 6) == time:
             return f"{text} {name}"
     return f"{np.format_float_positional(time, 6, trim='-')} s"

@@ -6,6 +6,7 @@ from datetime import date, datetime, time, timedelta
 from typing import Any, NamedTuple
 
 from restime_gym.support.quantities import DAY_ZERO, UNITS, Number, either
+from restime_gym.tables.headings.spelling import unit_of
 
 # The pieces of a number format: quoted or escaped text, padding, a [colour], or one sign.
 _PIECES = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]|.')
@@ -54,7 +55,8 @@ def _unit(pieces: list[str]) -> str:
         elif piece[0] in '"\\':
             shown += piece.strip('"\\')
     unit = shown.strip().rstrip(".").casefold()
-    return unit if unit in UNITS else ""
+    unit = unit if unit in UNITS else unit_of(unit) or unit
+    return unit if unit in (*UNITS, "ms") else ""
 
 
 def text_of(value: Any, number_format: str) -> str:
@@ -65,6 +67,8 @@ def text_of(value: Any, number_format: str) -> str:
     if isinstance(value, int | float):
         if shown.per_cent:
             return Number(f"{value * 100:.15g}%")
+        if shown.unit == "ms":
+            return Number(f"{value / 1000:f} s")
         is_whole = isinstance(value, float) and value.is_integer()
         return Number(f"{int(value) if is_whole else value} {shown.unit}".strip())
     if isinstance(value, date):

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from restime_gym.errors import InputError
 from restime_gym.support.notes import note
 from restime_gym.support.quantities import DAY, HOUR, parse_quantity
+from restime_gym.support.questions import Question, ask
 from restime_gym.tables.reader import Cell
 
 ORDERS = ("day-first", "month-first")
@@ -299,6 +300,11 @@ def _order(stamps: list[tuple[Cell, _Stamp]], given: str | None) -> str:
         days = dict.fromkeys(day for day, pattern in readings.values() if "." not in pattern)
         if not order and len(days) > 1:
             both = " or ".join(f"{as_datetime(day * DAY):%d %B}".lstrip("0") for day in days)
+            # Dates lie close together in their right order.
+            spread = {o: [ways[o][0] for ways in dated.values()] for o in ORDERS}
+            likely = min(ORDERS, key=lambda o: max(spread[o]) - min(spread[o]))
+            text = f"Is {cell.text} on {both}?"
+            ask(Question(cell.path, text, "dates", likely, choices=ORDERS))
             raise cell.error(f"may be {both}; give --dates {' or '.join(ORDERS)}")
     return order or ORDERS[0]
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from restime_cli import options
 from restime_cli.commands.advise import advise
 from restime_cli.commands.analyze import analyze
 from restime_cli.commands.benchmark import benchmark
@@ -23,6 +24,10 @@ from restime_cli.commands.train import train
 
 
 class _Commands(click.Group):
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        ctx.meta[options.TYPED] = list(args)
+        return super().resolve_command(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             with warnings.catch_warnings():

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-from click.core import ParameterSource
 
 if TYPE_CHECKING:
     from restime_gym.files.lines import SomeLine
 
 Decorator = Callable[[Any], Any]
 FILE = click.Path(dir_okay=False, path_type=Path)
+TYPED = "restime.typed"  # the key of the command's words in the context's `meta`
 _CHOSEN = "on a timed line or a fab, a time such as 100h. By default enough for the line to settle."
 
 
@@ -69,6 +69,20 @@ def _columns(_: click.Context, __: click.Parameter, pairs: list[str]) -> dict[st
     return {heading: field for heading, _, field in split} or None
 
 
+def _interview(context: click.Context, _: click.Parameter, remember: bool) -> None:
+    """Every command that has `--remember` takes the readers' questions while it runs."""
+    from restime_cli.asking import interview
+
+    context.find_root().with_resource(interview(typed_command(), remember).held())
+
+
+def columns(flag: str, name: str, about: str) -> Decorator:
+    """An option that says what the columns of a line's sheet give."""
+    return click.option(
+        flag, name, multiple=True, callback=_columns, metavar="HEADING=FIELD", help=about
+    )
+
+
 _LENGTH: dict[str, Any] = {"callback": _length, "metavar": "LENGTH"}
 simulation = together(
     click.option(
@@ -89,6 +103,13 @@ encoding = click.option("--encoding", help="A text file's code page, such as cp1
 dates = click.option(
     "--dates", type=click.Choice(["day-first", "month-first"]), help="For dates like 02/03/2026."
 )
+remember = click.option(
+    "--remember",
+    is_flag=True,
+    expose_value=False,
+    callback=_interview,
+    help="Keep the options that say how to read a sheet or a log, in a file beside it.",
+)
 reading = together(
     click.option("--scrap-weight", type=float, help="What a scrapped part costs, in good parts."),
     click.option("--cycle-time", help="Such as 30s, for a file with durations on the clock."),
@@ -98,13 +119,10 @@ reading = together(
         help="Whether a paused geometric machine restarts at once, as it does by default in a "
         "table with MTTR, or is down until it is repaired.",
     ),
-    click.option(
+    columns(
         "--column",
         "columns",
-        multiple=True,
-        callback=_columns,
-        metavar="HEADING=FIELD",
-        help='What a table\'s column gives, as in "Places=capacity" or "Cost=skip". Repeatable.',
+        'What a table\'s column gives, as in "Places=capacity" or "Cost=skip". Repeatable.',
     ),
     click.option(
         "--loads",
@@ -112,6 +130,7 @@ reading = together(
         help="In a shop's workbook with no recipes: whether products share a batch tool's loads.",
     ),
     encoding,
+    remember,
 )
 target = together(click.argument("target"), reading)
 workers = together(
@@ -130,10 +149,12 @@ def read_line(
     from restime_gym.catalog import ALL_LINES, as_line
     from restime_gym.files.idle_when_stopped import stop_note
     from restime_gym.support.notes import note, warns_of_notes
+    from restime_gym.support.questions import asks
 
     is_file = Path(target).is_file() or (Path(target).is_dir() and target not in ALL_LINES)
     idle = reading.get("idle_when_stopped")
 
+    @asks
     @warns_of_notes
     def read() -> "SomeLine":
         line = load_line(target, timed=timed, **reading) if is_file else as_line(target)
@@ -172,28 +193,12 @@ def log_keywords(given: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     return keywords
 
 
-def typed_command(argument: object) -> str:
-    """The running command with the options that were typed, for a question to add its answer to."""
-    from restime_gym.files.sheet.near_misses import column_flag
+def typed_command(_: object = None) -> str:
+    """The running command as it was typed, less `--remember`, for a question to add to."""
     from restime_gym.support.wording import as_typed
 
-    context = click.get_current_context()
-    words = [as_typed(["restime", context.command.name, argument])]
-    for option in context.command.params:
-        name, flag = option.name or "", option.opts[0]
-        is_typed = context.get_parameter_source(name) is ParameterSource.COMMANDLINE
-        if not isinstance(option, click.Option) or not is_typed:
-            continue
-        value = context.params[name]
-        if name == "columns":
-            words += [column_flag(heading, to) for heading, to in value.items()]
-        elif name == "today_caps":
-            words.append(f"{flag} {','.join(str(cap).lower() for cap in value)}")
-        elif option.is_flag:
-            words.append(flag if value else option.secondary_opts[0])
-        else:
-            words += [as_typed([flag, each]) for each in (value if option.multiple else [value])]
-    return " ".join(words)
+    words = click.get_current_context().meta.get(TYPED, [])
+    return as_typed(["restime", *(word for word in words if word != "--remember")])
 
 
 def split_names(text: str | None) -> list[str]:
@@ -226,10 +231,13 @@ def refuse_unrelated(
     """
     from restime_gym.errors import InputError
     from restime_gym.support.notes import gathered
+    from restime_gym.support.questions import QuestionError
 
     try:
         with gathered():  # notes on a file that is only looked at
             is_earlier = out.is_file() and is_ours(out)
+    except QuestionError:
+        raise
     except InputError:
         is_earlier = False
     for path in (out, beside):

@@ -39,26 +39,25 @@ def cautions(output):
 
 
 @pytest.mark.parametrize(
-    ("sheet", "reasons"),
+    ("sheet", "reason", "answer"),
     [
-        ("paint", ["no rework"]),
-        ("galvanik", ["'Anz. Bäder'", "5 times slower", "would spoil"]),
-        ("moulding", ["'Labor $/hr'", "no limit", "Mold every 48 s", "Leaving out shifts"]),
-        (f"{HEAD},Heads\nA,10,4,5,50,3,1\nB,19,4,5,,,2", ["'Heads'", "would spoil"]),
-        (f"{HEAD},Frist\nA,10,4,5,50,,3\nB,9,4,5,,,", ["'Frist'", "no limit"]),
-        (f"{HEAD},Loss\nA,10,,,50,3,4%\nB,9,,,,,2%", ["'Loss'", "ever breaks down"]),
-        (f"{HEAD},Art\nA,6,4,5,50,9,x\nB,900,4,5,,,Ofen", ["150 times slower", "belt"]),
-        (f"{HEAD},SKU\nA,9,4,5,50,9,x\nA,9,4,5,50,9,y\nB,4,4,5,,,x", ["no product mix"]),
+        ("paint", "no rework", 'rate=skip" --column "Colour change (s)=?"'),
+        ("galvanik", "as parallel, and", '"Anz. Bäder=parallel"'),
+        ("moulding", "as batch, and", 'Cav.=batch --column "Open time [min]=max_residence"'),
+        (f"{HEAD},Heads\nA,10,4,5,50,3,1\nB,19,4,5,,,2", "353 as parallel", "Heads=parallel"),
+        (f"{HEAD},Frist\nA,10,4,5,50,,3\nB,9,4,5,,,", "3 min as", '"Frist=max_residence (min)"'),
+        (f"{HEAD},Loss\nA,10,,,50,3,4%\nB,9,,,,,2%", "A: 14.4 as", "Loss=reject_share"),
+        (f"{HEAD},Art\nA,6,4,5,50,9,x\nB,900,4,5,,,Ofen", "150 times slower", '"Art=?"'),
+        (f"{HEAD},SKU\nA,9,4,5,50,9,x\nA,9,4,5,50,9,y\nB,4,4,5,,,x", "product mix", "SKU=skip"),
     ],
 )
-def test_it_asks_and_the_printed_command_goes_on(advise, restime, sheet, reasons):
+def test_it_asks_once_and_the_printed_command_goes_on(advise, restime, sheet, reason, answer):
     question = advise(sheet, "--scrap-weight", 3, code=1)
     command = question.splitlines()[-1]
-    assert "No advice yet" in question and "$" not in command and "'" not in command
-    output = restime(*shlex.split(command)[1:]).output
-    assert "scrap weight is 3" in output
-    for reason in reasons:
-        assert reason in question and reason in cautions(output)
+    assert reason in question and answer in command
+    assert "$" not in command and "'" not in command
+    assert "scrap weight is 3" in restime(*shlex.split(command.replace("?", "skip"))[1:]).output
+    assert "answers in my line.csv.answers.toml" in advise(sheet)
 
 
 @pytest.mark.parametrize(
@@ -82,9 +81,8 @@ def test_a_sheet_that_is_read_whole_gets_no_caution(advise, sheet):
 def test_a_changeover_with_no_frequency_is_asked_about(advise, restime):
     question = advise("yoghurt", code=1)
     assert "add the column 'Changeovers per shift'" in question and "depend on" not in question
-    assert "Leaving out changeovers" in cautions(
-        restime(*shlex.split(question.splitlines()[-1])[1:]).output
-    )
+    assert "=skip" not in question
+    assert "hangeover" not in cautions(advise("yoghurt", "--column", "Changeover (min)=skip"))
     head, *rows = (SHEETS / "yoghurt.csv").read_text("utf-8").splitlines()
     answered = "\n".join([f"{head},Changeovers per shift", f"{rows[0]},1", *rows[1:]])
     assert "changeover" not in cautions(advise(answered)).casefold()
@@ -144,7 +142,7 @@ def test_a_row_that_is_no_station_is_explained(advise):
 def test_a_column_that_cannot_be_read_withholds_the_advice(advise):
     sheet = f"{HEAD},Anzahl Maschinen\nA,10,4,5,50,3,1\nB,9,4,5,,,zwei"
     assert "'zwei' is not a number" in advise(sheet, code=1)
-    assert "'Anzahl Maschinen'" in cautions(advise(sheet, "--column", "Anzahl Maschinen=skip"))
+    assert "Anzahl" not in (advise(sheet, "--column", "Anzahl Maschinen=skip"))
 
 
 @pytest.mark.usefixtures("hasty")

@@ -16,7 +16,7 @@ from restime_gym.support.quantities import SECONDS, is_quantity
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.body import tidy
 from restime_gym.tables.dates import is_time
-from restime_gym.tables.headings.spelling import is_remark, split_unit
+from restime_gym.tables.headings.spelling import is_remark, split_unit, unit_of
 from restime_gym.tables.headings.vocabulary import Vocabulary
 from restime_gym.tables.reader import Cell, Row, Table, open_table
 from restime_gym.timed.line import TimedLine
@@ -53,6 +53,7 @@ def read_sheet(
     example = "Lot, Waiting for, Waited (min)"
     table = open_table(path, _HEADINGS, (), encoding, others=True, example=example)
     _check_other_headings(table, path)
+    table = table._replace(rows=_with_units_row(table.rows))
     if isinstance(line, Fab):
         _check_counts_lots(table, path)
     stamps = [row[column] for row in table.rows for column, _ in _STAMPS.values()]
@@ -88,6 +89,17 @@ def _check_other_headings(table: Table, path: PathLike) -> None:
         others.append(repr(heading))
     if others:
         note(f"{path}: these columns are not read: {', '.join(others)}.")
+
+
+def _with_units_row(rows: list[Row]) -> list[Row]:
+    """A first row that holds nothing but units gives them to the cells below it."""
+    units = {name: unit_of(cell.text) for name, cell in rows[0].items() if cell}
+    if None in units.values() or not any(units.values()):
+        return rows
+    return [
+        {name: replace(cell, unit=cell.unit or units.get(name) or "") for name, cell in row.items()}
+        for row in rows[1:]
+    ]
 
 
 def _check_counts_lots(table: Table, path: PathLike) -> None:

@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 
 from restime_gym.errors import InputError
 from restime_gym.files.sheet import belts
-from restime_gym.files.sheet.near_misses import column_flag
 from restime_gym.files.sheet.omissions import DoubtNote, HoursNote, QuestionNote, Skipped, listing
 from restime_gym.files.sheet.pause_columns import Timetable
 from restime_gym.files.sheet.phrases import (
@@ -91,9 +90,8 @@ class CalendarColumns:
             if isinstance(error, CellError):
                 heading = sheet.written.get(error.cell.column, error.cell.column)
                 asked = f"row {error.cell.row}, column {heading!r}: {error.finding}"
-            flags = " ".join(column_flag(heading, "skip") for heading in headings)
-            text = f"{asked} Until then, {listing(map(repr, headings))} cannot be used ({flags})."
-            columns = [Skipped(heading, True, None, False) for heading in headings]
+            text = f"{asked} Until then, {listing(map(repr, headings))} cannot be used."
+            columns = [Skipped(heading, True, None) for heading in headings]
             note(QuestionNote(sheet.path, text, columns))
             return None
         note(*notes)

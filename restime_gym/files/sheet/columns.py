@@ -4,7 +4,7 @@ See docs/reference/files.md.
 """
 
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from restime_gym.errors import InputError, suggest
@@ -15,7 +15,7 @@ from restime_gym.files.sheet.cells import (
     read_frequencies,
     read_percentages,
 )
-from restime_gym.files.sheet.near_misses import column_flag, cure_for, near_field
+from restime_gym.files.sheet.near_misses import column_flag, cure_for, for_any_shell, near_field
 from restime_gym.files.sheet.omissions import (
     Skipped,
     describe,
@@ -26,8 +26,10 @@ from restime_gym.files.sheet.omissions import (
 )
 from restime_gym.files.sheet.stations import StationSheet
 from restime_gym.files.sheet.template import GUIDE
+from restime_gym.support.answers import load_answers
 from restime_gym.support.faults import Faults
 from restime_gym.support.quantities import SECONDS, is_quantity
+from restime_gym.support.questions import Question
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.body import NOTHING, tidy
 from restime_gym.tables.grids import MAX_COLUMNS, Grid, read_grids
@@ -41,7 +43,7 @@ _SKIP = Heading("skip", "")
 _MOST_ROWS_SEARCHED = 300
 _PARTNERS = {"mtbf": "mttr", "mttr": "mtbf"}
 # A field is not lacking if one of these is there in its place.
-_STAND_INS = {
+STAND_INS = {
     "process_time": ("rate",),
     "rate": ("process_time",),
     "efficiency": ("mtbf", "failure"),
@@ -54,10 +56,10 @@ _STAND_INS = {
 }
 
 
-def read_sheet(
-    path: PathLike, mapped: Mapping[str, str], encoding: str | None, with_optional: bool = True
-) -> StationSheet:
-    """`mapped` has the user's word on some headings. The faults found so far are in the sheet."""
+def heading_reader(
+    mapped: Mapping[str, str], with_optional: bool = True
+) -> Callable[[str], Heading | None]:
+    """What each heading means, if `mapped` has the user's word on some."""
     given = {_letters(str(text)): _target(text, to) for text, to in mapped.items()}
 
     def meaning(text: str) -> Heading | None:
@@ -71,6 +73,20 @@ def read_sheet(
         found = read_heading(text)
         return found if found and (with_optional or not found.optional) else None
 
+    return meaning
+
+
+def column_question(path: object, text: str, heading: str, likely: str) -> Question:
+    """A question that a column's field answers, or "skip"."""
+    subject = for_any_shell(heading)
+    return Question(path, text, "columns", likely, subject, check=lambda to: _target(heading, to))
+
+
+def read_sheet(
+    path: PathLike, mapped: Mapping[str, str], encoding: str | None, with_optional: bool = True
+) -> StationSheet:
+    """`mapped` has the user's word on some headings. The faults found so far are in the sheet."""
+    meaning, given = heading_reader(mapped, with_optional), {_letters(str(t)) for t in mapped}
     grid, top = find_header(read_grids(path, encoding), meaning, path, ["machine", "capacity"])
     cells = (" ".join(tidy(text).split()) for text in grid.rows[top])
     texts = {k: text for k, text in enumerate(cells) if text}
@@ -80,10 +96,11 @@ def read_sheet(
     faults = Faults()
     # The user may name a column with its unit or without it.
     spellings = {k: {_letters(text), split_unit(text)[0]} for k, text in texts.items()}
-    for text in mapped:
+    # An answer that was kept may be about a column that has since been renamed.
+    for text in (text for text in mapped if text not in load_answers(path).get("columns", ())):
         if not any(_letters(str(text)) in names for names in spellings.values()):
             faults.add(f"{path} has no column {text!r}. {suggest(text, texts.values())}")
-    forced = {k for k, names in spellings.items() if names & set(given)}
+    forced = {k for k, names in spellings.items() if names & given}
     return _Header(path, grid, top, texts, found, forced, faults).sheet()
 
 
@@ -136,8 +153,11 @@ class _Header:
         headings = {field: self.texts[k] for field, k in used.items()}
         mapped = {field for field, k in used.items() if k in self.forced}
         written = {field: self.written[k] for field, k in used.items()}
+        known = {k for k, heading in self.found.items() if heading.unit is not None} | self.forced
+        unknown = {k: text for k, text in self.texts.items() if k not in known and self._below(k)}
+        unread = {text: self._below(k) for k, text in unknown.items() if not is_remark(text)}
         sheet = StationSheet(
-            self.path, tidied, headings, written, self.doubted, self.faults, mapped, skipped
+            self.path, tidied, headings, written, self.doubted, self.faults, mapped, skipped, unread
         )
         guesses = [
             f"{self.texts[k]!r} is taken as {_SAID.get(field, field)}"
@@ -158,11 +178,11 @@ class _Header:
     def _note_skipped(self, spare: list[int], used: Mapping[str, int]) -> list[Skipped]:
         names = self._below(used["machine"]) if "machine" in used else []
         has_repeats = len(set(names)) < len(names)
-        columns = [
-            describe(self.written[k], self._below(k), has_repeats, k in self.forced) for k in spare
-        ]
-        note_skipped(self.path, columns)
-        return columns
+        columns = {k: describe(self.written[k], self._below(k), has_repeats) for k in spare}
+        for k in (k for k in spare if k in self.found and self.found[k].unit is not None):
+            columns[k] = columns[k]._replace(has_numbers=False)  # another column gives as much
+        note_skipped(self.path, [column for k, column in columns.items() if k not in self.forced])
+        return list(columns.values())
 
     def _note_mentions(self, used: Mapping[str, int]) -> None:
         """Of features in a title, in the name of a row, or in a remark."""
@@ -249,7 +269,7 @@ class _Header:
                     f"is a second column for {heading.field}; keep one, or give "
                     f"{column_flag(self.written[k], 'skip')}",
                 )
-        for field, others in _STAND_INS.items():
+        for field, others in STAND_INS.items():
             if field not in used or not self.found[used[field]].rank:
                 continue
             if any(rank(used[other])[:2] <= rank(used[field])[:2] for other in {*others} & {*used}):
@@ -270,7 +290,7 @@ class _Header:
         if is_remark(text):
             return False
         near = heading.field if heading else near_field(text)
-        if not near or {near, *_STAND_INS.get(near, ())} & set(used) or not self._below(k):
+        if not near or {near, *STAND_INS.get(near, ())} & set(used) or not self._below(k):
             return True
         self.doubted.add(near)
         complaint = "has a unit that is not known" if heading else "is not a known column"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from restime_gym.files.sheet.omissions import feature_in
 from restime_gym.support.faults import Faults
-from restime_gym.support.quantities import SECONDS, UNITS, parse_quantity
+from restime_gym.support.quantities import CYCLES, SECONDS, UNITS, parse_quantity
 from restime_gym.support.wording import as_typed
 from restime_gym.tables.headings.lines import DURATIONS, NAMING, STATIONS
 from restime_gym.tables.headings.spelling import split_unit, unit_of, words_of
@@ -17,8 +17,13 @@ _MEAN_TIMES = {"failure": "failure", "mtbf": "failure", "repair": "repair", "mtt
 
 
 def column_flag(heading: str, to: str) -> str:
-    """The option for any shell. A sign that shells read becomes "_", and still matches."""
-    return as_typed(["--column", re.sub(r'["$`!\\]', "_", f"{heading}={to}")])
+    """The option that says what a column gives."""
+    return as_typed(["--column", f"{for_any_shell(heading)}={to}"])
+
+
+def for_any_shell(heading: str) -> str:
+    """A sign that shells read becomes "_", and the heading still matches."""
+    return re.sub(r'["$`!\\]', "_", heading)
 
 
 def near_field(text: str) -> str | None:
@@ -36,14 +41,14 @@ def cure_for(text: str, field: str, cells: Sequence[str]) -> str:
     # A takt in a sheet that has no other speed is meant for the cycle time.
     if feature and not (field == "process_time" and "demand" in feature.fields):
         return f"{feature.explain()} To go on without it, give {skip}"
-    to = _mapping_for(text, field, cells)
+    to = mapping_for(text, field, cells)
     if not to:
         return f"It looks like {field!r}, but its values do not fit that; mend it, or give {skip}"
     flag = column_flag(text, to) + (", with its real unit" if "(" in to else "")
     return f"Did you mean {to.split()[0]!r}? Then rename it, or give {flag}; if not, give {skip}"
 
 
-def _mapping_for(text: str, field: str, cells: Sequence[str]) -> str | None:
+def mapping_for(text: str, field: str, cells: Sequence[str]) -> str | None:
     """What `--column` can make of a column, such as "mttr (min)"; None if it would be refused."""
     if field in NAMING:
         return field
@@ -68,7 +73,8 @@ def _mapping_for(text: str, field: str, cells: Sequence[str]) -> str | None:
     if field in DURATIONS:
         if not units <= {"", "h:mm", "m:ss", *UNITS} - {"%"}:
             return None
-        return field if unit else f"{field} (min)"
+        usual = "s" if field == "process_time" else "min"
+        return field if unit in SECONDS or not units & {"", *CYCLES} else f"{field} ({usual})"
     if are_rates or units & set(SECONDS):
         return None
     if field in _COUNTS:

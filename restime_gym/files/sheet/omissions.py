@@ -104,7 +104,6 @@ class Skipped(NamedTuple):
     heading: str
     has_numbers: bool
     feature: Feature | None
-    is_confirmed: bool  # the user said to skip it
 
 
 class SheetNote(ReadingNote):
@@ -158,15 +157,15 @@ def feature_in(text: str, is_heading: bool = False) -> Feature | None:
     return None
 
 
-def describe(heading: str, cells: Sequence[str], has_repeats: bool, is_confirmed: bool) -> Skipped:
+def describe(heading: str, cells: Sequence[str], has_repeats: bool) -> Skipped:
     """Of a skipped column with these filled cells. `has_repeats` if a station has several rows."""
     # A cell such as "2x15 + 30 min" or "about 4 h" counts; a tag such as "A-101" does not.
     numbers = [cell for cell in cells if re.search(r"^\W*\d|\d ?(s|min|h|%)(?!\w)", cell[:100])]
-    has_numbers = bool(numbers) and not _is_numbering(heading, cells)
+    has_numbers = bool(numbers) and not is_numbering(heading, cells)
     feature = feature_in(heading, is_heading=True)
     if set(cells) <= {"0"} or (feature is MIX and not (has_numbers or has_repeats)):
         feature = None
-    return Skipped(heading, has_numbers, feature, is_confirmed)
+    return Skipped(heading, has_numbers, feature)
 
 
 def note_skipped(path: object, columns: Sequence[Skipped]) -> None:
@@ -201,7 +200,7 @@ def note_mentions(path: object, texts: Iterable[tuple[int, str, bool]], given: s
     note(*(MentionNote(path, mention) for mention in mentions.values()))
 
 
-def _is_numbering(heading: str, cells: Sequence[str]) -> bool:
+def is_numbering(heading: str, cells: Sequence[str]) -> bool:
     """Whether a column only counts the rows, as 1, 2, 3 or 10, 20, 30 do under "No." or "Pos"."""
     if not all(re.fullmatch(r"\d{1,9}", cell) for cell in cells):
         return False

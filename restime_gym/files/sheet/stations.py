@@ -38,6 +38,7 @@ class StationSheet:
         doubted: the fields whose column is already among the faults.
         mapped: the fields whose column the user named.
         skipped: the columns that hold something and are not read.
+        unread: the filled cells under each heading that names no field.
         stations: the rows, with neighbours of one name together.
         names: the stations' names; empty if the sheet gives none.
         labels: what to call each station in a note.
@@ -51,6 +52,7 @@ class StationSheet:
     faults: Faults
     mapped: set[str]
     skipped: list[Skipped]
+    unread: dict[str, list[str]]
 
     def __post_init__(self) -> None:
         groups = itertools.groupby(self.rows, lambda row: row["machine"].text or row["machine"].row)

@@ -25,10 +25,17 @@ def with_unit(heading: Heading, unit: str | None) -> Heading:
 
 def read_heading(text: str) -> Heading | None:
     """The field and unit that a heading names; None if it names no field."""
-    found = _station_heading(text)
+    spelt_out = re.sub(r"(?i)\bc/o(?=s?\b)", "changeover", text[:200])
+    spelt_out = re.sub(r"(?i)(?<=of )m/cs?\b", "machines", spelt_out)
+    found = _station_heading(spelt_out)
     if not found or found.unit is None:
-        return calendars.read_heading(text) or found
-    return found
+        return calendars.read_heading(spelt_out) or found
+    return found._replace(rank=1) if has_bare_std(text) else found
+
+
+def has_bare_std(heading: str) -> bool:
+    """Whether it ends in a "std" that may be German hours, a standard or a deviation."""
+    return bool(re.search(r"(?i)(?<!\bin)(?<!\bpro)[ _]std$", heading))
 
 
 def _station_heading(text: str) -> Heading | None:

@@ -26,7 +26,7 @@ from restime_cli import console, options
     "--hours",
     help="Of production, such as 'Mon-Fri 06:00-22:00' or 24/7; by default as the log shows.",
 )
-@click.option("--timezone", help="Of the hours, for a log in UTC: such as Europe/Berlin.")
+@click.option("--timezone", help="The plant's, such as Europe/Berlin.")
 @click.option(
     "--state",
     multiple=True,
@@ -67,6 +67,8 @@ from restime_cli import console, options
     help="A column of the log that gives machine, start, end, duration, date, end_date or "
     "state; or skip.",
 )
+@options.columns("--line-column", "line_columns", "A column of the sheet, as --column of advise.")
+@options.remember
 @options.plot("The fit against the data; LOG-fit.png in the current folder by default")
 @options.encoding
 @options.as_json
@@ -77,13 +79,14 @@ def fit(
     overwrite: bool,
     plot: Path | None,
     as_json: bool,
+    line_columns: dict[str, str] | None,
     **reading: Any,
 ) -> None:
     """Find each machine's MTBF, MTTR and repair variation in a log of stops or states."""
     from restime_cli.commands.fit_report import print_fit
-    from restime_gym.support.wording import as_typed
-    from restime_plant.logs import fit_log
-    from restime_plant.logs.reading.questions import QuestionError
+    from restime_gym.support.notes import warns_of_notes
+    from restime_gym.support.questions import answers_about, asks
+    from restime_plant.logs.fitting.fit import Fit, fit_log
     from restime_plant.logs.reading.stations import is_line_file
     from restime_plant.logs.writing.chart import fit_chart
     from restime_plant.logs.writing.fill_in import default_out, fill_sheet, is_filled_copy
@@ -97,19 +100,26 @@ def fit(
     as_keywords = bool(out and is_line_file(out))
     if line and is_line_file(line) and not as_keywords:
         raise click.UsageError(f"--out is {out}; give a name that ends in .toml or .json.")
-    if line and out and not overwrite:
-        is_filled = is_filled_line if as_keywords else is_filled_copy
-        is_earlier = partial(is_filled, source=line, encoding=reading["encoding"])
-        options.refuse_unrelated(out, is_earlier, f"a filled copy of {line}")
-    try:
+    if line_columns and not line:
+        raise click.UsageError("--line-column is about the sheet; give that with --line.")
+
+    @asks
+    @warns_of_notes
+    def run() -> Fit:
+        if line and not is_line_file(line):
+            answers_about(line, columns=line_columns)
+        if line and out and not overwrite:
+            is_filled = is_filled_line if as_keywords else is_filled_copy
+            is_earlier = partial(is_filled, source=line, encoding=reading["encoding"])
+            options.refuse_unrelated(out, is_earlier, f"a filled copy of {line}")
         result = fit_log(log, line=line, **options.log_keywords(reading))
         if line and out:
             fill = fill_line if as_keywords else fill_sheet
             result.assumptions.extend(fill(result, line, out, reading["encoding"]))
             console.say(f"Wrote {out}")
-    except QuestionError as error:
-        command = f"{options.typed_command(log)} {as_typed(error.options)}".rstrip()
-        raise click.ClickException(f"{error.question}\n  {command}") from None
+        return result
+
+    result = run()
     console.save(fit_chart(result), plot or Path(f"{log.stem}-fit.png"))
     if as_json:
         console.print_json(result.to_dict())

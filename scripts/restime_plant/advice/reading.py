@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from restime_gym.errors import InputError, ReadingNote
-from restime_gym.files.sheet.near_misses import column_flag
+from restime_gym.files.sheet.columns import column_question
 from restime_gym.files.sheet.omissions import (
     BELTS,
     DoubtNote,
@@ -14,9 +14,11 @@ from restime_gym.files.sheet.omissions import (
     SheetNote,
     Skipped,
     UnreadNote,
-    listing,
 )
 from restime_gym.support.notes import gathered
+from restime_gym.support.quantities import SECONDS
+from restime_gym.support.questions import Question, QuestionError, asks
+from restime_gym.tables.headings.spelling import split_unit
 from restime_gym.timed.line import TimedLine
 from restime_plant.advice import sense, telling, understood
 from restime_plant.advice.terms import Terms
@@ -35,13 +37,14 @@ class Reading(NamedTuple):
     assumptions: list[str]
 
 
+@asks
 def read_for_advice(file: str, load: Callable[[], object], command: str, terms: Terms) -> Reading:
     """Read a line, and judge whether advice on it can be trusted.
 
     Args:
         file: what the user calls the line.
         load: gives the line, with notes of what it assumes.
-        command: what the user ran, to which a question adds the options that answer it.
+        command: not used.
         terms: what the user has said of the plant.
 
     Raises:
@@ -59,12 +62,13 @@ def read_for_advice(file: str, load: Callable[[], object], command: str, terms: 
     signs = sense.oddities(line, explain_belts=all(c.feature is not BELTS for c in skipped))
     if signs and not suspects:
         suspects = skipped  # such as a column that says "conveyor" or "trays"
+    is_odd = bool(signs)
     if suspects:
         signs += sense.gaps(line)
-    unconfirmed = [column for column in suspects if not column.is_confirmed]
-    if unconfirmed and (signs or asked or any(column.feature for column in unconfirmed)):
-        unknown = [column for column in unconfirmed if not column.feature and column not in asked]
-        raise InputError(_question(file, [*cautions, *signs], unknown, unconfirmed, command))
+    if not signs:
+        suspects = [column for column in suspects if column.feature or column in asked]
+    if suspects:
+        raise QuestionError(*_questions(file, suspects, doubts, signs, is_odd))
     source = "It is --scrap-cost over --margin." if terms.margin else "--scrap-weight sets it."
     has_told_hours = any(isinstance(note, HoursNote) for note in notes)
     assumptions = [
@@ -83,7 +87,7 @@ def _load(file: str, load: Callable[[], object]) -> tuple[TimedLine, list[Readin
     except InputError as error:
         # A row such as "Lunch break", or a belt in doubt, may be what lies behind the faults.
         causes = [note for note in notes if isinstance(note, MentionNote | QuestionNote)]
-        if causes:
+        if causes and not isinstance(error, QuestionError):
             raise InputError("\n".join(map(str, [*causes, error]))) from None
         raise
     if not isinstance(line, TimedLine):
@@ -97,22 +101,24 @@ def _sentence(note: ReadingNote) -> str:
     return str(note)
 
 
-def _question(
+def _questions(
     file: str,
-    reasons: Sequence[str],
-    unknown: Sequence[Skipped],
     columns: Sequence[Skipped],
-    command: str,
-) -> str:
-    lines = [f"No advice yet on {file}, because it could be far off.", ""]
-    lines += [*(f"- {reason}" for reason in reasons), ""]
-    if unknown:
-        headings = listing(repr(column.heading) for column in unknown)
-        lines.append(
-            f"Does the line depend on {headings}? Then say what the column is, "
-            'with --column "HEADING=FIELD". The usual fields are parallel (machines side by side), '
-            "batch, pack (parts in a tray or case), max_residence (max wait), mtbf and mttr."
-        )
-    flags = " ".join(column_flag(column.heading, "skip") for column in columns)
-    lines += ["For advice that leaves these columns out, run:", "", f"  {command} {flags}"]
-    return "\n".join(lines)
+    doubts: Sequence[DoubtNote],
+    signs: Sequence[str],
+    is_odd: bool,
+) -> list[Question]:
+    """Skipping is the likely answer only for a column that the line could hardly use."""
+    questions, odd = [], " ".join(signs)
+    for column in columns:
+        own = [d for d in doubts if column in d.columns]
+        told = [d for d in own if column.feature or isinstance(d, QuestionNote)]
+        if told:
+            text = f"{_sentence(told[0])} Mend the sheet, or say what {column.heading!r} is."
+            may_matter = not column.feature or bool(column.feature.fields)
+        else:
+            text = f"What is {column.heading!r}, which is not read?"
+            may_matter = is_odd or split_unit(column.heading)[1] in SECONDS
+        text, odd = f"{text} {odd}".strip(), ""
+        questions.append(column_question(file, text, column.heading, "" if may_matter else "skip"))
+    return questions

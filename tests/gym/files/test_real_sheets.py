@@ -10,7 +10,6 @@ import pytest
 from restime_baselines import make_policy
 from restime_gym import Line, TimedLine, evaluate, load_line
 from restime_gym.errors import ReadingNote
-from restime_gym.files.sheet.near_misses import column_flag
 from restime_gym.files.sheet.omissions import DoubtNote, QuestionNote
 from restime_gym.files.sheet.template import write_template
 from restime_gym.tables.headings import calendars
@@ -153,7 +152,7 @@ def test_the_paint_shop():
         hours="Mon-Fri 6-22",
         pauses=breaks([1, 2, 3]),
     )
-    assert "no rework" in doubts and '--column "Colour change (s)=skip"' in doubts
+    assert "no rework" in doubts and "'Colour change (s)' cannot be used" in doubts
 
 
 def test_sheets_in_other_words():
@@ -260,7 +259,7 @@ def test_clock_times_are_taken_as_written(sheet):
 def test_a_question_leaves_its_columns_out(sheet, columns, asked):
     line, question = load(sheet(columns), QuestionNote)
     assert line == PLAIN and asked in question
-    assert all(column_flag(heading, "skip") in question for heading in columns)
+    assert all(repr(heading) in question for heading in columns) and "skip" not in question
 
 
 def test_columns_can_be_named(sheet):

@@ -32,6 +32,7 @@ def read(tmp_path, monkeypatch):
     [
         (USUAL, None),
         ("Floor at two\n\nPart;Station;Wait [h];Qty\nA17; oven ;0,333333333;1\nTotal;;;1\n", None),
+        ("Lot,Waiting for,Waited\n,,min\nA17,Oven,20\n", None),
         ("Lot,Waiting for,Waited\nA17,Oven,0:20:00\n", None),
         ("Lot,Waiting for,Since\nA17,Oven,14:10\n", "14:30"),
         ("Lot,Waiting for,Since\nA17,Oven,11:50 pm\n", "2026-03-03 00:10"),

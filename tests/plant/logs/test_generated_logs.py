@@ -99,7 +99,7 @@ def test_czech_states_for_two_shifts_with_no_rows_at_night(run, hours):
     ]
     write("Stroj;Od;Trvání (min);Obsluha;Stav", rows)
     columns = {"Stroj": "machine", "Od": "start", "Trvání (min)": "duration"}
-    with pytest.raises(InputError, match=r"(?s)values of 'Stav'.*Výroba=running"):
+    with pytest.raises(InputError, match=r"(?s)under 'Stav'.*Výroba=running"):
         fit_log("log.csv", hours=hours, columns=columns)
     kinds = dict(
         zip(names.values(), ["running", "waiting", "waiting", "failure", "planned"], strict=True)

@@ -81,7 +81,7 @@ def test_states_in_unknown_words_are_asked_about_and_the_command_works(run, word
     old = ("State", "Running", "Starved", "Blocked", "Fault")
     name = rewritten("log-states.csv", **dict(zip(old, words, strict=True)))
     asked = run(f"restime fit {name} --hours 'Mon-Fri 6-22' --json")
-    assert f"{words[4]}: rows 6, in all 26 min" in asked.stderr
+    assert f"'{words[4]}' under '{words[0]}' (rows 6, in all 26 min)" in asked.stderr
     command = suggested(asked)
     assert f"{words[1]}=running" in command
     assert run(command).exit_code == 0
@@ -91,7 +91,7 @@ def test_states_in_unknown_words_are_asked_about_and_the_command_works(run, word
 
 def test_one_unknown_state_is_asked_about_though_the_rows_leave_gaps():
     name = rewritten("log-starved.csv", Blocked="Held")
-    with pytest.raises(InputError, match=r"(?s)Held: rows 6.*--state Held=failure"):
+    with pytest.raises(InputError, match=r"(?s)'Held'.*rows 6.*--state Held=failure"):
         fit_log(name)
     assert minutes(fit_log(name, states={"*": "waiting"}))[0] == 6
     with pytest.raises(InputError, match="Did you mean 'Held'"):
@@ -119,11 +119,10 @@ def test_whole_values_come_before_their_parts(reason, kind):
     assert {state.value: state.kind for state in fit.states}[reason] == kind
 
 
-def test_an_unknown_reason_that_always_takes_as_long_is_doubted(run):
+def test_an_unknown_reason_that_always_takes_as_long_is_asked_about():
     name = rewritten("log-film-break.csv", **{"Tea break": "Fika"})
-    assert "Warning: 'Fika' counts as a failure, but always takes about 15 min" in (
-        run(f"restime fit {name}").stdout
-    )
+    with pytest.raises(InputError, match=r"(?s)always takes about 15 min.*Fika=planned"):
+        fit_log(name)
     assert not fit_log(name, planned=["fika"]).doubts
 
 
@@ -232,6 +231,7 @@ def test_alarms_need_a_row_for_their_end(run):
     Path("log.csv").write_text("\n".join(["Time,Alarm,Active", *flips]))
     command = suggested(run("restime fit log.csv --json"))
     assert json.loads(run(command).stdout)["machines"][0]["mttr"] == pytest.approx(260)
+    Path("log.csv.answers.toml").unlink()
     Path("log.csv").write_text("\n".join(["Time,Fault", *(f"{a},1\n{b},0" for a, b in faults)]))
     assert suggested(run("restime fit log.csv")).endswith('--state "not Fault=running"')
 

@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 
+from restime_gym.support.questions import Question, QuestionError
 from restime_gym.support.wording import first_few
 from restime_plant.logs.fitting.machines import MachineFit
-from restime_plant.logs.reading.questions import QuestionError
 
 WORKING, CLOCK = BASES = ("working", "clock")
 
 
 def choose_basis(
+    log: object,
     machines: Sequence[MachineFit],
     asked: str | None,
     kept: Sequence[str] = (),
@@ -23,12 +24,12 @@ def choose_basis(
     if asked:
         return asked, _as_asked(asked, lacking, kept if kept_basis != asked else ())
     if lacking and kept and kept_basis == WORKING:
-        raise QuestionError(
+        text = (
             f"The line counts MTBF in working time, as for {_some(kept)}, but the log does not "
             f"show the waiting of {_some(lacking)}. One basis holds for all. If those seldom "
-            "wait, add the following; or give --mtbf clock if the others seldom do:",
-            ["--mtbf", WORKING],
+            "wait, it is working time, and if the others seldom do, the clock. Which is it?"
         )
+        raise QuestionError(Question(log, text, "mtbf", WORKING, choices=BASES))
     if not any(m.working_mtbf for m in machines):
         why = "the log does not show when the machines are starved or blocked"
     elif lacking:

@@ -10,6 +10,7 @@ from restime_gym.errors import InputError, suggest
 from restime_gym.support.durations import in_words
 from restime_gym.support.notes import warns_of_notes
 from restime_gym.support.quantities import DAY
+from restime_gym.support.questions import answers_about
 from restime_gym.support.storage import PathLike
 from restime_plant.logs.fitting.basis import BASES, CLOCK, choose_basis
 from restime_plant.logs.fitting.intervals import FEWEST
@@ -21,7 +22,12 @@ from restime_plant.logs.reading.history import read_history
 from restime_plant.logs.reading.questions import lists_in_words
 from restime_plant.logs.reading.spans import Floats
 from restime_plant.logs.reading.states import State
-from restime_plant.logs.reading.stations import hours_of, machine_counts, pooling_hints
+from restime_plant.logs.reading.stations import (
+    hours_of,
+    machine_counts,
+    pooling_hints,
+    stated_hours,
+)
 from restime_plant.logs.reading.timeline import ALL_MACHINES
 from restime_plant.logs.reading.words import RUNNING
 
@@ -49,6 +55,7 @@ class Fit:
         asked_mtbf: The keyword `mtbf`, as it was given.
         hours: With `pauses=True`, the line's weekly hours.
         pauses: With `pauses=True`, the planned stops that recur.
+        log: The file that was read.
     """
 
     machines: list[MachineFit]
@@ -62,6 +69,7 @@ class Fit:
     asked_mtbf: str | None = None
     hours: str | None = None
     pauses: list[LoggedPause] = field(default_factory=list)
+    log: str = ""
 
     def to_dict(self) -> dict[str, Any]:
         """Give the fit as `restime fit --json` prints it.
@@ -97,13 +105,13 @@ def fit_log(
 ) -> Fit:
     """Estimate each machine's MTBF, MTTR and repair variation from a log of stops or states.
 
-    The keywords are the options of `restime fit`.
+    The keywords are the options of `restime fit`, and override the answers kept beside the log.
 
     Args:
         path: A CSV file or a workbook, with a row for each stop, state or change of state.
         hours: When the line is in production, such as `"Mon-Fri 6-22, Sat 6-14"` or `"24/7"`.
-            By default the hours come from another sheet of the workbook, or are guessed from
-            the stops.
+            By default, or with `"auto"`, the hours come from another sheet of the workbook, or
+            are guessed from the stops.
         planned: Words that mark a row as a planned stop, which counts as neither up nor down.
         dates: `"day-first"` or `"month-first"`, where the dates leave that open.
         unit: `"s"`, `"min"` or `"h"`, for durations that have no unit.
@@ -115,7 +123,7 @@ def fit_log(
             them under the station's name, with or without a number.
         line: A line's sheet or file, from which to take `parallel`, and the hours of the pauses.
             It is only read.
-        timezone: That of `hours`, such as `"Europe/Berlin"`, for a log in UTC or Unix time.
+        timezone: The plant's, such as `"Europe/Berlin"`, in which `hours` and local times are.
         as_read: Take unknown states as failures, even if the rows look like production runs or
             a machine comes out as down for most of the time.
         mtbf: `"working"` or `"clock"`, the time that a line's MTBF is to count. By default it is
@@ -131,12 +139,14 @@ def fit_log(
         InputError: If the log is at fault, its meaning is in doubt, or it has no unplanned stop
             within production.
     """
+    mtbf = answers_about(path, mtbf=mtbf).get("mtbf")
     for name, value, known in (("mtbf", mtbf, BASES), ("repairs", repairs, FORMS)):
         if value is not None and value not in known:
             raise InputError(f"{name} is {value!r}. {suggest(value, known)}")
     history = read_history(
         path,
         machine_counts(line, encoding) if line else {},
+        stated_hours(line, encoding) if line else None,
         hours=hours,
         planned=planned,
         dates=dates,
@@ -168,12 +178,11 @@ def fit_log(
             "No failure within production, so no figures": faultless,
         }
     )
-    basis, why = choose_basis(machines, mtbf)
+    basis, why = choose_basis(path, machines, mtbf)
     week, found = None, list[LoggedPause]()
     if pauses:
-        week, found = find_pauses(
-            history, hours or (hours_of(line, encoding) if line else None), notes
-        )
+        own = hours_of(line, encoding) if line and not history.hours else None
+        week, found = find_pauses(history, history.hours or own, notes)
     if not line:  # or else the line has a say in the basis, when it is filled
         notes.append(why)
         notes += pooling_hints([station for station, _ in history.stations])
@@ -189,6 +198,7 @@ def fit_log(
         mtbf,
         week,
         found,
+        str(path),
     )
 
 

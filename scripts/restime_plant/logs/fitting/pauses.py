@@ -63,7 +63,7 @@ def find_pauses(
     if not (log.has_clock and log.form.date):
         raise InputError(f"{log.path} lacks dates or clock times; leave out --pauses.")
     if hours is None:
-        hours = usual_week(history.open_hours)
+        hours = usual_week(history.open_hours, history.log.path)
         notes.append(f"The hours {hours} are the log's usual week. If that is wrong, give --hours.")
     first, last = history.open_hours.min(), history.open_hours.max()
     closed = spans.gaps(spans.repeated(weekly_spans(hours), WEEK, first, last), first, last)

@@ -7,10 +7,11 @@ import numpy as np
 from restime_gym.errors import InputError
 from restime_gym.support.durations import in_words
 from restime_gym.support.quantities import DAY, HOUR
-from restime_gym.support.wording import as_typed
+from restime_gym.support.questions import Question, QuestionError
+from restime_gym.support.wording import first_few
 from restime_plant.logs.reading.columns import lacks_times, words_of
 from restime_plant.logs.reading.log import Log
-from restime_plant.logs.reading.questions import QuestionError, some_rows
+from restime_plant.logs.reading.questions import some_rows
 from restime_plant.logs.reading.states import (
     ASSUMED,
     JOB_HEADING,
@@ -20,12 +21,10 @@ from restime_plant.logs.reading.states import (
     Reading,
     State,
 )
-from restime_plant.logs.reading.words import FAILURE, PLANNED, RUNNING, WAITING, hints_at_no_failure
+from restime_plant.logs.reading.words import FAILURE, KINDS, PLANNED, RUNNING, WAITING
 
 _STOP_HEADING = re.compile(r"down|stoppage|fail|fault|outage|repair|lost|ttr|stör|stillstand")
-_MOST_ASKED = 15  # values
-_MATTERS = 0.05  # the share of the failures, or of their time, that is worth a question
-_AS_READ = ["--as-read"]
+MOST_ASKED = 15  # values
 
 
 def check_order(log: Log, reading: Reading, notes: list[str]) -> None:
@@ -42,7 +41,7 @@ def check_order(log: Log, reading: Reading, notes: list[str]) -> None:
 
 
 def check_rows(log: Log, reading: Reading) -> None:
-    """Refuse a log of runs or jobs, and ask about unknown states that decide the answer."""
+    """Refuse a log of runs or jobs, and ask about states among which none is known as running."""
     kinds = {state.kind for state in reading.states}
     unknown = [state for state in reading.states if state.basis == ASSUMED]
     heading = words_of(reading.column or "")
@@ -54,13 +53,22 @@ def check_rows(log: Log, reading: Reading) -> None:
     is_unexplained = sum(state.rows for state in unknown) > len(log.rows) / 2
     if is_unexplained and not are_states and RUNNING not in kinds:
         _refuse_runs(log, reading)
-    if not (are_states or log.fills_the_clock or RUNNING in kinds):
-        return  # the rows are stops, and an unknown reason is some kind of failure
-    failures = [state for state in reading.states if state.kind == FAILURE]
-    many = sum(s.rows for s in unknown) > _MATTERS * sum(s.rows for s in failures)
-    long = sum(s.time for s in unknown) > _MATTERS * sum(s.time for s in failures)
-    if reading.column and (many or long):
-        raise _which_states(log, reading, unknown)
+    firsts = [state for state in unknown if " / " not in state.value]
+    if reading.column and firsts and RUNNING not in kinds and log.fills_the_clock:
+        raise QuestionError(*_which_states(log, reading, firsts))
+
+
+def logs_states(log: Log, reading: Reading) -> bool:
+    """Whether the rows are of any state. If not they are stops, and most of them failures."""
+    is_headed = STATE_HEADING.search(words_of(reading.column or ""))
+    return bool(is_headed or log.fills_the_clock or RUNNING in reading.kinds)
+
+
+def about_state(log: Log, reading: Reading, state: State, likely: str, why: str = "") -> Question:
+    """A question on what a value means."""
+    size = f"rows {state.rows:,}, in all {in_words(state.time)}"
+    text = f"What is {state.value!r} under {reading.column!r} ({size})? {why}"
+    return Question(log.path, text.strip(), "states", likely, state.value, KINDS)
 
 
 def check_failures(log: Log, reading: Reading) -> None:
@@ -92,49 +100,45 @@ def _refuse_runs(log: Log, reading: Reading) -> None:
         why = f"they have a column {jobs[0]!r}, and no heading speaks of a stop or its reason"
     else:
         return
-    raise QuestionError(
-        f"The rows of {log.path} seem to be production runs or jobs, not stops: {why}. MTBF and "
+    text = (
+        f"The rows seem to be production runs or jobs, not stops: {why}. MTBF and "
         "MTTR need a log of stops or of states. If a column has the states, give --column "
-        "'Heading=state'. If every row is a failure after all, say so:",
-        _AS_READ,
+        "'Heading=state'. Is every row a failure after all?"
     )
+    raise QuestionError(Question(log.path, text, "as_read", "", choices=["yes"]))
 
 
 def _says_stops(headings: list[str]) -> bool:
     return any(_STOP_HEADING.search(heading.casefold()) for heading in headings)
 
 
-def _which_states(log: Log, reading: Reading, unknown: list[State]) -> QuestionError:
-    asked, guesses = unknown[:_MOST_ASKED], _guesses(log, reading)
-    lines = [
-        f"{log.path} seems to log states, not only failures. What do these values of "
-        f"{reading.column!r} mean?"
-    ]
-    options = []
-    for state in asked:
-        lines.append(f"  {state.value}: rows {state.rows:,}, in all {in_words(state.time)}")
-        options += ["--state", f"{state.value}={guesses.get(state.value, FAILURE)}"]
-    if len(unknown) > len(asked):
-        lines.append(f"  and {len(unknown) - len(asked):,} more, for which {THE_REST} stands")
-        options += ["--state", f"{THE_REST}={FAILURE}"]
+def _which_states(log: Log, reading: Reading, unknown: list[State]) -> list[Question]:
+    guesses = _guesses(log, reading)
+    why = "The rows seem to be states, and the likely answers come from their times alone."
     if len(unknown) == len(reading.states):
-        lines.append("If they are products or jobs, this log cannot give MTBF and MTTR.")
-        lines.append("If another column has the states, give --column 'Heading=state'.")
+        why += " If they are products or jobs, this log cannot give MTBF and MTTR. If another"
+        why += " column has the states, give --column 'Heading=state'."
         if not log.has_ends:
-            lines.append("If one has each row's length, give --column 'Heading=duration'.")
-    lines.append(
-        "Each is running, waiting (idle, starved or blocked), failure or planned. These are "
-        "guesses from the times alone; correct them first:"
-    )
-    return QuestionError("\n".join(lines), options)
+            why += " If one has each row's length, give --column 'Heading=duration'."
+    questions = [
+        about_state(log, reading, state, guesses.get(state.value, FAILURE), "" if k else why)
+        for k, state in enumerate(unknown[:MOST_ASKED])
+    ]
+    if rest := unknown[MOST_ASKED:]:
+        questions.append(about_the_rest(log, rest))
+    return questions
+
+
+def about_the_rest(log: Log, rest: list[State], why: str = "") -> Question:
+    """One question on all the unknown values that have none of their own."""
+    values = first_few((repr(state.value) for state in rest), 8)
+    text = f"What are all further unknown values, such as {values}? {why}"
+    return Question(log.path, text.strip(), "states", FAILURE, THE_REST, KINDS)
 
 
 def _guesses(log: Log, reading: Reading) -> dict[str, str]:
     """Most time is spent running, the longest spells are planned, and failures take little."""
-    if not log.fills_the_clock:
-        return {}
-    guesses = {}
-    runs = any(state.kind == RUNNING for state in reading.states)
+    guesses, runs = {}, False
     down = sum(state.time for state in reading.states if state.kind == FAILURE)
     for state in reading.states:
         if state.basis != ASSUMED:
@@ -169,39 +173,9 @@ def check_time_down(log: Log, reading: Reading, shares: dict[str, float], ask: b
             f" Its longest reason is {longest.value!r}; if that is no failure, give --state "
             f'"{longest.value}=running", or waiting or planned.'
         )
-    raise QuestionError(
-        f"{log.path}: {doubt} {advice} If they are several machines' stops, give --column "
+    text = (
+        f"{doubt} {advice} If they are several machines' stops, give --column "
         f"'Heading=machine' or --parallel \"{name}=2\" with their number. Check the durations' "
-        "unit and --hours too. If it really was, say so:",
-        _AS_READ,
+        "unit and --hours too. Was it?"
     )
-
-
-def doubtful_reasons(log: Log, reading: Reading, share_down: float) -> list[str]:
-    """Values that are assumed to be failures, but whose words or times suggest otherwise."""
-    doubts = []
-    for place, state in enumerate(reading.states[:100]):
-        if state.basis != ASSUMED or not reading.column:
-            continue
-        lengths = log.lengths[reading.places == place]
-        is_steady = len(lengths) >= 5 and lengths.mean() >= max(300, 8 * lengths.std())
-        if is_steady:
-            why = f"always takes about {in_words(round(lengths.mean() / 60) * 60)}"
-        elif hints_at_no_failure(state.value):
-            why = "may be none"
-        else:
-            continue
-        option = as_typed(["--state", f"{state.value}={PLANNED}"])
-        doubts.append(
-            f"{state.value!r} counts as a failure, but {why}. If it is planned, add {option}; if "
-            f"the machine only waits, put {WAITING}."
-        )
-    del doubts[3:]  # the longest values come first
-    down = sum(state.time for state in reading.states if state.kind == FAILURE)
-    assumed = sum(state.time for state in reading.states[:100] if state.basis == ASSUMED)
-    if 0.25 < share_down <= 0.5 and len(log.rows) >= 5 and assumed > down / 2:
-        doubts.append(
-            f"A machine is down for {share_down:.0%} of its time, mostly in rows that are only "
-            "assumed to be failures. Check that they are not runs, waiting or planned stops."
-        )
-    return doubts
+    raise QuestionError(Question(log.path, text, "as_read", "", choices=["yes"]))

@@ -1,13 +1,15 @@
 """Which sheet of a file holds the log, and what its columns give."""
 
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from restime_gym.errors import InputError, suggest
-from restime_gym.support.quantities import Number, decimal_mark
+from restime_gym.support.quantities import Number, decimal_mark, is_quantity
+from restime_gym.support.questions import Question, ask, is_asking
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.body import read_body, tidy
+from restime_gym.tables.dates import is_time
 from restime_gym.tables.grids import Grid, read_grids
 from restime_gym.tables.headings import spelling
 from restime_gym.tables.headings.vocabulary import Vocabulary
@@ -55,9 +57,9 @@ class LogSheet(NamedTuple):
 
 
 def find_tables(
-    path: PathLike, columns: Mapping[str, str], encoding: str | None
+    path: PathLike, columns: Mapping[str, str], encoding: str | None, named: Iterable[str] = ()
 ) -> tuple[LogSheet, LogSheet | None]:
-    """The log, and another sheet that lists the production hours if there is one."""
+    """The log, and any other sheet that lists the hours. The log must have the `named` headings."""
     for field in columns.values():
         if field not in FIELDS:
             raise InputError(f"column names the field {field!r}. {suggest(field, FIELDS)}")
@@ -68,16 +70,53 @@ def find_tables(
     ]
     started = [table for table in tables if "start" in table.places]
     logs = [table for table in started if {"end", "duration"} & set(table.places)] or started
+    if is_asking():
+        ask(*_unread_times(path, logs or tables, columns))
     if not logs:
         raise lacks_times(path)
     best = max(logs, key=lambda table: len(table.places))
     if any(t.grid is not best.grid and len(t.places) == len(best.places) for t in logs):
         raise InputError(f"{path} holds several logs; put them on one sheet, or hide the others.")
-    for heading in columns:
+    for heading in named:
         if key_of(heading) not in map(key_of, best.header):
             raise InputError(f"{path} has no column {heading!r}. {suggest(heading, best.header)}")
     hours = (t for t in tables if {"opens", "closes"} <= set(t.places) and t.grid is not best.grid)
     return best, next(hours, None)
+
+
+def _unread_times(
+    path: PathLike, tables: list[LogSheet], columns: Mapping[str, str]
+) -> list[Question]:
+    """What the columns under unknown headings seem to be, if the log's times are lacking."""
+    headers = [t for t in tables if t.grid.rows[t.top + 1 :] and not any(map(is_time, t.header))]
+    table = max(headers, key=lambda t: (len(t.places), sum(map(bool, t.header))), default=None)
+    if not table:
+        return []
+    rows, found = table.grid.rows[table.top + 1 :][:20], dict[str, tuple[str, str]]()
+    places = dict(table.places)
+    for k, heading in enumerate(table.header):
+        cells = [text for row in rows if k < len(row) and (text := tidy(row[k]))]
+        if not (heading and cells) or k in places.values() or heading in columns:
+            continue
+        has_unit = _HEADINGS.unit_in(heading) or (is_quantity(cells[0]) and cells[0][-1].isalpha())
+        if all(map(is_time, cells)) and not has_unit:
+            fields = ("start", "end") if any(":" in text for text in cells) else ("date",)
+        elif all(is_quantity(text) or ":" in text for text in cells) and has_unit:
+            fields = ("duration",)
+        else:
+            continue
+        is_whole = "start" in places and {"end", "duration"} & set(places)
+        if not is_whole and (field := next((f for f in fields if f not in places), None)):
+            places[field], found[field] = k, (heading, cells[0])
+    return [
+        about_column(path, f"What is {heading!r}, which holds such as {example}?", heading, field)
+        for field, (heading, example) in found.items()
+    ]
+
+
+def about_column(path: PathLike, text: str, heading: str, likely: str) -> Question:
+    """A question that the field of a column answers."""
+    return Question(path, text, "columns", likely, heading, FIELDS)
 
 
 def lacks_times(path: PathLike) -> InputError:

@@ -1,26 +1,31 @@
 """A log that has been read and checked: each station's times up, down and paused."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from restime_gym.errors import InputError, TooLargeError
-from restime_gym.support.quantities import HOUR
+from restime_gym.errors import InputError, TooLargeError, refuse_unknown
+from restime_gym.support.questions import answers_about
 from restime_gym.support.storage import PathLike
 from restime_gym.timed.hours import weekly_spans
-from restime_plant.logs.reading import checks, spans, zones
+from restime_plant.logs.reading import checks, guesses, spans, zones
 from restime_plant.logs.reading.log import Log, read_log
-from restime_plant.logs.reading.production import day_of, production_time
+from restime_plant.logs.reading.production import A_NIGHT, day_of, production_time
+from restime_plant.logs.reading.questions import AUTO
 from restime_plant.logs.reading.spans import Floats
-from restime_plant.logs.reading.states import Reading, read_states
+from restime_plant.logs.reading.states import Reading, check_used, read_states
 from restime_plant.logs.reading.stations import Station, find_stations
 from restime_plant.logs.reading.timeline import Timeline, Timelines
 from restime_plant.logs.reading.words import FAILURE, RUNNING, WAITING
 
 _MOST_MACHINES = 500
-A_NIGHT = 4 * HOUR  # at least; a shorter planned stop of all machines is a pause
+_KEYWORDS = (
+    *("hours", "planned", "dates", "unit", "columns", "encoding"),
+    *("states", "parallel", "timezone", "as_read"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +38,7 @@ class History:
         local: From the log's clock to the plant's.
         notes: What was assumed or left out.
         doubts: What may make a figure wrong.
+        hours: Those that the user gave, if any.
     """
 
     log: Log
@@ -42,6 +48,7 @@ class History:
     local: zones.LocalTime
     notes: list[str]
     doubts: list[str]
+    hours: str | None
 
     @cached_property
     def open_hours(self) -> Floats:
@@ -53,39 +60,39 @@ class History:
 
 
 def read_history(
-    path: PathLike,
-    sheet: Mapping[str, int],
-    *,
-    hours: str | None = None,
-    planned: Sequence[str] = (),
-    dates: str | None = None,
-    unit: str | None = None,
-    columns: Mapping[str, str] | None = None,
-    encoding: str | None = None,
-    states: Mapping[str, str] | None = None,
-    parallel: Mapping[str, int] | None = None,
-    timezone: str | None = None,
-    as_read: bool = False,
+    path: PathLike, sheet: Mapping[str, int], line_hours: str | None = None, **given: Any
 ) -> History:
     """`sheet` has the machines of each station of a line. The keywords are those of `fit_log`."""
-    if hours is not None:
+    refuse_unknown(given, _KEYWORDS)
+    told = answers_about(path, **given)
+    hours, timezone, as_read = told.get("hours"), told.get("timezone"), told.get("as_read")
+    if hours == AUTO:
+        hours = None
+    elif hours is not None:
         weekly_spans(hours)  # a slip is refused before a large log is read
     notes: list[str] = []
-    log = read_log(path, columns or {}, dates, unit, encoding, notes)
+    # An answer that was kept may be about a column or a value that this month's log lacks.
+    named, columns = given.get("columns") or (), told.get("columns", {})
+    dates, unit, encoding = map(told.get, ("dates", "unit", "encoding"))
+    log = read_log(path, columns, dates, unit, encoding, timezone, named, notes)
     if len(log.names) > _MOST_MACHINES:
         raise TooLargeError(f"{path} names over {_MOST_MACHINES} machines; check that column.")
-    reading = read_states(log, states or {}, planned, notes)
+    guesses.ask_for_columns(log)
+    reading = read_states(log, told.get("states", {}), told.get("planned", ()), notes)
+    check_used(given.get("states") or (), reading, log)
     checks.check_order(log, reading, notes)
     if not as_read:
         checks.check_rows(log, reading)
     checks.check_failures(log, reading)
-    local = zones.local_time(log, timezone, notes) if log.has_clock else zones.LocalTime()
-    production = production_time(log, reading, hours, timezone, local, notes)
+    if timezone is None:
+        guesses.ask_for_zone(log, reading)
+    production = production_time(log, reading, hours, timezone, log.local, notes)
     days = None if log.has_clock else day_of(log, hours)
     timelines = Timelines(log, reading.kinds, production, days)
+    names, parallel = list(filter(None, log.names)), told.get("parallel", {})
     stations = [
         (station, [timelines.of(name, station.each) for name in station.members])
-        for station in find_stations(list(filter(None, log.names)), parallel or {}, sheet, notes)
+        for station in find_stations(names, parallel, sheet, notes)
     ]
     shares = {
         station.name: _share_down(members)
@@ -94,9 +101,13 @@ def read_history(
     }
     if not shares:
         raise InputError(f"{path} has no unplanned stop within production; check --hours.")
-    doubts = checks.check_time_down(log, reading, shares, ask=not as_read)
-    doubts += checks.doubtful_reasons(log, reading, max(shares.values()))
-    return History(log, reading, production, stations, local, notes + timelines.notes(), doubts)
+    trials = guesses.Trials(log, reading, production, days, [station for station, _ in stations])
+    doubts = [] if as_read else trials.of_reasons()
+    doubts += checks.check_time_down(log, reading, shares, ask=not as_read)
+    if "hours" not in told and log.hours is None and log.form.date:
+        doubts += trials.of_hours(line_hours)
+    notes += timelines.notes()
+    return History(log, reading, production, stations, log.local, notes, doubts, hours)
 
 
 def _share_down(members: list[Timeline]) -> float:

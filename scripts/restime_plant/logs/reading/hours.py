@@ -12,11 +12,12 @@ from restime_gym.support.wording import plural
 from restime_gym.tables.dates import as_datetime
 from restime_gym.timed.hours import DAYS, time_in_words
 from restime_plant.logs.reading import spans
-from restime_plant.logs.reading.questions import QuestionError
+from restime_plant.logs.reading.questions import QuestionError, about_hours
 from restime_plant.logs.reading.spans import Floats
 
 _SLOT = 1800
 _SURE = 10  # the log of the likelihood ratio at which a quiet time is no chance
+_SHORTEST_NIGHT = 6  # hours
 _CURE = "If that is wrong, give --hours."
 
 
@@ -77,8 +78,9 @@ def _quiet(
     for stops in machines:  # a machine that is down can show nothing
         up = spans.elapsed(spans.without(hours, stops), edges * _SLOT)
         exposure += np.bincount(place, np.diff(up), slots)
-        counts += np.bincount(place, running * np.histogram(stops[:, 0], edges * _SLOT)[0], slots)
-    first, length = np.arange(slots)[:, None], np.arange(shortest, slots)
+        has_stop = np.histogram(stops[:, 0], edges * _SLOT)[0] > 0  # a burst is one piece of news
+        counts += np.bincount(place, running & has_stop, slots)
+    first, length = np.arange(slots)[:, None], np.arange(shortest, slots - shortest)
 
     def within(by_slot: ArrayLike) -> Floats:
         """The sum over each run of slots, which may wrap round the period's end."""
@@ -115,7 +117,18 @@ def _without_pauses(hours: Floats, stops: Floats) -> tuple[Floats, int]:
     return spans.without(hours, cuts), int(long.sum())
 
 
-def usual_week(production: Floats) -> str:
+def narrowest(starts: Floats) -> str:
+    """The fewest ordinary hours that hold these times, such as "Mon-Fri 07:00-16:00"."""
+    seen = np.unique(starts % DAY // HOUR)
+    gaps = np.diff(np.r_[seen, seen[0] + 24]) - 1
+    opens, closes = 0, DAY
+    if gaps.max() >= _SHORTEST_NIGHT:
+        opens, closes = np.roll(seen, -1)[gaps.argmax()] * HOUR, (seen[gaps.argmax()] + 1) * HOUR
+    last_day = max(int(((starts - opens) % WEEK // DAY).max()), 4)
+    return f"{days_in_words(range(last_day + 1))} {time_in_words(opens)}-{time_in_words(closes)}"
+
+
+def usual_week(production: Floats, path: object) -> str:
     """The half hours that were worked in most weeks, such as "Mon-Fri 06:00-22:00"."""
     first, last, slots = production.min(), production.max(), WEEK // _SLOT
     edges = np.arange(first // _SLOT, last // _SLOT + 2)
@@ -126,11 +139,8 @@ def usual_week(production: Floats) -> str:
     )
     begins = _SLOT * np.flatnonzero(worked > logged / 2)
     if not (logged.all() and len(begins)):
-        raise QuestionError(
-            "The log does not show a usual week, and the pauses need the line's hours. Give "
-            "yours in place of these:",
-            ["--hours", "Mon-Fri 6-22"],
-        )
+        text = "The log does not show a usual week. In which hours do the pauses lie?"
+        raise QuestionError(about_hours(path, text, "Mon-Fri 6-22"))
     if len(begins) == slots:
         return "24/7"
     shifts = defaultdict[str, list[int]](list)

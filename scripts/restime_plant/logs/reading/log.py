@@ -1,7 +1,7 @@
 """A log's rows: each one's machine, start and end, and its other cells."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 
 from restime_gym.errors import InputError
 from restime_gym.support.quantities import DAY, HOUR, MINUTE, SECONDS
+from restime_gym.support.questions import Question, ask
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.dates import Form, has_clock, is_time, read_times, utc_offset
 from restime_gym.tables.reader import Cell
+from restime_plant.logs.reading import spans, zones
 from restime_plant.logs.reading.columns import LogSheet, find_tables, key_of, lacks_times
 from restime_plant.logs.reading.questions import some_rows
 from restime_plant.logs.reading.spans import Floats
@@ -32,6 +34,7 @@ class Log:
     machines: NDArray[np.int_]  # positions in `names`
     times: Floats  # starts and ends
     offsets: Floats  # of the starts from UTC; NaN where a stamp has none
+    local: zones.LocalTime  # from the clock of `times` to the plant's
     others: dict[str, list[str]]  # the columns that give no time and no machine, by heading
     headings: dict[str, str]  # of the fields
     form: Form
@@ -72,10 +75,12 @@ def read_log(
     dates: str | None,
     unit: str | None,
     encoding: str | None,
+    timezone: str | None,
+    named: Iterable[str],
     notes: list[str],
 ) -> Log:
-    """Read a log, and add what that assumes to `notes`. The rest are arguments of `fit_log`."""
-    table, hours = find_tables(path, columns, encoding)
+    """Read a log, which must have the `named` headings, and add what that assumes to `notes`."""
+    table, hours = find_tables(path, columns, encoding, named)
     cells, rows = table.read(path)
     if not rows:
         raise InputError(f"{path} has no stops below its header; add a row for each.")
@@ -96,6 +101,18 @@ def read_log(
         )
     starts = np.array(found[0], float)
     ends = np.array(found[1], float) if found[1:] else np.full(len(rows), np.nan)
+    numbers, local = np.array([cell.row for cell in cells["start"]]), zones.LocalTime()
+    times = np.column_stack([starts, ends])
+    _check_period(path, numbers, times)
+    if is_timed and form.date and timezone is not None:
+        local = zones.of_zone(timezone, times, form.offset)
+        if form.offset is None:
+            starts, ends = zones.on_one_clock(times, machines, local).T
+    elif form.date and form.offset is None:
+        following = np.roll(starts, 1 if starts[0] > starts[-1] else -1)
+        pairs = times if "end" in cells or "duration" in cells else np.c_[starts, following]
+        go_back = spans.lengths(pairs) % DAY > 23 * HOUR
+        zones.ask_about_changes(path, numbers[go_back], pairs[go_back], times)
     if "duration" in cells or "end" in cells:
         _complete(starts, ends, cells, unit, notes)
     elif any(is_time(text) for k, text in enumerate(rows[0]) if k not in table.places.values()):
@@ -104,18 +121,13 @@ def read_log(
         ends = _next_starts(starts, machines)
         notes.append("The rows have no end, so each lasts until its machine's next row.")
     kept = np.flatnonzero(~np.isnan(starts + ends))
-    if not len(kept):
-        raise InputError(f"{path} has no stop with both a start and an end; fill them in.")
-    numbers = np.array([cell.row for cell in cells["start"]])[kept]
-    times = np.column_stack([starts, ends])[kept]
-    if np.ptp(times) > _LONGEST:
-        first, last = numbers[times[:, 0].argmin()], numbers[times[:, 1].argmax()]
-        raise InputError(
-            f"{path}: rows {first} and {last} are over 20 years apart; check their times."
-        )
+    numbers, times = numbers[kept], np.column_stack([starts, ends])[kept]
+    _check_period(path, numbers, times)
     offsets = np.full(len(kept), np.nan)
     if form.offset is not None:
         offsets = np.array([utc_offset(cells["start"][k]) for k in kept], float)
+    if is_timed and timezone is None:
+        local = zones.local_time(times, offsets, form.offset, notes)
     return Log(
         path,
         numbers,
@@ -123,12 +135,23 @@ def read_log(
         machines[kept],
         times,
         offsets,
+        local,
         _others(table, [rows[k] for k in kept], columns),
         {field: table.header[k] for field, k in table.places.items()},
         form,
         is_timed,
         _listed_hours(hours, path, dates or form.order) if hours and form.date else None,
     )
+
+
+def _check_period(path: PathLike, numbers: NDArray[np.int_], times: Floats) -> None:
+    if np.isnan(times).all():
+        raise InputError(f"{path} has no stop with both a start and an end; fill them in.")
+    if np.nanmax(times) - np.nanmin(times) > _LONGEST:
+        first, last = numbers[np.nanargmin(times) // 2], numbers[np.nanargmax(times) // 2]
+        raise InputError(
+            f"{path}: rows {first} and {last} are over 20 years apart; check their times."
+        )
 
 
 def _machines(
@@ -178,7 +201,7 @@ def _complete(
         key = (cell.text, cell.mark)
         try:
             if key not in known:
-                known[key] = _seconds(cell, unit)
+                known[key] = _seconds(cell, unit, cells["duration"])
             lengths[k] = known[key]
         except InputError:
             if np.isnan(ends[k]):  # a duration beside an end is only a check
@@ -232,7 +255,7 @@ def _listed_hours(table: LogSheet, path: PathLike, order: str | None) -> Floats 
     return np.array(pairs) if pairs and listed.form.date else None
 
 
-def _seconds(cell: Cell, unit: str | None) -> float:
+def _seconds(cell: Cell, unit: str | None, column: list[Cell]) -> float:
     text, unit = cell.text.casefold()[:50], cell.unit or unit
     if clock := re.fullmatch(
         r"(?:(\d+) ?d(?:ays?)?,? )?(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))?", text
@@ -242,9 +265,18 @@ def _seconds(cell: Cell, unit: str | None) -> float:
             return DAY * days + HOUR * a + MINUTE * b + c
         if unit:
             return MINUTE * a + b
+        text = f"Is {cell.text} under {cell.column!r} in hours and minutes, or minutes and seconds?"
+        ask(Question(cell.path, text, "unit", "h", choices=("h", "min")))
         raise cell.error("may be hours and minutes, or minutes and seconds; give --unit h or min")
     value, written_unit = cell.quantity(SECONDS)
     unit = written_unit or unit
     if not unit:
+        text = f"{cell.column!r} has no unit. Does row {cell.row} last {value} s, min or h?"
+        are_large = np.mean([bool(re.match(r"\d{3}", other.text)) for other in column[:50]]) > 0.5
+        ask(
+            Question(
+                cell.path, text, "unit", "s" if are_large else "min", choices=("s", "min", "h")
+            )
+        )
         raise cell.error("has no unit; give --unit s, min or h, or put it in the heading")
     return float(value * SECONDS[unit])

@@ -10,10 +10,12 @@ from restime_gym.timed.hours import SOME_DAYS, plain_times, weekly_spans
 from restime_plant.logs.reading import hours as calendar
 from restime_plant.logs.reading import spans, zones
 from restime_plant.logs.reading.log import Log
-from restime_plant.logs.reading.questions import QuestionError
+from restime_plant.logs.reading.questions import QuestionError, about_hours
 from restime_plant.logs.reading.spans import Floats
 from restime_plant.logs.reading.states import Reading
 from restime_plant.logs.reading.words import FAILURE, RUNNING
+
+A_NIGHT = 4 * HOUR  # at least; a shorter planned stop of all machines is a pause
 
 
 def production_time(
@@ -59,11 +61,11 @@ def _whole_days(log: Log, hours: str | None, notes: list[str]) -> Floats:
     else:
         weekdays = np.unique(days[:, 0] % WEEK // DAY)
         example = "Mon-Fri 6-22" if weekdays.max() < 5 else "24/7"
-        raise QuestionError(
-            f"{log.path} has dates but no clock times, so it cannot show when the line ran, "
-            "which decides MTBF. Give your production hours in place of these:",
-            ["--hours", example],
+        text = (
+            "The log has dates but no clock times, so it cannot show when the line ran, which "
+            "decides MTBF. What are its production hours?"
         )
+        raise QuestionError(about_hours(log.path, text, example))
     notes.append(
         f"The log has no clock times. Production ran {hours or 'as the workbook lists'} on every "
         "day from its first date to its last, and no two stops of a machine overlap."
@@ -75,11 +77,8 @@ def _ask_for_zone(log: Log, reading: Reading, hours: str, running: Floats) -> No
     """Stops outside the hours suggest that the hours are not in UTC."""
     starts = log.times[reading.kinds == FAILURE, :1] + np.array([0, 1])
     if (np.diff(spans.elapsed(running, starts)) == 0).mean() > 0.02:
-        raise QuestionError(
-            f"The times of {log.path} are in UTC. In which zone are the hours {hours}? Give "
-            "yours, such as Europe/Berlin or America/Chicago, in place of this:",
-            ["--timezone", "UTC"],
-        )
+        text = f"The times are in UTC. In which zone are the hours {hours}?"
+        raise QuestionError(zones.about_zone(log.path, text, "UTC"))
 
 
 def _inferred(log: Log, reading: Reading, times: Floats) -> tuple[Floats, str]:
@@ -90,9 +89,14 @@ def _inferred(log: Log, reading: Reading, times: Floats) -> tuple[Floats, str]:
         failures = [times[failed & (machines == m)] for m in np.unique(machines[failed])]
         return calendar.inferred(failures, times)
     # In a log of states some row covers the night too, so the moments of change must tell.
-    tells = failed | (~runs & (np.diff(times)[:, 0] < 4 * HOUR))
+    tells = failed | (~runs & (spans.lengths(times) < A_NIGHT))
     moments = np.r_[times.min(), times[tells, 0], times.max() - 1][:, None] + np.array([0, 1])
-    if not log.has_ends:  # a row runs on while the logger is off
-        return calendar.inferred([moments], np.r_[moments, times[failed]])
+    if not log.has_ends:  # a long row may only mean that the logger was off
+        runs &= spans.lengths(times) < A_NIGHT
     running, said = calendar.inferred([moments], np.r_[moments, times[failed | runs]])
-    return spans.union(np.r_[running, times[runs]]), said
+    shown = spans.union(np.r_[running, times[runs]])
+    if spans.total(shown) > 0.99 * np.ptp(times):
+        return shown, "The rows show production round the clock."
+    if spans.total(shown) > 1.01 * spans.total(running):
+        said += " Rows of running count as production in any case."
+    return shown, said

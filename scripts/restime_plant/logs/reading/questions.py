@@ -1,20 +1,22 @@
-"""Questions about a log, with the options that settle them, and the lists in its notes."""
+"""The lists in a log's notes, and the questions that several of its readers ask."""
 
 from collections.abc import Sequence
 
-from restime_gym.errors import InputError
-from restime_gym.support.wording import as_typed, first_few, plural
+from restime_gym.support.questions import Question
+from restime_gym.support.questions import QuestionError as QuestionError  # its first home
+from restime_gym.support.wording import first_few, plural
+from restime_gym.timed.hours import weekly_spans
+
+AUTO = "auto"  # the hours that the log shows
 
 
-class QuestionError(InputError):
-    """`question` leads up to `options`, the words to add to the command."""
+def about_hours(path: object, text: str, likely: str, may_infer: bool = False) -> Question:
+    """`may_infer` says whether `AUTO` is an answer."""
 
-    def __init__(self, question: str, options: Sequence[str] = ()) -> None:
-        super().__init__(question, options)
-        self.question, self.options = question, options
+    def check(hours: str) -> object:
+        return (may_infer and hours == AUTO) or weekly_spans(hours)
 
-    def __str__(self) -> str:
-        return f"{self.question}\n  {as_typed(self.options)}"
+    return Question(path, f"{text} Give such as Mon-Fri 6-22.", "hours", likely, check=check)
 
 
 def some_rows(rows: Sequence[int]) -> str:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -85,7 +85,6 @@ def read_states(
     for heading, seconds in columns.items():
         taken = _refined(taken, heading, seconds, given)
     found = _summed(log, taken)
-    _check_used(states, [state.value for state in found], log)
     order = {_Taken(state.value, state.kind, state.basis): k for k, state in enumerate(found)}
     places = np.array([order[row] for row in taken])
     return Reading(column, found, np.array([state.kind for state in found])[places], places)
@@ -108,6 +107,14 @@ def _values(heading: str, texts: list[str]) -> list[str]:
 def _names_states(heading: str) -> bool:
     patterns = (STATE_HEADING, REASON_HEADING, _KIND_HEADING)
     return not words.known(heading) and any(p.search(words_of(heading)) for p in patterns)
+
+
+def is_nondescript(heading: str) -> bool:
+    """Whether a heading speaks of none of states, jobs, shifts and the like."""
+    said = words_of(heading)
+    if words.known(heading) or _names_states(heading):
+        return False
+    return not (JOB_HEADING.search(said) or _OTHER_HEADING.search(said))
 
 
 def _state_column(log: Log, columns: dict[str, list[str]], given: dict[str, str]) -> str | None:
@@ -189,6 +196,8 @@ def _refined(
     # A code or a blank means something else in each column.
     keys = {v: key_of(v) for v in set(seconds) if v != BLANK}
     firsts = {key_of(row.value) for row in set(taken)}
+    has_own_codes = is_telling and not any(map(_is_code, firsts))
+    keys = {v: key for v, key in keys.items() if has_own_codes or not _is_code(key)}
     marked = {v: given[key] for v, key in keys.items() if key in given and key not in firsts}
     known = {value: words.known_whole(value) for value in keys if is_telling}
     unplanned = set(filter(words.is_unplanned, known))
@@ -208,11 +217,20 @@ def _refined(
             return _Taken(value, kind, KNOWN)
         if kind == WAITING and is_open and has_reasons:  # and not a work order's status
             return _Taken(value, kind, KNOWN)
+        if row.basis == ASSUMED and second in unplanned and not words.hinted(row.value):
+            return _Taken(value, FAILURE, KNOWN)
+        is_vague = row.basis == KNOWN and words.is_just_down(row.value) and has_reasons
+        if is_vague and second != BLANK and words.known(second) != FAILURE:
+            return _Taken(value, FAILURE, ASSUMED)
         return row
 
     pairs = list(zip(taken, seconds, strict=True))
     refined = {pair: refine(*pair) for pair in set(pairs)}
     return [refined[pair] for pair in pairs]
+
+
+def _is_code(key: str) -> bool:
+    return key.isdecimal() or len(key) == 1
 
 
 def _summed(log: Log, taken: list[_Taken]) -> list[State]:
@@ -227,11 +245,15 @@ def _summed(log: Log, taken: list[_Taken]) -> list[State]:
     return sorted(states, key=lambda state: -state.time)
 
 
-def _check_used(states: Mapping[str, str], values: list[str], log: Log) -> None:
+def check_used(states: Iterable[str], reading: Reading, log: Log) -> None:
+    """Refuse a value that seems misspelt. A plant's list of codes may have some to spare."""
+    values = [state.value for state in reading.states]
+    has_codes = any(state.basis == GIVEN and _is_code(state.value) for state in reading.states)
     parts = {key_of(part) for value in values for part in (value, *value.split(" / "))}
     for value in states:
         key = key_of(value)
-        if value != THE_REST and not any(key == p or p.startswith(f"{key}/") for p in parts):
+        is_spare = value == THE_REST or (has_codes and _is_code(key))
+        if not is_spare and not any(key == p or p.startswith(f"{key}/") for p in parts):
             raise InputError(
                 f"state names {value!r}, which no row of {log.path} has. "
                 f"{suggest(value, values[:30])} If another column has the states, give "

@@ -1,19 +1,22 @@
 """The stations of a line's sheet, and which of a log's machines work in parallel at one."""
 
+import contextlib
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from restime_gym.errors import InputError, suggest
-from restime_gym.files.lines import load_line
+from restime_gym.files.lines import ask_about_sheet, load_line
+from restime_gym.files.sheet.columns import heading_reader
 from restime_gym.support import checks
 from restime_gym.support.notes import gathered
+from restime_gym.support.questions import answers_about
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.body import tidy
 from restime_gym.tables.grids import read_grids
-from restime_gym.tables.headings.lines import field_of, read_heading
+from restime_gym.tables.headings.vocabulary import Heading
 from restime_gym.tables.reader import find_header
 from restime_gym.timed.line import TimedLine
 from restime_plant.logs.reading.columns import key_of
@@ -29,14 +32,21 @@ class Station(NamedTuple):
     each: int = 1
 
 
+def headings_of(path: PathLike) -> Callable[[str], Heading | None]:
+    """What each heading of a line's sheet means, given the answers about it."""
+    return heading_reader(answers_about(path).get("columns", {}))
+
+
 def read_sheet(path: PathLike, encoding: str | None) -> dict[str | None, list[str]]:
     """The cells of a line's sheet, by field. Of two columns for one field, the first counts."""
-    grid, top = find_header(read_grids(path, encoding), read_heading, path, ["machine"])
+    read = headings_of(path)
+    grid, top = find_header(read_grids(path, encoding), read, path, ["machine"])
     header, *rows = grid.rows[top:]
     columns: dict[str | None, list[str]] = {}
     for k, heading in enumerate(header):
         cells = [tidy(row[k]) if k < len(row) else "" for row in rows]
-        columns.setdefault(field_of(heading), cells)
+        found = read(heading)
+        columns.setdefault(found.field if found and found.unit is not None else None, cells)
     return columns
 
 
@@ -61,11 +71,19 @@ def hours_of(path: PathLike, encoding: str | None) -> str | None:
         return read_timed_line(path, encoding).hours
 
 
+def stated_hours(path: PathLike, encoding: str | None) -> str | None:
+    """As `hours_of`, but None for a sheet that is not yet a whole line."""
+    with contextlib.suppress(InputError):
+        return hours_of(path, encoding)
+    return None
+
+
 def machine_counts(path: PathLike, encoding: str | None) -> dict[str, int]:
     """How many machines each station of a line's sheet or file has."""
     if is_line_file(path):
         line = read_timed_line(path, encoding)
         return dict(zip(line.names, line.parallel, strict=True))
+    ask_about_sheet(path, encoding)
     columns = read_sheet(path, encoding)
     names = columns.get("machine", [])
     counts = columns.get("parallel", [""] * len(names))

@@ -6,6 +6,8 @@ Words that plants use in several senses, such as "stopped", "held" and "off", ar
 
 import re
 
+from restime_gym.support.wording import unaccented
+from restime_gym.tables.headings.calendars import PAUSES
 from restime_plant.logs.reading.columns import words_of
 
 RUNNING, WAITING, FAILURE, PLANNED = KINDS = ("running", "waiting", "failure", "planned")
@@ -33,7 +35,12 @@ _PARTS = {
     WAITING: "starved|starvation",
 }
 _NOT_DENIED = r"(?<!\bno )(?<!\bnot )\b"  # as in "No fault"
-_HINTS = r"\b(break|clean\w*|set ?up|pm|maintenance|meeting|training|idle|wait\w*|blocked)\b"
+_OF_A_MACHINE = r"\b(sensor|motor|mech(anical)?|elec(trical)?|leak|broken|overload)\b"
+# Words that suggest a kind, and that failures may have too.
+_HINTS = {
+    WAITING: r"^(no|kein\w*|sin|falta|manque)\b|\b(idle|wait\w*|warte\w*|espera|attente)\b",
+    PLANNED: rf"\b({'|'.join(PAUSES.values())}|change|meeting|training)\b",
+}
 
 
 def known_whole(value: str) -> str | None:
@@ -51,6 +58,8 @@ def known(value: str) -> str | None:
     kind = known_whole(value) or next(parts, None)
     if kind is None and words.endswith(" break"):  # of a film, a web or a tool
         return FAILURE
+    if kind is None and re.search(_OF_A_MACHINE, words) and not hinted(value):
+        return FAILURE
     return kind
 
 
@@ -59,9 +68,16 @@ def is_unplanned(value: str) -> bool:
     return bool(re.fullmatch(f"({_UNPLANNED})( stop)?", _plain(value)))
 
 
-def hints_at_no_failure(value: str) -> bool:
-    """Whether a value holds a word that planned stops and waiting often have, and failures may."""
-    return bool(re.search(_HINTS, _plain(value)))
+def is_just_down(value: str) -> bool:
+    """Whether a value says that a machine stands, and not why."""
+    return bool(re.fullmatch("(machine )?down(time)?", _plain(value)))
+
+
+def hinted(value: str) -> str | None:
+    """The kind other than a failure that a word in a value suggests."""
+    words = unaccented(_plain(value))
+    kinds = [kind for kind, hint in _HINTS.items() if re.search(hint, words)]
+    return kinds[0] if len(kinds) == 1 else None  # "Waiting for maintenance" is neither
 
 
 def says(value: str, word: str) -> bool:

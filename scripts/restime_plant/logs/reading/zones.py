@@ -1,18 +1,22 @@
 """Between a log's own clock, which keeps one offset from UTC, and the plant's local time."""
 
 import zoneinfo
-from datetime import UTC
+from datetime import UTC, timedelta, tzinfo
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from restime_gym.errors import InputError
+from restime_gym.support.durations import in_words
 from restime_gym.support.quantities import DAY, HOUR, WEEK
+from restime_gym.support.questions import Question, QuestionError
 from restime_gym.tables.dates import as_datetime
-from restime_plant.logs.reading.log import Log
 from restime_plant.logs.reading.spans import Floats
 
 _SUNDAY_NIGHT = 6 * DAY + 2 * HOUR  # when most countries change their clocks
+# One for each of the usual ways to change them.
+_ZONES = ("Europe/Berlin", "America/Chicago", "Europe/London", "Europe/Athens", "Australia/Sydney")
 
 
 class LocalTime(NamedTuple):
@@ -31,17 +35,15 @@ class LocalTime(NamedTuple):
         return times - self.shifts[np.searchsorted(changes, times, "right")]
 
 
-def local_time(log: Log, timezone: str | None, notes: list[str]) -> LocalTime:
-    """As `timezone` says, or else as the offsets of the log's stamps show."""
-    if timezone is not None:
-        return _of_zone(log, timezone)
-    if log.form.offset is None:
+def local_time(times: Floats, offsets: Floats, offset: int | None, notes: list[str]) -> LocalTime:
+    """As the `offsets` of a log's stamps show. Its own clock is `offset` ahead of UTC."""
+    if offset is None:
         return LocalTime()
-    order = np.argsort(log.times[:, 0])
-    order = order[~np.isnan(log.offsets[order])]
-    starts, shifts = log.times[order, 0], log.offsets[order] - log.form.offset
+    order = np.argsort(times[:, 0])
+    order = order[~np.isnan(offsets[order])]
+    starts, shifts = times[order, 0], offsets[order] - offset
     changed = np.flatnonzero(np.diff(shifts))
-    if len(order) < len(log.rows) or len(changed) > 2 + np.ptp(starts) / (120 * DAY):
+    if len(order) < len(times) or len(changed) > 2 + np.ptp(starts) / (120 * DAY):
         notes.append(
             "The times are not all in one zone, and the hours are read in the first row's. If "
             "that is wrong, give --timezone, such as Europe/Berlin."
@@ -54,18 +56,74 @@ def local_time(log: Log, timezone: str | None, notes: list[str]) -> LocalTime:
     return LocalTime(np.where(sundays > before, sundays, after), shifts[np.r_[0, changed + 1]])
 
 
-def _of_zone(log: Log, timezone: str) -> LocalTime:
-    if log.form.offset is None:
-        raise InputError(f"{log.path} is in local time already; leave out --timezone.")
+def of_zone(timezone: str, times: Floats, offset: int | None) -> LocalTime:
+    """Around these times. With no `offset`, the log's clock is the local one before the first."""
+    zone = _zone(timezone)
+    steps = np.arange(np.nanmin(times) // DAY * DAY - DAY, np.nanmax(times) + DAY, 1800)
+    if offset is None:
+        offset = int((zone.utcoffset(as_datetime(steps[0])) or timedelta()).total_seconds())
+    moments = (as_datetime(time - offset).replace(tzinfo=UTC) for time in steps)
+    local = [moment.astimezone(zone).replace(tzinfo=None) for moment in moments]
+    shifts = np.array([(at - as_datetime(0)).total_seconds() for at in local]) - steps
+    changed = np.flatnonzero(np.diff(shifts)) + 1
+    return LocalTime(steps[changed], shifts[np.r_[0, changed]])
+
+
+def on_one_clock(times: Floats, machines: NDArray[np.int_], local: LocalTime) -> Floats:
+    """Local starts and ends on the log's clock.
+
+    In the hour that comes twice, a time is the first one until its machine's rows go back.
+    """
+    late = local.to_log(times)
+    early = times - local.shifts[np.searchsorted(local.changes + local.shifts[:-1], times, "right")]
+    found, latest = early.copy(), dict[int, float]()
+    twice = np.flatnonzero((late > early).any(axis=1))
+    for k in twice[:: -1 if times[0, 0] > times[-1, 0] else 1]:
+        if found[k, 0] < latest.get(machines[k], -np.inf) <= late[k, 0]:
+            found[k, 0] = late[k, 0]
+        if found[k, 1] < found[k, 0]:
+            found[k, 1] = late[k, 1]
+        # An end with no date, which is before its start on the clock, was put on the next day.
+        back = local.to_log(times[k, 1:] - DAY)[0]
+        if times[k, 1] - DAY < times[k, 0] and back >= found[k, 0]:
+            found[k, 1] = back
+        latest[machines[k]] = np.nanmax(found[k])
+    return found
+
+
+def ask_about_changes(path: object, rows: NDArray[np.int_], times: Floats, stamps: Floats) -> None:
+    """Ask for the zone if a change of the clocks would alter the length of one of these rows.
+
+    `stamps` are all the log's times, none of which may lie in an hour that the zone skips.
+    """
+    lengths = times[:, 1] - times[:, 0]
+    near = (times[:, 0] - _SUNDAY_NIGHT + 3 * HOUR) % WEEK < 5 * HOUR
+    for k in np.flatnonzero(
+        near & ((np.abs(lengths - HOUR) < 2 * HOUR) | (lengths > 23 * HOUR)) & (lengths < DAY)
+    ):
+        for timezone in _ZONES:
+            local = of_zone(timezone, times[k], None)
+            true = np.diff(on_one_clock(times[k : k + 1], rows[:1], local))[0, 0]
+            differs = true >= 0 and abs(true - lengths[k]) > 1
+            if differs and not (np.abs(local.to_local(local.to_log(stamps)) - stamps) > 1).any():
+                text = (
+                    f"The clocks may have changed during row {rows[k]}. It lasts {in_words(true)} "
+                    f"in {timezone}, and {in_words(lengths[k] % DAY)} if they never change (UTC). "
+                    "In which zone is the plant?"
+                )
+                raise QuestionError(about_zone(path, text, timezone))
+
+
+def about_zone(path: object, text: str, likely: str) -> Question:
+    """A question that `timezone` answers."""
+    text += " Give such as Europe/Berlin or America/Chicago."
+    return Question(path, text, "timezone", likely, check=_zone)
+
+
+def _zone(timezone: str) -> tzinfo:
     try:
-        zone = UTC if timezone.upper() == "UTC" else zoneinfo.ZoneInfo(timezone)
+        return UTC if timezone.upper() == "UTC" else zoneinfo.ZoneInfo(timezone)
     except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
         raise InputError(
             f"timezone is {timezone!r}; give such as Europe/Berlin or America/Chicago."
         ) from None
-    times = np.arange(log.times.min() // DAY * DAY - DAY, log.times.max() + DAY, 1800)
-    moments = (as_datetime(time - log.form.offset).replace(tzinfo=UTC) for time in times)
-    local = [moment.astimezone(zone).replace(tzinfo=None) for moment in moments]
-    shifts = np.array([(at - as_datetime(0)).total_seconds() for at in local]) - times
-    changed = np.flatnonzero(np.diff(shifts)) + 1
-    return LocalTime(times[changed], shifts[np.r_[0, changed]])

@@ -10,7 +10,7 @@ from restime_gym.timed.hours import openings
 from restime_gym.timed.line import TimedLine
 from restime_plant.logs.reading import spans
 from restime_plant.logs.reading.history import History
-from restime_plant.logs.reading.questions import QuestionError
+from restime_plant.logs.reading.questions import QuestionError, about_hours
 from restime_plant.logs.reading.spans import Floats
 
 _MATTERS = 0.1  # the share of the stops, or of the hours, on which log and line may disagree
@@ -49,11 +49,11 @@ def align(
         outside = int((spans.lengths(spans.elapsed(within, failures)) < 1e-3).sum())
         said = f"{outside:,} of the {len(failures):,} failures lie outside the line's hours"
         if outside > max(_MATTERS * len(failures), 1) and not is_told:
-            raise QuestionError(
-                f"{history.log.path}: {said}, {line.hours}. Correct the line's hours, or give "
-                "--timezone if the log is in UTC. To leave those failures out, add:",
-                ["--hours", line.hours],
+            text = (
+                f"{said}, {line.hours}. Correct the line's hours, or give --timezone if the log "
+                "is in UTC. Or else, in which hours do the log's failures count?"
             )
+            raise QuestionError(about_hours(history.log.path, text, line.hours))
         if outside:
             notes.append(f"{said}, and are left out.")
         counted = _worked(hours, within, produced, failures, notes)

@@ -12,6 +12,7 @@ from restime_gym.errors import InputError
 from restime_gym.support.durations import in_words
 from restime_gym.support.notes import warns_of_notes
 from restime_gym.support.quantities import YEAR
+from restime_gym.support.questions import asks
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.dates import as_datetime
 from restime_gym.timed.line import TimedLine
@@ -50,6 +51,7 @@ class Replay:
     notes: list[str]
 
 
+@asks
 @warns_of_notes
 def replay_of(line: TimedLine, log: PathLike, **reading: Any) -> Replay:
     """Put a log's failures on a line's clock, at their weekdays and times of day.
@@ -68,13 +70,14 @@ def replay_of(line: TimedLine, log: PathLike, **reading: Any) -> Replay:
         InputError: If the log is at fault or does not fit the line. A `QuestionError` has the
             options that answer it.
     """
-    history = read_history(log, dict(zip(line.names, line.parallel, strict=True)), **reading)
+    counts = dict(zip(line.names, line.parallel, strict=True))
+    history = read_history(log, counts, line.hours, **reading)
     if not history.log.has_clock:
         raise InputError(f"{log} has no clock times; a replay needs the time of each stop.")
     notes = history.doubts + history.notes
     logged = _matched(line, history, notes)
     failures = [member.stops for _, members in logged.values() for member in members]
-    is_told = reading.get("hours") is not None
+    is_told = history.hours is not None
     alignment = align(line, history, np.concatenate(failures), is_told, notes)
     listed = []
     for s, (station, members) in logged.items():

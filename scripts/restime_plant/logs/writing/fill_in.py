@@ -9,15 +9,17 @@ from pathlib import Path
 
 from restime_gym.errors import InputError, TooLargeError
 from restime_gym.support import storage
+from restime_gym.support.answers import save_answers
 from restime_gym.support.notes import warns_of_notes
 from restime_gym.support.quantities import decimal_mark
+from restime_gym.support.questions import answers_about, settle
 from restime_gym.tables.grids import MAX_BYTES, Grid, decode, read_grids
-from restime_gym.tables.headings.lines import read_heading
+from restime_gym.tables.headings.lines import field_of
 from restime_gym.tables.kinds import WORKBOOK_SUFFIXES, kind_of
 from restime_gym.tables.reader import find_header
 from restime_gym.tables.writer import as_xlsx, can_be_edited
 from restime_plant.logs.fitting.fit import Fit
-from restime_plant.logs.reading.stations import hours_of, read_sheet
+from restime_plant.logs.reading.stations import headings_of, hours_of, read_sheet
 from restime_plant.logs.writing.sheet import Changes, as_text
 from restime_plant.logs.writing.sheet_changes import HEADINGS, sheet_changes
 
@@ -33,14 +35,22 @@ def fill_sheet(fit: Fit, source: Path, out: Path, encoding: str | None = None) -
     if kind_of(data, source) not in ("text", "xlsx"):
         raise InputError(f"{source} cannot be filled in its format; save it as xlsx or CSV.")
     grids = read_grids(source, encoding)
-    grid, top = find_header(grids, read_heading, source, ["machine"])
+    grid, top = find_header(grids, headings_of(source), source, ["machine"])
     notes: list[str] = []
     hours = hours_of(source, encoding) if fit.hours else None
     changes = sheet_changes(fit, grid.rows, top, source, hours, notes)
+    settle()
     if grid.is_workbook:
         _write_workbook(data, grids, grids.index(grid), top, changes, out, notes)
     else:
         _write_text(decode(data, source, encoding), grid, changes, out)
+    mapped = answers_about(source).get("columns", {})
+    # A skipped column of MTBF now holds the fitted ones.
+    carried = {
+        text: to for text, to in mapped.items() if to != "skip" or field_of(text) not in HEADINGS
+    }
+    if carried:
+        notes.append(f"The sheet's answers are in {save_answers(out, {'columns': carried})} too.")
     return notes
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from restime_gym.errors import InputError
 from restime_gym.files.lines import save_line
 from restime_gym.support.notes import warns_of_notes
+from restime_gym.support.questions import settle
 from restime_gym.timed.line import TimedLine
 from restime_gym.timed.pauses import Pause
 from restime_plant.logs.fitting.basis import CLOCK, WORKING, choose_basis
@@ -25,7 +26,9 @@ _MOST_LENGTHS = 50_000  # at all stations together, which keeps a line's file sm
 def fill_line(fit: Fit, source: Path, out: Path, encoding: str | None = None) -> list[str]:
     """Write a TOML or JSON file. Returns what the user should know of it."""
     notes: list[str] = []
-    save_line(fitted_line(fit, read_timed_line(source, encoding), notes), out)
+    line = fitted_line(fit, read_timed_line(source, encoding), notes)
+    settle()
+    save_line(line, out)
     return notes
 
 
@@ -42,7 +45,7 @@ def fitted_line(fit: Fit, line: TimedLine, notes: list[str]) -> TimedLine:
     filled = {s: m for s, m in matched.items() if can_replace(m, bool(line.mtbf[s]))}
     kept = [name for s, name in enumerate(line.names) if line.mtbf[s] and s not in filled]
     own = WORKING if line.fails == "working" else CLOCK
-    fit.mtbf_counts, why = choose_basis(list(filled.values()), fit.asked_mtbf, kept, own)
+    fit.mtbf_counts, why = choose_basis(fit.log, list(filled.values()), fit.asked_mtbf, kept, own)
     notes.append(why)
     changes: dict[str, Any] = {
         field: list(getattr(line, field) or [None] * line.stations) for field in _FIGURES

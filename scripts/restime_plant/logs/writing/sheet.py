@@ -1,10 +1,12 @@
 """A line's sheet, and the changes that are to be made to its cells."""
 
 import re
+from collections.abc import Callable
 
 from restime_gym.support.quantities import SECONDS
 from restime_gym.tables.body import NOTHING, tidy
-from restime_gym.tables.headings.lines import field_of, read_heading
+from restime_gym.tables.headings.lines import field_of
+from restime_gym.tables.headings.vocabulary import Heading
 
 Change = str | tuple[float, str]  # text, or a number and its unit
 Changes = dict[tuple[int, int], Change]
@@ -13,10 +15,12 @@ Changes = dict[tuple[int, int], Change]
 class EditedSheet:
     """A sheet's cells by row and field, and the changes to them so far."""
 
-    def __init__(self, rows: list[list[str]], top: int) -> None:
+    def __init__(
+        self, rows: list[list[str]], top: int, read: Callable[[str], Heading | None]
+    ) -> None:
         self.rows, self.top = [list(map(tidy, row)) for row in rows], top
         self.width = max((k + 1 for row in rows[top:] for k, t in enumerate(row) if t), default=0)
-        found = {k: said for k, text in enumerate(self.rows[top]) if (said := read_heading(text))}
+        found = {k: said for k, text in enumerate(self.rows[top]) if (said := read(text))}
         self.naming = [k for k in found if found[k].field in ("machine", "parallel")]
         # Of two columns for one field, the one that the reader takes comes last, and stays.
         ranked = sorted(found, key=lambda k: (not found[k].optional, -found[k].rank, -k))

@@ -10,6 +10,7 @@ from restime_plant.logs.fitting.fit import Fit
 from restime_plant.logs.fitting.machines import MachineFit
 from restime_plant.logs.reading.columns import key_of
 from restime_plant.logs.reading.questions import lists_in_words
+from restime_plant.logs.reading.stations import headings_of
 from restime_plant.logs.writing.fill_line import can_replace, matched_machines
 from restime_plant.logs.writing.sheet import Changes, EditedSheet
 from restime_plant.logs.writing.sheet_pauses import put_hours, put_pauses
@@ -29,7 +30,7 @@ def sheet_changes(
     fit: Fit, rows: list[list[str]], top: int, path: Path, own_hours: str | None, notes: list[str]
 ) -> Changes:
     """The new cells, by the positions of their row and column. `top` is that of the header."""
-    sheet = EditedSheet(rows, top)
+    sheet = EditedSheet(rows, top, headings_of(path))
     machines = {key_of(machine.machine) for machine in fit.machines}
     body = range(top + 1, len(rows))
     named = max(
@@ -82,7 +83,8 @@ def _put_figures(
     }
     counts = [sheet.stated(n, "mtbf_counts").casefold() for n in names]
     own = CLOCK if all(re.search(_CLOCK_WORDS, text) for text in counts if text) else WORKING
-    basis, why = choose_basis(list(filled.values()), fit.asked_mtbf, list(kept.values()), own)
+    machines, others = list(filled.values()), list(kept.values())
+    basis, why = choose_basis(fit.log, machines, fit.asked_mtbf, others, own)
     fit.mtbf_counts, notes = basis, [why]
     for heading in HEADINGS.values():
         sheet.column(heading)
