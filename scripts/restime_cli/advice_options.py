@@ -1,7 +1,10 @@
 """The options of `advise` that tell of the plant. `export` shares those that decide the rule."""
 
+import contextlib
 import dataclasses
+import math
 import re
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -28,6 +31,33 @@ def _caps(_: click.Context, __: click.Parameter, text: str | None) -> Any:
     return [None if word == "none" else int(word) for word in words]
 
 
+def _stops(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
+    if text is None:
+        return None
+    try:
+        return math.inf if text.casefold() == "none" else float(text)
+    except ValueError:
+        raise click.BadParameter("give a number of stops in an hour, or none.") from None
+
+
+def _money(_: click.Context, __: click.Parameter, text: str | None) -> tuple[Any, str | None]:
+    """The amount, and the currency that stands before or after it."""
+    if text is None:
+        return None, None
+    found = re.fullmatch(r"\s*([^\d\s.+-]*)\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*([^\d\s]*)\s*", text)
+    with contextlib.suppress(ValueError):
+        if found and not (found[1] and found[3]) and _is_currency(found[1] + found[3]):
+            return float(found[2]), found[1] + found[3] or None
+    raise click.BadParameter("give an amount with a decimal point, as in 0.35, €0.35 or 0.35EUR.")
+
+
+def _is_currency(text: str) -> bool:
+    """Nothing, a code or a sign. Cents are refused, since the other amount may be in none."""
+    if re.fullmatch("([A-Z]{3})?", text):
+        return True
+    return bool(re.fullmatch("[A-Z]{0,2}[^¢]", text)) and unicodedata.category(text[-1]) == "Sc"
+
+
 rule_terms = options.together(
     click.option(
         "--today-caps",
@@ -36,11 +66,19 @@ rule_terms = options.together(
         help="The parts at which you stop a station today; a number or none for each limit.",
     ),
     click.option(
-        "--max-stops", type=float, help="The most times an hour that a station may be stopped."
+        "--max-stops",
+        callback=_stops,
+        metavar="N",
+        help="The most times an hour that a station may be stopped: 6 by default, or none.",
     ),
-    click.option("--margin", type=float, help="The money that a good part earns."),
-    click.option("--scrap-cost", type=float, help="The money that a spoilt part costs."),
+    click.option(
+        "--margin", callback=_money, metavar="MONEY", help="What a good part earns, as in €0.35."
+    ),
+    click.option(
+        "--scrap-cost", callback=_money, metavar="MONEY", help="What a spoilt part costs."
+    ),
 )
+currency = click.option("--currency", help="Of --margin and --scrap-cost, such as € or EUR.")
 
 
 def _of_fit(name: str, **keywords: Any) -> Any:
@@ -72,6 +110,13 @@ def take_terms(given: dict[str, Any]) -> "Terms":
     """Take the options that `Terms` holds out of `given`."""
     from restime_plant.advice.terms import Terms
 
+    currencies = {given.get("currency")}
+    for name in ("margin", "scrap_cost"):
+        given[name], sign = given[name]
+        currencies.add(sign)
+    if len(named := sorted(filter(None, currencies))) > 1:
+        raise click.UsageError(f"The money is in {' and '.join(named)}; give one currency.")
+    given["currency"] = named[0] if named else None
     names = [field.name for field in dataclasses.fields(Terms)]
     terms = Terms(**{name: given.pop(name, None) for name in names})
     if terms.margin is not None and given["scrap_weight"] is not None:

@@ -25,6 +25,7 @@ figure { margin: 1.5rem 0 }
 figcaption, footer { color: #566070 }
 .striking { font-size: 1.2em; font-weight: 600; border-left: .3rem solid #0072b2;
   background: #eef6fb; list-style: none; padding: .6rem 1rem }
+.striking li + li { margin-top: .3em }
 .striking.long { font-size: 1em }
 .alarming { border-left: .3rem solid #d55e00; background: #fdf1e8; padding: .6rem 1rem .6rem 2rem }
 @media print {
@@ -37,7 +38,7 @@ figcaption, footer { color: #566070 }
   div { overflow: visible; margin: .5rem 0 }
   th, td { padding: .15rem .35rem; font-size: 9pt }
   tr, figure, .striking { break-inside: avoid }
-  h2, h2 + p { break-after: avoid }
+  h2, h2 + p, tr:first-child { break-after: avoid }
 }
 """
 _LONG_LIST = 8

@@ -4,6 +4,7 @@ import importlib
 import sys
 
 PARTS = ["coverage", "analysis", "controllers", "gate", "search", "ceiling", "forecast", "triage"]
+PARTS += ["levels"]
 
 
 def main(parts: list[str]) -> None:

@@ -59,7 +59,7 @@ def test_a_buffer_in_which_parts_must_wait_can_be_the_bottleneck():
     ("changes", "reason"),
     [
         ({"max_residence": ["9 h", None]}, "one part in a thousand"),
-        ({"scrap_weight": 0}, "weight of 0"),
+        ({"scrap_weight": 0}, "costs 0 times what a good one earns"),
     ],
 )
 def test_if_no_rule_helps_it_says_why(changes, reason):

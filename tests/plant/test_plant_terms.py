@@ -89,7 +89,7 @@ def test_it_says_what_the_bound_costs(advice, tmp_path):
     free, bound = advice.comparison["unbounded"], advice.to_dict()["bound"]
     cost = free.reward.mean - advice.after.reward.mean
     assert free.holds.mean[0] > 5 and bound["met"] and bound["cost"]["mean"] == pytest.approx(cost)
-    said = number("Your bound of 2 an hour costs # ±", text_of(advice, tmp_path))
+    said = number("bound of 2 stops an hour, .* would add # ±", text_of(advice, tmp_path))
     assert said == pytest.approx(8 * 2 * cost, rel=0.01)
 
 

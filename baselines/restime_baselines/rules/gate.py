@@ -69,10 +69,6 @@ class GateSearch:
         gain = self._fresh(rule, "gate check").rewards - self._fresh(fixed, "gate check").rewards
         return self._pruned(fixed) if gain.mean() < 0 else rule
 
-    def keeps_bound(self, result: Evaluation) -> bool:
-        """Whether a trial's rule keeps to the search's bound; this search has none."""
-        return True
-
     def notes(self) -> list[str]:
         """Reasons to doubt what `best` found."""
         notes = trial_notes(self.line)
@@ -95,10 +91,7 @@ class GateSearch:
 
     def _reward(self, rule: Rule) -> float:
         result = self._result(rule)
-        return -math.inf if result is None else self._score(result)
-
-    def _score(self, result: Evaluation) -> float:
-        return open_reward(result, self.tried[self.rules.never])
+        return -math.inf if result is None else open_reward(result, self.tried[self.rules.never])
 
     def _best_fixed_caps(self) -> Rule:
         def reward(caps: Caps) -> float:
@@ -197,7 +190,7 @@ class GateSearch:
             result = fresh(without)
             loss = estimate(rewards - result.rewards)
             is_small = loss.mean <= max(loss.half_width / 2, worth)
-            if is_small and result.rewards.mean() >= lowest and self.keeps_bound(result):
+            if is_small and result.rewards.mean() >= lowest:
                 rule, rewards = without, result.rewards
         return rule
 

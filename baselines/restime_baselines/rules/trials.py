@@ -50,20 +50,28 @@ def _pilot(line: SomeLine) -> tuple[Lengths, bool]:
     return replace(lengths, given=(True, True), most=0), result.settled
 
 
-def trial_lengths(line: SomeLine) -> Lengths:
-    """The same for every policy, so that trials differ in the policy alone."""
-    return _pilot(line)[0]
+def trial_lengths(line: SomeLine, brief: bool = False) -> Lengths:
+    """The same for every policy, so that trials differ in the policy alone.
+
+    A `brief` run does not wait for rare events.
+    """
+    lengths = _pilot(line)[0]
+    if not brief:
+        return lengths
+    usual = model_of(line).time_scales().usual
+    measured = min(lengths.measured, max(2 * lengths.warmup, usual // 4))
+    return replace(lengths, measured=-(-measured // lengths.period) * lengths.period)
 
 
-def affordable(line: SomeLine, trials: int, work: float = _TUNING_WORK) -> int:
+def affordable(line: SomeLine, trials: int, work: float = _TUNING_WORK, brief: bool = False) -> int:
     """The replications of each of so many trials."""
-    paid_for = trials_in(line, work, max(trials, 1))
+    paid_for = trials_in(line, work, max(trials, 1), brief)
     return min(max(paid_for, fewest_replications(line)), _MOST_REPLICATIONS)
 
 
-def trials_in(line: SomeLine, work: float, replications: int) -> int:
+def trials_in(line: SomeLine, work: float, replications: int, brief: bool = False) -> int:
     """How many trials so much work pays for."""
-    lengths = trial_lengths(line)
+    lengths = trial_lengths(line, brief)
     return model_of(line).length_for(work / replications) // (lengths.warmup + lengths.measured)
 
 
@@ -91,17 +99,9 @@ def trial(
     purpose: str,
     brief: bool = False,
 ) -> Evaluation:
-    """Simulate a policy. Trials with one `seed` and `purpose` have common random numbers.
-
-    `brief` is for a policy that must be asked in each step: it does not wait for rare events.
-    """
-    lengths = trial_lengths(line)
-    if brief:
-        usual = model_of(line).time_scales().usual
-        measured = min(lengths.measured, max(2 * lengths.warmup, usual // 4))
-        lengths = replace(lengths, measured=-(-measured // lengths.period) * lengths.period)
+    """Simulate a policy. Trials with one `seed` and `purpose` have common random numbers."""
     simulation = Simulation.checked(line, replications, draws.spaced_seed(seed, purpose))
-    return simulation.settle([policy], lengths)[0][0]
+    return simulation.settle([policy], trial_lengths(line, brief))[0][0]
 
 
 def final_check(

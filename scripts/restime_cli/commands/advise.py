@@ -24,6 +24,7 @@ def _write_shop_template(
 @click.argument("file", required=False)
 @options.reading
 @advice_options.rule_terms
+@advice_options.currency
 @advice_options.checks
 @options.out("The page; NAME-advice.html by default.", folder=False)
 @click.option(
@@ -111,7 +112,8 @@ def _print_advice(advice: Any) -> None:
     console.print_table(summary.worth_table(advice))
     click.echo("\n".join(["", *summary.costs(advice), ""]))
     _print_list("How far to trust it:", summary.doubts(advice))
-    click.echo("\n".join([telling.bottleneck(advice), telling.best_change(advice)]))
+    click.echo("\n".join([telling.bottleneck(advice), telling.best_change(advice), ""]))
+    _print_list("To learn more:", telling.next_steps(advice))
 
 
 def _write_table(rule: Any, page: Path) -> str | None:

@@ -1,8 +1,8 @@
 """Reasons to doubt a piece of advice, in sentences."""
 
+from restime_baselines.rules.racing import Race
 from restime_baselines.rules.trials import UNSETTLED
 from restime_baselines.rules.tuning import falls_behind
-from restime_gym.interface.measures import Evaluation
 from restime_gym.interface.model import model_of
 from restime_gym.support.quantities import HOUR
 from restime_plant.advice import what_if
@@ -25,22 +25,17 @@ def notes(choice: Choice, runs: Runs, terms: Terms) -> list[str]:
     if is_much and comparison.baseline == "none" and terms.real_scrap is None:
         found.append(
             "With no control at all, much of what this line starts would spoil. If yours loses "
-            "less, something holds it back already, and the gain is smaller: give what it does "
-            "with --today-caps."
+            "less, something holds it back already, and the gain is smaller."
         )
     if comparison["gate"].reward.mean < 0:
         found.append(
             "Under the best rule that keeps this line running, its scrap still costs more than its "
-            "output earns. Check the limits and the scrap weight; no rule can mend that."
+            "output earns. Check the limits and the cost of scrap; no rule can mend that."
         )
     if not all(result.settled for result in comparison.results.values()):
         found.append("This line is too slow for the simulation to settle; the figures may be off.")
     found += [_SHORT_TRIALS if note == UNSETTLED else note for note in choice.search.notes()]
-    return (
-        found
-        + _shortened(runs, choice.search.tried[choice.search.rules.never])
-        + what_if.notes(runs)
-    )
+    return found + _shortened(runs, choice.search.race) + what_if.notes(runs)
 
 
 def _demand(choice: Choice) -> list[str]:
@@ -60,9 +55,9 @@ def _demand(choice: Choice) -> list[str]:
     ]
 
 
-def _shortened(runs: Runs, tried: Evaluation) -> list[str]:
+def _shortened(runs: Runs, race: Race) -> list[str]:
     model, found = model_of(runs.line), []
-    count, length = len(tried.rewards), tried.cycles
+    count, length = sum(race.heats), race.run(race.rules.never, 0)[0].cycles
     if count < _FEW_RUNS:
         found.append(
             f"This line is fast or large, so the search was shortened to {count} runs of {length} "

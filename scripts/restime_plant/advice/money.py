@@ -32,6 +32,7 @@ class Money(NamedTuple):
     per_shift: Estimate[float]
     per_year: Estimate[float]
     basis: str
+    currency: str | None = None
 
     @classmethod
     def of(cls, line: TimedLine, margin: float, scrap_cost: float, gain: Estimate[float]) -> Self:
@@ -56,6 +57,11 @@ class Money(NamedTuple):
             )
         per_shift, per_year = (times(gain, margin * hours) for hours in (shift, year))
         return cls(margin, scrap_cost, shift, year, per_shift, per_year, basis)
+
+    def written(self, amount: str) -> str:
+        """An amount with the currency, as in "€120 ± 4" or "EUR 120 ± 4"."""
+        currency = self.currency or ""
+        return f"{currency} {amount}" if currency[-1:].isalpha() else currency + amount
 
     def to_dict(self) -> dict[str, Any]:
         """As plain JSON values."""

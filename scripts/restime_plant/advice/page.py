@@ -1,5 +1,6 @@
 """A piece of advice as one page for a plant manager. Its first printed side stands alone."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,13 +9,15 @@ from restime_plant.advice.study import Advice
 from restime_plant.advice.what_if import STEP
 from restime_plant.html_page import Page
 
+_FLAG = re.compile(r"(?<![\w-])--[a-z]|scrap weight")
+
 
 def write(
     advice: Advice, title: str, assumptions: Sequence[str], path: Path, cautions: Sequence[str] = ()
 ) -> None:
     """Write the page, as one HTML file that needs no other."""
     page = Page(f"Advice for {title}")
-    _first_side(page, advice, [*summary.warning(advice), *cautions])
+    _first_side(page, advice, [*summary.warning(advice), *map(_without_flags, cautions)])
 
     page.heading("Where parts spoil, and what holds the line back", new_side=True)
     page.text(telling.bottleneck(advice))
@@ -29,6 +32,10 @@ def write(
         )
         page.figure(charts.trade_off_chart(advice), "Up and to the left is better.")
         page.table(telling.options_table(advice))
+
+    if advice.unbounded:
+        page.heading("The rule with no bound, for a controller")
+        page.points(advice.unbounded)
 
     if advice.errors:
         page.heading("If the breakdown figures are wrong")
@@ -53,7 +60,19 @@ def write(
     if advice.replay and advice.replay.notes:
         page.heading("How the log was replayed")
         page.points(advice.replay.notes)
+    if steps := [*filter(_FLAG.search, cautions), *telling.next_steps(advice)]:
+        page.heading("For whoever runs this again")
+        page.points(steps)
     page.write(path)
+
+
+def _without_flags(caution: str) -> str:
+    """A caution without its cures for the command line, which the last side gives."""
+    if not _FLAG.search(caution):
+        return caution
+    clauses = [text for text in re.split(r"(?<=[.;?]) +", caution) if not _FLAG.search(text)]
+    plain = re.sub(r";(?= [A-Z]|$)", ".", " ".join(clauses)) or "The sheet leaves something open."
+    return f"{plain} The last side says more."
 
 
 def _first_side(page: Page, advice: Advice, cautions: Sequence[str]) -> None:

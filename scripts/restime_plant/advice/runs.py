@@ -1,4 +1,4 @@
-"""The simulations behind a piece of advice, each sized to a share of a minute."""
+"""The simulations behind a piece of advice, each sized to a few seconds."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -19,9 +19,9 @@ from restime_gym.support.estimates import Estimate
 from restime_gym.timed.line import TimedLine
 
 MANY_SPOIL = 0.3  # of the parts that enter
-_WORK = 1.5e10  # for each question, in the units of `Model.length_for`
+_WORK = 5e9  # for each question, in the units of `Model.length_for`
 _WORK_OF_A_RUN = 2e9  # at most, however long a calendar takes to repeat
-_MOST = 512  # replications
+_FEWEST_BRIEF, _MOST = 4, 512  # replications
 _FEWEST_REPLAYS, _MOST_REPLAYS = 3, 64
 _MOST_OVERRUN, _FEWEST_TRIALS = 2, 24
 
@@ -46,6 +46,7 @@ class Runs:
 
     def __init__(self, line: TimedLine, seed: int) -> None:
         self.line, self._seed, self._model = line, seed, model_of(line)
+        self._fewest = max(fewest_replications(line) // 2, _FEWEST_BRIEF)
 
     def full_lengths(self) -> Lengths:
         """As in `evaluate`, unless one period of the calendar is too long."""
@@ -64,19 +65,22 @@ class Runs:
 
     def most_trials(self) -> int:
         """How many of the shortest runs a question affords, even on a large line."""
-        trials = trials_in(self.line, _MOST_OVERRUN * _WORK, fewest_replications(self.line))
-        return max(trials, _FEWEST_TRIALS)
+        return max(trials_in(self.line, _MOST_OVERRUN * _WORK, self._fewest), _FEWEST_TRIALS)
 
     def brief(self, rule: Any, purpose: str, trials: int) -> Evaluation:
         """One of so many shorter runs, of `rule.line`. Each purpose has its random numbers."""
-        lengths = trial_lengths(self.line)
+        line = self.line
+        is_brief = trials_in(line, _WORK, trials) < self._fewest
+        lengths = trial_lengths(line, is_brief)
         # A changed line may take longer to fill.
         lengths = Lengths(lengths.measured, 3 * lengths.warmup // 2)
-        return self._run(rule, purpose, affordable(self.line, trials, _WORK), lengths)
+        paid_for = trials_in(line, _WORK, trials, is_brief)
+        count = min(affordable(line, trials, _WORK, is_brief), paid_for)
+        return self._run(rule, purpose, max(count, self._fewest), lengths)
 
     def replayed(self, rule: Any, lengths: Lengths) -> Evaluation:
         """Runs of `rule.line`, which differ in all but its listed stops."""
-        count = self._model.length_for(_WORK / 2) // (lengths.warmup + lengths.measured)
+        count = self._model.length_for(_WORK) // (lengths.warmup + lengths.measured)
         return self._run(rule, "replay", min(max(count, _FEWEST_REPLAYS), _MOST_REPLAYS), lengths)
 
     def _run(self, rule: Any, purpose: str, count: int, lengths: Lengths) -> Evaluation:

@@ -36,16 +36,17 @@ class Advice:
         words: the rule for the floor.
         reason: why no new rule helps, or empty if one does.
         comparison: the rule as `gate`, beside `none`, under common random numbers. With
-            `today_caps` its baseline is `today`. If `max_stops` binds, it has `unbounded` too.
+            `today_caps` its baseline is `today`. If the bound binds, it has `unbounded` too.
         options: rules from the most output to the least scrap.
         errors: the rule's gain if MTBF and MTTR are off.
         changes: the changes to the line that pay most, best first.
         notes: reasons to doubt the figures.
         today: what the plant does today, in words; empty for no control.
-        max_stops: the bound that was given.
+        max_stops: the bound on a station's stops in an hour; None if there is none.
         money: the gain for a shift and a year, if a margin was given.
         matches: the model beside each real figure that was given.
         replay: what the rule would have changed in the period of a log.
+        unbounded: in words, the rule with no bound, if that gains more beyond the noise.
     """
 
     line: TimedLine
@@ -62,6 +63,7 @@ class Advice:
     money: Money | None = None
     matches: Sequence[plant_checks.Match] = ()
     replay: plant_checks.Replayed | None = None
+    unbounded: Sequence[str] = ()
 
     @property
     def form(self) -> str:
@@ -122,6 +124,7 @@ class Advice:
                 "max_stops": self.max_stops,
                 "met": most_stops(self.after) <= self.max_stops,
                 "cost": comparison.difference(rival, "gate").to_dict(),
+                "unbounded_rule": list(self.unbounded),
             }
         return comparison.to_dict() | {
             "line": self.line.to_dict(),
@@ -157,6 +160,7 @@ def advise(
     real_output: float | None = None,
     real_scrap: float | None = None,
     replay: PathLike | Replay | None = None,
+    currency: str | None = None,
 ) -> Advice:
     """A rule for the floor, what it is worth, how robust it is, and what else would pay.
 
@@ -166,13 +170,15 @@ def advise(
         progress: called now and then with the share of the work that is done.
         today_caps: the parts at which the plant stops a station today, with one value or None for
             each of `line.limits`. The gain is measured against that, or else against no control.
-        max_stops: the most times in an hour, on average, that the rule may stop any one station.
+        max_stops: the most times in an hour, on average, that the rule may stop any one station;
+            by default 6. With `math.inf`, neither its stops nor its conditions are bounded.
         margin: the money that a good part earns.
         scrap_cost: the money that a spoilt part costs. These two replace the scrap weight.
         real_output: the good parts that the line really makes in an hour, pauses included.
         real_scrap: the parts that really pass a limit on waiting in an hour.
         replay: a log of stops on which to run the finished rule. Give `replay_of(line, log, ...)`
             if it needs keywords to be read.
+        currency: of `margin` and `scrap_cost`, such as "€" or "EUR". It is only shown.
 
     Returns:
         The rule with its figures, or the reason why no rule helps.
@@ -182,14 +188,14 @@ def advise(
     """
     if not isinstance(line, TimedLine):
         raise InputError("line is not a TimedLine; give one, such as load_line(path, timed=True).")
-    terms = Terms(today_caps, max_stops, margin, scrap_cost, real_output, real_scrap)
+    terms = Terms(today_caps, max_stops, margin, scrap_cost, real_output, real_scrap, currency)
     if replay is not None:
         replay = replay if isinstance(replay, Replay) else replay_of(line, replay)
         plant_checks.with_stops(line, replay)  # refused before the search, not after it
     report = progress or (lambda share: None)
     choice = choose_rule(line, seed, lambda share: report(0.65 * share), terms)
     rule, comparison, runs = choice.rule, choice.comparison, Runs(choice.rule.line, seed)
-    found = options(choice, runs)
+    found = options(choice, runs, terms.bound)
     report(0.75)
     errors = [] if choice.reason else what_if.errors(runs, choice.today, rule)
     report(0.85)
@@ -197,6 +203,7 @@ def advise(
     money = None
     if terms.margin is not None and terms.scrap_cost is not None:
         money = Money.of(line, terms.margin, terms.scrap_cost, comparison.difference("gate"))
+        money = money._replace(currency=currency)
     return Advice(
         rule.line,
         rule,
@@ -208,8 +215,9 @@ def advise(
         changes,
         doubts.notes(choice, runs, terms),
         today=() if today_caps is None else choice.today.in_words(),
-        max_stops=terms.max_stops,
+        max_stops=terms.bound,
         money=money,
         matches=plant_checks.matches(line, comparison[comparison.baseline], terms),
         replay=None if replay is None else plant_checks.replayed(runs, replay, choice.today, rule),
+        unbounded=choice.unbounded.in_words() if choice.unbounded else (),
     )

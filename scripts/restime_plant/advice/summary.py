@@ -5,15 +5,15 @@ import math
 from restime_baselines.rules.tuning import falls_behind
 from restime_gym.support.durations import in_words, natural_unit
 from restime_gym.support.estimates import Estimate
+from restime_gym.support.wording import plural
 from restime_gym.timed.hours import openings
-from restime_plant.advice.money import times, weekly_hours
+from restime_plant.advice.money import Money, times, weekly_hours
 from restime_plant.advice.plant_checks import Match
-from restime_plant.advice.runs import most_stops, pays, spoilt
+from restime_plant.advice.runs import most_stops, spoilt
 from restime_plant.advice.study import Advice
 from restime_plant.advice.what_if import ERROR
 
 _MOST_NAMED = 3  # stations
-_OFTEN = 4  # stops in an hour
 
 
 def scrap_word(advice: Advice) -> str:
@@ -61,17 +61,32 @@ def rounded(amount: Estimate[float], digits: int = 3) -> str:
     return f"{mean:{form}} ± {width:{form}}" if width else f"{mean:{form}}"
 
 
+def in_money(found: Money, gain: Estimate[float], hours: float = 1) -> str:
+    """The size of a gain in parts an hour, as the money of so many hours."""
+    return found.written(rounded(times(gain, found.margin * hours)))
+
+
 def money(advice: Advice) -> list[str]:
-    """The gain for a shift and a year, if a margin was given."""
-    found = advice.money
-    if not found or advice.reason:
+    """The gain for a shift and a year, or with no margin what scrap is taken to cost."""
+    found, gain = advice.money, advice.comparison.difference("gate")
+    if advice.reason:
         return []
-    verb = "earns" if found.per_shift.mean >= 0 else "loses"
+    if not found:
+        weight = advice.line.scrap_weight
+        cost = "what" if weight == 1 else f"{weight:.3g} times what"
+        return [f"A spoilt part is taken to cost {cost} a good one earns."]
+    shift, year = (in_money(found, gain, hours) for hours in (found.shift_hours, found.year_hours))
+    margin, cost = (found.written(_price(price)) for price in (found.margin, found.scrap_cost))
     return [
-        f"That {verb} {rounded(found.per_shift)} a shift and {rounded(found.per_year)} a year, if "
-        f"a good part earns {found.margin:,.10g} and a spoilt one costs {found.scrap_cost:,.10g}. "
-        f"{found.basis}"
+        f"That {'earns' if gain.mean >= 0 else 'loses'} {shift} a shift and {year} a year, if a "
+        f"good part earns {margin} and a spoilt one costs {cost}. {found.basis}"
     ]
+
+
+def _price(price: float) -> str:
+    """As in 2, 0.60 or 0.125."""
+    text = f"{price:,.10g}"
+    return f"{text}0" if text[-2:-1] == "." else text
 
 
 def worth_table(advice: Advice) -> list[list[str]]:
@@ -131,8 +146,6 @@ def _stops(advice: Advice) -> list[str]:
     found = [f"{'That' if advice.reason else 'The'} rule stops {', '.join(parts)}."]
     if advice.today and not advice.reason:
         found.append(f"Today's caps stop one up to {_times(most_stops(advice.before))}.")
-    if advice.max_stops is None and holds[first] > _OFTEN:
-        found.append("If that is too often, give --max-stops.")
     return found
 
 
@@ -145,21 +158,25 @@ def _times(stops: float) -> str:
 
 
 def _bound(advice: Advice) -> list[str]:
+    """What a rule with no bound would add."""
     if advice.max_stops is None:
         return []
-    bound, results = f"bound of {advice.max_stops:g} an hour", advice.comparison.results
-    if most_stops(advice.after) > advice.max_stops:
-        return [f"That misses your {bound}, which the rule met in tuning; give a lower one."]
-    if "unbounded" not in results:
-        return [f"Your {bound} costs nothing."]
-    cost = advice.comparison.difference("unbounded", "gate")
-    if not pays(cost):
-        return [f"Your {bound} costs nothing beyond the noise."]
-    amount = f"a gain of {cost:{advice.form}} parts an hour"
-    if advice.money:
-        amount = f"{rounded(times(cost, advice.money.margin * advice.money.shift_hours))} a shift"
-    often = _times(most_stops(results["unbounded"]))
-    return [f"Your {bound} costs {amount}, against a rule that stops a station {often}."]
+    bound, found = f"bound of {advice.max_stops:g} {plural('stop', advice.max_stops)} an hour", []
+    if not advice.reason and most_stops(advice.after) > advice.max_stops:
+        found.append(f"That misses the {bound}, which the rule met in tuning.")
+    if advice.unbounded:
+        more = advice.comparison.difference("unbounded", "gate")
+        amount = f"a gain of {more:{advice.form}} parts an hour"
+        if advice.money:
+            amount = f"{in_money(advice.money, more, advice.money.shift_hours)} a shift"
+        often = _times(most_stops(advice.comparison["unbounded"]))
+        found.append(
+            f"Without the {bound}, and with more conditions, a rule would add {amount}. It stops "
+            f"a station {often} an hour, and is for a line whose controller can run it."
+        )
+    elif not advice.reason:
+        found.append(f"Without the {bound}, no rule that was tried adds anything beyond the noise.")
+    return found
 
 
 def _lead_time(advice: Advice) -> list[str]:
@@ -200,7 +217,7 @@ def _replay(advice: Advice) -> list[str]:
     )
     if advice.money:
         verb = "earned" if gain.mean >= 0 else "lost"
-        text += f", and so {verb} {rounded(times(gain, advice.money.margin))}"
+        text += f", and so {verb} {in_money(advice.money, gain)}"
     return [f"{text}."]
 
 
@@ -220,7 +237,7 @@ def warning(advice: Advice) -> list[str]:
     return [
         f"Do not trust {what} yet: the model is too far from your line. "
         f"{' '.join(_match(advice, match) for match in far)} Check that your figures are per "
-        "working hour, that the sheet has all stops and pauses, and that --today-caps has "
+        "working hour, that the sheet has all stops and pauses, and that today's caps have "
         "whatever holds the line back now."
     ]
 
@@ -242,7 +259,7 @@ def doubts(advice: Advice) -> list[str]:
     if advice.trusted:
         near.append("That is near enough.")
     if not advice.matches:
-        near.append("Nothing was checked against your line; give --real-output and --real-scrap.")
+        near.append("The model was not checked against the line's real output and scrap.")
     found = [" ".join(near)] if near else []
     if advice.errors:
         found.append(robustness(advice))

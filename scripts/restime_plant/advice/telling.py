@@ -4,9 +4,8 @@ import math
 
 from restime_gym.support.durations import in_words
 from restime_gym.timed.line import TimedLine
-from restime_plant.advice.money import times
 from restime_plant.advice.study import SUPPLY, Advice
-from restime_plant.advice.summary import before_word, rounded, scrap_word
+from restime_plant.advice.summary import before_word, in_money, scrap_word
 from restime_plant.advice.trade_off import Option
 from restime_plant.advice.what_if import Outcome
 
@@ -24,6 +23,20 @@ def weight(line: TimedLine) -> str:
 def today(advice: Advice) -> str:
     """Today's rule, as it was understood."""
     return f"Today's rule was taken to be: {' '.join(advice.today)}"
+
+
+def next_steps(advice: Advice) -> list[str]:
+    """The options that would tell more. They are kept off the page's first side."""
+    found = []
+    if not advice.matches:
+        found.append("--real-output and --real-scrap check the model against your line.")
+    if not advice.today and advice.line.limits:
+        found.append("--today-caps measures the gain against the caps that you have now.")
+    if not advice.money and advice.line.limits:
+        found.append("--margin and --scrap-cost say what a good and a spoilt part are worth.")
+    if advice.unbounded:
+        found.append("--max-stops none gives the rule with no bound.")
+    return found
 
 
 def bottleneck(advice: Advice) -> str:
@@ -92,7 +105,7 @@ def best_change(advice: Advice) -> str:
     best, *others = advice.changes
     gain = f"{best.gain:{advice.form}} parts an hour"
     if money := advice.money:
-        gain += f", or {rounded(times(best.gain, money.margin * money.year_hours))} a year"
+        gain += f", or {in_money(money, best.gain, money.year_hours)} a year"
     text = f"The change that pays most: {best.case}. It gains {gain}."
     if others:
         second = others[0]

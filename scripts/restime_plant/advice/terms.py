@@ -1,5 +1,7 @@
 """What a plant tells `advise` beside its line."""
 
+import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +11,7 @@ from restime_gym.errors import InputError
 from restime_gym.support import checks
 from restime_gym.timed.line import TimedLine
 
+USUAL_STOPS = 6.0  # in an hour at one station: about what people will follow
 _LARGEST, _HIGHEST_WEIGHT = 1e12, 1e6
 
 
@@ -22,10 +25,12 @@ class Terms:
     scrap_cost: float | None = None
     real_output: float | None = None
     real_scrap: float | None = None
+    currency: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("max_stops", "margin", "scrap_cost", "real_output", "real_scrap"):
-            if (given := getattr(self, name)) is not None:
+            given = getattr(self, name)
+            if given is not None and not (name == "max_stops" and given == math.inf):
                 vars(self)[name] = checks.number(name, given, high=_LARGEST)
         if (self.margin is None) != (self.scrap_cost is None):
             missing = "margin" if self.margin is None else "scrap_cost"
@@ -38,6 +43,20 @@ class Terms:
                 raise InputError(f"{name} is 0; give a number above 0.")
         if (self.scrap_weight or 0) > _HIGHEST_WEIGHT:
             raise InputError("scrap_cost is over a million times the margin; give both for a part.")
+        if self.currency is not None:
+            if not (
+                isinstance(self.currency, str) and re.fullmatch(r"[^\d\s]{1,12}", self.currency)
+            ):
+                raise InputError(f"currency is {self.currency!r}; give one such as € or EUR.")
+            if self.margin is None:
+                raise InputError("currency needs money; give --margin and --scrap-cost too.")
+
+    @property
+    def bound(self) -> float | None:
+        """The most stops of a station in an hour; None for no bound."""
+        if self.max_stops is None:
+            return USUAL_STOPS
+        return None if self.max_stops == math.inf else self.max_stops
 
     @property
     def scrap_weight(self) -> float | None:

@@ -4,13 +4,13 @@ import functools
 import math
 from typing import Any, NamedTuple
 
-from restime_baselines.rules.gate import GateSearch
+from restime_baselines.rules.bounded import LevelSearch
 from restime_baselines.rules.gate_rules import Rule
 from restime_baselines.rules.tuning import is_offered
 from restime_gym.interface.measures import Evaluation
 from restime_gym.support.estimates import Estimate, estimate
 from restime_plant.advice.choice import Choice
-from restime_plant.advice.runs import Runs, spoilt
+from restime_plant.advice.runs import Runs, most_stops, spoilt
 
 _WEIGHTS = (0.05, 0.2, 0.5, 1, 2, 5, 15, 100)
 _FACTORS = (0.1, 0.3, 0.6, 1.5, 2.5)
@@ -33,7 +33,7 @@ class Option(NamedTuple):
         return {"rule": self.words, **rates, "scrap_weights": weights, "advised": self.advised}
 
 
-def options(choice: Choice, runs: Runs) -> list[Option]:
+def options(choice: Choice, runs: Runs, bound: float | None) -> list[Option]:
     """The tuning's best rules at other weights, and the advised one scaled, on fresh seeds."""
     search, best, measure = choice.search, choice.point, spoilt(runs.line)
     if not best.caps:
@@ -45,7 +45,7 @@ def options(choice: Choice, runs: Runs) -> list[Option]:
         scrap = getattr(result, measure)
         found.append(Option(words, result.production_rate, scrap, None, rule == best))
 
-    rules = _candidates(search, best, measure)
+    rules = _candidates(search, best, measure, bound)
     base = runs.brief(search.rules.policy(best), "options", len(rules) + 1)
     close = max(_ALIKE * getattr(none, measure).mean, 1e-3 * advised.production_rate.mean)
     for rule in rules:
@@ -57,7 +57,7 @@ def options(choice: Choice, runs: Runs) -> list[Option]:
             abs(other.output.mean - output.mean) + abs(other.scrap.mean - scrap.mean)
             for other in found
         ]
-        if min(distances) > close and is_offered(result, none) and search.keeps_bound(result):
+        if min(distances) > close and _is_allowed(result, none, bound):
             found.append(Option(policy.in_words(), output, scrap, None, False))
 
     no_control, *others = [one._replace(weights=_best_between(one, found)) for one in found]
@@ -65,16 +65,22 @@ def options(choice: Choice, runs: Runs) -> list[Option]:
     return sorted(kept, key=lambda option: -option.scrap.mean)
 
 
-def _candidates(search: GateSearch, best: Rule, measure: str) -> list[Rule]:
+def _is_allowed(result: Evaluation, none: Evaluation, bound: float | None) -> bool:
+    return is_offered(result, none) and (bound is None or most_stops(result) <= bound)
+
+
+def _candidates(search: LevelSearch, best: Rule, measure: str, bound: float | None) -> list[Rule]:
+    tried = {rule: heats[0] for rule, heats in search.race.results.items()}
+
     def reward(rule: Rule, weight: float) -> float:
-        result = search.tried[rule]
+        result = tried[rule]
         return float(result.production_rate.mean - weight * getattr(result, measure).mean)
 
-    none = search.tried[search.rules.never]
     running = [
         rule
-        for rule, result in search.tried.items()
-        if is_offered(result, none) and search.keeps_bound(result)
+        for rule, result in tried.items()
+        if _is_allowed(result, tried[search.rules.never], bound)
+        and (bound is None or search.is_simple(rule))
     ]
     rules = [max(running, key=functools.partial(reward, weight=w)) for w in _WEIGHTS]
     rules += [search.rules.scaled(best, factor, range(len(best.caps))) for factor in _FACTORS]
