@@ -484,6 +484,9 @@ class PlainFab:
         tool.wafers += len(lots) * self.fab.lot_size
         self.totals["setup", tool.g] += setup
         self.totals["started", tool.g] += len(lots)
+        usual = step.interval or step.time + group.handling
+        self.totals["places", tool.g] += usual
+        self.totals["places taken", tool.g] += usual * len(lots) / step.batch
         for lot in lots:
             self.leave_queue(tool.g, lot)
             lot.is_in_tool = True

@@ -22,6 +22,7 @@ def ledger(plants: Plants) -> Ledger:
     totals["overdue_by_source"] = sums_by(sources, e, shape)
     totals["tardiness_by_source"] += sums_by(sources, e, shape, past[is_tardy].clip(0))
     totals["setting_up"] = plants.groups["setting_up"].T - _setups_left(plants)
+    totals |= {name: plants.groups[name].T.copy() for name in ("loaded", "unfilled")}
     totals["lead_times"] = plants.lead_times.T.astype(np.float64)
     totals["elapsed"] = now.astype(np.float64)
     return totals

@@ -27,6 +27,7 @@ from restime_gym.support.durations import in_words, natural_unit
 from restime_gym.support.estimates import Estimate, estimate
 
 ByOrder = dict[str, Estimate[float]]
+_FULL = Estimate(np.ones(1), np.zeros(1))  # the fill in a pickle that has none
 _BY_ORDER = ("output_by_order", "lead_time_by_order", "on_time_by_order")
 
 
@@ -85,6 +86,7 @@ class FabEvaluation(Evaluation):
         on_time_by_order: for each order that has such lots.
         setup: each group's share of the time in setups.
         maintenance: its share in planned stops.
+        fill: how full its loads were, weighted by their mean times; 1 where it has no batches.
         groups: the groups' names, in the order of the estimates for each group or buffer.
         limits: the limits with their groups, in the order of the estimates for each limit.
         log: with `log=True`, a column by name, for `pandas.DataFrame`. It has a row for each step
@@ -112,6 +114,7 @@ class FabEvaluation(Evaluation):
     on_time_by_order: ByOrder
     setup: Vector
     maintenance: Vector
+    fill: Vector = _FULL
     groups: tuple[str, ...] = field(repr=False)
     limits: tuple[NamedLimit, ...] = field(repr=False)
     log: dict[str, Array] | None = field(default=None, repr=False)
@@ -121,6 +124,11 @@ class FabEvaluation(Evaluation):
     def late_rate_by_limit(self) -> NDArray[np.float64]:
         """Each limit's mean late passes in an hour."""
         return self.late_share_by_limit.mean * self.passes_by_limit.mean
+
+    @property
+    def worked_if_full(self) -> NDArray[np.float64]:
+        """Each group's mean share of the time that the same lots would take in full loads."""
+        return self.worked.mean * self.fill.mean
 
     @property
     def has_passes(self) -> bool:
@@ -222,6 +230,7 @@ class FabTally(LedgerTally):
             "worked": shares[BUSY] - setup,
             "setup": setup,
             "maintenance": shares[SERVICE],
+            "fill": 1 - ratio(sums["unfilled"], sums["loaded"]),
             "down": shares[DOWN],
             "starved": shares[IDLE],
             "blocked": np.zeros_like(setup),

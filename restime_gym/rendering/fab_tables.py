@@ -40,6 +40,7 @@ def fab_tables(results: Results, baseline: str) -> dict[str, Table]:
         _orders(results, unit),
         _limits(results),
         _groups(results),
+        _batches(results),
     ]
     return {title: rows for title, rows in tables if len(rows) > 1}
 
@@ -181,9 +182,10 @@ def _limits(results: Results) -> tuple[str, Table]:
 
 
 def _groups(results: Results) -> tuple[str, Table]:
+    """The empty part of a load counts as spare time, so a half-empty oven is no bottleneck."""
     groups = _first(results).groups
-    idle = np.min([result.starved.mean for result in results.values()], axis=0)
-    busiest = np.argsort(idle, kind="stable")[:_MOST_GROUPS]
+    spare = [one.starved.mean + one.worked.mean - one.worked_if_full for one in results.values()]
+    busiest = np.argsort(np.min(spare, axis=0), kind="stable")[:_MOST_GROUPS]
     rows = [["group", "policy", *_SHARES]]
     for g in busiest:
         cells = [
@@ -192,6 +194,19 @@ def _groups(results: Results) -> tuple[str, Table]:
         ]
         rows += _labelled([groups[g]], cells)
     return f"Busiest groups ({len(busiest)} of {len(groups):,}), in % of their tools' time", rows
+
+
+def _batches(results: Results) -> tuple[str, Table]:
+    empty = np.max([one.worked.mean - one.worked_if_full for one in results.values()], axis=0)
+    rows = [["group", "policy", "work (%)", "fill of its loads (%)", "work with full loads (%)"]]
+    for g in np.argsort(-empty, kind="stable")[: min(np.count_nonzero(empty), _MOST_GROUPS)]:
+        cells = []
+        for name, result in results.items():
+            work, if_full = result.worked.mean[g], result.worked_if_full[g]
+            shares = (work, if_full / work if work else 1, if_full)
+            cells.append([name, *(f"{100 * share:.1f}" for share in shares)])
+        rows += _labelled([_first(results).groups[g]], cells)
+    return "Batch tools with most room in their loads", rows
 
 
 def _labelled(label: list[str], cells: Table) -> Table:

@@ -65,6 +65,10 @@ def start_load(p: Plant, m: int, s: int, number: int, size: int) -> None:
     group.inside += size
     machine.task, machine.step, machine.finish = BUSY, s, comes_out
     if is_fab(p):
+        usual = float(step.interval) if step.interval else step.time + group.handling
+        group.loaded += usual
+        if size < step.batch:
+            group.unfilled += usual * (step.batch - size) / step.batch
         machine.wear += size * p.clock.wear
         machine.run_left = max(machine.run_left - size, 0)
         if step.interval:

@@ -225,6 +225,8 @@ class Group(Record):
     min_run: Int32  # lots after a setup
     finishes_run: Int32  # whether a tool waits for those lots
     setting_up: float  # the setups that have been started, added up
+    loaded: float  # likewise, the mean times of a fab's loads
+    unfilled: float  # each of those times the share of its load that was empty
     down_since: float  # summed over the machines that are down
     mtbf: float  # 0 for never
     mttr: float  # over all kinds of repair

@@ -184,6 +184,12 @@ def measures(plain):
         "wip_by_buffer": waiting,
         "worked": share("busy") - share("setup"),
         **{name: share(name) for name in ("setup", "maintenance", "down", "starved")},
+        "fill": [
+            taken / places if places else 1
+            for taken, places in zip(
+                each("places taken", tools), each("places", tools), strict=True
+            )
+        ],
         **dict.fromkeys(("blocked", "stopped"), 0 * tools),
         "late_share": late.sum() / max(passes.sum(), 1),
         "late_rate": late.sum() / hours,

@@ -68,10 +68,22 @@ def test_the_back_end_is_its_json_and_asks_about_its_ovens(tmp_path):
     assert load_line(tmp_path / "shop.toml") == fab
 
 
+def compared(restime, *options):
+    sizes = ("--replications", 2, "--warmup", "5d", "--cycles", "60d", "--policies", "none")
+    return restime("compare", CASES / "backend.xlsx", *sizes, *options)
+
+
+def test_a_half_empty_oven_is_no_bottleneck(restime):
+    text = compared(restime, "--loads", "separate").stdout
+    busiest, batches = text.split("Busiest groups")[1].split("Batch tools")
+    assert "Wire bond" in busiest and "PMC oven" not in busiest
+    work, _, if_full = map(float, batches.split("PMC oven")[1].split()[1:4])
+    assert work > 95 and if_full == pytest.approx(37, abs=1)
+
+
 def test_shared_ovens_leave_few_passes_late(restime):
     def late_into_the_oven(*options):
-        sizes = ("--replications", 2, "--warmup", "5d", "--cycles", "60d", "--policies", "none")
-        result = restime("compare", CASES / "backend.xlsx", *sizes, *options)
+        result = compared(restime, *options)
         rows = [line for line in result.stdout.splitlines() if "QFN, steps 10 to 20" in line]
         return [float(row.split("none")[1].split()[0]) for row in rows], result.stderr
 
