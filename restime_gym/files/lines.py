@@ -91,7 +91,7 @@ def load_line(
         columns: For a heading of the table, the field that its column gives, or `"skip"`.
             These override the answers that are kept beside the table.
         loads: Whether a shop's like steps at a batch tool are `"shared"` in one load or
-            `"separate"`, where they name no recipe. By default they are separate, and a note asks.
+            `"separate"`, where they name no recipe. If no answer is kept, they are separate.
 
     Returns:
         A `Line`, which moves in cycles, a `TimedLine`, which runs in clock time, or a `Fab`.
@@ -100,19 +100,20 @@ def load_line(
         InputError: If the file is too large, does not describe a line, or leaves its meaning in
             doubt. The message names each fault's place and its cure.
     """
-    options = _Options(cycle_time, idle_when_stopped, timed, columns)
+    has_keywords = Path(path).suffix.lower() in _KEYWORD_FILES
+    told = {} if has_keywords else answers_about(path, columns=columns, loads=loads)
+    options = _Options(cycle_time, idle_when_stopped, timed, told.get("columns", columns))
     line: StoredLine
-    shop = ShopFile(path, encoding, columns)
-    if shop.is_whole or (shop.is_likely and not _has_line(path, encoding, options)):
+    shop = ShopFile(path, encoding, options.columns)
+    if shop.is_sure or (shop.is_likely and not _has_line(path, encoding, options)):
         options._replace(columns=None).refuse_for_fab(path)
-        line = read_shop(shop, loads)
+        line = read_shop(shop, told.get("loads"))
     elif loads is not None:
         raise InputError(f"{path} has no tables of tools, routes and orders; leave out --loads.")
     elif Path(path).is_dir():
         line = read_fab_folder(path, encoding)
         options.refuse_for_fab(path)
     elif _suffix(path, _KEYWORD_FILES + _TABLE_FILES) in _TABLE_FILES:
-        options = options._replace(columns=answers_about(path, columns=columns).get("columns"))
         _ask(path, encoding, options)
         line = _load_what_can_be_read(path, encoding, options)
     else:

@@ -14,7 +14,7 @@ Answers = dict[str, Any]  # keywords of the reader
 _VERSION = 1
 _MAX_BYTES = 1_000_000
 _TYPES: dict[str, type] = {
-    **dict.fromkeys(("hours", "timezone", "dates", "unit", "encoding", "mtbf"), str),
+    **dict.fromkeys(("hours", "timezone", "dates", "unit", "encoding", "mtbf", "loads"), str),
     **dict.fromkeys(("columns", "states", "parallel"), dict),
     "planned": list,
     "as_read": bool,
@@ -23,7 +23,7 @@ _TYPES: dict[str, type] = {
 
 def answers_file(path: object) -> Path:
     """Where the answers about a file are kept."""
-    return Path(f"{path}.answers.toml")
+    return Path(f"{Path(str(path))}.answers.toml")  # a folder may end in a slash
 
 
 def load_answers(path: object) -> Answers:

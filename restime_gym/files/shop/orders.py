@@ -1,12 +1,13 @@
 """A shop's orders and starting lots."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from restime_gym.errors import InputError
-from restime_gym.files.sheet.near_misses import column_flag
 from restime_gym.files.shop.routes import Fields, place_of, ratio
-from restime_gym.files.shop.tables import count, fault, seconds
+from restime_gym.files.shop.tables import ShopFile, count, fault, says, seconds
 from restime_gym.support.notes import note
 from restime_gym.support.quantities import SECONDS, YEAR, is_quantity
 from restime_gym.tables.dates import read_times
@@ -14,6 +15,7 @@ from restime_gym.tables.headings.spelling import letters_of
 from restime_gym.tables.reader import Cell, Row
 
 Dates = Mapping[Cell, float]
+_LEVELS = {"hot": 30, "high": 20, "normal": 10, "low": 5}
 
 
 def read_dates(rows: Sequence[Row]) -> Dates:
@@ -42,22 +44,50 @@ def _time(cell: Cell, dates: Dates) -> float | None:
     return dates.get(cell) if _is_date(cell) else seconds(cell)
 
 
+def settle_amounts(shop: ShopFile, orders: Sequence[Row], routes: Sequence[Row]) -> None:
+    """A heading such as "Demand" or "Qty" does not say if it counts lots or pieces."""
+    has_sizes = any(row["lot_size"] for row in (*orders, *routes))
+    for vague, ways in (("demand", ("rate", "piece_rate")), ("quantity", ("lots", "pieces"))):
+        for cell in [row[vague] for row in orders if row[vague] and not row[ways[0]]][:1]:
+            if has_sizes or vague == "quantity":
+                shop.ask(cell, "counts lots ({}) or pieces ({})?".format(*ways), ways)
+            else:
+                note(f"{cell.path}: {cell.column!r} is taken to count lots.")
+
+
+def settle_priorities(shop: ShopFile, orders: Sequence[Row], lots: Sequence[Row]) -> None:
+    """Make each `priority` a number, of which the highest goes first."""
+    rows = [row for row in (*orders, *lots) if row["priority"] or row["rank"]]
+    cells = [row["priority"] or row["rank"] for row in rows]
+    if all(is_quantity(cell.text) for cell in cells):
+        levels = [count(cell, 0) or 0 for cell in cells]
+        if any(row["rank"] for row in rows):
+            levels = [max(levels) + 1 - level for level in levels]
+        elif len(set(levels)) > 1 and not shop.is_told(cells[0]):
+            text = "puts which first: the least number (rank), or the highest (priority)?"
+            shop.ask(cells[0], text, ("rank", "priority"), "rank" if 1 in levels else "priority")
+        has_gaps = not all(row["priority"] or row["rank"] for row in orders)
+        usual = 0 if has_gaps else min(levels, default=0)
+    else:
+        levels, usual = list(map(_level, cells)), _LEVELS["normal"]
+    for row in (*orders, *lots) if rows else ():
+        row["priority"] = replace(row["priority"], text=str(usual))
+    for row, level in zip(rows, levels, strict=True):
+        row["priority"] = replace(row["priority"], text=str(level))
+
+
+def _level(cell: Cell) -> int:
+    for word, level in _LEVELS.items():
+        if says(cell.text, word):
+            return level
+    raise cell.error("is no priority; give only numbers, or only hot, high, normal and low")
+
+
 def read_order(row: Row, product: str, lot_size: int | None, dates: Dates) -> Fields | None:
     """A stream of lots, or a single release. None if it asks for no lots."""
-    for vague, in_lots, in_pieces in (
-        ("demand", "rate", "piece_rate"),
-        ("quantity", "lots", "lot_size"),
-    ):
-        if (cell := row[vague]) and not (row[in_lots] or row[in_pieces]):
-            if lot_size or vague == "quantity":
-                flags = (column_flag(cell.column, field) for field in (in_lots, in_pieces))
-                raise InputError(
-                    f"{cell.path}: does {cell.column!r} count lots or pieces? Give "
-                    + " for lots, or ".join(flags)
-                    + " for pieces."
-                )
-            note(f"{cell.path}: {cell.column!r} is taken to count lots.")
     lots, rate = count(row["lots"], 0), _lots_a_second(row, lot_size)
+    if row["pieces"] and lot_size and lots is None:
+        lots = math.ceil((count(row["pieces"], 0) or 0) / lot_size)
     if 0 in (lots, rate):
         return None
     start, due = _time(row["release"], dates) or 0.0, _time(row["due"], dates)

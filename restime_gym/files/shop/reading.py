@@ -2,9 +2,10 @@
 
 import collections
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
-from restime_gym.errors import InputError, ReadingNote
+from restime_gym.errors import InputError
 from restime_gym.fab.consistency import OF_A_LOAD
 from restime_gym.fab.description import Fab
 from restime_gym.files.shop import orders, routes
@@ -13,23 +14,11 @@ from restime_gym.files.shop.tables import ShopFile, count, fault, one_of, second
 from restime_gym.interface.line import checked_choice
 from restime_gym.support.durations import in_words
 from restime_gym.support.notes import note
+from restime_gym.support.questions import Question, QuestionError, ask
 from restime_gym.support.wording import first_few
 from restime_gym.tables.reader import Row
 
 LOADS = ("shared", "separate")
-
-
-class LoadsNote(ReadingNote):
-    """Nobody has said whether like steps share their loads. Advice must ask `question` first."""
-
-    options = ("--loads", "shared")
-
-    def __init__(self, question: str) -> None:
-        super().__init__(question)
-        self.question = question
-
-    def __str__(self) -> str:
-        return f"{self.question} Until then, loads are taken as separate."
 
 
 def read_shop(shop: ShopFile, loads: str | None) -> Fab:
@@ -37,10 +26,11 @@ def read_shop(shop: ShopFile, loads: str | None) -> Fab:
     if loads is not None:
         checked_choice("loads", loads, LOADS)
     parts = _Parts(shop)
+    if shop.questions:  # their answers may remove faults
+        raise QuestionError(*shop.questions.values())
     shop.faults.report()
-    _share_loads(
-        shop.path, [step for route in parts.lists["route"] for step in route["steps"]], loads
-    )
+    steps = [step for route in parts.lists["route"] for step in route["steps"]]
+    _share_loads(shop.path, steps, loads)
     try:
         return Fab.from_dict({f"{word}s": found for word, found in parts.lists.items()})
     except InputError as error:
@@ -67,6 +57,8 @@ class _Parts:
         if not (self._tools and self._routes):
             return  # every other row would be at fault too
         self._faults.read(routes.settle_limits, shop, self._routes)
+        orders.settle_amounts(shop, rows["orders"], rows["routes"])
+        self._faults.read(orders.settle_priorities, shop, rows["orders"], rows["lots"])
         self._dates = self._faults.read(orders.read_dates, rows["orders"] + rows["lots"]) or {}
         self._lot_sizes: dict[str, int | None] = {}
         self._each(self._add_order, rows["orders"])
@@ -78,8 +70,6 @@ class _Parts:
                 self._each(self._add_limit, [row for row in its_rows if row[field]], field, product)
         self._each(self._add_limits, rows["limits"])
         self._each(self._add_lots, rows["lots"])
-        if any(row["priority"] for row in rows["orders"] + rows["lots"]):
-            note(f"{shop.path}: a higher priority goes first, and an empty one is 10.")
 
     def _each(self, add: Callable[..., None], rows: Sequence[Row], *arguments: Any) -> None:
         for row in rows:
@@ -100,10 +90,11 @@ class _Parts:
         name = row["group"].name()
         first = self._tools.setdefault(name, row)
         mtbf, mttr = seconds(row["mtbf"]), seconds(row["mttr"])
-        if row["availability"] and not mtbf and (up := row["availability"].probability()) < 1:
-            if not mttr:
-                raise row["availability"].error("needs the length of a stop; add a column MTTR")
-            mtbf = mttr * up / (1 - up)
+        if (cell := row["availability"]) and not mtbf:
+            up = (replace(cell, unit="%") if cell.quantity(["%"]).value > 1 else cell).probability()
+            if up < 1 and not mttr:
+                raise cell.error("needs the length of a stop; add a column MTTR")
+            mtbf, mttr = (mttr * up / (1 - up), mttr) if mttr and up < 1 else (None, None)
         if bool(mtbf) != bool(mttr):
             raise fault(row, f"{name} has only one of MTBF and MTTR; give both, or neither.")
         group: Fields = {"name": name, "mtbf": mtbf or None, "mttr": mttr or None}
@@ -124,10 +115,11 @@ class _Parts:
 
     def _add_order(self, row: Row) -> None:
         product = self._product(row)
-        size = count(row["lot_size"]) or count(self._routes[product][0]["lot_size"])
+        cell = row["lot_size"] or self._routes[product][0]["lot_size"] or row["pieces"]
+        size = count(cell)
         is_timed_by_piece = any(step["piece_time"] for step in self._routes[product])
         if self._lot_sizes.setdefault(product, size) != size and is_timed_by_piece:
-            raise row["lot_size"].error(f"is a second lot size for {product}; give it only one")
+            raise cell.error(f"is a second lot size for {product}; give one Lot size for all")
         if order := orders.read_order(row, product, size, self._dates):
             if ("order", order["name"]) in self.origins:
                 order["name"] += f", row {row['name'].row}"
@@ -178,9 +170,10 @@ def _share_loads(path: object, steps: Sequence[Fields], loads: str | None) -> No
                 step |= {"recipe": recipe, "setup": recipe if "setup" in step else None}
     elif sets and not loads and not any(step["recipe"] for step in steps if step["batch"] > 1):
         groups = first_few(dict.fromkeys(found[0]["group"] for found in sets))
-        question = (
-            f"{path}: may lots of different products or steps share a load at {groups}? Their "
-            "times and batches are alike, and this decides how many run late. Give --loads shared "
-            "or --loads separate, or add a column Recipe."
+        text = (
+            f"May lots of different products or steps share a load at {groups}? Their times and "
+            "batches are alike, and this can decide how many run late. If only some may, add a "
+            "column Recipe."
         )
-        note(LoadsNote(question))
+        ask(Question(path, text, "loads", "shared", choices=LOADS))
+        note(f'{path}: {text} Loads are taken as separate; loads="shared" changes that.')

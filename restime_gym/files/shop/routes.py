@@ -5,8 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from restime_gym.errors import InputError
-from restime_gym.files.sheet.near_misses import column_flag
 from restime_gym.files.shop.tables import Sheet, ShopFile, count, fault, one_of, seconds
 from restime_gym.support.notes import note
 from restime_gym.tables.headings.spelling import letters_of
@@ -126,14 +124,15 @@ def settle_limits(shop: ShopFile, routes: Mapping[str, list[Row]]) -> None:
         for row in vague
     ):
         choices["max_wait"] = "for which a short load waits"
-    if shop.is_told(cell) or any(row["to_step"] for row in vague):
+    if any(row["to_step"] for row in vague):
         field = "limit_after"
     elif at_first != at_last and "max_wait" not in choices:
         field = "limit_after" if at_first else "limit_before"
         note(f"{cell.path}: {cell.column!r} is taken as the longest time {choices[field]}.")
     else:
-        ways = (f"\n  {column_flag(cell.column, field)}  {way}" for field, way in choices.items())
-        raise InputError(f"{cell.path}: which time does {cell.column!r} bound?{''.join(ways)}")
+        ways = ", or ".join(f"that {way} ({field})" for field, way in choices.items())
+        shop.ask(cell, f"bounds which time: {ways}?", [*choices])
+        return
     for row in vague:
         row[field], row["limit"] = row["limit"], replace(cell, text="")
 

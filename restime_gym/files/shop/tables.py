@@ -3,37 +3,45 @@
 import contextlib
 import functools
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from restime_gym.errors import InputError, suggest
 from restime_gym.files.sheet.cells import plain_cell
-from restime_gym.files.sheet.near_misses import column_flag
+from restime_gym.files.sheet.near_misses import column_flag, for_any_shell
+from restime_gym.support.answers import load_answers
 from restime_gym.support.faults import Faults
 from restime_gym.support.notes import gathered, note
 from restime_gym.support.quantities import SECONDS
+from restime_gym.support.questions import Question
 from restime_gym.support.storage import PathLike
 from restime_gym.support.wording import first_few, unaccented
 from restime_gym.tables import reader
 from restime_gym.tables.body import tidy
 from restime_gym.tables.grids import Grid, read_grids
 from restime_gym.tables.headings.spelling import letters_of, split_unit, unit_of, words_of
-from restime_gym.tables.headings.vocabulary import TOLD, Vocabulary
+from restime_gym.tables.headings.vocabulary import SKIP, TOLD, Vocabulary
 from restime_gym.tables.kinds import WORKBOOK_SUFFIXES
 from restime_gym.tables.reader import Cell, Row, Table
 
 T = TypeVar("T")
 _OF_A_LOAD = "batch piece_batch min_batch max_wait setup_time"
-_AMOUNTS = "rate piece_rate demand lots_a_month every lots quantity release"
+_AMOUNTS = "rate piece_rate demand lots_a_month every lots pieces quantity release"
+_TIMES = (
+    "time piece_time max_wait setup_time limit limit_after limit_before every allowance mtbf mttr "
+    "maintenance_every maintenance_time handling"
+)
+_UNITS = ("min", "h", "s", "d")
+_MOST_LOTS = 20  # in a batch whose heading need not say that it counts lots
 # Each table's fields. Of each list in `_NEEDED` it must have one; the likeliest table is first.
 _FIELDS = {
     "limits": "product from_step to_step limit",
     "routes": f"product step step_name group time piece_time cv {_OF_A_LOAD} recipe lot_size "
     "limit limit_after limit_before to_step share rework rework_to",
-    "lots": "name product step group lots priority due allowance",
-    "orders": f"name product {_AMOUNTS} lot_size cv allowance due priority",
+    "lots": "name product step group lots priority rank due allowance",
+    "orders": f"name product {_AMOUNTS} lot_size cv allowance due priority rank",
     "tools": "group tools mtbf mttr availability maintenance_every maintenance_time handling "
     + _OF_A_LOAD,
 }
@@ -67,8 +75,9 @@ class ShopFile:
 
     Attributes:
         sheets: those that hold each kind of table.
-        is_whole: whether it has tools, routes, and orders or lots.
-        is_likely: whether it has two of those three.
+        questions: by heading, those that must be answered before it can be read.
+        is_sure: whether it has tools, the routes of products, and orders or lots.
+        is_likely: whether it is a shop unless it can be read as a line.
     """
 
     def __init__(
@@ -76,7 +85,9 @@ class ShopFile:
     ) -> None:
         self.path, self.faults, self._columns = path, Faults(), columns or {}
         self.sheets: dict[str, list[Sheet]] = {kind: [] for kind in _FIELDS}
+        self.questions: dict[str, Question] = {}
         self._others: list[str] = []
+        self._has_products = False
         with gathered() as self._notes:
             sheets = list(self._all_sheets(Path(path), encoding))
         for sheet in sheets if len(sheets) > 1 else ():
@@ -86,7 +97,8 @@ class ShopFile:
                 self._others.append(sheet.name)
         has = [bool(self.sheets[kind]) for kind in ("tools", "routes", "orders", "lots")]
         found = has[0] + has[1] + (has[2] or has[3])
-        self.is_whole, self.is_likely = found == 3, found >= 2
+        self.is_sure = found == 3 and self._has_products
+        self.is_likely = found + (self._has_products or Path(path).is_dir()) >= 3
 
     def _all_sheets(self, path: Path, encoding: str | None) -> Iterator[Sheet]:
         if path.suffix.lower() in WORKBOOK_SUFFIXES and not path.is_dir():
@@ -101,7 +113,8 @@ class ShopFile:
 
     def _kind_of(self, sheet: Sheet) -> str | None:
         """By its headings, with its name to choose among the tables that these fit."""
-        named = [kind for kind in _FIELDS if _says(sheet.name, f"{kind}_sheet")]
+        named = [kind for kind in _FIELDS if says(sheet.name, f"{kind}_sheet")]
+        self._has_products |= "routes" in named
         for kind in (*named, *_FIELDS):
             with contextlib.suppress(InputError):
                 headings = self._headings(kind)
@@ -109,6 +122,7 @@ class ShopFile:
                 fields = {one.field for text in grid.rows[top] for one in headings.meanings(text)}
                 is_enough = kind in named or len(fields) > 1
                 if is_enough and all(fields & set(either.split()) for either in _NEEDED[kind]):
+                    self._has_products |= kind == "routes" and "product" in fields
                     is_mistaken = kind == "tools" and named and kind not in named
                     return named[0] if is_mistaken else kind
         return next(iter(named), None)
@@ -122,7 +136,7 @@ class ShopFile:
         _words().told(self._columns)  # refuses an unknown field
         tables: dict[str, list[tuple[Sheet, Table]]] = {kind: [] for kind in _FIELDS}
         for kind, sheets in reversed(self.sheets.items()):
-            named = [sheet for sheet in sheets if _says(sheet.name, f"{kind}_sheet")]
+            named = [sheet for sheet in sheets if says(sheet.name, f"{kind}_sheet")]
             chosen = sheets if kind == "routes" else named or sheets
             self._others += [sheet.name for sheet in sheets if sheet not in chosen]
             if len(chosen) > 1 and kind != "routes":
@@ -141,7 +155,9 @@ class ShopFile:
         if all(tables[kind] or not sheets for kind, sheets in self.sheets.items()):
             every = [table for found in tables.values() for _, table in found]
             texts = dict.fromkeys(text for one in every for text in one.grid.rows[one.top] if text)
-            self.faults.read(reader.check_told, self._columns, texts, self.path)
+            kept = load_answers(self.path).get("columns", ())  # its column may have been renamed
+            given = [text for text in self._columns if text not in kept]
+            self.faults.read(reader.check_told, given, texts, self.path)
         return tables
 
     def _table(self, sheet: Sheet, kind: str) -> Table | None:
@@ -160,7 +176,6 @@ class ShopFile:
                     f"{place}: no column gives the {field}. Use headings such as "
                     f"{_EXAMPLES[kind]}, or say which it is, as in {column_flag('HEADING', field)}."
                 )
-        self._check_unread(table, headings, place)
         rows = reader.read_rows(grid, top, table.columns, _words().fields, sheet.place)
         units = {field: unit_of(cell.text) for field, cell in rows[0].items() if cell}
         if None in units.values():  # else the first row holds nothing but units
@@ -169,27 +184,44 @@ class ShopFile:
             for field in table.columns:
                 unit = row[field].unit or units.get(field) or ""
                 row[field] = replace(row[field], column=table.heading(field), unit=unit)
-        return table._replace(rows=[row for row in rows[bool(units) :] if any(row.values())])
+        table = table._replace(rows=[row for row in rows[bool(units) :] if any(row.values())])
+        self._check_unread(table, headings, sheet.place)
+        for row in table.rows:
+            self._check_units(row)
+        return table
+
+    def _check_units(self, row: Row) -> None:
+        for field, cell in row.items():
+            if not re.fullmatch(r"[\d.,]*[1-9][\d.,]*", cell.text):
+                continue
+            if field in _TIMES.split() and not (cell.unit or split_unit(cell.column)[1]):
+                self.ask(cell, "has which unit?", [f"{field} ({unit})" for unit in _UNITS])
+            is_large = field == "batch" and cell.text.isdecimal() and int(cell.text) > _MOST_LOTS
+            if is_large and not (self.is_told(cell) or says(cell.column, "lot")):
+                text = "counts lots (batch) or pieces (piece_batch)?"
+                self.ask(cell, text, ("batch", "piece_batch"), "piece_batch")
 
     def _check_unread(self, table: Table, headings: Vocabulary, place: str) -> None:
         """A column that may be meant for a field which the table lacks is not passed over."""
         unread = reader.unread_columns(table, headings)
         for text in unread:
-            near, skip = headings.near(text) or "", column_flag(text, "skip")
+            near, cell = headings.near(text) or "", Cell(place, 0, text, "", "", None)
             if not near and "tools" in headings.fields and _holds_counts(table, text):
                 near = "tools"
-            if _says(text, "calendar"):
-                self.faults.add(
-                    f"{place}: {text!r} is not modelled, since a shop works round the clock. Give "
-                    f"rates and times in working time, and then {skip}."
-                )
+            if says(text, "calendar"):
+                why = "is not modelled, since a shop works round the clock."
+                self.ask(cell, f"{why} Give rates and times in working time, and skip it.", [SKIP])
             elif near in headings.fields and not any(near in field for field in table.columns):
-                self.faults.add(
-                    f"{place}: {text!r} is not a known column. If it gives the {near}, give "
-                    f"{column_flag(text, near)}; if not, {skip}."
-                )
+                self.ask(cell, f"is not known. Does it give {near}?", [near, SKIP], near)
         if unread:
             note(f"{place}: these columns are not read: {', '.join(map(repr, unread))}.")
+
+    def ask(self, cell: Cell, text: str, choices: Sequence[str], likely: str = "") -> None:
+        """Add a question about a cell's column, whose heading `text` goes on from."""
+        place = str(cell.path).removeprefix(str(self.path)).lstrip(",/\\ ")
+        text = f"In {place}, {cell.column!r} {text}"
+        question = Question(self.path, text, "columns", likely, for_any_shell(cell.column), choices)
+        self.questions.setdefault(cell.column, question)
 
     def is_told(self, cell: Cell) -> bool:
         """Whether the user has said what a cell's column gives."""
@@ -197,7 +229,8 @@ class ShopFile:
         return bool(found and found.rank == TOLD)
 
 
-def _says(text: str, words: str) -> bool:
+def says(text: str, words: str) -> bool:
+    """Whether a text has a word of this list in the vocabulary."""
     return bool(re.search(rf"\b({_words().words[words]})\b", unaccented(" ".join(words_of(text)))))
 
 

@@ -1,7 +1,9 @@
 """Shops in workbooks and folders, against the same fabs written out as keywords."""
 
 import json
+import shlex
 import warnings
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -59,7 +61,7 @@ def without_numbers(fab):
 
 
 def test_the_back_end_is_its_json_and_asks_about_its_ovens(tmp_path):
-    with pytest.warns(ReadingNote, match="share a load at Cure oven, PMC oven.*--loads shared"):
+    with pytest.warns(ReadingNote, match="share a load at Cure oven, PMC oven.*as separate"):
         fab = load_line(CASES / "backend.xlsx")
     assert without_numbers(fab) == load_line(CASES / "backend.json")
     assert [step.number for step in fab.steps_of("SiP")] == list(range(10, 101, 10))
@@ -83,14 +85,29 @@ def test_a_half_empty_oven_is_no_bottleneck(restime):
 
 def test_shared_ovens_leave_few_passes_late(restime):
     def late_into_the_oven(*options):
-        result = compared(restime, *options)
-        rows = [line for line in result.stdout.splitlines() if "QFN, steps 10 to 20" in line]
-        return [float(row.split("none")[1].split()[0]) for row in rows], result.stderr
+        lines = compared(restime, *options).stdout.splitlines()
+        rows = [line for line in lines if "QFN, steps 10 to 20" in line]
+        return max((float(row.split("none")[1].split()[0]) for row in rows), default=0)
 
-    (late,), notes = late_into_the_oven()
-    assert late > 40 and "--loads shared" in notes
-    late, notes = late_into_the_oven("--loads", "shared")
-    assert max(late, default=0) < 8 and "--loads" not in notes
+    assert late_into_the_oven("--loads", "separate") > 40
+    assert late_into_the_oven("--loads", "shared") < 8
+
+
+def test_a_command_asks_all_at_once_and_keeps_the_answers(restime):
+    Path("shop").mkdir()
+    routes = "Product,Tool group,Time,Batch\nA,Oven,60,4\nB,Oven,60,4"
+    orders = "Product,Lots per day,Priority\nA,5,1\nB,5,2"
+    for name, text in {"tools": TOOLS, "routes": routes, "orders": orders}.items():
+        Path(f"shop/{name}.csv").write_text(text)
+    asked = restime("show", "shop/", "--cycles", 1, code=1).stderr
+    assert "3 questions" in asked and "In routes.csv, 'Time' has which unit?" in asked
+    command = asked.splitlines()[-1].replace("?", "time (min)")
+    restime(*shlex.split(command)[1:])
+    with pytest.warns(ReadingNote, match="shop.answers.toml"):
+        fab = load_line("shop")
+    (a,), (b,) = fab.steps_of("A"), fab.steps_of("B")
+    assert a.time == HOUR and a.recipe == b.recipe != ""
+    assert fab.orders[0].priority > fab.orders[1].priority
 
 
 EXPECTED = Fab(
@@ -205,7 +222,7 @@ WAITS = "Product,Tool group,Time (min),Max wait (h)\nA,Saw,30\nA,Oven,60,2\nA,Sa
 @pytest.mark.parametrize(
     ("sheets", "question", "answer"),
     [
-        ({"Routes": WAITS}, "which time does 'Max wait", {"Max wait": "limit_before"}),
+        ({"Routes": WAITS}, "bounds which time", {"Max wait": "limit_before"}),
         (
             {"Tools": "Tool group,Installed\nSaw,2\nOven,1"},
             "Installed=tools",
@@ -215,10 +232,10 @@ WAITS = "Product,Tool group,Time (min),Max wait (h)\nA,Saw,30\nA,Oven,60,2\nA,Sa
         ({"Orders": "Product,Call-offs\nA,12"}, "no column gives", {"Call-offs": "lots per day"}),
         (
             {"Orders": "Product,Demand per day,Lot size\nA,12,50"},
-            "count lots or pieces",
+            "counts lots .* or pieces",
             {"Demand per day": "rate"},
         ),
-        ({"Routes": ROUTES.replace(" (min)", "")}, "'Time' has no unit", {"Time": "time (min)"}),
+        ({"Routes": ROUTES.replace(" (min)", "")}, "'Time' has which unit", {"Time": "time (min)"}),
     ],
 )
 def test_what_decides_the_answer_is_asked(shop, sheets, question, answer):
@@ -228,6 +245,33 @@ def test_what_decides_the_answer_is_asked(shop, sheets, question, answer):
     assert (fab.groups[0].tools, fab.orders[0].every) == (2, 2 * HOUR)
     assert fab.steps_of("A")[0].time == 1800
     assert [(limit.start, limit.end) for limit in fab.limits] in ([], [(1, 2)])
+
+
+@pytest.mark.parametrize(
+    ("cells", "columns", "first_to_last"),
+    [
+        (("2", "1", "3"), {"Prio": "rank"}, "YXZ"),
+        (("2", "1", "3"), {"Prio": "priority"}, "ZXY"),
+        (("", "Low", "RUSH"), {}, "ZXY"),
+        (("", "1", "2"), {"Prio": "rank"}, "YZX"),
+    ],
+)
+def test_priorities(shop, cells, columns, first_to_last):
+    rows = (f"\n{name},A,4,{cell}" for name, cell in zip("XYZ", cells, strict=True))
+    fab = shop(Orders="Order,Product,Lots per day,Prio" + "".join(rows), columns=columns)
+    by_priority = {order.priority: order.name for order in fab.orders}
+    assert "".join(by_priority[key] for key in sorted(by_priority, reverse=True)) == first_to_last
+
+
+def test_pieces_are_not_taken_for_lots(shop):
+    sheets = {
+        "Routes": "Product,Tool group,Time (min),Batch size\nA,Oven,60,1500",
+        "Orders": "Order,Product,Qty,Lot size\nW1,A,1200,500",
+    }
+    with pytest.raises(InputError, match=r"(?s)'Batch size' counts lots.*'Qty' counts lots"):
+        shop(**sheets)
+    fab = shop(**sheets, columns={"Qty": "pieces", "Batch size": "piece_batch"})
+    assert (fab.steps_of("A")[0].batch, fab.orders[0].lots) == (3, 3)
 
 
 def test_what_is_missing_or_unread_is_named(shop):
@@ -244,6 +288,8 @@ def test_a_lines_workbook_with_orders_beside_it_is_still_a_line(tmp_path):
     for row in (["Machine", "Efficiency", "Buffer"], ["Saw", 0.9, 5], ["Oven", 0.8]):
         book.active.append(row)
     book.create_sheet("Orders").append(["Product", "Lots per day"])
+    times = book.create_sheet("Study")
+    times.append(["Machine", "Time (s)"])
     book.save(tmp_path / "line.xlsx")
     assert isinstance(load_line(tmp_path / "line.xlsx"), Line)
 
