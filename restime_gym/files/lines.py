@@ -21,7 +21,7 @@ from restime_gym.files.idle_when_stopped import stop_note
 from restime_gym.files.sheet.columns import read_sheet
 from restime_gym.files.sheet.guesses import questions_about
 from restime_gym.files.sheet.line_table import read_line_table
-from restime_gym.files.sheet.omissions import UnreadNote
+from restime_gym.files.sheet.omissions import DoubtNote, UnreadNote
 from restime_gym.files.shop.reading import read_shop
 from restime_gym.files.shop.tables import ShopFile
 from restime_gym.support import storage
@@ -168,7 +168,9 @@ def _ask(path: storage.PathLike, encoding: str | None, options: _Options) -> Non
     told = dict(options.columns or {})
     if is_asking():
         with gathered():  # of readings that are only tried
-            ask(*questions_about(read_sheet(path, told, encoding), load))
+            questions = questions_about(read_sheet(path, told, encoding), load)
+        ask(*questions)
+        note(*(DoubtNote(path, question.text) for question in questions))
 
 
 def _load_what_can_be_read(

@@ -2,7 +2,8 @@
 
 A reader tries a guess both ways, and calls `ask` if `difference` finds that it matters. During an
 `Interview`, that ends the reading, and the outermost function that is marked `asks` reads again
-with the answers. With no interview, as in a user's program, `ask` does nothing.
+with the answers. `ask` returns if nobody is asked, as in a user's program, or if the questions can
+wait and nobody is at a terminal. The reader then warns of its guess, or raises an error.
 """
 
 import functools
@@ -35,6 +36,7 @@ class Question(NamedTuple):
     subject: str = ""  # the heading or the value, if the keyword takes a mapping
     choices: Sequence[str] = ()
     check: Callable[[str], object] | None = None  # refuses an answer, if there are no choices
+    can_wait: bool = False  # the guess may be right, so this is no reason to stop a script
 
     def answered(self, answer: str) -> Answers:
         """The keyword with this answer."""
@@ -69,6 +71,7 @@ class Interview:
     def __init__(self) -> None:
         self.answers: dict[str, Answers] = {}  # by file, with the keywords that were given
         self.is_reading = False
+        self.waiting: list[Question] = []
 
     @contextmanager
     def held(self) -> Iterator[None]:
@@ -82,6 +85,10 @@ class Interview:
     def add(self, path: object, answers: Answers) -> None:
         """From now on, the file is read with these."""
         self.answers[str(path)] = merged(self.answers.get(str(path), {}), answers)
+
+    def may_postpone(self) -> bool:
+        """Whether to read on past the questions that can wait."""
+        return False
 
     def answer(self, question: Question) -> str:
         """The answer with which to read again."""
@@ -102,8 +109,12 @@ def is_asking() -> bool:
 
 def ask(*questions: Question) -> None:
     """Have the file read again with the answers, if anyone is there to give them."""
-    if questions and is_asking():
+    interview = _interview.get()
+    if not (questions and interview and interview.is_reading):
+        return
+    if not (interview.may_postpone() and all(question.can_wait for question in questions)):
         raise QuestionError(*questions)
+    interview.waiting += questions
 
 
 def settle() -> None:
@@ -136,7 +147,9 @@ def _until_answered(interview: Interview, read: Callable[[], T]) -> T:
             with gathered() as notes:
                 result = read()
         except InputError as error:
-            questions = error.questions if isinstance(error, QuestionError) else ()
+            # A guess that was let stand may be the cause, so its question comes first.
+            own = error.questions if isinstance(error, QuestionError) else ()
+            questions, interview.waiting = interview.waiting or own, []
             keyed = {(str(one.path), one.keyword, one.subject): one for one in questions}
             if keyed.keys() <= asked:
                 interview.close(error)

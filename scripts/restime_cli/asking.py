@@ -2,6 +2,8 @@
 
 import sys
 import textwrap
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import click
 
@@ -28,6 +30,7 @@ class _Keeping(Interview):
         super().__init__()
         self.command, self.remember = command, remember
         self.questions: list[Question] = []
+        self.context = click.get_current_context()
 
     def close(self, error: InputError | None) -> None:
         if self.remember and not error:
@@ -71,6 +74,19 @@ class _Dialogue(_Keeping):
 class _List(_Keeping):
     """Reads on with the likely answers, so as to come upon all the questions."""
 
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        with super().held():
+            try:
+                yield
+            finally:
+                if self.waiting:
+                    console.say("A figure may be wrong until you answer the warnings' questions.")
+                    console.say(self._command(self.waiting))
+
+    def may_postpone(self) -> bool:
+        return not self.questions
+
     def answer(self, question: Question) -> str:
         self.questions.append(question)
         return question.likely or next(iter(question.choices), "skip")
@@ -78,20 +94,31 @@ class _List(_Keeping):
     def close(self, error: InputError | None) -> None:
         if not self.questions:
             return super().close(error)
-        context, count = click.get_current_context(), len(self.questions)
-        prefixes = {str(context.params.get(name)): prefix for name, prefix in _PREFIXES.items()}
-        lines, words = [f"{counted(count, 'question')} to answer first.", ""], []
+        lines = [f"{counted(len(self.questions), 'question')} to answer first.", ""]
         for number, question in enumerate(self.questions, 1):
-            answer = question.options(prefixes.get(str(question.path), ""))
             choices = f" ({', '.join(question.choices)})" if question.choices[1:] else ""
             lines += [f"{number}. {question.path}: {question.text}"]
-            lines += [f"   {as_typed(answer)}{choices}"]
-            if question.keyword != "as_read" or count == 1:  # another answer may remove its cause
-                words += answer
+            lines += [f"   {as_typed(self._options(question))}{choices}"]
         if error:
             lines += ["", f"With those answers, this is still to mend:\n{error}"]
-        open_ones = ", and replace each ?" if any(word.endswith("?") for word in words) else ""
-        lines += ["", f"This gives the likely answers, and keeps them. Check them{open_ones}:"]
+        raise click.ClickException("\n".join([*lines, "", self._command(self.questions)]))
+
+    def _options(self, question: Question) -> list[str]:
+        """A second file's flags have a prefix."""
+        prefixes = {str(self.context.params.get(name)): to for name, to in _PREFIXES.items()}
+        return question.options(prefixes.get(str(question.path), ""))
+
+    def _command(self, questions: Sequence[Question]) -> str:
+        # Another answer may remove the cause of a question that only "--as-read" answers.
+        questions = [one for one in questions if one.keyword != "as_read"] or questions
+        answers = " ".join(dict.fromkeys(as_typed(self._options(one)) for one in questions))
+        open_ones = (
+            ""
+            if all(one.likely or one.keyword == "as_read" for one in questions)
+            else ", and replace each ?"
+        )
         program, name, rest = self.command.split(" ", 2)
-        lines += [f"  {program} {name} --remember {rest} {as_typed(words)}"]
-        raise click.ClickException("\n".join(lines))
+        return (
+            f"This gives the likely answers, and keeps them. Check them{open_ones}:\n"
+            f"  {program} {name} --remember {rest} {answers}"
+        )

@@ -29,15 +29,15 @@ def _files(restime, monkeypatch):
     monkeypatch.setattr("restime_cli.console.save", lambda figure, path: None)
 
 
-def answer(restime, *words):
-    asked = restime(*words, code=1).stderr
+def answer(restime, *words, code=0):
+    asked = restime(*words, code=code).stderr
     return asked, restime(*shlex.split(asked.splitlines()[-1])[1:])
 
 
 @pytest.mark.parametrize("log", ["pie-downtime.csv", "pie-downtime-onename.csv"])
 def test_from_a_plants_files_to_advice(restime, log):
     asked, fitted = answer(restime, "fit", log, "--line", "pie.xlsx", "--json")
-    assert "4 questions" in asked and "skip" not in asked
+    assert asked.splitlines()[-1].count("=") == 4 and "skip" not in asked
     (wrapper,) = (m for m in json.loads(fitted.stdout)["machines"] if m["parallel"] == 2)
     assert wrapper["mtbf"] / 60 == pytest.approx(110, 0.02)
     assert "pie-fitted.xlsx.answers.toml" in restime("advise", "pie-fitted.xlsx").stdout
@@ -93,9 +93,15 @@ def test_fit_fills_the_columns_that_were_explained(restime):
     assert load_line("a-fitted.csv").mtbf == pytest.approx((155.1 * 60, 9 * 3600), 0.01)
 
 
-def test_nothing_is_written_while_a_question_is_open(restime):
+def test_a_question_that_cannot_wait_comes_with_all_others_and_nothing_is_written(restime):
+    Path("log.csv").write_text(
+        "Machine,Start,Duration\nLidder,2026-03-02 08:00,5\nLidder,2026-03-02 09:00,7"
+    )
     before = set(Path().iterdir())
-    restime("fit", "pie-downtime.csv", "--line", "pie.xlsx", code=1)
+    assert (
+        "4 questions"
+        in restime("fit", "log.csv", "--line", "pie.xlsx", "--hours", "24/7", code=1).stderr
+    )
     assert set(Path().iterdir()) == before
 
 
@@ -107,7 +113,7 @@ def test_a_replayed_log_is_asked_about_in_the_flags_of_advise(restime):
 
 
 def test_every_command_asks(restime):
-    Path("a.csv").write_text(f"{HEAD},Lanes\nA,20,5,2\nB,10,,1")
+    Path("a.csv").write_text("Station,Cycle time (s),Accum,Lanes\nA,20,5,2\nB,10,,1")
     for command in ("compare", "show", "export", "benchmark"):
         asked = restime(command, "a.csv", code=1).stderr
         assert "360 as parallel, and 180 without it" in asked
@@ -119,12 +125,21 @@ def test_columns_that_the_line_has_no_use_for_raise_no_question(restime):
     assert "not used: 'Operators'" in restime("advise", "a.csv").stdout
 
 
+def test_a_sheet_that_can_be_read_gets_its_question_above_the_advice(restime):
+    Path("a.csv").write_text(
+        f"{HEAD},Max wait (min),MTBF (h),MTTR (min),Crew\nA,20,5,60,4,5,2\nB,10,,,4,5,1"
+    )
+    result = restime("advise", "a.csv")
+    assert "353 as parallel, and 176 without it" in result.stdout.partition("Check this first")[2]
+    assert result.stderr.endswith("--remember a.csv --column Crew=parallel\n")
+
+
 def test_units(restime):
     assert load_line("std-as-hours.csv").process_time == pytest.approx((6, 6.667, 5.455), 1e-3)
     assert "6.667 s" in restime("advise", "std-as-hours.csv").stdout
     assert load_line("unit-in-format.xlsx").process_time == (120, 180)
     Path("a.csv").write_text("Station,Cycle time std,Buffer\nA,6,5\nB,5,")
-    assert "6 s" in answer(restime, "advise", "a.csv")[1].stdout
+    assert "6 s" in answer(restime, "advise", "a.csv", code=1)[1].stdout
 
 
 @pytest.mark.parametrize(("shown", "seconds"), [("Minuten", 120), ("ms", 0.002), ("s/Stk", 2)])

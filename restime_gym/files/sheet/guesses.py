@@ -41,17 +41,20 @@ def questions_about(sheet: StationSheet, load: Load) -> list[Question]:
                 continue
             if first in _OF_SPEED and _imbalance(line) > _imbalance(other):
                 answer = ""  # the heading says so, and the speeds do not
-        elif line is not None and line == other:
+        elif line == other and (line is not None or heading not in sheet.unread):
             continue
         else:
             found = f"It seems to give {first}."
         cells = sheet.unread.get(heading) or guesses.cells_under(heading)
-        text = f"What is {heading!r}, which holds {first_few(cells, 4)}? {found}"
-        questions.append(column_question(sheet.path, text, heading, answer))
+        column = f"the unread column {heading!r}" if heading in sheet.unread else repr(heading)
+        text = f"What is {column}, which holds {first_few(cells, 4)}? {found}"
+        question = column_question(sheet.path, text, heading, answer)
+        questions.append(question._replace(can_wait=not has_bare_std(heading)))
     names = [h for h, cells in sheet.unread.items() if not any(map(is_quantity, cells))]
     if questions and names and not sheet.names:  # worth no question on its own
         text = f"What is {names[0]!r}, which holds {first_few(sheet.unread[names[0]])}?"
-        questions.insert(0, column_question(sheet.path, text, names[0], "machine"))
+        question = column_question(sheet.path, text, names[0], "machine")
+        questions.insert(0, question._replace(can_wait=True))
     return questions
 
 

@@ -45,16 +45,17 @@ BELTS = Feature(
     "cycle time.",
     ("transit", "dwell", "belt_speed", "station_type"),
 )
+CHANGEOVERS = Feature(
+    "changeovers",
+    r"change ?overs?|(colou?r|tool|format|size|product) changes?|(um)?ru(e)?st(en|zeit\w*|ung)"
+    r"|\w+wechsel\w*|cambios? de \w+|changements?",
+    r"set ?ups?|cambios?|reglages?",
+    "Give them under 'Changeover (min)' and 'Changeovers per shift'.",
+    ("changeover",),
+)
 # The first that fits counts: "Changeovers per shift" is about changeovers.
 FEATURES = (
-    Feature(
-        "changeovers",
-        r"change ?overs?|(colou?r|tool|format|size|product) changes?|(um)?ru(e)?st(en|zeit\w*|ung)"
-        r"|\w+wechsel\w*|cambios? de \w+|changements?",
-        r"set ?ups?|cambios?|reglages?",
-        "Give them under 'Changeover (min)' and 'Changeovers per shift'.",
-        ("changeover",),
-    ),
+    CHANGEOVERS,
     Feature(
         "cleaning or planned maintenance",
         r"cip|nep|wash ?downs?|planned (stops?|maintenance|downtime)",

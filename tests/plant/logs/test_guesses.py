@@ -22,9 +22,8 @@ def write(header, rows):
 def answered(run, command):
     """The questions, and the first machine's figures with the likely answers."""
     asked = run(f"{command} --json")
-    assert asked.exit_code == 1
     (machine, *_) = json.loads(run(asked.stderr.splitlines()[-1]).stdout)["machines"]
-    return asked.stderr, (machine["stops"], machine["mttr"] / 60, machine["mtbf"] / 60)
+    return asked.output, (machine["stops"], machine["mttr"] / 60, machine["mtbf"] / 60)
 
 
 @pytest.mark.parametrize(
@@ -100,10 +99,35 @@ def test_which_reasons_are_asked_about(run, heading, usual, other, every, is_ask
         f"{MONDAY + timedelta(hours=k)},4,{usual if k % every else other}" for k in range(1, 41)
     ]
     result = run(f"restime fit {write(f'Start,Minutes,{heading}', rows)} --hours 24/7")
-    assert ("Xyz=failure" in result.stderr) == is_asked == bool(result.exit_code)
+    assert ("Xyz=failure" in result.stderr) == is_asked and not result.exit_code
 
 
-@pytest.mark.parametrize(("length", "minutes"), [(300, 5), (7, 7)])
+@pytest.mark.parametrize("reason", ["Cap chute", "No air pressure", "Cleaning brush stuck"])
+def test_a_guess_that_may_be_right_stops_no_script(run, reason):
+    rows = [
+        f"{MONDAY + timedelta(hours=k)},{'4,Jam' if k % 2 else f'12,{reason}'}" for k in range(40)
+    ]
+    result = run(f"restime fit {write('Start,Minutes,Reason', rows)} --hours 24/7")
+    assert result.exit_code == 0 and "min as failure, and " in result.stdout
+    assert "--remember" in result.stderr and not Path("log.csv.answers.toml").exists()
+    assert fit_log("log.csv", hours="24/7").machines[0].mttr.value == 480
+
+
+@pytest.mark.parametrize(
+    ("heading", "marks"), [("Grupp", ("Planned", "Unplanned")), ("Excluded", "YN")]
+)
+def test_an_unknown_column_that_marks_the_planned_stops(run, heading, marks):
+    rows = [
+        f"{MONDAY + timedelta(hours=k)},Jam," + (f"4,{marks[1]}" if k % 4 else f"30,{marks[0]}")
+        for k in range(40)
+    ]
+    command = f"restime fit {write(f'Start,Reason,Minutes,{heading}', rows)} --hours 24/7"
+    if heading == "Excluded":
+        assert "10.5 min as failure, and 4 min as planned" in answered(run, command)[0]
+    assert fit_log("log.csv", hours="24/7").machines[0].mttr.value == 240
+
+
+@pytest.mark.parametrize(("length", "minutes"), [(300, 5), (7, 7), (0.1, 6)])
 def test_the_likely_unit_of_a_duration(run, length, minutes):
     write("Start,Duration", [f"{MONDAY + timedelta(hours=k)},{length}" for k in range(9)])
     assert answered(run, "restime fit log.csv")[1][1] == minutes
@@ -112,8 +136,8 @@ def test_the_likely_unit_of_a_duration(run, length, minutes):
 def test_reasons_that_matter_only_together_are_asked_about(run):
     whys = ["Jam"] * 16 + ["Aaa", "Bbb", "Ccc", "Ddd"]
     rows = [f"{MONDAY + timedelta(hours=k)},4,{whys[k % 20]}" for k in range(40)]
-    asked = run(f"restime fit {write('Start,Minutes,Reason', rows)} --hours 24/7").stderr
-    assert "4 questions" in asked and "With 3 other values" in asked
+    asked = run(f"restime fit {write('Start,Minutes,Reason', rows)} --hours 24/7").output
+    assert asked.count("=failure") == 4 and "With 3 other values" in asked
 
 
 @pytest.mark.parametrize(
@@ -139,5 +163,14 @@ def test_local_times_across_a_change_of_the_clocks(zone, change, form):
     write(header, [row.format(*stop) for stop in stops])
     (line,) = fit_log("log.csv", hours="24/7", timezone=zone).machines
     assert line.downs.tolist() == [1200] * 21 and set(line.ups) == {9600}
-    with pytest.raises(InputError, match=f"(?s)lasts 20 min.*--timezone {zone}"):
-        fit_log("log.csv", hours="24/7")
+    try:
+        (question,) = fit_log("log.csv", hours="24/7").doubts
+    except InputError as error:
+        question = str(error)
+    assert "lasts 20 min" in question and f"--timezone {zone}" in question
+
+
+def test_an_hour_that_moves_no_figure_raises_no_question():
+    starts = [datetime(2026, 3, 29, 1, 30) + timedelta(hours=5 * k) for k in range(-10, 10)]
+    write("Start,End", [f"{at},{at + timedelta(minutes=100)}" for at in starts])
+    assert not fit_log("log.csv", hours="24/7").doubts

@@ -121,8 +121,8 @@ def test_whole_values_come_before_their_parts(reason, kind):
 
 def test_an_unknown_reason_that_always_takes_as_long_is_asked_about():
     name = rewritten("log-film-break.csv", **{"Tea break": "Fika"})
-    with pytest.raises(InputError, match=r"(?s)always takes about 15 min.*Fika=planned"):
-        fit_log(name)
+    (doubt,) = fit_log(name).doubts
+    assert "always takes about 15 min" in doubt and "Fika=planned" in doubt
     assert not fit_log(name, planned=["fika"]).doubts
 
 

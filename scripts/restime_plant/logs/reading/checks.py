@@ -58,10 +58,15 @@ def check_rows(log: Log, reading: Reading) -> None:
         raise QuestionError(*_which_states(log, reading, firsts))
 
 
-def logs_states(log: Log, reading: Reading) -> bool:
-    """Whether the rows are of any state. If not they are stops, and most of them failures."""
+def has_unknown_states(log: Log, reading: Reading) -> bool:
+    """Whether the rows are of any state, and over 5 % of the failures are only assumed."""
     is_headed = STATE_HEADING.search(words_of(reading.column or ""))
-    return bool(is_headed or log.fills_the_clock or RUNNING in reading.kinds)
+    if not (is_headed or log.fills_the_clock or RUNNING in reading.kinds):
+        return False
+    failures = [state for state in reading.states if state.kind == FAILURE]
+    sizes = np.array([(state.rows, state.time) for state in failures])
+    unknown = [state.basis == ASSUMED and " / " not in state.value for state in failures]
+    return bool((sizes[unknown].sum(axis=0) > 0.05 * sizes.sum(axis=0)).any())
 
 
 def about_state(log: Log, reading: Reading, state: State, likely: str, why: str = "") -> Question:

@@ -7,8 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from restime_gym.support.durations import in_words
-from restime_gym.support.quantities import DAY, WEEK, is_quantity
-from restime_gym.support.questions import Figures, Question, QuestionError, ask, difference
+from restime_gym.support.quantities import DAY, HOUR, WEEK, is_quantity
+from restime_gym.support.questions import (
+    Figures,
+    Question,
+    QuestionError,
+    ask,
+    difference,
+    is_asking,
+)
 from restime_gym.support.wording import as_typed, counted, first_few
 from restime_gym.tables.dates import is_time
 from restime_gym.timed.hours import weekly_spans
@@ -18,7 +25,7 @@ from restime_plant.logs.reading.hours import narrowest
 from restime_plant.logs.reading.log import Log
 from restime_plant.logs.reading.questions import AUTO, about_hours
 from restime_plant.logs.reading.spans import Floats
-from restime_plant.logs.reading.states import ASSUMED, BLANK, Reading, is_nondescript
+from restime_plant.logs.reading.states import ASSUMED, BLANK, Reading, flags, is_nondescript
 from restime_plant.logs.reading.stations import Station
 from restime_plant.logs.reading.timeline import Timelines
 from restime_plant.logs.reading.words import FAILURE, PLANNED, RUNNING, WAITING
@@ -31,13 +38,10 @@ _WITHOUT = {
 _TELLING = 50  # stops, which show the hours to within a tenth
 
 
-def ask_for_columns(log: Log) -> None:
+def of_columns(log: Log) -> list[str]:
     """The machines or the lengths, if they are lacking and another column looks like them."""
-    others = {
-        heading: texts
-        for heading, texts in log.others.items()
-        if heading != log.headings.get("state") and is_nondescript(heading)
-    }
+    taken = {log.headings.get("state"), *dict(flags(log))}
+    others = {h: texts for h, texts in log.others.items() if h not in taken and is_nondescript(h)}
     questions = []
     for field, is_lacking, fits in (
         ("machine", "machine" not in log.headings, _are_names),
@@ -50,7 +54,7 @@ def ask_for_columns(log: Log) -> None:
             texts = [h for h, cells in log.others.items() if not all(map(is_quantity, cells[:20]))]
             likely = "" if texts == [heading] else field
             questions.append(about_column(log.path, text, heading, likely))
-    ask(*questions)
+    return _doubts(questions)
 
 
 def _are_names(texts: list[str]) -> bool:
@@ -67,12 +71,18 @@ def _are_lengths(texts: list[str]) -> bool:
     return len(set(first)) > _FEWEST and all(map(is_quantity, first)) and not rises
 
 
-def ask_for_zone(log: Log, reading: Reading) -> None:
+def of_zone(log: Log, reading: Reading) -> list[str]:
     """Failures in local time, whose lengths come from two readings of the clock."""
     has_lengths = "duration" in log.headings and "end" not in log.headings
-    if log.form.date and log.form.offset is None and not has_lengths:
-        failed = reading.kinds == FAILURE
-        zones.ask_about_changes(log.path, log.rows[failed], log.times[failed], log.times)
+    if not log.form.date or log.form.offset is not None or has_lengths:
+        return []
+    failed = reading.kinds == FAILURE
+    down = np.bincount(log.machines, log.lengths * failed)[log.machines]
+    for k, true, question in zones.across_changes(log.path, log.rows, log.times, failed):
+        error = abs(log.lengths[k] - true)  # an hour, or nearly a day if the end has no date
+        if error > min(down[k] / 10, 2 * HOUR):
+            return _doubts([question], can_wait=error < 2 * HOUR)
+    return []
 
 
 @dataclass
@@ -110,10 +120,23 @@ class Trials:
                 ]
             elif firsts := [states[k] for k in rest if " / " not in states[k].value]:
                 questions.append(checks.about_the_rest(log, firsts, found))
-        # A program gets the reading with its doubts, unless that reading is the unlikely one.
-        are_states = checks.logs_states(log, reading)
-        if any(q.likely == PLANNED or (are_states and " / " not in q.subject) for q in questions):
-            raise QuestionError(*questions)
+        is_unlikely = any(words.is_changeover(question.subject) for question in questions)
+        return _doubts(questions, not (is_unlikely or checks.has_unknown_states(log, reading)))
+
+    def of_flags(self) -> list[str]:
+        """The columns of yes and no that are not read, and mark stops of another length."""
+        log, reading, questions = self.log, self.reading, []
+        failed = reading.kinds == FAILURE
+        for heading, marked in flags(log):
+            is_read = any(heading in state.value for state in reading.states)
+            if is_read or not failed[marked].all() or not _FEWEST <= marked.sum() < failed.sum():
+                continue
+            mean, of_rest = log.lengths[marked].mean(), log.lengths[failed & ~marked].mean()
+            figures = self._figures(np.where(marked, PLANNED, reading.kinds), self.production)
+            found = self._difference(figures, "as failure", "as planned")
+            if found and mean > 2 * of_rest:
+                text = f"What are the {marked.sum():,} rows that {heading!r} marks? {found}"
+                questions.append(Question(log.path, text, "states", PLANNED, heading, words.KINDS))
         return _doubts(questions)
 
     def of_hours(self, line_hours: str | None) -> list[str]:
@@ -209,6 +232,11 @@ class Trials:
         return dict(found)
 
 
-def _doubts(questions: list[Question]) -> list[str]:
-    ask(*questions)
+def _doubts(questions: list[Question], can_wait: bool = True) -> list[str]:
+    """Ask, and if the questions wait, give what to warn of meanwhile."""
+    if questions and not can_wait:
+        raise QuestionError(*questions)
+    ask(*(one._replace(can_wait=True) for one in questions))
+    if is_asking():  # the command ends with their answers
+        return [one.text for one in questions]
     return [f"{one.text} To answer, give such as {as_typed(one.options())}." for one in questions]

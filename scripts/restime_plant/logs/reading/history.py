@@ -77,7 +77,7 @@ def read_history(
     log = read_log(path, columns, dates, unit, encoding, timezone, named, notes)
     if len(log.names) > _MOST_MACHINES:
         raise TooLargeError(f"{path} names over {_MOST_MACHINES} machines; check that column.")
-    guesses.ask_for_columns(log)
+    doubts = guesses.of_columns(log)
     reading = read_states(log, told.get("states", {}), told.get("planned", ()), notes)
     check_used(given.get("states") or (), reading, log)
     checks.check_order(log, reading, notes)
@@ -85,7 +85,7 @@ def read_history(
         checks.check_rows(log, reading)
     checks.check_failures(log, reading)
     if timezone is None:
-        guesses.ask_for_zone(log, reading)
+        doubts += guesses.of_zone(log, reading)
     production = production_time(log, reading, hours, timezone, log.local, notes)
     days = None if log.has_clock else day_of(log, hours)
     timelines = Timelines(log, reading.kinds, production, days)
@@ -102,7 +102,7 @@ def read_history(
     if not shares:
         raise InputError(f"{path} has no unplanned stop within production; check --hours.")
     trials = guesses.Trials(log, reading, production, days, [station for station, _ in stations])
-    doubts = [] if as_read else trials.of_reasons()
+    doubts += [] if as_read else trials.of_reasons() + trials.of_flags()
     doubts += checks.check_time_down(log, reading, shares, ask=not as_read)
     if "hours" not in told and log.hours is None and log.form.date:
         doubts += trials.of_hours(line_hours)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from restime_gym.errors import InputError
 from restime_gym.support.quantities import DAY, HOUR, MINUTE, SECONDS
-from restime_gym.support.questions import Question, ask
+from restime_gym.support.questions import Question, QuestionError, ask
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.dates import Form, has_clock, is_time, read_times, utc_offset
 from restime_gym.tables.reader import Cell
@@ -20,6 +20,7 @@ from restime_plant.logs.reading.questions import some_rows
 from restime_plant.logs.reading.spans import Floats
 
 _LONGEST = 20 * 366 * DAY
+_SHORT_LOG = 200  # rows, among which an hour in the wrong order may move a figure
 WHOLE_LINE = "line"
 Cells = dict[str, list[Cell]]
 
@@ -111,8 +112,10 @@ def read_log(
     elif form.date and form.offset is None:
         following = np.roll(starts, 1 if starts[0] > starts[-1] else -1)
         pairs = times if "end" in cells or "duration" in cells else np.c_[starts, following]
-        go_back = spans.lengths(pairs) % DAY > 23 * HOUR
-        zones.ask_about_changes(path, numbers[go_back], pairs[go_back], times)
+        for *_, question in zones.across_changes(path, numbers, pairs, spans.lengths(pairs) < 0):
+            if "end" in cells or len(rows) < _SHORT_LOG:
+                raise QuestionError(question)
+            notes.append(f"{question.text} Until then, that hour's rows are out of order.")
     if "duration" in cells or "end" in cells:
         _complete(starts, ends, cells, unit, notes)
     elif any(is_time(text) for k, text in enumerate(rows[0]) if k not in table.places.values()):
@@ -272,11 +275,9 @@ def _seconds(cell: Cell, unit: str | None, column: list[Cell]) -> float:
     unit = written_unit or unit
     if not unit:
         text = f"{cell.column!r} has no unit. Does row {cell.row} last {value} s, min or h?"
-        are_large = np.mean([bool(re.match(r"\d{3}", other.text)) for other in column[:50]]) > 0.5
-        ask(
-            Question(
-                cell.path, text, "unit", "s" if are_large else "min", choices=("s", "min", "h")
-            )
-        )
+        sizes = [len(re.split(r"\D", other.text)[0].lstrip("0")) for other in column[:50]]
+        digits = np.median(sizes)  # before the decimal mark
+        likely = "h" if digits < 1 else "min" if digits < 3 else "s" if digits < 5 else ""
+        ask(Question(cell.path, text, "unit", likely, choices=("s", "min", "h")))
         raise cell.error("has no unit; give --unit s, min or h, or put it in the heading")
     return float(value * SECONDS[unit])

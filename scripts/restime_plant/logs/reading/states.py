@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -104,6 +104,13 @@ def _values(heading: str, texts: list[str]) -> list[str]:
     return [shown[text] for text in texts]
 
 
+def flags(log: Log) -> Iterator[tuple[str, NDArray[np.bool_]]]:
+    """Each column of yes and no, with the rows that it marks."""
+    for heading, texts in log.others.items():
+        if {text.casefold() for text in set(texts)} <= {*_YES, *_NO}:
+            yield heading, np.array(_values(heading, texts)) == heading
+
+
 def _names_states(heading: str) -> bool:
     patterns = (STATE_HEADING, REASON_HEADING, _KIND_HEADING)
     return not words.known(heading) and any(p.search(words_of(heading)) for p in patterns)
@@ -191,6 +198,7 @@ def _refined(
 ) -> list[_Taken]:
     """A second column may say more of a stop, as the reason "Changeover" does of "Down"."""
     is_telling = _names_states(heading) or words.known(heading) == PLANNED
+    is_telling |= any(map(words.is_unplanned, set(seconds[:_COMMONEST])))  # whatever its heading
     if not (is_telling or given):
         return taken
     # A code or a blank means something else in each column.

@@ -6,6 +6,7 @@ Words that plants use in several senses, such as "stopped", "held" and "off", ar
 
 import re
 
+from restime_gym.files.sheet.omissions import CHANGEOVERS
 from restime_gym.support.wording import unaccented
 from restime_gym.tables.headings.calendars import PAUSES
 from restime_plant.logs.reading.columns import words_of
@@ -78,6 +79,11 @@ def hinted(value: str) -> str | None:
     words = unaccented(_plain(value))
     kinds = [kind for kind, hint in _HINTS.items() if re.search(hint, words)]
     return kinds[0] if len(kinds) == 1 else None  # "Waiting for maintenance" is neither
+
+
+def is_changeover(value: str) -> bool:
+    """Whether a value says no more than what a sheet's heading of changeovers would."""
+    return bool(re.fullmatch(CHANGEOVERS.words, unaccented(_plain(value))))
 
 
 def says(value: str, word: str) -> bool:

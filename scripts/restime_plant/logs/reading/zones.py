@@ -1,6 +1,7 @@
 """Between a log's own clock, which keeps one offset from UTC, and the plant's local time."""
 
 import zoneinfo
+from collections.abc import Iterator
 from datetime import UTC, timedelta, tzinfo
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from restime_gym.errors import InputError
 from restime_gym.support.durations import in_words
 from restime_gym.support.quantities import DAY, HOUR, WEEK
-from restime_gym.support.questions import Question, QuestionError
+from restime_gym.support.questions import Question
 from restime_gym.tables.dates import as_datetime
 from restime_plant.logs.reading.spans import Floats
 
@@ -91,27 +92,28 @@ def on_one_clock(times: Floats, machines: NDArray[np.int_], local: LocalTime) ->
     return found
 
 
-def ask_about_changes(path: object, rows: NDArray[np.int_], times: Floats, stamps: Floats) -> None:
-    """Ask for the zone if a change of the clocks would alter the length of one of these rows.
+def across_changes(
+    path: object, rows: NDArray[np.int_], times: Floats, among: NDArray[np.bool_]
+) -> Iterator[tuple[int, float, Question]]:
+    """Each row that a change of the clocks may give another length, that length, and a question.
 
-    `stamps` are all the log's times, none of which may lie in an hour that the zone skips.
+    A zone is ruled out if any of the times lies in the hour that it skips.
     """
     lengths = times[:, 1] - times[:, 0]
-    near = (times[:, 0] - _SUNDAY_NIGHT + 3 * HOUR) % WEEK < 5 * HOUR
-    for k in np.flatnonzero(
-        near & ((np.abs(lengths - HOUR) < 2 * HOUR) | (lengths > 23 * HOUR)) & (lengths < DAY)
-    ):
+    near = among & ((times[:, 0] - _SUNDAY_NIGHT + 3 * HOUR) % WEEK < 5 * HOUR) & (lengths < DAY)
+    for k in np.flatnonzero(near & ((np.abs(lengths - HOUR) < 2 * HOUR) | (lengths > 23 * HOUR))):
         for timezone in _ZONES:
             local = of_zone(timezone, times[k], None)
             true = np.diff(on_one_clock(times[k : k + 1], rows[:1], local))[0, 0]
             differs = true >= 0 and abs(true - lengths[k]) > 1
-            if differs and not (np.abs(local.to_local(local.to_log(stamps)) - stamps) > 1).any():
+            if differs and not (np.abs(local.to_local(local.to_log(times)) - times) > 1).any():
                 text = (
                     f"The clocks may have changed during row {rows[k]}. It lasts {in_words(true)} "
                     f"in {timezone}, and {in_words(lengths[k] % DAY)} if they never change (UTC). "
                     "In which zone is the plant?"
                 )
-                raise QuestionError(about_zone(path, text, timezone))
+                yield int(k), true, about_zone(path, text, timezone)
+                break
 
 
 def about_zone(path: object, text: str, likely: str) -> Question:
