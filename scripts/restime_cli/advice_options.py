@@ -133,11 +133,9 @@ def take_log_options(given: dict[str, Any], log: Path | None) -> dict[str, Any]:
     return options.log_keywords(found, "log-")
 
 
-def read_replay(line: "TimedLine", log: Path, reading: Mapping[str, Any], command: str) -> "Replay":
+def read_replay(line: "TimedLine", log: Path, reading: Mapping[str, Any]) -> "Replay":
     """The replay. Its errors and notes name the options of `advise`, and not those of `fit`."""
     from restime_gym import InputError
-    from restime_gym.support.wording import as_typed
-    from restime_plant.logs.reading.questions import QuestionError
     from restime_plant.logs.replay.replay import replay_of
 
     def renamed(text: str) -> str:
@@ -145,9 +143,6 @@ def read_replay(line: "TimedLine", log: Path, reading: Mapping[str, Any], comman
 
     try:
         replay = replay_of(line, log, **reading)
-    except QuestionError as error:
-        answer = as_typed([renamed(word) for word in error.options])
-        raise click.ClickException(f"{renamed(error.question)}\n  {command} {answer}") from None
     except InputError as error:
         raise click.ClickException(renamed(str(error))) from None
     return dataclasses.replace(replay, notes=[renamed(note) for note in replay.notes])

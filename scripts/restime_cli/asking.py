@@ -17,18 +17,18 @@ _PROMPTS = {"columns": "a field, such as parallel or max_residence (min), or ski
 _PREFIXES = {"line": "line-", "replay": "log-"}  # of the flags about the file of such an option
 
 
-def interview(command: str, remember: bool) -> Interview:
+def interview(words: list[str], remember: bool) -> Interview:
     """The one that suits where the command runs."""
     is_terminal = sys.stdin.isatty() and sys.stdout.isatty()
-    return (_Dialogue if is_terminal else _List)(command, remember)
+    return (_Dialogue if is_terminal else _List)(words, remember)
 
 
 class _Keeping(Interview):
     """With `remember`, the options that say how to read a file are kept as answers."""
 
-    def __init__(self, command: str, remember: bool) -> None:
+    def __init__(self, words: list[str], remember: bool) -> None:
         super().__init__()
-        self.command, self.remember = command, remember
+        self.words, self.remember = words, remember  # the command as it was typed
         self.questions: list[Question] = []
         self.context = click.get_current_context()
 
@@ -117,8 +117,8 @@ class _List(_Keeping):
             if all(one.likely or one.keyword == "as_read" for one in questions)
             else ", and replace each ?"
         )
-        program, name, rest = self.command.split(" ", 2)
+        name, *rest = (word for word in self.words if word != "--remember")
         return (
             f"This gives the likely answers, and keeps them. Check them{open_ones}:\n"
-            f"  {program} {name} --remember {rest} {answers}"
+            f"  restime {name} --remember {as_typed(rest)} {answers}"
         )

@@ -73,7 +73,7 @@ def _interview(context: click.Context, _: click.Parameter, remember: bool) -> No
     """Every command that has `--remember` takes the readers' questions while it runs."""
     from restime_cli.asking import interview
 
-    context.find_root().with_resource(interview(typed_command(), remember).held())
+    context.find_root().with_resource(interview(context.meta.get(TYPED, []), remember).held())
 
 
 def columns(flag: str, name: str, about: str) -> Decorator:
@@ -191,14 +191,6 @@ def log_keywords(given: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     keywords["columns"] = pairs("column", "Went down=start")
     keywords["states"] = pairs("state", "Held=waiting")
     return keywords
-
-
-def typed_command(_: object = None) -> str:
-    """The running command as it was typed, less `--remember`, for a question to add to."""
-    from restime_gym.support.wording import as_typed
-
-    words = click.get_current_context().meta.get(TYPED, [])
-    return as_typed(["restime", *(word for word in words if word != "--remember")])
 
 
 def split_names(text: str | None) -> list[str]:

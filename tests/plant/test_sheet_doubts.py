@@ -164,7 +164,7 @@ def test_the_hours_and_the_source_of_the_scrap_weight_are_told_once(tmp_path):
     path = tmp_path / "line.csv"
     path.write_text("machine,cycle time (s),buffer,Shifts\nMix,30,5,Mon-Fri 6-14\nOven,30,,\n")
     terms = Terms(margin=2, scrap_cost=3)
-    reading = read_for_advice("line.csv", lambda: load_line(path), "restime advise", terms)
+    reading = read_for_advice("line.csv", lambda: load_line(path), terms)
     text = " ".join(reading.assumptions)
     assert text.count("Mon-Fri") == 1
     assert "--scrap-cost over --margin" in text

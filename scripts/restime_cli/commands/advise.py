@@ -63,7 +63,6 @@ def advise(
     from restime_plant.advice import page, study, understood
     from restime_plant.advice.reading import read_for_advice
 
-    command = options.typed_command(file)
     terms = advice_options.take_terms(reading)
     log_reading = advice_options.take_log_options(reading, replay)
     name = Path(file.removeprefix("restime_gym:")).stem
@@ -73,8 +72,8 @@ def advise(
     if terms.scrap_weight is not None:
         reading["scrap_weight"] = terms.scrap_weight
     load = functools.partial(options.read_line, file, timed=True, **reading)
-    line, cautions, assumptions = read_for_advice(file, load, command, terms)
-    logged = advice_options.read_replay(line, replay, log_reading, command) if replay else None
+    line, cautions, assumptions = read_for_advice(file, load, terms)
+    logged = advice_options.read_replay(line, replay, log_reading) if replay else None
     if not as_json:
         click.echo("The line, as understood:\n")
         console.print_table(understood.line_table(line))

@@ -38,13 +38,12 @@ class Reading(NamedTuple):
 
 
 @asks
-def read_for_advice(file: str, load: Callable[[], object], command: str, terms: Terms) -> Reading:
+def read_for_advice(file: str, load: Callable[[], object], terms: Terms) -> Reading:
     """Read a line, and judge whether advice on it can be trusted.
 
     Args:
         file: what the user calls the line.
         load: gives the line, with notes of what it assumes.
-        command: not used.
         terms: what the user has said of the plant.
 
     Raises:
