@@ -45,7 +45,7 @@ class LotFunction:
     """`function` of a lot that has these `features`, in their order. `field` names it in errors."""
 
     def __init__(self, field: str, function: FunctionType, features: Sequence[Feature]) -> None:
-        self._field, self._function = field, function
+        self._field, self._function, self.reads = field, function, features_in(function)
         self._lot: Any = collections.namedtuple("Lot", [one.name for one in features])  # type: ignore[misc]
         self._whole = sum(feature <= Feature.priority for feature in features)
         self._compiled: Any = None

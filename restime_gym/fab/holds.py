@@ -1,4 +1,4 @@
-"""Which lots a fab's levers hold back now, and why. The event core's own functions decide that."""
+"""Which lots a fab holds back now, and why. The event core's own functions decide that."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,12 +6,25 @@ from typing import NamedTuple
 import numpy as np
 
 from restime_gym.events.kernel import admission, ranking
+from restime_gym.events.kernel.features import Feature, describe, scaled
 from restime_gym.events.kernel.queues import fewest_lots
 from restime_gym.events.kernel.records import DOWN, IDLE, SERVICE, TICKS, Plant
+from restime_gym.events.kernel.runs import breaks_run, waits_for_run
+from restime_gym.events.kernel.scoring import best_by_score, follows_rule
+from restime_gym.events.kernel.tables import Array
 from restime_gym.events.state.snapshot import queued
 from restime_gym.fab.description import Fab
+from restime_gym.fab.scoring import Scoring
+from restime_gym.fab.site import site_of
 from restime_gym.support.durations import in_words
 from restime_gym.support.wording import counted
+
+_HELD_FOR = {
+    Feature.chain_wait: "it would wait for about {value:.0%} of the spare time of a limit ahead",
+    Feature.lots_lacking: "a minimum batch ahead is under a limit, and needs {value:g} more",
+    Feature.awaits_stragglers: "its batch waits for other lots that are on their way",
+    Feature.enters_chain: "it would start a limit",
+}
 
 
 class Hold(NamedTuple):
@@ -58,6 +71,62 @@ def holds(plant: Plant, fab: Fab) -> list[Hold]:
     return sorted(found, key=lambda hold: not hold.tool_is_idle)
 
 
+def reasons_to_wait(p: Plant, fab: Fab, rule: object) -> dict[int, str]:
+    """By serial number, why a free tool would not take a lot. Give a copy, since it is scored."""
+    found = {lot: hold.reason for hold in holds(p, fab) for lot in hold.lots}
+    if isinstance(rule, Scoring):
+        p = p._replace(rule=rule.record(p, is_compiled=False))
+    for group in p.groups[p.groups["waiting"] > 0]:
+        tools = range(group.first_machine, group.first_machine + group.machines)
+        m = next((m for m in tools if p.machines[m].status == IDLE), tools[0])
+        for q in np.flatnonzero(p.steps["group"] == p.machines[m].group).tolist():
+            lots, step = queued(p, q), p.steps[q]
+            if lots and len(lots) < fewest_lots(p, q):
+                reason = f"its batch has {len(lots)} of the {step.min_batch} lots that it needs"
+                found |= dict.fromkeys(p.lots["serial"][lots].tolist(), reason)
+            elif lots and group.count[IDLE] and _is_kept_for_run(p, m, q):
+                reason = "the free tool waits for lots that need its present setup"
+                found |= dict.fromkeys(p.lots["serial"][lots].tolist(), reason)
+        if isinstance(rule, Scoring) and follows_rule(p, group):
+            with np.errstate(all="ignore"):  # as in the compiled core
+                for tool in tools if group.dedicated else [m]:
+                    found |= _held_by_rule(p, rule, tool, is_next=tool == m)
+    return found
+
+
+def _is_kept_for_run(p: Plant, m: int, s: int) -> bool:
+    return breaks_run(p.machines[m], p.steps[s]) and waits_for_run(p, p.machines[m])
+
+
+def _held_by_rule(p: Plant, rule: Scoring, m: int, is_next: bool) -> Iterator[tuple[int, str]]:
+    """The lots that are dedicated to tool `m`, and all others if it is the next to choose."""
+    p.scores["is_held"], seen = False, np.zeros(len(Feature))
+    best_by_score(p, p.groups[p.machines[m].group], m)
+    for number in np.flatnonzero(p.scores["is_held"]).tolist():
+        if is_next or p.parts[number].queue == len(p.steps) + m:
+            describe(p, m, number, Feature.random, seen)
+            causes = [
+                _HELD_FOR.get(one, "its {name} is {value:,.6g}").format(
+                    name=one.name, value=seen[one]
+                )
+                for one in _causes(p, rule, seen)
+            ]
+            yield int(p.lots[number].serial), ", and ".join(causes) or "the rule holds it"
+
+
+def _causes(p: Plant, rule: Scoring, seen: Array) -> list[Feature]:
+    """What a function reads; or the largest term of a sum. A deeper network does not say."""
+    if rule.hold:
+        return [one for one in sorted(rule.hold.reads) if seen[one] or one not in _HELD_FOR]
+    weights = p.weights.reshape(2, -1)[1, 1:] if len(rule.widths) == 1 else ()
+    terms = [
+        (weight * scaled(seen[one], scale), one)
+        for one, weight, scale in zip(rule.features, weights, p.rule[0].scales, strict=False)
+        if weight
+    ]
+    return [one for term, one in sorted(terms)[-1:] if term > 0]
+
+
 def _held_lots(p: Plant) -> Iterator[tuple[list[int], bool]]:
     """By step, each queue of which no load may start; and each dedicated lot that may not."""
     for q in np.flatnonzero(p.queues["waiting"]).tolist():
@@ -91,8 +160,7 @@ def _stragglers(p: Plant, s: int) -> str:
 
 def _not_admitted(p: Plant, fab: Fab, number: int, t: int) -> str:
     step, group = p.steps[t], p.groups[p.steps[t].group]
-    _, its_number, name = _place(p, fab, t)
-    later = f"step {its_number} ({name})"
+    later = f"step {site_of(fab).numbers[t]} ({fab.names[step.group]})"
     lacking = admission.lots_lacking(p, int(p.parts[number].step), t)
     if lacking > 0 and admission.is_patient(p, number, step):
         return (

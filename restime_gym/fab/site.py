@@ -17,4 +17,5 @@ def site_of(fab: Fab) -> Site:
     needed = (step.setup for route in fab.routes for step in route.steps)
     setups = dict(zip(needed, first.steps["setup"].tolist(), strict=True))
     setups.pop("", None)
-    return Site(first, fab.names, routes, [order.name for order in fab.orders], setups)
+    numbers = [route.number_of(k + 1) for route in fab.routes for k in range(len(route.steps))]
+    return Site(first, fab.names, routes, [order.name for order in fab.orders], setups, numbers)

@@ -20,7 +20,8 @@ from restime_gym.support.durations import seconds
 from restime_gym.support.faults import Faults
 from restime_gym.support.quantities import YEAR
 
-WAITING, BLOCKED, RUNNING, TRAVELLING = STATUSES = ("waiting", "blocked", "running", "travelling")
+STATUSES = ("waiting", "blocked", "running", "travelling", "on hold")
+WAITING, BLOCKED, RUNNING, TRAVELLING, ON_HOLD = STATUSES
 _MOST_ENTRIES = 1_000_000
 _LONGEST = 10_000 * YEAR
 Entries: TypeAlias = Sequence[Mapping[str, Any] | tuple[Any, ...]]
@@ -33,7 +34,8 @@ class Part(NamedTuple):
         station: the station or tool group that it waits for, or is in.
         time: how long it has waited, been in the machine or travelled. In a machine, breakdowns
             that are over do not count, and None stands for unknown.
-        status: a blocked part waits too, but in a machine of the station before.
+        status: a blocked part waits too, but in a machine of the station before. A lot that is
+            on hold stays so, and is left out of a simulation.
         machine: the one that it is in or blocks, or the tool to which it is dedicated.
         limit_running: how long each limit that began before its last step has run, longest first.
         age: the time since it entered the plant.

@@ -252,3 +252,9 @@ def check_told(columns: Iterable[str], headings: Collection[str], path: object) 
     for text in columns:
         if letters_of(str(text)) not in known:
             raise InputError(f"{path} has no column {text!r}. {suggest(text, headings)}")
+
+
+def has_heading(path: PathLike, heading: str, encoding: str | None) -> bool:
+    """Whether a file has this text where a header may stand."""
+    rows = (row for grid in read_grids(path, encoding) for row in grid.rows[:_HEADER_WITHIN])
+    return any(letters_of(heading) in spellings(text) for row in rows for text in row)

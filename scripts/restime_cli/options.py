@@ -62,10 +62,11 @@ def _length(_: click.Context, __: click.Parameter, text: str | None) -> int | st
     return int(text) if text and re.fullmatch(r"\s*[+-]?\d{1,30}\s*", text) else text
 
 
-def _columns(_: click.Context, __: click.Parameter, pairs: list[str]) -> dict[str, str] | None:
-    split = [pair.rpartition("=") for pair in pairs]
+def pairs(_: click.Context, option: click.Parameter, given: list[str]) -> dict[str, str] | None:
+    """The values of a repeated option such as `--column`."""
+    split = [pair.rpartition("=") for pair in given]
     if not all(heading.strip() and field.strip() for heading, _, field in split):
-        raise click.BadParameter('give a heading and its field, as in "Places=capacity".')
+        raise click.BadParameter(f"give it as {option.metavar}, with an equals sign.")
     return {heading: field for heading, _, field in split} or None
 
 
@@ -79,7 +80,7 @@ def _interview(context: click.Context, _: click.Parameter, remember: bool) -> No
 def columns(flag: str, name: str, about: str) -> Decorator:
     """An option that says what the columns of a line's sheet give."""
     return click.option(
-        flag, name, multiple=True, callback=_columns, metavar="HEADING=FIELD", help=about
+        flag, name, multiple=True, callback=pairs, metavar="HEADING=FIELD", help=about
     )
 
 

@@ -7,8 +7,9 @@ import numpy as np
 from restime_gym.errors import InputError
 from restime_gym.events.kernel.records import NEVER, TICKS, ticks
 from restime_gym.events.state.site import Site, find
-from restime_gym.interface.floor import BLOCKED, RUNNING, TRAVELLING, Part
+from restime_gym.interface.floor import BLOCKED, ON_HOLD, RUNNING, TRAVELLING, Part
 from restime_gym.support.durations import in_words
+from restime_gym.support.wording import first_few
 
 
 class Located(NamedTuple):
@@ -59,6 +60,8 @@ def _station(site: Site, part: Part) -> int:
     s = site.group(part.station)
     if part.status == TRAVELLING:
         raise InputError("only a fab's lots travel; list it as waiting for its next station.")
+    if part.status == ON_HOLD:
+        raise InputError("only a fab's lots can be on hold; list it as waiting, or leave it out.")
     if part.status == BLOCKED and not s:
         raise InputError(f"a blocked part waits for the next station; give {site.groups[1]}.")
     return s
@@ -86,8 +89,8 @@ def _lot_step(site: Site, part: Part) -> tuple[int, int]:
     if not there:
         raise InputError(f"{product} never comes to {part.station}; correct one of them.")
     if step not in there:
-        listed = ", ".join(map(str, there[:8])) + (" and others" if there[8:] else "")
-        given = "is missing" if step is None else f"is {step}"
+        listed = first_few((site.numbers[first + place - 1] for place in there), 8)
+        given = "is missing" if step is None else f"is {site.numbers[first + step - 1]}"
         raise InputError(
             f"its step {given}, and {product} comes to {part.station} at step {listed}; give one."
         )

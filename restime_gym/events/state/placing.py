@@ -29,7 +29,15 @@ from restime_gym.events.state.locating import Located, locate, words
 from restime_gym.events.state.seating import Seating
 from restime_gym.events.state.site import Site, find
 from restime_gym.events.state.start import Start, as_records
-from restime_gym.interface.floor import BLOCKED, RUNNING, TRAVELLING, WAITING, FloorState, Order
+from restime_gym.interface.floor import (
+    BLOCKED,
+    ON_HOLD,
+    RUNNING,
+    TRAVELLING,
+    WAITING,
+    FloorState,
+    Order,
+)
 from restime_gym.support.faults import Faults
 from restime_gym.support.wording import counted
 
@@ -49,6 +57,7 @@ def placed(site: Site, state: FloorState) -> Start:
         except InputError as error:
             faults.add(f"{state.place('parts', position)}: {error}")
     followed = [one for one in parts if site.is_fab or one.step or one.part.status == RUNNING]
+    followed = [one for one in followed if one.part.status != ON_HOLD]
     count = sum(one.part.count for one in followed)
     too_many = [one for one in followed if one.part.count > _MOST_PARTS]
     if too_many or count > _MOST_PARTS:
@@ -67,7 +76,7 @@ def placed(site: Site, state: FloorState) -> Start:
         floor.start_clocks()
         equipment.start_stops(seating.seats)
         raw = sum(one.part.count for one in parts) - count
-        if raw and not floor.p.groups[0].is_supplied:
+        if raw and not site.is_fab and not floor.p.groups[0].is_supplied:
             floor.p.groups[0].waiting = raw
         unknown_releases = _place_sources(site, state, floor.p)
         _enter_calendar(floor.p)

@@ -21,6 +21,7 @@ class Site:
         routes: the first step of each product. A timed line has one, with no name.
         orders: the sources' names.
         setups: the number of each setup that a step needs.
+        numbers: what a fab calls each of its steps.
     """
 
     first: Plant
@@ -28,6 +29,7 @@ class Site:
     routes: Mapping[str, int]
     orders: Sequence[str]
     setups: Mapping[str, int] = field(default_factory=dict)
+    numbers: Sequence[int] = ()
 
     @property
     def is_fab(self) -> bool:

@@ -15,12 +15,14 @@ from restime_gym.interface.model import model_of
 from restime_gym.support import storage
 from restime_gym.support.faults import Faults
 from restime_gym.support.notes import warns_of_notes
+from restime_gym.support.questions import answers_about, asks
 from restime_gym.timed.line import TimedLine
 
 STATE_VERSION = 1
 Stops = str | Sequence[str] | Mapping[str, str]
 
 
+@asks
 @warns_of_notes
 def load_state(
     path: storage.PathLike,
@@ -31,6 +33,8 @@ def load_state(
     maintenance: Stops = (),
     dates: str | None = None,
     encoding: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    states: Mapping[str, str] | None = None,
 ) -> FloorState:
     """Read what is on the floor from a CSV file, a workbook or JSON, and check it against a line.
 
@@ -44,6 +48,8 @@ def load_state(
         maintenance: known stops, such as "Oven=in 1 h for 30 min" or "Oven=at 15:00 for 2 h".
         dates: `day-first` or `month-first`, for dates that leave it open.
         encoding: the code page of a text file that is neither Unicode nor Western European.
+        columns: the field that a heading gives, as in `{"Op": "step", "Owner": "skip"}`.
+        states: the status that a word stands for, as in `{"ENG": "on hold"}`.
 
     Returns:
         The state.
@@ -56,11 +62,12 @@ def load_state(
             "line must be a TimedLine or a Fab, such as load_line(path, timed=True) gives. A line "
             "in cycles starts from reset(options={'residence': …})."
         )
-    clock = read_now(line, now, dates)
+    told = answers_about(path, dates=dates, encoding=encoding, columns=columns, states=states)
+    clock = read_now(line, now, told.get("dates"))
     if Path(path).suffix.lower() == ".json":
         lists, stored_now = _read_json(path)
     else:
-        lists, stored_now = read_sheet(path, line, clock, dates, encoding), None
+        lists, stored_now = read_sheet(path, line, clock, told), None
     faults = Faults()
     for flag, given, name, read in (
         ("--down", down, "machines", floor_stops.breakdowns),

@@ -2,32 +2,37 @@
 
 import collections
 import reprlib
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from restime_gym.errors import InputError
+from restime_gym.errors import InputError, refuse_unknown
 from restime_gym.fab.description import Fab
-from restime_gym.files.floor_state.clock import Now
+from restime_gym.files.floor_state.clock import Now, read_now
+from restime_gym.files.floor_state.exports import Export
 from restime_gym.files.floor_state.stops import station_and_machine
 from restime_gym.interface import floor
+from restime_gym.support.answers import Answers
 from restime_gym.support.faults import Faults
 from restime_gym.support.notes import note
 from restime_gym.support.quantities import SECONDS, is_quantity
+from restime_gym.support.questions import Question, QuestionError, ask
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.body import tidy
 from restime_gym.tables.dates import is_time
-from restime_gym.tables.headings.spelling import is_remark, split_unit, unit_of
+from restime_gym.tables.headings.spelling import unit_of
 from restime_gym.tables.headings.vocabulary import Vocabulary
-from restime_gym.tables.reader import Cell, Row, Table, open_table
+from restime_gym.tables.reader import Cell, Row, Table, check_told, open_table, unread_columns
 from restime_gym.timed.line import TimedLine
 
 Fields = dict[str, Any]
-_HEADINGS = Vocabulary.load("floor")
+HEADINGS = Vocabulary.load("floor")
 _STATUSES = {
     floor.WAITING: "wait, queued, queue, in queue, in buffer, wartet",
     floor.RUNNING: "run, in machine, in process, processing, working, busy, active, läuft",
     floor.BLOCKED: "blocking, blockiert",
     floor.TRAVELLING: "traveling, moving, in transit, transit, transport",
+    floor.ON_HOLD: "hold, held, onhold, on-hold, on_hold, gesperrt",
     "down": "broken, broken down, breakdown, failed, repair, in repair, störung",
     "maintenance": "pm, in maintenance, service, wartung",
 }
@@ -47,19 +52,30 @@ _STAMPS = {
 
 
 def read_sheet(
-    path: PathLike, line: TimedLine | Fab, now: Now, order: str | None, encoding: str | None
+    path: PathLike, line: TimedLine | Fab, now: Now, told: Answers
 ) -> dict[str, list[tuple[str, Any]]]:
-    """The entries for each of a `FloorState`'s lists, each with its place in the file."""
-    example = "Lot, Waiting for, Waited (min)"
-    table = open_table(path, _HEADINGS, (), encoding, others=True, example=example)
-    _check_other_headings(table, path)
+    """The entries for each of a `FloorState`'s lists, each with its place in the file.
+
+    `told` has the keywords of `load_state` that say how to read it.
+    """
+    example, columns = "Lot, Waiting for, Waited (min)", told.get("columns", {})
+    headings, order = HEADINGS.told(columns), told.get("dates")
+    table = open_table(path, headings, (), told.get("encoding"), others=True, example=example)
+    header = list(map(tidy, table.grid.rows[table.top]))
+    check_told(columns, header, path)
+    if isinstance(line, Fab) and {"CURSTEP", "START"} <= {*header} and "START" not in columns:
+        headings = HEADINGS.told({"START": "since", "PIECES": "skip"} | columns)
+        table = open_table(path, headings, (), told.get("encoding"), others=True)
+        now, order = _at_the_start(table, line, now, order)
+    _check_other_headings(table, headings, path)
     table = table._replace(rows=_with_units_row(table.rows))
     if isinstance(line, Fab):
-        _check_counts_lots(table, path)
+        Export(table, headings, line, path).rewrite(now)
     stamps = [row[column] for row in table.rows for column, _ in _STAMPS.values()]
     stamps = [cell for cell in stamps if cell and cell.text.casefold() != _NO_LIMIT]
     stamps = [cell for cell in stamps if not _is_duration(cell)]
-    reader = _RowReader(line, dict(zip(stamps, now.since(stamps, order), strict=True)))
+    since = dict(zip(stamps, now.since(stamps, order), strict=True))
+    reader = _RowReader(line, since, _statuses(table, told.get("states", {}), path))
     lists: dict[str, list[tuple[str, Any]]] = {"parts": [], "machines": [], "maintenance": []}
     faults = Faults()
     for row in table.rows:
@@ -74,21 +90,28 @@ def read_sheet(
     return lists
 
 
-def _check_other_headings(table: Table, path: PathLike) -> None:
+def _statuses(table: Table, states: Mapping[str, str], path: PathLike) -> dict[str, str]:
+    """What each word of the column means. The user is asked about those that are not known."""
+    refuse_unknown(states.values(), _STATUSES, "status")
+    known = _STATUS_OF | {word.casefold(): status for word, status in states.items()}
+    words = dict.fromkeys(row["status"].text for row in table.rows if row["status"])
+    unknown = [word for word in words if word.casefold() not in known]
+    ask(
+        *(Question(path, f"Which status is {w!r}?", "states", "", w, [*_STATUSES]) for w in unknown)
+    )
+    return known
+
+
+def _check_other_headings(table: Table, headings: Vocabulary, path: PathLike) -> None:
     """An export has many columns of its own, but a misspelt one must not be passed over."""
-    used, others = {k for k, _ in table.columns.values()}, []
-    for k, heading in enumerate(map(tidy, table.grid.rows[table.top])):
-        if k in used or not split_unit(heading)[0] or is_remark(heading):
-            continue
-        if (near := _HEADINGS.near(heading)) and near not in table.columns:
+    others = unread_columns(table, headings)
+    for heading in others:
+        if (near := headings.near(heading)) and near not in table.columns:
             meant = near.replace("_", " ").capitalize()
-            raise InputError(
-                f"{path}, row {table.top + 1}: {reprlib.repr(heading)} is not a known column. "
-                f"If it is {meant!r}, call it so, with any unit as in (min); or else 'Notes'."
-            )
-        others.append(repr(heading))
+            text = f"{reprlib.repr(heading)} is not a known column. If it is {meant!r}, say so."
+            raise QuestionError(Question(path, text, "columns", near, heading, (near, "skip")))
     if others:
-        note(f"{path}: these columns are not read: {', '.join(others)}.")
+        note(f"{path}: these columns are not read: {', '.join(map(repr, others))}.")
 
 
 def _with_units_row(rows: list[Row]) -> list[Row]:
@@ -102,14 +125,17 @@ def _with_units_row(rows: list[Row]) -> list[Row]:
     ]
 
 
-def _check_counts_lots(table: Table, path: PathLike) -> None:
-    if "count" in table.columns:
-        heading = tidy(table.grid.rows[table.top][table.columns["count"][0]])
-        if heading.casefold() not in ("count", "lots"):
-            raise InputError(
-                f"{path}, row {table.top + 1}: {heading!r} may count lots or wafers; call it "
-                "'Lots', or else 'Wafers', which is not read."
-            )
+def _at_the_start(table: Table, fab: Fab, now: Now, order: str | None) -> tuple[Now, str | None]:
+    """AutoSched's starting lots are all there at START, and under no limit that began before."""
+    start = table.rows[0]["since"]
+    order = order or ("month-first" if "/" in start.text else None)
+    for row in table.rows:
+        if not row["limit_running"]:
+            row["limit_started"] = row["limit_started"] or replace(start, text=_NO_LIMIT)
+    note(f"{start.path}: each lot has waited since START, and no limit runs for it yet.")
+    return now if now.has_date else read_now(fab, start.text, order)._replace(
+        on_the_line=now.on_the_line
+    ), order
 
 
 def _is_duration(cell: Cell) -> bool:
@@ -131,10 +157,12 @@ def _seconds(cell: Cell) -> float:
 
 
 class _RowReader:
-    """`since` has the time since each time stamp in the sheet."""
+    """`since` has the time since each time stamp in the sheet, and `statuses` each word's."""
 
-    def __init__(self, line: TimedLine | Fab, since: dict[Cell, float]) -> None:
-        self._line, self._since = line, since
+    def __init__(
+        self, line: TimedLine | Fab, since: dict[Cell, float], statuses: dict[str, str]
+    ) -> None:
+        self._line, self._since, self._statuses = line, since, statuses
 
     def read(self, row: Row) -> tuple[str, list[Fields]]:
         """The list that a row belongs to, and its entries there."""
@@ -157,9 +185,9 @@ class _RowReader:
         places = [row["waiting_for"], row["station"]]
         said = set()
         if row["status"]:
-            if row["status"].text.casefold() not in _STATUS_OF:
+            if row["status"].text.casefold() not in self._statuses:
                 raise row["status"].error(f"is not a status; give one of {', '.join(_STATUSES)}")
-            said.add(_STATUS_OF[row["status"].text.casefold()])
+            said.add(self._statuses[row["status"].text.casefold()])
         if inside and answer not in _NO:
             said.add(floor.RUNNING)
             if answer not in _YES:
@@ -170,6 +198,9 @@ class _RowReader:
             said.add(floor.RUNNING)
         if row["down_for"] or row["down_since"]:
             said.add("down")
+        is_flagged = row["on_hold"] and row["on_hold"].text.casefold() not in _NO
+        if is_flagged and isinstance(self._line, Fab) and said <= {floor.WAITING, floor.TRAVELLING}:
+            said = {floor.ON_HOLD}
         if len(said) > 1:
             raise row["status"].error(f"stands in a row that is {' and '.join(sorted(said))}")
         if not is_quantity(row["machine"].text):

@@ -44,6 +44,16 @@ from restime_cli import console, options
     is_flag=True,
     help="Where the start of a limit is not given, assume that the part has waited only here.",
 )
+@click.option(
+    "--state",
+    "states",
+    multiple=True,
+    callback=options.pairs,
+    metavar="WORD=STATUS",
+    help='What a status in the sheet means, as in "ENG=on hold". Repeatable.',
+)
+@click.option("--out", type=options.FILE, help="Write a fab's dispatch list as .csv or .xlsx.")
+@options.overwrite
 @click.option("--dates", type=click.Choice(["day-first", "month-first"]), help="Their order.")
 @options.reading
 @options.seed
@@ -61,6 +71,9 @@ def forecast(
     compare: str | None,
     hold: str | None,
     no_earlier_waits: bool,
+    states: dict[str, str] | None,
+    out: Path | None,
+    overwrite: bool,
     dates: str | None,
     seed: int,
     as_json: bool,
@@ -70,18 +83,32 @@ def forecast(
     """Which parts on the floor will run late, and whether to release or to hold.
 
     LINE is a timed line or a fab. STATE is a sheet with a row for each part, lot or group of like
-    parts, under headings such as: Lot, Waiting for, Waited (min), Count, In machine.
+    parts, under headings such as: Lot, Waiting for, Waited (min), Count, In machine. On a fab
+    it also gives a dispatch list: the next lots at each group, and those to hold.
     """
     from restime_gym import Fab, TimedLine, load_state
+    from restime_gym.files.shop.tables import ShopFile
+    from restime_gym.support.notes import gathered, note
     from restime_plant import make_forecast
+    from restime_plant.forecast import dispatch_sheet
 
+    context = click.get_current_context()
+    context.call_on_close(lambda: note(*notes))  # the readers' notes follow the answer
+    notes = context.with_resource(gathered())
     for flag, text in (("--horizon", horizon), ("--hold", hold)):
         if text and not any(letter.isalpha() or letter == ":" for letter in text):
             raise click.UsageError(f"{flag} has no unit; write it as in {text}min or {text}h.")
     is_sheet = Path(line_name).suffix.lower() not in ("", ".toml", ".json")
-    line = options.read_line(line_name, timed=is_sheet or None, **reading)
+    columns, reading["columns"] = _columns(line_name, state_file, reading)
+    is_line = is_sheet and not ShopFile(line_name, reading["encoding"], reading["columns"]).is_sure
+    line = options.read_line(line_name, timed=is_line or None, **reading)
     if not isinstance(line, TimedLine | Fab):
         raise click.UsageError(f"{line_name} moves in cycles; give a timed line or a fab.")
+    if out and not (isinstance(line, Fab) and out.suffix.lower() in (".csv", ".xlsx")):
+        raise click.UsageError("--out writes a fab's dispatch list; give a fab, and .csv or .xlsx.")
+    options.refuse_overwriting([line_name, state_file], [out])
+    if out and not overwrite:
+        options.refuse_unrelated(out, dispatch_sheet.is_one, "a dispatch list")
     state = load_state(
         state_file,
         line,
@@ -90,6 +117,8 @@ def forecast(
         maintenance=maintenance,
         dates=dates,
         encoding=reading["encoding"],
+        columns=columns,
+        states=states,
     )
     in_force: Any = policy
     if policy.lower().endswith((".csv", ".xlsx")) and isinstance(line, TimedLine):
@@ -117,8 +146,28 @@ def forecast(
         console.print_json(found.to_dict())
     else:
         click.echo(found)
+    if out:
+        dispatch_sheet.write(found, out)
+        console.say(f"Wrote {out}")
     if plot:
         console.save(found.plot(), plot)
+
+
+def _columns(line_name: str, state_file: str, reading: dict[str, Any]) -> tuple[Any, Any]:
+    """Each `--column` is about the state's sheet, unless it fits only the line's."""
+    from restime_gym.files.floor_state.sheet import HEADINGS
+    from restime_gym.tables.reader import has_heading
+
+    line, encoding, of_state, of_line = Path(line_name), reading["encoding"], {}, {}
+    sheets = [line] if line.suffix.lower() not in ("", ".toml", ".json") else [*line.glob("*.csv")]
+    for heading, to in (reading["columns"] or {}).items():
+        in_line = any(has_heading(sheet, heading, encoding) for sheet in sheets)
+        fits = to.partition("(")[0].strip() in (*HEADINGS.fields, "skip")
+        if not in_line or (fits and has_heading(state_file, heading, encoding)):
+            of_state[heading] = to
+        if in_line and (heading not in of_state or to == "skip"):
+            of_line[heading] = to
+    return of_state, of_line or None
 
 
 def _stations(text: str | None, names: tuple[str, ...]) -> list[str] | None:

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from restime_gym import Fab, FloorState, InputError
+from restime_gym import DispatchRule, Fab, FloorState, InputError
+from restime_gym.events.kernel.features import Feature
 from restime_gym.events.kernel.records import IDLE, TICKS, ticks
 from restime_gym.events.kernel.tables import Array
 from restime_gym.events.state.locating import locate, words
@@ -152,6 +153,23 @@ class Doubts:
             "tool's number under 'Dedicated to'."
         ]
 
+    def missing_due_dates(self) -> list[str]:
+        """A caution for lots with no due date, where due dates set the order."""
+        line, policy = self.futures.line, self.futures.policy
+        if isinstance(policy, DispatchRule):
+            counts = bool(
+                {Feature.due_in, Feature.step_due_in} & {*policy.compiled_rule().features}
+            )
+        else:
+            counts = isinstance(line, Fab) and any(g.ranking != "first-come" for g in line.groups)
+        told = [(k, part) for k, part in enumerate(self.state.parts) if part.promised is None]
+        if not (lacking := [k for k, part in told if counts and part.due is None]):
+            return []
+        return [
+            f"{self._some(lacking)}: no due date is known, and the order of the lots depends on "
+            "it. Give a column 'Due', with --now."
+        ]
+
     def others(self) -> list[str]:
         """The assumptions that need no trial."""
         state, line, found = self.state, self.futures.line, list(self.start.assumptions)
@@ -160,10 +178,10 @@ class Doubts:
         if any(machine.back_in is not None for machine in state.machines):
             found.append("A repair's expected end is taken as certain.")
         if raw := [k for k, records in enumerate(self.start.records) if not records]:
-            names = self._some(raw)
-            found.append(
-                f"{names}: raw parts are not followed, since they are not yet on the line."
-            )
+            why = "raw parts are not followed, since they are not yet on the line"
+            if self.site.is_fab:
+                why = "a lot on hold stays so, takes no tool, and is in no total"
+            found.append(f"{self._some(raw)}: {why}.")
         if isinstance(line, Fab):
             found += _of_a_fab(self.site, line, state, self.start)
         elif line.arrivals and not state.orders:
@@ -173,16 +191,12 @@ class Doubts:
 
 def _of_a_fab(site: Site, fab: Fab, state: FloorState, start: Start) -> list[str]:
     told = [part for part in state.parts if part.promised is None]  # and not by a simulation
-    ranks_by_due_date = any(group.ranking == "critical-ratio" for group in fab.groups)
     assumed = {
         'Each future draws when orders next release; --now "35 d" gives the fab\'s own time.': (
             state.now is None and fab.orders
         ),
         "A tool with no load has no setup in place.": (
             site.setups and not any(machine.setup for machine in state.machines)
-        ),
-        "A lot with no due date goes last where tools rank by critical ratio.": (
-            ranks_by_due_date and any(part.due is None for part in told)
         ),
         "A later step's dedicated tool is drawn by chance, unless 'Dedicated to' names it.": (
             start.unknown_tools.size

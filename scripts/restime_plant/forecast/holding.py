@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from restime_gym import Estimate, Fab, InputError
+from restime_gym import Estimate, Fab, InputError, TimedLine
 from restime_gym.events.kernel.records import DOWN, IDLE, NONE, TICKS, Plant, Plants
 from restime_gym.events.kernel.tables import Array
 from restime_gym.events.state import overrides
@@ -21,6 +21,7 @@ FEWEST_FUTURES = 100
 _QUICK, _BUDGET = 3e6, 2.4e7  # events: a moment's work, and several seconds' in a fab
 _LONGEST_FAB_HOLD = 4 * HOUR * TICKS
 _MOST_SETTLING = 3  # usual horizons
+_LEAST_GAIN = 0.5  # of a part, or of a late one if that costs less
 
 
 def compare_holds(
@@ -68,11 +69,11 @@ def compare_holds(
         opened, held = overruled[g], overrides.ready_to_hold(start, g)
         release = futures.run(opened, marks) if opened else as_it_is
         found = [
-            _decision(line.names, hold, futures.run(held, marks, hold), release, tests)
+            _decision(line, hold, futures.run(held, marks, hold), release, tests)
             for hold in options[g]
         ]
         if opened:  # the policy's own hold is a choice too
-            found.append(_decision(line.names, Hold(g, 0), as_it_is, release, tests))
+            found.append(_decision(line, Hold(g, 0), as_it_is, release, tests))
         best = max(found, key=lambda one: (one.better == "hold", one.gain.mean))
         if opened:
             best = best._replace(policy_holds=True, policy_reason=_reason(futures, first_move, g))
@@ -167,12 +168,14 @@ def _reason(futures: Futures, first_move: Plant, g: int) -> str:
     return next((hold.reason for hold in found if hold.group == futures.line.names[g]), "")
 
 
-def _decision(names: Sequence[str], hold: Hold, held: Run, release: Run, tests: int) -> Decision:
+def _decision(line: TimedLine | Fab, hold: Hold, held: Run, release: Run, tests: int) -> Decision:
     early, gains = held.reward - release.reward
     gain, drift = _estimate(gains, tests), _estimate(gains - early, tests)
-    better = "either"
-    if abs(gain.mean) > gain.half_width + 1e-9:
-        better = "hold" if gain.mean > 0 else "release"
+    better, names = "either", line.names
+    if gain.mean < -gain.half_width - 1e-9:
+        better = "release"
+    elif gain.mean > max(gain.half_width + 1e-9, _LEAST_GAIN * min(line.scrap_weight or 1, 1)):
+        better = "hold"
     return Decision(
         station=names[hold.group],
         better=better,

@@ -10,6 +10,7 @@ from restime_gym import Estimate, Fab, FloorState, TimedLine
 from restime_gym.support import storage
 
 FORECAST_VERSION = 1
+CERTAIN = 0.995  # a chance that would print as 100 %
 RANGE = (10, 90)  # the percentiles of a count's range
 
 
@@ -21,6 +22,12 @@ class PartForecast(NamedTuple):
         late_chance: that it passes a limit within the horizon; in a group, the mean of its parts'.
         already_late: whether it is past a limit now. Its chance is then 1.
         undecided: the chance that the horizon ends before it has either met or passed its limits.
+        product, step: a fab's lot's, with the step as the plant numbers it.
+        limit, limit_ends_at: the length and the last step of the limit that the lot misses most
+            often, or else of its next.
+        time_left: until that limit runs out; None if it has not begun.
+        can_be_saved: false if it is late in every future, even with the first tool that comes free.
+        on_hold: whether the plant has it on hold. Its chance is that if it stays so.
     """
 
     part: str
@@ -29,6 +36,30 @@ class PartForecast(NamedTuple):
     station: str
     already_late: bool
     undecided: float
+    product: str = ""
+    step: int | None = None
+    limit: float | None = None
+    limit_ends_at: int | None = None
+    time_left: float | None = None
+    can_be_saved: bool = True
+    on_hold: bool = False
+
+
+class Turn(NamedTuple):
+    """A waiting lot's row in a fab's dispatch list.
+
+    Attributes:
+        action: `start` it now; it is among the `next`; no future starts it until `later`; `hold`
+            it for a `reason`; or the plant has it `on hold`.
+        starts_in: the median time until a tool takes it; None if mostly none does.
+        tool: the one that takes it now, or to which it is dedicated, from 1.
+    """
+
+    lot: PartForecast
+    action: str
+    starts_in: float | None = None
+    tool: int | None = None
+    reason: str = ""
 
 
 class Range(NamedTuple):
@@ -43,7 +74,8 @@ class Decision(NamedTuple):
     """Holding one station against releasing, on the same futures.
 
     Attributes:
-        better: `hold`, `release`, or `either` if the difference is within noise.
+        better: `hold`, `release`, or `either` if the difference is within noise, or if the gain
+            of holding is too small to matter.
         hold_for: how long the hold lasts; with `until_repair_of`, at most. It is 0 for the hold
             that the policy in force makes by itself.
         until_repair_of: the station whose next repair ends the hold, if any does.
@@ -100,6 +132,7 @@ class Findings:
         holding: for each station that feeds a limit, releasing against holding.
         cautions: what may make the figures wrong, in sentences.
         assumptions: what the state left open, and how it was filled in.
+        dispatch: a fab's waiting lots, group by group, as the policy in force takes them.
     """
 
     line: TimedLine | Fab
@@ -113,6 +146,7 @@ class Findings:
     holding: Holding
     cautions: tuple[str, ...]
     assumptions: tuple[str, ...]
+    dispatch: tuple[Turn, ...] = ()
 
     @property
     def futures(self) -> int:
@@ -143,6 +177,10 @@ class Findings:
             "cautions": list(self.cautions),
             "assumptions": list(self.assumptions),
             "parts": [part._asdict() for part in self.parts],
+            "dispatch": [
+                turn._asdict() | {"lot": turn.lot.part, "group": turn.lot.station}
+                for turn in self.dispatch
+            ],
         }
 
 

@@ -10,13 +10,16 @@ from restime_baselines import make_policy
 from restime_gym import Fab, FloorState, InputError, TimedLine
 from restime_gym.catalog import Target, as_line
 from restime_gym.events.kernel.records import TICKS, ticks
+from restime_gym.events.state.locating import locate
 from restime_gym.events.state.site import Site
 from restime_gym.events.state.start import Start
+from restime_gym.interface.floor import ON_HOLD
 from restime_gym.policies.base import PolicyLike
 from restime_gym.policies.driver import check_policy
 from restime_gym.support import checks
 from restime_gym.support.durations import seconds
 from restime_gym.support.quantities import DAY, HOUR, YEAR
+from restime_plant.forecast.dispatch_list import FirstStarts
 from restime_plant.forecast.doubts import Doubts, by_part, name_of, with_rounding
 from restime_plant.forecast.futures import Futures, Run, event_model
 from restime_plant.forecast.holding import compare_holds
@@ -61,6 +64,8 @@ def make_forecast(
     seed: int = 0,
 ) -> Forecast:
     """Simulate the futures of a state: which parts will run late, and whether to hold a station.
+
+    On a fab, the forecast also has the `dispatch` list of the policy in force.
 
     Args:
         line: a timed line or a fab, a registered id, or a file of one.
@@ -118,18 +123,25 @@ def make_forecast(
     holding = compare_holds(
         simulated, start, run.late_by_limit, usual, hold_for, stations, futures is not None
     )
+    parts, dispatch = _parts(model.site(), state, start, run), []
+    if isinstance(line, Fab):
+        starts = FirstStarts(line, model.site(), simulated, start, usual)
+        located = (locate(model.site(), k, part) for k, part in enumerate(state.parts))
+        parts = [starts.described(*pair, length) for pair in zip(parts, located, strict=True)]
+        dispatch = list(starts.turns(parts, holding.decisions))
     return Forecast(
         line=line,
         state=state,
         policy=getattr(policy, "name", "your policy"),
         horizon=length / TICKS,
-        parts=_parts(model.site(), state, start, run),
+        parts=tuple(parts),
         times=np.array(marks) / TICKS,
         output_by_time=run.output.astype(np.float64),
         late_by_time=run.late.astype(np.float64),
         holding=holding,
-        cautions=(*cautions, *decisive, *doubts.missing_tools()),
+        cautions=(*cautions, *decisive, *doubts.missing_tools(), *doubts.missing_due_dates()),
         assumptions=(*assumptions, *harmless, *doubts.others()),
+        dispatch=tuple(dispatch),
     )
 
 
@@ -143,17 +155,16 @@ def _usual_horizon(line: TimedLine | Fab) -> float:
     return max(1.25 * crossing, min(2 * HOUR, 10_000 / min(line.rates)))
 
 
-def _parts(site: Site, state: FloorState, start: Start, run: Run) -> tuple[PartForecast, ...]:
+def _parts(site: Site, state: FloorState, start: Start, run: Run) -> list[PartForecast]:
     late, undecided = by_part(start, run.late_by_record), by_part(start, run.undecided_by_record)
     found = []
     for k, (part, records) in enumerate(zip(state.parts, start.records, strict=True)):
-        if records:
+        if records or part.status == ON_HOLD:
             is_late = start.overdue[k]
             chances = (1.0, 0.0) if is_late else (float(late[k]), float(undecided[k]))
             station = site.groups[start.stations[k]]
-            found.append(
-                PartForecast(
-                    name_of(state, k), chances[0], part.count, station, is_late, chances[1]
-                )
+            one = PartForecast(
+                name_of(state, k), chances[0], part.count, station, is_late, chances[1]
             )
-    return tuple(found)
+            found.append(one._replace(can_be_saved=not is_late, on_hold=not records))
+    return found

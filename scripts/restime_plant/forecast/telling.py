@@ -1,38 +1,44 @@
 """A forecast in words. It leads with what to do."""
 
 import collections
+import itertools
 import math
 from collections.abc import Sequence
 
 from restime_gym import Estimate, Fab
-from restime_gym.support.durations import in_words
-from restime_gym.support.wording import first_few, plural
+from restime_gym.support.durations import in_words, natural_unit
+from restime_gym.support.quantities import HOUR
+from restime_gym.support.wording import counted, first_few, plural
 from restime_plant.forecast.futures import event_model
-from restime_plant.forecast.result import Decision, Findings, PartForecast, Range
+from restime_plant.forecast.result import CERTAIN, Decision, Findings, PartForecast, Range
 
 AT_RISK = 0.05
-_MOST_ROWS, _MOST_NAMES = 10, 4
+_MOST_ROWS, _MOST_NAMES, _MOST_IN_A_GROUP = 10, 4, 5
 _LEAST = 5e-4  # that a number can show
+_NOT_WORTH_IT = "Holding them would cost more than it saves."
 
 
 def report(forecast: Findings) -> str:
-    """All of it, as plain text."""
-    sections = {
-        "Check this first:": forecast.cautions,
-        "What to do:": _advice(forecast),
-        f"In the next {_horizon(forecast)}, {_under(forecast)}:": _outlook(forecast),
-    }
-    blocks = [_listed(title, lines) for title, lines in sections.items() if lines]
-    if rows := _table(forecast):
-        blocks.append(rows)
-    blocks.append(_listed("Assumed:", [*_machines_down(forecast), *forecast.assumptions]))
+    """All of it, as plain text. The answer comes first, and what it rests on after."""
+    blocks = [
+        _listed("What to do:", _advice(forecast)),
+        _table(forecast),
+        _dispatch_list(forecast),
+        _listed(f"In the next {_horizon(forecast)}, {_under(forecast)}:", _outlook(forecast)),
+        _listed("Check this:", forecast.cautions),
+        _listed("What a hold would change:", _figures(forecast)),
+        _listed("Assumed:", [*_machines_down(forecast), *forecast.assumptions]),
+    ]
     return "\n\n".join([*filter(None, blocks), _method(forecast)])
 
 
 def at_risk(forecast: Findings) -> list[PartForecast]:
-    """The parts that are not late yet and well may be, the likeliest first."""
-    parts = [part for part in forecast.parts if part.late_chance >= AT_RISK]
-    return sorted((part for part in parts if not part.already_late), key=lambda p: -p.late_chance)
+    """The parts that are not late yet and well may be. Those that can be saved come first."""
+    parts = [p for p in forecast.parts if p.late_chance >= AT_RISK and not p.already_late]
+    # A lot whose limit runs already comes before one that has yet to enter it.
+    return sorted(
+        parts, key=lambda p: (not p.can_be_saved, p.time_left is None, -p.late_chance, p.time_left)
+    )
 
 
 def _listed(title: str, lines: Sequence[str]) -> str:
@@ -64,15 +70,20 @@ def _names(names: Sequence[str]) -> str:
 
 def _advice(forecast: Findings) -> list[str]:
     holding, line = forecast.holding, forecast.line
-    order = ("hold", "release", "either")
-    decisions = sorted(holding.decisions, key=lambda d: (order.index(d.better), -d.gain.mean))
-    open_ones = [d for d in decisions if d.better == "either" and not d.policy_holds]
-    if len(open_ones) < 3:
-        open_ones = []
-    lines = [_decision(forecast, decision) for decision in decisions if decision not in open_ones]
-    if open_ones:
-        names = _names([decision.station for decision in open_ones])
-        lines.append(f"Either will do at {names}: the difference is within noise.")
+    decisions = sorted(holding.decisions, key=lambda d: (d.better != "hold", -d.gain.mean))
+    lines = [_decision(forecast, d) for d in decisions if d.better == "hold" or d.policy_holds]
+    others = [d for d in holding.decisions if d.better != "hold" and not d.policy_holds]
+    if names := _names([d.station for d in others if d.better == "release"]):
+        how = " as tools come free" if isinstance(line, Fab) else " now"
+        how = how if forecast.policy == "none" else f", as far as {forecast.policy} allows"
+        lines.append(f"Start the {_parts_word(forecast)} at {names}{how}. {_NOT_WORTH_IT}")
+    if names := _names([d.station for d in others if d.better == "either"]):
+        lines.append(f"Go on as usual at {names}. A hold shows no gain that would matter.")
+    if starting := sum(turn.action == "start" for turn in forecast.dispatch):
+        lines.append(f"Free tools take {counted(starting, 'lot')} now, as the dispatch list shows.")
+    if held := [p for p in at_risk(forecast) if p.on_hold]:
+        names = _names([f"{p.part} (at most {_rough(p.time_left)} left)" for p in held])
+        lines.append(f"On hold while a limit runs, so clear the hold in time: {names}.")
     if sum(decision.better == "hold" for decision in decisions) > 1:
         lines.append(
             "Each hold was tried alone, so their gains do not add up. Start with the first."
@@ -86,39 +97,41 @@ def _advice(forecast: Findings) -> list[str]:
             f"Not compared, to save time: {_names(holding.not_compared)}. Name any with --compare, "
             "or give --compare all."
         )
+    if forecast.cautions:
+        lines.append('The answer may change with what stands under "Check this" below.')
     return lines
 
 
 def _decision(forecast: Findings, decision: Decision) -> str:
-    station, gain = decision.station, decision.gain
-    how_long = f"for {in_words(decision.hold_for)}"
-    if not decision.hold_for:
-        how_long = f"as long as {forecast.policy} says"
-    elif decision.until_repair_of:
-        most = in_words(decision.hold_for)
-        how_long = f"until {decision.until_repair_of} has a machine back (at most {most})"
-    size, why = _size(forecast, gain), _why(forecast, decision)
+    """Where a hold pays, or the policy in force makes one."""
+    station = decision.station
+    text = f"At {station}, holding and starting do about as well."
     if decision.better == "hold":
-        text = f"Hold {station} {how_long}. That saves more than it costs: {why}."
-        text += f" The net gain equals {size}."
+        text = f"Hold {station} {_how_long(forecast, decision)}. That saves more than it costs: "
+        text += f"{_why(forecast, decision)}."
     elif decision.better == "release":
-        is_capped = forecast.policy != "none" and not decision.policy_holds
-        how = f", as far as {forecast.policy} allows" if is_capped else " now"
-        text = (
-            f"Start the {_parts_word(forecast)} at {station}{how}. Holding them {how_long} would "
-            f"cost more than it saves: {why}. The net loss would equal {size}."
-        )
-    elif gain.half_width < 1e-9:
-        text = f"At {station} it makes no difference: a hold {how_long} changes nothing."
-    else:
-        sign = "-" if gain.mean < 0 else "+"
-        text = f"Either will do at {station}: a hold {how_long} is within noise ({sign}{size})."
+        text = f"Start the {_parts_word(forecast)} at {station} now. {_NOT_WORTH_IT}"
     if decision.policy_holds:
         reason = f": {decision.policy_reason}" if decision.policy_reason else ""
         text += f" As it stands, {forecast.policy} holds it{reason}."
-    if not decision.settled:
-        text += " The difference was still changing when the comparison ended."
     return text
+
+
+def _how_long(forecast: Findings, decision: Decision) -> str:
+    most = in_words(decision.hold_for)
+    if decision.until_repair_of:
+        return f"until {decision.until_repair_of} has a machine back (at most {most})"
+    return f"for {most}" if decision.hold_for else f"as long as {forecast.policy} says"
+
+
+def _figures(forecast: Findings) -> list[str]:
+    """The comparisons behind the advice, with the largest gains first."""
+    return [
+        f"{one.station}, {_how_long(forecast, one)}: {_why(forecast, one)}. The net "
+        f"{'loss' if one.gain.mean < 0 else 'gain'} equals {_size(forecast, one.gain)}"
+        + ("." if one.settled else ", and was still changing when the comparison ended.")
+        for one in sorted(forecast.holding.decisions, key=lambda one: -one.gain.mean)
+    ]
 
 
 def _size(forecast: Findings, gain: Estimate[float]) -> str:
@@ -149,7 +162,7 @@ def _range(found: Range) -> str:
 
 def _outlook(forecast: Findings) -> list[str]:
     late = [part for part in forecast.parts if part.already_late]
-    others = [part for part in forecast.parts if not part.already_late]
+    others = [part for part in forecast.parts if not (part.already_late or part.on_hold)]
     parts, lines = _parts_word(forecast), []
     if late:
         count = sum(part.count for part in late)
@@ -173,18 +186,35 @@ def _outlook(forecast: Findings) -> list[str]:
     return lines
 
 
+def _rough(time: float | None) -> str:
+    unit, size = natural_unit(time or 0)
+    return "" if time is None else f"{round(time / size, 1 if size >= HOUR else 0):g} {unit}"
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
 def _table(forecast: Findings) -> str:
     parts = at_risk(forecast)
     if not parts:
         return ""
-    rows = [(_parts_word(forecast, 1).capitalize(), "At", "Chance of running late")]
+    of_a_lot = ["Step", "Limit", "Time left"] if isinstance(forecast.line, Fab) else []
+    rows = [[_parts_word(forecast, 1).capitalize(), "At", *of_a_lot, "Chance of running late"]]
     for part in parts[:_MOST_ROWS]:
-        chance = f"{part.late_chance:.0%}" if part.late_chance < 0.995 else "over 99%"
+        chance = f"{part.late_chance:.0%}" if part.late_chance < CERTAIN else "over 99%"
         if part.count > 1:
             chance += f" ({_number(part.count * part.late_chance)} of {part.count:,})"
-        rows.append((part.part, part.station, chance))
-    first, second = (max(len(row[k]) for row in rows) for k in (0, 1))
-    lines = [f"{name:{first}}  {station:{second}}  {chance}" for name, station, chance in rows]
+        chance += "" if part.can_be_saved else ", and cannot be saved"
+        cells = [
+            f"{part.product} {part.step}",
+            f"{_rough(part.limit)}, to step {part.limit_ends_at}" if part.limit else "",
+            _rough(part.time_left) or "not begun",
+        ]
+        chance = "certain, if it stays on hold" if part.on_hold else chance
+        rows.append([part.part, part.station, *cells[: len(of_a_lot)], chance])
+    lines = _aligned(rows)
     if parts[_MOST_ROWS:]:
         expected = collections.Counter[str]()
         for part in parts:
@@ -195,6 +225,25 @@ def _table(forecast: Findings) -> str:
             f"Most of those that will run late are now at {most}."
         )
     return "\n".join(lines)
+
+
+def _dispatch_list(forecast: Findings) -> str:
+    """For each group, the first few lots to start now, to start next and to hold."""
+    rows = []
+    for group, turns in itertools.groupby(forecast.dispatch, lambda turn: turn.lot.station):
+        lots = collections.defaultdict(list)
+        for lot, action, starts_in, tool, reason in turns:
+            when = f"in {_rough(starts_in)}" if starts_in else ""
+            about = ", ".join(filter(None, [when, f"tool {tool}" if tool else ""]))
+            lots[action, reason].append(f"{lot.part} ({about})" if about else lot.part)
+        for k, ((action, reason), names) in enumerate(lots.items()):
+            rows.append(
+                ["" if k else group, action, first_few(names) + f": {reason}" * bool(reason)]
+            )
+        if (more := len(lots) - _MOST_IN_A_GROUP) > 1:
+            rows[-more:] = [["", "", f"and {more} more lines, which --out writes"]]
+    rule = "the fab's own order" if forecast.policy == "none" else forecast.policy
+    return "\n".join([f"Dispatch list, by {rule}:", *_aligned(rows)]) if rows else ""
 
 
 def _machines_down(forecast: Findings) -> list[str]:

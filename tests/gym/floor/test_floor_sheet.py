@@ -123,7 +123,7 @@ def test_a_fault_is_named_with_its_row(read, text, options, message):
         (FAB, "At,Waited (min)\nEtch,5\n", {}, "row 2: its product is missing"),
         (FAB, "Product,At,Waited (min)\nA,Etch,5\n", {}, "comes to Etch at step 1, 3; give one"),
         (FAB, "Product,Step,Qty,Waited (h)\nB,2,25,1\n", {}, "'Qty' may count lots or wafers"),
-        (FAB, "Product,Step,Waited (min)\nB,3,5\n", {}, "step 3, and B has 2"),
+        (FAB, "Product,Step,Waited (min)\nB,3,5\n", {}, "no step of its route, which has 1, 2;"),
         (DAIRY.replace(run_out=False), "At,Waited (s)\nSealer,5\n", {"now": "9:00"}, "on the day"),
         (DAIRY.replace(hours="Mon-Thu 6-22, Fri 6-14"), USUAL, {"now": "9:00"}, "on the day"),
     ],
@@ -143,3 +143,43 @@ def test_a_note_is_given_once_however_many_cells_it_is_about(read):
     with pytest.warns(ReadingNote, match="is read as") as notes:
         state = read(text)
     assert len(notes) == 1 and [part.time for part in state.parts] == [1500, 2500, 0.5]
+
+
+def numbered(*numbers):
+    steps = [step | {"number": number} for step, number in zip(STEPS, numbers, strict=True)]
+    return Fab(FAB.to_dict()["groups"], [{"name": "A", "steps": steps}], lots=[{"route": "A"}])
+
+
+def test_operation_numbers_are_the_fabs_own(read):
+    fab, header = numbered(2, 3, 10), "Oper,At,Waited (min)\n"
+    assert [part.step for part in read(header + "3,,5\n10,,5\n", fab).parts] == [2, 3]
+    with pytest.raises(InputError, match=r"row 2, .*'1' is no step of its route, which has 2, 3"):
+        read(header + "1,,5\n", fab)
+    with pytest.raises(InputError, match="its step is 3, and A comes to Etch at step 2, 10;"):
+        read(header + "3,Etch,5\n", fab)
+
+
+def test_steps_count_in_tens_only_if_the_groups_show_it(read):
+    header = "Product,Oper,At,Waited (min)\n"
+    with pytest.warns(ReadingNote, match="10, 20, 30 are steps 1, 2, 3"):
+        assert [p.step for p in read(header + "A,30,Etch,5\nB,20,Clean,5\n", FAB).parts] == [3, 2]
+    for row in ("A,30,,5\n", "A,30,Clean,5\n"):
+        with pytest.raises(InputError, match="'30' is no step of its route"):
+            read(header + row, FAB)
+
+
+def test_a_flag_puts_a_waiting_lot_on_hold(read):
+    text = "Lot,Part,Step,State,Hold,Waited (h)\n1,A,1,wait,Y,1\n2,A,1,run,Y,0\n3,B,1,wait,N,1\n"
+    assert [part.status for part in read(text, FAB).parts] == ["on hold", "running", "waiting"]
+    with pytest.raises(InputError, match="only a fab's lots can be on hold"):
+        read("At,Status,Waited (min)\nOven,hold,5\n")
+
+
+@pytest.mark.filterwarnings("ignore::restime_gym.errors.ReadingNote")
+def test_autoscheds_starting_lots(read):
+    header = "LOT\tPART\tPRIOR\tPIECES\tSTART\tCURSTEP\tDUE\tORDER\tHOTLOT\tTRACE\n"
+    row = "Init_1\tA\t20\t25\t01/01/18 00:00:00\t3\t01/02/18 06:00:00\tO_Init_WIP\n"
+    (part,) = read(header + row, FAB).parts
+    assert (part.name, part.product, part.step, part.priority) == ("Init_1", "A", 3, 20)
+    assert (part.count, part.time, part.due, part.limits) == (1, 0, 30 * 3600, ())
+    assert read(header + row, FAB, now="2018-01-01 02:00").parts[0].time == 7200

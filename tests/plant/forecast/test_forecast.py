@@ -160,7 +160,9 @@ def test_the_unknown_start_of_a_limit_is_asked_for_only_if_it_decides():
 
 def test_it_warns_if_empty_machines_decide():
     forecast = make_forecast(oven(), FloorState(waiting(29)), horizon="1 h", compare=[])
-    assert str(forecast).startswith("Check this first:\n- The state lists no part in a machine")
+    answer, *_, check, _, _ = str(forecast).split("\n\n")
+    assert answer.startswith("What to do:") and answer.endswith('under "Check this" below.')
+    assert check.startswith("Check this:\n- The state lists no part in a machine")
     assert "A29 runs late with a chance of 7" in forecast.cautions[0]
     assert not make_forecast(oven(), FloorState(waiting(9)), horizon="1 h", compare=[]).cautions
 
@@ -187,9 +189,9 @@ def test_releasing_wins_when_nothing_is_at_risk_and_overrules_a_policy():
     forecast = make_forecast(BALANCED, FloorState(), hold="10 min", futures=20)
     (decision,) = forecast.holding.decisions
     assert (decision.better, decision.output, decision.late) == ("release", -5, 0)
-    advice = "- Start the parts at Mixer now. Holding them for 10 min would cost more than it saves"
-    assert f"{advice}: as many" in str(forecast)
-    assert "The net loss would equal 5.0 ± 0 parts." in str(forecast)
+    advice = "- Start the parts at Mixer now. Holding them would cost more than it saves.\n"
+    figures = "for 10 min: as many scrapped, and 5.0 fewer finished. The net loss equals 5.0 ± 0"
+    assert advice in str(forecast) and figures in str(forecast)
     state = FloorState(waiting(1), down(1, back_in="1 min"))
     capped = make_forecast(BALANCED, state, make_policy("kanban", BALANCED, caps=[1]), futures=20)
     assert capped.holding.decisions[0].policy_holds and "kanban holds it" in str(capped)
@@ -204,7 +206,7 @@ def test_a_difference_within_noise_is_called_so():
     line = TIMED_LINES["Bakery-v0"]
     forecast = make_forecast(line, FloorState(), hold="1 min", futures=40)
     assert [decision.better for decision in forecast.holding.decisions] == ["either"] * 2
-    assert "is within noise" in str(forecast)
+    assert "- Go on as usual at Mixer, Moulder. A hold shows no gain" in str(forecast)
 
 
 def test_an_asked_policy_gives_what_its_compiled_form_does():

@@ -65,10 +65,10 @@ def test_the_command_runs_the_rule_of_a_table(forecast):
 
 def test_a_station_that_is_down_gets_no_advice(forecast):
     def advice(*options):
-        return forecast(*options).partition("\n\nIn the next")[0].splitlines()[1:]
+        return forecast(*options).partition("\n\n")[0].splitlines()[1:]
 
     *others, last = advice("--down", "Lidder=12 min")
     assert last == "- Nothing can start at Lidder until a machine is back."
     assert len(others) == 1 and "Depositor" in others[0]
     assert advice("--down", "Lidder=12 min", "--compare", "Lidder") == [last]
-    assert len(advice()) == 2 and last not in advice()
+    assert "Depositor, Lidder" in advice()[0] and last not in advice()
