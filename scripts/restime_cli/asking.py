@@ -59,10 +59,15 @@ class _Dialogue(_Keeping):
                 raise click.UsageError(str(error)) from None
             return answer
 
-        self.questions.append(question)
         click.echo("\n" + textwrap.fill(f"{question.path}: {question.text}", 100))
         prompt = ", ".join(question.choices) or _PROMPTS.get(question.keyword, question.keyword)
-        return str(click.prompt(prompt, question.likely or None, value_proc=checked))
+        try:
+            answer = str(click.prompt(prompt, question.likely or None, value_proc=checked))
+        except click.Abort:
+            self.close(InputError("interrupted"))
+            raise
+        self.questions.append(question)
+        return answer
 
     def close(self, error: InputError | None) -> None:
         # Nobody is to answer twice because of some other fault.

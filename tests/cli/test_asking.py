@@ -9,7 +9,10 @@ import sys
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
+from restime_cli import main
+from restime_cli.asking import _Dialogue
 from restime_gym import InputError, load_line
 
 pytestmark = pytest.mark.filterwarnings("ignore::restime_gym.errors.ReadingNote")
@@ -74,6 +77,12 @@ def test_at_a_terminal():
     assert load_line("a.csv").process_time == (120, 180)
 
 
+def test_an_interrupt_keeps_the_answers_so_far(restime, monkeypatch):
+    monkeypatch.setattr("restime_cli.asking.interview", _Dialogue)
+    CliRunner().invoke(main.restime, ["advise", "pie.xlsx"], input="\n")
+    assert Path("pie.xlsx.answers.toml").read_text().endswith('(pcs/hr)" = "rate"\n')
+
+
 def test_options_override_the_answers_and_are_kept_only_if_asked(restime):
     Path("a.csv").write_text(f"{HEAD},Lanes,Heads\nA,20,5,2,3\nB,10,,1,1")
     restime("advise", "a.csv", "--column", "Lanes=parallel", "--column", "Heads=skip", "--remember")
@@ -125,9 +134,10 @@ def test_columns_that_the_line_has_no_use_for_raise_no_question(restime):
     assert "not used: 'Operators'" in restime("advise", "a.csv").stdout
 
 
-def test_a_sheet_that_can_be_read_gets_its_question_above_the_advice(restime):
+@pytest.mark.parametrize("end", ["", ".0", "\nTotal,,,,,,3"])
+def test_a_sheet_that_can_be_read_gets_its_question_above_the_advice(restime, end):
     Path("a.csv").write_text(
-        f"{HEAD},Max wait (min),MTBF (h),MTTR (min),Crew\nA,20,5,60,4,5,2\nB,10,,,4,5,1"
+        f"{HEAD},Max wait (min),MTBF (h),MTTR (min),Crew\nA,20,5,60,4,5,2\nB,10,,,4,5,1{end}"
     )
     result = restime("advise", "a.csv")
     assert "353 as parallel, and 176 without it" in result.stdout.partition("Check this first")[2]

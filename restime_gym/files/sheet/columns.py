@@ -154,8 +154,11 @@ class _Header:
         mapped = {field for field, k in used.items() if k in self.forced}
         written = {field: self.written[k] for field, k in used.items()}
         known = {k for k, heading in self.found.items() if heading.unit is not None} | self.forced
-        unknown = {k: text for k, text in self.texts.items() if k not in known and self._below(k)}
-        unread = {text: self._below(k) for k, text in unknown.items() if not is_remark(text)}
+        stations = sorted({cell.row - 1 for row in tidied for cell in row.values()})  # no totals
+        others = {
+            text: self._below(k, stations) for k, text in self.texts.items() if k not in known
+        }
+        unread = {text: cells for text, cells in others.items() if cells and not is_remark(text)}
         sheet = StationSheet(
             self.path, tidied, headings, written, self.doubted, self.faults, mapped, skipped, unread
         )
@@ -217,8 +220,9 @@ class _Header:
         place = f"{self.path}, row {self.top + 1}, column {k + 1}"
         self.faults.add(f"{place}: {reprlib.repr(self.texts[k])} {complaint}.")
 
-    def _below(self, k: int) -> list[str]:
-        cells = (tidy(row[k]) for row in self.grid.rows[self.top + 1 :] if k < len(row))
+    def _below(self, k: int, only: list[int] | None = None) -> list[str]:
+        rows = [self.grid.rows[n] for n in only] if only else self.grid.rows[self.top + 1 :]
+        cells = (tidy(row[k]) for row in rows if k < len(row))
         return [text for text in cells if text.casefold() not in NOTHING]
 
     def _take_units_row(self) -> None:

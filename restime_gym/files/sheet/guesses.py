@@ -131,7 +131,7 @@ def _by_values(heading: str, cells: list[str], rows: int) -> list[str]:
         return [] if is_full else ["capacity"]  # its unit is none of ours
     if not is_full:
         return ["capacity", "max_residence"] if len(cells) > 1 or rows == 2 else ["batch"]
-    return ["parallel" if max(map(len, cells)) == 1 else "batch"]
+    return ["parallel" if all(re.match(r"\d(?!\d)", cell) for cell in cells) else "batch"]
 
 
 def _units(sheet: StationSheet, guesses: _Guesses) -> dict[str, tuple[str, str]]:
