@@ -9,12 +9,12 @@ from restime_gym.events.state.site import find
 from restime_gym.fab.description import Fab
 from restime_gym.fab.parts import Step
 from restime_gym.fab.site import site_of
-from restime_gym.files.floor_state.clock import Now
+from restime_gym.files.shop.orders import level_of
 from restime_gym.support.faults import Faults
 from restime_gym.support.notes import note
+from restime_gym.support.quantities import is_quantity
 from restime_gym.support.questions import Question, QuestionError, ask
 from restime_gym.support.wording import first_few
-from restime_gym.tables.dates import has_date
 from restime_gym.tables.headings.spelling import letters_of
 from restime_gym.tables.headings.vocabulary import TOLD, Vocabulary
 from restime_gym.tables.reader import Row, Table
@@ -28,15 +28,12 @@ class Export:
     def __init__(self, table: Table, headings: Vocabulary, fab: Fab, path: object) -> None:
         self._table, self._headings, self._fab, self._path = table, headings, fab, path
 
-    def rewrite(self, now: Now) -> None:
+    def rewrite(self) -> None:
         """Or ask what a column gives."""
         if "count" in self._table.columns and not self._is_told("count"):
             self._settle_amounts()
         self._settle_priorities()
         self._settle_steps()
-        if not now.has_date and any(has_date(row["due"]) for row in self._table.rows):
-            note(f"{self._path}: the due dates are not read, since --now gives no date.")
-            self._fill("due", lambda _: "")
 
     def _fill(self, field: str, text: Callable[[Row], object]) -> None:
         faults = Faults()
@@ -71,14 +68,18 @@ class Export:
             level = {rank: max(top - place, 0) for place, rank in enumerate(order)}
             self._fill("priority", lambda r: level[r["rank"].whole(0, _MOST)] if r["rank"] else "")
             return
-        given = {row["priority"].whole(0, _MOST) for row in rows if row["priority"]}
-        known = {one.priority for one in self._fab.orders} | {x.priority for x in self._fab.lots}
-        if min(given, default=usual) < usual and given - known and not self._is_told("priority"):
+        cells = [row["priority"] for row in rows if row["priority"]]
+        if not all(is_quantity(cell.text) for cell in cells):
+            self._fill("priority", lambda r: level_of(r["priority"]) if r["priority"] else "")
+            return
+        given = {cell.whole(0, _MOST) for cell in cells}
+        if given - {usual} and min(given) < max(usual, 10) and not self._is_told("priority"):
             text = (
                 f"has {first_few(sorted(given))}, and most of the fab's lots have {usual}. Does "
                 "the lowest go first (rank), or the highest (priority)?"
             )
             ask(self._question("priority", text, "rank", "priority", "skip"))
+            note(f"{self._path}: the highest priority goes first; if not, say that it is a rank.")
 
     def _settle_steps(self) -> None:
         """Routes with no numbers count in tens, if only that agrees with every lot's group."""
@@ -87,8 +88,8 @@ class Export:
             for row in self._table.rows
             if (steps := self._steps(row)) and steps[0].number is None
         ]
-        fits = [all(self._is_at_group(row, pace) for row in rows) for pace in (1, 10)]
-        pace = 10 if fits == [False, True] else 1
+        in_tens = all(self._is_at_group(row, 10) for row in rows)
+        pace = 10 if in_tens and not all(self._is_at_group(row, 1) for row in rows) else 1
         if pace > 1:
             note(f"{self._path}: operations 10, 20, 30 are steps 1, 2, 3, as the tool groups show.")
         self._fill("step", lambda row: self._place(row, pace))

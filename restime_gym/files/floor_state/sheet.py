@@ -19,7 +19,7 @@ from restime_gym.support.quantities import SECONDS, is_quantity
 from restime_gym.support.questions import Question, QuestionError, ask
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.body import tidy
-from restime_gym.tables.dates import is_time
+from restime_gym.tables.dates import has_date, is_time
 from restime_gym.tables.headings.spelling import unit_of
 from restime_gym.tables.headings.vocabulary import Vocabulary
 from restime_gym.tables.reader import Cell, Row, Table, check_told, open_table, unread_columns
@@ -70,10 +70,14 @@ def read_sheet(
     _check_other_headings(table, headings, path)
     table = table._replace(rows=_with_units_row(table.rows))
     if isinstance(line, Fab):
-        Export(table, headings, line, path).rewrite(now)
+        Export(table, headings, line, path).rewrite()
     stamps = [row[column] for row in table.rows for column, _ in _STAMPS.values()]
     stamps = [cell for cell in stamps if cell and cell.text.casefold() != _NO_LIMIT]
     stamps = [cell for cell in stamps if not _is_duration(cell)]
+    if not now.has_date and any(cell.column == "due" and has_date(cell) for cell in stamps):
+        note(f"{path}: the due dates are not read, since --now gives no date.")
+        stamps = [cell for cell in stamps if cell.column != "due"]
+        table = table._replace(rows=[r | {"due": replace(r["due"], text="")} for r in table.rows])
     since = dict(zip(stamps, now.since(stamps, order), strict=True))
     reader = _RowReader(line, since, _statuses(table, told.get("states", {}), path))
     lists: dict[str, list[tuple[str, Any]]] = {"parts": [], "machines": [], "maintenance": []}

@@ -69,14 +69,15 @@ def settle_priorities(shop: ShopFile, orders: Sequence[Row], lots: Sequence[Row]
         has_gaps = not all(row["priority"] or row["rank"] for row in orders)
         usual = 0 if has_gaps else min(levels, default=0)
     else:
-        levels, usual = list(map(_level, cells)), _LEVELS["normal"]
+        levels, usual = list(map(level_of, cells)), _LEVELS["normal"]
     for row in (*orders, *lots) if rows else ():
         row["priority"] = replace(row["priority"], text=str(usual))
     for row, level in zip(rows, levels, strict=True):
         row["priority"] = replace(row["priority"], text=str(level))
 
 
-def _level(cell: Cell) -> int:
+def level_of(cell: Cell) -> int:
+    """A priority in words, such as "hot"."""
     for word, level in _LEVELS.items():
         if says(cell.text, word):
             return level

@@ -200,7 +200,7 @@ def _table(forecast: Findings) -> str:
     parts = at_risk(forecast)
     if not parts:
         return ""
-    of_a_lot = ["Step", "Limit", "Time left"] if isinstance(forecast.line, Fab) else []
+    of_a_lot = ["Product", "Step", "Limit", "Time left"] if isinstance(forecast.line, Fab) else []
     rows = [[_parts_word(forecast, 1).capitalize(), "At", *of_a_lot, "Chance of running late"]]
     for part in parts[:_MOST_ROWS]:
         chance = f"{part.late_chance:.0%}" if part.late_chance < CERTAIN else "over 99%"
@@ -208,7 +208,8 @@ def _table(forecast: Findings) -> str:
             chance += f" ({_number(part.count * part.late_chance)} of {part.count:,})"
         chance += "" if part.can_be_saved else ", and cannot be saved"
         cells = [
-            f"{part.product} {part.step}",
+            part.product,
+            str(part.step),
             f"{_rough(part.limit)}, to step {part.limit_ends_at}" if part.limit else "",
             _rough(part.time_left) or "not begun",
         ]

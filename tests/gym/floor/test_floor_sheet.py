@@ -183,3 +183,20 @@ def test_autoscheds_starting_lots(read):
     assert (part.name, part.product, part.step, part.priority) == ("Init_1", "A", 3, 20)
     assert (part.count, part.time, part.due, part.limits) == (1, 0, 30 * 3600, ())
     assert read(header + row, FAB, now="2018-01-01 02:00").parts[0].time == 7200
+
+
+def test_priorities_in_words_and_ranks(read):
+    def levels(heading, *cells):
+        text = f"Product,Step,Waited (h),{heading}\n" + "".join(f"A,1,1,{x}\n" for x in cells)
+        return [part.priority for part in read(text, FAB).parts]
+
+    assert levels("Priority", "Hot", "normal", "") == [30, 10, None]
+    assert levels("Priority rank", 1, 50, 50, 99) == [11, 10, 10, 9]
+
+
+def test_only_due_dates_need_a_date_in_now(read):
+    header = "Product,Step,Waited (h),"
+    parts = read(header + "Due in (min)\nA,1,1,40.5\nA,1,1,-2\n", FAB).parts
+    assert [part.due for part in parts] == [2430, -120]
+    with pytest.warns(ReadingNote, match="the due dates are not read, since --now gives no date"):
+        assert read(header + "Due\nA,1,1,2026-03-02 14:30\n", FAB).parts[0].due is None

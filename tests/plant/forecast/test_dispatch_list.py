@@ -124,16 +124,16 @@ def test_each_hold_has_its_reason():
 
 def test_lots_that_can_be_saved_come_first():
     """The oven is back in 20 minutes, and then takes a lot every 30."""
-    lots = [lot("Lost", 2, 50), lot("Second", 2, 30), lot("Coming", 1, 1), lot("Late", 2, 70)]
+    lots = [lot("Lost", 2, 50), lot("Near", 2, 30), lot("Next", 1, 1), lot("Late", 2, 70)]
     lots += [lot("Held", 2, 15, status="on hold")]
     forecast = make_forecast(clean_and_oven(), FloorState(lots, oven_down(20)), **QUICK)
     answer, table, *_ = str(forecast).split("\n\n")
     assert table.splitlines() == [
-        "Lot     At     Step  Limit               Time left  Chance of running late",
-        "Second  Oven   A 25  60 min, to step 25  30 min     over 99%",
-        "Held    Oven   A 25  60 min, to step 25  45 min     certain, if it stays on hold",
-        "Coming  Clean  A 10  60 min, to step 25  not begun  over 99%",
-        "Lost    Oven   A 25  60 min, to step 25  10 min     over 99%, and cannot be saved",
+        "Lot   At     Product  Step  Limit               Time left  Chance of running late",
+        "Near  Oven   A        25    60 min, to step 25  30 min     over 99%",
+        "Held  Oven   A        25    60 min, to step 25  45 min     certain, if it stays on hold",
+        "Next  Clean  A        10    60 min, to step 25  not begun  over 99%",
+        "Lost  Oven   A        25    60 min, to step 25  10 min     over 99%, and cannot be saved",
     ]
     assert "clear the hold in time: Held (at most 45 min left)." in answer
     assert forecast.output == (4, 4, 4) and listed(forecast)[-1] == ("Held", "on hold", None)
