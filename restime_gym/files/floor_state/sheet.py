@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from restime_gym.errors import InputError, refuse_unknown
+from restime_gym.errors import InputError, ReadingNote, refuse_unknown
 from restime_gym.fab.description import Fab
 from restime_gym.files.floor_state.clock import Now, read_now
 from restime_gym.files.floor_state.exports import Export
@@ -51,6 +51,10 @@ _STAMPS = {
 }
 
 
+class DueDatesNote(ReadingNote):
+    """A sheet has due dates, and today's date is not known."""
+
+
 def read_sheet(
     path: PathLike, line: TimedLine | Fab, now: Now, told: Answers
 ) -> dict[str, list[tuple[str, Any]]]:
@@ -75,7 +79,7 @@ def read_sheet(
     stamps = [cell for cell in stamps if cell and cell.text.casefold() != _NO_LIMIT]
     stamps = [cell for cell in stamps if not _is_duration(cell)]
     if not now.has_date and any(cell.column == "due" and has_date(cell) for cell in stamps):
-        note(f"{path}: the due dates are not read, since --now gives no date.")
+        note(DueDatesNote(f"{path}: the due dates are not read, since --now gives no date."))
         stamps = [cell for cell in stamps if cell.column != "due"]
         table = table._replace(rows=[r | {"due": replace(r["due"], text="")} for r in table.rows])
     since = dict(zip(stamps, now.since(stamps, order), strict=True))
@@ -113,7 +117,8 @@ def _check_other_headings(table: Table, headings: Vocabulary, path: PathLike) ->
         if (near := headings.near(heading)) and near not in table.columns:
             meant = near.replace("_", " ").capitalize()
             text = f"{reprlib.repr(heading)} is not a known column. If it is {meant!r}, say so."
-            raise QuestionError(Question(path, text, "columns", near, heading, (near, "skip")))
+            choices = ("skip", *headings.fields)
+            raise QuestionError(Question(path, text, "columns", "", heading, choices))
     if others:
         note(f"{path}: these columns are not read: {', '.join(map(repr, others))}.")
 

@@ -87,10 +87,12 @@ def forecast(
     it also gives a dispatch list: the next lots at each group, and those to hold.
     """
     from restime_gym import Fab, TimedLine, load_state
+    from restime_gym.files.floor_state.sheet import DueDatesNote
     from restime_gym.files.shop.tables import ShopFile
     from restime_gym.support.notes import gathered, note
     from restime_plant import make_forecast
     from restime_plant.forecast import dispatch_sheet
+    from restime_plant.forecast.doubts import orders_by_due_date
 
     context = click.get_current_context()
     context.call_on_close(lambda: note(*notes))  # the readers' notes follow the answer
@@ -131,6 +133,10 @@ def forecast(
         from restime_cli.building import build_policies
 
         in_force = build_policies([policy], line, seed)[policy]
+    if any(isinstance(one, DueDatesNote) for one in notes) and orders_by_due_date(line, in_force):
+        raise click.UsageError(
+            'Due dates set the order; give today\'s date, as in --now "2026-03-03 14:30".'
+        )
     found = make_forecast(
         line,
         state,

@@ -50,6 +50,13 @@ def name_of(state: FloorState, position: int) -> str:
     return state.parts[position].name or f"part {position + 1}"
 
 
+def orders_by_due_date(line: object, policy: object) -> bool:
+    """Whether due dates may decide which lot goes first."""
+    if isinstance(policy, DispatchRule):
+        return bool({Feature.due_in, Feature.step_due_in} & {*policy.compiled_rule().features})
+    return isinstance(line, Fab) and any(group.ranking != "first-come" for group in line.groups)
+
+
 @dataclasses.dataclass(frozen=True)
 class Doubts:
     """A state, and the chances that `run` has found for its parts."""
@@ -155,13 +162,7 @@ class Doubts:
 
     def missing_due_dates(self) -> list[str]:
         """A caution for lots with no due date, where due dates set the order."""
-        line, policy = self.futures.line, self.futures.policy
-        if isinstance(policy, DispatchRule):
-            counts = bool(
-                {Feature.due_in, Feature.step_due_in} & {*policy.compiled_rule().features}
-            )
-        else:
-            counts = isinstance(line, Fab) and any(g.ranking != "first-come" for g in line.groups)
+        counts = orders_by_due_date(self.futures.line, self.futures.policy)
         told = [(k, part) for k, part in enumerate(self.state.parts) if part.promised is None]
         if not (lacking := [k for k, part in told if counts and part.due is None]):
             return []

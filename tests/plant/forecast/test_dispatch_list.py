@@ -202,3 +202,10 @@ def test_it_says_when_the_order_needs_due_dates_that_are_missing():
     rule = DispatchRule(fab, weights={"due_in": 1})
     assert "A1: no due date is known" in str(make_forecast(fab, state, rule, **QUICK))
     assert "due date" not in str(make_forecast(fab, state, **QUICK))
+
+
+def test_the_command_asks_for_the_date_if_due_dates_set_the_order(restime):
+    given = ("forecast", SHOPS / "backend.json", SHOPS / "backend-wip.csv", "--policy", "edd")
+    assert "Due dates set the order; give today's date" in restime(*given, code=2).stderr
+    found = restime(*given, "--now", "2026-12-24 09:00", "--futures", 20, "--compare", "none")
+    assert "Dispatch list, by edd:" in found.stdout and "due date" not in found.output
