@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from restime_gym.errors import InputError
 from restime_gym.files.shop.routes import Fields, place_of, ratio
-from restime_gym.files.shop.tables import ShopFile, count, fault, says, seconds
+from restime_gym.files.shop.tables import AMOUNTS, ShopFile, count, fault, says, seconds
 from restime_gym.support.notes import note
 from restime_gym.support.quantities import SECONDS, YEAR, is_quantity
 from restime_gym.tables.dates import read_times
@@ -36,7 +36,8 @@ def read_dates(rows: Sequence[Row]) -> Dates:
 
 
 def _is_date(cell: Cell) -> bool:
-    is_duration = is_quantity(cell.text) and cell.text.count(".") < 2
+    is_serial = re.fullmatch(r"[45]\d{4}([.,]\d+)?", cell.text) and not cell.unit  # as in Excel
+    is_duration = is_quantity(cell.text) and cell.text.count(".") < 2 and not is_serial
     return bool(cell) and not is_duration
 
 
@@ -46,6 +47,9 @@ def _time(cell: Cell, dates: Dates) -> float | None:
 
 def settle_amounts(shop: ShopFile, orders: Sequence[Row], routes: Sequence[Row]) -> None:
     """A heading such as "Demand" or "Qty" does not say if it counts lots or pieces."""
+    for row in orders if any(row["lots"] or row["pieces"] for row in orders) else ():
+        if not any(row[field] for field in AMOUNTS.split() if field != "release"):
+            shop.faults.add(fault(row, "it does not say how much is ordered; fill that in."))
     has_sizes = any(row["lot_size"] for row in (*orders, *routes))
     for vague, ways in (("demand", ("rate", "piece_rate")), ("quantity", ("lots", "pieces"))):
         for cell in [row[vague] for row in orders if row[vague] and not row[ways[0]]][:1]:

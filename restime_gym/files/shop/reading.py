@@ -70,6 +70,9 @@ class _Parts:
                 self._each(self._add_limit, [row for row in its_rows if row[field]], field, product)
         self._each(self._add_limits, rows["limits"])
         self._each(self._add_lots, rows["lots"])
+        made = {part["route"] for part in (*self.lists["order"], *self.lists["lot"])}
+        if idle := [product for product in self._routes if product not in made]:
+            note(f"{shop.path}: these routes have no orders: {first_few(map(repr, idle), 8)}.")
 
     def _each(self, add: Callable[..., None], rows: Sequence[Row], *arguments: Any) -> None:
         for row in rows:
@@ -128,7 +131,10 @@ class _Parts:
     def _add_step(self, row: Row, product: str) -> None:
         rows, steps = self._routes[product], self.lists["route"][-1]["steps"]
         step = routes.read_step(row, product, rows, self._tools, self._lot_sizes.get(product))
-        if routes.number_in(rows[-1]["step"]) != len(rows):
+        if (routes.number_in(rows[0]["step"]), routes.number_in(rows[-1]["step"])) != (
+            1,
+            len(rows),
+        ):
             step["number"] = routes.number_in(row["step"])
         steps.append(step)
         self.origins["route", product, "step", len(steps)] = row
@@ -144,7 +150,8 @@ class _Parts:
         self._add("limit", routes.read_limit(row, field, product, self._routes[product]), row)
 
     def _add_limits(self, row: Row) -> None:
-        """One that names no product holds for all."""
+        if not row["product"] and len(self._routes) > 1:
+            note(f"{row['limit'].path}: a limit that names no product holds for all.")
         for product in [self._product(row)] if row["product"] else self._routes:
             self._add_limit(row, "limit", product)
 

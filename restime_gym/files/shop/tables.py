@@ -28,7 +28,7 @@ from restime_gym.tables.reader import Cell, Row, Table
 
 T = TypeVar("T")
 _OF_A_LOAD = "batch piece_batch min_batch max_wait setup_time"
-_AMOUNTS = "rate piece_rate demand lots_a_month every lots pieces quantity release"
+AMOUNTS = "rate piece_rate demand lots_a_month every lots pieces quantity release"
 _TIMES = (
     "time piece_time max_wait setup_time limit limit_after limit_before every allowance mtbf mttr "
     "maintenance_every maintenance_time handling"
@@ -41,7 +41,7 @@ _FIELDS = {
     "routes": f"product step step_name group time piece_time cv {_OF_A_LOAD} recipe lot_size "
     "limit limit_after limit_before to_step share rework rework_to",
     "lots": "name product step group lots priority rank due allowance",
-    "orders": f"name product {_AMOUNTS} lot_size cv allowance due priority rank",
+    "orders": f"name product {AMOUNTS} lot_size cv allowance due priority rank",
     "tools": "group tools mtbf mttr availability maintenance_every maintenance_time handling "
     + _OF_A_LOAD,
 }
@@ -49,7 +49,7 @@ _NEEDED = {
     "limits": ("from_step", "to_step", "limit"),
     "routes": ("group", "time piece_time"),
     "lots": ("product", "step group"),
-    "orders": ("product", _AMOUNTS),
+    "orders": ("product", AMOUNTS),
     "tools": ("group",),
 }
 _EXAMPLES = {

@@ -181,6 +181,9 @@ def test_short_loads_setups_and_starting_lots(shop):
 
 def test_an_order_book_counts_from_its_first_release(shop):
     header = "Order,Product,Lots,Release date,Due date\n"
+    with pytest.raises(InputError, match="row 3: it does not say how much"):
+        shop(Orders=header + "W1,A,3,2026-03-03\nW2,A,,2026-03-02")
+    assert shop(Orders=header + "W1,A,3,46083,46085").orders[0].allowance == 48 * HOUR
     first, second = shop(
         Orders=header + "W1,A,3,2026-03-03,2026-03-05\nW2,A,1,2026-03-02 12:00,2026-03-03"
     ).orders
@@ -279,6 +282,8 @@ def test_what_is_missing_or_unread_is_named(shop):
         shop({"Tools": TOOLS, "Routes": ROUTES})
     with pytest.raises(InputError, match="has no column 'Cots'"):
         shop(columns={"Cots": "skip"})
+    shop(Routes=ROUTES + "\nA.,30,Saw,5")
+    assert "these routes have no orders: 'A.'" in shop.notes
     shop(Tools="Tool group,Tools,Vendor\nSaw,2,X\nOven,1,Y", Prices="Steel,Copper\n1,2")
     assert "not read: 'Vendor'" in shop.notes and "not read: 'Prices'" in shop.notes
 
