@@ -34,7 +34,7 @@ class Hold(NamedTuple):
         lots: their serial numbers, in the order of their queue. The starting lots count from 0,
             and the others follow in the order of their release.
         route: their route.
-        step: its number on that route, from 1.
+        step: its own number, or else its place on that route, from 1.
         group: that step's group.
         at_fault: the group for whose sake they wait.
         reason: in words, with its figures.
@@ -146,7 +146,7 @@ def _place(p: Plant, fab: Fab, s: int) -> tuple[str, int, str]:
     """A step's route, its number on it, and its group."""
     lasts = p.steps["last"]
     route = fab.routes[int(np.searchsorted(np.unique(lasts), lasts[s]))]
-    return route.name, len(route.steps) - int(lasts[s] - s), fab.names[p.steps[s].group]
+    return route.name, site_of(fab).numbers[s], fab.names[p.steps[s].group]
 
 
 def _stragglers(p: Plant, s: int) -> str:

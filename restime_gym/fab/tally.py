@@ -32,7 +32,7 @@ _BY_ORDER = ("output_by_order", "lead_time_by_order", "on_time_by_order")
 
 
 class NamedLimit(NamedTuple):
-    """A `Limit`, with the groups of its two steps and the plant's own numbers for them."""
+    """A `Limit`, with the groups of its two steps and the plant's numbers for all its steps."""
 
     route: str
     start: int
@@ -40,12 +40,16 @@ class NamedLimit(NamedTuple):
     time: float
     start_group: str
     end_group: str
-    numbers: tuple[int, int] | None = None
+    numbers: tuple[int, ...] = ()
+
+    def number_of(self, step: int) -> int:
+        """What the plant calls the step that is at this place on the route, from 1."""
+        return dict(enumerate(self.numbers, self.start)).get(step, step)
 
     @property
     def steps_in_words(self) -> str:
         """As in "A, steps 4 to 5, 2 h"."""
-        start, end = self.numbers or (self.start, self.end)
+        start, end = self.number_of(self.start), self.number_of(self.end)
         return f"{self.route}, steps {start} to {end}, {in_words(self.time)}"
 
     @property
@@ -253,7 +257,7 @@ class FabTally(LedgerTally):
         for limit in self.fab.limits:
             route = routes[limit.route]
             first, last = route.steps[limit.start - 1], route.steps[limit.end - 1]
-            numbers = route.number_of(limit.start), route.number_of(limit.end)
+            numbers = tuple(map(route.number_of, range(limit.start, limit.end + 1)))
             named.append(NamedLimit(*limit, first.group, last.group, numbers))
         return tuple(named)
 

@@ -72,7 +72,10 @@ def late_waits_table(results: Results) -> dict[str, Table]:
         for name, found in by_policy.items():
             if waits := found.get(limit):
                 shares = sorted(waits.shares.items(), key=lambda item: -item[1])
-                steps = (f"{100 * share:.0f} % at {n} ({group})" for (n, group), share in shares)
+                steps = (
+                    f"{100 * share:.0f} % at {limit.number_of(n)} ({group})"
+                    for (n, group), share in shares
+                )
                 hours = f"{waits.waited / HOUR:.1f}"
                 cells.append([name, f"{waits.passes:,}", hours, first_few(steps)])
         if cells:

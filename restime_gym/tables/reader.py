@@ -2,7 +2,7 @@
 
 import reprlib
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -21,7 +21,13 @@ from restime_gym.support.quantities import (
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.body import NOTHING, read_body, tidy
 from restime_gym.tables.grids import MAX_COLUMNS, Grid, read_grids
-from restime_gym.tables.headings.spelling import is_remark, letters_of, spellings, split_unit
+from restime_gym.tables.headings.spelling import (
+    is_remark,
+    letters_of,
+    spellings,
+    split_unit,
+    unit_of,
+)
 from restime_gym.tables.headings.vocabulary import SKIP, Heading, Vocabulary
 
 _HEADER_WITHIN = 50
@@ -234,6 +240,17 @@ def read_header(
 
 def _column(place: str, row: list[str], k: int) -> str:
     return f"{place}, column {k + 1}: {reprlib.repr(row[k].strip())}"
+
+
+def with_units_row(rows: list[Row]) -> list[Row]:
+    """A first row that holds nothing but units gives them to the cells below it."""
+    units = {name: unit_of(cell.text) for name, cell in rows[0].items() if cell}
+    if None in units.values() or not any(units.values()):
+        return rows
+    return [
+        {name: replace(cell, unit=cell.unit or units.get(name) or "") for name, cell in row.items()}
+        for row in rows[1:]
+    ]
 
 
 def unread_columns(table: Table, headings: Vocabulary) -> list[str]:

@@ -20,9 +20,16 @@ from restime_gym.support.questions import Question, QuestionError, ask
 from restime_gym.support.storage import PathLike
 from restime_gym.tables.body import tidy
 from restime_gym.tables.dates import has_date, is_time
-from restime_gym.tables.headings.spelling import unit_of
 from restime_gym.tables.headings.vocabulary import Vocabulary
-from restime_gym.tables.reader import Cell, Row, Table, check_told, open_table, unread_columns
+from restime_gym.tables.reader import (
+    Cell,
+    Row,
+    Table,
+    check_told,
+    open_table,
+    unread_columns,
+    with_units_row,
+)
 from restime_gym.timed.line import TimedLine
 
 Fields = dict[str, Any]
@@ -72,7 +79,7 @@ def read_sheet(
         table = open_table(path, headings, (), told.get("encoding"), others=True)
         now, order = _at_the_start(table, line, now, order)
     _check_other_headings(table, headings, path)
-    table = table._replace(rows=_with_units_row(table.rows))
+    table = table._replace(rows=with_units_row(table.rows))
     if isinstance(line, Fab):
         Export(table, headings, line, path).rewrite()
     stamps = [row[column] for row in table.rows for column, _ in _STAMPS.values()]
@@ -121,17 +128,6 @@ def _check_other_headings(table: Table, headings: Vocabulary, path: PathLike) ->
             raise QuestionError(Question(path, text, "columns", "", heading, choices))
     if others:
         note(f"{path}: these columns are not read: {', '.join(map(repr, others))}.")
-
-
-def _with_units_row(rows: list[Row]) -> list[Row]:
-    """A first row that holds nothing but units gives them to the cells below it."""
-    units = {name: unit_of(cell.text) for name, cell in rows[0].items() if cell}
-    if None in units.values() or not any(units.values()):
-        return rows
-    return [
-        {name: replace(cell, unit=cell.unit or units.get(name) or "") for name, cell in row.items()}
-        for row in rows[1:]
-    ]
 
 
 def _at_the_start(table: Table, fab: Fab, now: Now, order: str | None) -> tuple[Now, str | None]:

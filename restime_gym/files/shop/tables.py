@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -21,7 +22,7 @@ from restime_gym.support.wording import first_few, unaccented
 from restime_gym.tables import reader
 from restime_gym.tables.body import tidy
 from restime_gym.tables.grids import Grid, read_grids
-from restime_gym.tables.headings.spelling import letters_of, split_unit, unit_of, words_of
+from restime_gym.tables.headings.spelling import letters_of, split_unit, words_of
 from restime_gym.tables.headings.vocabulary import SKIP, TOLD, Vocabulary
 from restime_gym.tables.kinds import WORKBOOK_SUFFIXES
 from restime_gym.tables.reader import Cell, Row, Table
@@ -177,14 +178,11 @@ class ShopFile:
                     f"{_EXAMPLES[kind]}, or say which it is, as in {column_flag('HEADING', field)}."
                 )
         rows = reader.read_rows(grid, top, table.columns, _words().fields, sheet.place)
-        units = {field: unit_of(cell.text) for field, cell in rows[0].items() if cell}
-        if None in units.values():  # else the first row holds nothing but units
-            units = {}
-        for row in rows[bool(units) :]:
-            for field in table.columns:
-                unit = row[field].unit or units.get(field) or ""
-                row[field] = replace(row[field], column=table.heading(field), unit=unit)
-        table = table._replace(rows=[row for row in rows[bool(units) :] if any(row.values())])
+        table = table._replace(
+            rows=[row for row in reader.with_units_row(rows) if any(row.values())]
+        )
+        for row, field in itertools.product(table.rows, table.columns):
+            row[field] = replace(row[field], column=table.heading(field))
         self._check_unread(table, headings, sheet.place)
         for row in table.rows:
             self._check_units(row)

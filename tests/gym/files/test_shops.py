@@ -299,6 +299,12 @@ def test_a_lines_workbook_with_orders_beside_it_is_still_a_line(tmp_path):
     assert isinstance(load_line(tmp_path / "line.xlsx"), Line)
 
 
+def test_reports_use_the_plants_step_numbers(restime):
+    sizes = ("--replications", 2, "--warmup", "1d", "--cycles", "20d", "--policies", "none")
+    text = restime("compare", ROOT / "examples" / "shop", *sizes, "--log", "log.csv").stdout
+    assert "Panel, steps 20 to 40" in text and "% at 20 (Primer)" in text
+
+
 def test_the_template_is_the_example(restime):
     for name in ("shop.xlsx", "shop"):
         restime("advise", "--shop-template", name)
