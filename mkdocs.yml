@@ -23,6 +23,7 @@ nav:
       - guides/scoring.md
       - guides/benchmarking.md
       - guides/advice.md
+      - guides/fab-advice.md
       - guides/forecast.md
       - Stop logs: guides/stops.md
       - guides/analysis.md

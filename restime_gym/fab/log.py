@@ -61,12 +61,14 @@ class LateWaits(NamedTuple):
         passes: its late passes in the log.
         waited: their mean seconds in queues, over all of the limit's steps.
         shares: each step's share of that, by its number and its group, in the route's order.
+        rows: the log's rows of those waits.
     """
 
     limit: NamedLimit
     passes: int
     waited: float
     shares: dict[tuple[int, str], float]
+    rows: list[int]
 
 
 def late_waits(result: Evaluation) -> list[LateWaits]:
@@ -89,6 +91,7 @@ def late_waits(result: Evaluation) -> list[LateWaits]:
     log = result.log
     rows_of: dict[tuple[int, str], list[int]] = collections.defaultdict(list)
     waits: dict[int, dict[tuple[int, str], float]] = collections.defaultdict(dict)
+    rows: dict[int, list[int]] = collections.defaultdict(list)
     for row, lot in enumerate(zip(log["replication"].tolist(), log["lot"], strict=True)):
         rows_of[lot].append(row)
         if not log["late"][row]:
@@ -100,11 +103,12 @@ def late_waits(result: Evaluation) -> list[LateWaits]:
                 break
             step = (int(log["step"][earlier]), log["group"][earlier])
             waits[k][step] = waits[k].get(step, 0.0) + float(log["waited"][earlier])
+            rows[k].append(earlier)
     found = []
     for k, passes in collections.Counter(log["limit"][log["late"]].tolist()).most_common():
         total = sum(waits[k].values())
         shares = {step: time / total for step, time in sorted(waits[k].items()) if time}
-        found.append(LateWaits(result.limits[k], passes, total / passes, shares))
+        found.append(LateWaits(result.limits[k], passes, total / passes, shares, rows[k]))
     return found
 
 

@@ -130,11 +130,8 @@ class _Options(NamedTuple):
     columns: Mapping[str, str] | None
 
     def refuse_for_fab(self, path: object) -> None:
-        if self.timed is not None:
-            raise InputError(
-                f"{path} is a fab, and this needs a serial line. Of the commands, compare and "
-                "benchmark take a fab."
-            )
+        if self.timed is False:
+            raise InputError(f"{path} is a fab, and this needs a serial line.")
         options = {
             "--cycle-time": self.cycle_time,
             "the stops' flag": self.idle_when_stopped,

@@ -35,7 +35,7 @@ def waits_as_json(logged: Comparison) -> list[dict[str, Any]]:
     """Where late lots waited, for each policy and limit."""
     found = []
     for name, result in logged.results.items():
-        for limit, passes, waited, shares in late_waits(result):
+        for limit, passes, waited, shares, _ in late_waits(result):
             steps = [{"step": n, "group": g, "share": share} for (n, g), share in shares.items()]
             about = {"policy": name, "limit": limit._asdict()}
             found.append(about | {"passes": passes, "waited": waited, "steps": steps})

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from restime_cli import advice_options, console, options
+from restime_cli import advice_options, console, fab_advice, options
 
 
 def _write_shop_template(
@@ -16,7 +16,7 @@ def _write_shop_template(
 
         options.writable(context, option, path)
         write_template(path)
-        console.say(f"Wrote {path}. Fill it in, and then run: restime compare {path}")
+        console.say(f"Wrote {path}. Fill it in, and then run: restime advise {path}")
         context.exit()
 
 
@@ -26,6 +26,7 @@ def _write_shop_template(
 @advice_options.rule_terms
 @advice_options.currency
 @advice_options.checks
+@fab_advice.terms
 @options.out("The page; NAME-advice.html by default.", folder=False)
 @click.option(
     "--template",
@@ -51,7 +52,7 @@ def advise(
     as_json: bool,
     **reading: Any,
 ) -> None:
-    """From your sheet of stations to a rule for the floor, and what it is worth."""
+    """From your line or fab to a rule for the floor, and what it is worth."""
     if (file is None) == (template is None):
         raise click.UsageError("Give a sheet, or --template line.xlsx to get one to fill in.")
     if file is None:
@@ -60,10 +61,12 @@ def advise(
         write_template(Path(template or ""))
         console.say(f"Wrote {template}. Fill it in, and then run: restime advise {template}")
         return
+    from restime_gym import Fab
     from restime_plant.advice import page, study, understood
     from restime_plant.advice.reading import read_for_advice
 
     terms = advice_options.take_terms(reading)
+    fab_terms = {name: reading.pop(name) for name in fab_advice.TERMS}
     log_reading = advice_options.take_log_options(reading, replay)
     name = Path(file.removeprefix("restime_gym:")).stem
     out = out or Path(f"{name}-advice.html")
@@ -73,6 +76,11 @@ def advise(
         reading["scrap_weight"] = terms.scrap_weight
     load = functools.partial(options.read_line, file, timed=True, **reading)
     line, cautions, assumptions = read_for_advice(file, load, terms)
+    if isinstance(line, Fab):
+        money = {key: vars(terms)[key] for key in ("margin", "scrap_cost", "currency")}
+        fab_advice.advise(line, assumptions, name, out, as_json, seed=seed, **money, **fab_terms)
+        return
+    fab_advice.refuse(fab_advice.TERMS, "a fab, and this is a serial line")
     logged = advice_options.read_replay(line, replay, log_reading) if replay else None
     if not as_json:
         click.echo("The line, as understood:\n")

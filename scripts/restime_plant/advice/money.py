@@ -17,6 +17,11 @@ def times(value: Estimate[float], factor: float) -> Estimate[float]:
     return Estimate(value.mean * factor, value.half_width * factor)
 
 
+def in_currency(amount: str, currency: str) -> str:
+    """A code stands apart from its amount, and a sign does not."""
+    return f"{currency} {amount}" if currency[-1:].isalpha() else currency + amount
+
+
 def weekly_hours(line: TimedLine) -> float:
     """The hours in a week for which the line is open."""
     return sum(end - start for start, end in openings(line.hours)) / HOUR
@@ -60,8 +65,7 @@ class Money(NamedTuple):
 
     def written(self, amount: str) -> str:
         """An amount with the currency, as in "€120 ± 4" or "EUR 120 ± 4"."""
-        currency = self.currency or ""
-        return f"{currency} {amount}" if currency[-1:].isalpha() else currency + amount
+        return in_currency(amount, self.currency or "")
 
     def to_dict(self) -> dict[str, Any]:
         """As plain JSON values."""

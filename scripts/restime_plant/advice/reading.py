@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from restime_gym.errors import InputError, ReadingNote
+from restime_gym.fab.description import Fab
 from restime_gym.files.sheet.columns import column_question
 from restime_gym.files.sheet.omissions import (
     BELTS,
@@ -32,7 +33,7 @@ class Reading(NamedTuple):
         assumptions: the small print.
     """
 
-    line: TimedLine
+    line: TimedLine | Fab
     cautions: list[str]
     assumptions: list[str]
 
@@ -51,6 +52,8 @@ def read_for_advice(file: str, load: Callable[[], object], terms: Terms) -> Read
             seems to be misread for want of a skipped column, until the user mends or skips them.
     """
     line, notes = _load(file, load)
+    if isinstance(line, Fab):
+        return Reading(line, [], list(map(str, notes)))
     doubts = [note for note in notes if isinstance(note, DoubtNote)]
     cautions = list(map(_sentence, doubts))
     if any(isinstance(note, UnreadNote) for note in doubts):
@@ -79,7 +82,7 @@ def read_for_advice(file: str, load: Callable[[], object], terms: Terms) -> Read
     return Reading(line, [*cautions, *signs], list(dict.fromkeys(assumptions)))
 
 
-def _load(file: str, load: Callable[[], object]) -> tuple[TimedLine, list[ReadingNote]]:
+def _load(file: str, load: Callable[[], object]) -> tuple[TimedLine | Fab, list[ReadingNote]]:
     try:
         with gathered() as notes:
             line = load()
@@ -89,7 +92,7 @@ def _load(file: str, load: Callable[[], object]) -> tuple[TimedLine, list[Readin
         if causes and not isinstance(error, QuestionError):
             raise InputError("\n".join(map(str, [*causes, error]))) from None
         raise
-    if not isinstance(line, TimedLine):
+    if not isinstance(line, TimedLine | Fab):
         raise InputError(f"{file} moves in cycles; give a sheet or a timed line, or use export.")
     return line, notes
 

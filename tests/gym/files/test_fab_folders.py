@@ -338,7 +338,6 @@ def test_the_options_of_serial_lines_are_refused(small, tmp_path, option):
 @pytest.mark.parametrize(
     ("command", "words"),
     [
-        (["advise"], "is a fab, and this needs a serial line"),
         (["analyze"], "analyze needs a line that moves in cycles"),
         (["export", "--policy", "gate"], "is a fab, and export needs a serial line"),
         (["compare", "--cycle-time", "3s"], "is a fab; leave out --cycle-time"),
