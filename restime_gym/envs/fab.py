@@ -92,8 +92,10 @@ class FabEnv(LineEnv):
         return float(self.line.wip_weight)
 
     def _info(self, produced: int, scrapped: int) -> dict[str, Any]:
-        terms = {name: rows.item(0) for name, rows in self._batch.reward_terms().items()}
-        return super()._info(produced, scrapped) | terms
+        info = super()._info(produced, scrapped)
+        for name, rows in self._batch.reward_terms().items():
+            info[name] = rows.item(0)
+        return info
 
 
 class FabVectorEnv(LineVectorEnv):
@@ -118,7 +120,8 @@ class FabVectorEnv(LineVectorEnv):
     def _info(self, counts: Array, which: Array | None = None) -> dict[str, Any]:
         info, present = super()._info(counts, which), self._all if which is None else which
         for name, rows in self._batch.reward_terms().items():
-            info[name], info["_" + name] = np.where(present, rows, 0), present.copy()
+            info[name] = rows.copy() if which is None else np.where(which, rows, 0)
+            info["_" + name] = present.copy()
         return info
 
 

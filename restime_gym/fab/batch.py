@@ -167,7 +167,7 @@ class FabBatch(EventBatch):
         self._counts[1] = self._late.sum(axis=1)
 
     def reward_terms(self) -> dict[str, NDArray[Any]]:
-        """The last step's terms of the reward that `counts` lacks."""
+        """The last step's terms of the reward that `counts` lacks. The next may overwrite them."""
         return {"lot_days": self._terms[0], "worth_gained": self._terms[1]}
 
     def advance(self, actions: ArrayLike) -> Outcome:

@@ -72,10 +72,21 @@ def look(
         said[0, e], said[1, e] = 0 if count and choice.has_pick else WAIT, count
         for place in range(count):
             number, row = choice.lots[place], seen[e, place]
-            describe(p, choice.machine, number, _SHOWN, p.rule[0].seen)
+            describe(p, choice.machine, number, p.rule[0].seen, 2**_SHOWN - 1)
             for k in range(_SHOWN):
                 row[k] = scaled(p.rule[0].seen[k], scales[k])
             row[_SHOWN], row[_SHOWN + 1] = p.scores[number].is_held, 1
+
+
+def pay(
+    totals: Array, paid: Array, costs: tuple[float, float], gains: Array, rewards: Array
+) -> None:
+    """What each total has gained, and the rewards. `costs` are of a late pass and of a lot-day."""
+    for e in range(len(rewards)):
+        for k in range(len(totals)):
+            gains[k, e], paid[k, e] = totals[k, e] - paid[k, e], totals[k, e]
+        cost = costs[0] * gains[_LATE, e] + costs[1] * gains[_LOT_DAYS, e]
+        rewards[e] = gains[_PRODUCED, e] + gains[_WORTH, e] - cost
 
 
 class ChoosingBatch(FabBatch):
@@ -87,7 +98,7 @@ class ChoosingBatch(FabBatch):
         length: that of an episode, in ticks; 0 for a batch that `run` drives.
     """
 
-    _derived = (*FabBatch._derived, "_answer", "_look")
+    _derived = (*FabBatch._derived, "_answer", "_look", "_pay")
 
     def __init__(self, fab: Fab, size: int, backend: str, rule: Any, asked: Array, length: int):
         super().__init__(fab, size, backend)
@@ -101,7 +112,7 @@ class ChoosingBatch(FabBatch):
 
     def _prepare(self) -> None:
         super()._prepare()
-        self._answer, self._look = self.for_backend(answer), self.for_backend(look)
+        self._answer, self._look, self._pay = map(self.for_backend, (answer, look, pay))
 
     def reset(self, which: Any = slice(None), start: Any = None) -> None:
         """The time until the first choice is paid for with the first step."""
@@ -142,14 +153,11 @@ class ChoosingBatch(FabBatch):
         if self.timed_out is not None:  # an episode may be taken further
             self._ends[self.timed_out] += self._length
         self._run_until(self._ends, NO_CAPS, NO_CLAUSES)
-        seen = self.observe()
-        self.timed_out = None if self._said[1].all() else self._said[1] == 0
-        gains = self._gains = self._totals - self._paid
-        self._paid[:] = self._totals
-        # A matrix product would round differently in batches of different sizes.
-        costs = self.line.scrap_weight * gains[_LATE] + self.line.wip_weight * gains[_LOT_DAYS]
-        rewards = gains[_PRODUCED] + gains[_WORTH] - costs
-        return gains[:2].astype(np.int64), rewards, seen
+        seen, rewards, candidates = self.observe(), np.empty(self.size), self._said[1]
+        self.timed_out = None if np.count_nonzero(candidates) == self.size else candidates == 0
+        costs = float(self.line.scrap_weight), float(self.line.wip_weight)
+        self._pay(self._totals, self._paid, costs, self._gains, rewards)
+        return self.counts(), rewards, seen
 
     def step(self, actions: ArrayLike) -> None:
         self.advance(actions)
@@ -165,10 +173,10 @@ class ChoosingBatch(FabBatch):
     def reward_terms(self) -> dict[str, NDArray[Any]]:
         gains = self._gains
         return {
-            "lot_days": gains[_LOT_DAYS].copy(),
-            "worth_gained": gains[_WORTH].copy(),
-            "elapsed": gains[_SECONDS].copy(),
-            "rule_action": self._said[0].copy(),
+            "lot_days": gains[_LOT_DAYS],
+            "worth_gained": gains[_WORTH],
+            "elapsed": gains[_SECONDS],
+            "rule_action": self._said[0],
         }
 
     def action_masks(self) -> NDArray[np.bool_]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from restime_gym.events.kernel import admission, ranking
-from restime_gym.events.kernel.features import Feature, describe, scaled
+from restime_gym.events.kernel.features import EVERY_FEATURE, Feature, describe, scaled
 from restime_gym.events.kernel.queues import fewest_lots
 from restime_gym.events.kernel.records import DOWN, IDLE, SERVICE, TICKS, Plant
 from restime_gym.events.kernel.runs import breaks_run, waits_for_run
@@ -104,7 +104,7 @@ def _held_by_rule(p: Plant, rule: Scoring, m: int, is_next: bool) -> Iterator[tu
     best_by_score(p, p.groups[p.machines[m].group], m)
     for number in np.flatnonzero(p.scores["is_held"]).tolist():
         if is_next or p.parts[number].queue == len(p.steps) + m:
-            describe(p, m, number, Feature.random, seen)
+            describe(p, m, number, seen, EVERY_FEATURE)
             causes = [
                 _HELD_FOR.get(one, "its {name} is {value:,.6g}").format(
                     name=one.name, value=seen[one]

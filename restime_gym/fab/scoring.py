@@ -64,6 +64,7 @@ class Scoring:
         rule = table[0]
         rule.is_on, rule.is_guarded, rule.wip_cap = True, self.is_guarded, self.wip_cap or 0
         rule.inputs, rule.layers = count, len(self.widths)
+        rule.wanted = sum(1 << feature for feature in self.features)
         rule.features[:count], rule.widths[: len(self.widths)] = self.features, self.widths
         rule.scales[:count] = scales_of(first)[list(self.features)] * self.is_scaled
         rule.score_address = self.score.address(is_compiled) if self.score else 0

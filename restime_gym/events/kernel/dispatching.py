@@ -127,13 +127,25 @@ def _next_by_rank(p: Plant, group: Group) -> tuple[int, int, int, int]:
 
 def _pick(p: Plant, group: Group, m: int) -> int:
     """The lot that machine `m` takes under the rule or the levers; 0 if it stays idle."""
+    machine = p.machines[m]
+    if group.finishes_run and _all_break_run(p, group, m) and waits_for_run(p, machine):
+        group.is_holding = True
+        return 0
     number = best_by_score(p, group, m) if follows_rule(p, group) else _best_lot(p, group, m)
-    if number and group.finishes_run:
-        machine = p.machines[m]
-        if breaks_run(machine, p.steps[p.parts[number].step]) and waits_for_run(p, machine):
-            group.is_holding = True
-            return 0
+    ends_run = number and group.finishes_run and breaks_run(machine, p.steps[p.parts[number].step])
+    if ends_run and waits_for_run(p, machine):
+        group.is_holding = True
+        return 0
     return number
+
+
+def _all_break_run(p: Plant, group: Group, m: int) -> bool:
+    """Whether the ready steps alone show that each lot would end the machine's run early."""
+    for place in range(group.ready):
+        q = startable_queue(p, group, m, place)
+        if q == NONE or not breaks_run(p.machines[m], p.steps[q]):
+            return False
+    return not (group.dedicated or group.is_asked)
 
 
 def _load_led_by(p: Plant, group: Group, m: int, number: int) -> tuple[int, int, int, int]:

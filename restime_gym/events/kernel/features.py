@@ -58,31 +58,40 @@ class Feature(enum.IntEnum):
     random = enum.auto()
 
 
-def describe(p: Plant, m: int, number: int, last: int, seen: Array) -> None:
-    """Write a lot's features up to `last` into `seen`, as machine `m` sees it."""
-    _of_the_lot(p, m, number, seen)
-    if last >= Feature.usual_time:
+EVERY_FEATURE = 2 ** len(Feature) - 1
+
+
+def describe(p: Plant, m: int, number: int, seen: Array, wanted: int) -> None:
+    """Write a lot's features into `seen`, as machine `m` sees it. `wanted` has a bit for each."""
+    _of_the_lot(p, m, number, seen, wanted)
+    if wanted >> Feature.usual_time:
         _of_the_queues(p, p.parts[number].step, seen)
-    if last >= Feature.can_be_saved:
+    if wanted >> Feature.can_be_saved:
         _of_the_limits(p, number, seen)
+    if wanted >> Feature.random:  # this takes nothing from the lot's own stream
+        seen[Feature.random] = uniform(~p.lots[number].stream + np.uint64(p.clock.now))
 
 
-def _of_the_lot(p: Plant, m: int, number: int, seen: Array) -> None:
+def _of_the_lot(p: Plant, m: int, number: int, seen: Array, wanted: int) -> None:
     part, lot, now = p.parts[number], p.lots[number], p.clock.now
     s, step = int(part.step), p.steps[part.step]
-    taker = m if is_dedicated(p, number) else set_up_machine(p, m, step)
     seen[Feature.route], seen[Feature.group] = step.route, step.group
     seen[Feature.step], seen[Feature.priority] = s - step.first + 1, lot.priority
     seen[Feature.process_time] = step.time / TICKS
-    seen[Feature.setup_time] = setup_time(p, p.machines[taker], step) / TICKS
     seen[Feature.waited] = (now - p.links[number, 0].time) / TICKS
     seen[Feature.age] = (now - part.born) / TICKS
     seen[Feature.due_in] = (lot.due - now) / TICKS if lot.due < NO_DUE_DATE else math.inf
     seen[Feature.work_left] = step.remaining / TICKS
     seen[Feature.limit_slack] = slack(p, step, number) / TICKS if step.is_under_limit else math.inf
-    seen[Feature.next_queue] = 0 if s == step.last else p.groups[p.steps[s + 1].group].waiting
     seen[Feature.is_hot] = lot.priority > p.clock.usual_priority
-    seen[Feature.step_due_in] = (_step_due_date(p, number) - now) / TICKS
+    # These three read other records, and would take most of a short rule's time.
+    if (wanted >> Feature.setup_time) & 1:
+        taker = m if is_dedicated(p, number) else set_up_machine(p, m, step)
+        seen[Feature.setup_time] = setup_time(p, p.machines[taker], step) / TICKS
+    if (wanted >> Feature.next_queue) & 1:
+        seen[Feature.next_queue] = 0 if s == step.last else p.groups[p.steps[s + 1].group].waiting
+    if (wanted >> Feature.step_due_in) & 1:
+        seen[Feature.step_due_in] = (_step_due_date(p, number) - now) / TICKS
 
 
 def _step_due_date(p: Plant, number: int) -> float:
@@ -130,8 +139,6 @@ def _of_the_limits(p: Plant, number: int, seen: Array) -> None:
             seen[Feature.chain_wait] = chain_wait(p, number)
         seen[Feature.fills_batch] = completes_load(p, p.parts[number].step)
     seen[Feature.feeds_batch] = feeds_batch(p, number)
-    # This takes nothing from the lot's own stream.
-    seen[Feature.random] = uniform(~p.lots[number].stream + np.uint64(p.clock.now))
 
 
 def scaled(value: float, scale: float) -> float:

@@ -153,6 +153,8 @@ def _place_in_queue(p: Plant, group: Group, number: int) -> int:
     come at one instant are alike, so each searches from the last of them.
     """
     q = int(p.parts[number].queue)
+    if not p.queues[q].waiting:
+        return q
     after, latest = int(p.links[q, 0].previous), int(p.queues[q].latest)
     is_waiting = latest != number and p.parts[latest].queue == q
     if is_waiting and p.links[latest, 0].time == p.links[number, 0].time:

@@ -53,36 +53,37 @@ class RandomTime(Record):
 class Step(RandomTime):
     """One step of a route, with its process time."""
 
+    # What ranks a lot comes first. A large fab mostly waits for memory, so this order counts.
     remaining: float  # the mean times of this step and of those after it
     to_go: float  # the same, with handling and travel, and with sampled steps by their share
-    spare: float  # the time that its tightest limit leaves for waiting
-    worth: int  # of a lot here
     max_wait: int  # after which a load that is short of `min_batch` may start; or NEVER
-    load_time: int  # of a machine, times `share`
-    interval: int  # after which a cascading machine is free; 0 if only once its load is out
-    transit: int  # on a belt, from a load's start until it comes out; else 0
-    setup_time: int  # NONE if `Plant.changes` has it
-    share: float  # the chance that the step is done
-    good_share: float
-    rework: float  # the chance of going back to step `rework_to`
-    rework_to: Uint32
     group: Uint32
-    route: Uint32
-    first: Uint32  # of its route
-    last: Uint32
-    queue: Uint32  # its own number, or that of the first step with which it shares its loads
-    chain_end: Uint32  # the last step of the chain of limits that starts or goes on here; else 0
-    next_run: Int32  # the first from here on that needs a setup at a group that `finishes_run`
     setup: Uint32  # 0 for none
     batch: Int32
     min_batch: Int32
-    first_limit: Uint16  # the limits that start here are first_limit to last_limit, less one
-    last_limit: Uint16
-    chain: Int16  # the lane that remembers a lot's machine, if steps must share one; else NONE
+    queue: Uint32  # its own number, or that of the first step with which it shares its loads
     is_dedicated: Int8  # to the machine of the chain's earlier steps
     is_under_limit: Int8
     is_shared: Int8  # its queue, with other steps
     is_entry: Int8  # to a chain of limits: one starts here, and none runs over it
+    chain_end: Uint32  # the last step of the chain of limits that starts or goes on here; else 0
+    route: Uint32
+    first: Uint32  # of its route
+    last: Uint32
+    setup_time: int  # NONE if `Plant.changes` has it
+    spare: float  # the time that its tightest limit leaves for waiting
+    load_time: int  # of a machine, times `share`
+    share: float  # the chance that the step is done
+    worth: int  # of a lot here
+    interval: int  # after which a cascading machine is free; 0 if only once its load is out
+    transit: int  # on a belt, from a load's start until it comes out; else 0
+    good_share: float
+    rework: float  # the chance of going back to step `rework_to`
+    rework_to: Uint32
+    next_run: Int32  # the first from here on that needs a setup at a group that `finishes_run`
+    first_limit: Uint16  # the limits that start here are first_limit to last_limit, less one
+    last_limit: Uint16
+    chain: Int16  # the lane that remembers a lot's machine, if steps must share one; else NONE
 
 
 class Plan(RandomTime):
@@ -347,17 +348,17 @@ class Lot(Record):
 
     due: int
     serial: int
+    priority: Int32
+    source: Int32  # NONE for a lot that was there at the start
+    promised_from: Uint32  # the steps of its chain of limits that it has yet to start; else 0
+    promised_to: Uint32
     stream: Stream  # for its sampling, rework and travel
     halted: int  # of the machine that it cascades through, as far as it has been delayed
     work: int  # the whole of its load's, while it cascades
     since: int  # when it set out, or when it arrived if it is held
     came_from: Uint32  # one more than the step that it travels from; 0 if it has made no move
     is_held: Int32  # under way until its group's `held_until`
-    priority: Int32
-    source: Int32  # NONE for a lot that was there at the start
     furthest: Int32  # step that it has finished
-    promised_from: Uint32  # the steps of its chain of limits that it has yet to start; else 0
-    promised_to: Uint32
     status: Int32
     row: Int32  # one more than that of its present step in the log; 0 for none
 
@@ -391,9 +392,10 @@ class Rule(Record):
     score_address: int  # of a compiled function; 0 for none
     hold_address: int
     failed_lot: int  # for which it gave NaN; else 0
+    wanted: int  # a bit for each of `features`
     inputs: Int32
     layers: Int32
-    features: Annotated[Array, ("i4", MOST_INPUTS)]
+    features: Annotated[Array, ("u4", MOST_INPUTS)]
     scales: Annotated[Array, ("f8", MOST_INPUTS)]
     widths: Annotated[Array, ("i4", MOST_LAYERS)]
     seen: Annotated[Array, ("f8", MOST_INPUTS)]  # all features of one lot

@@ -53,7 +53,7 @@ def goes_first(score: Score, rival: Score) -> bool:
 def _score(p: Plant, m: int, number: int) -> bool:
     """False if the rule fails. Its inputs then stay as they are, for Python to find the fault."""
     rule, score = p.rule[0], p.scores[number]
-    describe(p, m, number, rule.features[rule.inputs - 1], rule.seen)
+    describe(p, m, number, rule.seen, rule.wanted)
     for k in range(rule.inputs):
         rule.values[k] = rule.seen[rule.features[k]]
     p.clock.effort += 3
@@ -81,18 +81,27 @@ def _network(p: Plant) -> tuple[float, float]:
     units, first, width, at = rule.units, 0, int(rule.inputs), 0
     for k in range(width):
         units[k] = scaled(rule.values[k], rule.scales[k])
-    for layer in range(rule.layers):
-        following = first + width
+    for layer in range(rule.layers - 1):
+        given, following = units[first:], first + width
         for unit in range(rule.widths[layer]):
-            total = weights[at]
+            total, row = weights[at], weights[at + 1 :]
             for k in range(width):
-                term = weights[at + 1 + k] * units[first + k]
-                total += term if weights[at + 1 + k] else 0.0  # since 0 times infinity is NaN
-            units[following + unit] = total if layer == rule.layers - 1 else max(total, 0.0)
+                total += _term(row[k], given[k])
+            units[following + unit] = max(total, 0.0)
             at += width + 1
         first, width = following, int(rule.widths[layer])
-    p.clock.effort += at // 16
-    return units[first], units[first + 1]
+    # The processor works on these two sums at once.
+    given, for_score, for_hold = units[first:], weights[at:], weights[at + width + 1 :]
+    score, hold = for_score[0], for_hold[0]
+    for k in range(width):
+        score += _term(for_score[k + 1], given[k])
+        hold += _term(for_hold[k + 1], given[k])
+    p.clock.effort += (at + 2 * width) // 16
+    return score, hold
+
+
+def _term(weight: float, value: float) -> float:
+    return weight * value if weight else 0.0  # since 0 times infinity is NaN
 
 
 def fill_by_score(p: Plant, number: int) -> int:

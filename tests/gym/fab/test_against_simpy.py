@@ -18,7 +18,7 @@ from restime_baselines import make_policy
 from restime_baselines.rules.fab_rules import FabRule
 from restime_gym import evaluate, random_lines
 from restime_gym.events.kernel import sampling
-from restime_gym.events.kernel.features import Feature, describe
+from restime_gym.events.kernel.features import EVERY_FEATURE, Feature, describe
 from restime_gym.events.kernel.records import NONE, plant_of
 from restime_gym.fab.batch import FabBatch
 from restime_gym.fab.holds import holds
@@ -276,7 +276,7 @@ def test_each_waiting_lot_has_the_features_that_the_plain_fab_works_out(seed):
         for lot in queue[:6]:
             tool = plain.tool_for(lot) or next((one for one in tools if one.is_idle), tools[-1])
             seen = np.full(len(Feature), np.nan)
-            describe(plant, tool.number, numbers[lot.serial], max(Feature), seen)
+            describe(plant, tool.number, numbers[lot.serial], seen, EVERY_FEATURE)
             ours = {name: seen[Feature[name]] for name in FEATURES}
             assert ours == pytest.approx(vars(plain.features(tool, lot)))
 
