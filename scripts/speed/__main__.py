@@ -6,7 +6,7 @@ import sys
 
 def main(parts: list[str]) -> None:
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads
-    from speed import environments, fab, forecast, solvers, timed, training
+    from speed import dispatch, environments, fab, forecast, release, solvers, timed, training
 
     known = {
         "steps": environments.steps,
@@ -14,6 +14,8 @@ def main(parts: list[str]) -> None:
         "evaluate": environments.evaluation,
         "timed": timed.timed,
         "fab": fab.fab,
+        "dispatch": dispatch.dispatch,
+        "release": release.release,
         "forecast": forecast.forecast,
         "training": training.training,
         "memory": environments.memory,

@@ -16,7 +16,7 @@ _BATCH = 1024
 _STEPS = 1000  # a whole episode, so that resets count
 
 
-def _stepper(env: Any, count: int) -> Work:
+def stepper(env: Any, count: int) -> Work:
     """Random actions, drawn beforehand. A single environment is reset when it ends."""
     env.action_space.seed(0)
     actions = [env.action_space.sample() for _ in range(50)] * (count // 50)
@@ -38,8 +38,8 @@ def _stepper(env: Any, count: int) -> Work:
 def _against_cartpole(
     env_id: str, backend: str, rounds: int, batch: int = _BATCH, steps: int = _STEPS
 ) -> Cells:
-    ours = _stepper(gym.make_vec(env_id, batch, backend=backend), steps)
-    peer = _stepper(gym.make_vec("CartPole-v1", batch, "vector_entry_point"), steps)
+    ours = stepper(gym.make_vec(env_id, batch, backend=backend), steps)
+    peer = stepper(gym.make_vec("CartPole-v1", batch, "vector_entry_point"), steps)
     return rates(ours, peer, rounds, "steps", "vector CartPole")
 
 
@@ -48,7 +48,7 @@ def steps() -> Rows:
     yield "batch of 1,024, Numba, one thread", *_against_cartpole(DEFAULT_ID, "numba", 15)
     yield "the same, NumPy", *_against_cartpole(DEFAULT_ID, "numpy", 15)
     yield "batch of 131,072", *_against_cartpole(DEFAULT_ID, "numba", 19, 2**17, 50)
-    ours, peer = (_stepper(gym.make(name), 10_000) for name in (DEFAULT_ID, "CartPole-v1"))
+    ours, peer = (stepper(gym.make(name), 10_000) for name in (DEFAULT_ID, "CartPole-v1"))
     yield "one environment through `gym.make`", *rates(ours, peer, 15, "steps", "CartPole-v1")
 
 

@@ -41,9 +41,18 @@ def generated(groups: int = _GROUPS) -> Fab:
     return drawn
 
 
-def _evaluation(fab: Fab, days: int) -> Work:
+def chosen_fab() -> tuple[Fab, str]:
+    """The fab that is timed, and what the table calls it."""
+    path = os.environ.get("SPEED_FAB")
+    chosen = load_line(path) if path else generated()
+    if not isinstance(chosen, Fab):
+        sys.exit(f"SPEED_FAB is {path!r}, which is no fab; give a fab's folder or file.")
+    return chosen, Path(path).name if path else "a generated fab"
+
+
+def evaluation(fab: Fab, days: int, policy: Any = None) -> Work:
     """Two runs on one thread, and the lot steps in them."""
-    run = partial(on_one_thread, fab, make_policy("none", fab), 2, f"{days} days", 0)
+    run = partial(on_one_thread, fab, policy or make_policy("none", fab), 2, f"{days} days", 0)
     return run, float(run().production_by_buffer.mean.sum()) * 2 * days * 24
 
 
@@ -60,7 +69,7 @@ def _against_simpy(fab: Fab, name: str) -> Rows:
             peer.env.run(peer.env.now + ticks(MINUTE))
 
     peer.run(DAY)  # at first all lots wait, and the peer looks through them all
-    found = rates(_evaluation(fab, _DAYS), (go_on, _PEER_STEPS), _ROUNDS, "lot steps", "SimPy")
+    found = rates(evaluation(fab, _DAYS), (go_on, _PEER_STEPS), _ROUNDS, "lot steps", "SimPy")
     yield f"`evaluate` with `none` on {name} of {fab.machines:,} tools, one thread", *found
 
 
@@ -91,7 +100,7 @@ def _tenfold(order: Order) -> Order:
 
 
 def _cost(fab: Fab, larger: Fab) -> Cells:
-    return costs(_evaluation(fab, _DAYS), _evaluation(larger, _DAYS // 8), _ROUNDS, "lot step")
+    return costs(evaluation(fab, _DAYS), evaluation(larger, _DAYS // 8), _ROUNDS, "lot step")
 
 
 def _memory(fab: Fab) -> Rows:
@@ -118,11 +127,8 @@ def _compiling() -> Rows:
 
 def fab() -> Rows:
     """A fab against SimPy, the cost of a step and of larger fabs, memory, and compiling."""
-    path, usual = os.environ.get("SPEED_FAB"), generated()
-    chosen = load_line(path) if path else usual
-    if not isinstance(chosen, Fab):
-        sys.exit(f"SPEED_FAB is {path!r}, which is no fab; give a fab's folder or file.")
-    yield from _against_simpy(chosen, Path(path).name if path else "a generated fab")
+    (chosen, name), usual = chosen_fab(), generated()
+    yield from _against_simpy(chosen, name)
     yield from _stepping()
     wider = chosen.replace(
         groups=[group._replace(tools=10 * group.tools) for group in chosen.groups],
