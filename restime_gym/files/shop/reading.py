@@ -29,6 +29,9 @@ def read_shop(shop: ShopFile, loads: str | None) -> Fab:
     if shop.questions:  # their answers may remove faults
         raise QuestionError(*shop.questions.values())
     shop.faults.report()
+    made = {part["route"] for part in (*parts.lists["order"], *parts.lists["lot"])}
+    if idle := [route["name"] for route in parts.lists["route"] if route["name"] not in made]:
+        note(f"{shop.path}: these routes have no orders: {first_few(map(repr, idle), 8)}.")
     steps = [step for route in parts.lists["route"] for step in route["steps"]]
     _share_loads(shop.path, steps, loads)
     try:
@@ -70,9 +73,6 @@ class _Parts:
                 self._each(self._add_limit, [row for row in its_rows if row[field]], field, product)
         self._each(self._add_limits, rows["limits"])
         self._each(self._add_lots, rows["lots"])
-        made = {part["route"] for part in (*self.lists["order"], *self.lists["lot"])}
-        if idle := [product for product in self._routes if product not in made]:
-            note(f"{shop.path}: these routes have no orders: {first_few(map(repr, idle), 8)}.")
 
     def _each(self, add: Callable[..., None], rows: Sequence[Row], *arguments: Any) -> None:
         for row in rows:

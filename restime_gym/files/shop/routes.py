@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from restime_gym.files.shop.tables import Sheet, ShopFile, count, fault, one_of, seconds
+from restime_gym.files.shop.tables import Sheet, ShopFile, count, fault, one_of, says, seconds
 from restime_gym.support.notes import note
 from restime_gym.tables.headings.spelling import letters_of
+from restime_gym.tables.headings.vocabulary import SKIP
 from restime_gym.tables.reader import Cell, Row, Table
 
 Fields = dict[str, Any]
@@ -126,12 +127,12 @@ def settle_limits(shop: ShopFile, routes: Mapping[str, list[Row]]) -> None:
         choices["max_wait"] = "for which a short load waits"
     if any(row["to_step"] for row in vague):
         field = "limit_after"
-    elif at_first != at_last and "max_wait" not in choices:
+    elif at_first != at_last and "max_wait" not in choices and says(cell.column, "bound"):
         field = "limit_after" if at_first else "limit_before"
         note(f"{cell.path}: {cell.column!r} is taken as the longest time {choices[field]}.")
     else:
         ways = ", or ".join(f"that {way} ({field})" for field, way in choices.items())
-        shop.ask(cell, f"bounds which time: {ways}?", [*choices])
+        shop.ask(cell, f"bounds which time: {ways}?", [*choices, SKIP])
         return
     for row in vague:
         row[field], row["limit"] = row["limit"], replace(cell, text="")

@@ -11,11 +11,11 @@ from typing import NamedTuple, TypeVar
 
 from restime_gym.errors import InputError, suggest
 from restime_gym.files.sheet.cells import plain_cell
-from restime_gym.files.sheet.near_misses import column_flag, for_any_shell
+from restime_gym.files.sheet.near_misses import for_any_shell
 from restime_gym.support.answers import load_answers
 from restime_gym.support.faults import Faults
 from restime_gym.support.notes import gathered, note
-from restime_gym.support.quantities import SECONDS
+from restime_gym.support.quantities import SECONDS, is_quantity
 from restime_gym.support.questions import Question
 from restime_gym.support.storage import PathLike
 from restime_gym.support.wording import first_few, unaccented
@@ -34,6 +34,7 @@ _TIMES = (
     "time piece_time max_wait setup_time limit limit_after limit_before every allowance mtbf mttr "
     "maintenance_every maintenance_time handling"
 )
+_VAGUE = ("limit", "demand", "quantity")  # which would raise a further question
 _UNITS = ("min", "h", "s", "d")
 _MOST_LOTS = 20  # in a batch whose heading need not say that it counts lots
 # Each table's fields. Of each list in `_NEEDED` it must have one; the likeliest table is first.
@@ -96,6 +97,7 @@ class ShopFile:
                 self.sheets[kind].append(sheet)
             elif any(grid.rows for grid in sheet.grids):
                 self._others.append(sheet.name)
+        self._has_products |= len(self.sheets["routes"]) > 1 and bool(self.sheets["tools"])
         has = [bool(self.sheets[kind]) for kind in ("tools", "routes", "orders", "lots")]
         found = has[0] + has[1] + (has[2] or has[3])
         self.is_sure = found == 3 and self._has_products
@@ -170,20 +172,19 @@ class ShopFile:
             return None
         place = f"{sheet.place}, row {top + 1}"
         table = Table([], grid, top, reader.read_header(grid.rows[top], headings, place, True))
-        for either in _NEEDED[kind]:
-            if not table.columns.keys() & either.split():
-                field = either.split()[0]
-                raise InputError(
-                    f"{place}: no column gives the {field}. Use headings such as "
-                    f"{_EXAMPLES[kind]}, or say which it is, as in {column_flag('HEADING', field)}."
-                )
+        lacking = [one for one in _NEEDED[kind] if not table.columns.keys() & one.split()]
+        self._check_unread(table, headings, sheet.place, " ".join(lacking).split())
+        if lacking:
+            field = lacking[0].split()[0]
+            raise InputError(
+                f"{place}: no column gives the {field}. Use headings such as {_EXAMPLES[kind]}."
+            )
         rows = reader.read_rows(grid, top, table.columns, _words().fields, sheet.place)
         table = table._replace(
             rows=[row for row in reader.with_units_row(rows) if any(row.values())]
         )
         for row, field in itertools.product(table.rows, table.columns):
             row[field] = replace(row[field], column=table.heading(field))
-        self._check_unread(table, headings, sheet.place)
         for row in table.rows:
             self._check_units(row)
         return table
@@ -199,18 +200,30 @@ class ShopFile:
                 text = "counts lots (batch) or pieces (piece_batch)?"
                 self.ask(cell, text, ("batch", "piece_batch"), "piece_batch")
 
-    def _check_unread(self, table: Table, headings: Vocabulary, place: str) -> None:
+    def _check_unread(
+        self, table: Table, headings: Vocabulary, place: str, needed: list[str]
+    ) -> None:
         """A column that may be meant for a field which the table lacks is not passed over."""
         unread = reader.unread_columns(table, headings)
+        free = [field for field in headings.fields if field not in table.columns]
         for text in unread:
             near, cell = headings.near(text) or "", Cell(place, 0, text, "", "", None)
-            if not near and "tools" in headings.fields and _holds_counts(table, text):
-                near = "tools"
+            has_numbers, choices = _holds_numbers(table, text), []
             if says(text, "calendar"):
                 why = "is not modelled, since a shop works round the clock."
                 self.ask(cell, f"{why} Give rates and times in working time, and skip it.", [SKIP])
-            elif near in headings.fields and not any(near in field for field in table.columns):
-                self.ask(cell, f"is not known. Does it give {near}?", [near, SKIP], near)
+            elif has_numbers and split_unit(text)[1] in SECONDS:
+                choices = [field for field in free if field in _TIMES.split()]
+            elif near in free and not any(near in field for field in table.columns):
+                choices = [near]
+            elif has_numbers and "tools" in free:
+                choices = ["tools"]
+            elif needed and has_numbers != (needed[0] in ("group", "product")):
+                choices, needed = needed, []
+            if choices:
+                choices = [field for field in choices if field not in _VAGUE] or choices
+                likely = near if near in choices else ""
+                self.ask(cell, "is not known. What does it give?", [*choices, SKIP], likely)
         if unread:
             note(f"{place}: these columns are not read: {', '.join(map(repr, unread))}.")
 
@@ -232,9 +245,9 @@ def says(text: str, words: str) -> bool:
     return bool(re.search(rf"\b({_words().words[words]})\b", unaccented(" ".join(words_of(text)))))
 
 
-def _holds_counts(table: Table, heading: str) -> bool:
+def _holds_numbers(table: Table, heading: str) -> bool:
     k = list(map(tidy, table.grid.rows[table.top])).index(heading)
-    return any(row[k].strip().isdecimal() for row in table.grid.rows[table.top + 1 :] if row[k:])
+    return any(is_quantity(row[k]) for row in table.grid.rows[table.top + 1 :] if row[k:])
 
 
 def fault(row: Row, complaint: str) -> InputError:

@@ -228,11 +228,25 @@ WAITS = "Product,Tool group,Time (min),Max wait (h)\nA,Saw,30\nA,Oven,60,2\nA,Sa
         ({"Routes": WAITS}, "bounds which time", {"Max wait": "limit_before"}),
         (
             {"Tools": "Tool group,Installed\nSaw,2\nOven,1"},
-            "Installed=tools",
+            "'Installed' is not known",
             {"Installed": "tools"},
         ),
         ({"Tools": "Tool group,Tools,Shifts\nSaw,2,2\nOven,1,3"}, "round the", {"Shifts": "skip"}),
-        ({"Orders": "Product,Call-offs\nA,12"}, "no column gives", {"Call-offs": "lots per day"}),
+        (
+            {"Orders": "Product,Call-offs\nA,12"},
+            "'Call-offs' is not",
+            {"Call-offs": "lots per day"},
+        ),
+        (
+            {"Routes": ROUTES.replace("(min)", "(min),Use by (h)").replace("30", "30,2")},
+            "'Use by .h.' is not known",
+            {"Use by": "limit_after"},
+        ),
+        (
+            {"Routes": ROUTES.replace("(min)", "(min),Queue time (h)").replace("30", "30,2")},
+            "bounds which time",
+            {"Queue time": "skip"},
+        ),
         (
             {"Orders": "Product,Demand per day,Lot size\nA,12,50"},
             "counts lots .* or pieces",
