@@ -13,6 +13,7 @@ from restime_gym.cycles.line import Line
 from restime_gym.errors import InputError, suggest
 from restime_gym.fab.description import Fab
 from restime_gym.fab.families import Strictness, random_fab
+from restime_gym.fab.sets import NAMED, SIZES, fab_in_set
 from restime_gym.files.lines import SomeLine, line_from_dict, load_line
 from restime_gym.interface.families import Draw
 from restime_gym.policies.environment import AnyEnv, Environment
@@ -245,6 +246,11 @@ def as_line(target: Target) -> SomeLine:
             f"{name} is not a serial line; of the commands, train, compare and benchmark take it."
         )
     if not Path(name).suffix and not Path(name).exists():
+        if name in NAMED:
+            return fab_in_set(*NAMED[name])
+        if name.startswith(("fab-train", "fab-test")):
+            known = [f"fab-{kind}-1 to fab-{kind}-{size}" for kind, size in SIZES.items()]
+            raise InputError(f"{name!r} is no fab of a set; give {', or '.join(known)}.")
         raise InputError(f"{name!r} is neither a line's id nor a file. {suggest(name, ALL_LINES)}")
     return load_line(name)
 

@@ -31,6 +31,7 @@ from sweep.tables import markdown
 
 FIRST_SEED = 3_000_000
 _KIND, _VERSION = "fab-attempt", 1
+Results = dict[str, dict[str, Any]]  # by attempt, and by measure
 
 
 class Budget(NamedTuple):
@@ -69,19 +70,30 @@ def attempts(env_id: str, budget: Budget) -> dict[str, Callable[[], Any]]:
     }
 
 
-def study(env_id: str, budget: Budget, folder: Path) -> dict[str, list[float]]:
-    """The returns of each attempt. What `folder` holds for this budget is not run again."""
-    path, header = folder / f"{env_id}.json", storage.stamp(_KIND, _VERSION)
+def scores(
+    makers: dict[str, Callable[[], Any]], score: Callable[[Any], Any], budget: list[Any], path: Path
+) -> Results:
+    """The score of each attempt. What the file holds for this budget is not run again."""
+    header = storage.stamp(_KIND, _VERSION) | {"budget": budget}
     stored = storage.read_json(path, _KIND, _VERSION) if path.exists() else {}
-    results = stored["results"] if stored.get("budget") == list(budget) else {}
-    makers = attempts(env_id, budget)
+    results = stored["results"] if stored.get("budget") == budget else {}
     for name, make in makers.items():
         if name not in results:
             began = time.process_time()
-            results[name] = {"return": play(env_id, make(), FIRST_SEED, budget.episodes).tolist()}
-            storage.write_json(path, header | {"budget": list(budget), "results": results})
+            results[name] = score(make())
+            storage.write_json(path, header | {"results": results})
             print(f"{name}: {time.process_time() - began:.0f} s", flush=True)
-    return {name: results[name]["return"] for name in makers}
+    return {name: results[name] for name in makers}
+
+
+def study(env_id: str, budget: Budget, folder: Path) -> dict[str, list[float]]:
+    """The returns of each attempt."""
+
+    def score(policy: Any) -> dict[str, Any]:
+        return {"return": play(env_id, policy, FIRST_SEED, budget.episodes).tolist()}
+
+    results = scores(attempts(env_id, budget), score, list(budget), folder / f"{env_id}.json")
+    return {name: found["return"] for name, found in results.items()}
 
 
 def table(returns: dict[str, list[float]]) -> str:

@@ -17,7 +17,7 @@ from mkdocs.structure.files import File, Files, InclusionLevel
 from mkdocs.structure.pages import Page
 
 from record_release import PACKAGES, offered
-from restime_gym.catalog import ALL_LINES, FAB_IDS, fab_of
+from restime_gym.catalog import ALL_LINES, DISPATCH_ID, FAB_IDS, fab_of
 from restime_gym.returns import STATUSES, references
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -113,6 +113,8 @@ def _id_page(env_id: str) -> str:
     kind = type(env.unwrapped)
     steps = gym.spec(env_id).max_episode_steps
     episode = f"truncated after {steps:,} steps" if steps else "until it terminates"
+    if env_id == DISPATCH_ID:
+        episode = "truncated by the fab's clock, after `episode`"
     facts = {
         "action space": _space(env.action_space),
         "observation space": _space(env.observation_space),

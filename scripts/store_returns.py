@@ -16,8 +16,9 @@ from numpy.typing import NDArray
 from restime_agents.tasks import as_subject, task_of
 from restime_agents.tasks.line import SHIPPED
 from restime_baselines.exact.known import known_optimum
-from restime_gym import returns
-from restime_gym.catalog import ASSEMBLY_ID, FAB_ID, RANDOM_ID
+from restime_baselines.rules.fab_rules import FabRule
+from restime_gym import DispatchRule, returns
+from restime_gym.catalog import ASSEMBLY_ID, DISPATCH_ID, FAB_ID, RANDOM_ID, SMALL_FAB_ID
 from restime_gym.errors import InputError
 from restime_gym.support import storage
 from restime_gym.support.blas import one_blas_thread
@@ -38,13 +39,18 @@ LEADERS = {
     ASSEMBLY_ID: "repair",
 }
 _USUAL_EPISODES = 1024
-_EPISODES = {RANDOM_ID: 4096, FAB_ID: 32, ASSEMBLY_ID: 500}
+_EPISODES = {RANDOM_ID: 4096, FAB_ID: 32, DISPATCH_ID: 256, ASSEMBLY_ID: 500}
 _RULE_EPISODES = {RANDOM_ID: 64}  # kanban is tuned anew for each line
 _FIRST_KEPT = 2  # single returns, which the tests replay
 
 
 def play(env_id: str, policy: Any, first_seed: int, episodes: int) -> Returns:
     """The return of each episode, under consecutive seeds."""
+    if env_id == DISPATCH_ID and isinstance(policy, FabRule):
+        env_id = SMALL_FAB_ID  # which gives the same returns in far fewer steps
+    if isinstance(policy, DispatchRule):
+        envs = gym.make_vec(DISPATCH_ID, episodes, line=env_id, rule=policy)
+        return _returns(envs, None, first_seed)
     if gym.spec(env_id).vector_entry_point:  # whose row i has the seed `first_seed` + i
         return _returns(gym.make_vec(env_id, episodes), policy, first_seed)
     env = gym.make(env_id)
@@ -52,12 +58,18 @@ def play(env_id: str, policy: Any, first_seed: int, episodes: int) -> Returns:
 
 
 def _returns(env: Any, policy: Any, seed: int) -> Returns:
-    """Of one episode in each row of a batch, or in a single environment."""
-    observations, shape = env.reset(seed=seed)[0], getattr(env, "num_envs", ())
+    """Of one episode in each row of a batch, or in a single environment.
+
+    With no policy, it follows the environment's rule.
+    """
+    (observations, info), shape = env.reset(seed=seed), getattr(env, "num_envs", ())
     totals, running, memory = np.zeros(shape), np.ones(shape, dtype=bool), None
     while running.any():
-        actions, memory = policy.predict(observations, state=memory, deterministic=True)
-        observations, rewards, terminated, truncated, _ = env.step(actions)
+        if policy is None:
+            actions = info["rule_action"]
+        else:
+            actions, memory = policy.predict(observations, state=memory, deterministic=True)
+        observations, rewards, terminated, truncated, info = env.step(actions)
         totals += np.where(running, rewards, 0)
         running &= ~np.logical_or(terminated, truncated)
     return totals

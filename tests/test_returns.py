@@ -14,19 +14,23 @@ from restime_agents import load_agent
 from restime_baselines import make_policy
 from restime_baselines.assembly.dispatch import make_dispatcher
 from restime_gym import Estimate, returns
-from restime_gym.catalog import ASSEMBLY_ID
+from restime_gym.catalog import ASSEMBLY_ID, DISPATCH_ID
 
 IDS = site_pages.registered_ids()
 STORED, KNOWN = returns.stored(), returns.references()
 
 
 def plain_return(env_id, policy, seed):
-    env = gym.make(env_id)
-    observation, _ = env.reset(seed=seed)
+    follows = env_id == DISPATCH_ID  # where a rule is an argument of the environment
+    env = gym.make(env_id, rule=policy) if follows else gym.make(env_id)
+    observation, info = env.reset(seed=seed)
     total, state = 0, None
     while True:
-        action, state = policy.predict(observation, state=state)
-        observation, reward, terminated, truncated, _ = env.step(action)
+        if follows:
+            action = info["rule_action"]
+        else:
+            action, state = policy.predict(observation, state=state)
+        observation, reward, terminated, truncated, info = env.step(action)
         total += reward
         if terminated or truncated:
             return total
@@ -141,6 +145,7 @@ def test_the_command_and_the_site_quote_the_file(restime):
         ("HiddenLine-v0", {}, {"hidden": False}),
         ("RandomLine-v0", {}, {"machines": 4}),
         ("Fab-v0", {}, {"line": "FabSmall-v0"}),
+        (DISPATCH_ID, {}, {"line": "fab-test-1"}),
         (ASSEMBLY_ID, {"lots": 24}, {"lots": 5}),
     ],
 )

@@ -16,14 +16,10 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from torch import nn
 
 from restime_agents.vec_env import LineVecEnv
-from restime_gym.events.kernel.records import TICKS
-from restime_gym.fab.batch import FabBatch
-from restime_gym.fab.choosing import COLUMNS, WAIT
-from restime_gym.fab.observations import ENTRIES
-from restime_gym.policies.candidates import WIDTH, Candidates
-from restime_gym.support.quantities import DAY
+from restime_gym.policies.candidates import SHAPE, WIDTH, Candidates
 
-_SEEN = WAIT * len(COLUMNS)  # the entries that the actor reads; the critic's follow
+_WAIT, _COLUMNS = SHAPE  # the action after the last candidate is to wait
+_SEEN = _WAIT * _COLUMNS  # the entries that the actor reads; the critic's follow
 _CRITIC = [64, 64]
 _RECALLED_STEPS = 5000  # by the running means
 
@@ -39,39 +35,35 @@ class ChoosingEnv(VecEnvWrapper):
         elapsed: the intervals of the fab that each step took, until a buffer collects them.
     """
 
+    _batch: Any
+
     def __init__(self, venv: LineVecEnv, local: bool) -> None:
-        self._fab = venv.line
-        self._batch: Any = venv._envs._batch
+        self._fab, self._batch = venv.line, venv._envs._batch
         self._is_local = local and self._fab.late == "count"  # scrap and rework change the work
         self._tools = np.array([group.tools for group in self._fab.groups], np.float32)
-        size = _SEEN + (len(ENTRIES) + 1) * len(self._tools)
+        size = _SEEN + self._batch.observe_groups().shape[1] + len(self._tools)
         super().__init__(venv, spaces.Box(-1, np.inf, (size,), np.float32))
         self.elapsed: list[Any] = []
         self._reward, self._time, self._variance, self._count = 0.0, 0.0, 0.0, 0
 
     def _observe(self, candidates: Any) -> Any:
-        groups = 3 * FabBatch.observe(self._batch) - 1
+        groups = 3 * self._batch.observe_groups() - 1
         # A long queue costs in proportion, which the scaled entries hide.
         queues = self._batch.plants.groups["waiting"] / (2 * self._tools.mean())
         parts = [candidates.reshape(self.num_envs, -1), groups, queues]
         self._seen = np.hstack(parts, dtype=np.float32)
         return self._seen
 
-    def _waiting_days(self) -> Any:
-        groups, now = self._batch.plants.groups, self._batch.plants.clock["now"].astype(float)
-        ticks = groups["waiting_area"].sum(axis=1) + groups["waiting"].sum(axis=1) * now
-        return ticks / (DAY * TICKS)
-
     def reset(self) -> Any:
         return self._observe(self.venv.reset())
 
     def step_wait(self) -> VecEnvStepReturn:
-        before = self._waiting_days()
+        before = self._batch.days_waited()
         candidates, rewards, dones, infos = self.venv.step_wait()
         elapsed = np.array([info["elapsed"] for info in infos]) / self._fab.interval
         if self._is_local:
             late = np.array([info["cost"] for info in infos])
-            waited = self._waiting_days() - before
+            waited = self._batch.days_waited() - before
             rewards = -self._fab.scrap_weight * late - self._fab.wip_weight * waited
         for row in np.flatnonzero(dones):
             # That fab has started anew, so its episode is cut off a step early.
@@ -115,27 +107,27 @@ class _Networks(nn.Module):
 
     def __init__(self, entries: int, layers: list[int], activation: type[nn.Module]) -> None:
         super().__init__()
-        self.latent_dim_pi, self.latent_dim_vf = WAIT + 1, 1
+        self.latent_dim_pi, self.latent_dim_vf = _WAIT + 1, 1
         actor: Any = create_mlp(WIDTH, 2, layers, activation)
         actor[-1].weight.data *= 0.01  # so that it starts as the rule
         actor[-1].bias.data[:] = 0
         self.policy_net = nn.Sequential(*actor)
-        seen_by_critic = len(COLUMNS) + entries - _SEEN
+        seen_by_critic = _COLUMNS + entries - _SEEN
         self.critic = nn.Sequential(*create_mlp(seen_by_critic, 1, _CRITIC, activation))
 
     def forward(self, features: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         return self.forward_actor(features), self.forward_critic(features)
 
     def forward_actor(self, features: torch.Tensor) -> torch.Tensor:
-        seen = features.numpy()[:, :_SEEN].reshape(-1, WAIT, len(COLUMNS))
+        seen = features.numpy()[:, :_SEEN].reshape(-1, *SHAPE)
         fabs, places, inputs, priors = map(torch.from_numpy, Candidates.of(seen))
         outputs, is_first = self.policy_net(inputs), places == 0
         logits = priors.index_put((fabs, places), outputs[:, 0], accumulate=True)
-        waiting = (fabs[is_first], torch.tensor(WAIT))
+        waiting = (fabs[is_first], torch.tensor(_WAIT))
         return logits.index_put(waiting, outputs[is_first, 1], accumulate=True)
 
     def forward_critic(self, features: torch.Tensor) -> Any:
-        return self.critic(torch.hstack([features[:, : len(COLUMNS)], features[:, _SEEN:]]))
+        return self.critic(torch.hstack([features[:, :_COLUMNS], features[:, _SEEN:]]))
 
 
 class SharedPolicy(MaskableActorCriticPolicy):

@@ -211,6 +211,7 @@ BY_KIND: dict[type, Kind] = {
         (FabRule, GroupNetworkPolicy, CandidatePolicy, DispatchRule, UsualRule),
     ),
 }
+FAB_RULES = tuple(name for name in BY_KIND[Fab].controllers if name != "none")
 FROM_THE_PAPERS = (
     "decomposition",
     "bayesian",

@@ -9,9 +9,8 @@ from restime_gym.catalog import DISPATCH_ID, SMALL_FAB_ID, Target, as_line
 from restime_gym.envs.base import OnBatch
 from restime_gym.envs.fab import FabEnv, FabVectorEnv
 from restime_gym.errors import refuse_keywords
-from restime_gym.fab.parts import duration
 from restime_gym.interface.model import Model
-from restime_gym.policies.choosing import DEFAULT_RULE, choosing_model
+from restime_gym.policies.choosing import DEFAULT_RULE, choosing_model, episode_seconds
 from restime_gym.policies.usual_rules import UsualRule
 
 _EPISODE = "1000 h"
@@ -22,13 +21,13 @@ class _Choosing(OnBatch):
 
     def _take(self, rule: Any, groups: Any, episode: Any, keywords: dict[str, Any]) -> None:
         refuse_keywords({"interval", "discrete"} & keywords.keys(), ("rule", "groups", "episode"))
-        self._choosing = (rule, groups, duration("episode", episode))
+        self._choosing = (rule, groups, episode_seconds(episode))
 
     def _model(self) -> Model:
         return choosing_model(self.line, *self._choosing)
 
     def _differs_from_id(self, spec: EnvSpec) -> bool:
-        usual = (as_line(DISPATCH_ID), DEFAULT_RULE, True, duration("episode", _EPISODE))
+        usual = (as_line(DISPATCH_ID), DEFAULT_RULE, True, episode_seconds(_EPISODE))
         rule, groups, episode = self._choosing
         has_all = groups is None or set(groups) == set(self.line.names)
         return spec.id == DISPATCH_ID and (self.line, rule, has_all, episode) != usual

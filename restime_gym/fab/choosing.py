@@ -25,6 +25,7 @@ from restime_gym.fab.description import Fab
 from restime_gym.fab.reward import count_late, lot_days
 from restime_gym.fab.scoring import scales_of
 from restime_gym.interface.batch import Outcome
+from restime_gym.support.quantities import DAY
 
 WAIT = CANDIDATES
 _SHOWN = int(Feature.random)  # the features before it; a network has no use for chance
@@ -169,6 +170,16 @@ class ChoosingBatch(FabBatch):
         seen = np.zeros((self.size, CANDIDATES, len(COLUMNS)), np.float32)
         self._look(self.plants, self._scales, self._late_so_far, self._totals, seen, self._said)
         return seen
+
+    def observe_groups(self) -> NDArray[np.float32]:
+        """The observation of `Fab-v0`."""
+        return super().observe()
+
+    def days_waited(self) -> NDArray[np.float64]:
+        """The lot-days that each fab's lots have spent in queues so far."""
+        groups, now = self.plants.groups, self.plants.clock["now"].astype(float)
+        ticks = groups["waiting_area"].sum(axis=1) + groups["waiting"].sum(axis=1) * now
+        return np.asarray(ticks / (DAY * TICKS))
 
     def reward_terms(self) -> dict[str, NDArray[Any]]:
         gains = self._gains

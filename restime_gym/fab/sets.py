@@ -7,6 +7,8 @@ from restime_gym.fab.families import Strictness, random_fab
 from restime_gym.interface.families import Draw
 
 SIZES = {"train": 40, "test": 20}
+# The names that stand for these fabs wherever an id does, such as fab-test-1.
+NAMED = {f"fab-{name}-{k + 1}": (name, k) for name, size in SIZES.items() for k in range(size)}
 _FEWEST_GROUPS, _MOST_GROUPS = 7, 60
 _LIMITS = (Strictness(), Strictness((0.5, 1, 1)), Strictness((0.5, 1, 2), chained=0.15))
 

@@ -11,6 +11,7 @@ from restime_gym.fab.description import Fab
 from restime_gym.policies.base import AnyPolicy
 from restime_gym.policies.network import Layers
 
+SHAPE = (WAIT, len(COLUMNS))  # of an observation
 WIDTH = 2 * len(COLUMNS) + 2
 _IS_HELD, _IS_CANDIDATE = COLUMNS.index("is_held"), COLUMNS.index("is_candidate")
 # What a logit loses before anything is learned. Stored agents depend on each.
@@ -58,6 +59,7 @@ class CandidatePolicy(AnyPolicy[Fab]):
 
     kind = "candidate-network"
     line_type = Fab
+    columns = COLUMNS
 
     def _prepare(self) -> None:
         if tuple(self.settings["columns"]) != COLUMNS:
@@ -82,13 +84,13 @@ class CandidatePolicy(AnyPolicy[Fab]):
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[NDArray[Any], None]:
-        given, shape = np.asarray(observation, np.float32), (WAIT, len(COLUMNS))
-        if given.shape[-2:] != shape or given.ndim > 3:
+        given = np.asarray(observation, np.float32)
+        if given.shape[-2:] != SHAPE or given.ndim > 3:
             raise InputError(
                 f"The policy {self.name!r} chooses lots one at a time, so it runs only in "
-                f"FabDispatch-v0, evaluate and compare; its observation has the shape {shape}."
+                f"FabDispatch-v0, evaluate and compare; its observation has the shape {SHAPE}."
             )
-        fabs, places, inputs, logits = Candidates.of(given.reshape(-1, *shape))
+        fabs, places, inputs, logits = Candidates.of(given.reshape(-1, *SHAPE))
         outputs, is_first = self._network(inputs), places == 0
         logits[fabs, places] += outputs[:, 0]
         logits[fabs[is_first], WAIT] += outputs[is_first, 1]

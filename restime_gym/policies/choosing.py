@@ -22,6 +22,11 @@ DEFAULT_RULE = "triage"
 _LEVERS = {"none": levers.NO_CONTROL, "qtcr": levers.QTCR, "triage": levers.TRIAGE}
 
 
+def episode_seconds(episode: Any) -> float:
+    """The length of an episode, if it is valid."""
+    return duration("episode", episode)
+
+
 def choosing_model(
     fab: Fab, rule: Any = DEFAULT_RULE, groups: Sequence[str] | None = None, episode: Any = None
 ) -> ChoosingModel:
@@ -38,7 +43,7 @@ def choosing_model(
             form = usual_rule(rule, fab).compiled_rule()
     if not isinstance(form, Scoring | np.ndarray):
         raise InputError(f"rule is {reprlib.repr(rule)}; give a rule's name, or a DispatchRule.")
-    length = 0 if episode is None else ticks(duration("episode", episode))
+    length = 0 if episode is None else ticks(episode_seconds(episode))
     return ChoosingModel(fab, form, {"rule": rule, "groups": groups}, length)
 
 
@@ -49,7 +54,9 @@ def _told_by(policy: Any) -> Mapping[str, Any] | None:
     return getattr(getattr(policy, "observation_space", None), "restime_dispatch", None)
 
 
-def model_for(policy: Any, model: Model, told: Mapping[str, Any] | None) -> Model:
+def model_for(
+    policy: Any, model: Model, told: Mapping[str, Any] | None, episode: Any = None
+) -> Model:
     """`told` is what the environment records, if one was given. It counts before the agent's."""
     if not isinstance(model, FabModel):
         return model
@@ -64,6 +71,6 @@ def model_for(policy: Any, model: Model, told: Mapping[str, Any] | None) -> Mode
         )
     if not told:
         return model
-    choosing = choosing_model(model.line, **told)
+    choosing = choosing_model(model.line, **told, episode=episode)
     choosing.is_whole = model.is_whole
     return choosing

@@ -48,9 +48,9 @@ def fab_tables(results: Results, baseline: str) -> dict[str, Table]:
 def reward_terms(result: FabEvaluation, form: str) -> dict[str, str]:
     """What the reward pays and charges for, by heading."""
     return {
-        "lots finished": f"{result.production_rate.mean:{form}}",
+        "finished": f"{result.production_rate.mean:{form}}",
         "late passes": f"{result.late_rate.mean:{form}}",
-        "lots in the fab": f"{result.lots.mean:.1f}",
+        "lots in fab": f"{result.lots.mean:.1f}",
     }
 
 

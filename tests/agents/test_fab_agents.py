@@ -1,22 +1,29 @@
 """Agents for a fab: the shared network, its credit, and those that ship."""
 
+from types import SimpleNamespace
+
 import gymnasium as gym
 import numpy as np
 import pytest
-from stable_baselines3 import SAC
+import torch
+from stable_baselines3 import PPO, SAC
 
+import dispatch_agents
 import fab_agents
 from restime_agents import load_agent, make_vec_env
+from restime_agents.choosing import ChoosingEnv, TimedBuffer
 from restime_agents.group_env import LocalGroupEnv, PairedGroupEnv
 from restime_agents.tasks import task_of
+from restime_agents.tasks.kinds import ChoosingTask
+from restime_agents.training import train
 from restime_baselines import make_policy
-from restime_gym import Fab, InputError
+from restime_gym import Fab, InputError, evaluate
 from restime_gym.catalog import ALL_LINES
 from restime_gym.fab.features import WIDTH, GroupFeatures
 from restime_gym.fab.levers import NO_CONTROL, TRIAGE
 from small_fabs import random_fab
 
-SMALL = "FabSmall-v0"
+SMALL, CHOOSING = "FabSmall-v0", "FabDispatch-v0"
 
 
 def three_groups():
@@ -105,3 +112,76 @@ def test_an_agent_moves_to_another_fab_only_when_it_is_asked_to():
 def test_the_table_pairs_each_gain_with_triage():
     rows = fab_agents.table({"`triage`": [0, 10, 20], "a": [-5, 5, 15]}).splitlines()[2:]
     assert rows == ["| `triage` | 10.0 ± 24.8 |  |", "| a | 5.0 ± 24.8 | −5.0 ± 0.0 |"]
+
+
+def test_an_algorithm_without_masks_learns_to_choose_lots():
+    model = PPO("MlpPolicy", make_vec_env(CHOOSING, 2), n_steps=16, batch_size=32, seed=0)
+    before = model.policy.parameters_to_vector()
+    assert not np.array_equal(before, model.learn(32).policy.parameters_to_vector())
+
+
+def test_a_new_chooser_starts_as_the_rule_and_its_export_acts_as_it_does():
+    task = ChoosingTask()
+    small = {"n_envs": 16, "n_steps": 8, "batch_size": 16, "learning_rate": 0.1}
+    settings = task.settings("maskable-ppo", 0, small)
+    model, notes = task.model(settings, 0), {"training": {"keywords": settings.keywords}}
+    envs, first = gym.make_vec(CHOOSING, 16), task.export(model, "new", notes)
+    observations, info = envs.reset(seed=0)
+    for _ in range(100):
+        assert first.predict(observations)[0].tolist() == info["rule_action"].tolist()
+        observations, *_, info = envs.step(info["rule_action"])
+    trained, differing = task.export(model.learn(256), "trained", notes), 0
+    seen = model.env.reset()
+    for _ in range(50):
+        actions = model.predict(seen, deterministic=True)[0]
+        candidates = seen[:, : observations[0].size].reshape(observations.shape)
+        assert trained.predict(candidates)[0].tolist() == actions.tolist()
+        differing += np.sum(first.predict(candidates)[0] != actions)
+        seen = model.env.step(actions)[0]
+    assert differing
+
+
+def test_a_chooser_is_charged_for_the_waiting_and_the_late_pass():
+    """One lot waits 3 h for the oven, at 1 an hour, and is late, at 5."""
+    env = ChoosingEnv(make_vec_env(CHOOSING, 1, line=two_rounds(), episode="20 h"), local=True)
+    env._standardised = lambda rewards, _: rewards
+    env.reset()
+    rewards = []
+    while sum(env.elapsed) < 9:
+        rewards += env.step(np.zeros(1, int))[1].tolist()
+    assert sum(rewards) == pytest.approx(-3 - 5)
+
+
+def two_rounds():
+    """The second pair gives the agent a choice after the first has left."""
+    order = {"name": "Pair", "route": "A", "releases": ["0 h", "10 h"], "lots": 2}
+    return three_groups().replace(lots=[], orders=[order])
+
+
+def test_advantages_are_discounted_by_the_clock_and_not_by_the_step():
+    env = SimpleNamespace(elapsed=[np.array([time]) for time in (0.0, 2.0, 1.0)])
+    space = gym.spaces.Box(0, 1), gym.spaces.Discrete(2)
+    buffer = TimedBuffer(3, *space, gamma=0.5, gae_lambda=1, env=env)
+    buffer.rewards[:, 0] = 1, 2, 4
+    buffer.compute_returns_and_advantage(torch.tensor([8.0]), np.zeros(1))
+    assert buffer.returns[:, 0].tolist() == [1 + 2 + 8 / 4, 2 + 8 / 4, 4 + 8 / 2]
+
+
+def test_train_takes_the_id_and_its_agent_moves_to_another_fab(tmp_path, monkeypatch):
+    monkeypatch.setattr(ChoosingTask, "curve_intervals", 2)
+    small = {"n_envs": 2, "n_steps": 8, "batch_size": 16, "rule": "qtcr"}
+    run = train(CHOOSING, tmp_path, steps=16, settings=small)
+    assert run.finished and run.settings.algorithm == "maskable-ppo"
+    agent = load_agent(tmp_path)
+    assert agent.settings["dispatch"] == {"rule": "qtcr", "groups": None}
+    assert evaluate(two_rounds(), agent.on(two_rounds()), 2).late_share.mean == 0.5
+
+
+def test_the_table_of_choosers_gives_the_gain_and_the_worst_order():
+    usual = {name: [1, 1] for name in ("reward", *dispatch_agents._COLUMNS)}
+    results = {
+        "`triage`": usual | {"by_order": {"A": 10, "B": 20}},
+        "a": usual | {"reward": [0.5, 0.5], "by_order": {"A": 11, "B": 10}},
+    }
+    row = dispatch_agents.table(results).splitlines()[-1]
+    assert row.startswith("| a | 0.5000 ± 0.0000 | −0.5000 ± 0.0000 | +10.0 | 100.0 ± 0.0 |")

@@ -26,7 +26,7 @@ def rows_of(path):
 def test_list(restime):
     assert "2.3e14" in restime("list").stdout
     listed = json.loads(restime("list", "--json").stdout)
-    assert len(listed["environments"]) == 22
+    assert len(listed["environments"]) == 23
     assert {"lookahead", "ppo", "edd"} <= {policy["name"] for policy in listed["policies"]}
 
 

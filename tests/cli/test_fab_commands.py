@@ -64,8 +64,10 @@ def restime(restime):
 def test_compare_prints_the_fabs_tables_within_a_terminal(restime):
     printed = restime("compare", "fab.json", *SHORT, "--plot", "late.png").stdout
     expected = [
-        "policy late passes (%) hours late lead time (h) on time (%)",
-        "none 25.0 ± 0.0 0.50 ± 0.00 6.00 ± 0.00 50.0 ± 0.0",
+        "policy late passes (%) hours late",
+        "none 25.0 ± 0.0 0.50 ± 0.00",
+        "policy lead time (h) 95 % within (h) on time (%) tardiness (h)",
+        "none 6.00 ± 0.00 7.5 ± 0.0 50.0 ± 0.0 1.25 ± 0.00",
         "Pairs none 4.80 ± 0.00 6.00 ± 0.00 50.0 ± 0.0",
         "Limits with most late passes (1 of 2)",
         "A, steps 1 to 2, 60 min none 50.0 ± 0.0 1.00 ± 0.00",

@@ -3,10 +3,11 @@
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from restime_gym.interface.model import model_of
 from restime_gym.policies.base import Predictor
-from restime_gym.policies.choosing import choosing_model
+from restime_gym.policies.choosing import model_for
 from restime_gym.policies.driver import Driver
 from restime_gym.support import draws
 from restime_gym.support.estimates import Estimate, estimate
@@ -20,14 +21,13 @@ def hourly_reward(line: Any, policy: Predictor, seed: int, intervals: int) -> Es
     """The reward per hour of a few episodes. With one `seed`, all policies meet the same draws."""
     model, length = model_of(line), intervals * line.step_time
     affordable = model.length_for(_WORK) // (intervals * model.step_length)
-    told = getattr(policy, "settings", {}).get("dispatch")
-    if told:
-        model = choosing_model(line, **told, episode=length)
+    model = model_for(policy, model, None, length)
+    chooses_lots = isinstance(model.action_space(), spaces.Discrete)
     batch = model.batch(min(max(affordable, _FEWEST), _MOST))
     batch.begin(draws.spaced_seed(seed, "curve"))
     driver, returns = Driver(batch, policy, model=model), np.zeros(batch.size)
     running, steps = np.ones(batch.size, bool), 0
-    while running.any() and (told or steps < intervals):
+    while running.any() and (chooses_lots or steps < intervals):
         returns += running * batch.advance(driver.decide())[1]
         steps += 1
         if batch.timed_out is not None:  # an agent that chooses lots ends by the clock

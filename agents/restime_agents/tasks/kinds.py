@@ -26,7 +26,6 @@ from restime_gym.catalog import (
     id_of,
 )
 from restime_gym.errors import InputError, ReadingNote
-from restime_gym.fab.choosing import COLUMNS
 from restime_gym.files.lines import SomeLine
 from restime_gym.interface.model import model_of
 from restime_gym.policies.base import AnyPolicy, Predictor
@@ -317,8 +316,8 @@ class ChoosingTask(FabTask):
         return new_model(settings, env, steps_done, SharedPolicy, **buffer)
 
     def export(self, model: Any, name: str, notes: dict[str, Any]) -> AnyPolicy[Any]:
-        form = {"dispatch": _dispatch(notes["training"]["keywords"]), "columns": list(COLUMNS)}
-        return super().export(model, name, form | notes)
+        told, columns = _dispatch(notes["training"]["keywords"]), list(CandidatePolicy.columns)
+        return super().export(model, name, {"dispatch": told, "columns": columns} | notes)
 
     def _shipped_id(self) -> str:
         return DISPATCH_ID

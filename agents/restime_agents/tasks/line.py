@@ -13,7 +13,7 @@ from restime_agents.tasks.base import Policies, Sizes, Task
 from restime_baselines import registry
 from restime_baselines.exact.known import known_ceiling, known_optimum, solves_quickly
 from restime_baselines.rules.trials import trial, trial_lengths, trial_notes
-from restime_gym import DispatchRule, Fab, compare, evaluate
+from restime_gym import DispatchRule, compare, evaluate
 from restime_gym.catalog import SERIAL_LINES, Target, id_of
 from restime_gym.errors import InputError, ReadingNote
 from restime_gym.evaluation.lengths import check_lengths
@@ -34,7 +34,6 @@ if TYPE_CHECKING:
     from restime_agents.vec_env import LineVecEnv
 
 SHIPPED = "ppo"
-FAB_RULES = tuple(name for name in registry.BY_KIND[Fab].controllers if name != "none")
 _CURVE_STEPS = 200_000  # for one point
 _MOST_MACHINES_FOR_QUICK_RL = 8
 
@@ -61,7 +60,7 @@ class LineTask(Task):
 
     names = (*registry.CONTROLLERS, SHIPPED)
     # `optimal` is slow, and a fab's task has its own list.
-    benchmarked = tuple(name for name in names if name not in ("optimal", *FAB_RULES))
+    benchmarked = tuple(name for name in names if name not in ("optimal", *registry.FAB_RULES))
     measures: ClassVar[tuple[str, ...]] = (
         "reward",
         "production_rate",

@@ -25,7 +25,10 @@ _ADDED_POLICIES = ({"gate", "workload", "generalist", "informed"},)
     "afresh for each seed. By default every controller but optimal, and the shipped ppo.",
 )
 @click.option("--family", help="Use random lines of this family; see restime list.")
-@click.option("--line-set", help="Use a fixed set of RandomLine-v0: train, test or test-long.")
+@click.option(
+    "--line-set",
+    help="Use a fixed set: train, test or test-long of RandomLine-v0; or fab-train or fab-test.",
+)
 @click.option("--lines", default=20, help="How many random lines.")
 @click.option("--machines", type=int, help="Their length; the paper's range by default.")
 @click.option("--line-seed", default=0, help="Of the random lines.")
@@ -57,7 +60,7 @@ def benchmark(
 ) -> None:
     """Run policies × lines × seeds, into a CSV and an HTML report.
 
-    With no TARGET and no family, it runs every serial line's id. FabSmall-v0, Fab-v0 and
+    With no TARGET and no family, it runs every serial line's id. The fabs' ids and
     AssemblyRecovery-v0 run when they are named, the last with an episode for each replication.
     A fab's scores are summarised apart from lines'.
     """
@@ -125,8 +128,15 @@ def _refuse_idle_options(family: str | None, line_set: str | None, machines: int
 
 
 def _set_lines(name: str, machines: int | None) -> dict[str, Any]:
-    from restime_gym.variants.drawn import line_set
+    from restime_gym.errors import refuse_unknown
+    from restime_gym.fab.sets import NAMED, SIZES, fab_in_set
+    from restime_gym.variants.drawn import SETS, line_set
 
+    refuse_unknown([name], [*SETS, *(f"fab-{kind}" for kind in SIZES)], "set")
+    if name not in SETS:
+        if machines is not None:
+            raise click.UsageError("--machines is for a set of lines; leave it out.")
+        return {one: fab_in_set(*place) for one, place in NAMED.items() if one.startswith(name)}
     numbered = enumerate(line_set(name), 1)
     chosen = {f"{name}-{k}": line for k, line in numbered if machines in (None, line.machines)}
     if not chosen:

@@ -11,11 +11,11 @@ from restime_cli import console, options
 @options.as_json
 def listing(as_json: bool) -> None:
     """List the environments, the policies and the random families."""
-    from restime_agents.tasks.kinds import FabTask, line_task
-    from restime_agents.tasks.line import SHIPPED, LineTask
+    from restime_agents.tasks.kinds import ChoosingTask, line_task
+    from restime_agents.tasks.line import SHIPPED
     from restime_baselines.assembly.dispatch import DISPATCHERS
-    from restime_baselines.registry import CONTROLLERS
-    from restime_gym.catalog import ALL_LINES, ASSEMBLY_ID, LINES
+    from restime_baselines.registry import CONTROLLERS, FAB_RULES
+    from restime_gym.catalog import ALL_LINES, ASSEMBLY_ID, DISPATCH_ID, LINES
     from restime_gym.errors import count_in_words
     from restime_gym.interface.families import FAMILIES
     from restime_gym.returns import STATUSES
@@ -36,14 +36,16 @@ def listing(as_json: bool) -> None:
         for env_id, line in ALL_LINES.items()
         if env_id not in LINES
     ]
+    choosing = ChoosingTask()
+    others.append({"id": DISPATCH_ID, "machines": choosing.line.machines, "kind": choosing.kind})
     environments: list[dict[str, Any]] = [*lines, *others, {"id": ASSEMBLY_ID, "kind": "assembly"}]
     environments = [entry | _standing(str(entry["id"])) for entry in environments]
     policies = {name: controller.summary for name, controller in CONTROLLERS.items()}
-    for name in FabTask.benchmarked:
-        if name not in LineTask.benchmarked:
-            policies[name] = f"on a fab: {policies[name]}"
+    policies |= {name: f"on a fab: {policies[name]}" for name in FAB_RULES}
     policies[SHIPPED] = "the trained agent that ships for each id of a line or a fab"
-    policies |= {name: f"{ASSEMBLY_ID}: {summary}" for name, summary in DISPATCHERS.items()}
+    for name, summary in DISPATCHERS.items():  # a fab's rule may have the same name
+        on_fab = f"; {policies[name]}" if name in policies else ""
+        policies[name] = f"{ASSEMBLY_ID}: {summary}{on_fab}"
     if as_json:
         named = [{"name": name, "summary": summary} for name, summary in policies.items()]
         console.print_json(
@@ -66,6 +68,7 @@ def listing(as_json: bool) -> None:
     click.echo()
     console.print_table([("policy", "what it does"), *policies.items()])
     click.echo(f"\nRandom families: {', '.join(FAMILIES)}")
+    click.echo("Sets of fabs: fab-train and fab-test, whose fabs are named as in fab-test-1.")
     click.echo("In place of an id, the commands take a line's file, or a fab's SMT2020 folder.")
 
 

@@ -35,6 +35,7 @@ def show(
     **reading: Any,
 ) -> None:
     """Play a line or a fab under a policy, in the terminal or into a GIF."""
+    from restime_agents.tasks import named_task
     from restime_cli.building import build_policies
     from restime_gym.rendering.playback import frames, write_gif
     from restime_gym.rendering.viewer import show_text
@@ -42,7 +43,7 @@ def show(
     if out and out.suffix.lower() != ".gif":
         raise click.UsageError(f"--out is {out}; give a name that ends in .gif.")
     line = options.read_line(target, **reading)
-    chosen = build_policies([policy], line, seed)[policy]
+    chosen = build_policies([policy], named_task(target) or line, seed)[policy]
     if plot:
         from restime_baselines.export.charts import decision_map
 

@@ -72,7 +72,7 @@ def test_a_finite_set_of_jobs_is_measured_whole(restime):
     save_line(jobs(), "jobs.json")
     said = restime("compare", "jobs.json", "--policies", "none").stdout
     assert "66.7" in said and "from their start to their end" in said
-    assert "lots finished late passes lots in the fab" in " ".join(said.split())
+    assert "finished late passes lots in fab" in " ".join(said.split())
 
 
 def test_starting_lots_alone_are_such_a_set():
