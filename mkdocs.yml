@@ -18,6 +18,7 @@ nav:
       - For researchers: tutorials/researchers.md
       - For engineers: tutorials/engineers.md
       - A wafer fab: tutorials/fab.md
+      - Your own dispatch rule: tutorials/dispatch.md
   - Guides:
       - guides/training.md
       - guides/scoring.md

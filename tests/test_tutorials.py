@@ -1,9 +1,12 @@
 """The tutorials run as they are written, but with less training and fewer replications."""
 
+import json
 import re
 import shlex
 import shutil
 from pathlib import Path
+
+import pytest
 
 from reference import ROOT
 
@@ -33,3 +36,17 @@ def test_for_researchers(restime):
     scope, printed = follow("researchers.md", restime)
     assert scope["result"].difference("mine").mean < 0 and "train-ppo" in printed  # untrained
     assert Path("runs/mine/report.html").exists()
+
+
+def test_for_a_dispatch_rule(restime, tmp_path, monkeypatch):
+    text = (ROOT / "docs/tutorials/dispatch.md").read_text("utf-8")
+    module = "\n".join(re.findall(r"```python\n(.*?)```", text, re.S))
+    Path("tutorial_rule.py").write_text(module)  # other tests have a my_rule
+    monkeypatch.syspath_prepend(tmp_path)
+    text = text.replace("my_rule", "tutorial_rule").replace("180d --warmup 60d", "20d --warmup 5d")
+    changes = []
+    for command in re.findall(r"```sh\nrestime (.*?)```", text, re.S):
+        triage, mine = json.loads(restime(*shlex.split(command), "--json").stdout)["results"]
+        changes.append(mine["late_share"]["mean"] - triage["late_share"]["mean"])
+    assert changes == pytest.approx([0.039, 0], abs=0.01)
+    assert Path("gantt.png").exists() and Path("lots.csv").exists()
