@@ -19,7 +19,7 @@ from restime_baselines.rules.fab_rules import FabRule, constant_rule
 from restime_gym import Estimate, Fab, InputError, load_line, random_lines
 from restime_gym.support.plotting import picture_format, save_figure
 from restime_gym.support.quantities import DAY
-from sweep import fab_figures
+from sweep import fab_figures, fab_shares
 from sweep.fab_figures import BySet
 from sweep.fab_runs import RANKING_ALONE, Runs
 from sweep.tables import Table, markdown
@@ -35,6 +35,7 @@ _PUBLISHED_RULES = [
     ["qtcr", "9.4", "0.71", "37.5"],
 ]
 _FOLDER = click.Path(exists=True, path_type=Path)
+_FOUND = click.Path(exists=True, dir_okay=False, path_type=Path)
 _FILE = click.Path(dir_okay=False, path_type=Path)
 # The tool groups, the fabs of that size, and how many of them triage is tuned on.
 _GENERATED = ((7, 3, 2), (10, 3, 2), (20, 2, 0), (40, 1, 0))
@@ -121,6 +122,11 @@ def _study_generated(runs: Runs, sizes: Sizes) -> None:
     _print_with_method(fab_figures.generated_table(results), results)
 
 
+def _study_shares(fab: Fab, path: Path, sizes: Sizes) -> None:
+    rows, said = fab_shares.table(fab, fab_shares.published(path, fab), _given(sizes, 4, "120d"))
+    click.echo("\n".join([markdown(rows), "", *said]))
+
+
 def _given(sizes: Sizes, replications: int, length: str) -> Sizes:
     """The user's sizes, or else these."""
     usual = {"replications": replications, "cycles": length, "warmup": length}
@@ -131,6 +137,9 @@ def _given(sizes: Sizes, replications: int, length: str) -> Sizes:
 @click.option("--lvhm", type=_FOLDER, help="The folder of the low-volume, high-mix set.")
 @click.option("--hvlm", type=_FOLDER, help="The folder of the high-volume, low-mix set.")
 @click.option("--generated", is_flag=True, help="Also run generated fabs, and tune on some.")
+@click.option(
+    "--shares", type=_FOUND, help="Only compare one set's groups with this table of shares."
+)
 @click.option("--chart", type=_FILE, help="Draw the sets' late shares against their lead times.")
 @click.option("--cache", type=_FILE, help="Keeps the runs; delete it when the code changes.")
 @click.option("--replications", type=int, help="Independent runs; each table has its default.")
@@ -141,6 +150,7 @@ def main(
     lvhm: Path | None,
     hvlm: Path | None,
     generated: bool,
+    shares: Path | None,
     chart: Path | None,
     cache: Path | None,
     **sizes: Any,
@@ -149,11 +159,15 @@ def main(
     folders = {name: path for name, path in (("LVHM", lvhm), ("HVLM", hvlm)) if path}
     if not (folders or (generated and not chart)):
         raise click.UsageError("Give --lvhm FOLDER, --hvlm FOLDER, or --generated with no --chart.")
+    if shares and (len(folders) != 1 or chart):
+        raise click.UsageError("Give --shares with either --lvhm or --hvlm, and no --chart.")
     try:
         if chart:
             picture_format(chart)
         runs, fabs = Runs(cache), {name: _read(name, folder) for name, folder in folders.items()}
-        if fabs:
+        if shares:
+            _study_shares(next(iter(fabs.values())), shares, sizes)
+        elif fabs:
             _study_sets(runs, fabs, sizes, chart)
         if generated:
             _study_generated(runs, sizes)

@@ -91,6 +91,23 @@ def test_the_study_reads_from_its_cache_only_the_same_runs(restime, monkeypatch)
     assert "is no cache of this study" in refused.output
 
 
+def test_the_study_counts_a_cascading_tool_as_busy_in_both_ways(restime):
+    """Of each 10 h, two lots keep it from another for 2 h, and one or both are inside for 5 h."""
+    step = {"group": "Polish", "time": "4 h", "interval": "1 h"}
+    orders = [{"name": name, "route": "A", "every": "10 h"} for name in ("Lot_3", "Lot_4")]
+    save_line(Fab([{"name": "Polish"}], [{"name": "A", "steps": [step]}], orders), "hvlm.json")
+
+    def printed(row):
+        Path("shares.txt").write_text(f"name avail util br pm setup\n{row}\n")
+        arguments = shlex.split("--hvlm hvlm.json --shares shares.txt --replications 2")
+        return CliRunner().invoke(fab_study.main, arguments).output
+
+    said = printed("Polish 100 48 0 0 2.9")
+    assert "| Polish | busy | 48.0 | 20.0 | 50.0 ± 0.0 |" in said and "+2.0 points off" in said
+    assert "busy: 0 of 1 groups" in said and "setup: 1 of 1 groups" in said
+    assert "give a group and five numbers in the row Etch" in printed("Etch 100 48 0 0 0")
+
+
 def test_the_study_tunes_on_a_generated_fab(monkeypatch):
     monkeypatch.setattr(fab_study, "_GENERATED", ((5, 1, 1),))
     monkeypatch.setattr(fab_study, "_TUNE_DAYS", 6000)
