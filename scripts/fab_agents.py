@@ -22,14 +22,15 @@ from restime_agents.training import train
 from restime_baselines import make_policy
 from restime_baselines.rules.fab_rules import constant_rule
 from restime_gym.catalog import FAB_ID, SMALL_FAB_ID, fab_of
+from restime_gym.fab import levers
 from restime_gym.support import storage
 from restime_gym.support.blas import one_blas_thread
 from restime_gym.support.estimates import estimate
 from store_returns import play
-from sweep.fab_runs import RANKING_ALONE
 from sweep.tables import markdown
 
 FIRST_SEED = 3_000_000
+_RANKING_ALONE = (levers.TRIAGE[0], levers.NO_CONTROL[1])
 _KIND, _VERSION = "fab-attempt", 1
 Results = dict[str, dict[str, Any]]  # by attempt, and by measure
 
@@ -60,7 +61,7 @@ def attempts(env_id: str, budget: Budget) -> dict[str, Callable[[], Any]]:
         "`triage`": lambda: make_policy("triage", fab),
         "`none`": lambda: make_policy("none", fab),
         "`qtcr`": lambda: make_policy("qtcr", fab),
-        "`triage`, admitting every lot": lambda: constant_rule(fab, "admitting", RANKING_ALONE),
+        "`triage`, admitting every lot": lambda: constant_rule(fab, "admitting", _RANKING_ALONE),
         "unaided PPO": lambda: unaided(gym.make(env_id)).learn(budget.unaided_steps),
         "shared network, the fab's reward": lambda: shared(local=False),
         "shared network, less a twin's reward": lambda: shared(local=False, paired=True),

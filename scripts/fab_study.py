@@ -7,21 +7,21 @@ Kopp, Hassoun, Kalir and Mönch, "Integrating critical queue time constraints in
 models", Winter Simulation Conference 2020.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
-from restime_baselines import make_policy
-from restime_baselines.registry import build_policy
-from restime_baselines.rules.fab_rules import FabRule, constant_rule
-from restime_gym import Estimate, Fab, InputError, load_line, random_lines
+from restime_baselines import load_policy, make_policy
+from restime_gym import Estimate, Fab, InputError, load_line
+from restime_gym.fab.sets import SIZES, fab_in_set
+from restime_gym.policies.usual_rules import SCORES
 from restime_gym.support.plotting import picture_format, save_figure
 from restime_gym.support.quantities import DAY
 from sweep import fab_figures, fab_shares
 from sweep.fab_figures import BySet
-from sweep.fab_runs import RANKING_ALONE, Runs
+from sweep.fab_runs import Runs
 from sweep.tables import Table, markdown
 
 _LVHM_DAYS = (47.72, 49.62, 53.40, 30.02, 21.99, 29.31, 32.48, 35.68, 38.70, 37.95)
@@ -37,9 +37,7 @@ _PUBLISHED_RULES = [
 _FOLDER = click.Path(exists=True, path_type=Path)
 _FOUND = click.Path(exists=True, dir_okay=False, path_type=Path)
 _FILE = click.Path(dir_okay=False, path_type=Path)
-# The tool groups, the fabs of that size, and how many of them triage is tuned on.
-_GENERATED = ((7, 3, 2), (10, 3, 2), (20, 2, 0), (40, 1, 0))
-_FRESH_SEED, _TUNE_DAYS = 50, 20_000  # the constants of triage were checked on the seeds 1 to 6
+_RULES = ("none", "qtcr", "triage", "evolved")
 Sizes = dict[str, Any]
 
 
@@ -69,20 +67,14 @@ def _read(name: str, folder: Path) -> Fab:
     return fab
 
 
-def _rules(fab: Fab) -> dict[str, FabRule]:
-    return {
-        "none": make_policy("none", fab),
-        "qtcr": make_policy("qtcr", fab),
-        "triage, no admission": constant_rule(fab, "triage, no admission", RANKING_ALONE),
-        "triage": make_policy("triage", fab),
-    }
-
-
-def _run_sets(runs: Runs, fabs: Mapping[str, Fab], sizes: Sizes) -> BySet:
-    return {
-        name: {rule: runs.of(policy, sizes) for rule, policy in _rules(fab).items()}
-        for name, fab in fabs.items()
-    }
+def _run(runs: Runs, fabs: Mapping[str, Fab], specs: Sequence[str], sizes: Sizes) -> BySet:
+    """`specs` are rules' names, or the folders of trained ones."""
+    results: BySet = {name: {} for name in fabs}
+    for name, fab in fabs.items():
+        for spec in specs:
+            rule = load_policy(spec).on(fab) if Path(spec).is_dir() else make_policy(spec, fab)
+            results[name][Path(spec).name] = runs.of(rule, sizes)
+    return results
 
 
 def _print_with_method(table: Table, results: BySet) -> None:
@@ -95,31 +87,32 @@ def _print_with_method(table: Table, results: BySet) -> None:
     click.echo()
 
 
-def _study_sets(runs: Runs, fabs: Mapping[str, Fab], sizes: Sizes, chart: Path | None) -> None:
-    results = _run_sets(runs, fabs, _given(sizes, 10, "365d"))
+def _study_sets(
+    runs: Runs, fabs: Mapping[str, Fab], specs: Sequence[str], sizes: Sizes, chart: Path | None
+) -> None:
+    results = _run(runs, fabs, specs, _given(sizes, 10, "365d"))
     click.echo(markdown(order_table(results)) + "\n")
     if "LVHM" in results:
         click.echo(markdown(_PUBLISHED_RULES) + "\n")
     _print_with_method(fab_figures.table(results, fab_figures.COUNTED), results)
+
+    usual = _run(runs, fabs, ["none", *SCORES], _given(sizes, 3, "180d"))
+    _print_with_method(fab_figures.table(usual, fab_figures.COUNTED), usual)
     if chart:
-        save_figure(fab_figures.chart(results), chart)
+        together = {name: usual[name] | results[name] for name in fabs}
+        save_figure(fab_figures.chart(together), chart)
 
     scrapping = {name: fab.replace(late="scrap") for name, fab in fabs.items()}
-    results = _run_sets(runs, scrapping, _given(sizes, 4, "180d"))
+    results = _run(runs, scrapping, specs, _given(sizes, 3, "180d"))
     _print_with_method(fab_figures.table(results, fab_figures.SCRAPPED), results)
 
 
 def _study_generated(runs: Runs, sizes: Sizes) -> None:
-    results: BySet = {}
-    for groups, count, tuned in _GENERATED:
-        for k, fab in enumerate(random_lines("fab", count, _FRESH_SEED, groups)):
-            rules = {name: make_policy(name, fab) for name in ("none", "qtcr", "triage")}
-            if k < tuned:
-                rules["tuned"] = build_policy("triage", fab, tune_days=_TUNE_DAYS)
-            results[f"{groups} groups, no. {k + 1}"] = {
-                name: runs.of(rule, _given(sizes, 6, "180d")) for name, rule in rules.items()
-            }
-    _print_with_method(fab_figures.generated_table(results), results)
+    test_set = (fab_in_set("test", number) for number in range(SIZES["test"]))
+    fabs = {f"{number}: {len(fab.groups)} groups": fab for number, fab in enumerate(test_set)}
+    results = _run(runs, fabs, _RULES, _given(sizes, 10, "180d"))
+    click.echo(markdown(fab_figures.table(results, fab_figures.COUNTED)) + "\n")
+    _print_with_method(fab_figures.gains_table(results, "evolved"), results)
 
 
 def _study_shares(fab: Fab, path: Path, sizes: Sizes) -> None:
@@ -136,10 +129,11 @@ def _given(sizes: Sizes, replications: int, length: str) -> Sizes:
 @click.command(help=__doc__)
 @click.option("--lvhm", type=_FOLDER, help="The folder of the low-volume, high-mix set.")
 @click.option("--hvlm", type=_FOLDER, help="The folder of the high-volume, low-mix set.")
-@click.option("--generated", is_flag=True, help="Also run generated fabs, and tune on some.")
 @click.option(
     "--shares", type=_FOUND, help="Only compare one set's groups with this table of shares."
 )
+@click.option("--generated", is_flag=True, help="Also run the test set of generated fabs.")
+@click.option("--trained", type=_FOLDER, multiple=True, help="A run of es, to add on the sets.")
 @click.option("--chart", type=_FILE, help="Draw the sets' late shares against their lead times.")
 @click.option("--cache", type=_FILE, help="Keeps the runs; delete it when the code changes.")
 @click.option("--replications", type=int, help="Independent runs; each table has its default.")
@@ -151,6 +145,7 @@ def main(
     hvlm: Path | None,
     generated: bool,
     shares: Path | None,
+    trained: Sequence[Path],
     chart: Path | None,
     cache: Path | None,
     **sizes: Any,
@@ -168,7 +163,7 @@ def main(
         if shares:
             _study_shares(next(iter(fabs.values())), shares, sizes)
         elif fabs:
-            _study_sets(runs, fabs, sizes, chart)
+            _study_sets(runs, fabs, [*_RULES, *map(str, trained)], sizes, chart)
         if generated:
             _study_generated(runs, sizes)
     except InputError as error:

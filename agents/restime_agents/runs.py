@@ -6,14 +6,15 @@ from pathlib import Path
 from platform import python_version
 from typing import Any, Self
 
-from restime_agents.settings import Settings, choose_settings
+from restime_agents.settings import EVOLUTION, Settings, choose_settings
 from restime_agents.tasks import Subject, subject_from_dict
 from restime_gym.errors import InputError
 from restime_gym.support import storage
 
 RUN_VERSION = 1
 RECORD, POLICY, CHECKPOINT = "run.json", "policy.npz", "checkpoint.npz"
-_PACKAGES = ("restime-gym", "gymnasium", "numpy", "stable-baselines3", "sb3-contrib", "torch")
+_PACKAGES = ("restime-gym", "gymnasium", "numpy")
+_FOR_NETWORKS = ("stable-baselines3", "sb3-contrib", "torch")
 
 
 @dataclass
@@ -36,7 +37,8 @@ class Run:
     @classmethod
     def new(cls, line: Subject, settings: Settings) -> Self:
         """A run that has not begun, with the versions that are installed."""
-        versions = {name: metadata.version(name) for name in _PACKAGES}
+        packages = _PACKAGES if settings.algorithm == EVOLUTION else _PACKAGES + _FOR_NETWORKS
+        versions = {name: metadata.version(name) for name in packages}
         return cls(line, settings, {"python": python_version()} | versions)
 
     @property

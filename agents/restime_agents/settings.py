@@ -12,6 +12,7 @@ from restime_gym.errors import InputError, refuse_unknown, suggest
 from restime_gym.support import checks
 
 ALGORITHMS = ("ppo", "a2c", "dqn", "maskable-ppo")
+EVOLUTION = "es"  # which is no algorithm of Stable-Baselines3
 _COMMON = ("steps", "n_envs", "learning_rate", "layers", "activation", "threads", "episode_cycles")
 _count = partial(checks.whole, low=1)
 _names = partial(checks.listed, longest=10_000)
@@ -50,6 +51,7 @@ _KEYWORDS: dict[str, dict[str, Callable[[str, Any], Any]]] = {
         "learning_starts": checks.whole,
         "max_grad_norm": checks.number,
     },
+    EVOLUTION: {"spread": partial(checks.number, low=1e-3, high=10)},
 }
 
 
@@ -73,6 +75,7 @@ class Settings:
             `local` charges each of a fab's groups only for what its levers bear on, and an
             agent that chooses lots for those that wait.
             `rule` and `groups` are those of FabDispatch-v0.
+            `spread` is the standard deviation with which `es` changes a weight.
         episode_cycles: how long a training episode runs from an empty line.
     """
 
@@ -99,8 +102,8 @@ def choose_settings(
     `tables` are names in `settings.toml`, such as an id. One that is not there changes nothing.
     """
     name = str(algorithm).lower().replace("_", "-").replace("maskableppo", "maskable-ppo")
-    if name not in ALGORITHMS:
-        raise InputError(f"algo is {algorithm!r}. {suggest(algorithm, ALGORITHMS)}")
+    if name not in _KEYWORDS:
+        raise InputError(f"algo is {algorithm!r}. {suggest(algorithm, _KEYWORDS)}")
     text = resources.files("restime_agents").joinpath("settings.toml").read_text("utf-8")
     defaults = tomllib.loads(text)[name]
     if not isinstance(tables, tuple):

@@ -2,17 +2,18 @@
 
 import os
 import threading
+import warnings
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from restime_agents import runs
-from restime_agents.settings import Settings, choose_settings
+from restime_agents import evolution, runs
+from restime_agents.settings import EVOLUTION, Settings, choose_settings
 from restime_agents.tasks import Subject, as_subject, task_of
 from restime_agents.tasks.base import Task
 from restime_gym.catalog import Target
-from restime_gym.errors import InputError, require_extra
+from restime_gym.errors import InputError, ResultWarning, require_extra
 from restime_gym.files.idle_when_stopped import other_stops
 from restime_gym.support.archive import Arrays, read_archive
 from restime_gym.support.storage import PathLike
@@ -41,21 +42,25 @@ def train(
     settings: Mapping[str, Any] | None = None,
     resume: bool = False,
     progress: Progress | None = None,
+    scheduler: str | None = None,
 ) -> runs.Run:
-    """Train a Stable-Baselines3 agent into the folder `out`, which `load_agent` then reads.
+    """Train an agent into the folder `out`, which `load_agent` then reads.
 
     Calls from several threads run one after another; use processes to train side by side.
 
     Args:
         line: Any registered id, a line object, or the path of a line file.
         out: The run's folder. It gets the policy, `run.json`, a checkpoint and TensorBoard logs.
-        algo: `ppo` (the default on a line), `a2c`, `dqn` or `maskable-ppo`.
+        algo: `ppo` (the default on a line), `a2c`, `dqn` or `maskable-ppo`, from
+            Stable-Baselines3. Or `es`, which learns a fab's `DispatchRule` on all cores, with no
+            torch, and checks it on fresh seeds against `triage` and `qtcr`.
         steps: Environment steps, rounded up to whole rollouts; the tuned number if left out.
         seed: The seed of the network and of the environments; 0 if left out.
         settings: Overrides of the tuned settings, such as `{"gamma": 0.99}`.
         resume: Whether to go on from the checkpoint in `out`, if there is one. What is left out
             is taken from that run, and what is given must match it.
         progress: A function that is called before each rollout with the share done, from 0 to 1.
+        scheduler: For `es`, the address of a Dask scheduler whose workers run the population.
 
     Returns:
         The run's record, with its `settings`, `steps_done`, `seconds` and learning `curve`.
@@ -83,8 +88,17 @@ def train(
         if run.finished:
             return run
         chosen = run.settings
+    elif str(algo).lower() == EVOLUTION:
+        chosen = evolution.settings_for(line, seed or 0, overrides)
     else:
         chosen = task.for_algorithm(algo).settings(algo or task.algorithm, seed or 0, overrides)
+    if chosen.algorithm == EVOLUTION:
+        run = run or runs.Run.new(line, chosen)
+        for note in evolution.learn(run, folder, saved, progress, scheduler):
+            warnings.warn(note, ResultWarning, stacklevel=2)
+        return run
+    if scheduler is not None:
+        raise InputError(f"scheduler is only for algo {EVOLUTION}; leave it out.")
     task.check_algorithm(chosen.algorithm)
     require_extra("agents", "stable_baselines3", "sb3_contrib", "tensorboard")
     if run is None:

@@ -36,6 +36,7 @@ from restime_gym.policies.candidates import CandidatePolicy
 from restime_gym.policies.caps import CapPolicy
 from restime_gym.policies.dispatch import DispatchRule
 from restime_gym.policies.environment import AnyEnv
+from restime_gym.policies.evolved import evolved
 from restime_gym.policies.groups import GroupNetworkPolicy
 from restime_gym.policies.network import NetworkPolicy, TimedNetworkPolicy
 from restime_gym.policies.table import TablePolicy
@@ -206,6 +207,7 @@ BY_KIND: dict[type, Kind] = {
             "triage": Controller(
                 triage, "admits lots to limits that they can meet, and saves those at risk"
             ),
+            "evolved": Controller(evolved, "learned weights that order and hold lots; for any fab"),
             **{name: _usual(name) for name in SCORES},
         },
         (FabRule, GroupNetworkPolicy, CandidatePolicy, DispatchRule, UsualRule),

@@ -31,7 +31,9 @@ def scales_of(first: Plant) -> Array:
         **dict.fromkeys(("limit_slack", "next_wait"), 2 * short),
         **dict.fromkeys(("age", "due_in", "work_left"), long),
         **dict.fromkeys(("queue_per_tool", "same_step"), 4),
-        **dict.fromkeys(("chain_wait", "lots_lacking"), 1),
+        "lots_lacking": 1,
+        # A hold idles a tool, which costs less where groups are large.
+        "chain_wait": min(3.5 / first.groups["machines"].mean(), 1),
     }
     return np.array([scales.get(feature.name, 0) for feature in Feature], np.float64)
 

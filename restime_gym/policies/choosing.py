@@ -16,6 +16,7 @@ from restime_gym.fab.parts import duration
 from restime_gym.fab.scoring import Scoring
 from restime_gym.interface.model import Model
 from restime_gym.policies.base import AnyPolicy
+from restime_gym.policies.evolved import evolved
 from restime_gym.policies.usual_rules import SCORES, usual_rule
 
 DEFAULT_RULE = "triage"
@@ -36,11 +37,11 @@ def choosing_model(
         rule = rule.compiled_rule()
     form = rule
     if isinstance(rule, str):
-        refuse_unknown([rule], [*_LEVERS, *SCORES], "rule")
+        refuse_unknown([rule], [*_LEVERS, "evolved", *SCORES], "rule")
         if rule in _LEVERS:
             form = np.tile(_LEVERS[rule], len(fab.groups))
         else:
-            form = usual_rule(rule, fab).compiled_rule()
+            form = (usual_rule(rule, fab) if rule in SCORES else evolved(fab)).compiled_rule()
     if not isinstance(form, Scoring | np.ndarray):
         raise InputError(f"rule is {reprlib.repr(rule)}; give a rule's name, or a DispatchRule.")
     length = 0 if episode is None else ticks(episode_seconds(episode))

@@ -151,6 +151,20 @@ class DispatchRule(AnyPolicy[Fab]):
         other.line, other.settings = fab, dict(self.settings)
         return other
 
+    def __str__(self) -> str:
+        """The weights, if it has just one layer."""
+        if len(self.arrays) != 2:
+            return repr(self)
+        rows = [f"{self!r}, on {'scaled' if self.settings['scaled'] else 'plain'} features"]
+        titles = ("The least of this sum goes first:", "A lot is held while this is above 0:")
+        for title, weights, bias in zip(
+            titles, self.arrays["weight_0"], self.arrays["bias_0"], strict=False
+        ):
+            terms = [*zip(weights, self.settings["inputs"], strict=True), (bias, "")]
+            if lines := [f"{weight:+10.4g} {name}".rstrip() for weight, name in terms if weight]:
+                rows += [title, *lines]
+        return "\n".join(rows)
+
     def compiled_rule(self) -> Scoring:
         return self._scoring
 

@@ -14,7 +14,7 @@ from restime_gym.support.durations import natural_unit
 from restime_gym.support.estimates import Estimate
 
 _MOST_ROWS = 10
-_MARKERS = "osD^v<>"
+_MARKERS = "osD^v<>Ppx*h"
 Points = Mapping[str, tuple[Estimate[float], Estimate[float]]]  # a lead time and a late share
 
 

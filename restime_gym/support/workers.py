@@ -1,14 +1,19 @@
 """Plain threads for compiled work, which releases the GIL."""
 
+import importlib
 import os
+import sys
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
+
+from restime_gym.errors import InputError, require_extra
 
 T = TypeVar("T")
 R = TypeVar("R")
 Progress = Callable[[float], None]  # told the share of the work that is done
+_CONNECT_SECONDS = 10
 _this_thread = threading.local()
 
 
@@ -47,6 +52,22 @@ def stop_if_aborted() -> None:
     """For long work to call now and then, since only the main thread hears of an interrupt."""
     if hasattr(_this_thread, "abort") and _this_thread.abort.is_set():
         raise CancelledError
+
+
+def cluster(address: str) -> Any:
+    """A client of the Dask scheduler at this address."""
+    require_extra("cluster", "distributed")
+    dask: Any = importlib.import_module("distributed")
+    try:
+        client = dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(
+            f"scheduler is {address!r}, where no Dask scheduler answers; start one, and give its "
+            "address as in tcp://HOST:8786."
+        ) from None
+    if not client.nthreads():
+        print("Waiting for the cluster's first worker.", file=sys.stderr)
+    return client
 
 
 def split(count: int, size: int) -> list[slice]:

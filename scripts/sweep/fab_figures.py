@@ -1,5 +1,7 @@
 """The tables and the chart in which the study of fabs compares its rules."""
 
+import math
+
 from matplotlib.figure import Figure
 
 from restime_gym.rendering.fab_chart import draw_trade_off
@@ -22,7 +24,7 @@ _COLUMNS = {
 _ALWAYS = ("late_share", "hours_late", "regular_lead_time", "hot_lead_time")
 COUNTED = (*_ALWAYS, "on_time_share")
 # A lot is scrapped when its limit runs out, so there are next to no hours late.
-SCRAPPED = ("late_share", "production_rate", "scrap_rate", "regular_lead_time", "hot_lead_time")
+SCRAPPED = ("late_share", "production_rate", "scrap_rate", "regular_lead_time")
 
 
 def _cell(result: Figures, measure: str) -> str:
@@ -32,24 +34,42 @@ def _cell(result: Figures, measure: str) -> str:
     return format(estimate(result.samples[measure] * factor), form)
 
 
+def _worst_order(result: Figures, uncontrolled: Figures) -> str:
+    """The largest rise of an order's lead time over that under `none`."""
+    ours = result.lead_time_by_order
+    rises = [
+        ours[order].mean / usual.mean - 1 if order in ours else math.inf
+        for order, usual in uncontrolled.lead_time_by_order.items()
+    ]
+    return f"{100 * max(rises, default=math.nan):+.0f}"
+
+
 def table(results: BySet, measures: tuple[str, ...]) -> Table:
     """A row for each set and rule."""
-    rows = [["fab", "rule", *(_COLUMNS[measure][0] for measure in measures)]]
+    rows = [["fab", "rule", *(_COLUMNS[measure][0] for measure in measures), "worst order (%)"]]
     for name, by_rule in results.items():
         for place, (rule, result) in enumerate(by_rule.items()):
-            rows.append(["" if place else name, rule, *(_cell(result, m) for m in measures)])
+            cells = [_cell(result, measure) for measure in measures]
+            rows.append(
+                ["" if place else name, rule, *cells, _worst_order(result, by_rule["none"])]
+            )
     return rows
 
 
-def generated_table(results: BySet) -> Table:
-    """With each rule's paired gain in reward, which is bold where it loses to `none`."""
-    gains = ["reward a day, over none"]
-    for by_rule in results.values():
-        for rule, result in by_rule.items():
-            gain = estimate(24 * (result.samples["reward"] - by_rule["none"].samples["reward"]))
+def gains_table(results: BySet, rule: str) -> Table:
+    """A rule's paired gains over each other rule, in the reward a day. A loss is bold."""
+    rivals = [name for name in next(iter(results.values())) if name != rule]
+    rows = [["fab", f"late (%) under {', '.join(rivals)}, {rule}", *(f"over {r}" for r in rivals)]]
+    for name, by_rule in results.items():
+        late = (100 * by_rule[one].samples["late_share"].mean() for one in [*rivals, rule])
+        rows.append([name, ", ".join(f"{share:.1f}" for share in late)])
+        for rival in rivals:
+            gain = estimate(
+                24 * (by_rule[rule].samples["reward"] - by_rule[rival].samples["reward"])
+            )
             bold = "**" if gain.mean < -gain.half_width else ""
-            gains.append("" if rule == "none" else f"{bold}{gain:+.2f}{bold}")
-    return [[*row, gain] for row, gain in zip(table(results, _ALWAYS), gains, strict=True)]
+            rows[-1].append(f"{bold}{gain:+.2f}{bold}")
+    return rows
 
 
 def chart(results: BySet) -> Figure:

@@ -7,14 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from restime_baselines.rules.fab_rules import FabRule
 from restime_cli import console
-from restime_gym import Estimate, InputError
+from restime_gym import Estimate, Fab, InputError
 from restime_gym.evaluation.simulation import Simulation
-from restime_gym.fab import levers
+from restime_gym.policies.base import AnyPolicy
 from restime_gym.support.storage import atomic_file
 
-RANKING_ALONE = (levers.TRIAGE[0], levers.NO_CONTROL[1])  # triage that admits every lot
 _VERSION = 1
 
 
@@ -43,11 +41,10 @@ class Runs:
             except (ValueError, LookupError, TypeError):
                 raise InputError(f"{cache} is no cache of this study; give a new file.") from None
 
-    def of(self, rule: FabRule, sizes: dict[str, Any]) -> Figures:
+    def of(self, rule: AnyPolicy[Fab], sizes: dict[str, Any]) -> Figures:
         """The rule's figures on its fab. With the same `sizes`, rules meet the same failures."""
-        asked = json.dumps(
-            [rule.line.to_dict(), rule.compiled_rule().tolist(), sizes], sort_keys=True
-        )
+        arrays = {name: array.tolist() for name, array in rule.arrays.items()}
+        asked = json.dumps([rule.line.to_dict(), rule.name, arrays, sizes], sort_keys=True)
         key = hashlib.sha256(asked.encode()).hexdigest()
         if key not in self._kept:
             self._kept[key] = _simulate(rule, sizes)
@@ -57,7 +54,7 @@ class Runs:
         return Figures(self._kept[key])
 
 
-def _simulate(rule: FabRule, sizes: dict[str, Any]) -> dict[str, Any]:
+def _simulate(rule: AnyPolicy[Fab], sizes: dict[str, Any]) -> dict[str, Any]:
     simulation = Simulation.checked(rule.line, sizes["replications"], sizes.get("seed", 0))
     with console.progress_bar(f"Simulating {rule.name}") as progress:
         (result,), _ = simulation.measure([rule], sizes["cycles"], sizes["warmup"], progress)

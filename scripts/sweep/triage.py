@@ -1,5 +1,6 @@
-"""Whether `triage` deadlocks or starves a fab that `none` keeps stable, and what it costs there."""
+"""Whether `triage` or `evolved` starves a fab that `none` keeps stable, and at what cost."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from sweep.hard_fabs import CHANGES, faster, hard_fab
 
 _STABLE = 0.003  # of the lots released, the share that may pile up
 _HALVINGS, _RELEASES = 5, 6000
+_RULES = ("triage", "evolved")
 _USUAL = 0.85  # of the releases at which `none` is barely stable
 
 
@@ -65,8 +67,8 @@ def barely_stable(fab: Fab, seed: int) -> Fab:
     return faster(fab, low or high / 2)
 
 
-def stranded(fab: Fab, seed: int) -> int:
-    """The lots that `triage` leaves for good once the orders end, or if there are none.
+def stranded(fab: Fab, rule: str, seed: int) -> int:
+    """The lots that a rule leaves for good once the orders end, or if there are none.
 
     Those that are too few for their step's least load do not count: no rule can start them.
     """
@@ -78,7 +80,7 @@ def stranded(fab: Fab, seed: int) -> int:
         fab = fab.replace(routes=routes)
     left = 0
     for orders in ([], [order._replace(repeats=23) for order in fab.orders]):
-        driver = _started(fab.replace(orders=orders), "triage", seed)
+        driver = _started(fab.replace(orders=orders), rule, seed)
         driver.run(ticks(2000 * DAY))
         assert isinstance(driver.batch, FabBatch)
         plants = driver.batch.plants
@@ -87,35 +89,38 @@ def stranded(fab: Fab, seed: int) -> int:
     return int(left)
 
 
-def _row(change: str, seeds: range) -> list[str]:
-    edges, usual, left = [], [], 0
-    for seed in seeds:
-        fab = barely_stable(hard_fab(change, seed), seed)
-        uncontrolled = settled(fab, "none", seed + 1000)
-        if uncontrolled:
-            found = settled(fab, "triage", seed + 1000)
-            edges.append(found.lots / uncontrolled.lots if found else np.inf)
-        fab = faster(fab, _USUAL)
-        usual.append([run(fab, rule, seed + 2000) for rule in ("none", "triage")])
-        left += stranded(fab, seed)
-    none, triage = np.mean([[one.late_share for one in pair] for pair in usual], axis=0)
-    more_lots = [pair[1].lots / pair[0].lots for pair in usual]
-    return [
-        change,
-        f"{np.isfinite(edges).sum()} of {len(edges)}",
-        str(left),
-        f"{100 * none:.1f}, {100 * triage:.1f}",
-        f"{min(more_lots):.1f} to {max(more_lots):.1f}",
-        f"{max(edges, default=np.nan):.1f}",
-    ]
+def _rows(change: str, seeds: range) -> Iterator[list[str]]:
+    edges = {seed: barely_stable(hard_fab(change, seed), seed) for seed in seeds}
+    stable = {seed: one for seed in seeds if (one := settled(edges[seed], "none", seed + 1000))}
+    usual = {seed: faster(fab, _USUAL) for seed, fab in edges.items()}
+    uncontrolled = [run(fab, "none", seed + 2000) for seed, fab in usual.items()]
+    for rule in _RULES:
+        at_edge = []
+        for seed, theirs in stable.items():
+            ours = settled(edges[seed], rule, seed + 1000)
+            at_edge.append(ours.lots / theirs.lots if ours else np.inf)
+        runs = [run(fab, rule, seed + 2000) for seed, fab in usual.items()]
+        more_lots = [
+            ours.lots / theirs.lots for ours, theirs in zip(runs, uncontrolled, strict=True)
+        ]
+        late = [100 * np.mean([one.late_share for one in some]) for some in (uncontrolled, runs)]
+        yield [
+            change,
+            rule,
+            f"{np.isfinite(at_edge).sum()} of {len(at_edge)}",
+            str(sum(stranded(fab, rule, seed) for seed, fab in usual.items())),
+            f"{late[0]:.1f}, {late[1]:.1f}",
+            f"{min(more_lots):.1f} to {max(more_lots):.1f}",
+            f"{max(at_edge, default=np.nan):.1f}",
+        ]
 
 
 def main(count: int = 4, first_seed: int = 10) -> None:
-    """Print a row for each kind of hard fab. The guards were chosen on the seeds 0 to 3."""
+    """A row for each kind of hard fab and rule. The guards were chosen on the seeds 0 to 3."""
     print(
-        "| fabs | stable | lots stranded | late (%) under `none`, `triage` "
-        "| times the lots in the fab | at the edge, at most |\n|---|---|---|---|---|---|"
+        "| fabs | rule | stable | lots stranded | late (%) under `none`, the rule "
+        "| times the lots in the fab | at the edge, at most |\n|---|---|---|---|---|---|---|"
     )
     for change in CHANGES:
-        row = _row(change, range(first_seed, first_seed + count))
-        print(f"| {' | '.join(row)} |", flush=True)
+        for row in _rows(change, range(first_seed, first_seed + count)):
+            print(f"| {' | '.join(row)} |", flush=True)

@@ -155,6 +155,11 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(restime, start):
     restime(*GATED, "--out", "local", "--workers", 1)
     assert results("cluster") == results("local")
 
+    evolve = ("train", "FabSmall-v0", "--algo", "es", "--steps", 1, "--set", "n_envs=2")
+    evolve += ("--replications", 2, "--cycles", "9d", "--warmup", "1d", "--json")
+    here, there = restime(*evolve), restime(*evolve, "--out", "es", "--scheduler", address)
+    assert json.loads(here.stdout)["rewards"] == json.loads(there.stdout)["rewards"]
+
 
 @pytest.fixture
 def rule(restime, tmp_path, monkeypatch):

@@ -1,4 +1,4 @@
-"""`restime train`: a Stable-Baselines3 agent, and its learning curve."""
+"""`restime train`: an agent or a dispatch rule, and its learning curve."""
 
 import tomllib
 from pathlib import Path
@@ -12,7 +12,7 @@ from restime_cli import console, options
 
 @click.command()
 @options.target
-@click.option("--algo", help="ppo (the default on a line), a2c, dqn or maskable-ppo.")
+@click.option("--algo", help="ppo (the default on a line), a2c, dqn, maskable-ppo or es.")
 @click.option(
     "--steps", type=float, metavar="N", help="Environment steps; a tuned number by default."
 )
@@ -26,6 +26,7 @@ from restime_cli import console, options
     help="Change a setting, as in gamma=0.99.",
 )
 @click.option("--resume", is_flag=True, help="Go on from the checkpoint in the run's folder.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run es on this Dask cluster.")
 @options.simulation
 @options.as_json
 @options.plot("Also draw the learning curve here")
@@ -37,6 +38,7 @@ def train(
     out: Path | None,
     overrides: tuple[str, ...],
     resume: bool,
+    scheduler: str | None,
     replications: int,
     cycles: int | str | None,
     warmup: int | str | None,
@@ -44,12 +46,13 @@ def train(
     plot: Path | None,
     **reading: Any,
 ) -> None:
-    """Train a Stable-Baselines3 agent, and score it as compare does.
+    """Train a Stable-Baselines3 agent or a fab's dispatch rule, and score it as compare does.
 
     --replications, --cycles and --warmup are for that score.
     """
     from restime_agents import runs, training
     from restime_agents.curve import learning_curve
+    from restime_agents.settings import EVOLUTION
     from restime_agents.tasks import task_of
     from restime_cli.building import build_policies, read_subject
     from restime_gym.support.wording import as_typed
@@ -62,11 +65,11 @@ def train(
         replications = task.replications
     sizes = (replications, cycles, warmup)
     task.check_sizes(sizes)
-    settings = dict(map(_setting, overrides))
+    how: dict[str, Any] = {"settings": dict(map(_setting, overrides)), "scheduler": scheduler}
     try:
         with console.progress_bar("Training") as progress:
             run = training.train(
-                line, out, algo, steps, seed, settings=settings, resume=resume, progress=progress
+                line, out, algo, steps, seed, resume=resume, progress=progress, **how
             )
     except KeyboardInterrupt:
         console.say("To go on, give the same command with --resume.")
@@ -94,6 +97,8 @@ def train(
             run.to_dict() | {"out": str(out), "baselines": levels, "rewards": scores}
         )
         return
+    if run.settings.algorithm == EVOLUTION:
+        click.echo(policies["agent"])
     rivals = ", ".join(f"{name} {rewards[name].mean:.4f}" for name in levels)
     click.echo(
         f"Trained {run.settings.algorithm} for {run.steps_done:,} steps in {run.seconds:.0f} s."

@@ -15,13 +15,13 @@ from multiprocessing.connection import wait
 from typing import Any, NamedTuple
 
 from restime_cli.experiments import guard, sources
-from restime_gym.errors import InputError, require_extra
+from restime_gym.errors import InputError
+from restime_gym.support.workers import cluster
 
 # With one thread each, sums are added in one order, so results do not depend on the workers.
 _ONE_THREAD = dict.fromkeys(
     ("RESTIME_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
 )
-_CONNECT_SECONDS = 10
 
 
 class Job(NamedTuple):
@@ -116,22 +116,9 @@ def _serve(pipe: Any) -> None:
 
 def on_cluster(jobs: Sequence[Job], address: str) -> Generator[Outcome, None, None]:
     """Dask gives the jobs of a worker that dies to another."""
-    require_extra("cluster", "distributed")
-    import distributed
-
-    dask: Any = distributed
-    try:
-        client = dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError):
-        raise InputError(
-            f"scheduler is {address!r}, where no Dask scheduler answers; start one, and give its "
-            "address as in tcp://HOST:8786."
-        ) from None
-    with client:
-        threads = client.nthreads()
-        if not threads:
-            print("Waiting for the cluster's first worker.", file=sys.stderr)
-        elif max(threads.values()) > 1:
+    with cluster(address) as client:
+        dask: Any = importlib.import_module("distributed")
+        if max(client.nthreads().values(), default=0) > 1:
             print(
                 "Note: a worker runs one job at a time, since its threads share random generators. "
                 "For speed, start a worker for each core, with --nthreads 1.",

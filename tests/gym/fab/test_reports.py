@@ -74,8 +74,8 @@ def figures(**samples):
 def test_the_study_marks_a_loss_to_no_control():
     rewards = {"none": (1, 2), "qtcr": (0.9, 2), "triage": (0.5, 1.5)}
     results = {"A": {rule: figures(reward=values) for rule, values in rewards.items()}}
-    gains = [row[-1] for row in fab_figures.generated_table(results)[1:]]
-    assert gains == ["", "-1.20 ± 15.25", "**-12.00 ± 0.00**"]
+    gains = fab_figures.gains_table(results, "triage")[1][2:]
+    assert gains == ["**-12.00 ± 0.00**", "-10.80 ± 15.25"]
 
 
 def test_the_study_reads_from_its_cache_only_the_same_runs(restime, monkeypatch):
@@ -108,11 +108,11 @@ def test_the_study_counts_a_cascading_tool_as_busy_in_both_ways(restime):
     assert "give a group and five numbers in the row Etch" in printed("Etch 100 48 0 0 0")
 
 
-def test_the_study_tunes_on_a_generated_fab(monkeypatch):
-    monkeypatch.setattr(fab_study, "_GENERATED", ((5, 1, 1),))
-    monkeypatch.setattr(fab_study, "_TUNE_DAYS", 6000)
-    printed = CliRunner().invoke(fab_study.main, ["--generated", "--replications", "2"]).output
-    assert "| 5 groups, no. 1 | none |" in printed and "|  | tuned |" in printed
+def test_the_study_runs_the_test_set(monkeypatch):
+    monkeypatch.setitem(fab_study.SIZES, "test", 1)
+    arguments = shlex.split("--generated --replications 2 --cycles 20d --warmup 9d")
+    printed = CliRunner().invoke(fab_study.main, arguments).output
+    assert "|  | evolved |" in printed and "| over none | over qtcr | over triage |" in printed
 
 
 def test_the_tutorial_runs_on_a_generated_folder(capsys):

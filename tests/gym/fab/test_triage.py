@@ -153,11 +153,12 @@ def test_a_flooded_group_keeps_lu_and_kumars_network_stable_where_qtcr_does_not(
     assert triage.settled(fab, "qtcr", 0) is None
 
 
+@pytest.mark.parametrize("rule", ["triage", "evolved"])
 @pytest.mark.parametrize("change", hard_fabs.CHANGES)
-def test_on_a_hard_fab_it_keeps_up_and_strands_no_lot(change):
+def test_on_a_hard_fab_it_keeps_up_and_strands_no_lot(change, rule):
     fab = hard_fabs.faster(hard_fabs.hard_fab(change, 20), 0.4 if "setups" in change else 0.65)
-    assert triage.run(fab, "triage", 0, 1000).growth < 0.05
-    assert triage.stranded(fab, 0) == 0
+    assert triage.run(fab, rule, 0, 1000).growth < 0.05
+    assert triage.stranded(fab, rule, 0) == 0
 
 
 @pytest.mark.parametrize("name", ["none", "qtcr", "triage"])
