@@ -42,6 +42,7 @@ figcaption, footer { color: #566070 }
 }
 """
 _LONG_LIST = 8
+Box = Literal["", "striking", "striking long", "alarming"]
 
 
 class Page:
@@ -59,7 +60,7 @@ class Page:
         """Add a paragraph."""
         self._parts.append(f"<p>{escape(text)}</p>")
 
-    def points(self, texts: Sequence[str], box: Literal["", "striking", "alarming"] = "") -> None:
+    def points(self, texts: Sequence[str], box: Box = "") -> None:
         """Add a list, which may stand out in a `box`."""
         items = "".join(f"<li>{escape(text)}</li>" for text in texts)
         style = f"{box} long" if len(texts) > _LONG_LIST else box

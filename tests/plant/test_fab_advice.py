@@ -72,7 +72,7 @@ def test_the_answers_for_a_fab_that_can_be_worked_by_hand(restime, monkeypatch, 
     printed = restime("advise", "fab.json", "--margin", "€900", "--scrap-cost", "50").stdout
     assert "Keep the rule none" in printed and "within the noise" in printed
     assert "waits for <Etch>, though their limit ends at Oven" in printed and "20 of A" in printed
-    gain = re.search(r"one more <Etch> pays most: €([\d,]+) ± 0 a year", printed)[1]
+    gain = re.search(r"pays most at <Etch>: €([\d,]+) ± 0 a year", printed)[1]
     assert int(gain.replace(",", "")) == pytest.approx(50 * 365 * 24 / 10, rel=0.001)
     # The etcher has 6 h of work in 10 h, and no more lots wait until it is full.
     assert "66 % more lots can be released. Above that, the fab cannot keep up." in printed
@@ -85,7 +85,7 @@ def test_a_tool_that_gains_nothing_is_not_advised(monkeypatch):
     answers = Report(advise_fab(pairs(tools=2), margin=900, scrap_cost=50)).answers()
     assert answers[1:3] == [
         "No lot ran late.",
-        "Under none, no further tool gains beyond the noise.",
+        "Under today's rule, no further tool gains beyond the noise.",
     ]
 
 
@@ -110,6 +110,18 @@ def test_releases_meet_the_lead_time_of_a_queue(monkeypatch, bound, words):
     exact = 100 * (1 - 1 / bound) / 0.5  # M/M/1 with a mean of 1 h has a lead time of 1/(1 − load)
     assert exact - 6 < advice.release.percent <= exact + 1
     assert words in Report(advice).answers()[3]
+
+
+def test_due_dates_that_more_releases_would_cost_are_named(monkeypatch):
+    rules(monkeypatch, none=1)
+    fab = one_queue(every=7200)
+    fab = fab.replace(orders=[fab.orders[0]._replace(allowance=4 * 3600)])
+    answer = Report(advise_fab(fab, max_lead_time="4 h")).answers()[3]
+    # Lead times are exponential: 1 − exp(−4 / 2) are on time now, and 1 − exp(−4 / 4) at the bound.
+    then, now = map(
+        int, re.search(r"But (\d+) % of lots are on time, against (\d+)", answer).groups()
+    )
+    assert 63 <= then <= 75 and now == pytest.approx(86, abs=2)
 
 
 def test_a_simple_rule_is_preferred_where_it_does_as_well(monkeypatch):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from restime_baselines.registry import CONTROLLERS
 from restime_gym.fab import capacity
+from restime_gym.fab.tally import FabEvaluation
 from restime_gym.support.durations import natural_unit
 from restime_gym.support.estimates import Estimate
 from restime_gym.support.wording import first_few
@@ -19,7 +20,7 @@ from restime_plant.html_page import Page
 
 _YEAR = 365 * 24  # hours
 _MOST_CAUSES, _MOST_TOOLS, _MOST_NOTES = 3, 5, 3
-_NOTABLE = 0.05  # of a group's time
+_NOTABLE = 0.05  # of a group's time, or of the lots
 _FAULTS = {
     "late_share": "the late share may pass its bound",
     "lead_time": "the lead time may pass its bound",
@@ -40,7 +41,7 @@ class Report:
         page = Page(f"Advice for {title}")
         if cautions := self.cautions():
             page.points(_first(cautions), "alarming")
-        page.points(self.answers(), "striking")
+        page.points(self.answers(), "striking long")
         for heading, rows in self.tables().items():
             page.heading(heading)
             page.table(rows)
@@ -63,7 +64,7 @@ class Report:
         if released and percent and percent != 100:
             label = f"{advice.rule}, {percent - 100:+} % releases"
             rules.append([label, *self._figures(released)])
-        causes = [["group", "late passes (%)", "at step", "why"]]
+        causes = [["group", "% of late passes", "at step", "why"]]
         for one in (one for one in advice.causes[:_MOST_CAUSES] if one.share.mean >= 0.01):
             steps = first_few((f"{number} of {route}" for route, number in one.steps), 2)
             causes.append([one.group, f"{times(one.share, 100):.0f}", steps, self._why(one)])
@@ -73,9 +74,9 @@ class Report:
             gain = self._yearly(again.gain) if again else ""
             tools.append([name, self._load(name), *self._figures(outcome), gain])
         tables = {
-            f"The best of {len(advice.tried)} rules, against {advice.baseline}": rules,
-            f"Where late lots wait, under {advice.baseline}": causes,
-            f"One more tool, under {advice.baseline}": tools,
+            f"The best of {len(advice.tried)} rules, against {self._name(advice.baseline)}": rules,
+            f"Where late lots wait, under {self._name(advice.baseline)}": causes,
+            f"One more tool, under {self._name(advice.baseline)}": tools,
         }
         return {title: _filled(rows) for title, rows in tables.items() if rows[1:]}
 
@@ -116,7 +117,8 @@ class Report:
         short = " They are short for so large a fab, and may miss a slow drift."
         return (
             f"{prices} Every lot is taken to sell, and a year has 365 full days. A tool's gain "
-            "leaves out its cost, and any further releases. The 95 % intervals are from "
+            "leaves out its cost and any further releases, and its load assumes full batches and "
+            "no setups. The 95 % intervals are from "
             f"{len(result.rewards)} paired runs of {result.cycles}, after {result.warmup}, on "
             f"other seeds than chose the rule.{short if self._advice.is_cut else ''} They cover "
             "chance, but not what the model leaves out, such as operators."
@@ -139,7 +141,9 @@ class Report:
         if before.has_passes:
             old, new = (100 * one.late_share.mean for one in (before, after))
             change += f", and late passes from {old:.1f} to {new:.1f} %"
-        return f"{text} Under {rule}, {change}. That gains {self._worth(gain)}."
+        return (
+            f"{text} Under {rule}, {change}. That gains {self._worth(gain)}.{self._overdue(after)}"
+        )
 
     def _lateness(self) -> str:
         if not self._before.late_rate.mean:
@@ -154,13 +158,13 @@ class Report:
 
     def _tool(self) -> str:
         advice = self._advice
-        text = f"Under {advice.baseline}, {self._best_tool(advice.tools)}"
+        text = f"Under {self._name(advice.baseline)}, {self._best_tool(advice.tools)}"
         if advice.tools_with_rule:
             text += f" Under {advice.rule}, {self._best_tool(advice.tools_with_rule)}"
         return text
 
     def _best_tool(self, tools: dict[str, Outcome]) -> str:
-        some = f" of the {len(tools)} tried" if len(tools) < len(self._advice.fab.groups) else ""
+        some = f" (of {len(tools)} tried)" if len(tools) < len(self._advice.fab.groups) else ""
         best = next((name for name, one in tools.items() if pays(one.gain)), None)
         if best is None:
             return f"no further tool{some} gains beyond the noise."
@@ -172,14 +176,14 @@ class Report:
             and gain.mean - other.mean < math.hypot(gain.half_width, other.half_width)
         ]
         tie = f" Its lead over {first_few(close)} is within the noise." if close else ""
-        return f"one more {best} pays most{some}: {self._worth(gain)}.{tie}"
+        return f"one more tool pays most at {best}{some}: {self._worth(gain)}.{tie}"
 
     def _release(self) -> str:
         advice, (percent, fault, outcome) = self._advice, self._advice.release
         within = f"a lead time of {advice.bounds['lead_time'] / self._seconds:.1f} {self._unit}"
         if advice.fab.limits:
             within = f"{round(100 * advice.bounds['late_share'], 2):g} % late and {within}"
-        start = f"Within {within}, under {advice.rule},"
+        start = f"Within {within}, under {self._name(advice.rule)},"
         if percent is None or outcome is None:
             return f"{start} no rate of releases was found, down to {LEAST} % of today's."
         amount = f"{percent - 100} % more" if percent > 100 else f"{100 - percent} % fewer"
@@ -188,7 +192,17 @@ class Report:
         text += f" Above that, {_FAULTS[fault]}." if fault else " No more was tried."
         if percent > 100 and outcome.gain.mean < advice.rules[advice.rule].gain.mean:
             text += " At the prices below, so many cost more than they earn."
-        return text
+        return text + (self._overdue(outcome.result) if percent > 100 else "")
+
+    def _overdue(self, result: FabEvaluation) -> str:
+        """Due dates have no price, so no gain shows their loss."""
+        old, new = self._before.on_time_share, result.on_time_share
+        if not (old and new and new.mean < old.mean - _NOTABLE):
+            return ""
+        return f" But {100 * new.mean:.0f} % of lots are on time, against {100 * old.mean:.0f} %."
+
+    def _name(self, rule: str) -> str:
+        return "today's rule" if rule == self._advice.today else rule
 
     def _worth(self, gain: Estimate[float]) -> str:
         if self._advice.terms.margin:

@@ -15,7 +15,7 @@ from restime_gym.support import draws
 from restime_gym.support.estimates import Estimate, estimate
 from restime_gym.support.workers import Progress
 
-_WORK, _LOGGED_WORK = 3e9, 5e8  # of one trial, in the units of `Model.length_for`
+_WORK, _LOGGED_WORK = 1.5e9, 5e8  # of one trial, in the units of `Model.length_for`
 _FEWEST, _MOST = 4, 32  # runs in a trial
 _USUAL_TRIALS = 32  # for the progress
 # The share of its releases that a fab may keep. Runs that are cut short may still be filling.
