@@ -84,7 +84,7 @@ def test_a_tool_that_gains_nothing_is_not_advised(monkeypatch):
     rules(monkeypatch, none=1)
     answers = Report(advise_fab(pairs(tools=2), margin=900, scrap_cost=50)).answers()
     assert answers[1:3] == [
-        "No lot ran late.",
+        "No lot ran late under today's rule.",
         "Under today's rule, no further tool gains beyond the noise.",
     ]
 
@@ -150,6 +150,20 @@ def test_a_rule_may_lengthen_the_lead_time_only_within_its_bound(monkeypatch):
     assert "if you accept its longer lead time" in Report(advice).answers()[0]
     # All other tools keep their failures, so one after the last limit changes no late pass.
     assert advice.tools["Test"].gain.to_dict() == {"mean": 0, "half_width": 0}
+
+
+def test_a_rule_that_saves_lots_from_scrap_may_lengthen_the_lead_time(monkeypatch):
+    def policy(name, fab):  # the second lot waits outside, and so is saved
+        return DispatchRule(fab, wip_cap=1) if name == "triage" else make_policy(name, fab)
+
+    rules(monkeypatch, none=1, triage=3)
+    monkeypatch.setattr("restime_plant.fab_advice.runs.build_policy", policy)
+    steps = [{"group": "Wash", "time": "1 h"}, {"group": "Etch", "time": "3 h"}]
+    limit = {"route": "A", "start": 1, "end": 2, "time": "1 h"}
+    fab = pairs().replace(routes=[{"name": "A", "steps": steps}], limits=[limit], late="scrap")
+    advice = advise_fab(fab, margin=400, scrap_cost=0)
+    before, after = (advice.rules[name].result for name in ("none", "triage"))
+    assert after.lead_time.mean > 1.2 * before.lead_time.mean and advice.rule == "triage"
 
 
 def test_a_fab_that_cannot_keep_up_says_so(monkeypatch):

@@ -19,7 +19,7 @@ from restime_plant.fab_advice.study import FabAdvice
 from restime_plant.html_page import Page
 
 _YEAR = 365 * 24  # hours
-_MOST_CAUSES, _MOST_TOOLS, _MOST_NOTES = 3, 5, 3
+_MOST_CAUSES, _MOST_TOOLS, _MOST_NOTES = 3, 5, 2
 _NOTABLE = 0.05  # of a group's time, or of the lots
 _FAULTS = {
     "late_share": "the late share may pass its bound",
@@ -66,7 +66,7 @@ class Report:
             rules.append([label, *self._figures(released)])
         causes = [["group", "% of late passes", "at step", "why"]]
         for one in (one for one in advice.causes[:_MOST_CAUSES] if one.share.mean >= 0.01):
-            steps = first_few((f"{number} of {route}" for route, number in one.steps), 2)
+            steps = first_few((f"{number} of {route}" for route, number in one.steps), 1)
             causes.append([one.group, f"{times(one.share, 100):.0f}", steps, self._why(one)])
         tools = [["group", "load", *figures, f"gain under {advice.rule}"]]
         for name, outcome in list(advice.tools.items())[:_MOST_TOOLS]:
@@ -146,8 +146,10 @@ class Report:
         )
 
     def _lateness(self) -> str:
+        if not self._advice.fab.limits:
+            return "The fab has no queue-time limits."
         if not self._before.late_rate.mean:
-            return "No lot ran late." if self._advice.fab.limits else "The fab has no time limits."
+            return f"No lot ran late under {self._name(self._advice.baseline)}."
         if not self._advice.causes:
             return "No wait explains the late passes. Check that the steps fit within their limits."
         group, share, _, ends, *_ = self._advice.causes[0]
@@ -253,5 +255,5 @@ def _filled(rows: list[list[str]]) -> list[list[str]]:
 
 def _first(texts: Sequence[str]) -> list[str]:
     """So many as leave the page on one side."""
-    more = [f"The command prints {len(texts) - _MOST_NOTES} more notes."]
+    more = [f"The command prints {len(texts) - _MOST_NOTES} more."]
     return [*texts[:_MOST_NOTES], *more * (len(texts) > _MOST_NOTES)]

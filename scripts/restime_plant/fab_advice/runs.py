@@ -64,7 +64,8 @@ class Runs:
             group = fab.names[result.wip_by_buffer.mean.argmax()]
             raise CannotKeepUpError(
                 f"The fab cannot keep up: {kept.mean / released:.1%} of the released lots pile "
-                f"up, and the longest queue is at the group {group!r}."
+                f"up, and the longest queue is at the group {group!r}. Add tools, or release "
+                "fewer lots; setups, part batches and rework take capacity too."
             )
         if not result.lead_time:
             raise CannotKeepUpError("The fab finishes no lot; check its limits and its batches.")

@@ -169,14 +169,16 @@ def _choose(
         except CannotKeepUpError as error:
             faults.append(error)
     if not results:
-        raise CannotKeepUpError(f"{faults[0]} None of the {len(tried)} rules tried cures that.")
+        raise CannotKeepUpError(f"{faults[0]} None of the {len(tried)} rules tried keeps up.")
     baseline, before = next(iter(results.items()))
     gains = {name: runs.outcome(result, before).gain.mean for name, result in results.items()}
     ranked, now = sorted(gains, key=lambda name: -gains[name]), before.lead_time.mean
-    longest = max(longest or (math.inf if fab.wip_weight else _LEEWAY * now), now)
+    # Where late lots are scrapped, a rule that saves the slow ones lengthens the mean.
+    needs_bound = not fab.wip_weight and fab.late != "scrap"
+    longest = max(longest or (_LEEWAY * now if needs_bound else math.inf), now)
     allowed = [name for name in ranked if results[name].lead_time.mean <= longest]
     costs = fab.scrap_weight * before.late_rate.mean + fab.wip_weight * before.lots.mean / 24
-    slack = max(_OF_THE_GAIN * gains[allowed[0]], _OF_THE_COSTS * costs)
+    slack = max(_OF_THE_GAIN * gains[allowed[0]], _OF_THE_COSTS * (costs + before.scrap_rate.mean))
     near = [name for name in allowed if gains[name] >= gains[allowed[0]] - slack]
     rule = min(near, key=effort.__getitem__)
     too_slow = ranked[0] if gains[ranked[0]] > gains[allowed[0]] + slack else None
