@@ -78,6 +78,7 @@ class Sizes:
 sizes_of = functools.lru_cache(maxsize=8)(Sizes)
 
 
+@functools.lru_cache(maxsize=8)
 def check_capacity(fab: Fab) -> None:
     """Refuse a fab whose lasting orders need more than some group has."""
     loads = capacity.loads(fab, lasting_only=True)

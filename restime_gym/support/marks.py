@@ -31,3 +31,7 @@ def by_reference(arrays: T) -> T:
 def call_address(address: int, given: Any, results: Any) -> None:
     """Call a compiled function of two arrays of floats; in plain Python, one of `PLAIN`."""
     PLAIN[address](given, results)
+
+
+def prefetch(record: Any) -> None:
+    """In compiled code: have the processor bring a record into its cache. It changes no result."""

@@ -1,4 +1,4 @@
-"""Pointers to a named tuple and to a function, by Numba's API for extensions.
+"""Pointers to a named tuple, to a function and to a record, by Numba's API for extensions.
 
 Numba hands a tuple of arrays to a function as hundreds of numbers, and spends most of its time
 compiling that. Once the calls are inlined, the machine code is the same.
@@ -70,3 +70,18 @@ def call_address(_: Any, address: Any, given: Any, results: Any) -> Any:
         builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), pointers)
 
     return types.void(address, given, results), call
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def prefetch(_: Any, record: Any) -> Any:
+    """Ask for each cache line of a record, and go on without waiting."""
+
+    def ask(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        word, start = ir.IntType(32), builder.bitcast(arguments[0], cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [start.type, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch")
+        for offset in (*range(0, record.size, 64), record.size - 1):
+            # To read, into every level, as data.
+            builder.call(function, [builder.gep(start, [word(offset)]), word(0), word(3), word(1)])
+
+    return types.void(record), ask

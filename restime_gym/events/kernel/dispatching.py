@@ -161,27 +161,30 @@ def _load_led_by(p: Plant, group: Group, m: int, number: int) -> tuple[int, int,
 
 def _best_lot(p: Plant, group: Group, m: int) -> int:
     """Of the steps at which a load waits, and of the lots dedicated to `m`; 0 if there is none."""
-    if group.ready == 1 and not (group.dedicated or group.urgency):  # the usual case
-        q = int(p.ready[group.first_ready])
-        if p.steps[q].batch == 1:
-            number = int(p.links[q, 0].next)
-            return 0 if _holds_back(p, group, number) else number
-    best, best_rank = 0, WORST
+    best, best_rank, ranked = 0, WORST, 0
     for place in range(int(group.ready) + (group.dedicated > 0)):
         q = startable_queue(p, group, m, place)
-        number = q if q == NONE else int(p.links[q, 0].next)
+        if q == NONE:
+            continue
+        number, is_sorted = int(p.links[q, 0].next), _is_in_order_of_rank(p, group, q)
+        if is_sorted and group.ready == 1 and not group.dedicated:  # the usual case
+            return 0 if _holds_back(p, group, number) else number
         while number != q:
-            step = p.steps[p.parts[number].step]
-            p.clock.effort += 1
+            step = p.steps[q if is_sorted else p.parts[number].step]
             its_rank = rank(p, group, p.machines[m], step, number)
             if its_rank < best_rank and not _holds_back(p, group, number):
                 best, best_rank = number, its_rank
-            # A step's own queue is in the order of rank, unless the time under a limit counts.
-            is_urgent = group.urgency and step.is_under_limit and not is_flooded(group)
-            if place < group.ready and not (is_urgent or step.is_shared):
-                break
-            number = int(p.links[number, 0].next)
+            ranked += 1
+            number = q if is_sorted else int(p.links[number, 0].next)
+    p.clock.effort += ranked
     return best
+
+
+def _is_in_order_of_rank(p: Plant, group: Group, q: int) -> bool:
+    """A step's own queue is, unless the time under a limit counts."""
+    if q >= len(p.steps) or p.steps[q].is_shared:
+        return False
+    return not (group.urgency and p.steps[q].is_under_limit and not is_flooded(group))
 
 
 def _holds_back(p: Plant, group: Group, number: int) -> bool:

@@ -59,6 +59,7 @@ from restime_gym.events.kernel.timers import (
     source_leaf,
     wake,
 )
+from restime_gym.support.marks import prefetch
 
 _EFFORT_OF_AN_INSTANT = 10
 
@@ -112,7 +113,18 @@ def _advance(p: Plant, until: int, clauses: Table[Clause]) -> bool:
             return True
         if not _move_parts(p, clauses):
             _end_instant(p, clauses)
+        if is_fab(p):
+            _prefetch_next(p)
     return False
+
+
+def _prefetch_next(p: Plant) -> None:
+    """A large fab mostly waits for memory, so the next events' records are asked for early."""
+    prefetch(p.machines[min(p.timers[1].owner, len(p.machines) - 1)])
+    number = p.under_way[1].owner
+    prefetch(p.parts[number])
+    prefetch(p.lots[number])
+    prefetch(p.links[number, 0])
 
 
 def _is_at_end(p: Plant) -> bool:

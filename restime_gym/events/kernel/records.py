@@ -275,6 +275,7 @@ class Machine(Record):
     planned_for: int
     plan: Int32  # in `Plant.plans`, of the maintenance in hand; NONE for that single stop
     end_is_known: Int32  # of its present repair
+    awaited: int  # the lot for which it last waited to go on with its run, if any
 
 
 class Queue(Record):

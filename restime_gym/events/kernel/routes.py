@@ -24,6 +24,7 @@ from restime_gym.events.kernel.records import (
 from restime_gym.events.kernel.sampling import draw, mix, uniform
 from restime_gym.events.kernel.timers import push_lot, set_timer, source_leaf, wake
 from restime_gym.support.draws import GAMMA
+from restime_gym.support.marks import prefetch
 
 
 def release(p: Plant, o: int) -> None:
@@ -184,6 +185,9 @@ def travel(p: Plant, number: int, s: int) -> None:
     lot.since, lot.came_from, part.step = p.clock.now, part.step + 1, s
     lot.status = BETWEEN_TOOLS
     push_lot(p, number, p.clock.now + time)
+    prefetch(p.steps[s])  # these are read when it arrives
+    prefetch(p.queues[s])
+    prefetch(p.links[s, 0])
 
 
 def remove(p: Plant, number: int) -> None:

@@ -31,20 +31,21 @@ def waits_for_run(p: Plant, machine: Machine) -> bool:
             and _leads_to_run(p, p.sources[o].step, machine)
         ):
             return True
+    if machine.awaited and _can_come(p, machine.awaited, machine):
+        return True
     for number in range(p.clock.first_part, p.clock.unused):
         p.clock.effort += 1
-        s, status = int(p.parts[number].step), p.lots[number].status
-        if status == IN_TOOL:
-            can_come = s < p.steps[s].last and _leads_to_run(p, s + 1, machine)
-        else:
-            can_come = (
-                status == BETWEEN_TOOLS
-                and _leads_to_run(p, s, machine)
-                and not _is_stuck(p, number)
-            )
-        if can_come:
+        if _can_come(p, number, machine):
+            machine.awaited = number
             return True
     return False
+
+
+def _can_come(p: Plant, number: int, machine: Machine) -> bool:
+    s, status = int(p.parts[number].step), p.lots[number].status
+    if status == IN_TOOL:
+        return s < p.steps[s].last and _leads_to_run(p, s + 1, machine)
+    return status == BETWEEN_TOOLS and _leads_to_run(p, s, machine) and not _is_stuck(p, number)
 
 
 def _leads_to_run(p: Plant, s: int, machine: Machine) -> bool:
