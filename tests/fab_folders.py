@@ -69,7 +69,7 @@ _STEPS = [
 SMALL_FAB = Fab(
     [
         {"name": "Sink", "tools": 2, "handling": 90, "min_run": 3, "location": "Bay"}
-        | {"maintenance": _PLANS},
+        | {"maintenance": _PLANS, "finishes_run": True},
         {"name": "Étuve", "ranking": "critical-ratio", "location": "Bay"} | _FAILS,
         {"name": "Lens", "tools": 3, "location": "Annex"} | _FAILS,
     ],

@@ -37,6 +37,7 @@ from restime_gym.interface.batch import Outcome, compiles
 from restime_gym.support.durations import in_words
 from restime_gym.support.quantities import DAY
 
+_MOMENTS = 0.05  # of its time, for which even a group that cannot keep up may be idle
 _EVENTS_IN_A_STRIDE = 500_000
 _EVENTS_IN_A_STEP = 2.5  # of a lot: it arrives, its tool is free, and it may come out later
 _MOST_FLOW_FACTOR = 20  # lots in the fab, over those in process; real fabs have two or three
@@ -216,13 +217,20 @@ class FabBatch(EventBatch):
             )
             if clock["outside"] > waiting[g]:
                 where, cure = f"{clock['outside']:,} of them wait outside", "Raise the wip_cap."
-            elif self.plants.groups["count"][row, g, IDLE]:
+            elif self._leaves_tool_idle(row, g):
                 cure = "The policy holds them although a tool there is idle; hold fewer."
             raise CannotKeepUpError(
                 f"The fab cannot keep up: after {in_words(clock['now'] / TICKS)} it holds "
                 f"{clock['parts']:,} lots, and {where}. {cure}"
             )
         super()._make_room(row)
+
+    def _leaves_tool_idle(self, row: int, g: int) -> bool:
+        """Whether the policy can hold lots, and the group was idle for more than moments."""
+        groups, now = self.plants.groups[row], self.plants.clock["now"][row]
+        has_rule = self.plants.rule["is_on"][row].any() or groups["is_asked"][g]
+        idle = self._ledger()["status"][IDLE, g, row] / groups["machines"][g]
+        return bool((has_rule or groups["allowance"].min() < np.inf) and idle > _MOMENTS * now)
 
     def amounts(self, which: slice = slice(None)) -> NDArray[np.float32]:
         """The observation of some fabs before it is scaled, by fab, group and entry."""

@@ -87,7 +87,8 @@ def _dispatching(fab: Fab) -> dict[str, object]:
     found: dict[str, object] = {}
     for group in fab.groups:
         found[f"the ranking of {group.name!r}"] = group.ranking
-        found[f"the min_run of {group.name!r}"] = group.min_run, group.finishes_run
+        found[f"the min_run of {group.name!r}"] = group.min_run
+        found[f"the finishes_run of {group.name!r}"] = group.finishes_run
     for order in fab.orders:
         found[f"the priority of {order.name!r}"] = order.priority
     for route in fab.routes:

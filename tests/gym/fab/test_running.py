@@ -64,7 +64,7 @@ def test_a_constant_action_is_the_compiled_rule(seed, rule, levers):
     envs.reset(seed=0)
     for _ in range(steps):
         observations, _, _, _, info = envs.step(np.tile(levers, (4, len(fab.groups))))
-        (gains,) = Driver(batch, make_policy(rule, fab)).run(ticks(fab.interval))
+        gains, _ = Driver(batch, make_policy(rule, fab)).run(ticks(fab.interval))
         assert np.array_equal(info["produced"], gains["produced"])
         assert info["lot_days"] == pytest.approx(gains["parts"] / ticks(86400))
         assert np.array_equal(observations, batch.observe())
@@ -183,6 +183,8 @@ def test_setups_can_be_what_a_fab_cannot_keep_up_with():
     )
     with pytest.raises(CannotKeepUpError, match=r"'Litho'\. .* setups"):
         uncontrolled(fab, 2, "3000 d", 0)
+    with pytest.raises(CannotKeepUpError, match=r"'Litho'\. .* setups"):  # it holds no lot
+        evaluate(fab, make_policy("triage", fab), 2, "3000 d", 0)
 
 
 def test_a_queue_that_grows_slowly_is_noted():

@@ -66,7 +66,8 @@ def test_random_fabs_come_back_from_their_folders(tmp_path, official, encoding):
             releases = (3600.0, 7200.0, 4e8)
             listed = {"every": None, "allowance": None, "repeats": None, "releases": releases}
             orders = [order._replace(**listed, dues=(9e4, 8e4, 5e8)) for order in orders]
-        fab = fab.replace(orders=orders, scrap_weight=None, wip_weight=None)
+        groups = [group._replace(finishes_run=group.min_run > 0) for group in fab.groups]
+        fab = fab.replace(groups=groups, orders=orders, scrap_weight=None, wip_weight=None)
         folder = write_files(tmp_path / str(number), files_of(fab, official), encoding)
         assert load_line(folder) == fab
 
