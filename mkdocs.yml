@@ -17,6 +17,7 @@ nav:
       - Installing: tutorials/install.md
       - For researchers: tutorials/researchers.md
       - For engineers: tutorials/engineers.md
+      - A shop: tutorials/shop.md
       - A wafer fab: tutorials/fab.md
       - Your own dispatch rule: tutorials/dispatch.md
   - Guides:

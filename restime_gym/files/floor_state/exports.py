@@ -10,6 +10,7 @@ from restime_gym.fab.description import Fab
 from restime_gym.fab.parts import Step
 from restime_gym.fab.site import site_of
 from restime_gym.files.shop.orders import level_of
+from restime_gym.files.shop.tables import shop_words
 from restime_gym.support.faults import Faults
 from restime_gym.support.notes import note
 from restime_gym.support.quantities import is_quantity
@@ -17,9 +18,20 @@ from restime_gym.support.questions import Question, QuestionError, ask
 from restime_gym.support.wording import first_few
 from restime_gym.tables.headings.spelling import letters_of
 from restime_gym.tables.headings.vocabulary import TOLD, Vocabulary
-from restime_gym.tables.reader import Row, Table
+from restime_gym.tables.reader import Row, Table, unread_columns
 
 _MOST = 10**9
+
+
+def as_in_a_shop(table: Table, headings: Vocabulary) -> dict[str, str]:
+    """The lacking fields of the unread columns that are headed as in a shop's workbook."""
+    places = {"station", "waiting_for", "in_machine"}
+    fields = {"product", "step", *([] if places & table.columns.keys() else ["group"])}
+    words = shop_words().only(fields - table.columns.keys())
+    found = {
+        one.field: text for text in unread_columns(table, headings) if (one := words.read(text))
+    }
+    return {text: field.replace("group", "station") for field, text in found.items()}
 
 
 class Export:

@@ -9,7 +9,7 @@ from typing import Any
 from restime_gym.errors import InputError, ReadingNote, refuse_unknown
 from restime_gym.fab.description import Fab
 from restime_gym.files.floor_state.clock import Now, read_now
-from restime_gym.files.floor_state.exports import Export
+from restime_gym.files.floor_state.exports import Export, as_in_a_shop
 from restime_gym.files.floor_state.stops import station_and_machine
 from restime_gym.interface import floor
 from restime_gym.support.answers import Answers
@@ -78,6 +78,9 @@ def read_sheet(
         headings = HEADINGS.told({"START": "since", "PIECES": "skip"} | columns)
         table = open_table(path, headings, (), told.get("encoding"), others=True)
         now, order = _at_the_start(table, line, now, order)
+    elif isinstance(line, Fab) and (further := as_in_a_shop(table, headings)):
+        headings = HEADINGS.told(further | columns)
+        table = open_table(path, headings, (), told.get("encoding"), others=True)
     _check_other_headings(table, headings, path)
     table = table._replace(rows=with_units_row(table.rows))
     if isinstance(line, Fab):
@@ -127,7 +130,10 @@ def _check_other_headings(table: Table, headings: Vocabulary, path: PathLike) ->
             choices = ("skip", *headings.fields)
             raise QuestionError(Question(path, text, "columns", "", heading, choices))
     if others:
-        note(f"{path}: these columns are not read: {', '.join(map(repr, others))}.")
+        cure = ""
+        if not table.columns.keys() & {"waited", "since"}:
+            cure = ' If one gives the wait, say so, as in --column "HEADING=waited (h)".'
+        note(f"{path}: these columns are not read: {', '.join(map(repr, others))}.{cure}")
 
 
 def _at_the_start(table: Table, fab: Fab, now: Now, order: str | None) -> tuple[Now, str | None]:

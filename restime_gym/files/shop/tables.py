@@ -61,7 +61,7 @@ _EXAMPLES = {
     "orders": "Product, Lots per day",
     "tools": "Tool group, Tools",
 }
-_words = functools.cache(lambda: Vocabulary.load("shop"))
+shop_words = functools.cache(lambda: Vocabulary.load("shop"))
 
 
 class Sheet(NamedTuple):
@@ -131,12 +131,12 @@ class ShopFile:
         return next(iter(named), None)
 
     def _headings(self, kind: str) -> Vocabulary:
-        return _words().told(self._columns).only(_FIELDS[kind].split())
+        return shop_words().told(self._columns).only(_FIELDS[kind].split())
 
     def tables(self) -> dict[str, list[tuple[Sheet, Table]]]:
         """Those that can be read. Only routes may lie on several sheets."""
         note(*self._notes)
-        _words().told(self._columns)  # refuses an unknown field
+        shop_words().told(self._columns)  # refuses an unknown field
         tables: dict[str, list[tuple[Sheet, Table]]] = {kind: [] for kind in _FIELDS}
         for kind, sheets in reversed(self.sheets.items()):
             named = [sheet for sheet in sheets if says(sheet.name, f"{kind}_sheet")]
@@ -179,7 +179,7 @@ class ShopFile:
             raise InputError(
                 f"{place}: no column gives the {field}. Use headings such as {_EXAMPLES[kind]}."
             )
-        rows = reader.read_rows(grid, top, table.columns, _words().fields, sheet.place)
+        rows = reader.read_rows(grid, top, table.columns, shop_words().fields, sheet.place)
         table = table._replace(
             rows=[row for row in reader.with_units_row(rows) if any(row.values())]
         )
@@ -236,13 +236,15 @@ class ShopFile:
 
     def is_told(self, cell: Cell) -> bool:
         """Whether the user has said what a cell's column gives."""
-        found = _words().told(self._columns).read(cell.column)
+        found = shop_words().told(self._columns).read(cell.column)
         return bool(found and found.rank == TOLD)
 
 
 def says(text: str, words: str) -> bool:
     """Whether a text has a word of this list in the vocabulary."""
-    return bool(re.search(rf"\b({_words().words[words]})\b", unaccented(" ".join(words_of(text)))))
+    return bool(
+        re.search(rf"\b({shop_words().words[words]})\b", unaccented(" ".join(words_of(text))))
+    )
 
 
 def _holds_numbers(table: Table, heading: str) -> bool:

@@ -115,6 +115,8 @@ class Report:
                 f"day in the fab {days}."
             )
         short = " They are short for so large a fab, and may miss a slow drift."
+        if not any(step.cv or step.spread for route in fab.routes for step in route.steps):
+            prices += " Process times are constant, so real queues may be longer."
         return (
             f"{prices} Every lot is taken to sell, and a year has 365 full days. A tool's gain "
             "leaves out its cost and any further releases, and its load assumes full batches and "

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 from reference import ROOT
-from restime_gym import Fab, InputError, Line, load_line, save_line
+from restime_gym import Fab, InputError, Line, load_line, load_state, save_line
 from restime_gym.errors import ReadingNote
 
 CASES = ROOT / "tests" / "gym" / "files" / "shops"
@@ -317,6 +317,13 @@ def test_reports_use_the_plants_step_numbers(restime):
     sizes = ("--replications", 2, "--warmup", "1d", "--cycles", "20d", "--policies", "none")
     text = restime("compare", ROOT / "examples" / "shop", *sizes, "--log", "log.csv").stdout
     assert "Panel, steps 20 to 40" in text and "% at 20 (Primer)" in text
+
+
+def test_an_export_of_lots_may_have_the_workbooks_headings(tmp_path):
+    text = "Los;Artikel;AVO;Arbeitsplatz;Wartezeit (min)\nL1;Panel;0020;Primer;95"
+    (tmp_path / "lots.csv").write_text(text)
+    (lot,) = load_state(tmp_path / "lots.csv", load_line(ROOT / "examples" / "shop")).parts
+    assert (lot.product, lot.step, lot.station, lot.time) == ("Panel", 2, "Primer", 95 * 60)
 
 
 def test_the_template_is_the_example(restime):
