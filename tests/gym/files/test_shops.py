@@ -9,7 +9,8 @@ import openpyxl
 import pytest
 
 from reference import ROOT
-from restime_gym import Fab, InputError, Line, load_line, load_state, save_line
+from restime_baselines import make_policy
+from restime_gym import Fab, InputError, Line, evaluate, load_line, load_state, save_line
 from restime_gym.errors import ReadingNote
 
 CASES = ROOT / "tests" / "gym" / "files" / "shops"
@@ -91,6 +92,17 @@ def test_shared_ovens_leave_few_passes_late(restime):
 
     assert late_into_the_oven("--loads", "separate") > 40
     assert late_into_the_oven("--loads", "shared") < 8
+
+
+@pytest.mark.filterwarnings("ignore::restime_gym.errors.ResultWarning")
+@pytest.mark.parametrize("rule", ["triage", "evolved"])
+def test_rules_that_hold_lots_keep_up_with_shared_and_short_loads(rule):
+    fab = load_line(ROOT / "examples" / "shop")
+    ours, today = (
+        evaluate(fab, make_policy(name, fab), 4, "40 d", "5 d") for name in (rule, "none")
+    )
+    assert 24 * ours.production_rate.mean == pytest.approx(18 + 9, rel=0.02)
+    assert ours.late_share.mean < today.late_share.mean / 2
 
 
 def test_a_command_asks_all_at_once_and_keeps_the_answers(restime):
