@@ -88,7 +88,6 @@ def forecast(
     """
     from restime_gym import Fab, TimedLine, load_state
     from restime_gym.files.floor_state.sheet import DueDatesNote
-    from restime_gym.files.shop.tables import ShopFile
     from restime_gym.support.notes import gathered, note
     from restime_plant import make_forecast
     from restime_plant.forecast import dispatch_sheet
@@ -102,8 +101,7 @@ def forecast(
             raise click.UsageError(f"{flag} has no unit; write it as in {text}min or {text}h.")
     is_sheet = Path(line_name).suffix.lower() not in ("", ".toml", ".json")
     columns, reading["columns"] = _columns(line_name, state_file, reading)
-    is_line = is_sheet and not ShopFile(line_name, reading["encoding"], reading["columns"]).is_sure
-    line = options.read_line(line_name, timed=is_line or None, **reading)
+    line = options.read_line(line_name, timed=is_sheet or None, **reading)
     if not isinstance(line, TimedLine | Fab):
         raise click.UsageError(f"{line_name} moves in cycles; give a timed line or a fab.")
     if out and not (isinstance(line, Fab) and out.suffix.lower() in (".csv", ".xlsx")):
