@@ -71,7 +71,7 @@ def rule_of(name, fab):
 
 
 @pytest.mark.filterwarnings("ignore::restime_gym.errors.ResultWarning")
-@pytest.mark.parametrize("name", ["none", "triage", "edd", "weights"])
+@pytest.mark.parametrize("name", ["none", "triage", "edd", "evolved", "weights"])
 def test_the_list_is_the_order_in_which_the_simulation_starts_the_lots(name):
     compared = 0
     for seed in (1, 2, 5, 6):
@@ -114,6 +114,7 @@ def test_each_hold_has_its_reason():
         "its next_queue is 1": DispatchRule(fab, hold=lambda lot: lot.next_queue > 0),
         "it would wait for about": DispatchRule(fab, hold={"chain_wait": 1, "bias": -0.5}),
     }
+    rules["it would wait for"] = make_policy("evolved", fab)
     for reason, rule in rules.items():
         held = make_forecast(fab, state, rule, **QUICK).dispatch[0]
         assert held.action == "hold" and held.reason.startswith(reason)
