@@ -1,5 +1,6 @@
 """The rules for a fab: each group's own ranking, the queue-time ratio, and triage."""
 
+import copy
 import functools
 from collections.abc import Sequence
 from typing import Any
@@ -76,7 +77,7 @@ class FabRule(ObservingPolicy[Fab]):
             raise InputError("env is no fab's environment; give one from gym.make or gym.make_vec.")
         self.check_fits(batch.line)
         plant = plant_of(batch.plants, checks.whole("row", row, 0, batch.size - 1))
-        plant = plant._replace(groups=plant.groups.copy())
+        plant = plant._replace(groups=plant.groups.copy(), clock=copy.copy(plant.clock))
         action = levers.checked(self._action[None], 1, len(plant.groups))
         levers.set_levers(plant.groups[None], action)
         return [str(hold) for hold in holds(plant, batch.line)]

@@ -93,7 +93,7 @@ def test_a_hot_lot_is_let_in_although_it_will_be_late():
 def test_a_batch_waits_for_a_straggler_unless_time_runs_out():
     oven = {"time": 4, "batch": 3, "min_batch": 2}
     fab = wash_and_bake([0, 0, 1], 8, oven, washers=3, wash=2)
-    assert outcome(fab, "none") == (0, [6, 6, None])
+    assert outcome(fab, "none") == (1, [6, 6, None])  # the stranded lot is late
     assert outcome(fab) == (0, [7, 7, 7])
     assert explained(fab, 2) == [
         "2 lots of A are held before step 2 (Oven): the batch waits for 1 lot on the way, which "
@@ -101,7 +101,7 @@ def test_a_batch_waits_for_a_straggler_unless_time_runs_out():
     ]
     # The last call is at 70 % of the limit, and the oven looks twelve times in that.
     assert outcome(wash_and_bake([0, 0, 1.9], 1.2, oven, washers=3, wash=2)) == (
-        0,
+        1,  # only the stranded one
         [6.9, 6.9, None],
     )
 
