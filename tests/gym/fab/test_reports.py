@@ -115,7 +115,8 @@ def test_the_study_runs_the_test_set(monkeypatch):
     assert "|  | evolved |" in printed and "| over none | over qtcr | over triage |" in printed
 
 
-def test_the_tutorial_runs_on_a_generated_folder(capsys):
+def test_the_tutorial_runs_on_a_generated_folder(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     fab = random_lines("fab", 1, seed=9)[0]
     fab = fab.replace(orders=[order._replace(repeats=10**6) for order in fab.orders])
     write_files(Path("LVHM"), files_of(fab, official=False))
