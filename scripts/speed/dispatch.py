@@ -24,17 +24,17 @@ def _least_slack(lot: Any) -> Any:
     return min(lot.limit_slack, lot.due_in - lot.work_left)
 
 
-def _rules(fab: Fab, name: str) -> Rows:
+def _rules(fab: Fab, where: str) -> Rows:
     triage = evaluation(fab, _DAYS, make_policy("triage", fab))
     rules = {
         "two weights": DispatchRule(fab, weights={"process_time": 1, "waited": -0.1}),
         "the least slack, as a function": DispatchRule(fab, _least_slack),
-        "`fifo`": make_policy("fifo", fab),
+        **{f"`{name}`": make_policy(name, fab) for name in ("fifo", "evolved")},
     }
     for what, rule in rules.items():
         ours = evaluation(fab, _DAYS, rule)
         yield (
-            f"{what}, on {name}",
+            f"{what}, on {where}",
             *rates(ours, triage, _ROUNDS, "lot steps", "triage", cpu_seconds),
         )
 
