@@ -39,7 +39,7 @@ LEADERS = {
     ASSEMBLY_ID: "repair",
 }
 _USUAL_EPISODES = 1024
-_EPISODES = {RANDOM_ID: 4096, FAB_ID: 32, DISPATCH_ID: 256, ASSEMBLY_ID: 500}
+_EPISODES = {RANDOM_ID: 4096, FAB_ID: 32, DISPATCH_ID: 128, ASSEMBLY_ID: 500}
 _RULE_EPISODES = {RANDOM_ID: 64}  # kanban is tuned anew for each line
 _FIRST_KEPT = 2  # single returns, which the tests replay
 

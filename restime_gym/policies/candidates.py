@@ -15,7 +15,8 @@ SHAPE = (WAIT, len(COLUMNS))  # of an observation
 WIDTH = 2 * len(COLUMNS) + 2
 _IS_HELD, _IS_CANDIDATE = COLUMNS.index("is_held"), COLUMNS.index("is_candidate")
 # What a logit loses before anything is learned. Stored agents depend on each.
-_LATER, _AGAINST_THE_RULE = 1.5, 3.0
+_LATER, _AGAINST_THE_RULE = 1.0, 3.0
+_CONTRAST = 4  # candidates differ by little, and a network learns slowly from small inputs
 
 
 class Candidates(NamedTuple):
@@ -24,7 +25,7 @@ class Candidates(NamedTuple):
     Attributes:
         fabs: the row of the batch that each is in.
         places: its place there.
-        inputs: its columns, the mean of its fab's candidates, its place and their number.
+        inputs: its columns, how they differ from the candidates' mean, its place and their number.
         priors: each fab's logits, to which the network adds. The rule's action has the highest.
     """
 
@@ -39,7 +40,8 @@ class Candidates(NamedTuple):
         fabs, places = (observations[:, :, _IS_CANDIDATE] > 0).nonzero()
         rows, sums = observations[fabs, places], np.ones(WAIT, np.float32) @ observations
         share = 1 / np.maximum(sums[:, _IS_CANDIDATE, None], 1)
-        parts = [rows, (sums * share)[fabs], 1 / (1 + places[:, None]), share[fabs]]
+        contrasts = _CONTRAST * (rows - (sums * share)[fabs])
+        parts = [rows, contrasts, 1 / (1 + places[:, None]), share[fabs]]
         priors = np.full((len(observations), WAIT + 1), -1e8, np.float32)
         priors[fabs, places] = -_LATER * np.log2(1 + places) - _AGAINST_THE_RULE * rows[:, _IS_HELD]
         priors[:, WAIT] = -_AGAINST_THE_RULE * (1 - observations[:, 0, _IS_HELD])
