@@ -112,6 +112,14 @@ def test_releases_meet_the_lead_time_of_a_queue(monkeypatch, bound, words):
     assert words in Report(advice).answers()[3]
 
 
+def test_releases_at_which_the_runs_do_not_settle_are_not_advised(monkeypatch):
+    rules(monkeypatch, none=1)
+    monkeypatch.setattr("restime_plant.fab_advice.runs._WORK", 1e7)
+    advice = advise_fab(one_queue(every=7200), max_lead_time="10000 h")
+    assert advice.release.outcome.result.settled and advice.release.percent < 199
+    assert "Above that, the runs do not settle." in Report(advice).answers()[3]
+
+
 def test_due_dates_that_more_releases_would_cost_are_named(monkeypatch):
     rules(monkeypatch, none=1)
     fab = one_queue(every=7200)
@@ -145,6 +153,7 @@ def test_a_simple_rule_is_preferred_where_it_does_as_well(monkeypatch):
 def test_a_rule_may_lengthen_the_lead_time_only_within_its_bound(monkeypatch):
     rules(monkeypatch, none=1, triage=3)
     fab = load_line(BACKEND)
+    fab = fab.replace(groups=fab.groups[::-1])  # so that all other tools come after Test's
     advice = advise_fab(fab, margin=400, scrap_cost=150, max_lead_time="27 h")
     assert (advice.rule, advice.too_slow) == ("none", "triage")
     assert "if you accept its longer lead time" in Report(advice).answers()[0]

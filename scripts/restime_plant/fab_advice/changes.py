@@ -22,7 +22,8 @@ class Release(NamedTuple):
 
     Attributes:
         percent: of today's releases; None if no rate that was tried meets the bounds.
-        stopped_by: what fails at one per cent more: `late_share`, `lead_time` or `capacity`.
+        stopped_by: what fails at one per cent more: `late_share`, `lead_time`, `capacity`, or
+            `settling` if its runs had not settled.
         outcome: at that rate, with the gain over the baseline at today's releases.
     """
 
@@ -84,7 +85,11 @@ def most_release(
         middle = (low + high) // 2
         fab = runs.fab.at_load(middle / 100)
         result = runs.attempt(fab, rule, "report", runs.lengths_for(fab))
-        if failed := fault(result):
+        # With no chance in a fab, the mere phase of its releases can fail the test of settling.
+        is_drifting = (
+            result and middle > 100 and not result.settled and result.lots.half_width > 1e-9
+        )
+        if failed := fault(result) or ("settling" if is_drifting else None):
             high, stopped_by = middle, failed
         else:
             low, best = middle, result

@@ -7,6 +7,7 @@ from pathlib import Path
 from restime_baselines.registry import CONTROLLERS
 from restime_gym.fab import capacity
 from restime_gym.fab.tally import FabEvaluation
+from restime_gym.rendering.names import shortened
 from restime_gym.support.durations import natural_unit
 from restime_gym.support.estimates import Estimate
 from restime_gym.support.wording import first_few
@@ -19,11 +20,13 @@ from restime_plant.fab_advice.study import FabAdvice
 from restime_plant.html_page import Page
 
 _YEAR = 365 * 24  # hours
-_MOST_CAUSES, _MOST_TOOLS, _MOST_NOTES = 3, 5, 2
+_MOST_CAUSES, _MOST_TOOLS, _MOST_CAUTIONS = 3, 4, 2
+_LONGEST_NAME = 20  # in a table
 _NOTABLE = 0.05  # of a group's time, or of the lots
 _FAULTS = {
     "late_share": "the late share may pass its bound",
     "lead_time": "the lead time may pass its bound",
+    "settling": "the runs do not settle",
     "capacity": "the fab cannot keep up",
 }
 
@@ -40,12 +43,12 @@ class Report:
         """Write the page, as one HTML file that needs no other."""
         page = Page(f"Advice for {title}")
         if cautions := self.cautions():
-            page.points(_first(cautions), "alarming")
+            page.points(_first(cautions, _MOST_CAUTIONS), "alarming")
         page.points(self.answers(), "striking long")
         for heading, rows in self.tables().items():
             page.heading(heading)
             page.table(rows)
-        page.text(" ".join([self.method(), *_first(self._notes)]))
+        page.text(" ".join([self.method(), *_first(self._notes, 1)]))
         page.write(path)
 
     def answers(self) -> list[str]:
@@ -64,15 +67,16 @@ class Report:
         if released and percent and percent != 100:
             label = f"{advice.rule}, {percent - 100:+} % releases"
             rules.append([label, *self._figures(released)])
+        short = dict(zip(advice.fab.names, shortened(advice.fab.names, _LONGEST_NAME), strict=True))
         causes = [["group", "% of late passes", "at step", "why"]]
         for one in (one for one in advice.causes[:_MOST_CAUSES] if one.share.mean >= 0.01):
             steps = first_few((f"{number} of {route}" for route, number in one.steps), 1)
-            causes.append([one.group, f"{times(one.share, 100):.0f}", steps, self._why(one)])
+            causes.append([short[one.group], f"{times(one.share, 100):.0f}", steps, self._why(one)])
         tools = [["group", "load", *figures, f"gain under {advice.rule}"]]
         for name, outcome in list(advice.tools.items())[:_MOST_TOOLS]:
             again = advice.tools_with_rule.get(name)
             gain = self._yearly(again.gain) if again else ""
-            tools.append([name, self._load(name), *self._figures(outcome), gain])
+            tools.append([short[name], self._load(name), *self._figures(outcome), gain])
         tables = {
             f"The best of {len(advice.tried)} rules, against {self._name(advice.baseline)}": rules,
             f"Where late lots wait, under {self._name(advice.baseline)}": causes,
@@ -156,9 +160,9 @@ class Report:
             return "No wait explains the late passes. Check that the steps fit within their limits."
         group, share, _, ends, *_ = self._advice.causes[0]
         elsewhere = f", though their limit ends at {ends[0]}" if ends[0] != group else ""
-        return (
-            f"{100 * share.mean:.0f} % of the late passes come from waits for {group}{elsewhere}."
-        )
+        tie = _tie(group, {cause.group: cause.share for cause in self._advice.causes})
+        percent = f"{times(share, 100):.0f} %"
+        return f"{percent} of the late passes come from waits for {group}{elsewhere}.{tie}"
 
     def _tool(self) -> str:
         advice = self._advice
@@ -172,15 +176,8 @@ class Report:
         best = next((name for name, one in tools.items() if pays(one.gain)), None)
         if best is None:
             return f"no further tool{some} gains beyond the noise."
-        gain = tools[best].gain
-        close = [
-            name
-            for name, (_, other) in tools.items()
-            if name != best
-            and gain.mean - other.mean < math.hypot(gain.half_width, other.half_width)
-        ]
-        tie = f" Its lead over {first_few(close)} is within the noise." if close else ""
-        return f"one more tool pays most at {best}{some}: {self._worth(gain)}.{tie}"
+        tie = _tie(best, {name: outcome.gain for name, outcome in tools.items()})
+        return f"one more tool pays most at {best}{some}: {self._worth(tools[best].gain)}.{tie}"
 
     def _release(self) -> str:
         advice, (percent, fault, outcome) = self._advice, self._advice.release
@@ -249,13 +246,24 @@ class Report:
         return "; ".join(reasons)
 
 
+def _tie(best: str, values: dict[str, Estimate[float]]) -> str:
+    """A sentence on those that the runs cannot tell from the best, if there are any."""
+    top = values[best]
+    close = [
+        name
+        for name, other in values.items()
+        if name != best and top.mean - other.mean < math.hypot(top.half_width, other.half_width)
+    ]
+    return f" Its lead over {first_few(close, 2)} is within the noise." if close else ""
+
+
 def _filled(rows: list[list[str]]) -> list[list[str]]:
     """Without the columns that have only a heading."""
     columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
     return [list(row) for row in zip(*columns, strict=True)]
 
 
-def _first(texts: Sequence[str]) -> list[str]:
+def _first(texts: Sequence[str], most: int) -> list[str]:
     """So many as leave the page on one side."""
-    more = [f"The command prints {len(texts) - _MOST_NOTES} more."]
-    return [*texts[:_MOST_NOTES], *more * (len(texts) > _MOST_NOTES)]
+    more = [f"The command prints {len(texts) - most} more."] if len(texts) > most else []
+    return [*texts[:most], *more]
