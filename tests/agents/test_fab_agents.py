@@ -93,10 +93,11 @@ def test_a_new_agent_starts_at_triage_and_its_export_acts_as_it_does():
     assert not np.allclose(actions, first, atol=1e-4)
 
 
-def test_the_shipped_agent_is_no_worse_than_triage():
-    policies = load_agent(SMALL), make_policy("triage", SMALL)
-    agent, triage = (fab_agents.play(SMALL, p, fab_agents.FIRST_SEED, 32).mean() for p in policies)
-    assert agent > triage
+@pytest.mark.parametrize(("env_id", "episodes"), [(SMALL, 32), (CHOOSING, 8)])
+def test_the_shipped_agent_is_no_worse_than_triage(env_id, episodes):
+    policies = load_agent(env_id), make_policy("triage", env_id)
+    agent, triage = (fab_agents.play(env_id, p, fab_agents.FIRST_SEED, episodes) for p in policies)
+    assert agent.mean() > triage.mean()
 
 
 def test_an_agent_moves_to_another_fab_only_when_it_is_asked_to():
@@ -122,7 +123,7 @@ def test_an_algorithm_without_masks_learns_to_choose_lots():
 
 def test_a_new_chooser_starts_as_the_rule_and_its_export_acts_as_it_does():
     task = ChoosingTask()
-    small = {"n_envs": 16, "n_steps": 8, "batch_size": 16, "learning_rate": 0.1}
+    small = {"n_envs": 16, "n_steps": 8, "batch_size": 16}
     settings = task.settings("maskable-ppo", 0, small)
     model, notes = task.model(settings, 0), {"training": {"keywords": settings.keywords}}
     envs, first = gym.make_vec(CHOOSING, 16), task.export(model, "new", notes)
@@ -130,7 +131,8 @@ def test_a_new_chooser_starts_as_the_rule_and_its_export_acts_as_it_does():
     for _ in range(100):
         assert first.predict(observations)[0].tolist() == info["rule_action"].tolist()
         observations, *_, info = envs.step(info["rule_action"])
-    trained, differing = task.export(model.learn(256), "trained", notes), 0
+    model.learn(128).policy.mlp_extractor.policy_net[-1].weight.data.normal_(std=5)
+    trained, differing = task.export(model, "trained", notes), 0
     seen = model.env.reset()
     for _ in range(50):
         actions = model.predict(seen, deterministic=True)[0]
