@@ -126,9 +126,7 @@ def test_due_dates_that_more_releases_would_cost_are_named(monkeypatch):
     fab = fab.replace(orders=[fab.orders[0]._replace(allowance=4 * 3600)])
     answer = Report(advise_fab(fab, max_lead_time="4 h")).answers()[3]
     # Lead times are exponential: 1 − exp(−4 / 2) are on time now, and 1 − exp(−4 / 4) at the bound.
-    then, now = map(
-        int, re.search(r"But (\d+) % of lots are on time, against (\d+)", answer).groups()
-    )
+    now, then = map(int, re.search(r"Lots on time fall from (\d+) to (\d+)", answer).groups())
     assert 63 <= then <= 75 and now == pytest.approx(86, abs=2)
 
 

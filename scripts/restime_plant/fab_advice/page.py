@@ -200,7 +200,7 @@ class Report:
         old, new = self._before.on_time_share, result.on_time_share
         if not (old and new and new.mean < old.mean - _NOTABLE):
             return ""
-        return f" But {100 * new.mean:.0f} % of lots are on time, against {100 * old.mean:.0f} %."
+        return f" Lots on time fall from {100 * old.mean:.0f} to {100 * new.mean:.0f} %."
 
     def _name(self, rule: str) -> str:
         return "today's rule" if rule == self._advice.today else rule
