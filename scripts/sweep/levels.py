@@ -7,6 +7,7 @@ one at random, and runs its finalists again. Both results are measured on fresh 
 import math
 import random
 import warnings
+from statistics import median
 from typing import Any, NamedTuple
 
 from restime_baselines.rules import pauses
@@ -23,8 +24,8 @@ from restime_plant.advice.runs import most_stops
 from restime_plant.advice.terms import USUAL_STOPS, Terms
 from sweep.search import sweep_line
 
-_DRAWS, _CHANGES, _FINALISTS = 100, 200, 6
-_WORK, _WORK_OF_A_CHECK = 6e9, 1e9  # in the units of `Model.length_for`
+_DRAWS, _CHANGES, _FINALISTS = 100, 300, 6
+_WORK, _WORK_OF_A_CHECK = 1.6e10, 1e9  # in the units of `Model.length_for`
 
 
 class Levels(NamedTuple):
@@ -68,9 +69,11 @@ def random_search(line: TimedLine, seed: int) -> Any:
     most_lost = HOUR * max(line.rates) * (1 + line.scrap_weight)
 
     def policy(rule: tuple[Levels, ...]) -> Any:
-        caps = form.opened(tuple(levels.stop for levels in rule))
+        least = [form.least_cap(k) for k in limits]  # or an oven's load never gathers
+        caps = form.opened(tuple(max(rule[k].stop, least[k]) for k in limits))
+        restarts = {k: max(rule[k].restart, least[k] - 1) for k in limits}
         clauses = [clause for levels in rule for clause in levels.clauses]
-        return form.policy("random", caps, clauses, {k: rule[k].restart for k in limits})
+        return form.policy("random", caps, clauses, restarts)
 
     def score(rule: tuple[Levels, ...]) -> float:
         """Too many stops are charged for, which leads the search back to the bound."""
@@ -89,10 +92,15 @@ def random_search(line: TimedLine, seed: int) -> Any:
             return PauseClause(limit, station, chance.choice(pauses.notices(line, limit)), cap)
         return Clause(limit, station, chance.randint(1, line.parallel[station]), cap)
 
-    def drawn(limit: int) -> Levels:
-        stop = round(tops[limit] ** math.sqrt(chance.random()))
-        clauses = tuple(clause(limit, stop) for _ in range(chance.randint(0, MOST_CLAUSES)))
-        return Levels(stop, chance.randrange(stop), clauses)
+    def drawn() -> tuple[Levels, ...]:
+        """Its limits are about equally strict, or else one of many would always be far off."""
+        level, spread = math.sqrt(chance.random()), chance.random() / 3
+        most_clauses, rule = chance.randint(0, MOST_CLAUSES), []
+        for limit in limits:
+            stop = round(tops[limit] ** min(max(chance.gauss(level, spread), 0), 1))
+            clauses = tuple(clause(limit, stop) for _ in range(chance.randint(0, most_clauses)))
+            rule.append(Levels(stop, chance.randrange(stop), clauses))
+        return tuple(rule)
 
     def changed(limit: int, levels: Levels) -> Levels:
         stop, restart, clauses = levels
@@ -106,18 +114,23 @@ def random_search(line: TimedLine, seed: int) -> Any:
             kept = chance.sample(clauses, min(len(clauses), chance.randrange(MOST_CLAUSES)))
             added = [clause(limit, stop)] if chance.random() < 0.7 else []
             return Levels(stop, restart, (*kept, *added))
-        return drawn(limit)
+        return drawn()[limit]
 
     never = tuple(Levels(top, top, ()) for top in tops)
-    draws = [never, *(tuple(map(drawn, limits)) for _ in range(_DRAWS))]
+    draws = [never, *(drawn() for _ in range(_DRAWS))]
     scores = {rule: score(rule) for rule in draws}
     for _ in range(_CHANGES):
         best = max(scores, key=scores.__getitem__)
         which = chance.choices(limits, k=chance.randint(1, 2))
         rule = tuple(changed(k, best[k]) if k in which else best[k] for k in limits)
         scores[rule] = score(rule)
-    finalists = sorted(scores, key=scores.__getitem__)[-_FINALISTS:]
-    return policy(max([*finalists, never], key=final_score))
+    finals = {never: final_score(never)}
+    for rule in sorted(scores, key=scores.__getitem__, reverse=True):
+        if (found := final_score(rule)) > -math.inf:
+            finals[rule] = found
+        if len(finals) > _FINALISTS:
+            break
+    return policy(max(finals, key=finals.__getitem__))
 
 
 def lead(line: TimedLine, rule: Any, rival: Any) -> tuple[Estimate[float], float]:
@@ -128,19 +141,22 @@ def lead(line: TimedLine, rule: Any, rival: Any) -> tuple[Estimate[float], float
     return estimate(100 * (ours.rewards - theirs.rewards) / output), most_stops(ours)
 
 
-def main(count: int = 20, seed: int = 1) -> None:
+def check(seed: int, k: int) -> float:
+    """Print a line's row, and return our lead on it."""
+    line = as_tuned(plant_line(seed, k), Terms())
+    search = LevelSearch(line, 0)
+    rule = search.rules.policy(search.within(USUAL_STOPS, lambda share: None))
+    found, stops = lead(line, rule, random_search(line, k))
+    row = f"| {k} | {line.stations} | {len(line.limits)} | {stops:.1f} | {found:+.2f} |"
+    print(row, flush=True)
+    return found.mean
+
+
+def main(count: int = 20, seed: int = 812) -> None:
     """Print a row for each line, and then the summary."""
     warnings.simplefilter("ignore")
     print("| line | stations | limits | stops an hour | over the random search, % of the output |")
     print("|---|---|---|---|---|")
-    leads = []
-    for k in range(count):
-        line = as_tuned(plant_line(seed, k), Terms())
-        search = LevelSearch(line, 0)
-        rule = search.rules.policy(search.within(USUAL_STOPS, lambda share: None))
-        found, stops = lead(line, rule, random_search(line, k))
-        leads.append(found.mean)
-        row = f"| {k} | {line.stations} | {len(line.limits)} | {stops:.1f} | {found:+.2f} |"
-        print(row, flush=True)
+    leads = [check(seed, k) for k in range(count)]
     behind = sum(found < -1 for found in leads)
-    print(f"Mean {estimate(leads):+.2f} %, least {min(leads):+.2f} %; over 1 % behind on {behind}.")
+    print(f"Median {median(leads):+.2f} %, least {min(leads):+.2f} %; over 1 % behind on {behind}.")

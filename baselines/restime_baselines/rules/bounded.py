@@ -18,11 +18,11 @@ _WORK = 1.6e10  # for up to six stations, as `Model.length_for` takes it: 10 to 
 _TRIALS_FOR_A_LIMIT, _TRIALS_FOR_A_CLAUSE, _FEWEST_TRIALS = 14, 2, 24  # that run every heat
 # A pass moves levels by a share of the stop level, and a rule that trails by more than so many
 # standard errors leaves its race. The last passes give those that left early a second chance.
-_PASSES = ((0.4, 0.5), (0.2, 0.5), (0.1, 0.5), (0.3, 1.5), (0.15, 1.5))
+_PASSES = ((0.4, 0.5), (0.2, 0.5), (0.1, 0.5), (0.3, 1.5), (0.15, 1.5), (0.45, 1.5), (0.1, 1.5))
 _FINEST = 0.1  # at which no clause is added
 _WORTH_A_PASS = 0.01  # of the output: after such a gain, the same steps are tried again
 _SURE = 4  # standard errors, of a lead that ends a race early
-_MOST_REPAIRS, _MOST_WIDENING = 3, 6
+_MOST_REPAIRS, _MOST_WIDENING, _RAISING = 3, 6, 1.2
 # As shares of the output, what must be earned: by any change, by a condition that people follow,
 # and by stopping a station as often as the bound allows.
 _LEAST_GAIN, _PRICE_FOR_PEOPLE, _PRICE_OF_THE_STOPS = 1e-4, 7e-4, 2e-3
@@ -123,7 +123,8 @@ class LevelSearch:
             if lead + self._doubt * error <= 0:
                 return False
             if stops.max() > 1:
-                return repairs > 0 and self._offer(self._widened(rule, stops), repairs - 1)
+                calmer = self._calmer(rule, stops, added > 0) if repairs else []
+                return any(self._offer(other, repairs - 1) for other in calmer)
             # It takes many runs to see that a line falls behind its supply.
             is_sure = heat > 0 and lead > _SURE * error and not race.line.arrivals
             if is_sure and race.stops(rule, heat, at_most=True).max() <= self._most_stops:
@@ -151,7 +152,7 @@ class LevelSearch:
                 moved = (stop + stop_up * step, restart + restart_up * step)
                 if not self._offer(self._with_levels(self._best, limit, *moved)):
                     break
-        self._offer(self._best.with_cap(limit, top))
+        self._offer(self._best.with_cap(limit, top).with_restart(limit, top))
 
     def _move_clause(self, c: int, share: float) -> None:
         """Add a clause; or if the rule has it, drop it, or move its cap or its notice."""
@@ -161,7 +162,8 @@ class LevelSearch:
         half = min(best.caps[case.limit], top) // 2
         if cap >= top:
             nearby = [best.with_cap(c, 0).with_notice(c, place) for place in places[:9:4]]
-            nearby.append(best.with_cap(c, half).with_notice(c, len(places) // 2))
+            level = round(half * share / _PASSES[0][0])  # each pass tries another
+            nearby.append(best.with_cap(c, level).with_notice(c, len(places) // 2))
             nearby = nearby if share > _FINEST else []
         else:
             step = math.ceil(share * max(cap, half))
@@ -181,15 +183,20 @@ class LevelSearch:
         rule = rule.with_cap(limit, min(max(stop, least), top))
         return rule.with_restart(limit, max(restart, least - 1))
 
-    def _widened(self, rule: Rule, excess: NDArray[np.float64]) -> Rule:
-        """Stops are about inverse to the gap between the levels, so that is widened."""
-        for limit, (station, _) in enumerate(self.rules.form.spans):
+    def _calmer(self, rule: Rule, excess: NDArray[np.float64], has_grown: bool) -> list[Rule]:
+        """Stops are about inverse to the gap between the levels, so that is widened.
+
+        A new condition takes over some of the stop level's work, so both levels may rise instead.
+        """
+        rules, wider, higher = self.rules, rule, rule
+        for limit, (station, _) in enumerate(rules.form.spans):
             if excess[station] > 1:
                 stop, restart = self._levels(rule, limit)
                 gap = math.ceil((stop - restart) * min(1.1 * excess[station], _MOST_WIDENING))
-                restart = max((stop + restart - gap) // 2, self.rules.least(limit) - 1)
-                rule = self._with_levels(rule, limit, restart + gap, restart)
-        return rule
+                restart = max((stop + restart - gap) // 2, rules.least(limit) - 1)
+                wider = self._with_levels(wider, limit, restart + gap, restart)
+                higher = rules.scaled(higher, _RAISING, [limit])
+        return [higher, wider] if has_grown else [wider]
 
     def _watching_the_ends(self, rule: Rule) -> Rule:
         """With each station stopped while the one at its limit's end is down altogether."""
