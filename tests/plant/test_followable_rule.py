@@ -13,6 +13,7 @@ from restime_baselines.rules.racing import Race
 from restime_baselines.rules.timed_form import TimedForm
 from restime_gym import InputError, TimedLine, compare, save_line
 from restime_gym.policies.caps import Clause
+from restime_gym.support.estimates import Estimate
 from restime_plant import advise
 from restime_plant.advice import page, summary, what_if
 from sweep import levels
@@ -134,6 +135,14 @@ def test_the_page_has_the_currency(restime, options, said):
     assert said in first and re.search(
         rf"That earns {currency} ?\d.* would add {currency}", first, re.S
     )
+
+
+@pytest.mark.parametrize(
+    ("mean", "width", "said"),
+    [(0.539, 0.177, "0.54 ± 0.18"), (-42.94, 3.2, "42.94 ± 3.20"), (10_721, 810, "10,700 ± 800")],
+)
+def test_money_has_two_decimals_or_none(mean, width, said):
+    assert summary.rounded(Estimate(mean, width)) == said
 
 
 def test_the_command_takes_none_for_no_bound(restime):

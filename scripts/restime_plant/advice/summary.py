@@ -52,10 +52,11 @@ def _effect(advice: Advice, label: str, measure: str) -> str:
     return f"{verb} {label} by {abs(change.mean):{advice.form}} parts an hour{share}"
 
 
-def rounded(amount: Estimate[float], digits: int = 3) -> str:
-    """The size of an amount with its interval, to so many digits; its sign is left to the words."""
+def rounded(amount: Estimate[float]) -> str:
+    """The size of a sum with its interval, to about three digits; its sign is left to the words."""
     largest = max(abs(amount.mean), amount.half_width)
-    places = digits - 1 - math.floor(math.log10(largest)) if largest else 0
+    places = 2 - math.floor(math.log10(largest)) if largest else 0
+    places = 2 if places in (1, 3) else places  # as money is written
     mean, width = (round(abs(value), places) for value in (amount.mean, amount.half_width))
     form = f",.{min(max(places, 0), 4)}f"
     return f"{mean:{form}} ± {width:{form}}" if width else f"{mean:{form}}"
