@@ -75,7 +75,8 @@ def test_following_the_printed_words_earns_the_printed_money(advice, tmp_path):
     assert within(earned, number("That earns # ±", text)) and earned.half_width < earned.mean / 5
     assert number("a shift and # ±", text) == pytest.approx(260 * earned.mean, rel=0.12)
     stops = estimate([floor.holds[0] / 8 for floor in after])
-    assert stops.mean <= 2 and abs(stops.mean - number("stops Filler # times", text)) < 0.2
+    promised = number("stops Filler # times", text)
+    assert promised <= 2 and abs(stops.mean - promised) < 0.2
     scrap = [np.mean([sum(floor.scrapped) / 8 for floor in floors]) for floors in (before, after)]
     row = re.search(r"\|scrap per hour\|([\d.]+) ± [\d.]+\|([\d.]+) ±", text).groups()
     assert "|today|with the rule|" in text and list(map(float, row)) == pytest.approx(
