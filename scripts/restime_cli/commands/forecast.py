@@ -127,6 +127,8 @@ def forecast(
 
         line = line.replace(interval=reaction_time(line))
         in_force = read_rule(Path(policy), line)
+        if in_force.restarts:
+            note("A station between its restart level and its stop level is taken to run now.")
     elif policy != "none":
         from restime_cli.building import build_policies
 

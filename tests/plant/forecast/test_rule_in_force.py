@@ -63,6 +63,12 @@ def test_the_command_runs_the_rule_of_a_table(forecast):
     assert free["late"]["low"] > 50
 
 
+def test_it_says_that_it_cannot_know_whether_the_rule_has_stopped_a_station(forecast, restime):
+    write_csv("rule.csv", *lookup_table(RULE))
+    options = ("--now", "0 s", "--futures", 20, "--policy", "rule.csv", "--compare", "none")
+    assert "is taken to run now" in restime("forecast", "line.toml", "floor.csv", *options).stderr
+
+
 def test_a_station_that_is_down_gets_no_advice(forecast):
     def advice(*options):
         return forecast(*options).partition("\n\n")[0].splitlines()[1:]
