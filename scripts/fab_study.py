@@ -109,7 +109,7 @@ def _study_sets(
 
 def _study_generated(runs: Runs, sizes: Sizes) -> None:
     test_set = (fab_in_set("test", number) for number in range(SIZES["test"]))
-    fabs = {f"{number}: {len(fab.groups)} groups": fab for number, fab in enumerate(test_set)}
+    fabs = {f"{k} ({len(fab.groups)} groups)": fab for k, fab in enumerate(test_set, 1)}
     results = _run(runs, fabs, _RULES, _given(sizes, 10, "180d"))
     click.echo(markdown(fab_figures.table(results, fab_figures.COUNTED)) + "\n")
     _print_with_method(fab_figures.gains_table(results, "evolved"), results)
