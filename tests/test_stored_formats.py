@@ -33,7 +33,8 @@ def test_a_line(name):
 
 @pytest.mark.parametrize("name", ["fab.toml", "fab.json"])
 def test_a_fab(name):
-    assert load_line(V1 / name) == SMALL_FAB
+    groups = [group._replace(finishes_run=False) for group in SMALL_FAB.groups]
+    assert load_line(V1 / name) == SMALL_FAB.replace(groups=groups)
 
 
 @pytest.mark.parametrize("name", REWARDS)

@@ -31,6 +31,7 @@ def small(**keywords):
         ("Mon 6-14, 14-22; Saturday 06:00 to 10:30", [(6, 22), (126, 130.5)]),
         ("Sun-Mon 22:00-06:00", [(22, 30), (166, 174)]),
         ("Tue 10:00-06:00", [(34, 54)]),
+        ("6-22 Mon, 6-14 Sat", [(6, 22), (126, 134)]),
     ],
 )
 def test_hours_as_plants_write_them(text, spans):
@@ -42,7 +43,7 @@ def test_hours_as_plants_write_them(text, spans):
     [
         ({"hours": "2 shifts"}, "hours is '2 shifts'; give such as 'Mon-Fri 06:00-22:00"),
         ({"hours": "Mon-Fri 9-5"}, "'9-5'; write it .* as 09:00-17:00 or 09:00-05:00"),
-        ({"hours": "6-22 Mon-Fri, 6-14 Sat"}, "put the days before their times"),
+        ({"hours": "6-22 Mon-Fri and Sat 6-14"}, "put the days before their times"),
         ({"pauses": BREAK}, "pauses is .* give a list"),
         ({"pauses": [{"at": "10:00"}]}, "pause 1: length is missing"),
         ({"pauses": [BREAK, BREAK | {"every": "4 h"}]}, "pause 2: give either at"),

@@ -221,6 +221,10 @@ def test_the_environments_rewards_add_up_to_evaluates(changes):
     for _ in range(round(256 * 60 / line.step_time)):
         observations, rewards, *_ = envs.step(policy.predict(observations)[0])
         returns += rewards
+    for row in range(4):  # evaluate also charges for the parts that are overdue at the end
+        waits = [wait for part in envs.floor_state(row).parts for wait in part.limits or ()]
+        overdue = sum(time > line.max_residence[start - 1] for start, _, time in waits)
+        returns[row] -= line.scrap_weight * overdue
     assert result.late_rate.mean > 0 and returns == pytest.approx(result.rewards * 256 / 60)
 
 
