@@ -6,6 +6,7 @@ the folder as it finishes, so the same command resumes. The command ends with a 
 
 import argparse
 import functools
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ import torch
 from sb3_contrib import MaskablePPO
 
 from fab_agents import FIRST_SEED, Results, scores
-from restime_agents import load_agent
+from restime_agents import load_agent, train
 from restime_baselines import make_policy
 from restime_gym import evaluate
 from restime_gym.catalog import DISPATCH_ID, SMALL_FAB_ID, fab_of
@@ -38,6 +39,12 @@ _COLUMNS = {  # each measure's heading, factor and format
 }
 
 
+def _evolved_here() -> Any:
+    with tempfile.TemporaryDirectory() as folder:
+        train(SMALL_FAB_ID, folder, "es")
+        return load_agent(folder)
+
+
 def attempts() -> dict[str, Callable[[], Any]]:
     """How to make each policy, by its row in the table."""
     rule = functools.partial(make_policy, line=SMALL_FAB_ID)
@@ -47,6 +54,7 @@ def attempts() -> dict[str, Callable[[], Any]]:
         "unaided MaskablePPO": lambda: unaided(gym.make(DISPATCH_ID)).learn(UNAIDED_STEPS),
         "the shipped `ppo`": lambda: load_agent(DISPATCH_ID),
         "`evolved`": lambda: rule("evolved"),
+        "`es`, trained on this fab": _evolved_here,
     }
 
 

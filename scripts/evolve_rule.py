@@ -25,7 +25,8 @@ _HEADER = """\
 
 
 def main(path: Path) -> None:
-    search, centres = evolution.Search(evolution.FIRST_GUESS, 0 * evolution.FIRST_GUESS), []
+    search = evolution.Search(evolution.FIRST_GUESS, 0 * evolution.FIRST_GUESS)
+    centres: list[evolution.Genes] = []
     for round_number in range(_ROUNDS):
         for number in np.random.default_rng(round_number).permutation(SIZES["train"]).tolist():
             fab = fab_in_set("train", number)

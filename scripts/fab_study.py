@@ -68,12 +68,14 @@ def _read(name: str, folder: Path) -> Fab:
 
 
 def _run(runs: Runs, fabs: Mapping[str, Fab], specs: Sequence[str], sizes: Sizes) -> BySet:
-    """`specs` are rules' names, or the folders of trained ones."""
+    """`specs` are rules' names, or the folder of one that runs only on the fab of its training."""
     results: BySet = {name: {} for name in fabs}
     for name, fab in fabs.items():
         for spec in specs:
-            rule = load_policy(spec).on(fab) if Path(spec).is_dir() else make_policy(spec, fab)
-            results[name][Path(spec).name] = runs.of(rule, sizes)
+            if spec in _RULES or spec in SCORES:
+                results[name][spec] = runs.of(make_policy(spec, fab), sizes)
+            elif (trained := load_policy(spec)).line.routes == fab.routes:
+                results[name]["trained"] = runs.of(trained.on(fab), sizes)
     return results
 
 
@@ -133,7 +135,7 @@ def _given(sizes: Sizes, replications: int, length: str) -> Sizes:
     "--shares", type=_FOUND, help="Only compare one set's groups with this table of shares."
 )
 @click.option("--generated", is_flag=True, help="Also run the test set of generated fabs.")
-@click.option("--trained", type=_FOLDER, multiple=True, help="A run of es, to add on the sets.")
+@click.option("--trained", type=_FOLDER, multiple=True, help="A run of es, to add on its own set.")
 @click.option("--chart", type=_FILE, help="Draw the sets' late shares against their lead times.")
 @click.option("--cache", type=_FILE, help="Keeps the runs; delete it when the code changes.")
 @click.option("--replications", type=int, help="Independent runs; each table has its default.")

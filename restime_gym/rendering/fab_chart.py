@@ -20,7 +20,7 @@ Points = Mapping[str, tuple[Estimate[float], Estimate[float]]]  # a lead time an
 
 @plotting.styled
 def draw_trade_off(panels: Mapping[str, Points]) -> Figure:
-    """A panel for each title, with a point for each policy. All have the same policies."""
+    """A panel for each title, with a point for each policy. The first names them all."""
     figure = Figure((1 + 4.5 * len(panels), 4))
     row = figure.subplots(1, len(panels), squeeze=False)[0]
     for axes, (title, points) in zip(row, panels.items(), strict=True):
