@@ -119,7 +119,7 @@ def _add_to_curve(run: runs.Run, search: evolution.Search) -> None:
 
 def _check(rule: Any, seed: int) -> None:
     """Note the rule's paired gains over its rivals on fresh seeds."""
-    fab, names = rule.line, ("triage", "qtcr")
+    fab, names = rule.line, ("triage", "qtcr", "evolved")
     simulation = Simulation.checked(
         fab, _CHECK_RUNS, draws.spaced_seed(seed, "final check") % 2**31
     )

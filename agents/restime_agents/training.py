@@ -53,7 +53,7 @@ def train(
         out: The run's folder. It gets the policy, `run.json`, a checkpoint and TensorBoard logs.
         algo: `ppo` (the default on a line), `a2c`, `dqn` or `maskable-ppo`, from
             Stable-Baselines3. Or `es`, which learns a fab's `DispatchRule` on all cores, with no
-            torch, and checks it on fresh seeds against `triage` and `qtcr`.
+            torch, and checks it on fresh seeds against `triage`, `qtcr` and `evolved`.
         steps: Environment steps, rounded up to whole rollouts; the tuned number if left out.
         seed: The seed of the network and of the environments; 0 if left out.
         settings: Overrides of the tuned settings, such as `{"gamma": 0.99}`.

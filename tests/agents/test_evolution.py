@@ -75,7 +75,8 @@ def test_a_rule_that_loses_its_check_says_so(tmp_path, monkeypatch):
     monkeypatch.setattr(evolution, "rule_of", last_first)
     with pytest.warns(ResultWarning, match="loses to (triage|qtcr) on fresh seeds"):
         train(criss_cross(1), tmp_path, "es", **SHORT)
-    assert load_agent(tmp_path).settings["gain_over_qtcr"]["mean"] < 0
+    settings = load_agent(tmp_path).settings
+    assert all(settings[f"gain_over_{name}"]["mean"] < 0 for name in ("qtcr", "evolved"))
 
 
 def test_the_command_needs_no_torch_and_prints_the_rule(tmp_path):
